@@ -1,0 +1,52 @@
+"""Enhance colour images without changing their hue or leaving the RGB range."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._method.auto import Auto
+from ._method.reference import Reference
+from ._method.targets import Concave, Custom, Gaussian, Mixed, Uniform
+from ._model.recipe import Recipe
+from ._model.result import Result
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from ._files.read import read_image
+    from ._pipeline.ace import ace
+    from ._pipeline.enhance import enhance
+    from ._pipeline.recolor import recolor
+
+# These load numba, SciPy or the codecs, which napari's start-up and `truehue --help` can spare.
+_ON_DEMAND = {
+    "ace": "._pipeline.ace",
+    "enhance": "._pipeline.enhance",
+    "read_image": "._files.read",
+    "recolor": "._pipeline.recolor",
+}
+
+__all__ = [
+    "Auto",
+    "Concave",
+    "Custom",
+    "Gaussian",
+    "Mixed",
+    "Recipe",
+    "Reference",
+    "Result",
+    "Uniform",
+    "__version__",
+    "ace",
+    "enhance",
+    "read_image",
+    "recolor",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_ON_DEMAND[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

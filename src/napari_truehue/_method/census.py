@@ -1,0 +1,137 @@
+"""The first pass over an image: which pixels count, their order, and their histogram."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+
+import numpy as np
+
+from .._pixels.arrays import Array
+from .._pixels.overview import Overview, take_overview
+from .._pixels.scale import Scale
+from .._pixels.source import MemorySource, Plane, Source
+from .._pixels.tiles import Tile
+from .._pixels.work import Part, Progress, share
+from .auto import WHITE_QUANTILE
+from .background import Foreground, find_foreground
+from .channel import make_channel
+from .histogram import Histogram
+from .ordering import Keying
+from .selection import KeyTile
+from .targets import Counting
+
+
+@dataclass(frozen=True)
+class Census:
+    """The keys of planes that share one histogram."""
+
+    source: Source
+    planes: list[Plane]
+    keying: Keying
+    occupied: Array  # buckets
+    counts: Array
+    white: float
+    #: The keys, if they were kept, in the order of `source.tiles(planes)`.
+    key_tiles: list[KeyTile] | None
+
+    @property
+    def shift(self) -> int:
+        return self.keying.shift
+
+    @property
+    def positions(self) -> int:
+        return math.prod(self.source.shape)
+
+    def bounds(self, buckets: Array) -> tuple[Array, Array]:
+        return self.keying.bounds(buckets)
+
+    def scan(self, work: Callable[[Iterable[KeyTile]], Part], progress: Progress) -> Iterator[Part]:
+        """Show `work` the kept keys, or else compute them again."""
+        if self.key_tiles is not None:
+            return iter(share(work, self.key_tiles, progress))
+        keyed = partial(_on_keys, self.keying, work)
+        return self.source.scan(keyed, self.planes, progress, self.keying.halo)
+
+    def without_keys(self) -> "Census":
+        return replace(self, key_tiles=None)
+
+    @cached_property
+    def histogram(self) -> Histogram:
+        keying, top = self.keying, self.keying.scale.top
+        counts = np.bincount(self.occupied // keying.slots, self.counts).astype(np.int64)
+        used = np.flatnonzero(counts)
+        resolution = (1 << keying.shift) / (keying.channel.total * top)
+        return Histogram(
+            keying.channel.bin_values(top)[used] / top, counts[used], resolution, self.white
+        )
+
+
+def _on_keys(keying: Keying, work: Callable[[Iterable[KeyTile]], Part], tiles: Iterable[Tile]) -> Part:
+    return work(map(keying.key_tile, tiles))
+
+
+def take_census(
+    source: Source,
+    planes: list[Plane],
+    scale: Scale,
+    counting: Counting,
+    progress: Progress,
+    *,
+    strict: bool = False,
+    white: bool = False,
+) -> Census:
+    """Count `planes`. With `strict`, an image in memory keeps its keys: 8 bytes for each pixel."""
+    keying = Keying(
+        scale, make_channel(counting.channel), strict, Foreground(), source.shape,
+        len(planes) * math.prod(source.shape[-2:]),
+    )  # fmt: skip
+    detect = counting.background == "auto" and source.mask is None
+    white_value = 0.0
+    if detect or white:
+        overview = take_overview(source, planes, scale, progress.part(0, 0.3))
+        progress = progress.part(0.3, 1)
+        if detect:
+            keying = replace(keying, foreground=find_foreground(overview, keying.channel, scale.top))
+        white_value = _white(overview, keying)
+
+    key_tiles = None
+    parts: Iterable[Array]
+    if strict and isinstance(source, MemorySource):
+        key_tiles, parts = _order_and_keep(source.tiles(planes), keying, progress)
+    else:
+        parts = source.scan(partial(_on_keys, keying, keying.count), planes, progress, keying.halo)
+    counts = reduce(np.add, parts)
+    occupied = np.flatnonzero(counts != 0)
+    return Census(
+        source, planes, keying, occupied, counts[occupied].astype(np.int64), white_value, key_tiles
+    )
+
+
+def _order_and_keep(
+    tiles: list[Tile], keying: Keying, progress: Progress
+) -> tuple[list[KeyTile], list[Array]]:
+    # One large allocation gets huge pages from the system, which many small ones do not.
+    ends = np.cumsum([2 * math.prod(tile.shape) for tile in tiles])
+    buffers = np.split(np.empty(ends[-1], np.int32), ends[:-1])
+    kept: dict[int, KeyTile] = {}
+
+    def order(number: int) -> KeyTile:
+        kept[number] = keying.key_tile(tiles[number], buffers[number])
+        return kept[number]
+
+    parts = share(lambda some: keying.count(map(order, some)), range(len(tiles)), progress)
+    return [kept[number] for number in range(len(tiles))], parts
+
+
+def _white(overview: Overview, keying: Keying) -> float:
+    """Measure `Histogram.white`. A dark surround is left out: it would hide small bright objects."""
+    levels, top = overview.levels, keying.scale.top
+    chosen = overview.chosen
+    if keying.foreground.low:
+        chosen = chosen & (keying.channel.mean(levels) >= keying.foreground.low * top)
+    largest = np.maximum(np.maximum(levels[..., 0], levels[..., 1]), levels[..., 2])[chosen]
+    if not largest.size:
+        return 0.0
+    below = np.cumsum(np.bincount(largest))
+    return int(np.searchsorted(below, WHITE_QUANTILE * largest.size)) / top

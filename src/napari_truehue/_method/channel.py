@@ -1,0 +1,70 @@
+"""The channel whose histogram is specified: a weighted mean of R, G and B (Remark 1)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from .._pixels.arrays import Array
+from . import checks
+
+ChannelSpec: TypeAlias = str | tuple[float, float, float]
+
+CHANNELS = {"intensity": (1, 1, 1), "luma": (299, 587, 114), "green": (0, 1, 0)}
+# The sum of the integer weights times the top level must fit in 31 bits.
+_LARGEST_SUM = 30000
+_BIN_BITS = 18
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Weights for a pixel's key g, and for its value f in the colour stage."""
+
+    integers: tuple[int, int, int]
+    #: The same numbers, unless the weights that were asked for have no small common denominator.
+    weights: tuple[float, float, float]
+
+    @property
+    def total(self) -> int:
+        return sum(self.integers)
+
+    def bin_shift(self, top: int) -> int:
+        """Return the bits dropped from a key to count it; none for 8-bit named channels."""
+        return max(0, (self.total * top).bit_length() - _BIN_BITS)
+
+    def bin_values(self, top: int) -> Array:
+        """Return f, in levels, at the middle of each bin of keys."""
+        width = 1 << self.bin_shift(top)
+        keys = np.arange(0, self.total * top + 1, width) + (width - 1) / 2
+        values: Array = np.minimum(keys / self.total, top)
+        return values
+
+    def mean(self, rgb: Array) -> Array:
+        """Return f for pixels of any dtype."""
+        red, green, blue = self.weights
+        values: Array = np.multiply(rgb[..., 0], red, dtype=np.float64)
+        values += np.multiply(rgb[..., 1], green, dtype=np.float64)
+        values += np.multiply(rgb[..., 2], blue, dtype=np.float64)
+        return values / (red + green + blue)
+
+
+def check_channel(channel: object) -> ChannelSpec:
+    """Return a channel's name, or its three weights as a tuple."""
+    if isinstance(channel, str):
+        return checks.choice("channel", channel, CHANNELS)
+    values = checks.weights("channel", channel)
+    if len(values) != 3:
+        raise ValueError(f"channel has {len(values)} weights; give three, for R, G and B.")
+    return float(values[0]), float(values[1]), float(values[2])
+
+
+@lru_cache(maxsize=32)
+def make_channel(channel: ChannelSpec) -> Channel:
+    shares = np.array(CHANNELS[channel] if isinstance(channel, str) else channel, np.float64)
+    shares /= shares.sum()
+    scaled = np.arange(1, _LARGEST_SUM + 1)[:, None] * shares
+    exact = np.flatnonzero(np.abs(scaled - np.rint(scaled)).max(axis=1) < 1e-9)
+    row = np.rint(scaled[exact[0]]) if exact.size else scaled[-1]
+    red, green, blue = row.tolist()
+    return Channel((round(red), round(green), round(blue)), (red, green, blue))

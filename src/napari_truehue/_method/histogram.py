@@ -1,0 +1,65 @@
+"""Histograms of channel values, and the cuts that turn a target's shape into whole counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._pixels.arrays import Array
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The counted pixels of an image. Values are fractions of the range."""
+
+    values: Array  # rising, and only those that occur
+    counts: Array
+    resolution: float  # the least distance that two values can have
+    #: The 99.5th percentile of the largest component, glass included; 0 if it was not measured.
+    white: float = 0.0
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+    def on_levels(self, top: int) -> Array:
+        """Count the pixels at each of the levels 0 to `top`."""
+        levels = np.floor(self.values * top + (0.5 + 1e-9)).astype(np.intp)
+        return np.bincount(levels, self.counts, top + 1)
+
+    def quantile(self, share: float) -> float:
+        return float(self.values[np.searchsorted(np.cumsum(self.counts), share * self.total)])
+
+
+def pooled(histograms: Sequence[Histogram]) -> Histogram:
+    """Treat several images as one."""
+    values, owner = np.unique(
+        np.concatenate([part.values for part in histograms]).round(12), return_inverse=True
+    )
+    counts = np.bincount(owner, np.concatenate([part.counts for part in histograms]))
+    return Histogram(
+        values,
+        counts.astype(np.int64),
+        min(part.resolution for part in histograms),
+        max(part.white for part in histograms),
+    )
+
+
+def resampled(weights: Array, length: int) -> Array:
+    """Spread weights over `length` equal bins; each part of the range keeps its share."""
+    if len(weights) == length:
+        return weights
+    below = np.concatenate([[0], np.cumsum(weights)])
+    edges = np.linspace(0, len(weights), length + 1)
+    return np.diff(np.interp(edges, np.arange(len(below)), below))
+
+
+def cuts_for(weights: Array, total: int) -> Array:
+    """Return the number of pixels below each level from 1 up: n times the CDF, rounded half up."""
+    below = np.cumsum(weights / 2.0 ** np.frexp(weights.max())[1])  # scaled without rounding
+    cuts: Array = np.floor(below[:-1] * total / below[-1] + 0.5).astype(np.int64)
+    return cuts
+
+
+def counts_between(cuts: Array, total: int) -> Array:
+    return np.diff(cuts, prepend=0, append=total)

@@ -1,0 +1,26 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a serial kernel that releases the GIL.
+
+    `parallel=True` would abort the process under numba's workqueue layer once two threads used
+    it, and `fastmath` would let a pixel's result depend on its place in a tile.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable for the cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels of its own module."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -1,0 +1,337 @@
+"""Finding the pixels at given ranks without sorting the image, and mapping pixels to levels.
+
+A cut is a rank at which the level changes. Each cut starts in the bucket that holds its rank.
+While the open intervals hold many pixels, a pass counts them more finely; once they hold few, a
+pass gathers and sorts them. The outcome is a threshold (key, position) for each cut, with which
+any tile can be mapped alone.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .._pixels.arrays import Array, flat_output
+from .._pixels.work import Progress
+from .jit import inline, kernel
+
+_BEYOND = np.iinfo(np.int64).max
+#: Sort once the open intervals hold no more pixels than the larger of these allows.
+GATHER_PIXELS, GATHER_PER_CUT = 1 << 21, 256
+#: Counters for one refining pass, likewise.
+_COUNTERS, _COUNTERS_PER_CUT = 1 << 17, 16
+
+
+class KeyTile(NamedTuple):
+    """Keys `major << 32 | minor` of a tile. A negative major marks a pixel that is not counted."""
+
+    major: Array
+    minor: Array
+    start: int  # the position of the first pixel; positions run down the columns
+    stride: int  # the step in position from one column to the next
+
+
+class Keys(Protocol):
+    """An image's keys, with the count in each occupied bucket `major >> shift`."""
+
+    @property
+    def shift(self) -> int: ...
+    @property
+    def occupied(self) -> Array: ...
+    @property
+    def counts(self) -> Array: ...
+    @property
+    def positions(self) -> int: ...
+    def bounds(self, buckets: Array) -> tuple[Array, Array]: ...
+    def scan(self, work: Callable[[Iterable[KeyTile]], Any], progress: Progress) -> Iterator[Any]: ...
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Sorted points (key, position). A pixel's level is the number of them at or below it."""
+
+    keys: Array
+    positions: Array
+
+    def table(self, buckets: int, shift: int, ends: Array | None = None) -> Array:
+        """For each bucket, the number of points at or before its start.
+
+        The number is inverted (~) where a pixel needs a closer look: a point lies further inside
+        the bucket or, given `ends`, an interval from a point to its end touches the bucket.
+        """
+        bucket = np.minimum(self.keys >> (32 + shift), buckets)
+        inside = (self.keys != bucket << (32 + shift)) | (self.positions != 0)
+        edges = np.minimum(bucket + inside, buckets + 1)
+        table = np.repeat(
+            np.arange(len(edges) + 1, dtype=np.int32), np.diff(edges, prepend=0, append=buckets + 1)
+        )
+        flagged = bucket[inside] if ends is None else ends >> (32 + shift)
+        table[flagged] = ~table[flagged]
+        return table
+
+
+@dataclass
+class _Open:
+    """For each unsettled cut, an interval of keys and positions that holds its rank."""
+
+    cut: Array
+    rank: Array
+    low: Array
+    high: Array
+    first: Array  # positions bound the interval only where low == high
+    last: Array
+    below: Array  # the pixels before the interval
+    size: Array
+
+    def only(self, keep: Array) -> "_Open":
+        return _Open(*(values[keep] for values in vars(self).values()))
+
+
+def select(
+    keys: Keys, cuts: Array, split_ties: bool, progress: Progress
+) -> tuple[Thresholds, Array]:
+    """Return the thresholds for rising `cuts`, and the ranks at which they lie.
+
+    Those ranks are the cuts themselves if `split_ties`. Otherwise pixels with equal keys stay
+    together, on the side of the cut where their middle rank falls.
+    """
+    ranks, repeats = np.unique(cuts, return_counts=True)
+    found = Thresholds(np.where(ranks > 0, _BEYOND, 0), np.zeros_like(ranks))
+    ends = np.cumsum(keys.counts)
+    (cut,) = np.nonzero((ranks > 0) & (ranks < keys.counts.sum()))
+    holder = np.searchsorted(ends, ranks[cut], side="right")
+    size = keys.counts[holder]
+    pending = _Open(
+        cut, ranks[cut], *keys.bounds(keys.occupied[holder]),
+        np.zeros_like(cut), np.full_like(cut, keys.positions - 1), ends[holder] - size, size,
+    )  # fmt: skip
+    while True:
+        done = pending.below == pending.rank
+        after = np.zeros_like(done)
+        if not split_ties:
+            tied = pending.low == pending.high
+            after = tied & (pending.below + pending.size // 2 < pending.rank)
+            done |= tied
+        settled = pending.cut[done]
+        found.keys[settled] = (pending.low + after)[done]
+        found.positions[settled] = pending.first[done]
+        ranks[settled] = (pending.below + after * pending.size)[done]
+        pending = pending.only(~done)
+        if not pending.cut.size:
+            break
+        _narrow(keys, pending, split_ties, progress.part(0, 0.5))
+        progress = progress.part(0.5, 1)
+    thresholds = Thresholds(np.repeat(found.keys, repeats), np.repeat(found.positions, repeats))
+    return thresholds, np.repeat(ranks, repeats)
+
+
+@dataclass(frozen=True)
+class _Ruler:
+    """Numbers the pixels of all open intervals along one line, in their order."""
+
+    starts: Thresholds
+    high: Array
+    last: Array
+    per_key: Array  # the marks that one key takes up; 1 where positions are left out
+    base: Array  # the first mark of each interval, and the end of the last
+    buckets: int
+    shift: int
+
+    def marks(self, tiles: Iterable[KeyTile]) -> Iterator[tuple[Array, Array]]:
+        """Yield the marks of each tile's pixels in open intervals, and those intervals."""
+        table = self.starts.table(self.buckets, self.shift, self.high)
+        marks, owners = np.empty(0, np.int64), np.empty(0, np.uint16)
+        for tile in tiles:
+            if tile.major.size > marks.size:
+                marks = np.empty(tile.major.size, np.int64)
+                owners = np.empty(tile.major.size, np.uint16)
+            count = _mark(
+                *tile, self.shift, table, self.starts.keys, self.starts.positions,
+                self.high, self.last, self.per_key, self.base, marks, owners,
+            )  # fmt: skip
+            yield marks[:count], owners[:count]
+
+
+def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> None:
+    """Shrink each cut's interval with one pass over the image."""
+    _, one_each, owner = np.unique(cuts.below, return_index=True, return_inverse=True)
+    intervals = cuts.only(one_each)
+    gather = intervals.size.sum() <= max(GATHER_PIXELS, GATHER_PER_CUT * len(owner))
+    widths = intervals.high - intervals.low + 1
+    by_position = widths == 1
+    if gather and split_ties and widths.sum(dtype=float) * keys.positions < 2.0**62:
+        by_position[:] = True
+    per_key = np.where(by_position, intervals.last - intervals.first + 1, 1)
+    ruler = _Ruler(
+        Thresholds(intervals.low, intervals.first), intervals.high, intervals.last, per_key,
+        np.concatenate([[0], np.cumsum(widths * per_key)]), int(keys.occupied[-1]) + 1, keys.shift,
+    )  # fmt: skip
+    skipped = (intervals.below - (np.cumsum(intervals.size) - intervals.size))[owner]
+    if gather:
+        low, high, below, size = _by_sorting(keys, ruler, cuts.rank - skipped, progress)
+    else:
+        low, high, below, size = _by_counting(
+            keys, ruler, cuts.rank - skipped, owner, intervals.size, progress
+        )
+    low_key, first = np.divmod(low - ruler.base[owner], per_key[owner])
+    high_key, last = np.divmod(high - ruler.base[owner], per_key[owner])
+    cuts.low, cuts.high = cuts.low + low_key, cuts.low + high_key
+    cuts.first, cuts.last = (
+        cuts.first + first,
+        np.where(by_position[owner], cuts.first + last, cuts.last),
+    )
+    cuts.below, cuts.size = below + skipped, size
+
+
+def _gather(ruler: _Ruler, tiles: Iterable[KeyTile]) -> list[Array]:
+    return [marks.copy() for marks, _ in ruler.marks(tiles)]
+
+
+def _by_sorting(
+    keys: Keys, ruler: _Ruler, ranks: Array, progress: Progress
+) -> tuple[Array, Array, Array, Array]:
+    """Return each rank's mark (twice), and the numbers of pixels below and on that mark."""
+    parts = keys.scan(partial(_gather, ruler), progress)
+    marks = np.concatenate([piece for part in parts for piece in part])
+    _check_unchanged(len(marks) > ranks[-1])
+    marks.sort()
+    found = marks[ranks]
+    below = np.searchsorted(marks, found)
+    return found, found, below, np.searchsorted(marks, found, side="right") - below
+
+
+def _histogram(
+    ruler: _Ruler, shifts: Array, offsets: Array, tiles: Iterable[KeyTile]
+) -> tuple[Array, Array, Array]:
+    counts = np.zeros(offsets[-1], np.int64)
+    least, most = np.full(len(shifts), _BEYOND), np.zeros(len(shifts), np.int64)
+    for marks, owners in ruler.marks(tiles):
+        _tally(marks, owners, ruler.base, shifts, offsets, counts, least, most)
+    return counts, least, most
+
+
+def _by_counting(
+    keys: Keys, ruler: _Ruler, ranks: Array, owner: Array, sizes: Array, progress: Progress
+) -> tuple[Array, Array, Array, Array]:
+    """Return marks that enclose each rank, and the numbers of pixels below and between them."""
+    counters = max(_COUNTERS, _COUNTERS_PER_CUT * len(ranks)) * sizes / sizes.sum()
+    lengths = np.diff(ruler.base)
+    shifts = np.ceil(np.log2(np.maximum(lengths / np.maximum(counters, 4), 1))).astype(np.int64)
+    offsets = np.concatenate([[0], np.cumsum(((lengths - 1) >> shifts) + 1)])
+    parts = keys.scan(partial(_histogram, ruler, shifts, offsets), progress)
+    counts, least, most = next(parts)
+    for more, lesser, greater in parts:
+        counts, least, most = counts + more, np.minimum(least, lesser), np.maximum(most, greater)
+    _check_unchanged(counts.sum() == sizes.sum())
+    ends = np.cumsum(counts)
+    holder = np.searchsorted(ends, ranks, side="right")
+    low = ruler.base[owner] + ((holder - offsets[owner]) << shifts[owner])
+    high = low + (1 << shifts[owner]) - 1
+    # The extremes expose a tie at once, where halving would take pass after pass.
+    low, high = np.maximum(low, least[owner]), np.minimum(high, most[owner])
+    return low, high, ends[holder] - counts[holder], counts[holder]
+
+
+def _check_unchanged(consistent: object) -> None:
+    if not consistent:
+        raise ValueError("image changed while it was being read; run again on stable data.")
+
+
+def assign(
+    tile: KeyTile, thresholds: Thresholds, table: Array, shift: int, tones: Array,
+    levels: Array, counted: Array,
+) -> None:  # fmt: skip
+    """Write each pixel's level and whether it was counted. The others take `tones[g >> shift]`."""
+    np.greater_equal(tile.major, 0, out=counted)
+    with flat_output(levels) as flat:
+        out = flat.reshape(levels.shape)
+        _assign(*tile, shift, table, thresholds.keys, thresholds.positions, tones, out)
+
+
+@inline
+def _at_or_below(keys: Array, positions: Array, point: int, key: int, position: int) -> bool:
+    at = np.uint64(point)
+    return bool((keys[at] < key) | ((keys[at] == key) & (positions[at] <= position)))
+
+
+@inline
+def _search(
+    table: Array, bucket: int, keys: Array, positions: Array, key: int, position: int, guess: int
+) -> int:
+    """Count the points at or below a pixel. In a flat area the last answer is a good guess."""
+    low, high = ~table[bucket], table[bucket + 1]
+    high = max(high, ~high)
+    if (
+        low < guess < high
+        and keys[guess] == key
+        and positions[guess] > position
+        and _at_or_below(keys, positions, guess - 1, key, position)
+    ):
+        return guess
+    left = high - low
+    while left > 0:
+        half = left >> 1
+        passed = _at_or_below(keys, positions, low + half, key, position)
+        low += (left - half) * passed
+        left = half
+    return int(low)
+
+
+@kernel
+def _assign(
+    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
+    keys: Array, positions: Array, tones: Array, out: Array,
+) -> None:  # fmt: skip
+    guess = 0
+    for y in range(major.shape[0]):
+        for x in range(major.shape[1]):
+            high = major[y, x]
+            if high < 0:
+                out[y, x] = tones[np.uint64(~high >> shift)]
+                continue
+            level = table[np.uint64(high >> shift)]
+            if level < 0:
+                key, position = np.int64(high) << 32 | minor[y, x], start + x * stride + y
+                level = guess = _search(table, high >> shift, keys, positions, key, position, guess)
+            out[y, x] = level
+
+
+@kernel
+def _mark(
+    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
+    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array,
+    marks: Array, owners: Array,
+) -> int:  # fmt: skip
+    count = guess = 0
+    buckets = len(table) - 1
+    for y in range(major.shape[0]):
+        for x in range(major.shape[1]):
+            bucket = major[y, x] >> shift
+            if bucket < 0 or bucket >= buckets or table[np.uint64(bucket)] >= 0:
+                continue
+            key, position = np.int64(major[y, x]) << 32 | minor[y, x], start + x * stride + y
+            guess = _search(table, bucket, low, first, key, position, guess)
+            i = np.uint64(guess - 1)
+            if guess == 0 or key > high[i] or position > last[i]:
+                continue
+            along = position - first[i] if per_key[i] > 1 else 0
+            marks[np.uint64(count)] = base[i] + (key - low[i]) * per_key[i] + along
+            owners[np.uint64(count)] = i
+            count += 1
+    return count
+
+
+@kernel
+def _tally(
+    marks: Array, owners: Array, base: Array, shifts: Array, offsets: Array,
+    counts: Array, least: Array, most: Array,
+) -> None:  # fmt: skip
+    for n in range(marks.size):
+        mark, i = marks[n], owners[n]
+        counts[np.uint64(offsets[i] + ((mark - base[i]) >> shifts[i]))] += 1
+        if mark < least[i]:
+            least[i] = mark
+        if mark > most[i]:
+            most[i] = mark

@@ -1,0 +1,167 @@
+"""Target histograms with a formula (Nikolova and Steidl, section V-A), and drawn ones."""
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._pixels.arrays import Array
+from . import checks
+from .channel import ChannelSpec
+from .histogram import Histogram, resampled
+
+_STRETCH = 1 / 6
+
+
+@dataclass(frozen=True)
+class Counting:
+    """The fields of a recipe that say how an image's histogram is taken."""
+
+    channel: ChannelSpec
+    background: str
+    value_range: tuple[float, float] | None
+
+
+class Target(ABC):
+    """The shape of the histogram that the counted pixels are given."""
+
+    #: Whether a perfectly flat area is split by position to meet the shape.
+    _splits_ties = True
+    #: Whether the shape depends on `Histogram.white`, which costs a look at the image.
+    _needs_white = False
+
+    @abstractmethod
+    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+        """Return a weight for each level from 0 to `top`."""
+
+    def _check(self, name: str, low: float, high: float = math.inf) -> None:
+        value = checks.number(f"{type(self).__name__}'s {name}", getattr(self, name), low, high)
+        object.__setattr__(self, name, value)
+
+
+def check_target(name: str, target: object) -> None:
+    if not isinstance(target, Target):
+        raise TypeError(
+            f"{name} is {target!r}; give a target such as Auto(), Uniform() or Gaussian(0.8, 0.2)."
+        )
+
+
+@dataclass(frozen=True)
+class Uniform(Target):
+    """Equally many pixels on every level: exact histogram equalisation."""
+
+    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+        return np.ones(top + 1)
+
+
+@dataclass(frozen=True)
+class _Bell(Target):
+    l: float
+    r: float
+
+    def __post_init__(self) -> None:
+        self._check("l", 0, 1)
+        self._check("r", 0, 1)
+
+    @staticmethod
+    def _squared_distance(p: float, q: float, top: int) -> Array:
+        squares: Array = ((p + q) * np.linspace(0, 1, top + 1) - p) ** 2
+        return squares
+
+
+@dataclass(frozen=True)
+class Concave(_Bell):
+    """A parabola whose peak is 1.
+
+    Parameters
+    ----------
+    l, r : float
+        Its heights at black and at white, from 0 to 1.
+    """
+
+    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+        p, q = math.sqrt(1 - self.l), math.sqrt(1 - self.r)
+        shape: Array = np.maximum(0, 1 - self._squared_distance(p, q, top))
+        return shape if shape.any() else np.ones(top + 1)  # two levels, both of height 0
+
+
+@dataclass(frozen=True)
+class Gaussian(_Bell):
+    """A bell whose peak is 1.
+
+    Parameters
+    ----------
+    l, r : float
+        Its heights at black and at white, from 0 to 1. 0 stands for machine epsilon.
+    """
+
+    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+        p, q = (math.sqrt(-math.log(end or sys.float_info.epsilon)) for end in (self.l, self.r))
+        shape: Array = np.exp(-self._squared_distance(p, q, top))
+        return shape
+
+
+@dataclass(frozen=True)
+class Mixed(Target):
+    """The image's own histogram mixed with another target (eq. 32).
+
+    Parameters
+    ----------
+    mu : float
+        The weight of the image's histogram, against 1 for `base`.
+    base : target
+        What it is mixed with.
+    black, white : float, optional
+        Fractions of the range. Levels below `black` and above `white` get a sixth of their weight.
+    """
+
+    mu: float
+    base: Target = field(default_factory=Uniform)
+    black: float | None = None
+    white: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check("mu", 0)
+        check_target("Mixed's base", self.base)
+        for name in ("black", "white"):
+            if getattr(self, name) is not None:
+                self._check(name, 0, 1)
+        if self.black is not None and self.white is not None and self.black >= self.white:
+            raise ValueError(
+                f"Mixed's black is {self.black:g} and its white is {self.white:g}; "
+                "keep black below white."
+            )
+        object.__setattr__(self, "_needs_white", self.base._needs_white)
+
+    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+        base = self.base._shape(histogram, top, counting)
+        shape: Array = self.mu * histogram.on_levels(top) / histogram.total + base / base.sum()
+        levels = np.arange(top + 1) / top
+        if self.black is not None:
+            shape[levels < self.black] *= _STRETCH
+        if self.white is not None:
+            shape[levels > self.white] *= _STRETCH
+        return shape
+
+
+@dataclass(frozen=True)
+class Custom(Target):
+    """Any shape.
+
+    Parameters
+    ----------
+    weights : sequence of float
+        Heights of equally wide bins from black to white. Any number of them will do.
+    """
+
+    weights: Sequence[float] | Array
+
+    def __post_init__(self) -> None:
+        values = checks.weights("Custom's weights", self.weights)
+        object.__setattr__(self, "weights", tuple(values.tolist()))
+
+    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+        return resampled(np.array(self.weights), top + 1)

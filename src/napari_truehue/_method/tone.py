@@ -1,0 +1,47 @@
+"""The tone curve of a specification, extended to black and white."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._pixels.arrays import Array
+from .histogram import Histogram
+
+
+@dataclass(frozen=True)
+class Tone:
+    """Points (input, output) in fractions of the range. With none, the curve changes nothing."""
+
+    inputs: Array
+    outputs: Array
+
+    @classmethod
+    def through(cls, histogram: Histogram, cuts: Array) -> "Tone":
+        """Send each value to the level of its middle rank."""
+        middles = np.cumsum(histogram.counts) - (histogram.counts + 1) // 2
+        return cls(histogram.values, np.searchsorted(cuts, middles, side="right") / len(cuts))
+
+    def __call__(self, values: Array) -> Array:
+        if not len(self.inputs):
+            return values
+        curve: Array = np.interp(values, self.inputs, self.outputs)
+        dark, bright = values < self.inputs[0], values > self.inputs[-1]
+        curve[dark] = values[dark] / self.inputs[0] * self.outputs[0]
+        curve[bright] = shoulder(values[bright], self.inputs[-1], self.outputs[-1])
+        return curve
+
+
+IDENTITY = Tone(np.empty(0), np.empty(0))
+
+
+def shoulder(values: Array, start: float, height: float) -> Array:
+    """Continue from (start, height) to white, at first with the gain reached so far.
+
+    A straight line would leave the glass of an underexposed slide as grey as the palest tissue.
+    """
+    if height >= 1 or start >= 1:
+        return np.full_like(values, height)
+    along = (values - start) / (1 - start)
+    steepness = max(1.0, height / start * (1 - start) / (1 - height)) if start > 0 else 1.0
+    curve: Array = height + (1 - height) * steepness * along / (1 + (steepness - 1) * along)
+    return curve

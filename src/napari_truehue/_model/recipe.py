@@ -1,0 +1,121 @@
+"""The settings of an enhancement, their defaults, and the presets."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from .._method import checks
+from .._method.auto import Auto
+from .._method.channel import ChannelSpec, check_channel
+from .._method.targets import Concave, Counting, Gaussian, Target, check_target
+from . import recipe_format
+
+#: The values of each field that is a choice.
+CHOICES = {
+    "algorithm": ("multiplicative", "additive", "affine", "blend", "naik-murthy"),
+    "ordering": ("strict", "value"),
+    "background": ("auto", "none"),
+    "outside": ("extend", "keep"),
+    "stack": ("shared", "frame"),
+}
+USES_LAM = ("affine", "blend")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recipe:
+    """Everything that decides a result, apart from the image and its mask.
+
+    Parameters
+    ----------
+    target : Auto, Uniform, Concave, Gaussian, Mixed, Reference or Custom
+        The histogram that the counted pixels get.
+    channel : "intensity", "luma", "green" or three weights
+        The mean of R, G and B that is given that histogram.
+    algorithm : "multiplicative", "additive", "affine", "blend" or "naik-murthy"
+        How a pixel's colour follows its new intensity.
+    lam : float
+        For affine and blend: 0 is additive and 1 is multiplicative.
+    ordering : "strict" or "value"
+        Strict tells equal pixels apart by their neighbours, which makes the histogram exact.
+        Value gives them one level.
+    background : "auto" or "none"
+        Whether to leave glass or a black surround out of the histogram. A mask replaces this.
+    outside : "extend" or "keep"
+        Whether pixels that are not counted follow the tone curve or stay as they are.
+    stack : "shared" or "frame"
+        One histogram for a whole stack, or one for each frame.
+    value_range : (low, high), optional
+        The values that mean black and white. By default they follow from the dtype.
+
+    Examples
+    --------
+    >>> recipe = Recipe(target=Gaussian(0.8, 0.2), channel="luma")
+    >>> Recipe.from_json(recipe.to_json()) == recipe
+    True
+    """
+
+    target: Target = field(default_factory=Auto)
+    channel: ChannelSpec = "intensity"
+    algorithm: str = "multiplicative"
+    lam: float = 0.5
+    ordering: str = "strict"
+    background: str = "auto"
+    outside: str = "extend"
+    stack: str = "shared"
+    value_range: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        check_target("target", self.target)
+        for name, options in CHOICES.items():
+            checks.choice(name, getattr(self, name), options)
+        object.__setattr__(self, "channel", check_channel(self.channel))
+        object.__setattr__(self, "lam", checks.number("lam", self.lam, 0, 1))
+        object.__setattr__(self, "value_range", checks.value_range(self.value_range))
+
+    def __eq__(self, other: object) -> bool:
+        """Recipes are equal if they save alike, so a Reference equals its stored histogram."""
+        return isinstance(other, Recipe) and self._to_dict() == other._to_dict()
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, name) for name in FIELDS if name != "target"))
+
+    @property
+    def _counting(self) -> Counting:
+        return Counting(self.channel, self.background, self.value_range)
+
+    def _to_dict(self) -> dict[str, Any]:
+        return recipe_format.encode({name: getattr(self, name) for name in FIELDS}, self._counting)
+
+    def to_json(self) -> str:
+        """Return the recipe as versioned JSON. A Reference is stored as its histogram."""
+        return recipe_format.dumps(self._to_dict())
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Recipe":
+        """Read what `to_json` wrote, in this release or an earlier one."""
+        return cls(**recipe_format.decode(recipe_format.loads(text), FIELDS))
+
+
+FIELDS = tuple(item.name for item in fields(Recipe))
+
+PRESETS = {
+    "auto": Recipe(),
+    "paper": Recipe(target=Concave(0.9, 0.1), background="none"),
+    "histology": Recipe(target=Gaussian(0.01, 0.6)),
+    "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
+    "compressed": Recipe(algorithm="affine", lam=0.6),
+}
+
+
+def make_recipe(recipe: Recipe | str, overrides: dict[str, Any]) -> Recipe:
+    """Return a recipe or preset with some fields replaced."""
+    if not isinstance(recipe, Recipe):
+        if not isinstance(recipe, str):
+            raise TypeError(
+                f"recipe is a {type(recipe).__name__}; give a Recipe or a preset's name. "
+                "A target goes in target=."
+            )
+        recipe = PRESETS[checks.choice("recipe", recipe, PRESETS)]
+    for name in overrides:
+        if name not in FIELDS:
+            raise TypeError(f"{name!r} is not a field of a recipe; {checks.advice(name, FIELDS)}")
+    return replace(recipe, **overrides) if overrides else recipe

@@ -1,0 +1,117 @@
+"""Recipes as JSON. docs/recipes.md describes the format."""
+
+import json
+from collections.abc import Collection
+from dataclasses import MISSING, fields
+from typing import Any
+
+from .._method import checks
+from .._method.auto import Auto
+from .._method.reference import Reference, StoredReference
+from .._method.targets import Concave, Counting, Custom, Gaussian, Mixed, Target, Uniform
+
+FORMAT_VERSION = 1
+
+TARGETS: dict[str, Any] = {
+    kind.__name__.lower(): kind
+    for kind in (Auto, Uniform, Concave, Gaussian, Mixed, Reference, Custom)
+}
+
+
+def target_name(target: Target) -> str:
+    return next(name for name, kind in TARGETS.items() if isinstance(target, kind))
+
+
+def encode(values: dict[str, Any], counting: Counting) -> dict[str, Any]:
+    """Return a recipe's fields as plain data."""
+    return {"format_version": FORMAT_VERSION} | {
+        name: _plain(value, counting) for name, value in values.items()
+    }
+
+
+def _plain(value: Any, counting: Counting) -> Any:
+    if isinstance(value, Reference):
+        counts = value._counts(counting).tolist()
+        return {"type": "reference", "histogram": [int(n) if n == int(n) else n for n in counts]}
+    if isinstance(value, Target):
+        names = [item.name for item in fields(TARGETS[target_name(value)])]
+        return {"type": target_name(value)} | {n: _plain(getattr(value, n), counting) for n in names}
+    return list(value) if isinstance(value, tuple) else value
+
+
+def dumps(data: dict[str, Any]) -> str:
+    """Write one field on each line, however long a histogram is."""
+    lines = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def loads(text: str | bytes) -> Any:
+    """Parse JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
+    if not isinstance(text, str | bytes):
+        raise TypeError(f"text is a {type(text).__name__}; pass the contents of a recipe file.")
+    try:
+        return json.loads(
+            text.removeprefix("\ufeff") if isinstance(text, str) else text,
+            object_pairs_hook=_without_repeats,
+        )
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"The recipe is not valid JSON: {error}.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"The recipe has the key {name!r} twice; keep one.")
+    return dict(pairs)
+
+
+def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
+    """Undo `encode`. Fields that are left out keep their defaults."""
+    if not isinstance(data, dict):
+        raise ValueError(f"The recipe is a JSON {type(data).__name__}; it must be an object.")
+    values = dict(data)
+    version = values.pop("format_version", FORMAT_VERSION)
+    if type(version) not in (int, float) or version < 1 or version % 1:
+        raise ValueError(f"The recipe's format_version is {version!r}; it must be a whole number.")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The recipe has format_version {version}, but this release reads up to version "
+            f"{FORMAT_VERSION}; upgrade napari-truehue."
+        )
+    _check_keys("The recipe", values, [*names, "format_version"])
+    if "target" in values:
+        values["target"] = _target(values["target"])
+    return values
+
+
+def _target(data: Any) -> Target:
+    if not isinstance(data, dict) or "type" not in data:
+        raise ValueError(
+            f'The recipe\'s target is {data!r}; write an object such as {{"type": "uniform"}}.'
+        )
+    values = dict(data)
+    name = checks.choice("The target's type", values.pop("type"), TARGETS)
+    if name == "reference":
+        kind, allowed, required = StoredReference, ["histogram"], ["histogram"]
+    else:
+        kind = TARGETS[name]
+        allowed = [item.name for item in fields(TARGETS[name])]
+        required = [
+            item.name
+            for item in fields(TARGETS[name])
+            if item.default is MISSING and item.default_factory is MISSING
+        ]
+    _check_keys(f"The {name} target", values, allowed)
+    for key in required:
+        if key not in values:
+            raise ValueError(f"The {name} target lacks the key {key!r}; add it.")
+    if "base" in values:
+        values["base"] = _target(values["base"])
+    return kind(**values)
+
+
+def _check_keys(owner: str, values: dict[str, Any], allowed: Collection[str]) -> None:
+    for key in values:
+        if key not in allowed:
+            raise ValueError(f"{owner} has the unknown key {key!r}; {checks.advice(key, allowed)}")

@@ -1,0 +1,76 @@
+"""From a census to the level of every pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._method.census import Census
+from .._method.histogram import counts_between, cuts_for
+from .._method.ordering import Keying
+from .._method.selection import KeyTile, Thresholds, assign, select
+from .._method.tone import IDENTITY, Tone
+from .._model.recipe import Recipe
+from .._pixels.arrays import Array
+from .._pixels.source import Plane
+from .._pixels.work import Progress
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """All that a tile of `planes` needs to find its levels alone."""
+
+    planes: list[Plane]
+    keying: Keying
+    thresholds: Thresholds
+    tone: Tone
+    outside: str
+    #: The pixels that each level should get; None for a curve that is only applied.
+    target: Array | None
+
+    def lookup(self) -> "Lookup":
+        keying = self.keying
+        tone = self.tone if self.outside == "extend" else IDENTITY
+        table = self.thresholds.table(keying.buckets, keying.shift)
+        return Lookup(self.thresholds, table, keying.shift, _bin_levels(keying, tone))
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A mapping's tables. They are large and quickly made, so they are not kept or sent."""
+
+    thresholds: Thresholds
+    table: Array
+    shift: int
+    tones: Array
+
+    def assign(self, tile: KeyTile, levels: Array, counted: Array) -> None:
+        assign(tile, self.thresholds, self.table, self.shift, self.tones, levels, counted)
+
+
+def _bin_levels(keying: Keying, tone: Tone) -> Array:
+    top = keying.scale.top
+    levels = tone(keying.channel.bin_values(top) / top) * top
+    return np.asarray(np.floor(levels + (0.5 + 1e-9)), keying.scale.level_dtype)
+
+
+def specify(census: Census, recipe: Recipe, progress: Progress) -> Mapping:
+    """Find the thresholds that give the counted pixels the recipe's target histogram."""
+    histogram, keying = census.histogram, census.keying
+    if not histogram.total:
+        return follow(IDENTITY, census.planes, keying, recipe.outside)
+    shape = recipe.target._shape(histogram, keying.scale.top, recipe._counting)
+    cuts = cuts_for(shape, histogram.total)
+    thresholds, reached = select(
+        census, cuts, keying.strict and recipe.target._splits_ties, progress
+    )
+    target = counts_between(reached if keying.strict else cuts, histogram.total)
+    tone = Tone.through(histogram, reached)
+    return Mapping(census.planes, keying, thresholds, tone, recipe.outside, target)
+
+
+def follow(tone: Tone, planes: list[Plane], keying: Keying, outside: str) -> Mapping:
+    """Map pixels by their value alone, along a given curve."""
+    levels = np.maximum.accumulate(_bin_levels(keying, tone))
+    bins = np.searchsorted(levels, np.arange(1, keying.scale.top + 1, dtype=levels.dtype))
+    keys = (bins.astype(np.int64) * keying.slots) << (32 + keying.shift)
+    return Mapping(planes, keying, Thresholds(keys, np.zeros_like(keys)), tone, outside, None)

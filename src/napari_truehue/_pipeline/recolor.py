@@ -1,0 +1,118 @@
+"""The colour stage alone, for target values from anywhere."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._model.recipe import Recipe
+from .._pixels.arrays import AnyArray, Array, as_array
+from .._pixels.axes import ChannelAxis, channels_back
+from .._pixels.scale import Scale
+from .._pixels.source import MemorySource, load_source
+from .._pixels.tiles import Tile, mask_like, rgb_values, store_colours
+from .._pixels.work import SILENT, Progress, share
+from .render import Painter
+from .stages import scale_or_warn
+
+
+def recolor(
+    image: AnyArray,
+    intensity: AnyArray,
+    *,
+    algorithm: str = Recipe.algorithm,
+    lam: float = Recipe.lam,
+    channel: str | tuple[float, float, float] = Recipe.channel,
+    value_range: tuple[float, float] | None = Recipe.value_range,
+    channel_axis: ChannelAxis = "auto",
+) -> Array:
+    """Give each pixel a new intensity, keeping its hue and the RGB range.
+
+    Parameters
+    ----------
+    image : array
+        As for `enhance`, but it is read into memory.
+    intensity : array or float
+        The new channel values, in the image's units and range. Where one is not finite, the pixel
+        stays as it is.
+    algorithm, lam, channel, value_range
+        As in `Recipe`.
+    channel_axis : int, "auto" or None
+        As for `enhance`.
+
+    Returns
+    -------
+    ndarray of float64
+        The new colours, unrounded, in the image's units and axis order.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> recolor(np.array([[[10, 40, 100]]], np.uint8), [[100]]).round(6).tolist()
+    [[[20.0, 80.0, 200.0]]]
+    """
+    recipe = Recipe(algorithm=algorithm, lam=lam, channel=channel, value_range=value_range)
+    if np.ndim(image) == 1 and len(image) == 3:  # one colour, as in the paper's examples
+        pixel: Array = recolor(
+            np.reshape(image, (1, 1, 3)), intensity,
+            algorithm=algorithm, lam=lam, channel=channel, value_range=value_range,
+        )[0, 0]  # fmt: skip
+        return pixel
+    source = load_source(image, channel_axis)
+    scale = scale_or_warn(source, recipe.value_range, SILENT)
+    return recolour_source(source, scale, intensity, recipe, np.dtype(np.float64), SILENT)[0]
+
+
+def recolour_source(
+    source: MemorySource,
+    scale: Scale,
+    intensity: AnyArray,
+    recipe: Recipe,
+    dtype: np.dtype[Any],
+    progress: Progress,
+) -> tuple[Array, Array, Array]:
+    """Return the new image in `dtype`, and the sets U and L."""
+    targets = _targets(intensity, source)
+    colouring, output = Painter.of(recipe, scale).colouring, replace(scale, dtype=dtype)
+    image = np.empty((*source.shape, source.channels), dtype)
+    upper, lower = np.empty(source.shape, bool), np.empty(source.shape, bool)
+
+    def work(tiles: Iterable[Tile]) -> None:
+        for tile in tiles:
+            values, valid = rgb_values(tile.data, scale)
+            wanted = targets[tile.index].astype(np.float64) - scale.low
+            changed = np.isfinite(wanted) & (True if valid is None else valid)
+            wanted[~changed] = 0
+            _check_range(wanted, scale)
+            rgb = scale.working(values).astype(np.float64, copy=False)
+            working, above, below = colouring.painted(rgb, wanted.clip(0, scale.span))
+            store_colours(working, tile.data, changed, output, image[tile.index])
+            upper[tile.index], lower[tile.index] = above & changed, below & changed
+
+    share(work, source.tiles(source.planes), progress)
+    return mask_like(channels_back(image, source.axis), source.array), upper, lower
+
+
+def _targets(intensity: AnyArray, source: MemorySource) -> Array:
+    values = as_array(intensity, "intensity")
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.float64).filled(np.nan)
+    values = np.asarray(values)
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"intensity has dtype {values.dtype}; give integers or floats.")
+    if values.size != 1 and values.shape not in (source.shape, source.shape[-2:]):
+        raise ValueError(
+            f"intensity has shape {values.shape}, but the image has {source.shape} pixels; "
+            "give one value for each pixel."
+        )
+    return np.broadcast_to(values.reshape(()) if values.size == 1 else values, source.shape)
+
+
+def _check_range(wanted: Array, scale: Scale) -> None:
+    for found in (wanted.min(), wanted.max()):
+        if not -1e-6 <= found / scale.span <= 1 + 1e-6:
+            raise ValueError(
+                f"intensity holds the value {found + scale.low:g}, outside the image's range "
+                f"({scale.low:g}, {scale.high:g}); rescale it, or set value_range."
+            )

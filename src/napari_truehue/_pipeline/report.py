@@ -1,0 +1,104 @@
+"""Measuring a result, in passes that keep no more than a tile."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from .._method.metrics import ColourChange, histogram_error, level_counts
+from .._method.ordering import Keying
+from .._model.result import Report
+from .._pixels.arrays import Array
+from .._pixels.source import Source
+from .._pixels.tiles import Tile, mask_like, rgb_values
+from .._pixels.work import Progress
+from .mapping import Mapping
+from .render import Plan
+
+#: Above this many pixels, ties are counted on a sample of the keys of about this size.
+TIE_SAMPLE = 1 << 24
+
+
+@dataclass
+class _Sums:
+    stored: Array  # pixels on each level of the stored image
+    sets: Array = field(default_factory=lambda: np.zeros(6, np.int64))  # U, L, U1, U0, L0, V
+    change: ColourChange = field(default_factory=ColourChange)
+
+
+def _add_up(plan: Plan, tiles: Iterable[Tile]) -> _Sums:
+    painter = plan.painter
+    scale, colouring = painter.scale, painter.colouring
+    sums = _Sums(np.zeros(scale.top + 1, np.int64))
+    for tile, out in plan.rendered(tiles):
+        before, targets, _ = painter.inputs(tile.data, out.intensity, out.mask)
+        after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
+        sums.change.add(before, after, scale.span, out.mask)
+        values = colouring.channel.mean(after)[out.mask] * (scale.top / scale.span)
+        sums.stored += level_counts(values, scale.top)
+        _, u1, _ = replace(colouring, algorithm="multiplicative").painted(before, targets)
+        _, u0, l0 = replace(colouring, algorithm="additive").painted(before, targets)
+        _, v, _ = replace(colouring, algorithm="naik-murthy").painted(before, targets)
+        sums.sets += [np.count_nonzero(s & out.mask) for s in (out.upper, out.lower, u1, u0, l0, v)]
+    return sums
+
+
+def _sample_keys(keying: Keying, one_in: int, tiles: Iterable[Tile]) -> list[Array]:
+    keys = []
+    for tile in map(keying.key_tile, tiles):
+        values = (tile.major.astype(np.int64) << 32 | tile.minor)[tile.major >= 0]
+        values.sort()
+        # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
+        values = values[np.concatenate([np.ones(min(2, len(values)), bool), values[2:] != values[:-2]])]
+        if one_in > 1:
+            scrambled = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+            values = values[(scrambled >> np.uint64(40)) % np.uint64(one_in) == 0]
+        keys.append(values)
+    return keys
+
+
+def _untied(source: Source, mapping: Mapping, progress: Progress) -> int:
+    """Count the pixels whose (g, d) no other pixel has.
+
+    Sampling by key, not by pixel, keeps or drops all the members of a tie together.
+    """
+    keying = mapping.keying
+    one_in = -(-keying.pixels // TIE_SAMPLE)
+    parts = source.scan(partial(_sample_keys, keying, one_in), mapping.planes, progress, keying.halo)
+    keys = np.concatenate([keys for part in parts for keys in part])
+    keys.sort()
+    differs = np.ones(len(keys) + 1, bool)
+    differs[1:-1] = keys[1:] != keys[:-1]
+    return one_in * int(np.count_nonzero(differs[1:] & differs[:-1]))
+
+
+def measure(source: Source, plan: Plan, progress: Progress) -> Report:
+    sets, change, misplaced, untied = np.zeros(6, np.int64), ColourChange(), 0.0, 0
+    for mapping, part in progress.each(plan.mappings):
+        work = partial(_add_up, replace(plan, mappings=[mapping]))
+        stored = np.zeros(plan.painter.scale.top + 1, np.int64)
+        for sums in source.scan(work, mapping.planes, part.part(0, 0.7), plan.halo):
+            stored += sums.stored
+            sets += sums.sets
+            change.merge(sums.change)
+        if mapping.target is not None:
+            misplaced += histogram_error(stored, mapping.target) * int(stored.sum())
+        untied += _untied(source, mapping, part.part(0.7, 1))
+    counted = max(change.pixels, 1)
+    upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()
+    return Report(
+        counted_pixels=change.pixels,
+        upper_percent=upper,
+        lower_percent=lower,
+        u1_percent=u1,
+        u0_percent=u0,
+        l0_percent=l0,
+        v_percent=v,
+        histogram_error_percent=100 * misplaced / counted,
+        hue_shift_mean=change.hue_mean,
+        hue_shift_p99=change.hue_p99,
+        saturation_before=change.saturation_before,
+        saturation_after=change.saturation_after,
+        tied_percent=100 * max(change.pixels - untied, 0) / counted,
+    )

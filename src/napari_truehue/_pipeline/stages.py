@@ -1,0 +1,150 @@
+"""The steps of an enhancement, for `enhance` to run in a row and for a preview to cache."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from functools import partial
+
+from .._method import checks
+from .._method.background import Foreground
+from .._method.census import Census, take_census
+from .._method.channel import make_channel
+from .._method.ordering import Keying
+from .._method.tone import Tone
+from .._model.recipe import Recipe
+from .._model.result import Curve, Result
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.axes import ChannelAxis
+from .._pixels.scale import Scale
+from .._pixels.source import MemorySource, Source, open_source
+from .._pixels.work import Progress
+from . import memory
+from .mapping import Mapping, follow, specify
+from .render import Painter, Plan
+from .report import measure
+
+
+def scale_or_warn(
+    source: Source, value_range: tuple[float, float] | None, progress: Progress, stacklevel: int = 3
+) -> Scale:
+    scale, note = source.scale(value_range, progress)
+    if note:
+        warnings.warn(note, stacklevel=stacklevel)
+    return scale
+
+
+def count(
+    source: Source, scale: Scale, recipe: Recipe, progress: Progress, *, white: bool
+) -> list[Census]:
+    """Order and count the image: once, or once for each frame."""
+    groups = [source.planes] if recipe.stack == "shared" else [[plane] for plane in source.planes]
+    strict = recipe.ordering == "strict"
+    censuses = [
+        take_census(source, planes, scale, recipe._counting, part, strict=strict, white=white)
+        for planes, part in progress.each(groups)
+    ]
+    if source.mask is not None and not any(census.counts.size for census in censuses):
+        raise ValueError("mask selects no pixel that can be counted; mark some, or give no mask.")
+    return censuses
+
+
+def specify_each(censuses: Sequence[Census], recipe: Recipe, progress: Progress) -> list[Mapping]:
+    return [specify(census, recipe, part) for census, part in progress.each(censuses)]
+
+
+def find_levels(
+    source: Source, mappings: list[Mapping], censuses: Sequence[Census] | None, progress: Progress
+) -> tuple[Array, Array] | None:
+    """Return the levels and the counted pixels, or None where they are to stay lazy."""
+    if not isinstance(source, MemorySource):
+        return None
+    kept = [census.key_tiles for census in censuses] if censuses else [None] * len(mappings)
+    return memory.find_levels(source, mappings, kept, progress)
+
+
+def make_plan(mappings: list[Mapping], recipe: Recipe) -> Plan:
+    return Plan(mappings, Painter.of(recipe, mappings[0].keying.scale))
+
+
+def finish(
+    source: Source,
+    mappings: list[Mapping],
+    levels: tuple[Array, Array] | None,
+    recipe: Recipe,
+    progress: Progress,
+) -> Result:
+    """Colour the image, now or lazily, and wrap it up."""
+    plan = make_plan(mappings, recipe)
+    if isinstance(source, MemorySource):
+        assert levels is not None
+        arrays = memory.paint(source, plan.painter, *levels, progress)
+    else:
+        from .lazy import ChunkedSource, lazy_arrays  # imports dask
+
+        assert isinstance(source, ChunkedSource)
+        arrays = lazy_arrays(source, plan)
+    progress(1)
+    curve = make_curve([mapping.tone for mapping in mappings], plan.painter.scale, recipe)
+    return Result(*arrays, curve, recipe, partial(measure, source, plan))
+
+
+def run(source: Source, scale: Scale, recipe: Recipe, progress: Progress) -> Result:
+    """Enhance an image whose scale is settled."""
+    censuses = count(source, scale, recipe, progress.part(0, 0.5), white=recipe.target._needs_white)
+    mappings = specify_each(censuses, recipe, progress.part(0.5, 0.8))
+    levels = find_levels(source, mappings, censuses, progress.part(0.8, 0.9))
+    del censuses  # the keys go before the output image comes, which lowers the peak
+    return finish(source, mappings, levels, recipe, progress.part(0.9, 1))
+
+
+def make_curve(tones: Sequence[Tone], scale: Scale, recipe: Recipe) -> Curve:
+    return Curve(tuple(tones), scale, recipe, _apply_curve)
+
+
+def curve_mappings(
+    source: Source,
+    scale: Scale,
+    recipe: Recipe,
+    tones: Sequence[Tone],
+    foregrounds: Sequence[Foreground] | None = None,
+) -> list[Mapping]:
+    """Map an image along curves that were found elsewhere."""
+    if len(tones) not in (1, len(source.planes)):
+        raise ValueError(
+            f"image has {len(source.planes)} frames, but this result has a curve for each of "
+            f'{len(tones)}; enhance with stack="shared" to get one curve for any image.'
+        )
+    groups = [source.planes] if len(tones) == 1 else [[plane] for plane in source.planes]
+    channel, pixels = make_channel(recipe.channel), len(groups[0]) * math.prod(source.shape[-2:])
+    return [
+        follow(
+            tone, planes, Keying(scale, channel, False, area, source.shape, pixels), recipe.outside
+        )
+        for tone, planes, area in zip(
+            tones, groups, foregrounds or [Foreground()] * len(tones), strict=True
+        )
+    ]
+
+
+def run_mappings(
+    source: Source, mappings: list[Mapping], recipe: Recipe, progress: Progress
+) -> Result:
+    levels = find_levels(source, mappings, None, progress.part(0, 0.5))
+    return finish(source, mappings, levels, recipe, progress.part(0.5, 1))
+
+
+def _apply_curve(
+    curve: Curve,
+    image: AnyArray,
+    channel_axis: ChannelAxis,
+    value_range: tuple[float, float] | None,
+    progress: Progress,
+) -> Result:
+    source, first = open_source(image, channel_axis), curve._scale
+    value_range = checks.value_range(value_range)
+    same_kind = source.dtype.name == first.dtype.name or source.dtype.kind == first.dtype.kind == "f"
+    if value_range is None and same_kind:
+        value_range = first.low, first.high
+    scale = scale_or_warn(source, value_range, progress.part(0, 0.1), stacklevel=4)
+    mappings = curve_mappings(source, scale, curve._recipe, curve._tones)
+    return run_mappings(source, mappings, curve._recipe, progress.part(0.1, 1))

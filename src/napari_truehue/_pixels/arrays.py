@@ -1,0 +1,57 @@
+"""Array types, and the two forms in which arrays reach a kernel."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+#: A NumPy array, or one that is read on demand (dask, zarr).
+AnyArray: TypeAlias = Any
+
+
+def is_lazy(array: object) -> bool:
+    """Tell whether an array is read on demand, without importing dask or zarr."""
+    return (
+        not isinstance(array, np.ndarray)
+        and getattr(array, "chunks", None) is not None
+        and hasattr(array, "dtype")
+    )
+
+
+def as_array(value: object, name: str) -> AnyArray:
+    """Return a NumPy or lazy array for the argument called `name`."""
+    if hasattr(value, "dims") and hasattr(value, "data"):  # xarray wraps either kind
+        value = value.data
+    if type(value).__name__ == "MultiScaleData":
+        raise TypeError(f"{name} is a pyramid; choose a level, such as {name}[0].")
+    if is_lazy(value) or isinstance(value, np.ma.MaskedArray):
+        return value
+    advice = "pass an array of numbers (read_image opens a file)"
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise TypeError(f"{name} has parts of different sizes; {advice}.") from None
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} is a {type(value).__name__} of dtype {array.dtype}; {advice}.")
+    return array
+
+
+def frozen(array: Array) -> Array:
+    """Return the array contiguous and read-only, so that each kernel compiles just once."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+@contextmanager
+def flat_output(target: Array) -> Iterator[Array]:
+    """Lend a flat buffer whose contents end up in `target`."""
+    if target.flags.c_contiguous:
+        yield target.reshape(-1)
+    else:
+        buffer = np.empty(target.size, target.dtype)
+        yield buffer
+        target[...] = buffer.reshape(target.shape)

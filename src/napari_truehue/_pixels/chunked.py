@@ -1,0 +1,170 @@
+"""Reading a dask or zarr image in windows, a bounded number at a time."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.array.overlap import overlap_internal
+
+from .arrays import AnyArray, Array
+from .axes import channels_last
+from .source import Plane, Source
+from .tiles import Tile
+from .work import Part, Progress, thread_count
+
+#: Bounds on the side of a window. Large ones waste less on halos; small ones answer sooner.
+WINDOW_SIDES = (256, 2048)
+#: Windows in flight for each thread. This, not the image, sets the memory in use.
+_WINDOWS_PER_THREAD = 8
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A regular division of an image into windows."""
+
+    shape: tuple[int, ...]
+    window: tuple[int, int]
+    halo: int
+
+    @property
+    def chunks(self) -> tuple[tuple[int, ...], ...]:
+        sizes = (1,) * (len(self.shape) - 2) + self.window
+        return tuple(da.core.normalize_chunks(sizes, self.shape))
+
+    def spans(self, block: tuple[int, ...], halo: int) -> tuple[range, range]:
+        rows, columns = (
+            range(max(number * side - halo, 0), min((number + 1) * side + halo, size))
+            for number, side, size in zip(block[-2:], self.window, self.shape[-2:], strict=True)
+        )
+        return rows, columns
+
+
+class ChunkedSource(Source):
+    """An image that is read on demand."""
+
+    #: Set this lower where a quick first window matters more than throughput.
+    largest_side: int | None = None
+
+    def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
+        super().__init__(array, axis, mask)
+        self._tasks: dict[int, Array] = {}
+
+    def _window(self) -> tuple[int, int]:
+        """Choose a window that is made of whole chunks."""
+        chunks = [int(np.max(c)) for i, c in enumerate(self.array.chunks) if i != self.axis]
+        side = min(
+            max(max(self.shape[-2:]) // 8, WINDOW_SIDES[0]), self.largest_side or WINDOW_SIDES[1]
+        )
+        width = chunks[-1] * math.ceil(side / chunks[-1])
+        height = max(side * side // width, min(side, 64))
+        return chunks[-2] * math.ceil(height / chunks[-2]), width
+
+    def windows(self, halo: int) -> da.Array:
+        """Return an array of the image's shape whose blocks are `Tile` objects."""
+        grid = Grid(self.shape, self._window(), halo)
+        parts = [_cut(self.array, self.axis, grid)]
+        if self.mask is not None:
+            parts.append(_cut(self.mask, None, grid))
+        return map_windows(partial(_tile, grid), parts, grid.chunks)
+
+    def scan(
+        self,
+        work: Callable[[Iterable[Tile]], Part],
+        planes: list[Plane],
+        progress: Progress,
+        halo: int = 0,
+    ) -> Iterator[Part]:
+        if halo not in self._tasks:
+            self._tasks[halo] = self.windows(halo).to_delayed(optimize_graph=False)
+        size = batch_size()
+        windows = [window for plane in planes for window in in_squares(self._tasks[halo][plane], size)]
+        job = dask.delayed(partial(_on_pieces, work), name=f"truehue-scan-{uuid4().hex}")
+        for start in range(0, len(windows), size):
+            progress(start / len(windows))
+            yield from dask.compute(*map(job, windows[start : start + size]))
+
+
+def batch_size() -> int:
+    """Return how many windows keep the scheduler's threads busy."""
+    threads = thread_count()
+    if "distributed" in sys.modules:
+        try:
+            threads = sum(sys.modules["distributed"].get_client().nthreads().values())
+        except ValueError:  # no client
+            threads = thread_count()
+    return _WINDOWS_PER_THREAD * max(threads, 1)
+
+
+def in_squares(windows: Array, size: int) -> Iterator[Any]:
+    """Walk a grid so that a batch is a square, whose windows share the chunks of their halos."""
+    side = math.isqrt(size)
+    for top in range(0, len(windows), side):
+        yield from windows[top : top + side].T.flat
+
+
+def map_windows(
+    function: Callable[..., Any],
+    arrays: list[da.Array],
+    chunks: tuple[tuple[int, ...], ...],
+    dtype: Any = object,
+    **options: Any,
+) -> da.Array:
+    """Map over blocks without hashing `function`, which may hold a whole image."""
+    mapped: da.Array = da.map_blocks(
+        function,
+        *arrays,
+        name=f"truehue-{uuid4().hex}",
+        chunks=chunks,
+        dtype=dtype,
+        meta=np.empty((0,) * len(chunks), dtype),
+        **options,
+    )
+    return mapped
+
+
+def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
+    """Return blocks of shape (rows, columns, channels) that include the halo."""
+    if not isinstance(array, da.Array):
+        # Reading each window directly costs a strip of its neighbours, not all of them.
+        return map_windows(partial(_read, array, axis, grid), [], grid.chunks)
+    pixels = channels_last(array, axis)
+    pixels = da.broadcast_to(pixels, (*grid.shape, pixels.shape[-1])).rechunk((*grid.chunks, -1))
+    if grid.halo:
+        pixels = overlap_internal(pixels, {pixels.ndim - 3: grid.halo, pixels.ndim - 2: grid.halo})
+    return map_windows(_one_plane, [pixels], grid.chunks, drop_axis=pixels.ndim - 1)
+
+
+def _one_plane(block: Array) -> Array:
+    return block.reshape(block.shape[-3:])
+
+
+def _read(array: AnyArray, axis: int | None, grid: Grid, block_id: tuple[int, ...] = ()) -> Array:
+    index = [slice(number, number + 1) for number in block_id[:-2]]
+    index += [slice(span.start, span.stop) for span in grid.spans(block_id, grid.halo)]
+    if axis is not None:
+        index.insert(axis, slice(None))
+    return _one_plane(channels_last(np.asanyarray(array[tuple(index[-len(array.shape) :])]), axis))
+
+
+def _tile(
+    grid: Grid, data: Array, mask: Array | None = None, block_id: tuple[int, ...] = ()
+) -> Tile:
+    rows, columns = grid.spans(block_id, grid.halo)
+    return Tile(
+        data,
+        None if mask is None else mask[..., 0],
+        (rows.start, columns.start),
+        block_id[:-2],
+        *grid.spans(block_id, 0),
+    )
+
+
+def _on_pieces(work: Callable[[Iterable[Tile]], Part], window: Tile) -> Part:
+    return work(window.split())

@@ -1,0 +1,153 @@
+"""How stored values relate to the levels 0 to T on which the method works."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, frozen
+
+FINEST = 65535
+# Resampling leaves floats this far beyond their range, relative to its width.
+_ROUND_OFF = 1e-6
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A dtype with the values that mean black and white."""
+
+    dtype: np.dtype[Any]
+    low: float
+    high: float
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+    @property
+    def stepped(self) -> bool:
+        """Whether each stored value is a level. Other data is ordered on 65,536 levels."""
+        return self.dtype.kind != "f" and self.span <= FINEST
+
+    @property
+    def top(self) -> int:
+        return int(self.span) if self.stepped else FINEST
+
+    @property
+    def level_dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.uint8 if self.top <= 255 else np.uint16)
+
+    @property
+    def working_dtype(self) -> np.dtype[Any]:
+        return self.level_dtype if self.stepped else np.dtype(np.float64)
+
+    def working(self, values: Array) -> Array:
+        """Return values above black, unrounded, in the form that the kernels take."""
+        self._check(values)
+        if self.stepped and self.low == 0:
+            return frozen(values.astype(self.level_dtype, copy=False))
+        shifted = np.clip(values.astype(np.float64) - self.low, 0, self.span)
+        return frozen(shifted.astype(self.working_dtype, copy=False))
+
+    def levels(self, values: Array) -> Array:
+        """Return the nearest level of each value."""
+        working = self.working(values)
+        if self.stepped:
+            return working
+        return frozen(np.rint(working * (FINEST / self.span)).astype(np.uint16))
+
+    def stored(self, working: Array) -> Array:
+        """Undo `working`."""
+        if self.stepped and self.low == 0 and working.dtype.kind != "f":
+            return working.astype(self.dtype, copy=False)
+        values = working.astype(np.float64, copy=False) + self.low
+        high = float(self.high)
+        if self.dtype.kind != "f":
+            values = np.rint(values)
+            if high > self.high:  # float64 cannot hold the largest 64-bit integers
+                high = float(np.nextafter(high, 0))
+        return np.asarray(np.clip(values, self.low, high), self.dtype)
+
+    def _check(self, values: Array) -> None:
+        if not values.size or (self.low, self.high) == _limits(self.dtype):
+            return
+        slack = 0.0
+        if self.dtype.kind == "f":
+            spacing = float(np.finfo(self.dtype).eps) * max(abs(self.low), abs(self.high))
+            slack = max(_ROUND_OFF * self.span, spacing)
+        for found in (values.min().item(), values.max().item()):
+            if found < self.low - slack or found > self.high + slack:
+                raise ValueError(
+                    f"image holds the value {found:g}, outside value_range "
+                    f"({self.low:g}, {self.high:g}); widen value_range, or clip the image first."
+                )
+
+
+def _limits(dtype: np.dtype[Any]) -> tuple[float, float]:
+    if dtype.kind == "f":
+        return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    return np.iinfo(dtype).min, np.iinfo(dtype).max
+
+
+def check_dtype(dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "iuf":
+        raise TypeError(f"image has dtype {dtype}; convert it to an integer or float dtype.")
+
+
+def settle_scale(
+    dtype: np.dtype[Any],
+    value_range: tuple[float, float] | None,
+    extent: Callable[[], tuple[float, float]],
+) -> tuple[Scale, str | None]:
+    """Choose an image's scale, with a note wherever the user should know of the choice.
+
+    `extent` gives the smallest and largest value, and is called only where they matter.
+    """
+    if value_range is not None:
+        return _stated(dtype, *value_range), None
+    if dtype.kind == "u" and dtype.itemsize == 1:
+        return Scale(dtype, 0, 255), None
+    low, high = extent()
+    if dtype.kind == "f":
+        if low >= -_ROUND_OFF and high <= 1 + _ROUND_OFF:
+            return Scale(dtype, 0.0, 1.0), None
+    elif low >= 0 and dtype.itemsize <= 2:
+        scale = Scale(dtype, 0, _limits(dtype)[1])
+        return scale, _depth_hint(scale, high) if dtype.itemsize == 2 else None
+    elif low >= 0 and high <= FINEST:
+        low, high = 0, 255 if high <= 255 else FINEST
+    if low == high:
+        low, high = min(low, 0), max(high, 0)
+    return Scale(dtype, low, high), (
+        f"Using the range ({low:g}, {high:g}), taken from the values of this {dtype.name} image; "
+        "set value_range to choose another."
+    )
+
+
+def _depth_hint(scale: Scale, high: float) -> str | None:
+    if not 0 < high <= 4095:
+        return None
+    bits = next(bits for bits in (8, 10, 12) if high < 2**bits)
+    return (
+        f"This {scale.dtype.name} image goes no higher than {high:g}, so it looks {bits}-bit. "
+        f"It is treated as (0, {scale.high}); if it is {bits}-bit, "
+        f"set value_range to (0, {2**bits - 1})."
+    )
+
+
+def _stated(dtype: np.dtype[Any], low: float, high: float) -> Scale:
+    smallest, largest = _limits(dtype)
+    if low < smallest or high > largest:
+        raise ValueError(
+            f"value_range ({low:g}, {high:g}) exceeds what {dtype.name} holds; "
+            f"keep it within ({smallest:g}, {largest:g})."
+        )
+    if dtype.kind == "f":
+        return Scale(dtype, float(low), float(high))
+    if low != int(low) or high != int(high):
+        raise ValueError(
+            f"value_range is ({low:g}, {high:g}), but the image is {dtype.name}; "
+            "give whole numbers."
+        )
+    return Scale(dtype, int(low), int(high))

@@ -18,7 +18,7 @@ from .background import Foreground, find_foreground
 from .channel import make_channel
 from .histogram import Histogram
 from .ordering import Keying
-from .selection import KeyTile
+from .lookup import KeyTile
 from .targets import Counting
 
 

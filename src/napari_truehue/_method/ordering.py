@@ -21,7 +21,7 @@ from .._pixels.tiles import Tile, rgb_values
 from .background import Foreground
 from .channel import Channel
 from .jit import inline, kernel
-from .selection import KeyTile
+from .lookup import KeyTile
 
 STEPS = 6
 ALPHA = np.float32(0.05)
@@ -29,7 +29,7 @@ BETA = np.float32(0.1)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _LARGEST_OFFSET = 0.034
 #: Buckets to aim for in the first count. More leave fewer pixels to refine, but miss the cache.
-_BUCKETS = 1 << 20
+_BUCKETS = 1 << 19
 
 
 @dataclass(frozen=True)

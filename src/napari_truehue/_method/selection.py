@@ -1,4 +1,4 @@
-"""Finding the pixels at given ranks without sorting the image, and mapping pixels to levels.
+"""Finding the pixels at given ranks without sorting the image.
 
 A cut is a rank at which the level changes. Each cut starts in the bucket that holds its rank.
 While the open intervals hold many pixels, a pass counts them more finely; once they hold few, a
@@ -9,28 +9,20 @@ any tile can be mapped alone.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._pixels.arrays import Array, flat_output
-from .._pixels.work import Progress
-from .jit import inline, kernel
+from .._pixels.arrays import Array
+from .._pixels.work import SILENT, Progress, share_each, thread_count
+from .lookup import KeyTile, Thresholds, mark, tally
 
 _BEYOND = np.iinfo(np.int64).max
 #: Sort once the open intervals hold no more pixels than the larger of these allows.
 GATHER_PIXELS, GATHER_PER_CUT = 1 << 21, 256
 #: Counters for one refining pass, likewise.
 _COUNTERS, _COUNTERS_PER_CUT = 1 << 17, 16
-
-
-class KeyTile(NamedTuple):
-    """Keys `major << 32 | minor` of a tile. A negative major marks a pixel that is not counted."""
-
-    major: Array
-    minor: Array
-    start: int  # the position of the first pixel; positions run down the columns
-    stride: int  # the step in position from one column to the next
+_SORT_PIECE = 1 << 20
 
 
 class Keys(Protocol):
@@ -46,30 +38,6 @@ class Keys(Protocol):
     def positions(self) -> int: ...
     def bounds(self, buckets: Array) -> tuple[Array, Array]: ...
     def scan(self, work: Callable[[Iterable[KeyTile]], Any], progress: Progress) -> Iterator[Any]: ...
-
-
-@dataclass(frozen=True)
-class Thresholds:
-    """Sorted points (key, position). A pixel's level is the number of them at or below it."""
-
-    keys: Array
-    positions: Array
-
-    def table(self, buckets: int, shift: int, ends: Array | None = None) -> Array:
-        """For each bucket, the number of points at or before its start.
-
-        The number is inverted (~) where a pixel needs a closer look: a point lies further inside
-        the bucket or, given `ends`, an interval from a point to its end touches the bucket.
-        """
-        bucket = np.minimum(self.keys >> (32 + shift), buckets)
-        inside = (self.keys != bucket << (32 + shift)) | (self.positions != 0)
-        edges = np.minimum(bucket + inside, buckets + 1)
-        table = np.repeat(
-            np.arange(len(edges) + 1, dtype=np.int32), np.diff(edges, prepend=0, append=buckets + 1)
-        )
-        flagged = bucket[inside] if ends is None else ends >> (32 + shift)
-        table[flagged] = ~table[flagged]
-        return table
 
 
 @dataclass
@@ -147,7 +115,7 @@ class _Ruler:
             if tile.major.size > marks.size:
                 marks = np.empty(tile.major.size, np.int64)
                 owners = np.empty(tile.major.size, np.uint16)
-            count = _mark(
+            count = mark(
                 *tile, self.shift, table, self.starts.keys, self.starts.positions,
                 self.high, self.last, self.per_key, self.base, marks, owners,
             )  # fmt: skip
@@ -196,10 +164,19 @@ def _by_sorting(
     parts = keys.scan(partial(_gather, ruler), progress)
     marks = np.concatenate([piece for part in parts for piece in part])
     _check_unchanged(len(marks) > ranks[-1])
-    marks.sort()
+    _sort(marks)
     found = marks[ranks]
     below = np.searchsorted(marks, found)
     return found, found, below, np.searchsorted(marks, found, side="right") - below
+
+
+def _sort(marks: Array) -> None:
+    """Sort in place, on all threads if there is much to sort, as with the cuts of 16-bit data."""
+    pieces = min(thread_count(), len(marks) // _SORT_PIECE + 1)
+    ends = [len(marks) * n // pieces for n in range(1, pieces)]
+    for start, end in zip([0, *ends], ends, strict=False):
+        marks[start:].partition(end - start)
+    share_each(np.ndarray.sort, np.split(marks, ends), SILENT)
 
 
 def _histogram(
@@ -208,7 +185,7 @@ def _histogram(
     counts = np.zeros(offsets[-1], np.int64)
     least, most = np.full(len(shifts), _BEYOND), np.zeros(len(shifts), np.int64)
     for marks, owners in ruler.marks(tiles):
-        _tally(marks, owners, ruler.base, shifts, offsets, counts, least, most)
+        tally(marks, owners, ruler.base, shifts, offsets, counts, least, most)
     return counts, least, most
 
 
@@ -237,101 +214,3 @@ def _by_counting(
 def _check_unchanged(consistent: object) -> None:
     if not consistent:
         raise ValueError("image changed while it was being read; run again on stable data.")
-
-
-def assign(
-    tile: KeyTile, thresholds: Thresholds, table: Array, shift: int, tones: Array,
-    levels: Array, counted: Array,
-) -> None:  # fmt: skip
-    """Write each pixel's level and whether it was counted. The others take `tones[g >> shift]`."""
-    np.greater_equal(tile.major, 0, out=counted)
-    with flat_output(levels) as flat:
-        out = flat.reshape(levels.shape)
-        _assign(*tile, shift, table, thresholds.keys, thresholds.positions, tones, out)
-
-
-@inline
-def _at_or_below(keys: Array, positions: Array, point: int, key: int, position: int) -> bool:
-    at = np.uint64(point)
-    return bool((keys[at] < key) | ((keys[at] == key) & (positions[at] <= position)))
-
-
-@inline
-def _search(
-    table: Array, bucket: int, keys: Array, positions: Array, key: int, position: int, guess: int
-) -> int:
-    """Count the points at or below a pixel. In a flat area the last answer is a good guess."""
-    low, high = ~table[bucket], table[bucket + 1]
-    high = max(high, ~high)
-    if (
-        low < guess < high
-        and keys[guess] == key
-        and positions[guess] > position
-        and _at_or_below(keys, positions, guess - 1, key, position)
-    ):
-        return guess
-    left = high - low
-    while left > 0:
-        half = left >> 1
-        passed = _at_or_below(keys, positions, low + half, key, position)
-        low += (left - half) * passed
-        left = half
-    return int(low)
-
-
-@kernel
-def _assign(
-    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
-    keys: Array, positions: Array, tones: Array, out: Array,
-) -> None:  # fmt: skip
-    guess = 0
-    for y in range(major.shape[0]):
-        for x in range(major.shape[1]):
-            high = major[y, x]
-            if high < 0:
-                out[y, x] = tones[np.uint64(~high >> shift)]
-                continue
-            level = table[np.uint64(high >> shift)]
-            if level < 0:
-                key, position = np.int64(high) << 32 | minor[y, x], start + x * stride + y
-                level = guess = _search(table, high >> shift, keys, positions, key, position, guess)
-            out[y, x] = level
-
-
-@kernel
-def _mark(
-    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
-    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array,
-    marks: Array, owners: Array,
-) -> int:  # fmt: skip
-    count = guess = 0
-    buckets = len(table) - 1
-    for y in range(major.shape[0]):
-        for x in range(major.shape[1]):
-            bucket = major[y, x] >> shift
-            if bucket < 0 or bucket >= buckets or table[np.uint64(bucket)] >= 0:
-                continue
-            key, position = np.int64(major[y, x]) << 32 | minor[y, x], start + x * stride + y
-            guess = _search(table, bucket, low, first, key, position, guess)
-            i = np.uint64(guess - 1)
-            if guess == 0 or key > high[i] or position > last[i]:
-                continue
-            along = position - first[i] if per_key[i] > 1 else 0
-            marks[np.uint64(count)] = base[i] + (key - low[i]) * per_key[i] + along
-            owners[np.uint64(count)] = i
-            count += 1
-    return count
-
-
-@kernel
-def _tally(
-    marks: Array, owners: Array, base: Array, shifts: Array, offsets: Array,
-    counts: Array, least: Array, most: Array,
-) -> None:  # fmt: skip
-    for n in range(marks.size):
-        mark, i = marks[n], owners[n]
-        counts[np.uint64(offsets[i] + ((mark - base[i]) >> shifts[i]))] += 1
-        if mark < least[i]:
-            least[i] = mark
-        if mark > most[i]:
-            most[i] = mark

@@ -7,7 +7,8 @@ import numpy as np
 from .._method.census import Census
 from .._method.histogram import counts_between, cuts_for
 from .._method.ordering import Keying
-from .._method.selection import KeyTile, Thresholds, assign, select
+from .._method.lookup import KeyTile, Thresholds, assign
+from .._method.selection import select
 from .._method.tone import IDENTITY, Tone
 from .._model.recipe import Recipe
 from .._pixels.arrays import Array

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._method.selection import KeyTile
+from .._method.lookup import KeyTile
 from .._pixels.arrays import Array
 from .._pixels.axes import channels_back
 from .._pixels.source import MemorySource

@@ -14,6 +14,7 @@ _WHITE = 0.98
 _LARGEST_GAIN = 32
 _BELL_WIDTH = 1 / 3
 _BELL_MEANS = 0.4, 0.7
+_GAMUT_SHARE = 0.07
 _GRID = np.linspace(0, 1, 513)
 
 
@@ -35,7 +36,7 @@ class Auto(Target):
     max_slope: float = 2.0
 
     _splits_ties = False
-    _needs_white = True
+    _needs_highlights = True
 
     def __post_init__(self) -> None:
         self._check("strength", 0, 1)
@@ -57,7 +58,9 @@ class Auto(Target):
 
     def _curve(self, histogram: Histogram, values: Array, shares: Array) -> Array:
         """Return the curve at `values`, below which lie `shares` of the pixels."""
-        white = max(histogram.white, histogram.quantile(WHITE_QUANTILE), _WHITE / _LARGEST_GAIN)
+        sample = histogram.highlights
+        assert sample is not None
+        white = max(sample.white, histogram.quantile(WHITE_QUANTILE), _WHITE / _LARGEST_GAIN)
         white = min(white, _WHITE)
         gain = _WHITE / white
         exposed = np.where(values > white, shoulder(values.clip(white), white, _WHITE), gain * values)
@@ -71,6 +74,10 @@ class Auto(Target):
         steps = np.minimum(np.diff(wanted), self.max_slope * gain * np.diff(values))
         limited = np.concatenate([[0], np.cumsum(steps)])
         limited += mean(wanted) - mean(limited)
+        # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
+        scaled = np.interp(sample.values, values, limited) / np.maximum(sample.values, 1e-9)
+        if len(scaled):
+            limited /= max(1.0, float(np.quantile(scaled * sample.largest, 1 - _GAMUT_SHARE)))
         floor = np.maximum(0, 1 - self.max_slope * (1 - exposed))
         curve: Array = np.clip(limited, floor, np.minimum(1, self.max_slope * exposed))
         return curve

@@ -37,14 +37,26 @@ def find_foreground(overview: Overview, channel: Channel, top: int) -> Foregroun
     field = overview.usable
     if min(values.shape[1:]) < 16 or np.count_nonzero(field) < 256:
         return Foreground()
-    inside = values[field]
-    step = _step(overview.levels, top)
-    low = _dark_threshold(inside, values[_border(field)], step)
-    if low:
+    step, border = _step(overview.levels, top), _border(field)
+    low = _dark_threshold(values[field], values[border], step)
+    if low and _surrounds(values < low, border):
         field = field & (values >= low)
-        inside = values[field]
-    high = _bright_threshold(inside, values[_border(field)], step)
-    return Foreground(low, high)
+        border = _border(field)
+    else:
+        low = 0.0
+    return Foreground(low, _bright_threshold(values[field], values[border], step))
+
+
+def _surrounds(dark: Array, border: Array) -> bool:
+    """Tell a surround from a shadow: it has half of the border, or three of the corners."""
+    depth = _depth(border)
+    ends = slice(depth), slice(-depth, None)
+    corners = sum(dark[:, rows, columns].mean() > 0.5 for rows in ends for columns in ends)
+    return bool(corners >= 3 or dark[border].mean() >= 0.5)
+
+
+def _depth(field: Array) -> int:
+    return max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
 
 
 def _step(levels: Array, top: int) -> float:
@@ -56,7 +68,7 @@ def _step(levels: Array, top: int) -> float:
 
 def _border(field: Array) -> Array:
     """Flag the first pixels of `field` that are met from each side."""
-    depth = max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
+    depth = _depth(field)
     border = np.zeros_like(field)
     for axis in (1, 2):
         passed = np.cumsum(field, axis, dtype=np.int16)

@@ -16,10 +16,12 @@ from .._pixels.work import Part, Progress, share
 from .auto import WHITE_QUANTILE
 from .background import Foreground, find_foreground
 from .channel import make_channel
-from .histogram import Histogram
+from .histogram import Highlights, Histogram
 from .ordering import Keying
 from .lookup import KeyTile
 from .targets import Counting
+
+_SAMPLE = 8192
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Census:
     keying: Keying
     occupied: Array  # buckets
     counts: Array
-    white: float
+    highlights: Highlights | None
     #: The keys, if they were kept, in the order of `source.tiles(planes)`.
     key_tiles: list[KeyTile] | None
 
@@ -63,7 +65,7 @@ class Census:
         used = np.flatnonzero(counts)
         resolution = (1 << keying.shift) / (keying.channel.total * top)
         return Histogram(
-            keying.channel.bin_values(top)[used] / top, counts[used], resolution, self.white
+            keying.channel.bin_values(top)[used] / top, counts[used], resolution, self.highlights
         )
 
 
@@ -79,7 +81,7 @@ def take_census(
     progress: Progress,
     *,
     strict: bool = False,
-    white: bool = False,
+    highlights: bool = False,
 ) -> Census:
     """Count `planes`. With `strict`, an image in memory keeps its keys: 8 bytes for each pixel."""
     keying = Keying(
@@ -87,13 +89,13 @@ def take_census(
         len(planes) * math.prod(source.shape[-2:]),
     )  # fmt: skip
     detect = counting.background == "auto" and source.mask is None
-    white_value = 0.0
-    if detect or white:
+    sample = None
+    if detect or highlights:
         overview = take_overview(source, planes, scale, progress.part(0, 0.3))
         progress = progress.part(0.3, 1)
         if detect:
             keying = replace(keying, foreground=find_foreground(overview, keying.channel, scale.top))
-        white_value = _white(overview, keying)
+        sample = _highlights(overview, keying)
 
     key_tiles = None
     parts: Iterable[Array]
@@ -104,7 +106,7 @@ def take_census(
     counts = reduce(np.add, parts)
     occupied = np.flatnonzero(counts != 0)
     return Census(
-        source, planes, keying, occupied, counts[occupied].astype(np.int64), white_value, key_tiles
+        source, planes, keying, occupied, counts[occupied].astype(np.int64), sample, key_tiles
     )
 
 
@@ -124,14 +126,14 @@ def _order_and_keep(
     return [kept[number] for number in range(len(tiles))], parts
 
 
-def _white(overview: Overview, keying: Keying) -> float:
-    """Measure `Histogram.white`. A dark surround is left out: it would hide small bright objects."""
-    levels, top = overview.levels, keying.scale.top
-    chosen = overview.chosen
-    if keying.foreground.low:
-        chosen = chosen & (keying.channel.mean(levels) >= keying.foreground.low * top)
-    largest = np.maximum(np.maximum(levels[..., 0], levels[..., 1]), levels[..., 2])[chosen]
-    if not largest.size:
-        return 0.0
-    below = np.cumsum(np.bincount(largest))
-    return int(np.searchsorted(below, WHITE_QUANTILE * largest.size)) / top
+def _highlights(overview: Overview, keying: Keying) -> Highlights:
+    levels, top, area = overview.levels, keying.scale.top, keying.foreground
+    values = keying.channel.mean(levels) / top
+    largest = np.maximum(np.maximum(levels[..., 0], levels[..., 1]), levels[..., 2])
+    # A dark surround is left out: it would hide small bright objects from the percentile.
+    lit = overview.chosen & (values >= area.low)
+    below = np.cumsum(np.bincount(largest[lit], minlength=1))
+    white = int(np.searchsorted(below, WHITE_QUANTILE * below[-1])) / top
+    sample = np.flatnonzero(lit & (values <= area.high))
+    sample = sample[:: len(sample) // _SAMPLE + 1]
+    return Highlights(white, values.flat[sample], largest.flat[sample] / top)

@@ -9,14 +9,23 @@ from .._pixels.arrays import Array
 
 
 @dataclass(frozen=True)
+class Highlights:
+    """How near an image's colours are to the top of the range, from a sample of its pixels."""
+
+    #: The 99.5th percentile of the largest component, glass included.
+    white: float
+    values: Array  # of some counted pixels
+    largest: Array  # the largest component of each
+
+
+@dataclass(frozen=True)
 class Histogram:
     """The counted pixels of an image. Values are fractions of the range."""
 
     values: Array  # rising, and only those that occur
     counts: Array
     resolution: float  # the least distance that two values can have
-    #: The 99.5th percentile of the largest component, glass included; 0 if it was not measured.
-    white: float = 0.0
+    highlights: Highlights | None  # measured only for targets that need them
 
     @property
     def total(self) -> int:
@@ -37,12 +46,16 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
         np.concatenate([part.values for part in histograms]).round(12), return_inverse=True
     )
     counts = np.bincount(owner, np.concatenate([part.counts for part in histograms]))
-    return Histogram(
-        values,
-        counts.astype(np.int64),
-        min(part.resolution for part in histograms),
-        max(part.white for part in histograms),
-    )
+    samples = [part.highlights for part in histograms if part.highlights]
+    highlights = None
+    if samples:
+        highlights = Highlights(
+            max(sample.white for sample in samples),
+            np.concatenate([sample.values for sample in samples]),
+            np.concatenate([sample.largest for sample in samples]),
+        )
+    resolution = min(part.resolution for part in histograms)
+    return Histogram(values, counts.astype(np.int64), resolution, highlights)
 
 
 def resampled(weights: Array, length: int) -> Array:

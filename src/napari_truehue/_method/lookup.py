@@ -37,7 +37,7 @@ class Thresholds:
         table = np.repeat(
             np.arange(len(edges) + 1, dtype=np.int32), np.diff(edges, prepend=0, append=buckets + 1)
         )
-        flagged = bucket[inside] if ends is None else ends >> (32 + shift)
+        flagged = bucket[inside & (bucket < buckets)] if ends is None else ends >> (32 + shift)
         table[flagged] = ~table[flagged]
         return table
 

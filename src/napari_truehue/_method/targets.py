@@ -30,8 +30,8 @@ class Target(ABC):
 
     #: Whether a perfectly flat area is split by position to meet the shape.
     _splits_ties = True
-    #: Whether the shape depends on `Histogram.white`, which costs a look at the image.
-    _needs_white = False
+    #: Whether the shape depends on `Histogram.highlights`, which cost a look at the image.
+    _needs_highlights = False
 
     @abstractmethod
     def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
@@ -134,7 +134,7 @@ class Mixed(Target):
                 f"Mixed's black is {self.black:g} and its white is {self.white:g}; "
                 "keep black below white."
             )
-        object.__setattr__(self, "_needs_white", self.base._needs_white)
+        object.__setattr__(self, "_needs_highlights", self.base._needs_highlights)
 
     def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
         base = self.base._shape(histogram, top, counting)

@@ -16,10 +16,16 @@ class Tone:
     outputs: Array
 
     @classmethod
-    def through(cls, histogram: Histogram, cuts: Array) -> "Tone":
+    def through(cls, histogram: Histogram, cuts: Array, dark_surround: bool) -> "Tone":
         """Send each value to the level of its middle rank."""
         middles = np.cumsum(histogram.counts) - (histogram.counts + 1) // 2
-        return cls(histogram.values, np.searchsorted(cuts, middles, side="right") / len(cuts))
+        inputs, outputs = histogram.values, np.searchsorted(cuts, middles, side="right") / len(cuts)
+        if dark_surround and outputs[0] > inputs[0] > 0:
+            # Leave black at slope 1, so that the surround is not brightened with the rest.
+            along, gain = np.linspace(0, 1, 16, endpoint=False), outputs[0] / inputs[0]
+            outputs = np.concatenate([outputs[0] * along / (gain - (gain - 1) * along), outputs])
+            inputs = np.concatenate([inputs[0] * along, inputs])
+        return cls(inputs, outputs)
 
     def __call__(self, values: Array) -> Array:
         if not len(self.inputs):

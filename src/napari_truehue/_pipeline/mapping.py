@@ -65,7 +65,7 @@ def specify(census: Census, recipe: Recipe, progress: Progress) -> Mapping:
         census, cuts, keying.strict and recipe.target._splits_ties, progress
     )
     target = counts_between(reached if keying.strict else cuts, histogram.total)
-    tone = Tone.through(histogram, reached)
+    tone = Tone.through(histogram, reached, keying.foreground.low > 0)
     return Mapping(census.planes, keying, thresholds, tone, recipe.outside, target)
 
 

@@ -34,13 +34,13 @@ def scale_or_warn(
 
 
 def count(
-    source: Source, scale: Scale, recipe: Recipe, progress: Progress, *, white: bool
+    source: Source, scale: Scale, recipe: Recipe, progress: Progress, *, highlights: bool
 ) -> list[Census]:
     """Order and count the image: once, or once for each frame."""
     groups = [source.planes] if recipe.stack == "shared" else [[plane] for plane in source.planes]
     strict = recipe.ordering == "strict"
     censuses = [
-        take_census(source, planes, scale, recipe._counting, part, strict=strict, white=white)
+        take_census(source, planes, scale, recipe._counting, part, strict=strict, highlights=highlights)
         for planes, part in progress.each(groups)
     ]
     if source.mask is not None and not any(census.counts.size for census in censuses):
@@ -90,7 +90,7 @@ def finish(
 
 def run(source: Source, scale: Scale, recipe: Recipe, progress: Progress) -> Result:
     """Enhance an image whose scale is settled."""
-    censuses = count(source, scale, recipe, progress.part(0, 0.5), white=recipe.target._needs_white)
+    censuses = count(source, scale, recipe, progress.part(0, 0.5), highlights=recipe.target._needs_highlights)
     mappings = specify_each(censuses, recipe, progress.part(0.5, 0.8))
     levels = find_levels(source, mappings, censuses, progress.part(0.8, 0.9))
     del censuses  # the keys go before the output image comes, which lowers the peak

@@ -1,0 +1,152 @@
+"""The kernels against plain NumPy."""
+
+import numpy as np
+import plain
+import pytest
+from helpers import assert_same, histogram, stored_levels
+
+import napari_truehue as th
+
+ALGORITHMS = ["multiplicative", "additive", "affine", "blend", "naik-murthy"]
+CHANNELS = ["intensity", "luma", "green"]
+
+
+def pictures(photo, rng):
+    half = photo.copy()
+    half[:, :100] = 0
+    half[120:] = 200
+    checks = np.indices((90, 70)).sum(0) % 2 * np.uint8(9)
+    return {
+        "photo": photo,
+        "flat areas": half,
+        "constant": np.full((40, 50, 3), 240, np.uint8),
+        "checkerboard": np.repeat(checks[..., None], 3, -1).astype(np.uint8),
+        "one row": photo[:1],
+        "one column": photo[:, :1],
+        "one pixel": photo[:1, :1],
+        "stack": np.stack([half, photo, half]),
+        "16 bit": rng.integers(0, 65536, (70, 90, 3), dtype=np.uint16),
+        "8 bit in 16": half.astype(np.uint16) * 257,
+    }
+
+
+@pytest.mark.parametrize("tiled", [False, True])
+@pytest.mark.parametrize("channel", [*CHANNELS, (2, 7, 3)])
+def test_levels_equal_those_of_a_full_sort(photo, rng, channel, tiled, request):
+    if tiled:
+        request.getfixturevalue("small_tiles")
+    for name, image in pictures(photo, rng).items():
+        g, length = plain.keys(image, channel), np.iinfo(image.dtype).max + 1
+        shape = rng.integers(0, 4, length) * (np.arange(length) % (length - 9) > 5)
+        target = plain.counts(shape, g.size)
+        recipe = th.Recipe(target=th.Custom(shape), channel=channel, background="none")
+        strict = th.enhance(image, recipe).intensity
+        np.testing.assert_array_equal(strict.ravel(), plain.strict_levels(g, target), name)
+        value = th.enhance(image, recipe, ordering="value").intensity
+        np.testing.assert_array_equal(value, plain.value_levels(g, target), name)
+
+
+def test_masked_levels_equal_those_of_a_full_sort(photo, rng, small_tiles):
+    mask = rng.random(photo.shape[:2]) < 0.4
+    result = th.enhance(photo, target=th.Uniform(), mask=mask)
+    expected = plain.strict_levels(plain.keys(photo), plain.counts(np.ones(256), mask.sum()), mask)
+    np.testing.assert_array_equal(result.intensity[mask], expected)
+    np.testing.assert_array_equal(result.mask, mask)
+
+
+@pytest.mark.parametrize("channel", [*CHANNELS, (0.1234567, 0.7, np.pi)])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_colours(rng, algorithm, channel):
+    w = rng.choice([0, 0, 1, 2, 254, 255, *range(0, 256, 7)], (150, 200, 3)).astype(np.uint8)
+    t = rng.choice([0, 255, *rng.random(20) * 255], w.shape[:2])
+    out = th.recolor(w, t, algorithm=algorithm, lam=0.3, channel=channel)
+    assert out.dtype == np.float64 and out.min() >= 0 and out.max() <= 255
+    np.testing.assert_allclose(out, plain.colour(w, t, algorithm, 0.3, channel), atol=1e-8)
+
+
+@pytest.mark.parametrize("channel", CHANNELS)
+@pytest.mark.parametrize(("p", "q"), [(0, 1), (1, 10), (1, 3), (3, 5), (1, 1)])
+def test_round_off_does_not_decide_the_masks(rng, p, q, channel):
+    w = rng.integers(0, 18, (300, 400, 3), dtype=np.uint8) * 15
+    result = th.enhance(w, "paper", algorithm="affine", lam=p / q, channel=channel)
+    expected = plain.gamut_sets(w, result.intensity, p, q, channel)
+    np.testing.assert_array_equal([result.upper, result.lower], expected)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_stored_image_has_exactly_the_target_counts(photo, algorithm):
+    result = th.enhance(photo, "paper", algorithm=algorithm)
+    z, p, q = np.linspace(0, 1, 256), np.sqrt(0.1), np.sqrt(0.9)
+    target = plain.counts(1 - ((p + q) * z - p) ** 2, photo[..., 0].size)
+    np.testing.assert_array_equal(histogram(stored_levels(result.image)), target)
+    unrounded = plain.colour(photo, result.intensity, algorithm)
+    assert abs(result.image - unrounded).max() <= 0.5 + 1e-9
+
+
+@pytest.mark.parametrize("preset", ["paper", "auto"])
+@pytest.mark.parametrize("threads", ["1", "5"])
+def test_tiles_and_threads_do_not_matter(photo, preset, threads, monkeypatch, request):
+    photo[:, :60] = photo[:30] = photo[-30:] = 0
+    expected = th.enhance(photo, preset)
+    report = expected.report.to_dict()
+    request.getfixturevalue("small_tiles")
+    monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+    result = th.enhance(photo, preset)
+    assert_same(result, expected)
+    assert result.report.to_dict() == pytest.approx(report)
+
+
+def test_report(photo):
+    photo[:40] = 90
+    result = th.enhance(photo, "paper", algorithm="affine", lam=0.5)
+    t, g = result.intensity, plain.keys(photo)
+    u0, l0 = plain.gamut_sets(photo, t, 0, 1)
+    coloured = np.minimum(np.ptp(photo, axis=-1), np.ptp(result.image, axis=-1)) >= 8
+    shift = plain.hue_shift(photo[coloured], result.image[coloured])
+    _, sizes = np.unique(g + 1j * plain.offsets(g), return_counts=True)
+    report = result.report.to_dict()
+    assert report.pop("hue_shift_p99") == pytest.approx(np.percentile(shift, 99), abs=0.03)
+    assert report == pytest.approx(
+        {
+            "counted_pixels": g.size,
+            "upper_percent": 100 * result.upper.mean(),
+            "lower_percent": 100 * result.lower.mean(),
+            "u1_percent": 100 * plain.gamut_sets(photo, t, 1, 1)[0].mean(),
+            "u0_percent": 100 * u0.mean(),
+            "l0_percent": 100 * l0.mean(),
+            "v_percent": 100 * np.mean(3 * t.astype(int) > g),
+            "histogram_error_percent": 0,
+            "hue_shift_mean": shift.mean(),
+            "saturation_before": plain.saturation(photo).mean(),
+            "saturation_after": plain.saturation(result.image).mean(),
+            "tied_percent": 100 * sizes[sizes > 1].sum() / g.size,
+        }
+    )
+
+
+def test_report_shows_that_value_ordering_is_not_exact(photo):
+    result = th.enhance(photo, "paper", target=th.Uniform(), ordering="value")
+    target = plain.counts(np.ones(256), result.mask.size)
+    misplaced = abs(histogram(result.intensity) - target).sum() / 2
+    assert misplaced > 0
+    assert result.report.histogram_error_percent == pytest.approx(100 * misplaced / result.mask.size)
+
+
+def test_ties_of_a_large_image_are_estimated_from_a_sample(photo, monkeypatch):
+    exact = th.enhance(photo, "paper").report.tied_percent
+    monkeypatch.setattr("napari_truehue._pipeline.report.TIE_SAMPLE", 12_000)
+    estimate = th.enhance(photo, "paper").report.tied_percent
+    assert estimate != exact and estimate == pytest.approx(exact, abs=3)
+
+
+def test_progress_rises_to_its_total_and_can_cancel(photo, small_tiles):
+    calls = []
+    th.enhance(photo, progress=lambda *call: calls.append(call))
+    assert len(calls) > 5 and calls == sorted(calls) and calls[-1][0] == calls[-1][1]
+
+    def cancel(done, total):
+        if done > total / 3:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        th.enhance(photo, progress=cancel)

@@ -1,0 +1,149 @@
+"""Default settings on the kinds of image that users have."""
+
+import numpy as np
+import plain
+import pytest
+import tifffile
+from helpers import assert_same, dimmed, shared
+from scipy import ndimage
+from skimage import data
+
+import napari_truehue as th
+
+
+@pytest.fixture(scope="module")
+def slide():
+    return tifffile.imread(shared("samples/CMU-1-Small-Region.svs"))
+
+
+@pytest.mark.parametrize("exposure", [1, 0.35])
+@pytest.mark.parametrize("crop", [np.s_[:], np.s_[200:-200]])
+def test_fundus_surround_stays_black(exposure, crop):
+    retina = data.retina()[crop]
+    surround = ndimage.binary_erosion(retina.max(-1) < 10, iterations=5)
+    result = th.enhance(dimmed(retina, exposure))
+    assert result.image[surround].mean() < 2 and np.percentile(result.image[surround], 99.9) < 12
+    assert not result.mask[surround].any() and result.mask[retina[..., 0] > 100].all()
+    assert result.report.upper_percent < 12 and result.upper.mean() < 0.12
+    assert result.intensity[result.mask].std() > 1.4 * retina.mean(-1)[result.mask].std()
+
+
+@pytest.mark.parametrize("exposure", [1, 0.6, 0.25])
+def test_glass_ends_near_white_with_little_noise_and_no_seam(slide, exposure):
+    image = dimmed(slide, exposure)
+    result = th.enhance(image)
+    glass = np.s_[1200:2000, 50:350]
+    before, after = image[glass].mean(-1), result.image[glass].mean(-1)
+    assert after.mean() > 240 and after.std() < 2 * before.std() / exposure
+    assert 0.25 < result.mask.mean() < 0.45
+    # A seam would be a fall or a jump in the output, between neighbouring inputs.
+    g = plain.keys(image).ravel()
+    counts = np.bincount(g)
+    used = np.flatnonzero(counts > 50)
+    slopes = np.diff(np.bincount(g, result.intensity.ravel())[used] / counts[used]) / np.diff(used)
+    assert slopes.min() >= 0 and slopes.max() < 1 + 1 / exposure
+
+
+def test_glass_is_found_under_uneven_light_and_inside_an_eyepiece(slide, rng):
+    small = slide[::3, ::3]
+    y, x = np.indices(small.shape[:2]) / np.array(small.shape[:2])[:, None, None] - 0.5
+    radius = (x**2 + y**2)[..., None]
+    uneven = small * (1 - 0.35 * radius) * [0.8, 0.76, 0.66] + rng.normal(0, 1.5, small.shape)
+    eyepiece = np.where(radius < 0.2, 0.7 * small, rng.integers(2, 6, small.shape))
+    for image in (uneven, eyepiece):
+        assert 0.25 < th.enhance(image.clip(0, 255).astype(np.uint8)).mask.mean() < 0.4
+
+
+def test_a_tile_of_glass_alone_stays_white(rng):
+    glass = rng.normal(241, 1, (200, 200, 3)).round().astype(np.uint8)
+    out = th.enhance(glass).image.mean(-1)
+    assert out.mean() > 238 and out.std() < 2.3 * glass.mean(-1).std()
+
+
+def test_underexposed_histology_comes_back():
+    original = data.immunohistochemistry()
+    out = th.enhance(original // 4).image
+    assert out.mean() == pytest.approx(original.mean(), rel=0.06)
+    assert plain.saturation(out).mean() == pytest.approx(plain.saturation(original).mean(), rel=0.06)
+
+
+@pytest.mark.parametrize("background", ["auto", "none"])
+def test_sky_noise_grows_less_than_threefold(background):
+    image = data.hubble_deep_field()
+    sky = ndimage.maximum_filter(image.mean(-1), 5) < 30
+    out = th.enhance(image, background=background).image
+    assert out.mean(-1)[sky].std() < 3 * image.mean(-1)[sky].std()
+
+
+@pytest.mark.parametrize("name", ["astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket"])
+def test_ordinary_pictures_have_no_background(name):
+    assert th.enhance(getattr(data, name)()).mask.all()
+
+
+@pytest.mark.parametrize("value", [0, 20, 240, 255])
+@pytest.mark.parametrize("shape", [(50, 60, 3), (1, 1, 3)])
+def test_a_constant_image_stays_as_it_is(value, shape):
+    image = np.full(shape, value, np.uint8)
+    np.testing.assert_array_equal(th.enhance(image).image, image)
+
+
+def test_one_row(photo):
+    out = th.enhance(photo[:1]).image
+    assert out.shape == (1, 210, 3) and out.mean() > 1.3 * photo[:1].mean()
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper", "histology", "fundus", "compressed"])
+@pytest.mark.parametrize("name", ["retina", "dark histology", "rocket"])
+def test_dtypes_agree_within_a_level(name, preset):
+    dark = name == "dark histology"
+    image = data.immunohistochemistry() // 8 if dark else getattr(data, name)()[::2, ::2]
+    expected = th.enhance(image, preset).image
+    assert abs(th.enhance(image * np.uint16(257), preset).image / 257 - expected).mean() < 1
+    assert abs(th.enhance(image / np.float32(255), preset).image * 255 - expected).mean() < 1
+
+
+def test_outside_the_mask(photo):
+    mask = np.zeros(photo.shape[:2], bool)
+    mask[40:100, 50:150] = True
+    photo[:40, :100] = photo[40:80, 50:150]
+    extended, kept = (th.enhance(photo, mask=mask, outside=o) for o in ("extend", "keep"))
+    np.testing.assert_array_equal(kept.image, np.where(mask[..., None], extended.image, photo))
+    assert not (kept.upper | kept.lower)[~mask].any()
+    copied = extended.intensity[:40, :100].astype(int) - extended.intensity[40:80, 50:150]
+    assert abs(copied).max() <= 1
+
+
+def test_a_shared_histogram_holds_a_still_patch_steady(photo):
+    stack = np.stack([photo] * 5)
+    stack[4, 80:] = 120
+
+    def drift(mode):
+        return np.ptp(th.enhance(stack, "paper", stack=mode).image[:, :60].mean((1, 2, 3)))
+
+    assert drift("shared") < 0.1 and drift("frame") > 10
+
+
+def test_a_histogram_per_frame_removes_flicker(photo):
+    stack = np.stack([dimmed(photo, lamp) for lamp in (1, 0.6, 1.3, 0.8, 1)])
+    result = th.enhance(stack, stack="frame")
+    assert np.ptp(result.image.mean((1, 2, 3))) < 2
+    np.testing.assert_array_equal(result.image[1], th.enhance(stack[1]).image)
+    assert abs(result.curve.apply(stack).image.astype(int) - result.image).mean() < 1
+    with pytest.raises(ValueError, match='stack="shared"'):
+        result.curve.apply(photo)
+
+
+def test_a_curve_gives_two_samples_the_same_adjustment(photo):
+    control = th.enhance(photo, ordering="value", algorithm="affine", channel="luma")
+    assert_same(control.curve.apply(photo), control)
+    treated = np.concatenate([photo[:50], photo[50:] // 3])
+    out = control.curve.apply(treated).image
+    np.testing.assert_array_equal(out[:50], control.image[:50])
+    assert out[50:].mean() < 0.6 * control.image[50:].mean()
+    assert abs(control.curve.apply(treated / 255).image * 255 - out).mean() < 0.5
+
+
+def test_a_curve_carries_its_range(photo):
+    with pytest.warns(UserWarning, match="range"):
+        control = th.enhance(photo * 3.0, ordering="value")
+    np.testing.assert_array_equal(control.curve.apply(photo[:9] * 3.0).image, control.image[:9])

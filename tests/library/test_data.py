@@ -20,7 +20,12 @@ def test_the_whole_range_of_a_dtype(photo, dtype):
     low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
     image = (photo / 255 * (high - low) + low).astype(dtype)
     out = th.enhance(image, "paper", value_range=(low, high)).image
-    assert abs((out.astype(float) - low) / (high - low) * 255 - th.enhance(photo, "paper").image).mean() < 1
+    assert (
+        abs(
+            (out.astype(float) - low) / (high - low) * 255 - th.enhance(photo, "paper").image
+        ).mean()
+        < 1
+    )
 
 
 @pytest.mark.parametrize("bits", [10, 12, 14, 16])
@@ -38,7 +43,12 @@ def test_memory_layout_does_not_matter(photo):
     expected = th.enhance(photo)
     locked = photo.copy()
     locked.flags.writeable = False
-    for image in (locked, np.asfortranarray(photo), photo.repeat(2, 1)[:, ::2], photo[::-1].copy()[::-1]):
+    for image in (
+        locked,
+        np.asfortranarray(photo),
+        photo.repeat(2, 1)[:, ::2],
+        photo[::-1].copy()[::-1],
+    ):
         assert_same(th.enhance(image), expected)
         np.testing.assert_array_equal(image, locked)
 
@@ -65,7 +75,9 @@ def test_grey(photo, stacked):
     assert not result.upper.any() and not result.lower.any()
 
 
-@pytest.mark.parametrize("shape", [(3, 20, 3), (4, 20, 20), (20, 20, 2), (20, 20, 5), (3, 3, 20, 20)])
+@pytest.mark.parametrize(
+    "shape", [(3, 20, 3), (4, 20, 20), (20, 20, 2), (20, 20, 5), (3, 3, 20, 20)]
+)
 def test_an_ambiguous_shape_names_channel_axis(shape):
     with pytest.raises(ValueError, match="channel_axis"):
         th.enhance(np.zeros(shape, np.uint8))
@@ -96,7 +108,9 @@ def test_unusable_pixels_are_not_counted_and_stay(photo, kind, preset):
     order = np.argsort(plain.keys(photo[30:]) + result.intensity[30:] / 1e6, axis=None)
     assert (np.diff(result.intensity[30:].ravel()[order].astype(int)) >= 0).all()
     photo[:30] = 255
-    np.testing.assert_array_equal(th.enhance(with_holes(photo, kind), preset).intensity, result.intensity)
+    np.testing.assert_array_equal(
+        th.enhance(with_holes(photo, kind), preset).intensity, result.intensity
+    )
 
 
 def test_an_image_with_nothing_to_count_stays():

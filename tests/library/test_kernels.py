@@ -129,7 +129,9 @@ def test_report_shows_that_value_ordering_is_not_exact(photo):
     target = plain.counts(np.ones(256), result.mask.size)
     misplaced = abs(histogram(result.intensity) - target).sum() / 2
     assert misplaced > 0
-    assert result.report.histogram_error_percent == pytest.approx(100 * misplaced / result.mask.size)
+    assert result.report.histogram_error_percent == pytest.approx(
+        100 * misplaced / result.mask.size
+    )
 
 
 def test_ties_of_a_large_image_are_estimated_from_a_sample(photo, monkeypatch):

@@ -1,7 +1,6 @@
 import dataclasses
 import json
 
-import numpy as np
 import pytest
 from helpers import ROOT, assert_same
 from skimage import data

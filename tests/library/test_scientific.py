@@ -64,7 +64,9 @@ def test_underexposed_histology_comes_back():
     original = data.immunohistochemistry()
     out = th.enhance(original // 4).image
     assert out.mean() == pytest.approx(original.mean(), rel=0.06)
-    assert plain.saturation(out).mean() == pytest.approx(plain.saturation(original).mean(), rel=0.06)
+    assert plain.saturation(out).mean() == pytest.approx(
+        plain.saturation(original).mean(), rel=0.06
+    )
 
 
 @pytest.mark.parametrize("background", ["auto", "none"])
@@ -75,7 +77,9 @@ def test_sky_noise_grows_less_than_threefold(background):
     assert out.mean(-1)[sky].std() < 3 * image.mean(-1)[sky].std()
 
 
-@pytest.mark.parametrize("name", ["astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket"])
+@pytest.mark.parametrize(
+    "name", ["astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket"]
+)
 def test_ordinary_pictures_have_no_background(name):
     assert th.enhance(getattr(data, name)()).mask.all()
 

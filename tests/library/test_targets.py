@@ -81,7 +81,9 @@ def test_auto_is_exact_and_has_no_comb(photo):
     result = th.enhance(photo // 4)
     counts = histogram(stored_levels(result.image))
     np.testing.assert_array_equal(counts, histogram(result.intensity))
-    np.testing.assert_array_equal(result.intensity.ravel(), plain.strict_levels(plain.keys(photo // 4), counts))
+    np.testing.assert_array_equal(
+        result.intensity.ravel(), plain.strict_levels(plain.keys(photo // 4), counts)
+    )
     assert counts[30:200].all() and result.report.histogram_error_percent == 0
 
 

@@ -63,7 +63,9 @@ class Auto(Target):
         white = max(sample.white, histogram.quantile(WHITE_QUANTILE), _WHITE / _LARGEST_GAIN)
         white = min(white, _WHITE)
         gain = _WHITE / white
-        exposed = np.where(values > white, shoulder(values.clip(white), white, _WHITE), gain * values)
+        exposed = np.where(
+            values > white, shoulder(values.clip(white), white, _WHITE), gain * values
+        )
 
         def mean(curve: Array) -> float:
             return float(np.trapezoid(curve, shares))

@@ -17,8 +17,8 @@ from .auto import WHITE_QUANTILE
 from .background import Foreground, find_foreground
 from .channel import make_channel
 from .histogram import Highlights, Histogram
-from .ordering import Keying
 from .lookup import KeyTile
+from .ordering import Keying
 from .targets import Counting
 
 _SAMPLE = 8192
@@ -69,7 +69,9 @@ class Census:
         )
 
 
-def _on_keys(keying: Keying, work: Callable[[Iterable[KeyTile]], Part], tiles: Iterable[Tile]) -> Part:
+def _on_keys(
+    keying: Keying, work: Callable[[Iterable[KeyTile]], Part], tiles: Iterable[Tile]
+) -> Part:
     return work(map(keying.key_tile, tiles))
 
 
@@ -94,7 +96,9 @@ def take_census(
         overview = take_overview(source, planes, scale, progress.part(0, 0.3))
         progress = progress.part(0.3, 1)
         if detect:
-            keying = replace(keying, foreground=find_foreground(overview, keying.channel, scale.top))
+            keying = replace(
+                keying, foreground=find_foreground(overview, keying.channel, scale.top)
+            )
         sample = _highlights(overview, keying)
 
     key_tiles = None

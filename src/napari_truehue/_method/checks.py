@@ -37,7 +37,9 @@ def advice(value: object, options: Iterable[str]) -> str:
     options = list(options)
     close = difflib.get_close_matches(str(value), options, n=1)
     listed = ", ".join(map(repr, options)) or "nothing"
-    return f"did you mean {close[0]!r}? Choose from {listed}." if close else f"choose from {listed}."
+    return (
+        f"did you mean {close[0]!r}? Choose from {listed}." if close else f"choose from {listed}."
+    )
 
 
 def weights(name: str, values: object) -> Array:
@@ -61,7 +63,11 @@ def value_range(value: object) -> tuple[float, float] | None:
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
         raise TypeError(f"value_range is {value!r}; give (low, high), or None to go by the dtype.")
     ends = [number("an end of value_range", end) for end in value]
-    low, high = (int(end) if whole.is_integer() else whole for end, whole in zip(value, ends, strict=True))
+    low, high = (
+        int(end) if whole.is_integer() else whole for end, whole in zip(value, ends, strict=True)
+    )
     if low >= high:
-        raise ValueError(f"value_range is ({low:g}, {high:g}); give (low, high) with low below high.")
+        raise ValueError(
+            f"value_range is ({low:g}, {high:g}); give (low, high) with low below high."
+        )
     return low, high

@@ -13,7 +13,9 @@ from .recipe_format import TARGETS, target_name
 def _parameters(target: Target) -> dict[str, Any]:
     if isinstance(target, Reference):
         return {}
-    values = {item.name: getattr(target, item.name) for item in fields(TARGETS[target_name(target)])}
+    values = {
+        item.name: getattr(target, item.name) for item in fields(TARGETS[target_name(target)])
+    }
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -35,7 +35,9 @@ def _plain(value: Any, counting: Counting) -> Any:
         return {"type": "reference", "histogram": [int(n) if n == int(n) else n for n in counts]}
     if isinstance(value, Target):
         names = [item.name for item in fields(TARGETS[target_name(value)])]
-        return {"type": target_name(value)} | {n: _plain(getattr(value, n), counting) for n in names}
+        return {"type": target_name(value)} | {
+            n: _plain(getattr(value, n), counting) for n in names
+        }
     return list(value) if isinstance(value, tuple) else value
 
 

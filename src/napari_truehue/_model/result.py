@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from functools import cached_property
 
 from .._method.tone import Tone
 from .._pixels.arrays import AnyArray
 from .._pixels.axes import ChannelAxis
 from .._pixels.scale import Scale
-from .._pixels.work import SILENT, Progress, ProgressCallback
+from .._pixels.work import Progress, ProgressCallback
 from .recipe import Recipe
 
 
@@ -94,16 +94,9 @@ class Result:
     intensity: AnyArray = field(repr=False)
     curve: Curve = field(repr=False)
     recipe: Recipe
-    _measure: Callable[[Progress], Report] = field(repr=False)
-    _cache: dict[str, Any] = field(default_factory=dict, repr=False)
+    _measure: Callable[[], Report] = field(repr=False)
 
-    @property
+    @cached_property
     def report(self) -> Report:
         """Table I's shares and quality figures, computed from the input when first read."""
-        return self._report(SILENT)
-
-    def _report(self, progress: Progress) -> Report:
-        if "report" not in self._cache:
-            self._cache["report"] = self._measure(progress)
-        report: Report = self._cache["report"]
-        return report
+        return self._measure()

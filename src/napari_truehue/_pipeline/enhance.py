@@ -55,4 +55,4 @@ def enhance(
     recipe, bar = make_recipe(recipe, fields), Progress(progress)
     source = open_source(image, channel_axis, mask)
     scale = stages.scale_or_warn(source, recipe.value_range, bar.part(0, 0.05))
-    return stages.run(source, scale, recipe, bar.part(0.05, 1))
+    return stages.run(source, scale, recipe, bar.part(0.05, 1)).result

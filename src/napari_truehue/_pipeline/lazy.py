@@ -10,12 +10,13 @@ import dask.array as da
 from .._pixels.arrays import Array
 from .._pixels.axes import channels_back
 from .._pixels.chunked import ChunkedSource, map_windows
+from .._pixels.source import Source
 from .._pixels.tiles import Tile, mask_like
 from .render import Arrays, Plan
 
 
 def lazy_maps(
-    source: ChunkedSource,
+    source: Source,
     plan: Plan,
     function: Callable[[Plan, Tile], Sequence[Array]],
     outputs: Sequence[tuple[Any, int]],
@@ -24,6 +25,7 @@ def lazy_maps(
 
     `outputs` holds the dtype of each, and the length of its extra last axis, or 0 for none.
     """
+    assert isinstance(source, ChunkedSource)
     windows = source.windows(plan.halo)
     shared = dask.delayed(plan, name=f"plan-{windows.name}", traverse=False)
     parts = map_windows(partial(_call, function), [windows, shared], windows.chunks)
@@ -39,7 +41,7 @@ def lazy_maps(
     ]
 
 
-def lazy_arrays(source: ChunkedSource, plan: Plan) -> Arrays:
+def lazy_arrays(source: Source, plan: Plan) -> Arrays:
     """Return the result's arrays, the image with the input's axis order."""
     scale = plan.painter.scale
     outputs = [(scale.dtype, source.channels), *[(bool, 0)] * 3, (scale.level_dtype, 0)]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._method.census import Census
-from .._method.histogram import counts_between, cuts_for
-from .._method.ordering import Keying
+from .._method.histogram import Histogram, counts_between, cuts_for
 from .._method.lookup import KeyTile, Thresholds, assign
+from .._method.ordering import Keying
 from .._method.selection import select
 from .._method.tone import IDENTITY, Tone
 from .._model.recipe import Recipe
@@ -26,7 +26,8 @@ class Mapping:
     tone: Tone
     outside: str
     #: The pixels that each level should get; None for a curve that is only applied.
-    target: Array | None
+    target: Array | None = None
+    achieved: Array | None = None
 
     def lookup(self) -> "Lookup":
         keying = self.keying
@@ -59,14 +60,26 @@ def specify(census: Census, recipe: Recipe, progress: Progress) -> Mapping:
     histogram, keying = census.histogram, census.keying
     if not histogram.total:
         return follow(IDENTITY, census.planes, keying, recipe.outside)
-    shape = recipe.target._shape(histogram, keying.scale.top, recipe._counting)
-    cuts = cuts_for(shape, histogram.total)
+    cuts = target_cuts(histogram, keying.scale.top, recipe)
     thresholds, reached = select(
         census, cuts, keying.strict and recipe.target._splits_ties, progress
     )
-    target = counts_between(reached if keying.strict else cuts, histogram.total)
+    achieved = counts_between(reached, histogram.total)
+    target = achieved if keying.strict else counts_between(cuts, histogram.total)
     tone = Tone.through(histogram, reached, keying.foreground.low > 0)
-    return Mapping(census.planes, keying, thresholds, tone, recipe.outside, target)
+    return Mapping(census.planes, keying, thresholds, tone, recipe.outside, target, achieved)
+
+
+def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
+    return cuts_for(recipe.target._shape(histogram, top, recipe._counting), histogram.total)
+
+
+def estimate_tone(histogram: Histogram, keying: Keying, recipe: Recipe) -> Tone:
+    """Find the tone curve from the histogram alone, without a pass over the image."""
+    if not histogram.total:
+        return IDENTITY
+    cuts = target_cuts(histogram, keying.scale.top, recipe)
+    return Tone.through(histogram, cuts, keying.foreground.low > 0)
 
 
 def follow(tone: Tone, planes: list[Plane], keying: Keying, outside: str) -> Mapping:
@@ -74,4 +87,4 @@ def follow(tone: Tone, planes: list[Plane], keying: Keying, outside: str) -> Map
     levels = np.maximum.accumulate(_bin_levels(keying, tone))
     bins = np.searchsorted(levels, np.arange(1, keying.scale.top + 1, dtype=levels.dtype))
     keys = (bins.astype(np.int64) * keying.slots) << (32 + keying.shift)
-    return Mapping(planes, keying, Thresholds(keys, np.zeros_like(keys)), tone, outside, None)
+    return Mapping(planes, keying, Thresholds(keys, np.zeros_like(keys)), tone, outside)

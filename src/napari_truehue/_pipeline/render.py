@@ -50,10 +50,14 @@ class Painter:
 
     @classmethod
     def of(cls, recipe: Recipe, scale: Scale) -> "Painter":
-        colouring = Colouring(recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span)
+        colouring = Colouring(
+            recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span
+        )
         return cls(scale, colouring, recipe.outside)
 
-    def inputs(self, data: Array, levels: Array, counted: Array) -> tuple[Array, Array, Array | None]:
+    def inputs(
+        self, data: Array, levels: Array, counted: Array
+    ) -> tuple[Array, Array, Array | None]:
         """Return colours and targets for the kernels, and the pixels to change (None for all)."""
         scale = self.scale
         values, valid = rgb_values(data, scale)

@@ -1,8 +1,10 @@
 """Measuring a result, in passes that keep no more than a tile."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from .._method.metrics import ColourChange, histogram_error, level_counts
 from .._method.ordering import Keying
 from .._model.result import Report
 from .._pixels.arrays import Array
-from .._pixels.source import Source
+from .._pixels.source import MemorySource, Source
 from .._pixels.tiles import Tile, mask_like, rgb_values
 from .._pixels.work import Progress
 from .mapping import Mapping
@@ -18,6 +20,8 @@ from .render import Plan
 
 #: Above this many pixels, ties are counted on a sample of the keys of about this size.
 TIE_SAMPLE = 1 << 24
+FULL_REPORT_PIXELS = 1 << 26
+_SAMPLED_WINDOWS = 256
 
 
 @dataclass
@@ -50,7 +54,9 @@ def _sample_keys(keying: Keying, one_in: int, tiles: Iterable[Tile]) -> list[Arr
         values = (tile.major.astype(np.int64) << 32 | tile.minor)[tile.major >= 0]
         values.sort()
         # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
-        values = values[np.concatenate([np.ones(min(2, len(values)), bool), values[2:] != values[:-2]])]
+        values = values[
+            np.concatenate([np.ones(min(2, len(values)), bool), values[2:] != values[:-2]])
+        ]
         if one_in > 1:
             scrambled = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
             values = values[(scrambled >> np.uint64(40)) % np.uint64(one_in) == 0]
@@ -65,12 +71,25 @@ def _untied(source: Source, mapping: Mapping, progress: Progress) -> int:
     """
     keying = mapping.keying
     one_in = -(-keying.pixels // TIE_SAMPLE)
-    parts = source.scan(partial(_sample_keys, keying, one_in), mapping.planes, progress, keying.halo)
+    parts = source.scan(
+        partial(_sample_keys, keying, one_in), mapping.planes, progress, keying.halo
+    )
     keys = np.concatenate([keys for part in parts for keys in part])
     keys.sort()
     differs = np.ones(len(keys) + 1, bool)
     differs[1:-1] = keys[1:] != keys[:-1]
     return one_in * int(np.count_nonzero(differs[1:] & differs[:-1]))
+
+
+def figures(source: Source, plan: Plan, progress: Progress) -> dict[str, Any]:
+    """Return the report as a record holds it. A whole slide's comes from a sample of windows."""
+    if isinstance(source, MemorySource) or math.prod(source.shape) <= FULL_REPORT_PIXELS:
+        return measure(source, plan, progress).to_dict()
+    sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(plan.mappings)))
+    values: dict[str, Any] = measure(sampled, plan, progress).to_dict()
+    for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
+        del values[name]  # these say nothing of the whole
+    return values | {"sampled": True}
 
 
 def measure(source: Source, plan: Plan, progress: Progress) -> Report:

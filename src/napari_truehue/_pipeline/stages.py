@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from .._method import checks
 from .._method.background import Foreground
@@ -17,7 +18,7 @@ from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import ChannelAxis
 from .._pixels.scale import Scale
 from .._pixels.source import MemorySource, Source, open_source
-from .._pixels.work import Progress
+from .._pixels.work import SILENT, Progress
 from . import memory
 from .mapping import Mapping, follow, specify
 from .render import Painter, Plan
@@ -40,7 +41,9 @@ def count(
     groups = [source.planes] if recipe.stack == "shared" else [[plane] for plane in source.planes]
     strict = recipe.ordering == "strict"
     censuses = [
-        take_census(source, planes, scale, recipe._counting, part, strict=strict, highlights=highlights)
+        take_census(
+            source, planes, scale, recipe._counting, part, strict=strict, highlights=highlights
+        )
         for planes, part in progress.each(groups)
     ]
     if source.mask is not None and not any(census.counts.size for census in censuses):
@@ -66,39 +69,44 @@ def make_plan(mappings: list[Mapping], recipe: Recipe) -> Plan:
     return Plan(mappings, Painter.of(recipe, mappings[0].keying.scale))
 
 
+class Run(NamedTuple):
+    """A result with what made it."""
+
+    source: Source
+    plan: Plan
+    result: Result
+
+
 def finish(
     source: Source,
     mappings: list[Mapping],
     levels: tuple[Array, Array] | None,
     recipe: Recipe,
     progress: Progress,
-) -> Result:
+) -> Run:
     """Colour the image, now or lazily, and wrap it up."""
     plan = make_plan(mappings, recipe)
     if isinstance(source, MemorySource):
         assert levels is not None
         arrays = memory.paint(source, plan.painter, *levels, progress)
     else:
-        from .lazy import ChunkedSource, lazy_arrays  # imports dask
+        from .lazy import lazy_arrays  # imports dask
 
-        assert isinstance(source, ChunkedSource)
         arrays = lazy_arrays(source, plan)
     progress(1)
-    curve = make_curve([mapping.tone for mapping in mappings], plan.painter.scale, recipe)
-    return Result(*arrays, curve, recipe, partial(measure, source, plan))
+    curve = Curve(tuple(each.tone for each in mappings), plan.painter.scale, recipe, _apply_curve)
+    return Run(source, plan, Result(*arrays, curve, recipe, partial(measure, source, plan, SILENT)))
 
 
-def run(source: Source, scale: Scale, recipe: Recipe, progress: Progress) -> Result:
+def run(source: Source, scale: Scale, recipe: Recipe, progress: Progress) -> Run:
     """Enhance an image whose scale is settled."""
-    censuses = count(source, scale, recipe, progress.part(0, 0.5), highlights=recipe.target._needs_highlights)
+    censuses = count(
+        source, scale, recipe, progress.part(0, 0.5), highlights=recipe.target._needs_highlights
+    )
     mappings = specify_each(censuses, recipe, progress.part(0.5, 0.8))
     levels = find_levels(source, mappings, censuses, progress.part(0.8, 0.9))
     del censuses  # the keys go before the output image comes, which lowers the peak
     return finish(source, mappings, levels, recipe, progress.part(0.9, 1))
-
-
-def make_curve(tones: Sequence[Tone], scale: Scale, recipe: Recipe) -> Curve:
-    return Curve(tuple(tones), scale, recipe, _apply_curve)
 
 
 def curve_mappings(
@@ -128,7 +136,7 @@ def curve_mappings(
 
 def run_mappings(
     source: Source, mappings: list[Mapping], recipe: Recipe, progress: Progress
-) -> Result:
+) -> Run:
     levels = find_levels(source, mappings, None, progress.part(0, 0.5))
     return finish(source, mappings, levels, recipe, progress.part(0.5, 1))
 
@@ -142,9 +150,11 @@ def _apply_curve(
 ) -> Result:
     source, first = open_source(image, channel_axis), curve._scale
     value_range = checks.value_range(value_range)
-    same_kind = source.dtype.name == first.dtype.name or source.dtype.kind == first.dtype.kind == "f"
+    same_kind = (
+        source.dtype.name == first.dtype.name or source.dtype.kind == first.dtype.kind == "f"
+    )
     if value_range is None and same_kind:
         value_range = first.low, first.high
     scale = scale_or_warn(source, value_range, progress.part(0, 0.1), stacklevel=4)
     mappings = curve_mappings(source, scale, curve._recipe, curve._tones)
-    return run_mappings(source, mappings, curve._recipe, progress.part(0.1, 1))
+    return run_mappings(source, mappings, curve._recipe, progress.part(0.1, 1)).result

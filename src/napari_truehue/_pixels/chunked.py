@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -47,21 +48,31 @@ class Grid:
 
 
 class ChunkedSource(Source):
-    """An image that is read on demand."""
+    """An image that is read on demand.
 
-    #: Set this lower where a quick first window matters more than throughput.
-    largest_side: int | None = None
+    `window_side` suits a consumer with tiles of its own; without it, windows follow the chunks.
+    With `sample`, a scan sees only so many windows, spread over the image.
+    """
 
-    def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
+    def __init__(
+        self,
+        array: AnyArray,
+        axis: int | None,
+        mask: AnyArray | None,
+        window_side: int | None = None,
+        sample: int | None = None,
+    ) -> None:
         super().__init__(array, axis, mask)
+        self.window_side, self.sample = window_side, sample
         self._tasks: dict[int, Array] = {}
 
     def _window(self) -> tuple[int, int]:
-        """Choose a window that is made of whole chunks."""
-        chunks = [int(np.max(c)) for i, c in enumerate(self.array.chunks) if i != self.axis]
-        side = min(
-            max(max(self.shape[-2:]) // 8, WINDOW_SIDES[0]), self.largest_side or WINDOW_SIDES[1]
-        )
+        """Choose a window that wastes little of the chunks that are read for it."""
+        stored = getattr(self.array, "chunks", (1,) * len(self.array.shape))
+        chunks = [int(np.max(c)) for i, c in enumerate(stored) if i != self.axis]
+        if self.window_side and max(chunks[-2:]) <= 2 * self.window_side:
+            return self.window_side, self.window_side
+        side = self.window_side or int(np.clip(max(self.shape[-2:]) // 8, *WINDOW_SIDES))
         width = chunks[-1] * math.ceil(side / chunks[-1])
         height = max(side * side // width, min(side, 64))
         return chunks[-2] * math.ceil(height / chunks[-2]), width
@@ -83,23 +94,25 @@ class ChunkedSource(Source):
     ) -> Iterator[Part]:
         if halo not in self._tasks:
             self._tasks[halo] = self.windows(halo).to_delayed(optimize_graph=False)
-        size = batch_size()
-        windows = [window for plane in planes for window in in_squares(self._tasks[halo][plane], size)]
+        size = _WINDOWS_PER_THREAD * scheduler_threads()
+        windows = [
+            window for plane in planes for window in in_squares(self._tasks[halo][plane], size)
+        ]
+        if self.sample and len(windows) > self.sample:
+            picks = np.random.default_rng(0).choice(len(windows), self.sample, replace=False)
+            windows = [windows[number] for number in sorted(picks)]
         job = dask.delayed(partial(_on_pieces, work), name=f"truehue-scan-{uuid4().hex}")
         for start in range(0, len(windows), size):
             progress(start / len(windows))
             yield from dask.compute(*map(job, windows[start : start + size]))
 
 
-def batch_size() -> int:
-    """Return how many windows keep the scheduler's threads busy."""
-    threads = thread_count()
+def scheduler_threads() -> int:
+    """Return the number of threads of the cluster, if there is one, or else of this machine."""
     if "distributed" in sys.modules:
-        try:
-            threads = sum(sys.modules["distributed"].get_client().nthreads().values())
-        except ValueError:  # no client
-            threads = thread_count()
-    return _WINDOWS_PER_THREAD * max(threads, 1)
+        with suppress(ValueError):  # no client
+            return max(1, sum(sys.modules["distributed"].get_client().nthreads().values()))
+    return thread_count()
 
 
 def in_squares(windows: Array, size: int) -> Iterator[Any]:
@@ -131,6 +144,7 @@ def map_windows(
 
 def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
     """Return blocks of shape (rows, columns, channels) that include the halo."""
+    array = _store_behind(array)
     if not isinstance(array, da.Array):
         # Reading each window directly costs a strip of its neighbours, not all of them.
         return map_windows(partial(_read, array, axis, grid), [], grid.chunks)
@@ -139,6 +153,15 @@ def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
     if grid.halo:
         pixels = overlap_internal(pixels, {pixels.ndim - 3: grid.halo, pixels.ndim - 2: grid.halo})
     return map_windows(_one_plane, [pixels], grid.chunks, drop_axis=pixels.ndim - 1)
+
+
+def _store_behind(array: AnyArray) -> AnyArray:
+    """Return the zarr array or file that a dask array only wraps, or else the array itself."""
+    if isinstance(array, da.Array) and len(array.dask.layers) == 2:
+        store = array.dask.get(f"original-{array.name}")
+        if type(store).__module__.partition(".")[0] in ("zarr", "napari_truehue"):
+            return store
+    return array
 
 
 def _one_plane(block: Array) -> Array:

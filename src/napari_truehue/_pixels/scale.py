@@ -20,6 +20,10 @@ class Scale:
     dtype: np.dtype[Any]
     low: float
     high: float
+    #: The range was taken from the values of one image.
+    from_values: bool = False
+    #: Clip values beyond the range, where it is only an estimate, instead of refusing them.
+    lenient: bool = False
 
     @property
     def span(self) -> float:
@@ -44,8 +48,7 @@ class Scale:
 
     def working(self, values: Array) -> Array:
         """Return values above black, unrounded, in the form that the kernels take."""
-        self._check(values)
-        if self.stepped and self.low == 0:
+        if self._holds(values) and self.stepped and self.low == 0:
             return frozen(values.astype(self.level_dtype, copy=False))
         shifted = np.clip(values.astype(np.float64) - self.low, 0, self.span)
         return frozen(shifted.astype(self.working_dtype, copy=False))
@@ -69,19 +72,23 @@ class Scale:
                 high = float(np.nextafter(high, 0))
         return np.asarray(np.clip(values, self.low, high), self.dtype)
 
-    def _check(self, values: Array) -> None:
+    def _holds(self, values: Array) -> bool:
+        """Tell whether the values are in range, and raise if they have to be."""
         if not values.size or (self.low, self.high) == _limits(self.dtype):
-            return
+            return True
         slack = 0.0
         if self.dtype.kind == "f":
             spacing = float(np.finfo(self.dtype).eps) * max(abs(self.low), abs(self.high))
             slack = max(_ROUND_OFF * self.span, spacing)
         for found in (values.min().item(), values.max().item()):
             if found < self.low - slack or found > self.high + slack:
+                if self.lenient:
+                    return False
                 raise ValueError(
                     f"image holds the value {found:g}, outside value_range "
                     f"({self.low:g}, {self.high:g}); widen value_range, or clip the image first."
                 )
+        return True
 
 
 def _limits(dtype: np.dtype[Any]) -> tuple[float, float]:
@@ -119,7 +126,7 @@ def settle_scale(
         low, high = 0, 255 if high <= 255 else FINEST
     if low == high:
         low, high = min(low, 0), max(high, 0)
-    return Scale(dtype, low, high), (
+    return Scale(dtype, low, high, from_values=True), (
         f"Using the range ({low:g}, {high:g}), taken from the values of this {dtype.name} image; "
         "set value_range to choose another."
     )

@@ -46,6 +46,12 @@ class Source(ABC):
         Each tile can be grown by `halo` pixels.
         """
 
+    def in_windows(self, side: int, sample: int | None = None) -> "Source":
+        """Return the image to be read on demand, in windows of this side; see `ChunkedSource`."""
+        from .chunked import ChunkedSource  # imports dask
+
+        return ChunkedSource(self.array, self.axis, self.mask, side, sample)
+
     def scale(
         self, value_range: tuple[float, float] | None, progress: Progress
     ) -> tuple[Scale, str | None]:
@@ -82,7 +88,12 @@ class MemorySource(Source):
             tile
             for plane in planes
             for tile in Tile(
-                self.data[plane], None if mask is None else mask[plane], (0, 0), plane, rows, columns
+                self.data[plane],
+                None if mask is None else mask[plane],
+                (0, 0),
+                plane,
+                rows,
+                columns,
             ).split()
         ]
 

@@ -110,7 +110,9 @@ def rgb_values(data: Array, scale: Scale) -> tuple[Array, Array | None]:
     return (np.repeat(rgb, 3, axis=-1) if rgb.shape[-1] == 1 else rgb), valid
 
 
-def store_colours(working: Array, data: Array, changed: Array | None, scale: Scale, out: Array) -> None:
+def store_colours(
+    working: Array, data: Array, changed: Array | None, scale: Scale, out: Array
+) -> None:
     """Write new RGB values to `out`; alpha, and pixels outside `changed`, come from `data`."""
     data = np.asarray(data)
     count = min(data.shape[-1], 3)

@@ -1,0 +1,142 @@
+"""Running several methods on one picture, and measuring each in the same way."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._method.channel import make_channel
+from .._method.metrics import ColourChange, histogram_error, level_counts
+from .._model.recipe import Recipe
+from .._pipeline import ace, stages
+from .._pixels.arrays import Array
+from .._pixels.scale import Scale
+from .._pixels.source import MemorySource
+from .._pixels.tiles import mask_like, rgb_values, store_colours
+from .._pixels.work import Progress
+from . import baselines
+
+COLUMNS = {
+    "hue_shift_mean": "hue shift, mean (°)",
+    "hue_shift_p99": "hue shift, 99th percentile (°)",
+    "saturation": "saturation",
+    "clipped_percent": "clipped (%)",
+    "histogram_error_percent": "histogram error (%)",
+    "seconds": "time (s)",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One method's result."""
+
+    method: str
+    image: Array  # channels last
+    hue_shift: Array  # degrees; NaN near grey
+    figures: dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class _Picture:
+    source: MemorySource
+    scale: Scale
+    recipe: Recipe
+    counted: Array
+    target: Array | None
+
+
+@dataclass(frozen=True)
+class _Output:
+    image: Array
+    clipped: int = 0
+    #: The histogram that the method aims at, if any, and the pixels that it means (None for all).
+    aim: Array | None = None
+    counted: Array | None = None
+
+
+def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
+    recipe = replace(picture.recipe, **fields)  # type: ignore[arg-type]
+    result = stages.run(picture.source, picture.scale, recipe, progress).result
+    return _Output(result.image, aim=picture.target, counted=picture.counted)
+
+
+def _ace(picture: _Picture, progress: Progress) -> _Output:
+    return _Output(ace.ace_source(picture.source, picture.scale, ace.ALPHA, ace.LEVELS, progress))
+
+
+def _on_unit_rgb(method: Callable[[Array], Array], picture: _Picture, aim: Array | None) -> _Output:
+    data, scale = picture.source.data, picture.scale
+    values, valid = rgb_values(data, scale)
+    new = method(scale.working(values) / scale.span)
+    outside = ((new < -1e-9) | (new > 1 + 1e-9)).any(axis=-1)
+    image = np.empty(data.shape, data.dtype)
+    store_colours(new * scale.span, data, valid, scale, image)
+    clipped = np.count_nonzero(outside if valid is None else outside & valid)
+    return _Output(mask_like(image, data), int(clipped), aim)
+
+
+def _equaliser(method: Callable[[Array], Array], picture: _Picture, progress: Progress) -> _Output:
+    return _on_unit_rgb(method, picture, np.ones(picture.scale.top + 1))
+
+
+def _clahe(picture: _Picture, progress: Progress) -> _Output:
+    return _on_unit_rgb(baselines.clahe, picture, None)
+
+
+def _match(picture: _Picture, progress: Progress) -> _Output:
+    assert picture.target is not None
+    method = partial(baselines.match_histograms, counts=picture.target)
+    return _on_unit_rgb(method, picture, picture.target)
+
+
+METHODS: dict[str, Callable[[_Picture, Progress], _Output]] = {
+    "multiplicative": partial(_ours, algorithm="multiplicative"),
+    "additive": partial(_ours, algorithm="additive"),
+    "affine": partial(_ours, algorithm="affine"),
+    "blend": partial(_ours, algorithm="blend"),
+    "Naik-Murthy": partial(_ours, algorithm="naik-murthy"),
+    "no strict ordering": partial(_ours, ordering="value"),
+    "ACE": _ace,
+    "equalise each channel": partial(_equaliser, baselines.equalise_channels),
+    "HSI equalisation": partial(_equaliser, baselines.equalise_hsi),
+    "CLAHE": _clahe,
+    "match_histograms": _match,
+}
+
+
+def compare(
+    source: MemorySource, scale: Scale, recipe: Recipe, methods: Sequence[str], progress: Progress
+) -> list[Entry]:
+    """Run `methods` on one channels-last picture. The first entry is the picture itself."""
+    # This run also compiles the kernels, which would otherwise count in the first method's time.
+    _, plan, result = stages.run(source, scale, recipe, progress.part(0, 0.1))
+    picture = _Picture(source, scale, recipe, result.mask, plan.mappings[0].target)
+    if picture.target is None:
+        raise ValueError("image has no pixel that can be counted, so there is nothing to compare.")
+    entries = [_measured("original", picture, _Output(source.data), None)]
+    for name, part in progress.part(0.1, 1).each(methods):
+        part(0)
+        start = time.perf_counter()
+        output = METHODS[name](picture, part)
+        entries.append(_measured(name, picture, output, time.perf_counter() - start))
+    return entries
+
+
+def _measured(name: str, picture: _Picture, output: _Output, seconds: float | None) -> Entry:
+    scale = picture.scale
+    before, valid = rgb_values(picture.source.data, scale)
+    valid = np.ones(picture.source.shape, bool) if valid is None else valid
+    after = scale.working(rgb_values(output.image, scale)[0])
+    change = ColourChange()
+    shift = change.add(scale.working(before), after, scale.span, valid)
+    error = None
+    if output.aim is not None:
+        channel = make_channel("intensity" if output.counted is None else picture.recipe.channel)
+        values = channel.mean(after)[valid if output.counted is None else output.counted]
+        counts = level_counts(values * (scale.top / scale.span), scale.top)
+        error = 100 * histogram_error(counts, output.aim)
+    clipped = 100 * output.clipped / change.pixels
+    figures = change.hue_mean, change.hue_p99, change.saturation_after, clipped, error, seconds
+    return Entry(name, output.image, shift, dict(zip(COLUMNS, figures, strict=True)))

@@ -1,0 +1,112 @@
+"""Where colours leave the gamut, at which lam, and what that costs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pipeline.render import Arrays, Plan
+from .._pipeline.stages import Run
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.source import MemorySource
+from .._pixels.tiles import Tile
+from .._pixels.work import Progress, share
+
+LAMS = np.arange(1001) / 1000
+
+
+class GamutMaps(NamedTuple):
+    """Maps of one result. For any lam, U is `v & (onset < lam)` and L is `~v & (onset > lam)`."""
+
+    severity: AnyArray  # the share of its wanted chroma that a pixel gave up
+    onset: AnyArray  # NaN where no lam needs a correction
+    v: AnyArray  # brightened pixels (eq. 30)
+    limit: AnyArray  # the components at the limit, in U and L: 1 for R, 2 for G, 4 for B, added up
+
+
+_DTYPES = np.float32, np.float64, np.bool_, np.uint8
+
+
+def _maps(plan: Plan, tile: Tile, out: Arrays) -> GamutMaps:
+    colouring = plan.painter.colouring
+    rgb, targets, changed = plan.painter.inputs(tile.data, out.intensity, out.mask)
+    severity, onset = colouring.measures(rgb, targets)
+    v = replace(colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
+    if changed is not None:
+        severity[~changed], onset[~changed], v[~changed] = 0, np.nan, False
+    corrected = out.upper | out.lower
+    new = colouring.painted(rgb[corrected], targets[corrected])[0] / colouring.top
+    reached = np.where(out.upper[corrected][:, None], new > 1 - 1e-12, new < 1e-12)
+    limit = np.zeros(tile.shape, np.uint8)
+    limit[corrected] = reached @ np.array([1, 2, 4], np.uint8)
+    return GamutMaps(severity, onset, v, limit)
+
+
+def _window_maps(plan: Plan, window: Tile) -> GamutMaps:
+    return _maps(plan, window, plan.render(window))
+
+
+def gamut_maps(run: Run, progress: Progress) -> GamutMaps:
+    """Return the maps of a run; they are lazy if it is."""
+    source, plan, _ = run
+    if not isinstance(source, MemorySource):
+        from .._pipeline.lazy import lazy_maps  # imports dask
+
+        return GamutMaps(*lazy_maps(source, plan, _window_maps, [(dtype, 0) for dtype in _DTYPES]))
+    maps = GamutMaps(*(np.empty(source.shape, dtype) for dtype in _DTYPES))
+
+    def fill(tiles: Iterable[Tile]) -> None:
+        for tile, out in plan.rendered(tiles):
+            for whole, piece in zip(maps, _maps(plan, tile, out), strict=True):
+                whole[tile.index] = piece
+
+    share(fill, source.tiles(source.planes), progress)
+    return maps
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Percentages of the counted pixels: U and L of the affine algorithm at each of `LAMS`, and V."""
+
+    upper: Array
+    lower: Array
+    v: float
+
+    def table_row(self) -> dict[str, float]:
+        """Return this image's row of the paper's Table I."""
+        return {
+            "U(1)": float(self.upper[-1]),
+            "U(0)": float(self.upper[0]),
+            "L(0)": float(self.lower[0]),
+            "V": self.v,
+        }
+
+    def largest_lam(self, budget: float) -> float | None:
+        """Return the largest lam that keeps U within `budget` percent, or None if none does."""
+        within = np.flatnonzero(self.upper <= budget)
+        return float(LAMS[within[-1]]) if within.size else None
+
+
+def _count(plan: Plan, tiles: Iterable[Tile]) -> Array:
+    """Return how many pixels enter U and leave L at each lam, then V and the counted pixels."""
+    counts = np.zeros((3, len(LAMS) + 1), np.int64)
+    for tile, out in plan.rendered(tiles):
+        maps = _maps(plan, tile, out)
+        some = out.mask & ~np.isnan(maps.onset)
+        enter = np.searchsorted(LAMS, maps.onset[some & maps.v], side="right")
+        leave = np.searchsorted(LAMS, maps.onset[some & ~maps.v], side="left")
+        counts[0] += np.bincount(enter, minlength=len(LAMS) + 1)
+        counts[1] += np.bincount(leave, minlength=len(LAMS) + 1)
+        counts[2, :2] += np.count_nonzero(maps.v & out.mask), np.count_nonzero(out.mask)
+    return counts
+
+
+def gamut_shares(run: Run, progress: Progress) -> Shares:
+    source, plan, _ = run
+    parts = source.scan(partial(_count, plan), source.planes, progress, plan.halo)
+    enter, leave, (v, counted, *_) = reduce(np.add, parts)
+    counted = max(counted, 1)
+    upper, lower = np.cumsum(enter)[:-1], leave.sum() - np.cumsum(leave)[:-1]
+    return Shares(100 * upper / counted, 100 * lower / counted, float(100 * v / counted))

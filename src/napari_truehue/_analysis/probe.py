@@ -1,0 +1,60 @@
+"""One pixel under every target intensity: the paper's Example 2 and Figs. 6 and 7."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._method.channel import Channel
+from .._method.colour import Colouring
+from .._method.metrics import saturation
+from .._pipeline.stages import Run
+from .._pixels.arrays import Array
+from .._pixels.tiles import rgb_values
+
+PROBED = ("multiplicative", "additive", "naik-murthy")
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Values run from 0 to `top`."""
+
+    colour: Array
+    target: float
+    top: float
+    #: The targets above which the pixel is in U(1), U(0) and V, and below which it is in L(0).
+    thresholds: dict[str, float]
+    targets: Array
+    colours: dict[str, Array]  # for each algorithm, RGB at each of `targets`
+    saturations: dict[str, Array]
+
+
+def probe_colour(colour: Array, target: float, channel: Channel, top: float) -> Probe:
+    colour = np.asarray(colour, np.float64)
+    f, largest, smallest = float(channel.mean(colour)), float(colour.max()), float(colour.min())
+    u0 = top - largest + f
+    thresholds = {"U(1)": top * f / largest if f else u0, "U(0)": u0, "L(0)": f - smallest, "V": f}
+    targets = np.linspace(0, top, 256)
+    pixels = np.broadcast_to(colour, (len(targets), 3))
+    colours = {
+        name: Colouring(name, 1, channel, top).painted(pixels, targets)[0] for name in PROBED
+    }
+    saturations = {name: saturation(rgb) for name, rgb in colours.items()}
+    return Probe(colour, target, top, thresholds, targets, colours, saturations)
+
+
+def probe_pixel(run: Run, index: tuple[int, ...]) -> Probe | None:
+    """Probe a pixel of a run; None if there is no usable pixel at `index`."""
+    source, plan, result = run
+    if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
+        return None
+    where = [slice(at, at + 1) for at in index]
+    if source.axis is not None:
+        where.insert(source.axis, slice(None))
+    scale = plan.painter.scale
+    values, valid = rgb_values(np.asanyarray(source.array[tuple(where)]).reshape(1, -1), scale)
+    if valid is not None:
+        return None
+    target = float(np.asarray(result.intensity[index])) / scale.top * scale.span
+    return probe_colour(
+        scale.working(values)[0], target, plan.painter.colouring.channel, scale.span
+    )

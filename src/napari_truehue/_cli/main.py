@@ -1,0 +1,29 @@
+"""The entry point of the `truehue` command."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from .arguments import make_parser, recipe_from
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return 0 if all went well, 1 if an input failed, 2 for bad settings, 130 if interrupted."""
+    options = make_parser().parse_args(arguments)
+    from .run import cause, enhance_files, say  # slow to import, and not needed for --help
+
+    if arguments is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
+    try:
+        return enhance_files(recipe_from(options), options)
+    except (OSError, TypeError, ValueError) as error:
+        say(cause(error))
+        return 2
+    except KeyboardInterrupt:
+        say("interrupted; run the same command again to finish the rest")
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,74 @@
+"""What a reader returns and a writer takes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._pixels.arrays import AnyArray
+
+#: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
+MAX_PIXELS, MAX_LAZY_PIXELS = 500_000_000, 100_000_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImageFile:
+    """An image with what its file says about it.
+
+    Attributes
+    ----------
+    levels : tuple of arrays
+        The image, then any smaller copies that the file holds. Slides give dask arrays.
+    axes : str
+        A letter for each axis of `data`, such as "YXS" or "TZYX". S holds the colours.
+    value_range : (low, high) or None
+        Black and white, where the file states a bit depth.
+    pixel_size : dict
+        Micrometres for each step along "X", "Y" and "Z", as far as the file says.
+    icc_profile : bytes or None
+    record : dict or None
+        The recipe, version and report, in a file that TrueHue wrote.
+    """
+
+    levels: tuple[AnyArray, ...] = field(repr=False)
+    axes: str
+    value_range: tuple[float, float] | None = None
+    pixel_size: dict[str, float] = field(default_factory=dict)
+    icc_profile: bytes | None = field(default=None, repr=False)
+    record: dict[str, Any] | None = field(default=None, repr=False)
+    #: What had to be done to read it properly, such as "CMYK", and what the user should know.
+    _traits: tuple[str, ...] = field(default=(), repr=False)
+    _notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def data(self) -> AnyArray:
+        """The full-resolution pixels: grey, or RGB or RGBA with the channels last."""
+        return self.levels[0]
+
+    @property
+    def channel_axis(self) -> int | None:
+        """What to pass to `enhance`."""
+        return -1 if self.axes.endswith("S") else None
+
+    @property
+    def _narrow_range(self) -> tuple[float, float] | None:
+        """The range, unless it only repeats the dtype's."""
+        return None if self.value_range == depth_range(self.data.dtype) else self.value_range
+
+
+def depth_range(dtype: np.dtype[Any], bits: int | None = None) -> tuple[int, int] | None:
+    """Return the range of unsigned data with this many bits, by default all of them."""
+    if dtype.kind != "u" or (bits or 8 * dtype.itemsize) > 16:
+        return None
+    return 0, 2 ** (bits or 8 * dtype.itemsize) - 1
+
+
+def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = False) -> None:
+    """Refuse an image by the shape in its header, given without the colour axis."""
+    limit = max_pixels or (MAX_LAZY_PIXELS if lazy else MAX_PIXELS)
+    if math.prod(shape) > limit:
+        raise ValueError(
+            f"its header claims {' x '.join(map(str, shape))} pixels, more than the limit of "
+            f"{limit:,}; raise max_pixels (--max-pixels) if that is right"
+        )

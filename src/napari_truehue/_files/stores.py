@@ -1,0 +1,80 @@
+"""Presenting an array on disk with its colours last, as a dask array."""
+
+from dataclasses import dataclass
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from .._pixels.arrays import AnyArray, Array
+
+_CHUNK_SIDE = 1024
+
+
+def arrangement(axes: str, shape: tuple[int, ...], colour: str | None) -> tuple[list[int], str]:
+    """Return the stored axes to keep, in their new order, and their letters.
+
+    `colour` is the letter of the axis that holds the colours. Other axes of length 1 are dropped.
+    """
+    stack = [i for i, axis in enumerate(axes) if axis not in ("Y", "X", colour) and shape[i] > 1]
+    order = [*stack, axes.index("Y"), axes.index("X")]
+    letters = "".join(axes[i] for i in order).replace("S", "C")
+    return ([*order, axes.index(colour)], letters + "S") if colour else (order, letters)
+
+
+def arranged(array: Array, order: list[int]) -> Array:
+    dropped = [axis for axis in range(array.ndim) if axis not in order]
+    return array.transpose(dropped + order)[(0,) * len(dropped)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Arranged:
+    store: AnyArray
+    order: list[int]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.store.shape[axis] for axis in self.order)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.order)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.store.dtype)
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        stored = [slice(None)] * len(self.store.shape)
+        for axis, part in zip(self.order, index, strict=True):
+            stored[axis] = part
+        return arranged(np.asarray(self.store[tuple(stored)]), self.order)
+
+
+def _read(store: _Arranged, index: tuple[slice | int, ...], *_: object, **__: object) -> Array:
+    """Read a box, then take from it the steps and single indices that dask may ask for."""
+    index = (*index, *[slice(None)] * (store.ndim - len(index)))
+    spans = [range(size)[part] for part, size in zip(index, store.shape, strict=True)]
+    box = [slice(s, s + 1) if isinstance(s, int) else slice(s.start, s.stop) for s in spans]
+    return store[tuple(box)][
+        tuple(0 if isinstance(s, int) else slice(None, None, s.step) for s in spans)
+    ]
+
+
+def as_dask(store: AnyArray, order: list[int], letters: str) -> AnyArray:
+    import dask.array as da
+
+    chunks = []
+    for axis, letter in zip(order, letters, strict=True):
+        size = store.chunks[axis]
+        if letter in "YX":
+            size *= max(1, _CHUNK_SIDE // size)
+        chunks.append(-1 if letter == "S" else size if letter in "YX" else 1)
+    view = _Arranged(store, order)
+    return da.from_array(
+        view,
+        tuple(chunks),
+        name=f"truehue-file-{uuid4().hex}",
+        getitem=_read,
+        meta=np.empty((0,) * view.ndim, view.dtype),
+    )

@@ -1,0 +1,114 @@
+"""Masks drawn on another grid than the image's, resampled window by window."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._pixels.arrays import AnyArray, Array
+from .fingerprint import fingerprint
+
+_BAND = 256
+
+
+class Region(ABC):
+    """A set of places in the full-resolution image."""
+
+    @abstractmethod
+    def key(self) -> Hashable:
+        """Return something that changes whenever the region does."""
+
+    @abstractmethod
+    def contains(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        """Flag the points of a grid, given by rising coordinates."""
+
+    def mask(self, shape: tuple[int, ...], full: tuple[int, ...]) -> AnyArray:
+        """Return a lazy mask for the pyramid level of `shape`, where level 0 has `full`."""
+        return _RegionMask(self, shape, full)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledRegion(Region):
+    """The non-zero pixels of `labels`; `matrix` takes (image index, 1) to an index of theirs."""
+
+    labels: AnyArray
+    matrix: Array
+
+    def key(self) -> Hashable:
+        return fingerprint(self.labels), self.matrix.tobytes()
+
+    def contains(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        inside, index = np.ones((len(rows), len(columns)), bool), []
+        for weights, size in zip(self.matrix, self.labels.shape, strict=True):
+            at = np.full((1, 1), weights[:-3] @ plane + weights[-1] + 0.5 + 1e-6)
+            if weights[-3]:
+                at = at + weights[-3] * rows[:, None]
+            if weights[-2]:
+                at = at + weights[-2] * columns
+            inside &= (at >= 0) & (at < size)
+            index.append(at.astype(np.intp).clip(0, size - 1))
+        box = np.asarray(self.labels[tuple(slice(at.min(), at.max() + 1) for at in index)])
+        flags: Array = inside & (box[tuple(at - at.min() for at in index)] != 0)
+        return flags
+
+
+@dataclass(frozen=True, eq=False)
+class OutlinedRegion(Region):
+    """The pixels whose centres lie in any outline.
+
+    An outline's points are image coordinates. One with fewer axes than the image counts in every
+    plane along the leading axes.
+    """
+
+    outlines: Sequence[Array]
+
+    def key(self) -> Hashable:
+        return tuple(outline.tobytes() for outline in self.outlines)
+
+    def contains(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        inside = np.zeros((len(rows), len(columns)), bool)
+        for outline in self.outlines:
+            own_plane = np.floor(outline[0, :-2] + 0.5)
+            if np.any(own_plane != plane[len(plane) - len(own_plane) :]):
+                continue
+            (y0, x0), (y1, x1) = outline[:, -2:].T, np.roll(outline[:, -2:], -1, axis=0).T
+            row, edge = np.nonzero((y0 <= rows[:, None]) != (y1 <= rows[:, None]))
+            if not row.size:
+                continue
+            x = x0[edge] + (rows[row] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge]
+            crossings = np.zeros((len(rows), len(columns) + 1), bool)
+            np.logical_xor.at(crossings, (row, np.searchsorted(columns, x)), True)
+            inside |= np.logical_xor.accumulate(crossings, axis=1)[:, :-1]
+        return inside
+
+
+@dataclass(frozen=True, eq=False)
+class _RegionMask:
+    """As much of an array as `open_source` asks of a mask."""
+
+    region: Region
+    shape: tuple[int, ...]
+    full: tuple[int, ...]
+    dtype = np.dtype(bool)
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return self.shape
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        *stack, rows, columns = (
+            (np.arange(*part.indices(size)) + 0.5) * full / size - 0.5
+            for part, size, full in zip(index, self.shape, self.full, strict=True)
+        )
+        out = np.empty([len(axis) for axis in (*stack, rows, columns)], bool)
+        for place in np.ndindex(out.shape[:-2]):
+            plane = tuple(round(axis[at]) for axis, at in zip(stack, place, strict=True))
+            for top in range(0, len(rows), _BAND):
+                band = slice(top, top + _BAND)
+                out[place][band] = self.region.contains(plane, rows[band], columns)
+        return out
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self[(slice(None),) * len(self.shape)]

@@ -31,3 +31,12 @@ def histogram(levels, length=256):
 
 def stored_levels(image):
     return np.rint(image.mean(axis=-1)).astype(int)
+
+
+def run_of(image, recipe="auto", **fields):
+    """Enhance as the widgets do, keeping the source and the plan."""
+    from napari_truehue._model.recipe import make_recipe
+    from napari_truehue._pixels.work import SILENT
+    from napari_truehue._preview.session import Request, Session
+
+    return Session().run(Request((image,), "auto", make_recipe(recipe, fields)), SILENT).counted

@@ -1,7 +1,8 @@
-"""Methods to compare with. They take and return RGB from 0 to 1, and leave clipping to the caller."""
+"""Methods to compare with. They take and return RGB from 0 to 1, and do not clip."""
 
 import numpy as np
-from skimage import exposure
+from skimage.exposure import equalize_adapthist
+from skimage.exposure import match_histograms as match_channels
 
 from .._pixels.arrays import Array
 
@@ -27,11 +28,11 @@ def _equalised(values: Array) -> Array:
 
 def clahe(values: Array, clip_limit: float = 0.01) -> Array:
     """Apply scikit-image's CLAHE, which treats RGB through the V of HSV."""
-    return np.asarray(exposure.equalize_adapthist(values, clip_limit=clip_limit))
+    return np.asarray(equalize_adapthist(values, clip_limit=clip_limit))
 
 
 def match_histograms(rgb: Array, counts: Array) -> Array:
     """Apply scikit-image's matching to each channel, with a grey reference of these counts."""
     grey = np.repeat(np.linspace(0, 1, len(counts)), counts)
     reference = np.broadcast_to(grey[:, None, None], (len(grey), 1, 3))
-    return np.asarray(exposure.match_histograms(rgb, reference, channel_axis=-1))
+    return np.asarray(match_channels(rgb, reference, channel_axis=-1))

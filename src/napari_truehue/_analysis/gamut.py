@@ -68,7 +68,7 @@ def gamut_maps(run: Run, progress: Progress) -> GamutMaps:
 
 @dataclass(frozen=True)
 class Shares:
-    """Percentages of the counted pixels: U and L of the affine algorithm at each of `LAMS`, and V."""
+    """Percentages of the counted pixels: the affine U and L at each of `LAMS`, and V."""
 
     upper: Array
     lower: Array

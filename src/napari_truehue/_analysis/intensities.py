@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._method import checks
+from .._method.auto import overshoot
 from .._method.channel import Channel
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.scale import Scale
@@ -37,11 +39,16 @@ def from_clahe(
     progress: Progress,
 ) -> Array:
     """Equalise the channel locally, plane by plane."""
+    clip_limit = checks.number("clip_limit", clip_limit, 0, 1)
     out = np.empty(source.shape)
     for plane, part in progress.each(source.planes):
         part(0)
-        values = channel.mean(scale.working(rgb_values(source.data[plane], scale)[0])) / scale.span
+        rgb = scale.working(rgb_values(source.data[plane], scale)[0])
+        values = new = (channel.mean(rgb) / scale.span).clip(0, 1)
         if np.ptp(values) > 0:
-            values = baselines.clahe(values.clip(0, 1), clip_limit)
-        out[plane] = scale.low + values * scale.span
+            new = baselines.clahe(values, clip_limit)
+            # CLAHE fills the whole range, whose top a strong colour reaches only by turning pale.
+            some = np.s_[:: len(values) // 256 + 1]
+            new /= max(1.0, overshoot(values[some], rgb[some].max(axis=-1) / scale.span, new[some]))
+        out[plane] = scale.low + new * scale.span
     return out

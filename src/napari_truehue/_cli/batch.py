@@ -11,12 +11,12 @@ from typing import Any
 from .._files.image_file import ImageFile
 from .._files.pyramid import BLOCK
 from .._files.read import open_image
+from .._files.results import result_file
 from .._files.write import check_fits, mask_file, write_images
 from .._method.tone import Tone
 from .._model.recipe import Recipe
 from .._model.record import make_record
 from .._pipeline import stages
-from .._pipeline.report import figures
 from .._pipeline.shared_curve import SharedCurve, run_along
 from .._pixels.arrays import is_lazy
 from .._pixels.scale import Scale
@@ -80,10 +80,11 @@ class Batch:
             self.check_not_input(path)
         file, recipe = self._open(job.source)
         check_fits(job.image, file)
-        record = make_record(recipe, source=_digest(job.source))
+        origin = {"source": _digest(job.source)}
         if self._tone:
             points = self._tone.inputs.tobytes() + self._tone.outputs.tobytes()
-            record["shared_curve"] = hashlib.sha256(points).hexdigest()[:16]
+            origin["shared_curve"] = hashlib.sha256(points).hexdigest()[:16]
+        record = make_record(recipe) | origin
         images = [job.image, *job.masks]
         done = (
             {} if self._options.overwrite else _finished(images, record, self._options.max_pixels)
@@ -98,9 +99,7 @@ class Batch:
             run = run_along(self._tone, source, scale, recipe, progress.part(0.05, 0.45))
         else:
             run = stages.run(source, scale, recipe, progress.part(0.05, 0.45))
-        record["report"] = figures(run.source, run.plan, progress.part(0.45, 0.55))
-        stated = recipe.value_range or file.value_range
-        image = replace(file, levels=(run.result.image,), value_range=stated, record=record)
+        image, run = result_file(run, file, progress.part(0.45, 0.55), **origin)
         masks = [
             mask_file(flags, image) for flags in (run.result.upper, run.result.lower) if job.masks
         ]
@@ -114,7 +113,7 @@ class Batch:
             compress=not self._options.no_compression,
             progress=progress.part(0.55, 1),
         )
-        return {"status": "written", **record["report"]}
+        return {"status": "written", **(image.record or {})["report"]}
 
 
 def identity(path: Path) -> tuple[int, int] | None:

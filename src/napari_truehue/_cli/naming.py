@@ -59,8 +59,9 @@ def _in_folder(root: Path, within: Path, recursive: bool, output: Path) -> Itera
     for path in sorted((root / within).iterdir()):
         if _is_image(path):
             yield Input(path, within)
-        elif recursive and path.is_dir() and not path.is_symlink():
-            if not path.name.startswith(".") and path.resolve() != output.resolve():
+        elif recursive and path.is_dir() and not (path.is_symlink() or path.name.startswith(".")):
+            is_output = path.resolve() == output.resolve()
+            if not is_output:
                 yield from _in_folder(root, within / path.name, recursive, output)
 
 

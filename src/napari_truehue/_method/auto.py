@@ -14,7 +14,8 @@ _WHITE = 0.98
 _LARGEST_GAIN = 32
 _BELL_WIDTH = 1 / 3
 _BELL_MEANS = 0.4, 0.7
-_GAMUT_SHARE = 0.07
+_GAMUT_SHARE = 0.05
+_SMOOTHING = 0.07
 _GRID = np.linspace(0, 1, 513)
 
 
@@ -63,26 +64,46 @@ class Auto(Target):
         white = max(sample.white, histogram.quantile(WHITE_QUANTILE), _WHITE / _LARGEST_GAIN)
         white = min(white, _WHITE)
         gain = _WHITE / white
-        exposed = np.where(
-            values > white, shoulder(values.clip(white), white, _WHITE), gain * values
-        )
+
+        def exposed(old: Array) -> Array:
+            return np.where(old > white, shoulder(old.clip(white), white, _WHITE), gain * old)
+
+        # From here on, curves are tables over the grid of exposure-corrected values.
+        corrected = exposed(values)
 
         def mean(curve: Array) -> float:
-            return float(np.trapezoid(curve, shares))
+            return float(np.trapezoid(np.interp(corrected, _GRID, curve), shares))
 
-        bell = np.interp(shares, _bell_shares(float(np.clip(mean(exposed), *_BELL_MEANS))), _GRID)
-        wanted = exposed + self.strength * (bell - exposed)
-        # Limit the slope without changing the mean, and stay within reach of black and of white.
-        steps = np.minimum(np.diff(wanted), self.max_slope * gain * np.diff(values))
-        limited = np.concatenate([[0], np.cumsum(steps)])
-        limited += mean(wanted) - mean(limited)
+        bell_shares = _bell_shares(float(np.clip(mean(_GRID), *_BELL_MEANS)))
+        bell = np.interp(np.interp(_GRID, corrected, shares), bell_shares, _GRID)
+        wanted = _GRID + self.strength * (bell - _GRID)
+        steps = np.diff(wanted).clip(_GRID[1] / self.max_slope, _GRID[1] * self.max_slope)
+        curve = np.concatenate([[0], np.cumsum(steps)])
+        curve += mean(wanted) - mean(curve)
         # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
-        scaled = np.interp(sample.values, values, limited) / np.maximum(sample.values, 1e-9)
-        if len(scaled):
-            limited /= max(1.0, float(np.quantile(scaled * sample.largest, 1 - _GAMUT_SHARE)))
-        floor = np.maximum(0, 1 - self.max_slope * (1 - exposed))
-        curve: Array = np.clip(limited, floor, np.minimum(1, self.max_slope * exposed))
-        return curve
+        new = np.interp(exposed(sample.values), _GRID, self._anchored(curve))
+        curve /= max(1.0, overshoot(sample.values, sample.largest, new))
+        return np.asarray(np.interp(corrected, _GRID, self._anchored(curve)))
+
+    def _anchored(self, curve: Array) -> Array:
+        """Join a curve to black and white within the slope limits, and round off its corners.
+
+        A corner would draw a contour line across a smooth slope, such as a ring round the macula.
+        """
+        steep, flat = self.max_slope, 1 / self.max_slope
+        floor = np.maximum(flat * _GRID, 1 - steep * (1 - _GRID))
+        ceiling = np.minimum(steep * _GRID, 1 - flat * (1 - _GRID))
+        reach = len(_GRID) // 4
+        bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _GRID[1] / _SMOOTHING) ** 2)
+        padded = np.pad(curve.clip(floor, ceiling), reach, "reflect", reflect_type="odd")
+        return np.convolve(padded, bell / bell.sum(), "valid").clip(0, 1)
+
+
+def overshoot(values: Array, largest: Array, new: Array) -> float:
+    """Return what new values must be divided by for few pixels to be in U(1); all run to 1."""
+    if not values.size:
+        return 0.0
+    return float(np.quantile(new * largest / np.maximum(values, 1e-9), 1 - _GAMUT_SHARE))
 
 
 def _bell_shares(mean: float) -> Array:

@@ -22,6 +22,7 @@ from .ordering import Keying
 from .targets import Counting
 
 _SAMPLE = 8192
+_GLASS_QUANTILE = 0.8
 
 
 @dataclass(frozen=True)
@@ -136,8 +137,10 @@ def _highlights(overview: Overview, keying: Keying) -> Highlights:
     largest = np.maximum(np.maximum(levels[..., 0], levels[..., 1]), levels[..., 2])
     # A dark surround is left out: it would hide small bright objects from the percentile.
     lit = overview.chosen & (values >= area.low)
-    below = np.cumsum(np.bincount(largest[lit], minlength=1))
-    white = int(np.searchsorted(below, WHITE_QUANTILE * below[-1])) / top
+    glass = lit & (values > area.high)
+    whitest, quantile = (glass, _GLASS_QUANTILE) if glass.any() else (lit, WHITE_QUANTILE)
+    below = np.cumsum(np.bincount(largest[whitest], minlength=1))
+    white = int(np.searchsorted(below, quantile * below[-1])) / top
     sample = np.flatnonzero(lit & (values <= area.high))
     sample = sample[:: len(sample) // _SAMPLE + 1]
     return Highlights(white, values.flat[sample], largest.flat[sample] / top)

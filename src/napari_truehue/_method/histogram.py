@@ -12,7 +12,7 @@ from .._pixels.arrays import Array
 class Highlights:
     """How near an image's colours are to the top of the range, from a sample of its pixels."""
 
-    #: The 99.5th percentile of the largest component, glass included.
+    #: The value that should become white: a high percentile of the largest component.
     white: float
     values: Array  # of some counted pixels
     largest: Array  # the largest component of each

@@ -19,22 +19,20 @@ def _parameters(target: Target) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _code(value: object, counting: Counting, reference: str | None) -> str:
+def _code(value: object, counting: Counting) -> str:
     if isinstance(value, Reference):
-        if reference:
-            return f"th.Reference({reference})"
         return f"th.Custom({value._counts(counting).tolist()})"  # the same histogram
     if isinstance(value, Target):
-        arguments = (f"{k}={_code(v, counting, reference)}" for k, v in _parameters(value).items())
+        arguments = (f"{k}={_code(v, counting)}" for k, v in _parameters(value).items())
         return f"th.{type(value).__name__}({', '.join(arguments)})"
     return repr(value)
 
 
-def python_call(recipe: Recipe, image: str, reference: str | None = None, **arguments: str) -> str:
+def python_call(recipe: Recipe, image: str, **arguments: str) -> str:
     """Return code that repeats an enhancement. The other arguments are expressions."""
     default = Recipe()
     changed = {
-        name: _code(getattr(recipe, name), recipe._counting, reference)
+        name: _code(getattr(recipe, name), recipe._counting)
         for name in FIELDS
         if name == "target" or getattr(recipe, name) != getattr(default, name)
     }

@@ -1,0 +1,115 @@
+"""From layers to arrays: data, axes, masks and the part in view."""
+
+import math
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from .._files.image_file import ImageFile
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.axes import ChannelAxis, find_channel_axis
+from .._preview.regions import LabelledRegion, OutlinedRegion, Region
+from .._preview.session import View
+
+#: The files of the layers that were opened through `read_image`.
+FILES: "WeakKeyDictionary[Any, ImageFile]" = WeakKeyDictionary()
+#: Work that needs a whole picture in memory takes the finest level with no more pixels than this.
+WHOLE_PIXELS = 1 << 25
+
+
+def levels_of(layer: Any) -> tuple[AnyArray, ...]:
+    return tuple(layer.data) if layer.multiscale else (layer.data,)
+
+
+def manageable_level(layer: Any) -> AnyArray:
+    levels = levels_of(layer)
+    small = (level for level in levels if math.prod(level.shape[: layer.ndim]) <= WHOLE_PIXELS)
+    return next(small, levels[-1])
+
+
+def need_image(layer: Any) -> Any:
+    if layer is None:
+        raise ValueError("Open an image, or select one image layer in the layer list.")
+    if not isinstance(layer, Image):
+        raise ValueError(
+            f"'{layer.name}' is a {type(layer).__name__} layer; select an image layer."
+        )
+    return layer
+
+
+def colour_axis(layer: Any, stated: ChannelAxis = "auto") -> int | None:
+    """Return the axis of a layer's data that holds the colours."""
+    if layer.rgb:
+        return int(layer.ndim)
+    if stated == "auto" and layer in FILES:
+        return None
+    return find_channel_axis(tuple(layer.data.shape), stated)
+
+
+def stated_range(layer: Any) -> tuple[float, float] | None:
+    """Return the range of a layer's file. Contrast limits say nothing of bit depth."""
+    file = FILES.get(layer)
+    return file._narrow_range if file and file.data.dtype == layer.data.dtype else None
+
+
+def _to_other(image: Any, axis: int | None, other: Any, point: tuple[float, ...]) -> Array:
+    """Return the matrix that takes (pixel index, 1) in `image` to coordinates in `other`."""
+    spatial = [at for at in range(image.ndim) if at != axis]
+
+    def carried(index: Array) -> Array:
+        world = tuple(image.data_to_world(index))
+        return np.asarray(other.world_to_data((*point[: len(point) - len(world)], *world)))
+
+    origin = carried(np.zeros(image.ndim))
+    columns = [carried(np.eye(image.ndim)[at]) - origin for at in spatial]
+    return np.column_stack([*columns, origin]).round(9)
+
+
+def region_of(layer: Any, image: Any, axis: int | None, point: tuple[float, ...]) -> Region:
+    """Return the region that a Labels or Shapes layer marks on screen in `image`."""
+    matrix = _to_other(image, axis, layer, point)
+    if isinstance(layer, Labels):
+        return LabelledRegion(levels_of(layer)[0], matrix)
+    axes = min(layer.ndim, matrix.shape[1] - 1)
+    back = np.linalg.pinv(matrix[-axes:, -axes - 1 : -1])
+    outlines = []
+    for kind, points in zip(layer.shape_type, layer.data, strict=True):
+        if kind in ("line", "path") or np.any(abs(points[0, :-axes] - matrix[:-axes, -1]) > 0.5):
+            continue
+        if kind == "ellipse":  # given by the corners of its box
+            turn = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
+            radii = (points[1] - points[0]) / 2, (points[3] - points[0]) / 2
+            points = points.mean(axis=0) + np.cos(turn) * radii[0] + np.sin(turn) * radii[1]
+        outlines.append((points[:, -axes:] - matrix[-axes:, -1]) @ back.T)
+    if not outlines:
+        raise ValueError(f"'{layer.name}' has no shape with an area; draw one, or choose no mask.")
+    return OutlinedRegion(outlines)
+
+
+def pixel_at(layer: Any, axis: int | None, world: tuple[float, ...]) -> tuple[int, ...]:
+    index = np.floor(np.asarray(layer.world_to_data(world)) + 0.5)
+    return tuple(int(at) for number, at in enumerate(index) if number != axis)
+
+
+def current_plane(viewer: Any, layer: Any, axis: int | None) -> tuple[int, ...]:
+    shape = [size for number, size in enumerate(layer.data.shape) if number != axis]
+    index = pixel_at(layer, axis, viewer.dims.point)
+    return tuple(min(max(at, 0), size - 1) for at, size in zip(index[:-2], shape, strict=False))
+
+
+def view_of(viewer: Any, layer: Any, axis: int | None) -> View | None:
+    """Return the part of a plain layer that is on screen, if the viewer shows its planes."""
+    last_two = viewer.dims.ndim - 2, viewer.dims.ndim - 1
+    if layer.multiscale or tuple(viewer.dims.displayed) != last_two:
+        return None
+    if axis in (layer.ndim - 2, layer.ndim - 1):
+        return None
+    rows, columns = (
+        range(first, min(last + 1, size)) if last > first else range(size)
+        for first, last, size in zip(
+            *layer.corner_pixels[:, -2:].tolist(), layer.data.shape[layer.ndim - 2 :], strict=False
+        )
+    )
+    return View(current_plane(viewer, layer, axis), rows, columns)

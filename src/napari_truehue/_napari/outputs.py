@@ -1,0 +1,201 @@
+"""The layers that are made from a source layer: placed over it, found again, and updated."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+from weakref import WeakKeyDictionary, ref
+
+import numpy as np
+from napari.layers import Image, Labels
+from napari.utils.colormaps import CyclicLabelColormap
+
+from .._pixels.arrays import AnyArray
+from .._pixels.scale import Scale
+from .inputs import levels_of
+
+# From Okabe and Ito's palette. U marks bright pixels and L dark ones, so each stands out.
+UPPER_COLOUR, LOWER_COLOUR = "#0072B2", "#F0E442"
+
+_MADE: "WeakKeyDictionary[Any, tuple[ref[Any], str]]" = WeakKeyDictionary()
+
+
+def source_of(viewer: Any, layer: Any) -> Any:
+    """Return the layer that `layer` was made from, if it is still there, or else `layer`."""
+    source = _MADE[layer][0]() if layer is not None and layer in _MADE else None
+    return source if source is not None and source in viewer.layers else layer
+
+
+def role_of(layer: Any) -> str | None:
+    return _MADE[layer][1] if layer in _MADE else None
+
+
+def label_colours(colours: Sequence[str]) -> Any:
+    """Return a colormap for the labels 1, 2, ...; a direct one would take seconds to compile."""
+    return CyclicLabelColormap(colors=["transparent", *colours])
+
+
+def warm_up_labels() -> None:
+    """Make napari compile its own kernels now, not on the interface's thread."""
+    Labels(np.ones((2, 2), np.uint8), colormap=label_colours([UPPER_COLOUR]))
+
+
+@contextmanager
+def selection_kept(viewer: Any) -> Iterator[None]:
+    """A new layer would become the active one, and so the next run's input."""
+    before = list(viewer.layers.selection)
+    yield
+    before = [layer for layer in before if layer in viewer.layers]
+    if len(before) == 1:
+        viewer.layers.selection.active = before[0]
+    elif before:
+        viewer.layers.selection.clear()
+        viewer.layers.selection.update(before)
+
+
+class Outputs:
+    """The layers made from `source`, by role. A role is also the end of a layer's name."""
+
+    def __init__(self, viewer: Any, source: Any, axis: int | None) -> None:
+        self.viewer, self.source, self.axis = viewer, source, axis
+
+    def find(self, role: str) -> Any:
+        made = ((layer, _MADE.get(layer)) for layer in self.viewer.layers)
+        return next((layer for layer, tag in made if tag == (ref(self.source), role)), None)
+
+    def remove(self, role: str) -> None:
+        if (layer := self.find(role)) is not None:
+            self.viewer.layers.remove(layer)
+
+    def geometry(self, axes: Sequence[int] | None = None) -> dict[str, Any]:
+        """Return what places a layer with some of the source's axes exactly over it."""
+        source = self.source
+        axes = list(range(source.ndim) if axes is None else axes)
+        shear = np.eye(source.ndim)
+        if np.ndim(source.shear) == 1:
+            shear[np.triu_indices(source.ndim, 1)] = source.shear
+        else:
+            shear = np.asarray(source.shear)
+        whole = len(axes) == source.ndim
+        return {
+            "scale": source.scale[axes],
+            "translate": source.translate[axes],
+            "rotate": source.rotate[np.ix_(axes, axes)],
+            "shear": source.shear if whole else shear[np.ix_(axes, axes)],
+            "affine": source.affine.affine_matrix[np.ix_([*axes, -1], [*axes, -1])].copy(),
+            "units": tuple(source.units[at] for at in axes),
+            "axis_labels": tuple(source.axis_labels[at] for at in axes),
+        }
+
+    def coarse_geometry(self, shape: tuple[int, ...]) -> dict[str, Any]:
+        """Return what places one picture of `shape`, perhaps a coarse level, over the source."""
+        source = self.source
+        axes = [at for at in range(source.ndim) if at != self.axis][-len(shape) :]
+        geometry = self.geometry(axes)
+        factors = np.array([source.data.shape[at] for at in axes]) / shape
+        corner = np.zeros(source.ndim)
+        corner[axes] = (factors - 1) / 2
+        moved = source.affine.inverse(source.data_to_world(corner))
+        return geometry | {
+            "scale": geometry["scale"] * factors,
+            "translate": np.asarray(moved)[axes],
+        }
+
+    def image(self, role: str, levels: Sequence[AnyArray], scale: Scale, add: bool = True) -> Any:
+        """Show pixels that are laid out as the source's are."""
+        style = {} if self.source.rgb else {"colormap": self.source.colormap}
+        layer = self.put(
+            Image,
+            role,
+            levels,
+            self.geometry(),
+            add,
+            rgb=self.source.rgb,
+            **style,
+            contrast_limits=(scale.low, scale.high),
+        )
+        if layer is not None and layer.metadata.get("value_range") != (scale.low, scale.high):
+            layer.metadata["value_range"] = scale.low, scale.high
+            layer.contrast_limits_range = layer.contrast_limits = scale.low, scale.high
+        return layer
+
+    def labels(
+        self,
+        role: str,
+        levels: Sequence[AnyArray],
+        colours: Sequence[str],
+        add: bool = True,
+        **style: Any,
+    ) -> Any:
+        """Show flags or small integers, one for each pixel."""
+        levels = [level.view(np.uint8) for level in levels]  # wider labels are slower to draw
+        if add and self.find(role) is None:
+            style = {"opacity": 0.55, "colormap": label_colours(colours)} | style
+        layer = self.put(Labels, role, *self.per_pixel(levels), add, **style)
+        if layer is not None and layer.editable:
+            layer.editable = False
+        return layer
+
+    def values(self, role: str, levels: Sequence[AnyArray], add: bool = True, **style: Any) -> Any:
+        """Show a number for each pixel."""
+        return self.put(Image, role, *self.per_pixel(levels), add, rgb=False, **style)
+
+    def per_pixel(self, levels: Sequence[AnyArray]) -> tuple[list[AnyArray], dict[str, Any]]:
+        """Fit arrays without a colour axis to a source that napari shows with one."""
+        if self.source.rgb or self.axis is None:
+            return list(levels), self.geometry()
+        if self.axis == 0:
+            return list(levels), self.geometry(range(1, self.source.ndim))
+        spread = [
+            np.broadcast_to(np.expand_dims(level, self.axis), own.shape)
+            for level, own in zip(levels, levels_of(self.source), strict=True)
+        ]
+        return spread, self.geometry()
+
+    def put(
+        self, kind: Any, role: str, levels: Sequence[AnyArray], geometry: dict[str, Any],
+        add: bool = True, **style: Any,
+    ) -> Any:  # fmt: skip
+        """Update the layer of a role. Where there is none, add one with `style` if `add`."""
+        multiscale = len(levels) > 1
+        data, layer = list(levels) if multiscale else levels[0], self.find(role)
+        if layer is not None and (layer.multiscale, layer.data.shape) != (
+            multiscale,
+            levels[0].shape,
+        ):
+            self.viewer.layers.remove(layer)
+            layer, add = None, True
+        if layer is not None:
+            layer.data = data
+            _move(layer, geometry)
+        elif add:
+            layer = kind(
+                data, name=f"{self.source.name} {role}", multiscale=multiscale, **geometry, **style
+            )
+            _MADE[layer] = ref(self.source), role
+            with selection_kept(self.viewer):
+                self.viewer.add_layer(layer)
+        return layer
+
+    def keep_copy(self, roles: Sequence[str]) -> list[Any]:
+        """Duplicate layers as ordinary ones, which no later run touches."""
+        copies = []
+        for layer in filter(None, map(self.find, roles)):
+            _, state, _ = layer.as_layer_data_tuple()
+            levels = [level.copy() for level in levels_of(layer)]
+            state |= {
+                "name": f"{layer.name} (kept)",
+                "metadata": dict(layer.metadata),
+                "visible": False,
+            }
+            state["affine"] = layer.affine.affine_matrix.copy()
+            copies.append(type(layer)(levels if layer.multiscale else levels[0], **state))
+            with selection_kept(self.viewer):
+                self.viewer.add_layer(copies[-1])
+        return copies
+
+
+def _move(layer: Any, geometry: dict[str, Any]) -> None:
+    for name, value in geometry.items():
+        now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):
+            setattr(layer, name, value)

@@ -1,0 +1,278 @@
+import csv
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pydicom
+import pytest
+import tifffile
+from helpers import shared
+from PIL import Image
+from pydicom.data import get_testdata_file
+from skimage import data
+
+import napari_truehue as th
+from napari_truehue._cli.main import main
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, photo):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").mkdir()
+    Image.fromarray(photo).save("in/a.png")
+    Image.fromarray(photo // 2).save("in/b.png")
+    return tmp_path
+
+
+def truehue(*arguments):
+    return main(["enhance", *map(str, arguments)])
+
+
+def pixels(path):
+    return np.asarray(th.read_image(path).data)
+
+
+def rows(path="out/truehue-report.csv"):
+    with open(path, encoding="utf-8-sig", newline="") as file:  # noqa: PTH123
+        return list(csv.DictReader(file))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".csv"}
+
+
+def in_a_process(prelude, *arguments):
+    code = f"{textwrap.dedent(prelude)}\nfrom napari_truehue._cli.main import main\nexit(main())"
+    return subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
+
+
+def test_a_folder_with_masks_a_report_and_records(folder, photo, capsys):
+    assert (
+        truehue("in", "-o", "out", "--preset", "paper", "--algorithm", "additive", "--masks") == 0
+    )
+    expected = th.enhance(photo, "paper", algorithm="additive")
+    np.testing.assert_array_equal(pixels("out/a.png"), expected.image)
+    np.testing.assert_array_equal(pixels("out/a_U.png"), 255 * expected.upper)
+    np.testing.assert_array_equal(pixels("out/a_L.png"), 255 * expected.lower)
+    record = th.read_image("out/a.png").record
+    assert th.Recipe.from_json(json.dumps(record["recipe"])) == expected.recipe
+    assert record["version"] == th.__version__
+    assert [row["status"] for row in rows()] == ["written", "written"]
+    assert float(rows()[0]["lower_percent"]) == pytest.approx(expected.report.lower_percent, 1e-5)
+    assert "100%" in capsys.readouterr().err
+
+
+def test_flags_mirror_the_recipe(folder, photo):
+    recipe = th.Recipe(
+        target=th.Mixed(0.5, th.Gaussian(0.1, 0.2), black=0.1), channel=(1, 2, 1), algorithm="blend",
+        lam=0.3, ordering="value", background="none", outside="keep", stack="frame",
+        value_range=(0, 200),
+    )  # fmt: skip
+    flags = (
+        "--target Mixed(0.5,gaussian(0.1,0.2),black=0.1) --channel 1,2,1 --algorithm blend --lam 0.3 "
+        "--ordering value --background none --outside keep --stack frame --value-range 0 200"
+    )
+    (folder / "r.json").write_bytes(recipe.to_json().replace("\n", "\r\n").encode("utf-8-sig"))
+    assert truehue("in/a.png", "-o", "flags.tif", *flags.split()) == 0
+    assert truehue("in/a.png", "-o", "file.tif", "--recipe", "r.json") == 0
+    for name in ("flags.tif", "file.tif"):
+        np.testing.assert_array_equal(pixels(name), th.enhance(photo, recipe).image)
+        assert th.read_image(name).record["recipe"] == json.loads(recipe.to_json())
+
+
+def test_reference(folder, photo):
+    Image.fromarray(data.coffee()).save("good.png")
+    assert truehue("in/a.*", "-o", "out", "--reference", "good.png") == 0
+    expected = th.enhance(photo, target=th.Reference(data.coffee())).image
+    np.testing.assert_array_equal(pixels("out/a.png"), expected)
+
+
+def test_a_shared_curve_is_that_of_all_the_inputs(folder, photo):
+    assert truehue("in", "-o", "out", "--preset", "paper", "--shared-curve") == 0
+    expected = th.enhance(np.stack([photo, photo // 2]), "paper", ordering="value").image
+    np.testing.assert_array_equal([pixels("out/a.png"), pixels("out/b.png")], expected)
+    assert truehue("in", "-o", "auto", "--shared-curve") == 0
+    assert pixels("auto/b.png").mean() < 0.75 * pixels("auto/a.png").mean()
+
+
+def test_every_sample_gives_the_librarys_pixels(folder):
+    names = "examples_rgb_color", "examples_ybr_color", "examples_palette", "SC_rgb_rle_16bit"
+    dicoms = [get_testdata_file(f"{name}.dcm", download=False) for name in names]
+    assert truehue(shared("samples"), *dicoms, "-o", "out") == 0
+    assert len(rows()) == 17
+    for row in rows():
+        file = th.read_image(row["input"])
+        expected = th.enhance(np.asarray(file.data), value_range=file.value_range).image
+        np.testing.assert_array_equal(pixels(row["output"]), expected, row["input"], strict=True)
+        assert th.read_image(row["output"]).value_range == file.value_range
+
+
+def test_no_patient_data_reaches_an_output(folder, capsys):
+    dataset = pydicom.dcmread(get_testdata_file("examples_rgb_color.dcm", download=False))
+    dataset.PatientName, dataset.PatientID = "Private^Person", "Private-4711"
+    dataset.PixelSpacing = [0.1, 0.2]
+    dataset.save_as("in/IM0001")
+    assert truehue("in", "-o", "out", "--masks") == 0
+    assert th.read_image("out/IM0001.tif").pixel_size == pytest.approx({"Y": 100, "X": 200})
+    written = b"".join(path.read_bytes() for path in (folder / "out").iterdir())
+    assert b"Private" not in written and dataset.SOPInstanceUID.encode() not in written
+    assert "Private" not in "".join(capsys.readouterr())
+
+
+def test_names(folder, photo):
+    (folder / "other").mkdir()
+    for name in (
+        "in/a.jpg",
+        "in/標本 1 [x].JPG",
+        "in/C.TIF",
+        "in/a_U.png",
+        "other/a.png",
+        "other/B.PNG",
+    ):
+        Image.fromarray(photo[::-1]).save(name)
+    for stray in ("Thumbs.db", "._a.png", "notes.txt"):
+        (folder / "in" / stray).write_text("BM is no image")
+    assert truehue("in", "other", "in/a.png", "-o", "out", "--masks") == 0
+    outputs = {row["input"]: row["output"] for row in rows()}
+    assert len({name.lower() for name in outputs.values()}) == len(outputs) == 8
+    assert len(contents(folder / "out")) == 24
+    for source, name in [("a.png", "a.png"), ("a.jpg", "a.jpg.png"), ("C.TIF", "C.TIF")]:
+        assert outputs[f"in/{source}"] == f"out/{name}"
+    for source, output in outputs.items():
+        np.testing.assert_array_equal(pixels(output), th.enhance(pixels(source)).image)
+
+
+def test_subfolders_and_an_asked_format(folder, photo):
+    (folder / "in/deep").mkdir()
+    Image.fromarray(photo).save("in/deep/a.png")
+    for _ in range(2):
+        assert truehue("in", "-o", "in/out", "--recursive", "--format", "jpeg") == 0
+    assert sorted(p.name for p in folder.glob("in/out/**/*.jpg")) == ["a.jpg", "a.jpg", "b.jpg"]
+    assert th.read_image("in/out/deep/a.jpg").record["version"] == th.__version__
+
+
+def test_a_bad_file_is_named_and_the_others_go_on(folder, capsys):
+    (folder / "in/a.png").write_bytes((folder / "in/a.png").read_bytes()[:5000])
+    assert truehue("in", "missing.png", "-o", "out") == 1
+    errors = capsys.readouterr().err
+    assert "in/a.png: the file is truncated" in errors and "missing.png" in errors
+    assert list(contents(folder / "out")) == ["b.png"]
+    assert [row["status"] for row in rows()] == ["failed", "written"]
+
+
+@pytest.mark.parametrize("output", ["in", "in/a.png", "link", "hard.png"])
+def test_an_input_is_never_overwritten(folder, output, capsys):
+    (folder / "link").symlink_to("in")
+    os.link("in/a.png", "hard.png")
+    before = contents(folder / "in")
+    assert truehue("in/a.png", "-o", output, "--overwrite") == 1
+    assert "would overwrite an input" in capsys.readouterr().err
+    assert contents(folder / "in") == before
+
+
+def test_an_earlier_output_is_kept_unless_told(folder, capsys):
+    assert truehue("in", "-o", "out") == 0
+    before = contents(folder / "out")
+    assert truehue("in/b.png", "-o", "out") == 0
+    assert [(row["status"], bool(row["v_percent"])) for row in rows()] == [
+        ("written", True),
+        ("skipped", True),
+    ]
+    assert truehue("in", "-o", "out", "--preset", "paper") == 1
+    assert "--overwrite" in capsys.readouterr().err and contents(folder / "out") == before
+    assert truehue("in", "-o", "out", "--preset", "paper", "--overwrite") == 0
+    assert contents(folder / "out")["a.png"] != before["a.png"] and len(rows()) == 2
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_kill_in_mid_write_and_a_rerun(folder, photo, how):
+    killed = in_a_process(
+        f"""
+        import os
+        from napari_truehue._files import png
+        whole, calls = png.write_png, []
+        def write_png(path, *rest):
+            whole(path, *rest)
+            if calls:
+                os.truncate(path, 100)
+                os.kill(os.getpid(), {int(how)})
+            calls.append(path)
+        png.write_png = write_png
+        """,
+        *("enhance", "in", "-o", "out"),
+    )
+    assert killed.returncode == (-9 if how == signal.SIGKILL else 130)
+    assert [path.name for path in folder.glob("out/*.png")] == ["a.png"]
+    assert truehue("in", "-o", "out") == 0
+    assert sorted(contents(folder / "out")) == ["a.png", "b.png"]
+    np.testing.assert_array_equal(pixels("out/b.png"), th.enhance(photo // 2).image)
+
+
+@pytest.mark.parametrize("kind", ["png", "tiff", "ome-zarr", "bmp"])
+def test_a_disk_that_takes_no_more(folder, kind):
+    assert truehue("in/a.png", "-o", "out", "--format", kind) == 0
+    earlier = rows()[0]["output"]
+    before, names = pixels(earlier), sorted(folder.glob("out/*"))
+    full = in_a_process(
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))",
+        *("enhance", "in", "-o", "out", "--format", kind, "--overwrite", "--preset", "paper"),
+    )
+    assert full.returncode == 1 and "Traceback" not in full.stderr
+    assert f"in/b.png: {os.strerror(errno.EFBIG)}" in full.stderr
+    assert sorted(folder.glob("out/*")) == names
+    np.testing.assert_array_equal(pixels(earlier), before)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "words"),
+    [
+        ("-o out --recipe typo.json", 2, "typo.json: The recipe has the unknown key 'lamb'"),
+        ("-o out --recipe none.json", 2, "No such file or directory: none.json"),
+        ("-o out --target gaussian", 2, "'l' and 'r'"),
+        ("-o out --target gausian(1,1)", 2, "did you mean 'gaussian'"),
+        ("-o out --lam 2", 2, "lam is 2"),
+        ("-o out --channel red", 2, "channel is 'red'"),
+        ("-o one.png", 2, "there are 2 inputs"),
+        ("-o out --report in/a.png", 2, "would overwrite an input"),
+        ("-o out --max-pixels 1e3", 1, "limit of 1,000"),
+    ],
+)
+def test_bad_settings(folder, capsys, flags, status, words):
+    (folder / "typo.json").write_text('{"lamb": 1}')
+    assert truehue("in", *flags.split()) == status
+    assert words in capsys.readouterr().err and not list(folder.glob("out/*.png"))
+
+
+def test_help_loads_nothing_slow_and_a_run_no_qt(folder):
+    prelude = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
+    shown = in_a_process(prelude, "enhance", "--help").stdout
+    assert "examples:" in shown and not {"numba", "scipy", "tifffile"} & set(shown.split())
+    loaded = set(in_a_process(prelude, "enhance", "in", "-o", "out").stdout.split())
+    assert "numba" in loaded and not {"qtpy", "PyQt6", "napari"} & loaded
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.parametrize("output", ["out.ome.tif", "out.ome.zarr"])
+def test_a_slide_on_a_cluster(folder, output, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("napari_truehue._pipeline.report.FULL_REPORT_PIXELS", 1000)
+    image = np.tile(data.retina(), (2, 1, 1))
+    with tifffile.TiffWriter("slide.ome.tif") as tiff:
+        size = {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.25}
+        tiff.write(image, tile=(240, 240), subifds=1, compression="zlib", metadata=size)
+        tiff.write(image[::2, ::2], tile=(240, 240), subfiletype=1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        assert truehue("slide.ome.tif", "-o", output, "--scheduler", cluster.scheduler_address) == 0
+        assert cluster.scheduler.n_tasks > 0
+    file, expected = th.read_image(output), th.enhance(image)
+    np.testing.assert_array_equal(file.data, expected.image)
+    assert len(file.levels) == 4 and file.pixel_size == {"X": 0.25, "Y": 0.25}
+    assert file.record["report"]["sampled"]
+    assert file.record["report"]["upper_percent"] == pytest.approx(expected.report.upper_percent)

@@ -1,0 +1,76 @@
+"""The package as a whole: its imports, its examples, and odd places to be installed."""
+
+import ast
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import napari_truehue as th
+
+PACKAGE = Path(th.__file__).parent
+LAYERS = {
+    "_pixels": 0, "_version": 0, "_method": 1, "_model": 2, "_pipeline": 3, "_analysis": 4,
+    "_preview": 4, "_files": 4, "_cli": 5, "_napari": 5,
+}  # fmt: skip
+
+
+def python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_using_the_library_loads_no_qt_napari_or_dask():
+    loaded = python(
+        "import sys, numpy as np, napari_truehue as th\n"
+        "th.enhance(np.arange(48, dtype='u1').reshape(4, 4, 3)).report; print(*sys.modules)"
+    )
+    assert not {"qtpy", "PyQt6", "napari", "dask"} & set(loaded)
+
+
+def test_imports_run_one_way():
+    for path in PACKAGE.glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                assert LAYERS[node.module.split(".")[0]] < LAYERS[path.parent.name], path
+
+
+@pytest.mark.parametrize("name", ["enhance", "recolor", "ace", "read_image", "Recipe"])
+def test_docstring_examples(name):
+    item = getattr(th, name)
+    (test,) = [t for t in doctest.DocTestFinder().find(item) if t.examples]
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_examples_in_the_docs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+        exec(block, names)
+    assert isinstance(names["result"], th.Result)
+
+
+def test_an_install_with_nowhere_to_cache(tmp_path):
+    copy = tmp_path / "napari_truehue"
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in the folder's place stops even root, whom permissions do not.
+    for folder in [copy, *filter(Path.is_dir, copy.iterdir())]:
+        (folder / "__pycache__").touch()
+    nowhere = str(copy / "__pycache__" / "cache")
+    variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
+    file, top = python(
+        "import numpy as np, napari_truehue as th\n"
+        "print(th.__file__, th.recolor(np.ones((2, 2, 3), 'u1'), 9).max())\n"
+        "import napari_truehue._pipeline.enhance",
+        cwd=tmp_path,
+        env=os.environ | variables,
+    )
+    assert Path(file).parent == copy and top == "9.0"

@@ -1,0 +1,108 @@
+"""The cache behind the live preview, and masks on other grids."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import assert_same
+from skimage import data
+
+import napari_truehue as th
+from napari_truehue._pipeline import stages
+from napari_truehue._pixels.work import SILENT
+from napari_truehue._preview import session
+from napari_truehue._preview.fingerprint import fingerprint
+from napari_truehue._preview.regions import LabelledRegion, OutlinedRegion
+from napari_truehue._preview.session import Request, Session, View
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    counts = Counter()
+    for name in ("count", "specify_each", "finish"):
+
+        def counted(*args, name=name, original=getattr(stages, name), **options):
+            counts[name] += 1
+            return original(*args, **options)
+
+        monkeypatch.setattr(stages, name, counted)
+    return counts
+
+
+def test_only_the_stages_that_a_change_touches_are_redone(photo, calls):
+    cache, recipe = Session(), th.Recipe()
+    for change, redone in [
+        ({}, ["count", "specify_each", "finish"]),
+        ({}, []),
+        ({"algorithm": "affine"}, ["finish"]),
+        ({"lam": 0.2}, ["finish"]),
+        ({"target": th.Uniform()}, ["specify_each", "finish"]),
+        ({"channel": "luma"}, ["count", "specify_each", "finish"]),
+    ]:
+        recipe = replace(recipe, **change)
+        calls.clear()
+        result = cache.run(Request((photo,), -1, recipe), SILENT).counted.result
+        assert list(calls) == redone
+        assert_same(result, th.enhance(photo, recipe))
+
+
+def test_an_edit_in_place_is_noticed(photo):
+    cache, request = Session(), Request((photo,), -1, th.Recipe())
+    cache.run(request, SILENT)
+    photo[:50] //= 2
+    assert_same(cache.run(request, SILENT).counted.result, th.enhance(photo))
+
+
+def test_the_fingerprint_sees_one_byte_and_a_flip(rng):
+    array = rng.integers(0, 255, (2000, 1501, 3), np.uint8)
+    seen = [fingerprint(array), fingerprint(array[::-1]), fingerprint(array[:, ::-1])]
+    assert fingerprint(array.copy()) == seen[0]
+    for index in [(0, 0, 0), (1000, 7, 1), (-1, -1, -1)]:
+        array[index] += 1
+        seen.append(fingerprint(array))
+    assert len(set(seen)) == len(seen)
+
+
+def test_the_frame_in_view_comes_first(photo, monkeypatch):
+    monkeypatch.setattr(session, "QUICK_PIXELS", 1000)
+    stack, patches = np.stack([photo, photo // 2, photo[::-1]]), []
+    request = Request((stack,), -1, th.Recipe(), view=View((1,), range(10, 90), range(210)))
+    result = Session().run(request, SILENT, patches.append).counted.result
+    (patch,) = patches
+    assert patch.index == np.s_[1, 10:90, 0:210]
+    assert abs(patch.arrays.image.astype(int) - result.image[patch.index]).mean() < 0.5
+    assert_same(result, th.enhance(stack))
+
+
+def test_a_pyramid_looks_alike_at_every_zoom_and_can_be_exact():
+    image = data.retina()[:1408, :1408] // 2
+    request = Request(tuple(image[:: 2**n, :: 2**n] for n in range(3)), -1, th.Recipe())
+    expected = th.enhance(image)
+    for exact in (False, True):
+        outcome = Session().run(replace(request, exact=exact), SILENT)
+        assert outcome.estimate != exact
+        for n, run in enumerate(outcome.runs):
+            difference = run.result.image.compute().astype(int) - expected.image[:: 2**n, :: 2**n]
+            assert abs(difference).mean() < 1
+    assert_same(outcome.runs[0].result, expected)
+
+
+def test_labels_on_a_coarser_shifted_grid(rng):
+    labels = rng.integers(0, 3, (10, 12))
+    matrix = np.array([[0.5, 0, -2.25], [0, 0.5, -0.25]])  # pixels twice as large, 4 rows down
+    mask = LabelledRegion(labels, matrix).mask((30, 24), (30, 24))
+    expected = np.pad(labels.repeat(2, 0).repeat(2, 1) > 0, [(4, 6), (0, 0)])
+    np.testing.assert_array_equal(mask, expected)
+    np.testing.assert_array_equal(mask[5:20, 3:9], expected[5:20, 3:9])
+
+
+def test_outlines_in_one_plane_and_in_all():
+    box = np.array([[1.5, 2.5], [1.5, 6.5], [4.5, 6.5], [4.5, 2.5]])
+    triangle = np.array([[1, 5.5, -0.6], [1, 9.5, -0.6], [1, 9.5, 3.4]])
+    expected = np.zeros((2, 10, 8), bool)
+    expected[:, 2:5, 3:7] = True
+    expected[1, 6:, :4] = np.tri(4, k=-1)
+    np.testing.assert_array_equal(
+        OutlinedRegion([box, triangle]).mask((2, 10, 8), (2, 10, 8)), expected
+    )

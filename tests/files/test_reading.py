@@ -35,13 +35,15 @@ def test_png_suite(name, mode):
     assert bits == 8 or (file.data % 257).any()
 
 
-def test_the_four_flowers_are_one_picture():
+def test_the_flowers():
     names = "rgb-contig-16", "rgb-planar-16", "rgb-contig-12", "separated-contig-08"
     files = [th.read_image(shared(f"samples/flower-{name}.tif")) for name in names]
     assert [file.value_range[1] for file in files] == [65535, 65535, 4095, 255]
     expected = tifffile.imread(shared("samples/flower-rgb-contig-16.tif"))
-    for file, slack in zip(files, [0, 0, 0.0005, 0.01], strict=True):
+    for file, slack in zip(files[:3], [0, 0, 0.0005], strict=True):
         assert abs(file.data / file.value_range[1] - expected / 65535).max() <= slack
+    with Image.open(shared("samples/flower-separated-contig-08.tif")) as inks:  # another gamma
+        np.testing.assert_array_equal(files[3].data, inks.convert("RGB"))
 
 
 def test_the_slide_is_lazy_and_agrees_with_openslide():

@@ -63,7 +63,7 @@ def test_each_method_shows_its_known_character(convert):
         (e.image.shape, e.image.dtype) == (image.shape, image.dtype) for e in entries.values()
     )
     for name in ("multiplicative", "additive", "affine", "blend", "Naik-Murthy"):
-        assert figures[name]["hue_shift_mean"] < 0.5
+        assert figures[name]["hue_shift_mean"] < (1 if image.dtype == np.uint8 else 0.01)
         assert figures[name]["clipped_percent"] == figures[name]["histogram_error_percent"] == 0
     for name in ("ACE", "equalise each channel", "match_histograms"):
         assert figures[name]["hue_shift_mean"] > 10

@@ -37,7 +37,8 @@ def _maps(plan: Plan, tile: Tile, out: Arrays) -> GamutMaps:
     if changed is not None:
         severity[~changed], onset[~changed], v[~changed] = 0, np.nan, False
     corrected = out.upper | out.lower
-    new = colouring.painted(rgb[corrected], targets[corrected])[0] / colouring.top
+    unrounded = (values[corrected].astype(np.float64) for values in (rgb, targets))
+    new = colouring.painted(*unrounded)[0] / colouring.top
     reached = np.where(out.upper[corrected][:, None], new > 1 - 1e-12, new < 1e-12)
     limit = np.zeros(tile.shape, np.uint8)
     limit[corrected] = reached @ np.array([1, 2, 4], np.uint8)

@@ -1,21 +1,24 @@
 """OME-Zarr: versions 0.4 and 0.5 are read, and 0.4, which more programs open, is written."""
 
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
+from .._pixels.arrays import Array
 from .._pixels.axes import find_channel_axis
-from .._pixels.work import Progress
+from .._pixels.work import SILENT, Progress, share_each
 from .convert import in_microns
 from .image_file import ImageFile, check_size, depth_range
-from .pyramid import BLOCK, TILE, Pyramid, Spool
+from .pyramid import BLOCK, TILE, Place, Pyramid, Spool
 from .records import KEY
 from .stores import arrangement, as_dask
 from .tiff_write import named_axes
 
+_CHUNK = 2 * TILE
 _CHANNELS = {"R": "FF0000", "G": "00FF00", "B": "0000FF", "A": "FFFFFF"}
 _TYPES = {"T": "time", "C": "channel"}
 
@@ -78,7 +81,7 @@ def write_zarr(path: Path, image: ImageFile, compress: bool, progress: Progress)
     with closing(Spool(path.parent)) as halves:
         pyramid = Pyramid(image.data if coloured else image.data[..., None], halves, progress)
         for level, shape in enumerate(pyramid.shapes):
-            chunks = [1] * (len(shape) - 3) + [2 * TILE, 2 * TILE, 1]
+            chunks = [1] * (len(shape) - 3) + [_CHUNK, _CHUNK, 1]
             array = group.create_array(
                 str(level),
                 shape=[shape[i] for i in order],
@@ -88,14 +91,23 @@ def write_zarr(path: Path, image: ImageFile, compress: bool, progress: Progress)
                 chunk_key_encoding={"name": "v2", "separator": "/"},
                 config={"write_empty_chunks": True},
             )
-            for (plane, row, column), block in pyramid.blocks(level):
-                index = [slice(at, at + 1) for at in plane]
-                index += [slice(at * BLOCK, (at + 1) * BLOCK) for at in (row, column)] + [
-                    slice(None)
-                ]
-                block = (block if coloured else block[..., 0])[(None,) * len(plane)]
-                array[tuple(index[i] for i in order)] = np.ascontiguousarray(block.transpose(order))
+            for place, block in pyramid.blocks(level):
+                _store(array, order, place, block)
     group.attrs.update(_description(image, axes, len(pyramid.shapes)))
+
+
+def _store(array: Any, order: list[int], place: Place, block: Array) -> None:
+    """Write chunk by chunk: given several, zarr goes on writing the others after one has failed."""
+    plane, row, column = place
+
+    def write(corner: tuple[int, int, int]) -> None:
+        y, x, channel = corner
+        top, left = row * BLOCK + y, column * BLOCK + x
+        index = (*plane, slice(top, top + _CHUNK), slice(left, left + _CHUNK), channel)
+        array[tuple(index[i] for i in order)] = block[y : y + _CHUNK, x : x + _CHUNK, channel]
+
+    starts = (range(0, size, _CHUNK) for size in block.shape[:2])
+    share_each(write, list(product(*starts, range(block.shape[2]))), SILENT)
 
 
 def _description(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:

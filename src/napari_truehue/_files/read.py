@@ -28,8 +28,8 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
 
     Examples
     --------
-    >>> import skimage.data
-    >>> file = read_image(f"{skimage.data.data_dir}/ihc.png")
+    >>> from importlib.resources import files
+    >>> file = read_image(files("skimage.data") / "ihc.png")
     >>> file.data.shape, file.value_range
     ((512, 512, 3), (0, 255))
     """

@@ -23,8 +23,11 @@ def dicom(name):
 
 @pytest.mark.parametrize(
     ("name", "mode"),
-    [("0g08", "L"), ("2c08", "RGB"), ("3p08", "RGB"), ("4a08", "RGBA"), ("6a08", "RGBA")]
-    + [("2c16", "RGB"), ("4a16", "RGBA"), ("6a16", "RGBA")],
+    [
+        ("0g08", "L"),
+        *((name, "RGB") for name in ("2c08", "3p08", "2c16")),
+        *((name, "RGBA") for name in ("4a08", "6a08", "4a16", "6a16")),
+    ],
 )
 def test_png_suite(name, mode):
     path = shared(f"samples/basn{name}.png")

@@ -21,8 +21,9 @@ from napari_truehue._preview.session import Request, Session, View
 def calls(monkeypatch):
     counts = Counter()
     for name in ("count", "specify_each", "finish"):
+        stage = getattr(stages, name)
 
-        def counted(*args, name=name, original=getattr(stages, name), **options):
+        def counted(*args, name=name, original=stage, **options):
             counts[name] += 1
             return original(*args, **options)
 

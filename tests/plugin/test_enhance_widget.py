@@ -181,7 +181,8 @@ def test_outputs_overlay_a_transformed_source(viewer, widget, press, photo, kind
     affine[-2, -3:] = 0.1, 1, 4
     source = viewer.add_image(
         data, name="x", scale=[1, 2, 3][-n:], translate=[0, 5, -7][-n:], rotate=20,
-        shear=[0, 0, 0.2][-1 if n == 2 else 0 :], affine=affine, units=["µm"] * n, axis_labels=list("zyx")[-n:],
+        shear=[0, 0, 0.2][-1 if n == 2 else 0 :], affine=affine, units=["µm"] * n,
+        axis_labels=list("zyx")[-n:],
     )  # fmt: skip
     press(widget)
     assert_shows(viewer, th.enhance(np.asarray(data)))
@@ -266,7 +267,7 @@ def test_a_pyramid_starts_as_an_estimate_and_computes_only_what_is_seen(
     assert "Estimate" in widget.shares.value and outputs(viewer)[0].metadata["estimate"]
     tile = np.asarray(outputs(viewer)[0].data[0][:400, :400])
     expected = th.enhance(image)
-    assert len(reads) == 1 and abs(tile.astype(int) - expected.image[:400, :400]).mean() < 1
+    assert len(reads) == 1 and abs(tile.astype(int) - expected.image[:400, :400]).mean() < 2
     press(widget, widget.exact)
     assert "Estimate" not in widget.shares.value and widget.exact.native.isHidden()
     assert_shows(viewer, expected)

@@ -152,6 +152,13 @@ def test_closing_mid_run(viewer, widget, hold, photo, what):
     assert len(viewer.layers) == (what == "dock")
 
 
+def test_the_warm_up_makes_no_layer_on_its_thread(dock, settle, monkeypatch):
+    made = []
+    monkeypatch.setattr("napari.layers.Layer.__init__", lambda *args, **_: made.append(args))
+    settle(widget := dock("Enhance"))
+    assert not made and not widget.status.value
+
+
 def test_a_reopened_dock_takes_over_the_layers(viewer, widget, shown, dock, press):
     viewer.window.remove_dock_widget(widget.native)
     press(dock("Enhance"))

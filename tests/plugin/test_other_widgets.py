@@ -52,10 +52,10 @@ def test_the_explorer(viewer, dock, press, settle, answer, image, tmp_path):
     explorer.budget.value = 0.1
     press(explorer, explorer.fit)
     assert "No lam keeps U under 0.1%" in explorer.status.value
-    explorer.budget.value = 20
+    explorer.budget.value = 5
     explorer.fit.native.click()
     settle(enhance, explorer)
-    assert 19.8 < 100 * viewer.layers["=x gamut U"].data.mean() <= 20
+    assert 4.9 < 100 * viewer.layers["=x gamut U"].data.mean() <= 5
 
     explorer._switches["onset"].value = False
     settle(explorer)

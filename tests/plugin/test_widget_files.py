@@ -53,8 +53,8 @@ def test_a_misread_layer_is_offered_a_reload(viewer, widget, press, settle, phot
         path.write_bytes(imagecodecs.png_encode(photo * np.uint16(300)))
     else:
         picture.convert({"CMYK": "CMYK", "a palette": "P"}.get(kind, "RGB")).save(path, exif=exif)
-    from napari_builtins.io import magic_imread
     from napari.layers._source import layer_source
+    from napari_builtins.io import magic_imread
 
     with layer_source(path=str(path), reader_plugin="napari"):
         viewer.add_image(magic_imread(str(path)))

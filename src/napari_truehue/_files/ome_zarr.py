@@ -77,7 +77,7 @@ def write_zarr(path: Path, image: ImageFile, compress: bool, progress: Progress)
     letters = stored.replace("S", "C") if coloured else stored + "_"
     order = [letters.index(letter) for letter in "TCZYX" if letter in letters]
     axes = "".join(letters[i] for i in order)
-    group = zarr.open_group(path, mode="w", zarr_format=2)
+    group: Any = zarr.open_group(path, mode="w", zarr_format=2)
     with closing(Spool(path.parent)) as halves:
         pyramid = Pyramid(image.data if coloured else image.data[..., None], halves, progress)
         for level, shape in enumerate(pyramid.shapes):
@@ -100,7 +100,7 @@ def _store(array: Any, order: list[int], place: Place, block: Array) -> None:
     """Write chunk by chunk: given several, zarr goes on writing the others after one has failed."""
     plane, row, column = place
 
-    def write(corner: tuple[int, int, int]) -> None:
+    def write(corner: tuple[int, ...]) -> None:
         y, x, channel = corner
         top, left = row * BLOCK + y, column * BLOCK + x
         index = (*plane, slice(top, top + _CHUNK), slice(left, left + _CHUNK), channel)

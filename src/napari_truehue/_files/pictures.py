@@ -63,12 +63,12 @@ def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
 
 
 def write_picture(path: Path, image: ImageFile, kind: str) -> None:
-    options: dict[str, Any] = {
+    by_kind: dict[str, dict[str, Any]] = {
         "jpeg": {"quality": 95, "subsampling": 0},
         "webp": {"lossless": True, "exact": True},
         "bmp": {"dpi": (0, 0)},
-    }[kind]
-    dpi = dpi_from_size(image.pixel_size)
+    }
+    options, dpi = by_kind[kind], dpi_from_size(image.pixel_size)
     if dpi and max(dpi) < (2**16 if kind == "jpeg" else 2**25):
         options["dpi"] = dpi
     if image.icc_profile:

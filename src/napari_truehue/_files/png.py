@@ -55,7 +55,8 @@ def read_png(path: Path, max_pixels: int | None) -> ImageFile:
 
 def _chunks(raw: bytes) -> dict[bytes, bytes]:
     """Return the chunks that describe the pixels, having checked that the file is whole."""
-    chunks, start = {}, 8
+    chunks: dict[bytes, bytes] = {}
+    start = 8
     while start + 12 <= len(raw):
         length, kind = struct.unpack_from(">I4s", raw, start)
         if kind == b"IEND":

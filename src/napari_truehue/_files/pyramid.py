@@ -109,7 +109,7 @@ class Pyramid:
             yield from dask.compute(*map(dask.delayed(_with_half), batch))
 
 
-def _with_half(block: Array) -> tuple[Array, Array]:
+def _with_half(block: AnyArray) -> tuple[Array, Array]:
     """Return a block, and the means of its squares of four pixels."""
     block = np.asarray(block).reshape(block.shape[-3:])
     even = block

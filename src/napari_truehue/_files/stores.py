@@ -24,7 +24,8 @@ def arrangement(axes: str, shape: tuple[int, ...], colour: str | None) -> tuple[
 
 def arranged(array: Array, order: list[int]) -> Array:
     dropped = [axis for axis in range(array.ndim) if axis not in order]
-    return array.transpose(dropped + order)[(0,) * len(dropped)]
+    kept: Array = array.transpose(dropped + order)[(0,) * len(dropped)]
+    return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class _Arranged:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.store.dtype)
+        dtype: np.dtype[Any] = np.dtype(self.store.dtype)
+        return dtype
 
     def __getitem__(self, index: tuple[slice, ...]) -> Array:
         stored = [slice(None)] * len(self.store.shape)

@@ -54,7 +54,7 @@ class TiffStore:
             raise ValueError("it holds fewer pixels than its header claims")
         raw = None
         if first.is_final and not first.is_tiled:
-            raw, block = first.dtype.newbyteorder(series.parent.byteorder), (1, 1)
+            raw, block = first.dtype.newbyteorder(first.parent.byteorder), (1, 1)
         shape, chunks = (*stack, planes, height, width, samples), (1,) * (len(stack) + 1)
         return cls(
             path.resolve(), level, shape, (*chunks, *block, samples), first.dtype, pages, raw

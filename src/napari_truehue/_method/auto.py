@@ -55,7 +55,8 @@ class Auto(Target):
         below = np.column_stack([ends - histogram.counts, ends]).reshape(-1)
         levels = top * self._curve(histogram, edges, below / histogram.total)
         steps = np.interp(np.arange(top) + 0.5, np.maximum.accumulate(levels), below)
-        return np.diff(steps, prepend=0, append=histogram.total)
+        counts: Array = np.diff(steps, prepend=0, append=histogram.total)
+        return counts
 
     def _curve(self, histogram: Histogram, values: Array, shares: Array) -> Array:
         """Return the curve at `values`, below which lie `shares` of the pixels."""

@@ -64,7 +64,8 @@ def resampled(weights: Array, length: int) -> Array:
         return weights
     below = np.concatenate([[0], np.cumsum(weights)])
     edges = np.linspace(0, len(weights), length + 1)
-    return np.diff(np.interp(edges, np.arange(len(below)), below))
+    spread: Array = np.diff(np.interp(edges, np.arange(len(below)), below))
+    return spread
 
 
 def cuts_for(weights: Array, total: int) -> Array:

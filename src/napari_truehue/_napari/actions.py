@@ -74,7 +74,7 @@ class Actions:
                 button(
                     "foreground",
                     "Add foreground layer",
-                    "Add the counted pixels as a Labels layer to correct by hand, and use it as the mask.",
+                    "Add the counted pixels as a mask that you can correct by hand.",
                     self.add_foreground,
                 )
             ),

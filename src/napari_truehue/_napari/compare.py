@@ -91,10 +91,11 @@ class CompareWidget(Panel):
         self._listen(self._viewer.layers.events.removed, self._removed)
 
     def _recipe(self, layer: Any) -> tuple[Recipe, Any]:
-        widget, stated = open_widget(self._viewer), "auto"
+        widget = open_widget(self._viewer)
+        stated: Any = "auto" if widget is None else widget.channel_axis.value
         recipe = PRESETS.get(self.settings.value, Recipe())
         if widget is not None:
-            stated, theirs = widget.channel_axis.value, widget._form.read()
+            theirs = widget._form.read()
             chosen = theirs if self.settings.value == _FROM_ENHANCE else recipe
             recipe = replace(chosen, value_range=theirs.value_range)
         recipe = replace(recipe, value_range=recipe.value_range or inputs.stated_range(layer))

@@ -120,7 +120,7 @@ class ExplorerWidget(Panel):
         levels, self._shares = answer
         self._explored, outputs = shown, shown.outputs
         severity, onset, v, limit = zip(*levels, strict=True)
-        unit = {"contrast_limits": (0, 1)}
+        unit: dict[str, Any] = {"contrast_limits": (0, 1)}
         makers = {
             "severity": partial(
                 outputs.values, levels=severity, colormap=_severity_colours(), **unit
@@ -194,8 +194,9 @@ class ExplorerWidget(Panel):
         self.probe.value = "Point at a pixel to probe it."
         if probe:
             colour = ", ".join(f"{value:.5g}" for value in probe.colour)
+            digits = 4 if probe.top < 1000 else 5
             limits = "   ".join(
-                f"{name}\u00a0{'<' if name == 'L(0)' else '>'}\u00a0{value:.{4 if probe.top < 1000 else 5}g}"
+                f"{name}\u00a0{'<' if name == 'L(0)' else '>'}\u00a0{value:.{digits}g}"
                 for name, value in probe.thresholds.items()
             )
             self.probe.value = f"({colour}) has the target {probe.target:.5g}.\n{limits}"

@@ -58,4 +58,5 @@ def file_like(layer: Any, source: Source) -> ImageFile:
         step = float(np.abs(layer.scale[at])) * layer.units[at]
         if axis in "XYZ" and step.is_compatible_with("µm"):
             size[axis] = float(step.to("µm").magnitude)
-    return ImageFile(levels=(), axes=axes, pixel_size=size, icc_profile=file and file.icc_profile)
+    profile = file.icc_profile if file else None
+    return ImageFile(levels=(), axes=axes, pixel_size=size, icc_profile=profile)

@@ -41,7 +41,7 @@ class ColourForm:
         self.channel = menu(
             "channel",
             [*CHANNELS, "weights"],
-            "The brightness that is adjusted: the mean of R, G and B, luma, green, or your weights.",
+            "The brightness that is adjusted: the mean of R, G and B, luma, green, or any mix.",
             value=Recipe.channel,
         )
         self.weights = LineEdit(name="weights", value="1, 2, 1", tooltip="Weights of R, G and B.")

@@ -1,13 +1,14 @@
 """The layers that are made from a source layer: placed over it, found again, and updated."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Image, Labels
-from napari.utils.colormaps import CyclicLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap, label_colormap
 
 from .._pixels.arrays import AnyArray
 from .._pixels.scale import Scale
@@ -35,8 +36,13 @@ def label_colours(colours: Sequence[str]) -> Any:
 
 
 def warm_up_labels() -> None:
-    """Make napari compile its own kernels now, not on the interface's thread."""
-    Labels(np.ones((2, 2), np.uint8), colormap=label_colours([UPPER_COLOUR]))
+    """Load what napari's first Labels layer needs, off the interface's thread.
+
+    No layer is made here: napari's registry of units breaks if two threads start it at once.
+    """
+    with suppress(ImportError):
+        import_module("pandas")
+    label_colormap()
 
 
 @contextmanager

@@ -86,7 +86,7 @@ class HistogramPlot(_Canvas):
         drawn: Callable[[float, float, float, float], None],
     ) -> None:
         super().__init__(
-            "Histograms of the counted pixels, each with its peak at 1, and the tone curve. Drag the "
+            "Histograms of the counted pixels, with their peaks at 1, and the tone curve. Drag the "
             "ends of a Concave or Gaussian target, or draw a Custom one.",
             150,
         )

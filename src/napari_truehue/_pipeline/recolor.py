@@ -97,7 +97,7 @@ def recolour_source(
 def _targets(intensity: AnyArray, source: MemorySource) -> Array:
     values = as_array(intensity, "intensity")
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     values = np.asarray(values)
     if values.dtype.kind not in "iuf":
         raise TypeError(f"intensity has dtype {values.dtype}; give integers or floats.")

@@ -200,7 +200,7 @@ def _pyramid_runs(
 def _shares(run: Run) -> tuple[float, float] | None:
     if not isinstance(run.source, MemorySource):
         return None
-    result, counted = run.result, np.count_nonzero(run.result.mask)
+    result, counted = run.result, int(np.count_nonzero(run.result.mask))
     upper, lower = (
         100
         * np.count_nonzero(flags if counted == flags.size else flags & result.mask)

@@ -1,0 +1,71 @@
+"""Time the live preview at 12 MP in a real viewer: from a control's change to the layers' data.
+
+The window stays hidden, which leaves out the drawing. Without a display, run it under xvfb-run.
+"""
+
+import statistics
+import time
+
+import napari
+from common import photograph, print_table
+from qtpy.QtCore import QEventLoop, QTimer
+
+
+def wait(milliseconds, until=None):
+    """Run Qt's loop, and return the longest time in which it could not answer."""
+    loop, ticks = QEventLoop(), [time.perf_counter()]
+    timer, limit = QTimer(interval=4), QTimer(interval=milliseconds)
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    timer.timeout.connect(lambda: until and until() and loop.quit())
+    limit.timeout.connect(loop.quit)
+    timer.start()
+    limit.start()
+    loop.exec()
+    return max(later - earlier for earlier, later in zip(ticks, ticks[1:], strict=False))
+
+
+def measure(layers, control, values):
+    arrived, latencies, stalls = [], [], []
+
+    def note(_):
+        arrived.append(time.perf_counter())
+
+    layers["x gamut L"].events.data.connect(note)  # the last of the three
+    for value in values * 8:
+        arrived.clear()
+        start = time.perf_counter()
+        control.value = value
+        stalls.append(max(time.perf_counter() - start, wait(60_000, lambda: arrived)))
+        latencies.append(arrived[0] - start)
+        stalls.append(wait(400))  # the next change then interrupts the report
+    layers["x gamut L"].events.data.disconnect(note)
+    figures = statistics.median(latencies), max(latencies), max(stalls)
+    return [f"{1000 * seconds:.0f} ms" for seconds in figures]
+
+
+def main():
+    viewer = napari.Viewer(show=False)
+    viewer.add_image(photograph(), name="x")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-truehue", "Enhance")
+    widget.run.native.click()
+    wait(120_000, lambda: len(viewer.layers) == 4)
+    wait(1000)
+    form = widget._form
+    changes = {
+        "Auto's strength": (widget["strength"], [0.7, 0.4]),
+        "target": (widget.target, ["Uniform", "Concave"]),
+        "Concave's l": (form.target.active_ends, [0.5, 0.9]),
+        "algorithm": (widget.algorithm, ["additive", "affine"]),
+        "lam": (widget["lam"], [0.2, 0.8]),
+        "channel (orders the pixels again)": (widget.channel, ["luma", "intensity"]),
+    }
+    rows = [
+        [name, *measure(viewer.layers, control()[0] if callable(control) else control, values)]
+        for name, (control, values) in changes.items()
+    ]
+    print_table(["Change", "Median", "Slowest", "Longest pause of the interface"], rows)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Time `enhance` on 12 MP beside the approximate tools, and measure its memory and first call."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+from common import in_new_process, medians, photograph, print_table, resident
+from skimage import data
+from skimage.exposure import match_histograms
+
+import napari_truehue as th
+
+
+def through(space, back, equalise, image):
+    converted = cv2.cvtColor(image, space)
+    converted[..., 0] = equalise(converted[..., 0])
+    return cv2.cvtColor(converted, back)
+
+
+def extra_memory(path):
+    """Return the peak beyond the input in bytes a pixel, once the kernels are loaded."""
+    image = np.load(path)
+    th.enhance(image[:200, :200], "paper")
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    before = resident("VmRSS")
+    th.enhance(image, "paper")
+    return (resident("VmHWM") - before) / image[..., 0].size
+
+
+FIRST_CALL = """
+import time, numpy
+image = numpy.load({!r})
+start = time.perf_counter()
+import napari_truehue
+napari_truehue.enhance(image, "paper")
+print(time.perf_counter() - start)
+"""
+
+
+def main():
+    image, paper = photograph(), partial(th.enhance, recipe="paper")
+    half_black = image.copy()
+    half_black[:, :2000] = 0
+    clahe = cv2.createCLAHE(2, (8, 8)).apply
+    peers = {
+        "scikit-image `match_histograms`": partial(
+            match_histograms, image, data.astronaut(), channel_axis=-1
+        ),
+        "OpenCV CLAHE through Lab": partial(
+            through, cv2.COLOR_RGB2LAB, cv2.COLOR_LAB2RGB, clahe, image
+        ),
+        "OpenCV `equalizeHist` through YCrCb": partial(
+            through, cv2.COLOR_RGB2YCrCb, cv2.COLOR_YCrCb2RGB, cv2.equalizeHist, image
+        ),
+    }
+    ours = {
+        "half the image flat black": partial(paper, half_black),
+        'the "auto" preset': partial(th.enhance, image),
+        "16 bit": partial(paper, photograph(np.uint16)),
+        "8-bit values times 257, as 16 bit": partial(paper, image * np.uint16(257)),
+        "ten times the pixels": partial(paper, photograph(size=(9487, 12649))),
+        "with the report read": lambda: paper(image).report,
+    }
+    seconds = medians({"usual": partial(paper, image)} | peers | ours, rounds=11)
+    usual = seconds["usual"]
+    rows = [['`enhance(image, "paper")`', f"{1000 * usual:.0f} ms", ""]]
+    for name in peers:
+        ratio = f"TrueHue takes {usual / seconds[name]:.2f} of it"
+        rows.append([name, f"{1000 * seconds[name]:.0f} ms", ratio])
+    for name in ours:
+        rows.append([name, f"{1000 * seconds[name]:.0f} ms", f"{seconds[name] / usual:.2f} times"])
+
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := f"{folder}/image.npy", image)
+        memory = in_new_process(f"import speed; print(speed.extra_memory({path!r}))")
+        rows.append(["peak memory beyond the input", f"{memory:.1f} bytes a pixel", ""])
+        for kernels in ("not yet compiled", "cached"):
+            first = in_new_process(FIRST_CALL.format(path), NUMBA_CACHE_DIR=folder)
+            rows.append([f"import and first call, kernels {kernels}", f"{first:.1f} s", ""])
+    print_table(["Case", "Measured", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -6,6 +6,8 @@ import pytest
 from helpers import assert_same, histogram, stored_levels
 
 import napari_truehue as th
+from napari_truehue._method.channel import make_channel
+from napari_truehue._method.colour import Colouring
 
 ALGORITHMS = ["multiplicative", "additive", "affine", "blend", "naik-murthy"]
 CHANNELS = ["intensity", "luma", "green"]
@@ -71,6 +73,23 @@ def test_round_off_does_not_decide_the_masks(rng, p, q, channel):
     result = th.enhance(w, "paper", algorithm="affine", lam=p / q, channel=channel)
     expected = plain.gamut_sets(w, result.intensity, p, q, channel)
     np.testing.assert_array_equal([result.upper, result.lower], expected)
+
+
+@pytest.mark.parametrize(
+    ("channel", "algorithm", "lam"),
+    [
+        *(("intensity", name, 6 / 7) for name in ALGORITHMS if name != "blend"),
+        ("green", "affine", 37 / 64),
+        ((1, 6, 1), "multiplicative", 1),
+    ],
+)
+def test_single_precision_gives_the_bits_of_double(rng, channel, algorithm, lam):
+    w, t = rng.integers(0, 256, (10**6, 3), np.uint8), rng.integers(0, 256, 10**6, np.uint8)
+    colouring = Colouring(algorithm, lam, make_channel(channel), 255)
+    assert colouring._precision(w, t, w) is np.float32
+    single, double = colouring.painted(w, t), colouring.painted(w.astype(float), t.astype(float))
+    for one, other in zip(single, double, strict=True):
+        np.testing.assert_array_equal(one, np.rint(other))
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -24,6 +24,8 @@ from .jit import inline, kernel
 
 _FIXED_LAM = {"multiplicative": 1.0, "additive": 0.0, "naik-murthy": 1.0}
 _RUN = 512  # pixels whose intermediate values stay in the first-level cache
+_G, _B, _T = _RUN, 2 * _RUN, 3 * _RUN
+_Pixel = tuple[float, float, float, float]  # R, G, B and the target
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,27 @@ class Colouring:
             return lam, 1.0
         return float(fraction.numerator), float(fraction.denominator)
 
+    def _precision(self, rgb: Array, targets: Array, out: Array) -> Any:
+        """Choose float32, which is twice as fast, wherever it gives the same bits as float64.
+
+        It does if it holds each product of integers exactly, and its error is less than the
+        distance from a rounding boundary of any fraction that is not on one.
+        """
+        p, q = self._lam_fraction
+        whole = all(array.dtype == np.uint8 for array in (rgb, targets, out))
+        whole &= self.channel.weights == self.channel.integers and p.is_integer()
+        small = q * self.channel.total**2 * self.top < 2**14
+        return np.float32 if whole and small and self.algorithm != "blend" else np.float64
+
     def paint(self, rgb: Array, targets: Array, out: Array, upper: Array, lower: Array) -> None:
         """Write the new colours, rounded if `out` holds integers, and the sets U and L."""
+        real = self._precision(rgb, targets, out)
         with flat_output(out) as colours, flat_output(upper) as above, flat_output(lower) as below:
             _paint(
-                frozen(rgb).reshape(-1), frozen(targets).reshape(-1), self.channel.weights,
-                float(self.top), *self._lam_fraction, self.algorithm == "blend",
-                self.algorithm == "naik-murthy", out.dtype.kind != "f",
-                colours, above.view(np.uint8), below.view(np.uint8),
+                frozen(rgb).reshape(-1), frozen(targets).reshape(-1),
+                tuple(map(real, self.channel.weights)), *map(real, (self.top, *self._lam_fraction)),
+                self.algorithm == "blend", self.algorithm == "naik-murthy", out.dtype.kind != "f",
+                np.empty(4 * _RUN, real), colours, above.view(np.uint8), below.view(np.uint8),
             )  # fmt: skip
 
     def painted(self, rgb: Array, targets: Array) -> tuple[Array, Array, Array]:
@@ -75,91 +90,109 @@ class Colouring:
         return severity, onset
 
 
+# These helpers hold no float constants, which would turn float32 into float64.
+
+
+@inline
+def _larger(one: float, other: float) -> float:
+    return one if one > other else other  # a single instruction, unlike max()
+
+
+@inline
+def _smaller(one: float, other: float) -> float:
+    return one if one < other else other
+
+
 @inline
 def _terms(
-    red: float, green: float, blue: float, target: float,
-    weights: tuple[float, float, float], top: float, naik: bool,
-) -> tuple[float, float, float, float, float]:  # fmt: skip
+    pixel: _Pixel, weights: tuple[float, float, float], top: float, naik: bool
+) -> tuple[float, float, float, float, float]:
     """Return f, t, T - t, M - f and f - m, each times the sum of the weights."""
+    red, green, blue, target = pixel
     r, g, b = weights
-    largest = top if naik else max(red, green, blue)
-    smallest = min(red, green, blue)
-    return (
-        r * red + g * green + b * blue,
-        (r + g + b) * target,
-        (r + g + b) * (top - target),
-        r * (largest - red) + g * (largest - green) + b * (largest - blue),
-        r * (red - smallest) + g * (green - smallest) + b * (blue - smallest),
-    )
+    largest = top if naik else _larger(_larger(red, green), blue)
+    smallest = _smaller(_smaller(red, green), blue)
+    # Measured from the smallest component, so that grey stays exactly grey.
+    down = r * (red - smallest) + g * (green - smallest) + b * (blue - smallest)
+    total = r + g + b
+    up = total * (largest - smallest) - down
+    return total * smallest + down, total * target, total * (top - target), up, down
 
 
 @inline
 def _wanted(f: float, t: float, p: float, q: float) -> tuple[float, float]:
     """Return the first term of a as a fraction, for lam = p / q."""
-    return (p * t + (q - p) * f if f > 0 else 1.0), (q * f if f > 0 else 1.0)
+    return (p * t + (q - p) * f if f > 0 else q), (q * f if f > 0 else q)
 
 
 @inline
-def _affine(terms: Any, p: float, q: float) -> tuple[float, bool, bool]:
-    """Return a, and whether the pixel is in U and in L."""
+def _affine(terms: Any, p: float, q: float) -> tuple[float, float, bool, bool]:
+    """Return a as a fraction, and whether the pixel is in U and in L."""
     f, t, room, up, down = terms
     over, under = _wanted(f, t, p, q)
     upper = over * up > room * under
     lower = (over * down > t * under) & (p < q)
     over = room if upper else t if lower else over
     under = up if upper else down if lower else under
-    return over / under, upper, lower
+    return over, under, upper, lower
 
 
 @inline
-def _blend(terms: Any, p: float, q: float) -> tuple[float, bool, bool]:
-    scaled, upper, _ = _affine(terms, 1.0, 1.0)
-    shifted, _, lower = _affine(terms, 0.0, 1.0)
-    lam = p / q
-    return lam * scaled + (1 - lam) * shifted, upper, lower
+def _blend(terms: Any, p: float, q: float) -> tuple[float, float, bool, bool]:
+    scaled, scaled_under, upper, _ = _affine(terms, q / q, q / q)
+    shifted, shifted_under, _, lower = _affine(terms, q - q, q / q)
+    return p * (scaled / scaled_under) + (q - p) * (shifted / shifted_under), q, upper, lower
 
 
 @kernel
 def _paint(
     rgb: Array, targets: Array, weights: tuple[float, float, float], top: float, p: float, q: float,
-    blend: bool, naik: bool, rounded: bool, out: Array, upper: Array, lower: Array,
+    blend: bool, naik: bool, rounded: bool, work: Array, out: Array, upper: Array, lower: Array,
 ) -> None:  # fmt: skip
-    # Short loops over a few arrays each: the compiler vectorises these, but not one long loop.
-    red, green, blue = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN)
-    t, gain, shift = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN)
-    share = 1 / (weights[0] + weights[1] + weights[2])
+    # Short loops over runs at fixed places in one array: the compiler can vectorise these.
+    total = weights[0] + weights[1] + weights[2]
     for start in range(0, targets.size, _RUN):
         size = min(_RUN, targets.size - start)
         old, new, wanted = rgb[3 * start :], out[3 * start :], targets[start:]
         above, below = upper[start:], lower[start:]
         for i in range(size):
-            red[i], green[i], blue[i] = old[3 * i], old[3 * i + 1], old[3 * i + 2]
+            work[i], work[_G + i], work[_B + i] = old[3 * i], old[3 * i + 1], old[3 * i + 2]
         for i in range(size):
-            t[i] = wanted[i]
+            work[_T + i] = wanted[i]
         if blend:
             for i in range(size):
-                terms = _terms(red[i], green[i], blue[i], t[i], weights, top, False)
-                gain[i], above[i], below[i] = _blend(terms, p, q)
-                shift[i] = terms[4] * share
+                terms = _terms(_pixel(work, i), weights, top, False)
+                over, under, above[i], below[i] = _blend(terms, p, q)
+                _move(work, i, over, under, terms[4], total)
         else:
             for i in range(size):
-                terms = _terms(red[i], green[i], blue[i], t[i], weights, top, naik)
-                gain[i], above[i], below[i] = _affine(terms, p, q)
-                shift[i] = terms[4] * share
-        for i in range(size):
-            # w - f is taken from the smallest component, so that grey stays exactly grey.
-            smallest = min(red[i], green[i], blue[i])
-            red[i] = _finish(gain[i] * (red[i] - smallest - shift[i]) + t[i], top, rounded)
-            green[i] = _finish(gain[i] * (green[i] - smallest - shift[i]) + t[i], top, rounded)
-            blue[i] = _finish(gain[i] * (blue[i] - smallest - shift[i]) + t[i], top, rounded)
-        for i in range(size):
-            new[3 * i], new[3 * i + 1], new[3 * i + 2] = red[i], green[i], blue[i]
+                terms = _terms(_pixel(work, i), weights, top, naik)
+                over, under, above[i], below[i] = _affine(terms, p, q)
+                _move(work, i, over, under, terms[4], total)
+        if rounded:
+            for i in range(size):
+                new[3 * i] = np.int32(np.rint(work[i]))
+                new[3 * i + 1] = np.int32(np.rint(work[_G + i]))
+                new[3 * i + 2] = np.int32(np.rint(work[_B + i]))
+        else:
+            for i in range(size):
+                for channel in range(3):  # only round-off is clipped
+                    new[3 * i + channel] = min(max(work[channel * _RUN + i], 0), top)
 
 
 @inline
-def _finish(value: float, top: float, rounded: bool) -> float:
-    value = min(max(value, 0.0), top)  # round-off only
-    return float(np.rint(value)) if rounded else value
+def _pixel(work: Array, i: int) -> _Pixel:
+    return work[i], work[_G + i], work[_B + i], work[_T + i]
+
+
+@inline
+def _move(work: Array, i: int, over: float, under: float, down: float, total: float) -> None:
+    """Apply eq. 10 with one rounding before t is added, so that a half stays exactly a half."""
+    red, green, blue, t = _pixel(work, i)
+    smallest = _smaller(_smaller(red, green), blue)
+    work[i] = over * (total * (red - smallest) - down) / (total * under) + t
+    work[_G + i] = over * (total * (green - smallest) - down) / (total * under) + t
+    work[_B + i] = over * (total * (blue - smallest) - down) / (total * under) + t
 
 
 @kernel
@@ -168,16 +201,16 @@ def _measure(
     blend: bool, naik: bool, severity: Array, onset: Array,
 ) -> None:  # fmt: skip
     for i in range(targets.size):
-        red, green, blue = float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2])
-        terms = _terms(red, green, blue, float(targets[i]), weights, top, naik)
-        gain, upper, lower = _blend(terms, p, q) if blend else _affine(terms, p, q)
-        f, t, room, up, down = _terms(red, green, blue, float(targets[i]), weights, top, False)
+        pixel = float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2]), float(targets[i])
+        terms = _terms(pixel, weights, top, naik)
+        got, got_under, upper, lower = _blend(terms, p, q) if blend else _affine(terms, p, q)
+        f, t, room, up, down = _terms(pixel, weights, top, False)
         over, under = _wanted(f, t, p, q)
         corrected = (upper or lower) and over > 0 and up + down > 0
-        severity[i] = max(0.0, 1 - gain * under / over) if corrected else 0.0
+        severity[i] = max(0.0, 1 - got / got_under * under / over) if corrected else 0.0
 
         onset[i] = np.nan
-        if _affine((f, t, room, up, down), 1.0, 1.0)[1]:
+        if _affine((f, t, room, up, down), 1.0, 1.0)[2]:
             onset[i] = (room - up) * f / (up * (t - f)) if f > 0 else -np.inf
-        elif _affine((f, t, room, up, down), 0.0, 1.0)[2]:
+        elif _affine((f, t, room, up, down), 0.0, 1.0)[3]:
             onset[i] = (down - t) * f / (down * (f - t))

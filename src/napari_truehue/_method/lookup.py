@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._pixels.arrays import Array, flat_output
-from .jit import kernel
+from .jit import inline, kernel
+
+_SIGNS = np.uint64(0x8000000080000000)  # of two int32
 
 
 class KeyTile(NamedTuple):
@@ -54,6 +56,32 @@ def assign(
 
 
 @kernel
+def _look_up(major: Array, shift: int, table: Array, found: Array, near: Array) -> int:
+    """Read the table for one row, and list in `near` the columns whose entry is inverted.
+
+    `found` is zero from the row's end to a multiple of 8.
+    """
+    end = np.uint32(len(table) - 1)
+    for x in range(major.size):
+        near[x] = min(np.uint32(np.int32(major[x]) >> np.int32(shift & 31)), end)
+    for x in range(major.size):
+        found[x] = table[np.uint32(near[x])]
+    count, pairs = 0, found.view(np.uint64)
+    for n in range(found.size // 8):
+        if (pairs[4 * n] | pairs[4 * n + 1] | pairs[4 * n + 2] | pairs[4 * n + 3]) & _SIGNS:
+            for x in range(8 * n, 8 * n + 8):
+                near[np.uint64(count)] = x
+                count += found[np.uint64(x)] < 0
+    return count
+
+
+@inline
+def _row_buffers(width: int) -> tuple[Array, Array, Array]:
+    padded = (width + 7) // 8 * 8
+    return np.zeros(padded, np.int32), np.empty(padded, np.int32), np.empty((5, width), np.int64)
+
+
+@kernel
 def _place(
     major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
     keys: Array, positions: Array, found: Array, near: Array, runs: Array,
@@ -63,13 +91,7 @@ def _place(
     Most pixels get their answer from the table, in `found`. The others are listed in `runs`, as
     (column, length, key, answer), and the number of runs is returned.
     """
-    end = np.uint64(len(table) - 1)
-    count = 0
-    for x in range(major.size):
-        found[x] = entry = table[min(np.uint64(major[x] >> shift), end)]
-        near[np.uint64(count)] = x
-        count += entry < 0
-
+    count = _look_up(major, shift, table, found, near)
     column, length, key, answer, left = runs[0], runs[1], runs[2], runs[3], runs[4]
     n = listed = widest = 0
     while n < count:
@@ -136,8 +158,7 @@ def _assign(
     keys: Array, positions: Array, tones: Array, out: Array,
 ) -> None:  # fmt: skip
     width = major.shape[1]
-    found, near = np.empty(width, np.int32), np.empty(width, np.int32)
-    runs = np.empty((5, width), np.int64)
+    found, near, runs = _row_buffers(width)
     column, length, answer = runs[0], runs[1], runs[3]
     for y in range(major.shape[0]):
         row, levels = major[y], out[y]
@@ -165,9 +186,7 @@ def mark(
     marks: Array, owners: Array,
 ) -> int:  # fmt: skip
     """List the pixels that lie in an interval: their marks on a ruler, and their intervals."""
-    width = major.shape[1]
-    found, near = np.empty(width, np.int32), np.empty(width, np.int32)
-    runs = np.empty((5, width), np.int64)
+    found, near, runs = _row_buffers(major.shape[1])
     column, length, key, answer = runs[0], runs[1], runs[2], runs[3]
     count = 0
     for y in range(major.shape[0]):

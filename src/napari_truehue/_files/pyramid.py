@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -103,10 +104,17 @@ class Pyramid:
 
         chunks = (1,) * (self._image.ndim - 3) + (BLOCK, BLOCK, -1)
         tasks = da.asarray(self._image).rechunk(chunks).to_delayed(optimize_graph=False)
-        size = 3 * scheduler_threads()
-        for start in range(0, len(places), size):
+        size = 2 * scheduler_threads()
+
+        def compute(start: int) -> Any:
             batch = [tasks[(*plane, y, x, 0)] for plane, y, x in places[start : start + size]]
-            yield from dask.compute(*map(dask.delayed(_with_half), batch))
+            return dask.compute(*map(dask.delayed(_with_half), batch))
+
+        with ThreadPoolExecutor(1, "truehue") as ahead:  # computes a batch while one is written
+            coming = ahead.submit(compute, 0)
+            for start in range(size, len(places) + size, size):
+                ready, coming = coming.result(), ahead.submit(compute, start)
+                yield from ready
 
 
 def _with_half(block: AnyArray) -> tuple[Array, Array]:

@@ -1,7 +1,9 @@
 """Writing TIFF and OME-TIFF; a lazy or multi-level image becomes a tiled pyramid."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Generator, Iterator
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import tifffile
 from .._pixels.arrays import Array, is_lazy
 from .._pixels.work import Progress, thread_count
 from .image_file import ImageFile
-from .pyramid import TILE, Pyramid, Spool
+from .pyramid import BLOCK, TILE, Pyramid, Spool
 from .records import KEY, record_text
 
 _CLASSIC_BYTES = 2**31
@@ -69,19 +71,20 @@ def write_tiff(path: Path, image: ImageFile, ome: bool, compress: bool, progress
             native = data.astype(data.dtype.newbyteorder("="), copy=False)
             tiff.write(native, metadata=metadata, **resolution(0), **options)
             return
-        with closing(Spool(path.parent)) as halves, closing(Spool(path.parent)) as band:
+        with closing(Spool(path.parent)) as halves:
             pyramid = Pyramid(data if coloured else data[..., None], halves, progress)
             first = {"subifds": len(pyramid.shapes) - 1, "metadata": metadata}
             for level, shape in enumerate(pyramid.shapes):
-                tiff.write(
-                    _tiles(pyramid, level, band),
-                    shape=shape if coloured else shape[:-1],
-                    dtype=data.dtype.newbyteorder("="),
-                    tile=(TILE, TILE),
-                    **({"subfiletype": 1, "metadata": None} if level else first),
-                    **resolution(level),
-                    **options,
-                )
+                with closing(_tiles(pyramid, level, path.parent)) as tiles:
+                    tiff.write(
+                        tiles,
+                        shape=shape if coloured else shape[:-1],
+                        dtype=data.dtype.newbyteorder("="),
+                        tile=(TILE, TILE),
+                        **({"subfiletype": 1, "metadata": None} if level else first),
+                        **resolution(level),
+                        **options,
+                    )
 
 
 def _stated_bits(image: ImageFile) -> int | None:
@@ -91,16 +94,29 @@ def _stated_bits(image: ImageFile) -> int | None:
     return None
 
 
-def _tiles(pyramid: Pyramid, level: int, band: Spool) -> Iterator[Array]:
-    """Yield tiles in reading order. A row of blocks waits on disk, however wide the slide is."""
+def _tiles(pyramid: Pyramid, level: int, folder: Path) -> Generator[Array]:
+    """Yield tiles in reading order. A row of blocks waits on disk, however wide the slide is.
+
+    Each row is given out while the next comes in, so that writing and computing overlap.
+    """
     across = pyramid.grid(level)[1]
-    for (_, _, column), block in pyramid.blocks(level):
-        strips = range(0, len(block), TILE)
-        for top in strips:
-            band.put((top, column), block[top : top + TILE])
-        if column == across - 1:
-            for key in ((top, at) for top in strips for at in range(across)):
-                strip = band.take(key)
-                strip = strip.astype(strip.dtype.newbyteorder("="), copy=False)
-                for left in range(0, strip.shape[1], TILE):
-                    yield np.ascontiguousarray(strip[:, left : left + TILE])
+    waiting: deque[tuple[Spool, tuple[int, int]]] = deque()
+
+    def give(strips: int) -> Iterator[Array]:
+        for _ in range(min(strips, len(waiting))):
+            spool, key = waiting.popleft()
+            strip = spool.take(key)
+            strip = strip.astype(strip.dtype.newbyteorder("="), copy=False)
+            for left in range(0, strip.shape[1], TILE):
+                yield np.ascontiguousarray(strip[:, left : left + TILE])
+
+    with closing(Spool(folder)) as band, closing(Spool(folder)) as other:
+        for (_, _, column), block in pyramid.blocks(level):
+            tops = range(0, len(block), TILE)
+            for top in tops:
+                band.put((top, column), block[top : top + TILE])
+            yield from give(BLOCK // TILE)
+            if column == across - 1:
+                waiting.extend((band, key) for key in product(tops, range(across)))
+                band, other = other, band
+        yield from give(len(waiting))

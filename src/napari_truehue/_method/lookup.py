@@ -49,10 +49,11 @@ def assign(
     levels: Array, counted: Array,
 ) -> None:  # fmt: skip
     """Write each pixel's level and whether it was counted. The others take `tones[g >> shift]`."""
-    np.greater_equal(tile.major, 0, out=counted)
-    with flat_output(levels) as flat:
-        out = flat.reshape(levels.shape)
-        _assign(*tile, shift, table, thresholds.keys, thresholds.positions, tones, out)
+    with flat_output(levels) as out, flat_output(counted) as flags:
+        _assign(
+            *tile, shift, table, thresholds.keys, thresholds.positions, tones,
+            out.reshape(levels.shape), flags.view(np.uint8).reshape(levels.shape),
+        )  # fmt: skip
 
 
 @kernel
@@ -155,19 +156,21 @@ def _bisect(keys: Array, positions: Array, low: int, high: int, key: int, positi
 @kernel
 def _assign(
     major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
-    keys: Array, positions: Array, tones: Array, out: Array,
+    keys: Array, positions: Array, tones: Array, out: Array, counted: Array,
 ) -> None:  # fmt: skip
     width = major.shape[1]
     found, near, runs = _row_buffers(width)
     column, length, answer = runs[0], runs[1], runs[3]
     for y in range(major.shape[0]):
-        row, levels = major[y], out[y]
+        row, levels, flags = major[y], out[y], counted[y]
         listed = _place(
             row, minor[y], start + y, stride, shift, table, keys, positions, found, near, runs
         )
         signs = np.int32(0)
         for x in range(width):
             levels[x] = found[x]
+        for x in range(width):
+            flags[x] = row[x] >= 0
             signs |= row[x]
         for n in range(listed):
             levels[np.uint64(column[n])] = answer[n]

@@ -12,6 +12,7 @@ from .jit import inline, kernel
 #: range, before and after. Nearer to grey, rounding alone turns a hue by many degrees.
 LEAST_CHROMA = 8 / 255
 _BINS_PER_DEGREE = 100
+_RUN = 512
 
 
 @dataclass
@@ -83,23 +84,38 @@ def _saturation(red: float, green: float, blue: float) -> float:
 def _compare(
     before: Array, after: Array, chosen: Array, least: float, shift: Array, sums: Array, bins: Array
 ) -> None:
+    # The first two loops have no branch or call, so they vectorise.
+    work = np.empty((5, _RUN))
+    old, new, sine, cosine, small = work[0], work[1], work[2], work[3], work[4]
     turned = old_sum = new_sum = 0.0
-    for i in range(chosen.size):
-        shift[i] = np.nan
-        if not chosen[i]:
-            continue
-        r, g, b = float(before[3 * i]), float(before[3 * i + 1]), float(before[3 * i + 2])
-        R, G, B = float(after[3 * i]), float(after[3 * i + 1]), float(after[3 * i + 2])
-        old_sum += _saturation(r, g, b)
-        new_sum += _saturation(R, G, B)
-        if min(max(r, g, b) - min(r, g, b), max(R, G, B) - min(R, G, B)) < least:
-            continue
-        # The angle between the two colours, seen along the grey axis.
-        x, y, X, Y = 2 * r - g - b, g - b, 2 * R - G - B, G - B
-        angle = math.degrees(math.atan2(math.sqrt(3) * abs(x * Y - y * X), x * X + 3 * y * Y))
-        shift[i] = angle
-        turned += angle
-        bins[int(angle * _BINS_PER_DEGREE + 0.5)] += 1
+    for start in range(0, chosen.size, _RUN):
+        size = min(_RUN, chosen.size - start)
+        w, W = before[3 * start :], after[3 * start :]
+        flags, angles = chosen[start:], shift[start:]
+        for i in range(size):
+            r, g, b = float(w[3 * i]), float(w[3 * i + 1]), float(w[3 * i + 2])
+            R, G, B = float(W[3 * i]), float(W[3 * i + 1]), float(W[3 * i + 2])
+            old[i], new[i] = _saturation(r, g, b), _saturation(R, G, B)
+            chroma = min(max(r, g, b) - min(r, g, b), max(R, G, B) - min(R, G, B))
+            # The angle between the two colours, seen along the grey axis.
+            x, y, X, Y = 2 * r - g - b, g - b, 2 * R - G - B, G - B
+            across, along = math.sqrt(3) * abs(x * Y - y * X), x * X + 3 * y * Y
+            sine[i], cosine[i] = across if chroma >= least else -1, along
+        for i in range(size):
+            z = sine[i] / cosine[i]
+            s = z * z  # arctan's series, right to 1e-10 of the angle for z up to 1/8
+            small[i] = z * (1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s * (1 / 9)))))
+        for i in range(size):
+            angles[i] = np.nan
+            if not flags[i]:
+                continue
+            old_sum += old[i]
+            new_sum += new[i]
+            if sine[i] >= 0:
+                angle = small[i] if 8 * sine[i] < cosine[i] else math.atan2(sine[i], cosine[i])
+                angles[i] = angle = math.degrees(angle)
+                turned += angle
+                bins[np.uint64(angle * _BINS_PER_DEGREE + 0.5)] += 1
     sums[0] += turned
     sums[1] += old_sum
     sums[2] += new_sum

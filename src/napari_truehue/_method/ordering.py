@@ -78,7 +78,8 @@ class Keying:
         keys = np.empty(grown.shape, np.int32)
         _keys(self.scale.levels(values).reshape(-1), *self.channel.integers, keys.reshape(-1))
         offsets = np.zeros(grown.shape, np.float32)
-        if self.strict and keys.min() < keys.max():
+        flat = (keys[0] == keys[0, 0]).all() and keys.min() == keys.max()
+        if self.strict and not flat:
             _offsets(keys, offsets)
 
         core = tile.within(grown.corner)

@@ -9,6 +9,7 @@ any tile can be mapped alone.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,6 +21,8 @@ from .lookup import KeyTile, Thresholds, mark, tally
 _BEYOND = np.iinfo(np.int64).max
 #: Sort once the open intervals hold no more pixels than the larger of these allows.
 GATHER_PIXELS, GATHER_PER_CUT = 1 << 21, 256
+#: A pass over a slide is dear, so the first limit grows with the image, up to this factor.
+_GATHER_GROWTH = 8
 #: Counters for one refining pass, likewise.
 _COUNTERS, _COUNTERS_PER_CUT = 1 << 17, 16
 _SORT_PIECE = 1 << 20
@@ -128,7 +131,9 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     """Shrink each cut's interval with one pass over the image."""
     _, one_each, owner = np.unique(cuts.below, return_index=True, return_inverse=True)
     intervals = cuts.only(one_each)
-    gather = intervals.size.sum() <= max(GATHER_PIXELS, GATHER_PER_CUT * len(owner))
+    growth = min(max(keys.positions >> 25, 1), _GATHER_GROWTH)
+    size = int(intervals.size.sum())
+    gather = size <= max(growth * GATHER_PIXELS, GATHER_PER_CUT * len(owner))
     widths = intervals.high - intervals.low + 1
     by_position = widths == 1
     if gather and split_ties and widths.sum(dtype=float) * keys.positions < 2.0**62:
@@ -140,9 +145,9 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     )  # fmt: skip
     skipped = (intervals.below - (np.cumsum(intervals.size) - intervals.size))[owner]
     if gather:
-        low, high, below, size = _by_sorting(keys, ruler, cuts.rank - skipped, progress)
+        low, high, below, sizes = _by_sorting(keys, ruler, cuts.rank - skipped, size, progress)
     else:
-        low, high, below, size = _by_counting(
+        low, high, below, sizes = _by_counting(
             keys, ruler, cuts.rank - skipped, owner, intervals.size, progress
         )
     low_key, first = np.divmod(low - ruler.base[owner], per_key[owner])
@@ -152,7 +157,7 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
         cuts.first + first,
         np.where(by_position[owner], cuts.first + last, cuts.last),
     )
-    cuts.below, cuts.size = below + skipped, size
+    cuts.below, cuts.size = below + skipped, sizes
 
 
 def _gather(ruler: _Ruler, tiles: Iterable[KeyTile]) -> list[Array]:
@@ -160,12 +165,15 @@ def _gather(ruler: _Ruler, tiles: Iterable[KeyTile]) -> list[Array]:
 
 
 def _by_sorting(
-    keys: Keys, ruler: _Ruler, ranks: Array, progress: Progress
+    keys: Keys, ruler: _Ruler, ranks: Array, size: int, progress: Progress
 ) -> tuple[Array, Array, Array, Array]:
     """Return each rank's mark (twice), and the numbers of pixels below and on that mark."""
-    parts = keys.scan(partial(_gather, ruler), progress)
-    marks = np.concatenate([piece for part in parts for piece in part])
-    _check_unchanged(len(marks) > ranks[-1])
+    marks, end = np.empty(size, np.int64), 0
+    for piece in chain.from_iterable(keys.scan(partial(_gather, ruler), progress)):
+        _check_unchanged(end + len(piece) <= size)
+        marks[end : end + len(piece)] = piece
+        end += len(piece)
+    _check_unchanged(end == size)
     _sort(marks)
     found = marks[ranks]
     below = np.searchsorted(marks, found)

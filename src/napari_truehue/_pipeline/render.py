@@ -14,7 +14,7 @@ from .._pixels.arrays import Array
 from .._pixels.scale import Scale
 from .._pixels.source import Plane
 from .._pixels.tiles import Tile, rgb_values, store_colours
-from .mapping import Mapping
+from .mapping import Lookup, Mapping
 
 
 class Arrays(NamedTuple):
@@ -97,10 +97,14 @@ class Plan:
     def render(self, window: Tile) -> Arrays:
         """Compute every output for a window."""
         out = Arrays.empty(window.shape, window.window.shape[-1], self.painter.scale)
-        for tile, part in self.rendered(window.split()):
-            for whole, piece in zip(out.at(tile.within(window.corner)), part, strict=True):
-                whole[...] = piece
+        lookup = self._by_plane[window.plane].lookup()
+        for tile in window.split():
+            self._fill(tile, lookup, out.at(tile.within(window.corner)))
         return out
+
+    def _fill(self, tile: Tile, lookup: Lookup, out: Arrays) -> None:
+        lookup.assign(self._by_plane[tile.plane].keying.key_tile(tile), out.intensity, out.mask)
+        self.painter.paint(tile.data, out)
 
     def rendered(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
         """Compute every output for each tile in turn."""
@@ -109,8 +113,6 @@ class Plan:
             if lookup is None or mapping is not self._by_plane[tile.plane]:
                 mapping = self._by_plane[tile.plane]
                 lookup = mapping.lookup()
-            assert mapping is not None
             out = Arrays.empty(tile.shape, tile.window.shape[-1], self.painter.scale)
-            lookup.assign(mapping.keying.key_tile(tile), out.intensity, out.mask)
-            self.painter.paint(tile.data, out)
+            self._fill(tile, lookup, out)
             yield tile, out

@@ -14,14 +14,14 @@ from .._model.result import Report
 from .._pixels.arrays import Array
 from .._pixels.source import MemorySource, Source
 from .._pixels.tiles import Tile, mask_like, rgb_values
-from .._pixels.work import Progress
+from .._pixels.work import Progress, share
 from .mapping import Mapping
 from .render import Plan
 
 #: Above this many pixels, ties are counted on a sample of the keys of about this size.
 TIE_SAMPLE = 1 << 24
 FULL_REPORT_PIXELS = 1 << 26
-_SAMPLED_WINDOWS = 256
+_SAMPLED_WINDOWS = 128
 
 
 @dataclass
@@ -52,15 +52,12 @@ def _sample_keys(keying: Keying, one_in: int, tiles: Iterable[Tile]) -> list[Arr
     keys = []
     for tile in map(keying.key_tile, tiles):
         values = (tile.major.astype(np.int64) << 32 | tile.minor)[tile.major >= 0]
-        values.sort()
-        # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
-        values = values[
-            np.concatenate([np.ones(min(2, len(values)), bool), values[2:] != values[:-2]])
-        ]
         if one_in > 1:
             scrambled = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-            values = values[(scrambled >> np.uint64(40)) % np.uint64(one_in) == 0]
-        keys.append(values)
+            values = values[scrambled < np.uint64(2**64 // one_in)]
+        values.sort()
+        # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
+        keys += [values[:2].copy(), values[2:][values[2:] != values[:-2]]]
     return keys
 
 
@@ -72,13 +69,23 @@ def _untied(source: Source, mapping: Mapping, progress: Progress) -> int:
     keying = mapping.keying
     one_in = -(-keying.pixels // TIE_SAMPLE)
     parts = source.scan(
-        partial(_sample_keys, keying, one_in), mapping.planes, progress, keying.halo
+        partial(_sample_keys, keying, one_in), mapping.planes, progress.part(0, 0.6), keying.halo
     )
-    keys = np.concatenate([keys for part in parts for keys in part])
-    keys.sort()
-    differs = np.ones(len(keys) + 1, bool)
-    differs[1:-1] = keys[1:] != keys[:-1]
-    return one_in * int(np.count_nonzero(differs[1:] & differs[:-1]))
+    runs = [keys for part in parts for keys in part]
+    # Ranges of keys are sorted one by one, which uses all threads and can be cancelled.
+    pivots = np.sort(np.concatenate([keys[::4096] for keys in runs]))[128::128]
+    ranges = list(zip(*(np.split(keys, keys.searchsorted(pivots)) for keys in runs), strict=True))
+    return one_in * sum(share(_count_single, ranges, progress.part(0.6, 1)))
+
+
+def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
+    count = 0
+    for keys in map(np.concatenate, ranges):
+        keys.sort()
+        differs = np.ones(len(keys) + 1, bool)
+        differs[1:-1] = keys[1:] != keys[:-1]
+        count += int(np.count_nonzero(differs[1:] & differs[:-1]))
+    return count
 
 
 def figures(source: Source, plan: Plan, progress: Progress) -> dict[str, Any]:
@@ -86,13 +93,13 @@ def figures(source: Source, plan: Plan, progress: Progress) -> dict[str, Any]:
     if isinstance(source, MemorySource) or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         return measure(source, plan, progress).to_dict()
     sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(plan.mappings)))
-    values: dict[str, Any] = measure(sampled, plan, progress).to_dict()
+    values: dict[str, Any] = measure(sampled, plan, progress, ties=False).to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
     return values | {"sampled": True}
 
 
-def measure(source: Source, plan: Plan, progress: Progress) -> Report:
+def measure(source: Source, plan: Plan, progress: Progress, ties: bool = True) -> Report:
     sets, change, misplaced, untied = np.zeros(6, np.int64), ColourChange(), 0.0, 0
     for mapping, part in progress.each(plan.mappings):
         work = partial(_add_up, replace(plan, mappings=[mapping]))
@@ -103,7 +110,8 @@ def measure(source: Source, plan: Plan, progress: Progress) -> Report:
             change.merge(sums.change)
         if mapping.target is not None:
             misplaced += histogram_error(stored, mapping.target) * int(stored.sum())
-        untied += _untied(source, mapping, part.part(0.7, 1))
+        if ties:
+            untied += _untied(source, mapping, part.part(0.7, 1))
     counted = max(change.pixels, 1)
     upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()
     return Report(

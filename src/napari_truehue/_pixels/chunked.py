@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 from uuid import uuid4
 
@@ -33,16 +33,25 @@ class Grid:
     shape: tuple[int, ...]
     window: tuple[int, int]
     halo: int
+    #: The inner edges lie this far before the multiples of the window's sides.
+    lead: int = 0
+
+    @cached_property
+    def _edges(self) -> list[list[int]]:
+        return [
+            [0, *range(side - self.lead, size - self.lead, side), size]
+            for side, size in zip(self.window, self.shape[-2:], strict=True)
+        ]
 
     @property
     def chunks(self) -> tuple[tuple[int, ...], ...]:
-        sizes = (1,) * (len(self.shape) - 2) + self.window
-        return tuple(da.core.normalize_chunks(sizes, self.shape))
+        stack = [(1,) * size for size in self.shape[:-2]]
+        return (*stack, *(tuple(np.diff(edges).tolist()) for edges in self._edges))
 
     def spans(self, block: tuple[int, ...], halo: int) -> tuple[range, range]:
         rows, columns = (
-            range(max(number * side - halo, 0), min((number + 1) * side + halo, size))
-            for number, side, size in zip(block[-2:], self.window, self.shape[-2:], strict=True)
+            range(max(edges[number] - halo, 0), min(edges[number + 1] + halo, edges[-1]))
+            for number, edges in zip(block[-2:], self._edges, strict=True)
         )
         return rows, columns
 
@@ -77,9 +86,9 @@ class ChunkedSource(Source):
         height = max(side * side // width, min(side, 64))
         return chunks[-2] * math.ceil(height / chunks[-2]), width
 
-    def windows(self, halo: int) -> da.Array:
+    def windows(self, halo: int, lead: int = 0) -> da.Array:
         """Return an array of the image's shape whose blocks are `Tile` objects."""
-        grid = Grid(self.shape, self._window(), halo)
+        grid = Grid(self.shape, self._window(), halo, lead)
         parts = [_cut(self.array, self.axis, grid)]
         if self.mask is not None:
             parts.append(_cut(self.mask, None, grid))
@@ -93,7 +102,10 @@ class ChunkedSource(Source):
         halo: int = 0,
     ) -> Iterator[Part]:
         if halo not in self._tasks:
-            self._tasks[halo] = self.windows(halo).to_delayed(optimize_graph=False)
+            # With a lead, a window's halo reaches into the stored chunks on two sides, not four.
+            direct = not isinstance(_store_behind(self.array), da.Array)
+            lead = halo if direct and min(self._window()) >= 2 * halo else 0
+            self._tasks[halo] = self.windows(halo, lead).to_delayed(optimize_graph=False)
         size = _WINDOWS_PER_THREAD * scheduler_threads()
         windows = [
             window for plane in planes for window in in_squares(self._tasks[halo][plane], size)

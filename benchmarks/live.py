@@ -5,6 +5,7 @@ The window stays hidden, which leaves out the drawing. Without a display, run it
 
 import statistics
 import time
+from itertools import pairwise
 
 import napari
 from common import photograph, print_table
@@ -21,7 +22,7 @@ def wait(milliseconds, until=None):
     timer.start()
     limit.start()
     loop.exec()
-    return max(later - earlier for earlier, later in zip(ticks, ticks[1:], strict=False))
+    return max(later - earlier for earlier, later in pairwise(ticks))
 
 
 def measure(layers, control, values):

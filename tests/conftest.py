@@ -27,6 +27,6 @@ def small_tiles(monkeypatch):
 
     monkeypatch.setattr(tiles, "TILE_SHAPE", (23, 37))
     monkeypatch.setattr(chunked, "WINDOW_SIDES", (48, 64))
-    monkeypatch.setattr(selection, "GATHER_PIXELS", 200)
+    monkeypatch.setattr(selection, "GATHER_PIXELS", (200, 200))
     monkeypatch.setattr(selection, "GATHER_PER_CUT", 0)
     monkeypatch.setattr(selection, "_COUNTERS", 512)

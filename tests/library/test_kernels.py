@@ -48,6 +48,16 @@ def test_levels_equal_those_of_a_full_sort(photo, rng, channel, tiled, request):
         np.testing.assert_array_equal(value, plain.value_levels(g, target), name)
 
 
+@pytest.mark.parametrize("bits", [38, 44, 50])
+def test_ties_are_settled_when_positions_do_not_fit_in_a_mark(photo, rng, monkeypatch, bits):
+    monkeypatch.setattr("napari_truehue._method.selection.MARK_BITS", bits)
+    for name, image in pictures(photo, rng).items():
+        g = plain.keys(image)
+        target = plain.counts(np.ones(np.iinfo(image.dtype).max + 1), g.size)
+        levels = th.enhance(image, "paper", target=th.Uniform()).intensity
+        np.testing.assert_array_equal(levels.ravel(), plain.strict_levels(g, target), name)
+
+
 def test_masked_levels_equal_those_of_a_full_sort(photo, rng, small_tiles):
     mask = rng.random(photo.shape[:2]) < 0.4
     result = th.enhance(photo, target=th.Uniform(), mask=mask)

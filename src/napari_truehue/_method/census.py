@@ -17,7 +17,7 @@ from .auto import WHITE_QUANTILE
 from .background import Foreground, find_foreground
 from .channel import make_channel
 from .histogram import Highlights, Histogram
-from .lookup import KeyTile
+from .lookup import KeyTile, Runs
 from .ordering import Keying
 from .targets import Counting
 
@@ -37,6 +37,8 @@ class Census:
     highlights: Highlights | None
     #: The keys, if they were kept, in the order of `source.tiles(planes)`.
     key_tiles: list[KeyTile] | None
+    #: What stands in for the kept keys while one set of cuts is settled.
+    shortlist: list[KeyTile | Runs] | None = None
 
     @property
     def shift(self) -> int:
@@ -49,10 +51,12 @@ class Census:
     def bounds(self, buckets: Array) -> tuple[Array, Array]:
         return self.keying.bounds(buckets)
 
-    def scan(self, work: Callable[[Iterable[KeyTile]], Part], progress: Progress) -> Iterator[Part]:
+    def scan(
+        self, work: Callable[[Iterable[KeyTile | Runs]], Part], progress: Progress
+    ) -> Iterator[Part]:
         """Show `work` the kept keys, or else compute them again."""
-        if self.key_tiles is not None:
-            return iter(share(work, self.key_tiles, progress))
+        if kept := self.shortlist or self.key_tiles:
+            return iter(share(work, kept, progress))
         keyed = partial(_on_keys, self.keying, work)
         return self.source.scan(keyed, self.planes, progress, self.keying.halo)
 

@@ -1,4 +1,8 @@
-"""Placing pixels among sorted points (key, position): the inner loops of the selection."""
+"""Placing pixels among sorted points (key, position): the inner loops of the selection.
+
+A table over buckets of keys answers for most pixels. The rest are listed as runs of equal keys along
+a row, so that a flat area costs little, and each run is then placed by a search.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +13,24 @@ from .._pixels.arrays import Array, flat_output
 from .jit import inline, kernel
 
 _SIGNS = np.uint64(0x8000000080000000)  # of two int32
+_SEARCHES = 1024  # that advance together
+
+
+class Runs(NamedTuple):
+    """Some pixels of a `KeyTile`."""
+
+    keys: Array
+    places: Array  # row << 32 | column << 16 | length
+    start: int
+    stride: int
+
+    @property
+    def pixels(self) -> int:
+        return int((self.places & 0xFFFF).sum())
+
+    def near(self, table: Array, shift: int) -> "Runs":
+        """Stand in for the tile, with any table that is in doubt about no other pixels."""
+        return self
 
 
 class KeyTile(NamedTuple):
@@ -18,6 +40,24 @@ class KeyTile(NamedTuple):
     minor: Array
     start: int  # the position of the first pixel; positions run down the columns
     stride: int  # the step in position from one column to the next
+
+    def near(self, table: Array, shift: int) -> Runs:
+        """List the pixels that need a closer look than the table gives."""
+        return self._listed(table, shift, np.empty(0, np.uint8), np.empty(0, np.uint8))
+
+    def rough_levels(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
+        """Write which pixels count and the levels that the table knows, and list the others."""
+        with flat_output(levels) as out, flat_output(counted) as flags:
+            return self._listed(table, shift, out, flags.view(np.uint8))
+
+    def _listed(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
+        keys, places = np.empty((2, self.major.size), np.int64)
+        count = _list(self.major, self.minor, shift, table, levels, counted, keys, places)
+        return Runs(keys[:count], places[:count], self.start, self.stride)
+
+    def level_uncounted(self, tones: Array, shift: int, levels: Array) -> None:
+        """Give the pixels that are not counted the level `tones[g >> shift]`."""
+        _follow_tones(self.major, shift, tones, levels)
 
 
 @dataclass(frozen=True)
@@ -43,108 +83,99 @@ class Thresholds:
         table[flagged] = ~table[flagged]
         return table
 
+    def below(self, runs: Runs, table: Array, shift: int) -> Array:
+        """Count the points at or below the first pixel of each run."""
+        counts = np.empty(len(runs.keys), np.int32)
+        _search(*runs, shift, table, self.keys, self.positions, counts)
+        return counts
 
-def assign(
-    tile: KeyTile, thresholds: Thresholds, table: Array, shift: int, tones: Array,
-    levels: Array, counted: Array,
-) -> None:  # fmt: skip
-    """Write each pixel's level and whether it was counted. The others take `tones[g >> shift]`."""
-    with flat_output(levels) as out, flat_output(counted) as flags:
-        _assign(
-            *tile, shift, table, thresholds.keys, thresholds.positions, tones,
-            out.reshape(levels.shape), flags.view(np.uint8).reshape(levels.shape),
-        )  # fmt: skip
+    def level_runs(self, runs: Runs, table: Array, shift: int, levels: Array) -> None:
+        """Write the levels of listed pixels into those of their tile."""
+        _fill(*runs, self.below(runs, table, shift), self.keys, self.positions, levels)
 
 
 @kernel
-def _look_up(major: Array, shift: int, table: Array, found: Array, near: Array) -> int:
-    """Read the table for one row, and list in `near` the columns whose entry is inverted.
-
-    `found` is zero from the row's end to a multiple of 8.
-    """
-    end = np.uint32(len(table) - 1)
-    for x in range(major.size):
-        near[x] = min(np.uint32(np.int32(major[x]) >> np.int32(shift & 31)), end)
-    for x in range(major.size):
-        found[x] = table[np.uint32(near[x])]
-    count, pairs = 0, found.view(np.uint64)
-    for n in range(found.size // 8):
-        if (pairs[4 * n] | pairs[4 * n + 1] | pairs[4 * n + 2] | pairs[4 * n + 3]) & _SIGNS:
-            for x in range(8 * n, 8 * n + 8):
-                near[np.uint64(count)] = x
-                count += found[np.uint64(x)] < 0
-    return count
-
-
-@inline
-def _row_buffers(width: int) -> tuple[Array, Array, Array]:
-    padded = (width + 7) // 8 * 8
-    return np.zeros(padded, np.int32), np.empty(padded, np.int32), np.empty((5, width), np.int64)
-
-
-@kernel
-def _place(
-    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
-    keys: Array, positions: Array, found: Array, near: Array, runs: Array,
+def _list(
+    major: Array, minor: Array, shift: int, table: Array, levels: Array, counted: Array,
+    keys: Array, places: Array,
 ) -> int:  # fmt: skip
-    """For one row, count the points at or below each counted pixel.
-
-    Most pixels get their answer from the table, in `found`. The others are listed in `runs`, as
-    (column, length, key, answer), and the number of runs is returned.
-    """
-    count = _look_up(major, shift, table, found, near)
-    column, length, key, answer, left = runs[0], runs[1], runs[2], runs[3], runs[4]
-    n = listed = widest = 0
-    while n < count:
-        x = near[np.uint64(n)]
-        upper, lower = major[np.uint64(x)], minor[np.uint64(x)]
-        stop = x + 1
-        while stop < major.size and minor[np.uint64(stop)] == lower and major[stop] == upper:
-            stop += 1
-        n += stop - x
-        value = np.int64(upper) << 32 | lower
-        low, high = ~found[np.uint64(x)], table[np.uint64((upper >> shift) + 1)]
-        high = max(high, ~high)
-        if stop == x + 1:
-            j = np.uint64(listed)
-            column[j], length[j], key[j], answer[j], left[j] = x, 1, value, low, high - low
-            widest = max(widest, high - low)
-            listed += 1
-            continue
-        while x < stop:  # a flat stretch, which only points with its own key can divide
-            low = _bisect(keys, positions, low, high, value, start + x * stride)
-            until = stop
-            if low < high and keys[low] == value:
-                until = min(stop, -((start - positions[low]) // stride))
-            j = np.uint64(listed)
-            column[j], length[j], key[j], answer[j], left[j] = x, until - x, value, low, -1
-            listed += 1
-            x = until
-
-    # One step of every search at a time, so that their cache misses overlap.
-    last = len(keys) - 1
-    while widest:
-        for i in range(listed):
-            if left[i] > 0:
-                half = left[i] >> 1
-                below = (keys[np.uint64(answer[i] + half)] - key[i]) >> 63
-                answer[i] += (left[i] - half) & below
-                left[i] = half
-            elif left[i] < -1:  # never so; an exit keeps the compiler from using slow gathers
-                break
-        widest >>= 1
-    for i in range(listed):
-        if left[i] == 0 and keys[np.uint64(min(answer[i], last))] == key[i]:
-            high = table[np.uint64((key[i] >> (32 + shift)) + 1)]
-            position = start + column[i] * stride
-            answer[i] = _bisect(keys, positions, answer[i], max(high, ~high), key[i], position)
+    height, width = major.shape
+    padded = (width + 7) // 8 * 8
+    found, near = np.zeros(padded, np.int32), np.empty(padded, np.int32)
+    pairs, end = found.view(np.uint64), np.uint32(len(table) - 1)
+    listed = 0
+    for y in range(height):
+        upper, lower = major[y], minor[y]
+        for x in range(width):
+            near[x] = min(np.uint32(np.int32(upper[x]) >> np.int32(shift & 31)), end)
+        for x in range(width):
+            found[x] = table[np.uint32(near[x])]
+        if levels.size:
+            out, flags = levels[y * width :], counted[y * width :]
+            for x in range(width):
+                out[x], flags[x] = found[x], upper[x] >= 0
+        count = 0
+        for n in range(padded // 8):
+            if (pairs[4 * n] | pairs[4 * n + 1] | pairs[4 * n + 2] | pairs[4 * n + 3]) & _SIGNS:
+                for x in range(8 * n, 8 * n + 8):
+                    near[np.uint64(count)] = x
+                    count += found[np.uint64(x)] < 0
+        previous, last_key = -2, -1
+        for n in range(count):
+            x = near[n]
+            key = np.int64(upper[np.uint64(x)]) << 32 | lower[np.uint64(x)]
+            if (key == last_key) & (x == previous + 1):
+                places[np.uint64(listed - 1)] += 1
+            else:
+                keys[np.uint64(listed)], places[np.uint64(listed)] = key, y << 32 | x << 16 | 1
+                listed += 1
+            previous, last_key = x, key
     return listed
 
 
+@inline
+def _unpacked(place: int) -> tuple[int, int, int]:
+    return place >> 32, (place >> 16) & 0xFFFF, place & 0xFFFF
+
+
 @kernel
-def _bisect(keys: Array, positions: Array, low: int, high: int, key: int, position: int) -> int:
-    """Count the points at or below (key, position), a number known to be from `low` to `high`."""
-    probe = low  # the answer is usually `low` or the next
+def _search(
+    wanted: Array, places: Array, start: int, stride: int, shift: int, table: Array,
+    keys: Array, positions: Array, counts: Array,
+) -> None:  # fmt: skip
+    left, answer = np.empty(_SEARCHES, np.int64), np.empty(_SEARCHES, np.int64)
+    last = len(keys) - 1
+    for first in range(0, len(wanted), _SEARCHES):
+        size, widest = min(_SEARCHES, len(wanted) - first), 0
+        key, out = wanted[first:], counts[first:]
+        for i in range(size):
+            bucket = np.uint64(key[i] >> (32 + shift))
+            low, high = table[bucket], table[bucket + np.uint64(1)]
+            answer[i] = max(low, ~low)
+            left[i] = max(high, ~high) - answer[i] if low < 0 else 0
+            widest = max(widest, left[i])
+        # One step of every search at a time, so that their cache misses overlap.
+        while widest:
+            for i in range(size):
+                if left[i] > 0:
+                    half = left[i] >> 1
+                    below = (keys[np.uint64(answer[i] + half)] - key[i]) >> 63
+                    answer[i] += (left[i] - half) & below
+                    left[i] = half
+                elif left[i] < 0:  # never so; an exit keeps the compiler from using slow gathers
+                    break
+            widest >>= 1
+        for i in range(size):
+            out[i] = answer[i]
+            if keys[np.uint64(min(answer[i], last))] == key[i]:
+                y, x, _ = _unpacked(places[first + i])
+                out[i] = _gallop(keys, positions, answer[i], key[i], start + y + x * stride)
+
+
+@kernel
+def _gallop(keys: Array, positions: Array, low: int, key: int, position: int) -> int:
+    """Count the points at or below (key, position), a number that is `low` or a little more."""
+    probe, high = low, len(keys)
     while low < high:
         if keys[probe] < key or (keys[probe] == key and positions[probe] <= position):
             low, probe = probe + 1, min(2 * probe + 1 - low, (probe + 1 + high) >> 1)
@@ -154,62 +185,73 @@ def _bisect(keys: Array, positions: Array, low: int, high: int, key: int, positi
 
 
 @kernel
-def _assign(
-    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
-    keys: Array, positions: Array, tones: Array, out: Array, counted: Array,
+def _stretch(
+    keys: Array, positions: Array, below: int, key: int, position: int, stride: int, length: int
+) -> int:
+    """Return how many pixels of a run come before the next point, which needs the run's own key."""
+    if below < len(keys) and keys[below] == key:
+        return int(min(length, -((position - positions[below]) // stride)))
+    return length
+
+
+@kernel
+def _fill(
+    wanted: Array, places: Array, start: int, stride: int, counts: Array,
+    keys: Array, positions: Array, levels: Array,
 ) -> None:  # fmt: skip
-    width = major.shape[1]
-    found, near, runs = _row_buffers(width)
-    column, length, answer = runs[0], runs[1], runs[3]
+    for n in range(len(wanted)):
+        y, x, length = _unpacked(places[n])
+        below = counts[n]
+        if length == 1:
+            levels[np.uint64(y), np.uint64(x)] = below
+            continue
+        while length:
+            position = start + y + x * stride
+            below = _gallop(keys, positions, below, wanted[n], position)
+            some = _stretch(keys, positions, below, wanted[n], position, stride, length)
+            for column in range(x, x + some):
+                levels[np.uint64(y), np.uint64(column)] = below
+            x, length = x + some, length - some
+
+
+@kernel
+def _follow_tones(major: Array, shift: int, tones: Array, levels: Array) -> None:
     for y in range(major.shape[0]):
-        row, levels, flags = major[y], out[y], counted[y]
-        listed = _place(
-            row, minor[y], start + y, stride, shift, table, keys, positions, found, near, runs
-        )
-        signs = np.int32(0)
-        for x in range(width):
-            levels[x] = found[x]
-        for x in range(width):
-            flags[x] = row[x] >= 0
-            signs |= row[x]
-        for n in range(listed):
-            levels[np.uint64(column[n])] = answer[n]
-            for x in range(column[n] + 1, column[n] + length[n]):
-                levels[np.uint64(x)] = answer[n]
-        if signs < 0:
-            for x in range(width):
-                if row[x] < 0:
-                    levels[x] = tones[np.uint64(~row[x] >> shift)]
+        for x in range(major.shape[1]):
+            if major[y, x] < 0:
+                levels[y, x] = tones[np.uint64(~major[y, x] >> shift)]
 
 
 @kernel
 def mark(
-    major: Array, minor: Array, start: int, stride: int, shift: int, table: Array,
-    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array,
+    wanted: Array, places: Array, start: int, stride: int, counts: Array,
+    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array, drop: int,
     marks: Array, owners: Array,
 ) -> int:  # fmt: skip
     """List the pixels that lie in an interval: their marks on a ruler, and their intervals."""
-    found, near, runs = _row_buffers(major.shape[1])
-    column, length, key, answer = runs[0], runs[1], runs[2], runs[3]
     count = 0
-    for y in range(major.shape[0]):
-        listed = _place(
-            major[y], minor[y], start + y, stride, shift, table, low, first, found, near, runs
-        )
-        for n in range(listed):
-            position = start + y + column[n] * stride
-            i, slot = np.uint64(max(answer[n] - 1, 0)), np.uint64(count)
-            inside = (answer[n] > 0) & (key[n] <= high[i]) & (position <= last[i])
+    for n in range(len(wanted)):
+        y, x, length = _unpacked(places[n])
+        key, below, position = wanted[n], counts[n], start + y + x * stride
+        while True:
+            some = 1 if length == 1 else _stretch(low, first, below, key, position, stride, length)
+            i, slot = np.uint64(max(below - 1, 0)), np.uint64(count)
+            inside = (below > 0) & (key <= high[i]) & (position <= last[i])
+            own, offset = base[i] + (key - low[i]) * per_key[i], position - first[i]
             positional = per_key[i] > 1
-            value = base[i] + (key[n] - low[i]) * per_key[i] + (position - first[i]) * positional
-            marks[slot], owners[slot] = value, i
+            marks[slot], owners[slot] = own + (offset >> drop) * positional, i
             count += inside
-            if length[n] > 1 and inside:
-                more = min(length[n] - 1, (last[i] - position) // stride)
+            if some > 1 and inside:
+                more = min(some - 1, (last[i] - position) // stride)
                 for step in range(more):
                     slot = np.uint64(count + step)
-                    marks[slot], owners[slot] = value + (step + 1) * stride * positional, i
+                    marks[slot] = own + ((offset + (step + 1) * stride) >> drop) * positional
+                    owners[slot] = i
                 count += more
+            if some == length:
+                break
+            position, length = position + some * stride, length - some
+            below = _gallop(low, first, below, key, position)
     return count
 
 
@@ -219,10 +261,12 @@ def tally(
     counts: Array, least: Array, most: Array,
 ) -> None:  # fmt: skip
     """Count marks in equal parts of their intervals, and note each interval's extremes."""
-    for n in range(marks.size):
-        value, i = marks[n], owners[n]
-        counts[np.uint64(offsets[i] + ((value - base[i]) >> shifts[i]))] += 1
-        if value < least[i]:
-            least[i] = value
-        if value > most[i]:
-            most[i] = value
+    n = 0
+    while n < marks.size:
+        i = owners[n]
+        start, offset, shift, low, high = base[i], offsets[i], shifts[i], least[i], most[i]
+        while n < marks.size and owners[np.uint64(n)] == i:
+            value = marks[np.uint64(n)]
+            counts[np.uint64(offset + ((value - start) >> shift))] += 1
+            low, high, n = min(low, value), max(high, value), n + 1
+        least[i], most[i] = low, high

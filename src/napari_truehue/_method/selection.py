@@ -16,16 +16,17 @@ import numpy as np
 
 from .._pixels.arrays import Array
 from .._pixels.work import SILENT, Progress, share_each, thread_count
-from .lookup import KeyTile, Thresholds, mark, tally
+from .lookup import KeyTile, Runs, Thresholds, mark, tally
 
 _BEYOND = np.iinfo(np.int64).max
-#: Sort once the open intervals hold no more pixels than the larger of these allows.
-GATHER_PIXELS, GATHER_PER_CUT = 1 << 21, 256
-#: A pass over a slide is dear, so the first limit grows with the image, up to this factor.
-_GATHER_GROWTH = 8
+#: Sort once the open intervals hold no more than a 32nd of the image, kept within these bounds,
+GATHER_PIXELS = 1 << 18, 1 << 24
+#: or no more than this many pixels for each cut.
+GATHER_PER_CUT = 256
 #: Counters for one refining pass, likewise.
 _COUNTERS, _COUNTERS_PER_CUT = 1 << 17, 16
 _SORT_PIECE = 1 << 20
+MARK_BITS = 61
 
 
 class Keys(Protocol):
@@ -41,7 +42,7 @@ class Keys(Protocol):
     def positions(self) -> int: ...
     def bounds(self, buckets: Array) -> tuple[Array, Array]: ...
     def scan(
-        self, work: Callable[[Iterable[KeyTile]], Any], progress: Progress
+        self, work: Callable[[Iterable[KeyTile | Runs]], Any], progress: Progress
     ) -> Iterator[Any]: ...
 
 
@@ -60,6 +61,14 @@ class _Open:
 
     def only(self, keep: Array) -> "_Open":
         return _Open(*(values[keep] for values in vars(self).values()))
+
+
+def rough_thresholds(keys: Keys, cuts: Array) -> Thresholds:
+    """Return points in the buckets of those that `select` will find, which takes no pass."""
+    ends = np.cumsum(keys.counts)
+    holder = np.searchsorted(ends[:-1], cuts, side="right")
+    starts = np.where(cuts < ends[-1], keys.occupied[holder] << (32 + keys.shift), _BEYOND)
+    return Thresholds(starts, cuts - (ends - keys.counts)[holder])
 
 
 def select(
@@ -109,20 +118,22 @@ class _Ruler:
     last: Array
     per_key: Array  # the marks that one key takes up; 1 where positions are left out
     base: Array  # the first mark of each interval, and the end of the last
+    drop: int  # the low bits of a position that are left out
     buckets: int
     shift: int
 
-    def marks(self, tiles: Iterable[KeyTile]) -> Iterator[tuple[Array, Array]]:
+    def marks(self, tiles: Iterable[KeyTile | Runs]) -> Iterator[tuple[Array, Array]]:
         """Yield the marks of each tile's pixels in open intervals, and those intervals."""
         table = self.starts.table(self.buckets, self.shift, self.high)
         marks, owners = np.empty(0, np.int64), np.empty(0, np.uint16)
         for tile in tiles:
-            if tile.major.size > marks.size:
-                marks = np.empty(tile.major.size, np.int64)
-                owners = np.empty(tile.major.size, np.uint16)
+            runs = tile.near(table, self.shift)
+            if (size := runs.pixels) > marks.size:
+                marks, owners = np.empty(size, np.int64), np.empty(size, np.uint16)
             count = mark(
-                *tile, self.shift, table, self.starts.keys, self.starts.positions,
-                self.high, self.last, self.per_key, self.base, marks, owners,
+                *runs, self.starts.below(runs, table, self.shift), self.starts.keys,
+                self.starts.positions, self.high, self.last, self.per_key, self.base, self.drop,
+                marks, owners,
             )  # fmt: skip
             yield marks[:count], owners[:count]
 
@@ -131,17 +142,17 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     """Shrink each cut's interval with one pass over the image."""
     _, one_each, owner = np.unique(cuts.below, return_index=True, return_inverse=True)
     intervals = cuts.only(one_each)
-    growth = min(max(keys.positions >> 25, 1), _GATHER_GROWTH)
-    size = int(intervals.size.sum())
-    gather = size <= max(growth * GATHER_PIXELS, GATHER_PER_CUT * len(owner))
+    size, few = int(intervals.size.sum()), int(np.clip(keys.positions // 32, *GATHER_PIXELS))
+    gather = size <= max(few, GATHER_PER_CUT * len(owner))
     widths = intervals.high - intervals.low + 1
-    by_position = widths == 1
-    if gather and split_ties and widths.sum(dtype=float) * keys.positions < 2.0**62:
-        by_position[:] = True
-    per_key = np.where(by_position, intervals.last - intervals.first + 1, 1)
+    by_position, spans = (widths == 1) | (gather and split_ties), intervals.last - intervals.first
+    # Without its low bits, a position still settles nearly every tie in this pass.
+    drop = max(0, int((widths * (by_position * spans + 1.0)).sum()).bit_length() - MARK_BITS)
+    per_key = np.where(by_position, (spans >> drop) + 1, 1)
     ruler = _Ruler(
         Thresholds(intervals.low, intervals.first), intervals.high, intervals.last, per_key,
-        np.concatenate([[0], np.cumsum(widths * per_key)]), int(keys.occupied[-1]) + 1, keys.shift,
+        np.concatenate([[0], np.cumsum(widths * per_key)]), drop,
+        int(keys.occupied[-1]) + 1, keys.shift,
     )  # fmt: skip
     skipped = (intervals.below - (np.cumsum(intervals.size) - intervals.size))[owner]
     if gather:
@@ -153,14 +164,15 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     low_key, first = np.divmod(low - ruler.base[owner], per_key[owner])
     high_key, last = np.divmod(high - ruler.base[owner], per_key[owner])
     cuts.low, cuts.high = cuts.low + low_key, cuts.low + high_key
+    last = np.minimum(cuts.first + ((last + 1) << drop) - 1, cuts.last)
     cuts.first, cuts.last = (
-        cuts.first + first,
-        np.where(by_position[owner], cuts.first + last, cuts.last),
+        cuts.first + (first << drop),
+        np.where(by_position[owner], last, cuts.last),
     )
     cuts.below, cuts.size = below + skipped, sizes
 
 
-def _gather(ruler: _Ruler, tiles: Iterable[KeyTile]) -> list[Array]:
+def _gather(ruler: _Ruler, tiles: Iterable[KeyTile | Runs]) -> list[Array]:
     return [marks.copy() for marks, _ in ruler.marks(tiles)]
 
 
@@ -190,7 +202,7 @@ def _sort(marks: Array) -> None:
 
 
 def _histogram(
-    ruler: _Ruler, shifts: Array, offsets: Array, tiles: Iterable[KeyTile]
+    ruler: _Ruler, shifts: Array, offsets: Array, tiles: Iterable[KeyTile | Runs]
 ) -> tuple[Array, Array, Array]:
     counts = np.zeros(offsets[-1], np.int64)
     least, most = np.full(len(shifts), _BEYOND), np.zeros(len(shifts), np.int64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._method.census import Census
 from .._method.histogram import Histogram, counts_between, cuts_for
-from .._method.lookup import KeyTile, Thresholds, assign
+from .._method.lookup import KeyTile, Runs, Thresholds
 from .._method.ordering import Keying
 from .._method.selection import select
 from .._method.tone import IDENTITY, Tone
@@ -46,7 +46,18 @@ class Lookup:
     tones: Array
 
     def assign(self, tile: KeyTile, levels: Array, counted: Array) -> None:
-        assign(tile, self.thresholds, self.table, self.shift, self.tones, levels, counted)
+        self.settle(
+            tile, tile.rough_levels(self.table, self.shift, levels, counted), levels, counted
+        )
+
+    def settle(
+        self, tile: KeyTile, doubtful: KeyTile | Runs, levels: Array, counted: Array
+    ) -> None:
+        """Complete the levels that `KeyTile.rough_levels` wrote."""
+        runs = doubtful.near(self.table, self.shift)
+        self.thresholds.level_runs(runs, self.table, self.shift, levels)
+        if not counted.all():
+            tile.level_uncounted(self.tones, self.shift, levels)
 
 
 def _bin_levels(keying: Keying, tone: Tone) -> Array:
@@ -55,12 +66,11 @@ def _bin_levels(keying: Keying, tone: Tone) -> Array:
     return np.asarray(np.floor(levels + (0.5 + 1e-9)), keying.scale.level_dtype)
 
 
-def specify(census: Census, recipe: Recipe, progress: Progress) -> Mapping:
-    """Find the thresholds that give the counted pixels the recipe's target histogram."""
+def specify(census: Census, cuts: Array, recipe: Recipe, progress: Progress) -> Mapping:
+    """Find the thresholds that give the counted pixels the histogram of `target_cuts`."""
     histogram, keying = census.histogram, census.keying
     if not histogram.total:
         return follow(IDENTITY, census.planes, keying, recipe.outside)
-    cuts = target_cuts(histogram, keying.scale.top, recipe)
     thresholds, reached = select(
         census, cuts, keying.strict and recipe.target._splits_ties, progress
     )
@@ -71,6 +81,8 @@ def specify(census: Census, recipe: Recipe, progress: Progress) -> Mapping:
 
 
 def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
+    if not histogram.total:
+        return np.zeros(top, np.int64)
     return cuts_for(recipe.target._shape(histogram, top, recipe._counting), histogram.total)
 
 

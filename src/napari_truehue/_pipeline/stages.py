@@ -20,7 +20,7 @@ from .._pixels.scale import Scale
 from .._pixels.source import MemorySource, Source, open_source
 from .._pixels.work import SILENT, Progress
 from . import memory
-from .mapping import Mapping, follow, specify
+from .mapping import Mapping, follow, specify, target_cuts
 from .render import Painter, Plan
 from .report import measure
 
@@ -51,18 +51,16 @@ def count(
     return censuses
 
 
-def specify_each(censuses: Sequence[Census], recipe: Recipe, progress: Progress) -> list[Mapping]:
-    return [specify(census, recipe, part) for census, part in progress.each(censuses)]
-
-
-def find_levels(
-    source: Source, mappings: list[Mapping], censuses: Sequence[Census] | None, progress: Progress
-) -> tuple[Array, Array] | None:
-    """Return the levels and the counted pixels, or None where they are to stay lazy."""
-    if not isinstance(source, MemorySource):
-        return None
-    kept = [census.key_tiles for census in censuses] if censuses else [None] * len(mappings)
-    return memory.find_levels(source, mappings, kept, progress)
+def specify_each(
+    source: Source, censuses: Sequence[Census], recipe: Recipe, progress: Progress
+) -> tuple[list[Mapping], tuple[Array, Array] | None]:
+    """Return the mappings, and the levels and counted pixels unless those are to stay lazy."""
+    if isinstance(source, MemorySource):
+        return memory.specify_levels(source, censuses, recipe, progress)
+    return [
+        specify(each, target_cuts(each.histogram, each.keying.scale.top, recipe), recipe, part)
+        for each, part in progress.each(censuses)
+    ], None
 
 
 def make_plan(mappings: list[Mapping], recipe: Recipe) -> Plan:
@@ -103,8 +101,7 @@ def run(source: Source, scale: Scale, recipe: Recipe, progress: Progress) -> Run
     censuses = count(
         source, scale, recipe, progress.part(0, 0.5), highlights=recipe.target._needs_highlights
     )
-    mappings = specify_each(censuses, recipe, progress.part(0.5, 0.8))
-    levels = find_levels(source, mappings, censuses, progress.part(0.8, 0.9))
+    mappings, levels = specify_each(source, censuses, recipe, progress.part(0.5, 0.9))
     del censuses  # the keys go before the output image comes, which lowers the peak
     return finish(source, mappings, levels, recipe, progress.part(0.9, 1))
 
@@ -137,7 +134,9 @@ def curve_mappings(
 def run_mappings(
     source: Source, mappings: list[Mapping], recipe: Recipe, progress: Progress
 ) -> Run:
-    levels = find_levels(source, mappings, None, progress.part(0, 0.5))
+    levels = None
+    if isinstance(source, MemorySource):
+        levels = memory.find_levels(source, mappings, progress.part(0, 0.5))
     return finish(source, mappings, levels, recipe, progress.part(0.5, 1))
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -69,8 +70,11 @@ class Outcome:
     censuses: list[Census]  # of that level, without their keys
     estimate: bool
     notes: list[str]
-    #: The percentages of U and L, unless finding them would take a pass over a lazy image.
-    shares: tuple[float, float] | None
+
+    @cached_property
+    def shares(self) -> tuple[float, float] | None:
+        """The percentages of U and L, unless finding them would take a pass over a lazy image."""
+        return _shares(self.counted)
 
 
 class Session:
@@ -119,18 +123,18 @@ class Session:
         if show and request.view and len(pyramid) == 1 and not (last and last[0] == whole_key):
             _show_view(source, censuses, recipe, request.view, show)
 
-        def levels() -> Any:
-            mappings = stages.specify_each(censuses, recipe, progress.part(0.5, 0.8))
-            return mappings, stages.find_levels(source, mappings, censuses, progress.part(0.8, 0.9))
-
         def outcome() -> Outcome:
-            mappings, found = self._stage("levels", key, levels)
+            mappings, found = self._stage(
+                "levels",
+                key,
+                lambda: stages.specify_each(source, censuses, recipe, progress.part(0.5, 0.9)),
+            )
             run = stages.finish(source, mappings, found, recipe, progress.part(0.9, 1))
             runs = (
                 [run] if len(pyramid) == 1 else _pyramid_runs(request, pyramid, chosen, run, scale)
             )
             bare = [census.without_keys() for census in censuses]
-            return Outcome(request, runs, run, bare, chosen > 0, notes, _shares(run))
+            return Outcome(request, runs, run, bare, chosen > 0, notes)
 
         return self._stage("outcome", whole_key, outcome)
 

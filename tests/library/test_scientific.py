@@ -60,6 +60,49 @@ def test_a_tile_of_glass_alone_stays_white(rng):
     assert out.mean() > 238 and out.std() < 2.3 * glass.mean(-1).std()
 
 
+@pytest.mark.parametrize("preset", ["auto", "histology"])
+@pytest.mark.parametrize("exposure", [1, 0.8])
+def test_no_target_turns_bare_glass_into_noise(slide, preset, exposure):
+    tile = dimmed(slide[400:800, :400], exposure)
+    out = th.enhance(tile, preset).image.mean(-1)
+    assert out.mean() > 243 and out.std() < 2 * tile.mean(-1).std() / exposure
+
+
+@pytest.mark.parametrize("value", [0, 128, 255])
+def test_a_flat_fill_is_background(photo, value):
+    fill = np.full((50, 60, 3), value, np.uint8)
+    np.testing.assert_array_equal(th.enhance(fill, "histology").image, fill)
+    assert set(th.enhance(photo, target=th.Reference(fill)).intensity.flat) == {value}
+
+
+@pytest.mark.parametrize("crop", [np.s_[:700, :700], np.s_[500:900], np.s_[140:1260, 140:1260]])
+def test_what_a_crop_leaves_of_a_surround_stays_black(crop):
+    image = data.retina()[crop]
+    surround = ndimage.binary_erosion(image.max(-1) < 10, iterations=5)
+    assert th.enhance(image, "fundus").image[surround].mean() < 2
+
+
+def test_an_unscanned_strip_and_a_white_caption_do_not_count(slide):
+    small = slide[::3, ::3] // 2
+    expected = th.enhance(small, "histology").image, th.enhance(small).image
+    for padding, fill in (([(0, 0), (0, 200), (0, 0)], 0), ([(0, 20), (0, 0), (0, 0)], 255)):
+        image = np.pad(small, padding, constant_values=fill)
+        for preset, alone in zip(("histology", "auto"), expected, strict=True):
+            out = th.enhance(image, preset).image
+            assert abs(out[: len(small), : small.shape[1]] - alone.astype(int)).mean() < 2
+            assert (out[-1, -1] == fill).all()
+
+
+@pytest.mark.parametrize(("offset", "peak"), [(4, 60), (10, 120), (10, 200), (20, 40)])
+def test_the_ground_of_one_fluorophore_stays_dark(rng, offset, peak):
+    y, x = np.indices((512, 512))
+    centres = rng.integers(20, 490, (20, 2))
+    spots = sum(np.exp(-((y - a) ** 2 + (x - b) ** 2) / 50) for a, b in centres)
+    image = rng.poisson(offset + peak * spots[..., None] * [0, 1, 0]).clip(0, 255).astype(np.uint8)
+    before, after = (each.mean(-1)[spots < 0.001] for each in (image, th.enhance(image).image))
+    assert after.mean() < 2 * offset and after.std() < 3 * before.std()
+
+
 def test_underexposed_histology_comes_back():
     original = data.immunohistochemistry()
     out = th.enhance(original // 4).image
@@ -80,8 +123,9 @@ def test_sky_noise_grows_less_than_threefold(background):
 @pytest.mark.parametrize(
     "name", ["astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket"]
 )
-def test_ordinary_pictures_have_no_background(name):
-    assert th.enhance(getattr(data, name)()).mask.all()
+@pytest.mark.parametrize("exposure", [1, 0.5, 0.2])
+def test_ordinary_pictures_have_no_background(name, exposure):
+    assert th.enhance(dimmed(getattr(data, name)(), exposure)).mask.all()
 
 
 @pytest.mark.parametrize("value", [0, 20, 240, 255])

@@ -15,6 +15,7 @@ _LARGEST_GAIN = 32
 _BELL_WIDTH = 1 / 3
 _BELL_MEANS = 0.4, 0.7
 _GAMUT_SHARE = 0.05
+_GROUND_GAIN = 1.5
 _SMOOTHING = 0.07
 _GRID = np.linspace(0, 1, 513)
 
@@ -84,7 +85,10 @@ class Auto(Target):
         # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
         new = np.interp(exposed(sample.values), _GRID, self._anchored(curve))
         curve /= max(1.0, overshoot(sample.values, sample.largest, new))
-        return np.asarray(np.interp(corrected, _GRID, self._anchored(curve)))
+        new = np.interp(corrected, _GRID, self._anchored(curve))
+        # Start low above a dark background, whose noise would otherwise get the whole gain.
+        rise = gain * self.max_slope * (values - sample.ground)
+        return np.asarray(np.minimum(new, _GROUND_GAIN * sample.ground + rise).clip(0))
 
     def _anchored(self, curve: Array) -> Array:
         """Join a curve to black and white within the slope limits, and round off its corners.

@@ -18,6 +18,7 @@ _BORDER_DEPTH = 0.03  # of the shorter side
 _BORDER_SHARE = 0.2
 _LEAST_FOREGROUND = 0.001
 _SPREADS = 4  # from the middle of the background to its threshold
+_OVERLAY = 0.8
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Foreground:
 
     low: float = 0.0
     high: float = 1.0
+    #: Values above this are a white caption or fill, which says nothing of the exposure.
+    overlay: float = 1.0
+    #: The value of the glass, in a picture of nothing else.
+    bare_glass: float | None = None
 
     def keys(self, largest: int) -> tuple[int, int]:
         return math.ceil(self.low * largest), math.floor(self.high * largest)
@@ -37,14 +42,32 @@ def find_foreground(overview: Overview, channel: Channel, top: int) -> Foregroun
     field = overview.usable
     if min(values.shape[1:]) < 16 or np.count_nonzero(field) < 256:
         return Foreground()
-    step, border = _step(overview.levels, top), _border(field)
-    low = _dark_threshold(values[field], values[border], step)
-    if low and _surrounds(values < low, border):
-        field = field & (values >= low)
-        border = _border(field)
-    else:
-        low = 0.0
-    return Foreground(low, _bright_threshold(values[field], values[border], step))
+    step = _step(overview.levels, top)
+    low = _dark_threshold(values, overview.largest / top, field, step)
+    field = field & (values >= low)
+    overlay = _OVERLAY if _has_overlay(values[field]) else 1.0
+    field &= values <= overlay
+    if not low and (blank := _blank(values[field], step)):
+        return blank
+    high = _bright_threshold(values[field], values[_border(field)], step)
+    return Foreground(low, min(high, overlay), overlay)
+
+
+def _has_overlay(values: Array) -> bool:
+    """Tell whether some pure white stands far above the rest of the picture."""
+    white, pale = np.count_nonzero(values >= 0.98), np.count_nonzero(values > _OVERLAY)
+    return bool(0 < white < 0.15 * values.size and pale < 1.05 * white)
+
+
+def _blank(values: Array, step: float) -> Foreground | None:
+    """Recognise a tile of bare glass or of one flat fill, which a target would turn into noise."""
+    middle, spread = _middle_and_spread(values)
+    margin = max(_SPREADS * spread, 0.035 * middle, 1.4 * step)
+    if values.min() == values.max():
+        return Foreground(low=middle + step / 8) if middle < 0.5 else Foreground(high=middle - step / 8)
+    if middle > 0.7 and spread < 0.012 and np.mean(values < middle - margin) < _LEAST_FOREGROUND:
+        return Foreground(high=-1.0, bare_glass=middle)
+    return None
 
 
 def _surrounds(dark: Array, border: Array) -> bool:
@@ -82,26 +105,48 @@ def _middle_and_spread(values: Array) -> tuple[float, float]:
     return middle, 1.48 * float(np.median(np.abs(values - middle)))
 
 
-def _stands_apart(distance: Array, reach: float, least_area: float) -> bool:
-    """Whether many pixels are on the background's side of a threshold, and few just past it."""
+def _shares(distance: Array, reach: float) -> tuple[float, float]:
+    """Return the share on the background's side of a threshold, and those just past it for each."""
     background = np.count_nonzero(distance < 0)
     near = np.count_nonzero(distance < reach) - background
-    return bool(
-        least_area <= background / distance.size <= 1 - _LEAST_FOREGROUND
-        and near <= 0.25 * background
-    )
+    return float(background / distance.size), float(near / max(background, 1))
 
 
-def _dark_threshold(values: Array, border: Array, step: float) -> float:
-    bright = float(np.quantile(values, 1 - _LEAST_FOREGROUND))
-    dark = border[border <= min(0.12, 0.25 * bright)]
-    if len(dark) < _BORDER_SHARE * len(border):
+def _dark_threshold(values: Array, largest: Array, field: Array, step: float) -> float:
+    # One fluorophore lights one component, so the peak is taken from the largest.
+    bright, peak = (float(np.quantile(v[field], 1 - _LEAST_FOREGROUND)) for v in (values, largest))
+    border = _border(field)
+    dark = border & (values <= min(0.12, 0.45 * peak))
+    border_share = np.count_nonzero(dark) / np.count_nonzero(border)
+    if not border_share:
         return 0.0
-    middle, spread = _middle_and_spread(dark)
+    # A flat black that ends sharply is never a shadow, however little of it a crop has left.
+    black = values[border & (values <= min(0.04, 0.1 * bright))]
+    sharp = 0.0
+    if len(black) >= 0.03 * np.count_nonzero(border):
+        middle, spread = _middle_and_spread(black)
+        margin = max(_SPREADS * spread, 0.04 * bright, 1.4 * step)
+        area, near = _shares(values[field] - (middle + margin), 2 * margin)
+        if near <= 0.1 and area <= 1 - _LEAST_FOREGROUND:
+            sharp = middle + margin
+
+    middle, spread = _middle_and_spread(values[dark])
     margin = max(_SPREADS * spread, 0.04 * bright, 1.4 * step)
-    if spread > 0.03 * bright or not _stands_apart(values - (middle + margin), margin, 0.03):
-        return 0.0
-    return middle + margin
+    area, near = _shares(values[field] - (middle + margin), margin)
+    found = (
+        border_share >= _BORDER_SHARE
+        and spread**2 - _noise(values, dark) ** 2 <= (0.03 * peak) ** 2
+        and 0.03 <= area <= 1 - _LEAST_FOREGROUND
+        and near <= 0.25
+        and _surrounds(values < middle + margin, border)
+    )
+    return middle + margin if found else sharp
+
+
+def _noise(values: Array, area: Array) -> float:
+    """Return the part of an area's spread that is from pixel to pixel, and so no unevenness."""
+    steps = np.diff(values)[area[..., 1:] & area[..., :-1]]
+    return 1.05 * float(np.median(np.abs(steps))) if steps.size else 0.0
 
 
 def _bright_threshold(values: Array, border: Array, step: float) -> float:
@@ -111,6 +156,7 @@ def _bright_threshold(values: Array, border: Array, step: float) -> float:
         return 1.0
     middle, spread = _middle_and_spread(glass)
     margin = max(_SPREADS * spread, 0.035 * middle, 1.4 * step)
-    if spread > 0.04 * middle or not _stands_apart((middle - margin) - values, margin, 0.08):
+    area, near = _shares((middle - margin) - values, margin)
+    if spread > 0.04 * middle or not 0.08 <= area <= 1 - _LEAST_FOREGROUND or near > 0.25:
         return 1.0
     return middle - margin

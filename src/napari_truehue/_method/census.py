@@ -136,15 +136,14 @@ def _order_and_keep(
 
 
 def _highlights(overview: Overview, keying: Keying) -> Highlights:
-    levels, top, area = overview.levels, keying.scale.top, keying.foreground
-    values = keying.channel.mean(levels) / top
-    largest = np.maximum(np.maximum(levels[..., 0], levels[..., 1]), levels[..., 2])
+    largest, top, area = overview.largest, keying.scale.top, keying.foreground
+    values = keying.channel.mean(overview.levels) / top
     # A dark surround is left out: it would hide small bright objects from the percentile.
-    lit = overview.chosen & (values >= area.low)
+    lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
     glass = lit & (values > area.high)
     whitest, quantile = (glass, _GLASS_QUANTILE) if glass.any() else (lit, WHITE_QUANTILE)
     below = np.cumsum(np.bincount(largest[whitest], minlength=1))
     white = int(np.searchsorted(below, quantile * below[-1])) / top
     sample = np.flatnonzero(lit & (values <= area.high))
     sample = sample[:: len(sample) // _SAMPLE + 1]
-    return Highlights(white, values.flat[sample], largest.flat[sample] / top)
+    return Highlights(white, values.flat[sample], largest.flat[sample] / top, area.low)

@@ -60,10 +60,12 @@ class Colouring:
     def paint(self, rgb: Array, targets: Array, out: Array, upper: Array, lower: Array) -> None:
         """Write the new colours, rounded if `out` holds integers, and the sets U and L."""
         real = self._precision(rgb, targets, out)
+        red, green, blue, top, p, q = map(
+            real, (*self.channel.weights, self.top, *self._lam_fraction)
+        )
         with flat_output(out) as colours, flat_output(upper) as above, flat_output(lower) as below:
             _paint(
-                frozen(rgb).reshape(-1), frozen(targets).reshape(-1),
-                tuple(map(real, self.channel.weights)), *map(real, (self.top, *self._lam_fraction)),
+                frozen(rgb).reshape(-1), frozen(targets).reshape(-1), (red, green, blue), top, p, q,
                 self.algorithm == "blend", self.algorithm == "naik-murthy", out.dtype.kind != "f",
                 np.empty(4 * _RUN, real), colours, above.view(np.uint8), below.view(np.uint8),
             )  # fmt: skip

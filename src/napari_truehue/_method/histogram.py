@@ -16,6 +16,8 @@ class Highlights:
     white: float
     values: Array  # of some counted pixels
     largest: Array  # the largest component of each
+    #: The value below which lies a dark background; 0 if there is none.
+    ground: float
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
             max(sample.white for sample in samples),
             np.concatenate([sample.values for sample in samples]),
             np.concatenate([sample.largest for sample in samples]),
+            min(sample.ground for sample in samples),
         )
     resolution = min(part.resolution for part in histograms)
     return Histogram(values, counts.astype(np.int64), resolution, highlights)

@@ -1,7 +1,7 @@
 """Placing pixels among sorted points (key, position): the inner loops of the selection.
 
-A table over buckets of keys answers for most pixels. The rest are listed as runs of equal keys along
-a row, so that a flat area costs little, and each run is then placed by a search.
+A table over buckets of keys answers for most pixels. The rest are listed as runs of equal keys
+along a row, so that a flat area costs little, and each run is then placed by a search.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,7 @@
 """The Reference target: the histogram of another image."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -67,6 +68,9 @@ class Reference(Target):
             source = self._source
             scale, note = self._scale(source, counting, progress.part(0, 0.2))
             census = take_census(source, source.planes, scale, counting, progress.part(0.2, 1))
+            if not census.counts.size:  # it may be blank, and so all background
+                whole = replace(counting, background="none")
+                census = take_census(source, source.planes, scale, whole, SILENT)
             if not census.counts.size:
                 raise ValueError("Reference has no pixel to count; check its mask and its alpha.")
             counts = census.histogram.on_levels(scale.top).astype(np.int64)

@@ -38,6 +38,12 @@ class Tone:
 
 
 IDENTITY = Tone(np.empty(0), np.empty(0))
+_GLASS = 0.97
+
+
+def blank_tone(glass: float | None) -> Tone:
+    """Return the curve where no pixel counts: bare glass is brought near white, and else nothing."""
+    return IDENTITY if glass is None else Tone(np.array([glass]), np.array([max(glass, _GLASS)]))
 
 
 def shoulder(values: Array, start: float, height: float) -> Array:

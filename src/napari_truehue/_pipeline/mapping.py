@@ -9,7 +9,7 @@ from .._method.histogram import Histogram, counts_between, cuts_for
 from .._method.lookup import KeyTile, Runs, Thresholds
 from .._method.ordering import Keying
 from .._method.selection import select
-from .._method.tone import IDENTITY, Tone
+from .._method.tone import IDENTITY, Tone, blank_tone
 from .._model.recipe import Recipe
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
@@ -70,7 +70,8 @@ def specify(census: Census, cuts: Array, recipe: Recipe, progress: Progress) -> 
     """Find the thresholds that give the counted pixels the histogram of `target_cuts`."""
     histogram, keying = census.histogram, census.keying
     if not histogram.total:
-        return follow(IDENTITY, census.planes, keying, recipe.outside)
+        tone = blank_tone(keying.foreground.bare_glass)
+        return follow(tone, census.planes, keying, recipe.outside)
     thresholds, reached = select(
         census, cuts, keying.strict and recipe.target._splits_ties, progress
     )
@@ -89,7 +90,7 @@ def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
 def estimate_tone(histogram: Histogram, keying: Keying, recipe: Recipe) -> Tone:
     """Find the tone curve from the histogram alone, without a pass over the image."""
     if not histogram.total:
-        return IDENTITY
+        return blank_tone(keying.foreground.bare_glass)
     cuts = target_cuts(histogram, keying.scale.top, recipe)
     return Tone.through(histogram, cuts, keying.foreground.low > 0)
 

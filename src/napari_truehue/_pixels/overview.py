@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,6 +24,13 @@ class Overview:
     levels: Array  # (planes, rows, columns, 3)
     usable: Array
     chosen: Array  # usable and inside the mask
+
+    @cached_property
+    def largest(self) -> Array:
+        """Each pixel's largest component."""
+        red, green, blue = np.moveaxis(self.levels, -1, 0)
+        largest: Array = np.maximum(np.maximum(red, green), blue)
+        return largest
 
 
 def take_overview(

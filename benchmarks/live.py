@@ -26,21 +26,24 @@ def wait(milliseconds, until=None):
 
 
 def measure(layers, control, values):
-    arrived, latencies, stalls = [], [], []
+    arrived, first, last, stalls = [], [], [], []
 
     def note(_):
         arrived.append(time.perf_counter())
 
-    layers["x gamut L"].events.data.connect(note)  # the last of the three
+    for layer in layers[1:]:
+        layer.events.data.connect(note)
     for value in values * 8:
         arrived.clear()
         start = time.perf_counter()
         control.value = value
         stalls.append(max(time.perf_counter() - start, wait(60_000, lambda: arrived)))
-        latencies.append(arrived[0] - start)
+        first.append(arrived[0] - start)
+        last.append(arrived[-1] - start)
         stalls.append(wait(400))  # the next change then interrupts the report
-    layers["x gamut L"].events.data.disconnect(note)
-    figures = statistics.median(latencies), max(latencies), max(stalls)
+    for layer in layers[1:]:
+        layer.events.data.disconnect(note)
+    figures = statistics.median(first), max(first), statistics.median(last), max(stalls)
     return [f"{1000 * seconds:.0f} ms" for seconds in figures]
 
 
@@ -64,7 +67,8 @@ def main():
         [name, *measure(viewer.layers, control()[0] if callable(control) else control, values)]
         for name, (control, values) in changes.items()
     ]
-    print_table(["Change", "Median", "Slowest", "Longest pause of the interface"], rows)
+    header = ["Change", "Enhanced layer", "Slowest of 16", "Masks too", "Longest pause"]
+    print_table(header, rows)
     viewer.close()
 
 

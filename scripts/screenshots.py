@@ -25,7 +25,7 @@ def start(sample, *names, theme="dark"):
     viewer.theme = theme
     viewer.window.resize(1440, 900)
     viewer.open_sample("napari-truehue", sample)
-    docks = [viewer.window.add_plugin_dock_widget("napari-truehue", n, tabify=True) for n in names]
+    docks = [viewer.window.add_plugin_dock_widget("napari-truehue", n) for n in names]
     settle()
     docks[-1][0].raise_()
     widgets = [widget for _, widget in docks]
@@ -48,6 +48,7 @@ def main():
 
     viewer, enhance = start("histology", "Enhance", theme="light")
     enhance.preset.value = "histology"
+    enhance._fold.expand(animate=False)
     save(viewer, "enhance-light", enhance)
 
     for theme in ("dark", "light"):

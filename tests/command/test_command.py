@@ -166,6 +166,27 @@ def test_a_bad_file_is_named_and_the_others_go_on(folder, capsys):
     assert [row["status"] for row in rows()] == ["failed", "written"]
 
 
+def test_an_image_of_another_format_is_an_error_and_an_animation_a_tiff(folder, photo, capsys):
+    frames = [Image.fromarray(photo), Image.fromarray(photo // 2)]
+    for name in ("c.gif", "d.png", "e.webp"):
+        frames[0].save(f"in/{name}", save_all=True, append_images=frames[1:])
+    assert truehue("in", "-o", "out") == 1
+    assert "in/c.gif: it is not PNG" in capsys.readouterr().err
+    assert len(pixels("out/d.tif")) == len(pixels("out/e.tif")) == 2
+
+
+@pytest.mark.parametrize("hashed_bytes", [0, 10**9])
+def test_a_changed_input_is_not_taken_for_done(folder, photo, capsys, monkeypatch, hashed_bytes):
+    monkeypatch.setattr("napari_truehue._cli.batch._DIGEST_BYTES", hashed_bytes)
+    tifffile.imwrite("c.tif", photo)
+    assert truehue("c.tif", "-o", "out", "--masks") == truehue("c.tif", "-o", "out") == 0
+    photo[80, 100] += 1
+    tifffile.imwrite("c.tif", photo)
+    assert truehue("c.tif", "-o", "out") == 1 and "not from this input" in capsys.readouterr().err
+    assert truehue("c.tif", "-o", "out", "--overwrite") == 0
+    assert "c_U.tif is from an earlier run" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("output", ["in", "in/a.png", "link", "hard.png"])
 def test_an_input_is_never_overwritten(folder, output, capsys):
     (folder / "link").symlink_to("in")
@@ -240,6 +261,8 @@ def test_a_disk_that_takes_no_more(folder, kind):
         ("-o out --channel red", 2, "channel is 'red'"),
         ("-o one.png", 2, "there are 2 inputs"),
         ("-o out --report in/a.png", 2, "would overwrite an input"),
+        ("-o out --report out/a.png", 2, "names an image output"),
+        ("-o out.gif", 2, "Cannot write out.gif"),
         ("-o out --max-pixels 1e3", 1, "limit of 1,000"),
     ],
 )

@@ -1,5 +1,6 @@
 import struct
 import zlib
+from pathlib import Path
 
 import dask.array as da
 import imagecodecs
@@ -81,6 +82,40 @@ def test_dicom_rgb_ybr_palette_and_16_bits():
     deep = th.read_image(dicom("SC_rgb_rle_16bit.dcm"))
     assert deep.data[0, 0].tolist() == [65535, 0, 0] and deep.data.dtype == np.uint16
     assert th.read_image(dicom("examples_overlay.dcm")).value_range == (0, 4095)
+
+
+@pytest.mark.parametrize("name", ["jpeg_gdcm", "jls_lossy_line", "jls_lossy_sample", "gdcm_KY"])
+def test_dicom_codecs_that_pydicom_lacks(name):
+    expected = th.read_image(dicom("SC_rgb_rle.dcm")).data
+    slack = 0 if name == "jpeg_gdcm" else 2
+    np.testing.assert_allclose(
+        th.read_image(dicom(f"SC_rgb_{name}.dcm")).data, expected, atol=slack
+    )
+
+
+def test_signed_dicom_and_one_without_a_preamble(tmp_path):
+    expected = th.read_image(dicom("MR_small.dcm")).data
+    coded = th.read_image(dicom("MR_small_jpeg_ls_lossless.dcm")).data
+    np.testing.assert_array_equal(coded, expected, strict=True)
+    (tmp_path / "a.dcm").write_bytes(Path(dicom("MR_small.dcm")).read_bytes()[132:])
+    np.testing.assert_array_equal(th.read_image(tmp_path / "a.dcm").data, expected)
+
+
+def test_a_fourth_sample_is_what_the_file_says(photo, tmp_path):
+    path, fourth = tmp_path / "a.tif", np.full((*photo.shape[:2], 1), 85, np.uint8)
+    tifffile.imwrite(path, np.dstack([photo, 0 * fourth]), extrasamples=["unspecified"])
+    with pytest.warns(UserWarning, match="not alpha"):
+        np.testing.assert_array_equal(th.read_image(path).data, photo)
+    tifffile.imwrite(path, np.dstack([photo // 3, fourth]), extrasamples=["assocalpha"])
+    np.testing.assert_array_equal(th.read_image(path).data, np.dstack([photo // 3 * 3, fourth]))
+
+
+def test_one_bit_and_a_depth_that_the_values_contradict(photo, tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", photo[..., 0] > 50, photometric="minisblack")
+    np.testing.assert_array_equal(th.read_image(path).data, 255 * (photo[..., 0] > 50))
+    tifffile.imwrite(path, photo * np.uint16(256), ome=True, metadata={"SignificantBits": 12})
+    with pytest.warns(UserWarning, match="pass the 4095"):
+        assert th.read_image(path).value_range == (0, 65535)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

@@ -153,6 +153,13 @@ def test_report(photo):
     )
 
 
+def test_a_report_on_a_reused_buffer_is_refused(photo):
+    result = th.enhance(photo)
+    photo[:] = result.image
+    with pytest.raises(ValueError, match="changed after it was enhanced"):
+        result.report.to_dict()
+
+
 def test_report_shows_that_value_ordering_is_not_exact(photo):
     result = th.enhance(photo, "paper", target=th.Uniform(), ordering="value")
     target = plain.counts(np.ones(256), result.mask.size)

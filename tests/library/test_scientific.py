@@ -191,6 +191,14 @@ def test_a_curve_gives_two_samples_the_same_adjustment(photo):
     assert abs(control.curve.apply(treated / 255).image * 255 - out).mean() < 0.5
 
 
+@pytest.mark.parametrize(("planes", "axis"), [(3, None), (4, 0)])
+def test_a_curve_carries_its_colour_axis(photo, planes, axis):
+    image = photo[..., [0, 1, 2, 0][:planes]].transpose(2, 0, 1)
+    first = th.enhance(image, channel_axis=axis, ordering="value")
+    np.testing.assert_array_equal(first.curve.apply(image[:, :50]).image, first.image[:, :50])
+    assert first.curve.apply(photo).upper.shape == photo.shape[:2]
+
+
 def test_a_curve_carries_its_range(photo):
     with pytest.warns(UserWarning, match="range"):
         control = th.enhance(photo * 3.0, ordering="value")

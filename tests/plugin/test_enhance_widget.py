@@ -126,6 +126,68 @@ def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot
     assert viewer.window._qt_window.height() == 900
 
 
+def test_more_and_further_docks_fit_too(viewer, widget, dock, qtbot):
+    viewer.window.resize(1440, 900)
+    viewer.window.show()
+    widget._fold.expand(animate=False)
+    qtbot.wait(50)
+    assert widget._further.native.width() <= widget.native.width()
+    for name in ("Gamut explorer", "Compare", "Recolour"):
+        last = dock(name)
+        qtbot.wait(50)
+    assert viewer.window.geometry()[3] <= 900 and not last.native.visibleRegion().isEmpty()
+
+
+def test_figures_masks_and_buttons_belong_to_the_named_image(viewer, widget, press, settle, photo):
+    first = viewer.add_image(photo, name="x")
+    widget.mask.value = labels = viewer.add_labels(np.uint8(photo[..., 0] > 60))
+    press(widget)
+    assert viewer.layers.index("x enhanced") < viewer.layers.index(labels)
+    viewer.add_image(photo // 2, name="y")
+    press(widget, widget._actions.everyday.keep)
+    assert not widget.shares.value and "no result for this image" in widget.status.value
+    press(widget)
+    assert_shows(viewer, th.enhance(photo // 2), "y")
+    viewer.layers.selection.active = first
+    widget.preset.value = "fundus"
+    settle(widget)
+    assert_shows(viewer, th.enhance(photo, "fundus", mask=labels.data))
+    viewer.layers.remove(labels)
+    settle(widget)
+    assert_shows(viewer, th.enhance(photo, "fundus"))
+
+
+def test_a_source_is_followed_when_it_is_moved_or_renamed(viewer, widget, press, photo):
+    source = viewer.add_image(photo, name="x")
+    press(widget)
+    source.scale, source.translate, source.name = (0.5, 2), (100, 0), "y"
+    assert widget.source.value == "Image: y"
+    for layer in outputs(viewer):
+        np.testing.assert_allclose(layer.extent.world, source.extent.world)
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+def test_the_other_channels_of_a_composite_stay_in_sight(viewer, widget, press, photo, channel):
+    layers = viewer.add_image(photo, channel_axis=2, name=["x", "y", "z"])
+    viewer.layers.selection.active = source = layers[channel]
+    press(widget)
+    enhanced = viewer.layers[f"{source.name} enhanced"]
+    assert viewer.layers.index(enhanced) == channel + 1
+    assert (enhanced.blending == "additive") == (not source.visible) == bool(channel)
+    widget.before.value = True
+    assert source.visible and not enhanced.visible
+
+
+def test_a_guessed_colour_axis_is_named_and_a_lazy_image_gets_a_foreground(
+    viewer, widget, press, photo
+):
+    viewer.add_image(da.from_array(photo.transpose(2, 0, 1)), name="x")
+    press(widget)
+    assert "Axis 0 is taken as colour" in widget.status.value
+    press(widget, widget._actions.further[2].foreground)
+    np.testing.assert_array_equal(widget.mask.value.data, th.enhance(photo).mask)
+
+
 def test_problems_become_sentences(viewer, widget, press, photo):
     press(widget)
     assert "Open an image" in widget.status.value

@@ -105,6 +105,23 @@ def test_compare(viewer, dock, press, answer, image, tmp_path):
     assert list(viewer.layers) == [source] and source.visible and not viewer.canvas.grid.enabled
 
 
+def test_closing_compare_brings_the_view_back(viewer, dock, press, image):
+    source = viewer.add_image(image)
+    press(compare := dock("Compare"))
+    viewer.window.remove_dock_widget(compare.native)
+    assert list(viewer.layers) == [source] and source.visible and not viewer.canvas.grid.enabled
+
+
+def test_recolour_12_bits(viewer, dock, press, image):
+    deep, recolour = image * np.uint16(16), dock("Recolour")
+    viewer.add_image(deep, name="x")
+    recolour.intensity.value = viewer.add_image(deep[..., 0])
+    recolour.value_range.value = "0, 4095"
+    press(recolour)
+    expected = np.rint(th.recolor(deep, deep[..., 0], value_range=(0, 4095)))
+    np.testing.assert_allclose(viewer.layers["x recoloured"].data, expected, atol=1)
+
+
 @pytest.mark.parametrize("name", ["Compare", "Recolour"])
 @pytest.mark.parametrize("how", ["cancel", "remove"])
 def test_a_run_can_be_stopped(viewer, dock, settle, qtbot, image, name, how):

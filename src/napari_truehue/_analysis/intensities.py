@@ -17,10 +17,15 @@ def from_grey(
     grey: AnyArray, value_range: tuple[float, float] | None, scale: Scale, progress: Progress
 ) -> tuple[Array, str]:
     """Carry a grey image from its own range to `scale`, and say which range that was."""
-    source = load_source(grey, None)
+    try:
+        source = load_source(grey, None)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"The intensity {error}") from None
     own, _ = source.scale(value_range, progress)
     values = np.ma.filled(source.array.astype(np.float64), np.nan)
     low, high = source.extent(progress)
+    if not value_range and own.dtype == scale.dtype and scale.stepped:
+        own = scale if scale.low <= low and high <= scale.high else own
     # Filters often return floats in the units of their integer input.
     if not value_range and own.dtype != scale.dtype and own.dtype.kind == "f" and high > 1.5:
         overshoot = 0.1 * scale.span

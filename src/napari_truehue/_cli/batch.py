@@ -22,9 +22,9 @@ from .._pixels.arrays import is_lazy
 from .._pixels.scale import Scale
 from .._pixels.source import Source, open_source
 from .._pixels.work import Progress
-from .naming import Job
+from .naming import Job, mask_paths
 
-_DIGEST_BYTES = 1 << 24
+_DIGEST_BYTES = 1 << 28
 
 
 class Batch:
@@ -113,6 +113,9 @@ class Batch:
             compress=not self._options.no_compression,
             progress=progress.part(0.55, 1),
         )
+        for path in filter(Path.exists, set(mask_paths(job.image)) - set(job.masks)):
+            if self._options.overwrite:
+                self._note(job.source, f"{path} is from an earlier run; --masks would renew it.")
         return {"status": "written", **(image.record or {})["report"]}
 
 
@@ -126,14 +129,15 @@ def identity(path: Path) -> tuple[int, int] | None:
 
 
 def _digest(path: Path) -> str:
-    """Identify an input without naming it: by its size, its start and its end."""
+    """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
     digest = hashlib.sha256()
-    files = sorted(part for part in path.rglob("*") if part.is_file()) if path.is_dir() else [path]
-    for part in files[:: len(files) // 16 + 1]:
-        with part.open("rb") as file:
-            digest.update(file.read(_DIGEST_BYTES))
-            file.seek(max(file.tell(), part.stat().st_size - _DIGEST_BYTES))
-            digest.update(file.read() + str(part.stat().st_size).encode())
+    if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256")
+    else:
+        for part in sorted(filter(Path.is_file, [path, *path.rglob("*")])):
+            status = part.stat()
+            digest.update(f"{status.st_size} {status.st_mtime_ns};".encode())
     return digest.hexdigest()[:16]
 
 

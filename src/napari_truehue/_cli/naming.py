@@ -9,7 +9,16 @@ from dataclasses import dataclass
 from itertools import chain, count
 from pathlib import Path
 
-from .._files.formats import SUFFIXES, WITH_SIDECAR, is_lossy_webp, is_zarr, sniff, split_name
+from .._files.formats import (
+    SUFFIXES,
+    WITH_SIDECAR,
+    is_animated,
+    is_lossy_webp,
+    is_other_image,
+    is_zarr,
+    sniff,
+    split_name,
+)
 from .._files.records import sidecar
 
 
@@ -70,7 +79,7 @@ def _is_image(path: Path) -> bool:
         return False
     if path.is_dir():
         return is_zarr(path)
-    return split_name(path.name)[1] is not None or _contents(path) is not None
+    return bool(split_name(path.name)[1] or is_other_image(path.name) or _contents(path))
 
 
 def _contents(path: Path) -> str | None:
@@ -85,7 +94,7 @@ def _name(path: Path, wanted: str | None) -> tuple[str, str]:
     stem, named = split_name(path.name)
     if not wanted:
         held = _contents(path)
-        if "dicom" in (held, named):
+        if "dicom" in (held, named) or (held in ("png", "webp") and is_animated(path)):
             wanted = "tiff"
         elif named == "svs":
             wanted = "ome-tiff"
@@ -96,19 +105,18 @@ def _name(path: Path, wanted: str | None) -> tuple[str, str]:
     return stem, path.name[len(stem) :] if wanted == named else SUFFIXES[str(wanted)][0]
 
 
-def _job(source: Path, folder: Path, stem: str, suffix: str, masks: bool) -> Job:
-    mask_suffix = ".png" if split_name(suffix)[1] in WITH_SIDECAR else suffix
-    names = [folder / f"{stem}_{name}{mask_suffix}" for name in "UL"] if masks else []
-    return Job(source, folder / f"{stem}{suffix}", tuple(names))
+def mask_paths(image: Path) -> tuple[Path, ...]:
+    stem, kind = split_name(image.name)
+    suffix = ".png" if kind in WITH_SIDECAR else image.name[len(stem) :]
+    return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")
+
+
+def make_job(source: Path, image: Path, masks: bool) -> Job:
+    return Job(source, image, mask_paths(image) if masks else ())
 
 
 def _numbered(stem: str) -> Iterator[str]:
     return (f"{stem}_{number}" for number in count(2))
-
-
-def single_job(source: Path, output: Path, masks: bool) -> Job:
-    stem = split_name(output.name)[0]
-    return _job(source, output.parent, stem, output.name[len(stem) :], masks)
 
 
 def folder_jobs(inputs: list[Input], output: Path, wanted: str | None, masks: bool) -> list[Job]:
@@ -124,7 +132,7 @@ def folder_jobs(inputs: list[Input], output: Path, wanted: str | None, masks: bo
         parent = each.path.resolve().parent.name
         stems = [stem] + [each.path.name] * (stem + suffix != each.path.name) + [f"{parent}_{stem}"]
         for candidate in chain(stems, _numbered(stem)):
-            job = _job(each.path, output / each.folder, candidate, suffix, masks)
+            job = make_job(each.path, output / each.folder / f"{candidate}{suffix}", masks)
             keys = {unicodedata.normalize("NFC", str(path)).casefold() for path in job.outputs}
             if not keys & taken:
                 break

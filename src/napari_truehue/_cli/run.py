@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._files.formats import WRITTEN, is_zarr, split_name
+from .._files.formats import WRITTEN, is_other_image, is_zarr, split_name
 from .._files.read import open_image
 from .._files.table import cell, read_table, write_table
 from .._method.reference import Reference, StoredReference
@@ -20,7 +20,7 @@ from .._model.result import Report
 from .._pixels.work import SILENT, Progress
 from .arguments import REPORT_NAME
 from .batch import Batch
-from .naming import Job, find_inputs, folder_jobs, single_job
+from .naming import Job, find_inputs, folder_jobs, make_job
 
 _COLUMNS = ["input", "output", "status", "message", *(f.name for f in fields(Report)), "sampled"]
 
@@ -51,7 +51,7 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         return 1
     report = options.report
     if _names_a_file(options, output, len(inputs)):
-        jobs = [single_job(inputs[0].path, output, options.masks)]
+        jobs = [make_job(inputs[0].path, output, options.masks)]
     else:
         jobs = folder_jobs(inputs, output, options.format, options.masks)
         report = report or output / REPORT_NAME
@@ -67,6 +67,10 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         rows: dict[Job, dict[str, Any]] = {}
         if report:
             batch.check_not_input(report)
+            if split_name(report.name)[1] or any(
+                report.resolve() == path.resolve() for job in jobs for path in job.outputs
+            ):
+                raise ValueError(f"--report {report} names an image output; end its name in .csv.")
             earlier = _earlier_rows(report, options.overwrite)
             stack.callback(_write_report, report, earlier, rows)
         if options.shared_curve:
@@ -85,6 +89,8 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
 
 def _names_a_file(options: argparse.Namespace, output: Path, inputs: int) -> bool:
     kind = split_name(output.name)[1]
+    if is_other_image(output.name) and not output.is_dir():
+        raise ValueError(f"Cannot write {output}: the formats are {', '.join(WRITTEN)}.")
     if kind is None or (output.is_dir() and not is_zarr(output)):
         if output.exists() and not output.is_dir():
             raise ValueError(f"{output} is a file; give a folder, or a name such as result.png.")

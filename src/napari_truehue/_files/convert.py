@@ -29,6 +29,14 @@ def grey_alpha_as_rgba(pixels: Array) -> Array:
     return pixels[..., [0, 0, 0, 1]]
 
 
+def straight_alpha(pixels: Array, bits: int) -> Array:
+    """Undo premultiplication."""
+    top, alpha = 1 if pixels.dtype.kind == "f" else 2**bits - 1, pixels[..., 3:]
+    rgb = pixels[..., :3] * (top / np.where(alpha > 0, alpha, top))
+    pixels[..., :3] = rgb if pixels.dtype.kind == "f" else np.rint(rgb.clip(0, top))
+    return pixels
+
+
 def matching_profile(profile: bytes | None, coloured: bool) -> bytes | None:
     """Drop a profile that describes other channels than the pixels now have."""
     return (

@@ -19,6 +19,17 @@ WRITTEN = tuple(name for name in SUFFIXES if name not in ("svs", "dicom"))
 WITH_SIDECAR = ("jpeg", "webp", "bmp")
 
 
+_OTHER_IMAGES = (
+    "arw avif bif cr2 cr3 czi dng exr fits gif heic heif ims isyntax j2k jp2 jxl lif mrxs nd2 nef "
+    "oib oir pgm pnm ppm psd tga vms vsi zvi"
+)
+
+
+def is_other_image(name: str) -> bool:
+    """Tell an image that cannot be read, which is worth an error, from a stray file."""
+    return Path(name).suffix[1:].lower() in _OTHER_IMAGES.split()
+
+
 def split_name(name: str) -> tuple[str, str | None]:
     """Return a file name's stem, and the format that its suffix stands for."""
     for kind, suffixes in SUFFIXES.items():
@@ -40,6 +51,8 @@ def sniff(path: Path) -> str | None:
         start = file.read(132)
     if start[128:] == b"DICM":  # first, because its preamble may be a TIFF header
         return "dicom"
+    if start[:2] in (b"\2\0", b"\10\0") and split_name(path.name)[1] == "dicom":
+        return "dicom"  # without a preamble
     if start[:4] == b"RIFF" and start[8:12] == b"WEBP":
         return "webp"
     signatures = {
@@ -49,6 +62,15 @@ def sniff(path: Path) -> str | None:
         "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     }
     return next((kind for kind, starts in signatures.items() if start.startswith(starts)), None)
+
+
+def is_animated(path: Path) -> bool:
+    """Tell whether a PNG or WebP has the chunk that announces frames."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    if start[12:16] == b"VP8X":
+        return bool(start[20:21] and start[20] & 2)
+    return b"\0\0\0\10acTL" in start.partition(b"IDAT")[0]
 
 
 def is_lossy_webp(path: Path) -> bool:

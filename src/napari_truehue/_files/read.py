@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from .._method import checks
+from .._pixels.arrays import is_lazy
 from .formats import sniff
-from .image_file import ImageFile
+from .image_file import ImageFile, depth_range
 
 
 def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> ImageFile:
@@ -56,7 +57,14 @@ def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
         if type(error) is not ValueError:
             cause = f"it is damaged, or a kind of {kind} that is not supported ({cause})"
         raise ValueError(f"Cannot read {path}: {cause}.") from error
-    return replace(image, value_range=stated) if stated else image
+    image = replace(image, value_range=stated) if stated else image
+    narrow = image._narrow_range
+    if narrow and not stated and not is_lazy(image.data) and image.data.max() > narrow[1]:
+        note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
+        return replace(
+            image, value_range=depth_range(image.data.dtype), _notes=(*image._notes, note)
+        )
+    return image
 
 
 def _read(path: Path, kind: str | None, max_pixels: int | None) -> ImageFile:

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 from PIL import Image
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .._pixels.arrays import Array
 from . import convert
@@ -49,6 +49,19 @@ def read_tiff(path: Path, max_pixels: int | None) -> ImageFile:
                 data, size = convert.upright(data, axes, size, orientation)
                 traits.append("an orientation tag")
             levels = (data,)
+        notes = [f"Only the first of its {others + 1} images was read."] * bool(others)
+        if tiff.is_ome and len(alike) > 1:
+            notes.append(f"Its {len(alike)} separate images were read as the frames of one stack.")
+        if space == "RGB" and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
+            levels = tuple(level[..., :3] for level in levels)
+            traits.append("a fourth sample that is not alpha")
+            notes.append("Its fourth sample is not alpha, and was left out.")
+        elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and axes.endswith("S") and not lazy:
+            levels = (convert.straight_alpha(levels[0], bits),)
+            traits.append("premultiplied alpha")
+        if page.bitspersample < 8 and space != "PALETTE":
+            top = 2**page.bitspersample - 1
+            levels, bits = (np.rint(levels[0] * (255 / top)).astype(np.uint8),), 8
         return ImageFile(
             levels=levels,
             axes=axes,
@@ -57,7 +70,7 @@ def read_tiff(path: Path, max_pixels: int | None) -> ImageFile:
             icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
             record=parse_record(description),
             _traits=tuple(traits),
-            _notes=(f"Only the first of its {others + 1} images was read.",) if others else (),
+            _notes=tuple(notes),
         )
 
 
@@ -65,7 +78,7 @@ def _wants_lazy(tiff: tifffile.TiffFile, page: Any) -> bool:
     as_stored = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK) or (
         page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     )
-    if not as_stored or page.tags.valueof("Orientation", 1) != 1 or page.bitspersample == 1:
+    if not as_stored or page.tags.valueof("Orientation", 1) != 1 or page.bitspersample < 8:
         return False
     if page.imagedepth > 1 or page.samplesperpixel == 2 or tiff.series[0].is_multifile:
         return False

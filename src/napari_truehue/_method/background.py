@@ -64,7 +64,11 @@ def _blank(values: Array, step: float) -> Foreground | None:
     middle, spread = _middle_and_spread(values)
     margin = max(_SPREADS * spread, 0.035 * middle, 1.4 * step)
     if values.min() == values.max():
-        return Foreground(low=middle + step / 8) if middle < 0.5 else Foreground(high=middle - step / 8)
+        return (
+            Foreground(low=middle + step / 8)
+            if middle < 0.5
+            else Foreground(high=middle - step / 8)
+        )
     if middle > 0.7 and spread < 0.012 and np.mean(values < middle - margin) < _LEAST_FOREGROUND:
         return Foreground(high=-1.0, bare_glass=middle)
     return None
@@ -107,7 +111,7 @@ def _middle_and_spread(values: Array) -> tuple[float, float]:
 
 def _shares(distance: Array, reach: float) -> tuple[float, float]:
     """Return the share on the background's side of a threshold, and those just past it for each."""
-    background = np.count_nonzero(distance < 0)
+    background = int(np.count_nonzero(distance < 0))
     near = np.count_nonzero(distance < reach) - background
     return float(background / distance.size), float(near / max(background, 1))
 

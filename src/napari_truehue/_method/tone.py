@@ -42,7 +42,7 @@ _GLASS = 0.97
 
 
 def blank_tone(glass: float | None) -> Tone:
-    """Return the curve where no pixel counts: bare glass is brought near white, and else nothing."""
+    """Return the curve where no pixel counts: bare glass goes near white; all else stays."""
     return IDENTITY if glass is None else Tone(np.array([glass]), np.array([max(glass, _GLASS)]))
 
 

@@ -42,6 +42,8 @@ class Curve:
     _tones: tuple[Tone, ...] = field(repr=False)  # one, or one for each frame
     _scale: Scale = field(repr=False)
     _recipe: Recipe = field(repr=False)
+    #: The first image's shape and colour axis.
+    _layout: tuple[tuple[int, ...], int | None] = field(repr=False)
     _run: Callable[..., "Result"] = field(repr=False)
 
     def apply(
@@ -59,7 +61,7 @@ class Curve:
         image : array
             Of any size and dtype. A lazy image gives a lazy result.
         channel_axis, progress
-            As for `enhance`.
+            As for `enhance`. An image that is laid out like the first has the same colour axis.
         value_range : (low, high), optional
             Black and white in `image`. By default, an image of the first image's dtype shares
             its range, and any other goes by its dtype.

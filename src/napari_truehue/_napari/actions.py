@@ -1,5 +1,6 @@
 """The Enhance widget's buttons: files, recipes, copies and text."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,18 +17,20 @@ from .._files.read import open_image
 from .._files.results import save_run
 from .._model.describe import methods_sentence, python_call
 from .._model.recipe import Recipe
+from .._pixels.arrays import AnyArray, Array
 from .._pixels.source import MemorySource
 from .._pixels.work import Progress
 from .._preview.session import Outcome, Session
 from . import inputs
 from .files import IMAGE_KINDS, add_file, file_like, path_of
-from .outputs import label_colours, selection_kept
+from .outputs import Outputs, label_colours, selection_kept
 from .panel import note, row
 from .preview import ROLES, Shown
 
 if TYPE_CHECKING:
     from .enhance import EnhanceWidget
 
+_PAINTABLE_PIXELS = 1 << 27
 _RECIPES = "Recipes (*.json)"
 _OUTPUTS = "TIFF (*.tif);;PNG (*.png);;OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;All files (*)"
 
@@ -87,8 +90,8 @@ class Actions:
         )
 
     def _shown(self) -> Shown:
-        if (shown := self._widget._preview.shown) is None:
-            raise ValueError("There is no result yet; press Enhance first.")
+        if (shown := self._widget._shown()) is None:
+            raise ValueError("There is no result for this image yet; press Enhance first.")
         return shown
 
     def _start(self, work: Any, done: Any) -> None:
@@ -192,14 +195,20 @@ class Actions:
         self._widget._say(f"Copied {what}.")
 
     def add_foreground(self) -> None:
-        shown, widget = self._shown(), self._widget
-        outputs, (source, _, result) = shown.outputs, shown.outcome.counted
-        if not isinstance(source, MemorySource):
-            raise ValueError("This image is too large to paint a mask on; draw Shapes instead.")
-        if outputs.source.multiscale:  # paint on the coarse level that was counted
-            flags, geometry = [result.mask], outputs.coarse_geometry(source.shape)
+        shown = self._shown()
+        runs = shown.outcome.counted, *shown.outcome.runs  # for a pyramid, a coarse level will do
+        for source, _, result in runs:
+            if isinstance(source, MemorySource) or math.prod(source.shape) <= _PAINTABLE_PIXELS:
+                add = partial(self._add_mask, shown.outputs)
+                return self._start(partial(_loaded, result.mask), add)
+        raise ValueError("This image is too large to paint a mask on; draw Shapes instead.")
+
+    def _add_mask(self, outputs: Outputs, mask: Array) -> None:
+        widget = self._widget
+        if outputs.source.multiscale:
+            flags, geometry = [mask], outputs.coarse_geometry(mask.shape)
         else:
-            flags, geometry = outputs.per_pixel([result.mask])
+            flags, geometry = outputs.per_pixel([mask])
         layer = Labels(
             np.array(flags[0], np.uint8),
             name=f"{outputs.source.name} foreground",
@@ -209,7 +218,12 @@ class Actions:
         )
         with selection_kept(widget._viewer):
             widget._viewer.add_layer(layer)
-        widget.mask.value = layer
+        if widget._source is outputs.source:
+            widget.mask.value = layer
+
+
+def _loaded(array: AnyArray, _: Progress) -> Array:
+    return np.asarray(array)
 
 
 def _save(path: Path, outcome: Outcome, like: ImageFile, progress: Progress) -> None:

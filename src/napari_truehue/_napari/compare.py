@@ -1,5 +1,6 @@
 """The Compare widget."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -177,6 +178,8 @@ class CompareWidget(Panel):
             self._viewer.canvas.grid.enabled, hidden = self._restore
             for layer in hidden:
                 layer.visible = True
+            self._viewer.reset_view()
+            self._say("")
         self._entries, self._restore = [], None
         self.hue_shift.reset_choices()
         self._fill_table()
@@ -192,6 +195,12 @@ class CompareWidget(Panel):
             ]
             write_table(path, list(lines[0]), lines)
             self._say(f"Saved {path}.")
+
+    def _shut_down(self) -> None:
+        if not self._closed:
+            super()._shut_down()
+            with suppress(RuntimeError):  # Qt has destroyed the window, so no view is left
+                self._clear()
 
     def _removed(self, event: Any) -> None:
         if event.value is self._working_on:

@@ -4,28 +4,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Image, Labels, Shapes
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import QScrollArea
-from superqt import QCollapsible
 
 from .._model.recipe import PRESETS, Recipe
-from .._pipeline.report import figures
-from .._pixels.work import SILENT, Progress
-from .._preview.session import Request, Session
+from .._preview.session import Request
 from .._preview.summary import summarise
 from . import inputs
 from .actions import Actions
+from .captions import remarks, shares_text
+from .dependencies import TRANSFORMS, Dependencies
 from .form import RecipeForm
-from .outputs import Outputs, role_of, source_of, warm_up_labels
-from .panel import Panel, align_labels, menu, note, row
+from .outputs import Outputs, role_of, source_of
+from .panel import Panel, fold, menu, note, row
 from .plots import HistogramPlot
 from .preview import ROLES, Preview, Shown
+from .warmup import warm_up
 
 _EDITED = "edited"
 _OPEN: "WeakSet[Any]" = WeakSet()
@@ -33,7 +30,8 @@ _OPEN: "WeakSet[Any]" = WeakSet()
 
 def open_widget(viewer: Any) -> "EnhanceWidget | None":
     """Return the viewer's Enhance widget, if one is open."""
-    return next((each for each in _OPEN if each._viewer is viewer), None)
+    widgets = (each for each in _OPEN if each._viewer is viewer)
+    return max(widgets, key=lambda each: each._preview.shown is not None, default=None)
 
 
 class EnhanceWidget(Panel):
@@ -44,9 +42,10 @@ class EnhanceWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self._source: Any = None  # the image layer that the controls are about
-        self._watched: list[tuple[Any, Any]] = []
+        self._depends = Dependencies(self._data_changed, self._redrawn, self._reference_changed)
         self._quiet = self._recheck = False
-        self._hidden: list[Any] = []
+        self._flipped: list[tuple[Any, bool]] = []  # by "show original", with what they were
+        self._mask_of: WeakKeyDictionary[Any, ref[Any]] = WeakKeyDictionary()
         self._form = RecipeForm(self._viewer)
         self._preview = Preview(self._runner, self._new_runner(), self._describe)
         self._plot = HistogramPlot(self._end_dragged, self._drawn)
@@ -57,12 +56,13 @@ class EnhanceWidget(Panel):
         self._listen(layers.selection.events.active, self._follow_selection)
         self._listen(layers.events.inserted, self._layers_changed)
         self._listen(layers.events.removed, self._layers_changed)
+        self._listen(layers.events, self._layer_edited)
         self._listen(self._viewer.dims.events.current_step, self._draw_plot)
         self._listen(self._viewer.events.theme, self._follow_theme)
         self._follow_theme()
         self._follow_selection()
         _OPEN.add(self)
-        self._new_runner().start(_warm_up, lambda _: None)
+        self._new_runner().start(warm_up, lambda _: None)
 
     def _build(self) -> None:
         self.source = note(
@@ -104,20 +104,10 @@ class EnhanceWidget(Panel):
         for control in (*self._form.everyday, *self._form.further, self.mask, self.channel_axis):
             self._on_change(control, self._edited)
 
-        further: Container[Any] = Container(widgets=[*self._form.further, self.channel_axis])
+        self._further: Container[Any] = Container(widgets=[*self._form.further, self.channel_axis])
         for buttons in self._actions.further:
-            further.native.layout().addWidget(buttons.native)
-        self._further = further
-        align_labels(further)
-        scroll = QScrollArea(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setWidget(further.native)
-        self._fold = QCollapsible("▸ More", expandedIcon=QIcon(), collapsedIcon=QIcon())
-        self._fold.toggled.connect(lambda on: self._fold.setText("▾ Less" if on else "▸ More"))
-        self._fold.setToolTip("Less common settings, recipes, and text for a paper.")
-        self._fold.addWidget(scroll)
-        for layout in (self._fold.layout(), self._fold.content().layout(), further.native.layout()):
-            layout.setContentsMargins(0, 0, 0, 0)
+            self._further.native.layout().addWidget(buttons.native)
+        self._fold = fold(self._further, "Less common settings, recipes, and text for a paper.")
         self._rows = row(self.live, self.before, self.log), self._actions.everyday
         self.native.layout().insertWidget(0, self.source.native)
         self._add_wide(self.exact, self._busy_row, self.shares, self.status, *self._actions.misread)
@@ -198,6 +188,11 @@ class EnhanceWidget(Panel):
 
     # Running
 
+    def _shown(self) -> Shown | None:
+        """Return the last result, if it is that of the image which the widget names."""
+        shown = self._preview.shown
+        return shown if shown and shown.outputs.source is self._source else None
+
     def _start(self, *, exact: bool = False) -> None:
         active = source_of(self._viewer, self._viewer.layers.selection.active)
         if self._source is None or (active is not None and active is not self.mask.value):
@@ -210,13 +205,12 @@ class EnhanceWidget(Panel):
 
     def _update(self) -> None:
         """Follow a change, if the source has a result or is about to get one."""
-        outputs = self._preview.outputs
-        if not self.live.value or outputs is None or outputs.source is not self._source:
+        if not self.live.value or self._source is None:
             return
-        has_layers = any(outputs.find(role) is not None for role in ROLES)
-        if has_layers or self._runner.busy:
-            shown = self._preview.shown
-            last = shown.outcome.request if shown and shown.outputs.source is self._source else None
+        outputs, made = self._preview.outputs, Outputs(self._viewer, self._source, None).made()
+        has_layers = any(role in made for role in ROLES)
+        if has_layers or (self._runner.busy and outputs and outputs.source is self._source):
+            last = shown.outcome.request if (shown := self._shown()) else None
             self._request(
                 live=has_layers, exact=False, exact_for=last.recipe if last and last.exact else None
             )
@@ -239,34 +233,13 @@ class EnhanceWidget(Panel):
         request = Request(inputs.levels_of(source), axis, recipe, region, exact, view)
         self._recheck = False
         self._preview.request(Outputs(viewer, source, axis), request, live=live)
-        self._watch(source, mask, self._form.target.reference.value)
-
-    def _watch(self, source: Any = None, mask: Any = None, reference: Any = None) -> None:
-        """Listen for changes to the layers that the result depends on."""
-        wanted = []
-        if source is not None:
-            wanted += [
-                (source.events.data, self._data_changed),
-                (source.events.set_data, self._redrawn),
-            ]
-        if mask is not None:
-            names = "data", "paint", "scale", "translate", "rotate", "shear", "affine"
-            wanted += [
-                (getattr(mask.events, n), self._data_changed) for n in names if n in mask.events
-            ]
-            wanted += [(mask.events.set_data, self._redrawn)] * isinstance(mask, Labels)
-        if reference is not None:
-            wanted.append((reference.events.data, self._reference_changed))
-        if wanted != self._watched:
-            for emitter, receiver in self._watched:
-                emitter.disconnect(receiver)
-            for emitter, receiver in wanted:
-                emitter.connect(receiver)
-            self._watched = wanted
+        self._depends.watch(source, mask, self._form.target.reference.value)
 
     def _data_changed(self, _: object = None) -> None:
-        with self._explained():
-            self._update()
+        outputs = self._preview.outputs
+        if outputs and outputs.source is self._source:
+            with self._explained():
+                self._update()
 
     def _reference_changed(self, _: object = None) -> None:
         self._form.target.forget_reference()
@@ -280,31 +253,32 @@ class EnhanceWidget(Panel):
             self._data_changed()
 
     def _describe(self) -> None:
-        shown = self._preview.shown
-        assert shown is not None
-        self.shares.value = _shares_text(shown)
-        self.exact.visible = shown.outcome.estimate
-        self._say(" ".join(shown.outcome.notes))
+        shown = self._shown()
+        self.shares.value = shares_text(shown) if shown else ""
+        self.exact.visible = shown is not None and shown.outcome.estimate
+        if not self._runner.busy:
+            self._say(remarks(shown, self.channel_axis.value) if shown else "")
         self._draw_plot()
         if self._recheck:
             self._recheck = False
             self._redrawn()
 
     def _draw_plot(self, _: object = None) -> None:
-        if shown := self._preview.shown:
-            outputs = shown.outputs
-            plane = inputs.current_plane(self._viewer, outputs.source, outputs.axis)
-            self._plot.show(summarise(shown.outcome, plane))
+        summary = None
+        if shown := self._shown():
+            plane = inputs.current_plane(self._viewer, self._source, shown.outputs.axis)
+            summary = summarise(shown.outcome, plane)
+        self._plot.show(summary)
 
     def _toggle(self) -> None:
-        outputs = self._preview.outputs
-        if self.before.value and outputs:
-            self._hidden = [x for x in map(outputs.find, ROLES) if x is not None and x.visible]
-            outputs.source.visible = True
-        for layer in self._hidden:
-            layer.visible = not self.before.value
-        if not self.before.value:
-            self._hidden = []
+        while self._flipped:
+            layer, visible = self._flipped.pop()
+            layer.visible = visible
+        if self.before.value and self._source is not None:
+            made = Outputs(self._viewer, self._source, None).made().values()
+            self._flipped = [(layer, layer.visible) for layer in (self._source, *made)]
+            for layer, _ in self._flipped:
+                layer.visible = layer is self._source
 
     # Following the viewer
 
@@ -314,29 +288,60 @@ class EnhanceWidget(Panel):
     def _follow_selection(self, _: object = None) -> None:
         active = source_of(self._viewer, self._viewer.layers.selection.active)
         if isinstance(active, Image) and active is not self._source:
-            self._source = active
-            self._actions.check_file(active)
+            self._switch_to(active)
         elif self._source not in self._viewer.layers:
-            self._source = None
-            self._actions.check_file(None)
+            self._switch_to(None)
         self.source.value = "No image" if self._source is None else f"Image: {self._source.name}"
         self._show_controls()
 
+    def _switch_to(self, source: Any) -> None:
+        """Each image has its own mask and its own figures."""
+        last, self._source = self._source, source
+        if last is not None:
+            self._mask_of.pop(last, None)
+            if self.mask.value is not None:
+                self._mask_of[last] = ref(self.mask.value)
+            mask = self._mask_of[source]() if source in self._mask_of else None
+            with self.mask.changed.blocked():
+                self.mask.value = mask if mask in self.mask.choices else None
+        self.before.value = False
+        self._actions.check_file(source)
+        if source is not None:
+            self._describe()
+
+    def _layer_edited(self, event: Any) -> None:
+        if event.type == "name":
+            self._follow_selection()
+            self._renew_choices()
+        elif event.type in TRANSFORMS and not role_of(layer := self._viewer.layers[event.index]):
+            Outputs(self._viewer, layer, None).realign()
+            if layer is self._source and self.mask.value is not None:
+                self._data_changed()
+
     def _layers_changed(self, _: object = None) -> None:
+        self._follow_selection()
         outputs = self._preview.outputs
         if outputs and outputs.source not in self._viewer.layers:
             self._say(f"'{outputs.source.name}' was removed, so the work on it has stopped.")
             self._forget()
-        self._follow_selection()
-        self.mask.reset_choices()
-        self._form.target.reference.reset_choices()
+        self._renew_choices()
+
+    def _renew_choices(self) -> None:
+        boxes = self.mask, self._form.target.reference
+        before = [box.value for box in boxes]
+        for box in boxes:
+            with box.changed.blocked():
+                box.reset_choices()
+        if before != [box.value for box in boxes]:  # the chosen layer was removed
+            with self._explained():
+                self._edited()
 
     def _forget(self) -> None:
-        self._watch()
+        self._depends.watch()
         self._preview.release()
         self._show_progress(1)
         self._plot.show(None)
-        self.shares.value, self.exact.visible, self._hidden = "", False, []
+        self.shares.value, self.exact.visible, self._flipped = "", False, []
 
     def _fail(self, error: Exception) -> None:
         if not self._runner.busy:
@@ -351,27 +356,7 @@ class EnhanceWidget(Panel):
         if not self._closed:
             super()._shut_down()
             _OPEN.discard(self)
-            self._watch()
+            self._depends.watch()
             self._source = None
             with suppress(RuntimeError):  # Qt may have destroyed the timer already
                 self._preview.release()
-
-
-def _shares_text(shown: Shown) -> str:
-    report, outcome = shown.report, shown.outcome
-    shares = outcome.shares or (report and (report["upper_percent"], report["lower_percent"]))
-    upper = "V (Naik-Murthy)" if shown.recipe.algorithm == "naik-murthy" else "U"
-    text = f"{upper} {shares[0]:.2f}%   L {shares[1]:.2f}%" if shares else "Measuring U and L…"
-    if outcome.estimate:
-        return f"Estimate from a coarse level: {text}"
-    return (
-        f"{text} (from a sample)" if not outcome.shares and report and "sampled" in report else text
-    )
-
-
-def _warm_up(progress: Progress) -> None:
-    """Compile or load the kernels while the user looks at the controls."""
-    image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8)
-    outcome = Session().run(Request((image,), -1, PRESETS["paper"]), progress)
-    figures(*outcome.counted[:2], SILENT)
-    warm_up_labels()

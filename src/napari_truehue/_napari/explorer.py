@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import FloatSpinBox
 from napari.utils import Colormap
 from qtpy.QtCore import QTimer
@@ -17,6 +18,7 @@ from .._pixels.work import Progress
 from .._preview.session import Outcome
 from . import inputs
 from .enhance import EnhanceWidget, open_widget
+from .outputs import role_of
 from .panel import Panel, note, row
 from .plots import ProbePlot, SharesPlot
 from .preview import Shown, shown_changed
@@ -86,6 +88,8 @@ class ExplorerWidget(Panel):
     def _enhance(self) -> None:
         widget: EnhanceWidget | None = open_widget(self._viewer)
         if widget is None:
+            if not hasattr(self._viewer, "window"):
+                raise ValueError("Open the Enhance widget first.")
             _, widget = self._viewer.window.add_plugin_dock_widget(
                 "napari-truehue", "Enhance", tabify=True
             )
@@ -117,7 +121,9 @@ class ExplorerWidget(Panel):
             self._runner.start(partial(_work, shown.outcome), partial(self._show, shown))
 
     def _show(self, shown: Shown, answer: tuple[list[GamutMaps], Shares]) -> None:
-        levels, self._shares = answer
+        last, (levels, self._shares) = self._shares, answer
+        if last is None or not np.array_equal(last.upper, self._shares.upper):
+            self._say("")  # what was said of the budget holds no more
         self._explored, outputs = shown, shown.outputs
         severity, onset, v, limit = zip(*levels, strict=True)
         unit: dict[str, Any] = {"contrast_limits": (0, 1)}
@@ -130,15 +136,18 @@ class ExplorerWidget(Panel):
             "limit": partial(outputs.labels, levels=limit, colours=_LIMIT_COLOURS, opacity=1),
         }
         for name, make in makers.items():
-            (make if self._switches[name].value else outputs.remove)(f"gamut {name}")
+            role = f"gamut {name}"
+            if self._switches[name].value:
+                make(role)
+            else:
+                for layer in [x for x in self._viewer.layers if role_of(x) == role]:
+                    self._viewer.layers.remove(layer)
         self._shares_plot.show(self._shares)
-        self.table.value = "   ".join(
+        self.table.value = f"{outputs.source.name}:  " + "   ".join(
             f"{k}\u00a0{v:.2f}%" for k, v in self._shares.table_row().items()
         )
         if shown.outcome.estimate:
             self._say("These shares are an estimate from a coarse level.")
-        elif "no result" in self.status.value:
-            self._say("")
 
     def _current(self) -> tuple[Shown, Shares]:
         shown = self._shown()

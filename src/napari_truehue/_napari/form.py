@@ -4,6 +4,7 @@ from typing import Any
 
 from magicgui.widgets import LineEdit
 
+from .._method import checks
 from .._method.channel import CHANNELS, ChannelSpec
 from .._model.recipe import CHOICES, USES_LAM, Recipe
 from .number import Number
@@ -32,6 +33,20 @@ def _numbers(text: str, name: str, example: str) -> tuple[float, ...]:
         return tuple(float(word) for word in text.replace(",", " ").replace(";", " ").split())
     except ValueError:
         raise ValueError(f"{name} is {text!r}; type numbers, such as {example}.") from None
+
+
+def range_box(name: str, owner: str) -> LineEdit:
+    box = LineEdit(
+        name=name,
+        tooltip=f"The values that mean black and white in {owner}, such as 0, 4095 for 12-bit "
+        "data. If empty, they follow from the file or the data type.",
+    )
+    box.native.setPlaceholderText("by data type")
+    return box
+
+
+def read_range(box: LineEdit) -> tuple[float, float] | None:
+    return checks.value_range(_numbers(box.value, box.name, "0, 4095") or None)
 
 
 class ColourForm:
@@ -74,20 +89,14 @@ class RecipeForm:
     def __init__(self, viewer: Any) -> None:
         self.target, self.colour = TargetForm(viewer), ColourForm()
         self.choices = {name: _choice(name) for name in CHOICES if name != "algorithm"}
-        self.value_range = LineEdit(
-            name="value_range",
-            tooltip="The values that mean black and white, such as 0, 4095 for 12-bit data. "
-            "If empty, they follow from the file or the data type.",
-        )
-        self.value_range.native.setPlaceholderText("by data type")
+        self.value_range = range_box("value_range", "the image")
         self.everyday = [*self.target.widgets, *self.colour.widgets]
         self.further = [*self.choices.values(), self.value_range]
 
     def read(self) -> Recipe:
-        value_range: Any = _numbers(self.value_range.value, "value_range", "0, 4095") or None
         return Recipe(
             target=self.target.read(),
-            value_range=value_range,
+            value_range=read_range(self.value_range),
             **self.colour.read(),
             **{name: box.value for name, box in self.choices.items()},
         )

@@ -1,14 +1,13 @@
 """The layers that are made from a source layer: placed over it, found again, and updated."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Image, Labels
-from napari.utils.colormaps import CyclicLabelColormap, label_colormap
+from napari.utils.colormaps import CyclicLabelColormap
 
 from .._pixels.arrays import AnyArray
 from .._pixels.scale import Scale
@@ -35,16 +34,6 @@ def label_colours(colours: Sequence[str]) -> Any:
     return CyclicLabelColormap(colors=["transparent", *colours])
 
 
-def warm_up_labels() -> None:
-    """Load what napari's first Labels layer needs, off the interface's thread.
-
-    No layer is made here: napari's registry of units breaks if two threads start it at once.
-    """
-    with suppress(ImportError):
-        import_module("pandas")
-    label_colormap()
-
-
 @contextmanager
 def selection_kept(viewer: Any) -> Iterator[None]:
     """A new layer would become the active one, and so the next run's input."""
@@ -65,12 +54,23 @@ class Outputs:
         self.viewer, self.source, self.axis = viewer, source, axis
 
     def find(self, role: str) -> Any:
-        made = ((layer, _MADE.get(layer)) for layer in self.viewer.layers)
-        return next((layer for layer, tag in made if tag == (ref(self.source), role)), None)
+        return self.made().get(role)
 
     def remove(self, role: str) -> None:
         if (layer := self.find(role)) is not None:
             self.viewer.layers.remove(layer)
+
+    def made(self) -> dict[str, Any]:
+        """Return the layers of the source that are in the viewer, by role."""
+        tags = ((layer, _MADE.get(layer)) for layer in self.viewer.layers)
+        return {tag[1]: layer for layer, tag in tags if tag and tag[0]() is self.source}
+
+    def realign(self) -> None:
+        """Follow a source that was moved."""
+        axes, shape = range(self.source.ndim), self.source.data.shape[: self.source.ndim]
+        for layer in self.made().values():
+            if layer.data.shape[: layer.ndim] == shape[-layer.ndim :]:
+                _move(layer, self.geometry(axes[-layer.ndim :]))
 
     def geometry(self, axes: Sequence[int] | None = None) -> dict[str, Any]:
         """Return what places a layer with some of the source's axes exactly over it."""
@@ -109,20 +109,29 @@ class Outputs:
     def image(self, role: str, levels: Sequence[AnyArray], scale: Scale, add: bool = True) -> Any:
         """Show pixels that are laid out as the source's are."""
         style = {} if self.source.rgb else {"colormap": self.source.colormap}
-        layer = self.put(
-            Image,
-            role,
-            levels,
-            self.geometry(),
-            add,
-            rgb=self.source.rgb,
-            **style,
-            contrast_limits=(scale.low, scale.high),
-        )
+        style |= {"rgb": self.source.rgb, "contrast_limits": (scale.low, scale.high)}
+        is_new = self.find(role) is None
+        layer = self.put(Image, role, levels, self.geometry(), add, **style)
+        if is_new and layer is not None:
+            self._keep_others_in_sight(layer)
         if layer is not None and layer.metadata.get("value_range") != (scale.low, scale.high):
             layer.metadata["value_range"] = scale.low, scale.high
             layer.contrast_limits_range = layer.contrast_limits = scale.low, scale.high
         return layer
+
+    def _keep_others_in_sight(self, layer: Any) -> None:
+        """Put a new image under masks and other channels, in the place of its source."""
+        layers = self.viewer.layers
+        top = place = layers.index(layer)
+        while (below := layers[place - 1]) is not self.source and (
+            not isinstance(below, Image) or below.blending == "additive"
+        ):
+            place -= 1
+        if place < top:
+            with selection_kept(self.viewer):
+                layers.move(top, place)
+        if self.source.blending == "additive":
+            layer.blending, self.source.visible = "additive", False
 
     def labels(
         self,
@@ -134,9 +143,14 @@ class Outputs:
     ) -> Any:
         """Show flags or small integers, one for each pixel."""
         levels = [level.view(np.uint8) for level in levels]  # wider labels are slower to draw
-        if add and self.find(role) is None:
+        old = self.find(role)
+        if add and old is None:
             style = {"opacity": 0.55, "colormap": label_colours(colours)} | style
-        layer = self.put(Labels, role, *self.per_pixel(levels), add, **style)
+        levels, geometry = self.per_pixel(levels)
+        if old is not None and _both_empty(old.data, levels[0]):  # as L mostly is
+            _move(old, geometry)
+            return old
+        layer = self.put(Labels, role, levels, geometry, add, **style)
         if layer is not None and layer.editable:
             layer.editable = False
         return layer
@@ -198,6 +212,11 @@ class Outputs:
             with selection_kept(self.viewer):
                 self.viewer.add_layer(copies[-1])
         return copies
+
+
+def _both_empty(old: AnyArray, new: AnyArray) -> bool:
+    loaded = isinstance(old, np.ndarray) and isinstance(new, np.ndarray)
+    return loaded and old.shape == new.shape and not (new.max() or old.max())
 
 
 def _move(layer: Any, geometry: dict[str, Any]) -> None:

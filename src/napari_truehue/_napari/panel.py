@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, ProgressBar, PushButton
-from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QFileDialog, QSizePolicy
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import QDockWidget, QFileDialog, QMainWindow, QScrollArea, QSizePolicy
+from superqt import QCollapsible
 
 from .jobs import Runner
 
@@ -16,17 +18,43 @@ _LOG = logging.getLogger("napari_truehue")
 
 
 class _Watcher(QObject):  # type: ignore[misc]
-    """Tells when napari takes a widget out of its dock, which does not destroy the widget."""
+    """Tells when napari takes a widget out of its dock, which does not destroy the widget.
+
+    It also makes the plugin's docks tabs of one another: stacked, they would not fit on a screen.
+    """
 
     def __init__(self, widget: Any, removed: Callable[[], None]) -> None:
         super().__init__(widget)
         self._removed = removed
         widget.installEventFilter(self)
+        widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed
 
     def eventFilter(self, widget: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.ParentChange and widget.parent() is None:
-            self._removed()
+        if event.type() == QEvent.Type.ParentChange:
+            if widget.parent() is None:
+                self._removed()
+            else:
+                timer = QTimer(self, singleShot=True)
+                timer.timeout.connect(self._join_tabs)
+                timer.start(0)
         return False
+
+    def _join_tabs(self) -> None:
+        dock = _dock_of(self.parent())
+        if dock is not None and isinstance(window := dock.parent(), QMainWindow):
+            for other in (_dock_of(each.parent()) for each in window.findChildren(_Watcher)):
+                if other not in (None, dock) and not (other.isFloating() or other.isHidden()):
+                    if other not in window.tabifiedDockWidgets(dock):
+                        window.tabifyDockWidget(other, dock)
+                        dock.raise_()
+                    break
+        self.parent().setMinimumHeight(0)
+
+
+def _dock_of(widget: Any) -> Any:
+    while widget is not None and not isinstance(widget, QDockWidget):
+        widget = widget.parent()
+    return widget
 
 
 class Panel(Container[Any]):
@@ -136,8 +164,26 @@ class Panel(Container[Any]):
 
 def align_labels(container: Container[Any]) -> None:
     """magicgui measures labels before napari's larger font applies, which leaves them ragged."""
-    for labelled in filter(None, (widget._labeled_widget() for widget in container)):
-        labelled.label_width = round(labelled.label_width * 1.3)
+    rows = [row for widget in container if (row := widget._labeled_widget()) is not None]
+    metrics = container.native.fontMetrics()
+    widest = max((metrics.horizontalAdvance(row._label_widget.value) for row in rows), default=0)
+    for labelled in rows:
+        labelled.label_width = round(1.3 * widest)
+
+
+def fold(contents: Container[Any], tooltip: str) -> Any:
+    """Return a section that is folded away, and that scrolls where the dock is too low for it."""
+    align_labels(contents)
+    scroll = QScrollArea(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
+    scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    scroll.setWidget(contents.native)
+    section = QCollapsible("▸ More", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    section.toggled.connect(lambda on: section.setText("▾ Less" if on else "▸ More"))
+    section.setToolTip(tooltip)
+    section.addWidget(scroll)
+    for owner in (section, section.content(), contents.native):
+        owner.layout().setContentsMargins(0, 0, 0, 0)
+    return section
 
 
 def note(name: str, tooltip: str) -> Label:

@@ -163,6 +163,7 @@ class SharesPlot(_Canvas):
         super().__init__("U and L in percent of the counted pixels. Drag the line to set lam.", 130)
         plot = self._plot(0)
         plot.setXRange(0, 1, padding=0.03)
+        self._axes = plot
         self._key({"U (%)": _BLUE, "L (%), against lam": _ORANGE}, 1)
         self.upper = plot.plot(pen=pg.mkPen(_BLUE, width=2))
         self.lower = plot.plot(pen=pg.mkPen(_ORANGE, width=2))
@@ -173,6 +174,7 @@ class SharesPlot(_Canvas):
     def show(self, shares: Shares | None) -> None:
         self.upper.setData(*((LAMS, shares.upper) if shares else ([], [])))
         self.lower.setData(*((LAMS, shares.lower) if shares else ([], [])))
+        self._axes.setYRange(0, max(shares.upper[-1], shares.lower[0], 0.1) if shares else 1)
 
     def set_lam(self, lam: float) -> None:
         if not self.marker.moving:

@@ -91,10 +91,13 @@ class Preview:
             shown.report = shown.report or last.report
         else:
             self.uncover(refresh=False)
-            results = [run.result for run in outcome.runs]
-            outputs.image(
-                ROLES[0], [r.image for r in results], outcome.counted.plan.painter.scale, add
+            results, scale = (
+                [run.result for run in outcome.runs],
+                outcome.counted.plan.painter.scale,
             )
+            layer = outputs.image(ROLES[0], [r.image for r in results], scale, add)
+            if add and not layer.visible:
+                layer.visible = True
             outputs.labels(ROLES[1], [r.upper for r in results], [UPPER_COLOUR], add)
             outputs.labels(ROLES[2], [r.lower for r in results], [LOWER_COLOUR], add)
         self.shown = shown

@@ -17,7 +17,7 @@ from .._pixels.source import MemorySource, load_source
 from .._pixels.work import Progress
 from .._version import __version__
 from . import inputs
-from .form import ColourForm, show_only
+from .form import ColourForm, range_box, read_range, show_only
 from .number import Number
 from .outputs import LOWER_COLOUR, UPPER_COLOUR, Outputs, role_of
 from .panel import Panel, menu
@@ -50,7 +50,10 @@ class RecolourWidget(Panel):
         self.run = self._button(
             "run", "Recolour", "Add or update the result and its masks.", self._start
         )
-        self.extend([self.image, self.intensity, self.clip_limit, *self._colour.widgets, self.run])
+        self.value_range = range_box("value_range", "the image")
+        self.intensity_range = range_box("intensity_range", "the grey layer")
+        self.extend([self.image, self.value_range, self.intensity, self.intensity_range])
+        self.extend([self.clip_limit, *self._colour.widgets, self.run])
         self._add_wide(self._busy_row, self.status)
         for control in (self.intensity, *self._colour.widgets):
             self._on_change(control, self._show_controls)
@@ -62,7 +65,7 @@ class RecolourWidget(Panel):
 
     def _images(self, rgb: bool) -> list[tuple[str, Any]]:
         images = (layer for layer in self._viewer.layers if isinstance(layer, Image))
-        return [(x.name, x) for x in images if x.rgb == rgb and role_of(x) != "recoloured"]
+        return [(x.name, x) for x in images if x.rgb == rgb and role_of(x) in (None, "enhanced")]
 
     def _colour_layers(self, _: object) -> list[tuple[str, Any]]:
         return self._images(rgb=True)
@@ -73,6 +76,7 @@ class RecolourWidget(Panel):
     def _show_controls(self) -> None:
         show_only(self._colour.applicable(), self._colour.widgets)
         self.clip_limit.visible = self.intensity.value is None
+        self.intensity_range.visible = self.intensity.value is not None
 
     def _follow_selection(self, _: object = None) -> None:
         self.image.reset_choices()
@@ -90,14 +94,16 @@ class RecolourWidget(Panel):
         layer, grey = self.image.value, self.intensity.value
         if layer is None:
             raise ValueError("Open an RGB image to recolour.")
-        recipe = Recipe(**self._colour.read(), value_range=inputs.stated_range(layer))
+        value_range = read_range(self.value_range) or inputs.stated_range(layer)
+        recipe = Recipe(**self._colour.read(), value_range=value_range)
         data = inputs.levels_of(layer)[0]
         if is_lazy(data) and math.prod(data.shape[:-1]) > 8 * inputs.WHOLE_PIXELS:
             raise ValueError(f"'{layer.name}' is too large to recolour in memory; crop it first.")
         if grey is None:
             intensity = partial(_clahe, recipe, self.clip_limit.value)
         else:
-            intensity = partial(_grey, inputs.levels_of(grey)[0], inputs.stated_range(grey))
+            own_range = read_range(self.intensity_range) or inputs.stated_range(grey)
+            intensity = partial(_grey, inputs.levels_of(grey)[0], own_range)
         self._working_on = layer, grey
         self._runner.start(
             partial(_work, data, recipe, intensity),

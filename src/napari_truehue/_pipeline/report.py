@@ -29,6 +29,7 @@ class _Sums:
     stored: Array  # pixels on each level of the stored image
     sets: Array = field(default_factory=lambda: np.zeros(6, np.int64))  # U, L, U1, U0, L0, V
     change: ColourChange = field(default_factory=ColourChange)
+    levels: int = 0  # the sum of the targets
 
 
 def _add_up(plan: Plan, tiles: Iterable[Tile]) -> _Sums:
@@ -38,6 +39,7 @@ def _add_up(plan: Plan, tiles: Iterable[Tile]) -> _Sums:
     for tile, out in plan.rendered(tiles):
         before, targets, _ = painter.inputs(tile.data, out.intensity, out.mask)
         after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
+        sums.levels += int((out.intensity * out.mask).sum(dtype=np.int64))
         sums.change.add(before, after, scale.span, out.mask)
         values = colouring.channel.mean(after)[out.mask] * (scale.top / scale.span)
         sums.stored += level_counts(values, scale.top)
@@ -93,24 +95,31 @@ def figures(source: Source, plan: Plan, progress: Progress) -> dict[str, Any]:
     if isinstance(source, MemorySource) or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         return measure(source, plan, progress).to_dict()
     sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(plan.mappings)))
-    values: dict[str, Any] = measure(sampled, plan, progress, ties=False).to_dict()
+    values: dict[str, Any] = measure(sampled, plan, progress, whole=False).to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
     return values | {"sampled": True}
 
 
-def measure(source: Source, plan: Plan, progress: Progress, ties: bool = True) -> Report:
+def measure(source: Source, plan: Plan, progress: Progress, whole: bool = True) -> Report:
     sets, change, misplaced, untied = np.zeros(6, np.int64), ColourChange(), 0.0, 0
     for mapping, part in progress.each(plan.mappings):
         work = partial(_add_up, replace(plan, mappings=[mapping]))
-        stored = np.zeros(plan.painter.scale.top + 1, np.int64)
+        stored, levels = np.zeros(plan.painter.scale.top + 1, np.int64), 0
         for sums in source.scan(work, mapping.planes, part.part(0, 0.7), plan.halo):
             stored += sums.stored
+            levels += sums.levels
             sets += sums.sets
             change.merge(sums.change)
+        achieved = mapping.achieved
+        if whole and achieved is not None and levels != achieved @ np.arange(len(achieved)):
+            raise ValueError(
+                "image was changed after it was enhanced, so the report cannot be computed; "
+                "read the report first, or enhance a copy."
+            )
         if mapping.target is not None:
             misplaced += histogram_error(stored, mapping.target) * int(stored.sum())
-        if ties:
+        if whole:
             untied += _untied(source, mapping, part.part(0.7, 1))
     counted = max(change.pixels, 1)
     upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()

@@ -14,8 +14,8 @@ from .._method.ordering import Keying
 from .._method.tone import Tone
 from .._model.recipe import Recipe
 from .._model.result import Curve, Result
-from .._pixels.arrays import AnyArray, Array
-from .._pixels.axes import ChannelAxis
+from .._pixels.arrays import AnyArray, Array, as_array
+from .._pixels.axes import ChannelAxis, laid_out_alike
 from .._pixels.scale import Scale
 from .._pixels.source import MemorySource, Source, open_source
 from .._pixels.work import SILENT, Progress
@@ -92,7 +92,8 @@ def finish(
 
         arrays = lazy_arrays(source, plan)
     progress(1)
-    curve = Curve(tuple(each.tone for each in mappings), plan.painter.scale, recipe, _apply_curve)
+    tones, layout = tuple(each.tone for each in mappings), (source.array.shape, source.axis)
+    curve = Curve(tones, plan.painter.scale, recipe, layout, _apply_curve)
     return Run(source, plan, Result(*arrays, curve, recipe, partial(measure, source, plan, SILENT)))
 
 
@@ -147,6 +148,13 @@ def _apply_curve(
     value_range: tuple[float, float] | None,
     progress: Progress,
 ) -> Result:
+    image, (shape, axis) = as_array(image, "image"), curve._layout
+    if (
+        isinstance(channel_axis, str)
+        and channel_axis == "auto"
+        and laid_out_alike(image.shape, shape)
+    ):
+        channel_axis = axis
     source, first = open_source(image, channel_axis), curve._scale
     value_range = checks.value_range(value_range)
     same_kind = (

@@ -29,7 +29,7 @@ def as_array(value: object, name: str) -> AnyArray:
         raise TypeError(f"{name} is a pyramid; choose a level, such as {name}[0].")
     if is_lazy(value) or isinstance(value, np.ma.MaskedArray):
         return value
-    advice = "pass an array of numbers (read_image opens a file)"
+    advice = "pass an array of numbers (for a file, read_image(path).data)"
     try:
         array = np.asarray(value)
     except ValueError:

@@ -35,6 +35,11 @@ def find_channel_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int 
     return int(channel_axis) % len(shape)
 
 
+def laid_out_alike(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
+    """Tell whether two shapes have the same short axes, among which any colour axis is."""
+    return [min(size, _FEW) for size in one] == [min(size, _FEW) for size in other]
+
+
 def _guess(shape: tuple[int, ...]) -> int | None:
     last = len(shape) - 1
     if last == 1:

@@ -98,8 +98,10 @@ def _limits(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 
 def check_dtype(dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "iuf":
-        raise TypeError(f"image has dtype {dtype}; convert it to an integer or float dtype.")
+    if dtype.kind not in "iuf" or dtype.itemsize > 8:
+        raise TypeError(
+            f"image has dtype {dtype}; convert it to integers or floats of 8 to 64 bits."
+        )
 
 
 def settle_scale(

@@ -26,24 +26,26 @@ def wait(milliseconds, until=None):
 
 
 def measure(layers, control, values):
-    arrived, first, last, stalls = [], [], [], []
+    drawn, arrived, first, exact, stalls = [], [], [], [], []
 
-    def note(_):
-        arrived.append(time.perf_counter())
+    def note(event):
+        (drawn if event.type == "set_data" else arrived).append(time.perf_counter())
 
-    for layer in layers[1:]:
-        layer.events.data.connect(note)
+    emitters = [layers["x enhanced"].events.set_data, *(layer.events.data for layer in layers[1:])]
+    for emitter in emitters:
+        emitter.connect(note)
     for value in values * 8:
+        drawn.clear()
         arrived.clear()
         start = time.perf_counter()
         control.value = value
         stalls.append(max(time.perf_counter() - start, wait(60_000, lambda: arrived)))
-        first.append(arrived[0] - start)
-        last.append(arrived[-1] - start)
+        first.append(drawn[0] - start)
+        exact.append(arrived[-1] - start)
         stalls.append(wait(400))  # the next change then interrupts the report
-    for layer in layers[1:]:
-        layer.events.data.disconnect(note)
-    figures = statistics.median(first), max(first), statistics.median(last), max(stalls)
+    for emitter in emitters:
+        emitter.disconnect(note)
+    figures = statistics.median(first), max(first), statistics.median(exact), max(stalls)
     return [f"{1000 * seconds:.0f} ms" for seconds in figures]
 
 
@@ -67,7 +69,7 @@ def main():
         [name, *measure(viewer.layers, control()[0] if callable(control) else control, values)]
         for name, (control, values) in changes.items()
     ]
-    header = ["Change", "Enhanced layer", "Slowest of 16", "Masks too", "Longest pause"]
+    header = ["Change", "New pixels", "Slowest of 16", "Exact, with masks", "Longest pause"]
     print_table(header, rows)
     viewer.close()
 

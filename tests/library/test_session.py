@@ -13,8 +13,9 @@ from napari_truehue._pipeline import stages
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._preview import session
 from napari_truehue._preview.fingerprint import fingerprint
+from napari_truehue._preview.first_look import View
 from napari_truehue._preview.regions import LabelledRegion, OutlinedRegion
-from napari_truehue._preview.session import Request, Session, View
+from napari_truehue._preview.session import Request, Session
 
 
 @pytest.fixture
@@ -65,15 +66,20 @@ def test_the_fingerprint_sees_one_byte_and_a_flip(rng):
     assert len(set(seen)) == len(seen)
 
 
-def test_the_frame_in_view_comes_first(photo, monkeypatch):
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("mode", ["shared", "frame"])
+def test_the_frame_in_view_comes_first(photo, monkeypatch, ordered, mode):
     monkeypatch.setattr(session, "QUICK_PIXELS", 1000)
     stack, patches = np.stack([photo, photo // 2, photo[::-1]]), []
-    request = Request((stack,), -1, th.Recipe(), view=View((1,), range(10, 90), range(210)))
-    result = Session().run(request, SILENT, patches.append).counted.result
+    view, cache = View((1,), range(10, 90), range(210)), Session()
+    if ordered:
+        cache.run(Request((stack,), -1, th.Recipe(target=th.Uniform(), stack=mode)), SILENT)
+    request = Request((stack,), -1, th.Recipe(stack=mode), view=view)
+    result = cache.run(request, SILENT, patches.append).counted.result
     (patch,) = patches
     assert patch.index == np.s_[1, 10:90, 0:210]
     assert abs(patch.arrays.image.astype(int) - result.image[patch.index]).mean() < 0.5
-    assert_same(result, th.enhance(stack))
+    assert_same(result, th.enhance(stack, stack=mode))
 
 
 def test_a_pyramid_looks_alike_at_every_zoom_and_can_be_exact():

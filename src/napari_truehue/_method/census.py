@@ -60,6 +60,11 @@ class Census:
         keyed = partial(_on_keys, self.keying, work)
         return self.source.scan(keyed, self.planes, progress, self.keying.halo)
 
+    def shortlisted(self, shortlist: list[KeyTile | Runs]) -> "Census":
+        census = replace(self, shortlist=shortlist)
+        vars(census)["histogram"] = self.histogram  # as cached
+        return census
+
     def without_keys(self) -> "Census":
         return replace(self, key_tiles=None)
 

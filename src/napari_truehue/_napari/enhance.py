@@ -47,7 +47,7 @@ class EnhanceWidget(Panel):
         self._flipped: list[tuple[Any, bool]] = []  # by "show original", with what they were
         self._mask_of: WeakKeyDictionary[Any, ref[Any]] = WeakKeyDictionary()
         self._form = RecipeForm(self._viewer)
-        self._preview = Preview(self._runner, self._new_runner(), self._describe)
+        self._preview = Preview(self._runner, self._new_runner(patient=True), self._describe)
         self._plot = HistogramPlot(self._end_dragged, self._drawn)
         self._actions = Actions(self)
         self._build()

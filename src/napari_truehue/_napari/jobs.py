@@ -1,6 +1,7 @@
 """Work on a background thread, of which only the newest counts."""
 
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -11,6 +12,8 @@ from qtpy.QtCore import QObject, Qt, Signal
 from .._pixels.work import Progress
 
 Value = TypeVar("Value")
+#: Between reports of progress. A quick job makes none, so no bar flickers.
+_PROGRESS_SECONDS = 0.15
 
 
 class _StaleError(Exception):
@@ -37,8 +40,11 @@ class Runner:
         self,
         failed: Callable[[Exception], None],
         progressed: Callable[[float], None] = lambda fraction: None,
+        *,
+        patient: bool = False,
     ) -> None:
-        self._failed, self._progressed = failed, progressed
+        """A `patient` runner takes one thread, and so stays out of the way of the others."""
+        self._failed, self._progressed, self._patient = failed, progressed, patient
         self._mailbox = _Mailbox()
         self._lock = threading.Lock()
         self._generation = 0
@@ -77,18 +83,19 @@ class Runner:
     def _do(
         self, generation: int, work: Callable[[Progress], Any], done: Callable[[Any], None]
     ) -> None:
-        shown = 0
+        shown = time.monotonic()
 
         def report(step: int, steps: int) -> None:
             nonlocal shown
             if generation != self._generation or not threading.main_thread().is_alive():
                 raise _StaleError
-            if step - shown >= steps / 25:
-                shown = step
+            if (now := time.monotonic()) - shown >= _PROGRESS_SECONDS:
+                shown = now
                 self._post(generation, self._progressed, step / steps)
 
         try:
-            self._post(generation, partial(self._finish, done), work(Progress(report)))
+            answer = work(Progress(report, alone=self._patient))
+            self._post(generation, partial(self._finish, done), answer)
         except _StaleError:
             pass
         except Exception as error:

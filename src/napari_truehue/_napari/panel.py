@@ -81,8 +81,9 @@ class Panel(Container[Any]):
         self._watcher = _Watcher(self.native, self._shut_down)
         self.native.destroyed.connect(lambda: self._shut_down())
 
-    def _new_runner(self, *, shows_progress: bool = False) -> Runner:
-        runner = Runner(self._fail, self._show_progress) if shows_progress else Runner(self._fail)
+    def _new_runner(self, *, shows_progress: bool = False, patient: bool = False) -> Runner:
+        progressed = self._show_progress if shows_progress else lambda _: None
+        runner = Runner(self._fail, progressed, patient=patient)
         self._runners.append(runner)
         return runner
 

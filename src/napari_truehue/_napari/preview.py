@@ -15,7 +15,8 @@ from .._pipeline.report import figures
 from .._pixels.arrays import Array
 from .._pixels.axes import channels_last
 from .._pixels.work import Progress
-from .._preview.session import QUICK_PIXELS, Outcome, Patch, Request, Session
+from .._preview.first_look import Patch
+from .._preview.session import QUICK_PIXELS, Outcome, Request, Session
 from .._version import __version__
 from .jobs import Runner
 from .outputs import LOWER_COLOUR, UPPER_COLOUR, Outputs

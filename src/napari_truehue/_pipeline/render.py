@@ -14,6 +14,7 @@ from .._pixels.arrays import Array
 from .._pixels.scale import Scale
 from .._pixels.source import Plane
 from .._pixels.tiles import Tile, rgb_values, store_colours
+from .._pixels.work import Progress, share_each
 from .mapping import Lookup, Mapping
 
 
@@ -94,12 +95,19 @@ class Plan:
     def _by_plane(self) -> dict[Plane, Mapping]:
         return {plane: mapping for mapping in self.mappings for plane in mapping.planes}
 
-    def render(self, window: Tile) -> Arrays:
-        """Compute every output for a window."""
+    def render(self, window: Tile, progress: Progress | None = None) -> Arrays:
+        """Compute every output for a window: given `progress`, on all threads."""
         out = Arrays.empty(window.shape, window.window.shape[-1], self.painter.scale)
         lookup = self._by_plane[window.plane].lookup()
-        for tile in window.split():
+
+        def fill(tile: Tile) -> None:
             self._fill(tile, lookup, out.at(tile.within(window.corner)))
+
+        if progress:
+            share_each(fill, list(window.split()), progress)
+        else:  # dask has threads of its own
+            for tile in window.split():
+                fill(tile)
         return out
 
     def _fill(self, tile: Tile, lookup: Lookup, out: Arrays) -> None:

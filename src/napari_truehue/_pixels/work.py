@@ -21,6 +21,8 @@ class Progress:
     callback: ProgressCallback | None = None
     start: float = 0.0
     stop: float = 1.0
+    #: The job keeps to the caller's thread.
+    alone: bool = False
 
     def __post_init__(self) -> None:
         if self.callback is not None and not callable(self.callback):
@@ -34,7 +36,7 @@ class Progress:
             self.callback(int(_STEPS * self._at(fraction) + 1e-6), _STEPS)
 
     def part(self, start: float, stop: float) -> "Progress":
-        return Progress(self.callback, self._at(start), self._at(stop))
+        return Progress(self.callback, self._at(start), self._at(stop), self.alone)
 
     def each(self, items: Sequence[Item]) -> Iterator[tuple[Item, "Progress"]]:
         """Give each item an equal part."""
@@ -80,7 +82,7 @@ def share(
             raise
 
     helpers = min(thread_count(), len(items)) - 1
-    if helpers < 1:
+    if helpers < 1 or progress.alone:
         return [run(progress)]
     with ThreadPoolExecutor(helpers, "truehue") as pool:
         futures = [pool.submit(run, SILENT) for _ in range(helpers)]

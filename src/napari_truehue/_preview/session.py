@@ -13,8 +13,6 @@ from .._method.reference import Reference
 from .._method.targets import Mixed
 from .._model.recipe import Recipe
 from .._pipeline import stages
-from .._pipeline.mapping import estimate_tone, follow
-from .._pipeline.render import Arrays
 from .._pipeline.stages import Run
 from .._pixels.arrays import AnyArray
 from .._pixels.axes import ChannelAxis
@@ -23,24 +21,17 @@ from .._pixels.scale import Scale
 from .._pixels.source import MemorySource, Source, open_source
 from .._pixels.work import SILENT, Progress
 from .fingerprint import fingerprint
+from .first_look import Patch, View, first_look
 from .regions import Region
 
 Value = TypeVar("Value")
 
 #: An estimate comes from the finest coarse level with no more pixels than this.
 ESTIMATE_PIXELS = 1 << 22
-#: Above this many pixels, the part in view is shown before the whole is ready.
+#: Above this many pixels, the part in view is shown before the whole is ready;
+#: above half as many, if the pixels have to be ordered again.
 QUICK_PIXELS = 1 << 24
 _VIEW_TILE = 512
-
-
-@dataclass(frozen=True)
-class View:
-    """The part of an image that is on screen."""
-
-    plane: tuple[int, ...]
-    rows: range
-    columns: range
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +43,6 @@ class Request:
     #: For a pyramid: count the finest level instead of a coarse one.
     exact: bool = False
     view: View | None = None
-
-
-@dataclass(frozen=True)
-class Patch:
-    """A first look at the part in view, along the tone curve."""
-
-    index: tuple[int | slice, ...]
-    arrays: Arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +65,10 @@ class Session:
 
     def __init__(self) -> None:
         self._stages: dict[str, tuple[object, Any]] = {}
+
+    def _kept(self, name: str, key: object) -> Any:
+        own_key, value = self._stages.get(name, (None, None))
+        return value if own_key == key else None
 
     def _stage(self, name: str, key: object, make: Callable[[], Value]) -> Value:
         if name not in self._stages or self._stages[name][0] != key:
@@ -111,17 +98,20 @@ class Session:
             "scale", key, lambda: source.scale(recipe.value_range, progress.part(0, 0.05))
         )
         notes = [text for text in (note, _reference_note(recipe, progress.part(0.05, 0.1))) if text]
-        key = key, recipe._counting, recipe.ordering, recipe.stack
+        order_key = key, recipe._counting, recipe.ordering, recipe.stack
+        key = order_key, recipe.target, recipe.outside
+        whole_key = key, recipe.algorithm, recipe.lam
+        view, known = request.view, self._kept("order", order_key)
+        is_new = self._kept("outcome", whole_key) is None
+        plain = isinstance(source, MemorySource) and len(pyramid) == 1
+        if show and view and is_new and plain and _worth_a_look(source, view, known is not None):
+            assert isinstance(source, MemorySource)
+            show(first_look(source, scale, recipe, view, known, progress.part(0.1, 0.1)))
         censuses = self._stage(
             "order",
-            key,
+            order_key,
             lambda: stages.count(source, scale, recipe, progress.part(0.1, 0.5), highlights=True),
         )
-        key = key, recipe.target, recipe.outside
-        last = self._stages.get("outcome")
-        whole_key = key, recipe.algorithm, recipe.lam
-        if show and request.view and len(pyramid) == 1 and not (last and last[0] == whole_key):
-            _show_view(source, censuses, recipe, request.view, show)
 
         def outcome() -> Outcome:
             mappings, found = self._stage(
@@ -164,22 +154,12 @@ def _reference_note(recipe: Recipe, progress: Progress) -> str | None:
     return target._count(recipe._counting, progress)[1] if isinstance(target, Reference) else None
 
 
-def _show_view(
-    source: Source,
-    censuses: list[Census],
-    recipe: Recipe,
-    view: View,
-    show: Callable[[Patch], None],
-) -> None:
+def _worth_a_look(source: Source, view: View, ordered: bool) -> bool:
+    """Tell whether a first look would come well before the exact result."""
     total, seen = math.prod(source.shape), len(view.rows) * len(view.columns)
-    if not isinstance(source, MemorySource) or total <= QUICK_PIXELS or not 0 < seen <= total / 2:
-        return
-    census = next(census for census in censuses if view.plane in census.planes)
-    keying = replace(census.keying, strict=False)
-    tone = estimate_tone(census.histogram, keying, recipe)
-    plan = stages.make_plan([follow(tone, [view.plane], keying, recipe.outside)], recipe)
-    tile = replace(source.tiles([view.plane])[0], rows=view.rows, columns=view.columns)
-    show(Patch(tile.index, plan.render(tile)))
+    if ordered:
+        return total > QUICK_PIXELS and 0 < seen <= total / 2
+    return total > QUICK_PIXELS / 2 and seen > 0
 
 
 def _pyramid_runs(

@@ -23,10 +23,7 @@ class Runs(NamedTuple):
     places: Array  # row << 32 | column << 16 | length
     start: int
     stride: int
-
-    @property
-    def pixels(self) -> int:
-        return int((self.places & 0xFFFF).sum())
+    pixels: int  # in the whole tile
 
     def near(self, table: Array, shift: int) -> "Runs":
         """Stand in for the tile, with any table that is in doubt about no other pixels."""
@@ -53,7 +50,7 @@ class KeyTile(NamedTuple):
     def _listed(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
         keys, places = np.empty((2, self.major.size), np.int64)
         count = _list(self.major, self.minor, shift, table, levels, counted, keys, places)
-        return Runs(keys[:count], places[:count], self.start, self.stride)
+        return Runs(keys[:count], places[:count], self.start, self.stride, self.major.size)
 
     def level_uncounted(self, tones: Array, shift: int, levels: Array) -> None:
         """Give the pixels that are not counted the level `tones[g >> shift]`."""
@@ -86,12 +83,12 @@ class Thresholds:
     def below(self, runs: Runs, table: Array, shift: int) -> Array:
         """Count the points at or below the first pixel of each run."""
         counts = np.empty(len(runs.keys), np.int32)
-        _search(*runs, shift, table, self.keys, self.positions, counts)
+        _search(*runs[:4], shift, table, self.keys, self.positions, counts)
         return counts
 
     def level_runs(self, runs: Runs, table: Array, shift: int, levels: Array) -> None:
         """Write the levels of listed pixels into those of their tile."""
-        _fill(*runs, self.below(runs, table, shift), self.keys, self.positions, levels)
+        _fill(*runs[:4], self.below(runs, table, shift), self.keys, self.positions, levels)
 
 
 @kernel
@@ -225,7 +222,7 @@ def _follow_tones(major: Array, shift: int, tones: Array, levels: Array) -> None
 @kernel
 def mark(
     wanted: Array, places: Array, start: int, stride: int, counts: Array,
-    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array, drop: int,
+    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array, drops: Array,
     marks: Array, owners: Array,
 ) -> int:  # fmt: skip
     """List the pixels that lie in an interval: their marks on a ruler, and their intervals."""
@@ -238,7 +235,7 @@ def mark(
             i, slot = np.uint64(max(below - 1, 0)), np.uint64(count)
             inside = (below > 0) & (key <= high[i]) & (position <= last[i])
             own, offset = base[i] + (key - low[i]) * per_key[i], position - first[i]
-            positional = per_key[i] > 1
+            positional, drop = per_key[i] > 1, drops[i]
             marks[slot], owners[slot] = own + (offset >> drop) * positional, i
             count += inside
             if some > 1 and inside:

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._pixels.arrays import Array, frozen
+from .._pixels.arrays import Array, aligned_rows, frozen
 from .._pixels.scale import Scale
 from .._pixels.tiles import Tile, rgb_values
 from .background import Foreground
@@ -29,7 +29,7 @@ BETA = np.float32(0.1)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _LARGEST_OFFSET = 0.034
 #: Buckets to aim for in the first count. More leave fewer pixels to refine, but miss the cache.
-_BUCKETS = 1 << 19
+_BUCKETS, _SLIDE_BUCKETS, _DEEP_BUCKETS = 1 << 18, 1 << 19, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ class Keying:
         """Slots on each side of d = 0, which has its own because flat areas share it."""
         if not self.strict or self.shift:
             return 0
-        return min(_BUCKETS, self.pixels // 4) // self.bins // 2
+        usual = _SLIDE_BUCKETS if self.pixels > 1 << 27 else _BUCKETS
+        wanted = _DEEP_BUCKETS if self.scale.top > 4095 else usual
+        return min(wanted, self.pixels // 4) // self.bins // 2
 
     @property
     def slots(self) -> int:
@@ -75,14 +77,14 @@ class Keying:
         """Order one tile, into `buffer` (two int32 for each pixel) if one is given."""
         grown = tile.grown(self.halo)
         values, valid = rgb_values(grown.data, self.scale)
-        keys = np.empty(grown.shape, np.int32)
-        _keys(self.scale.levels(values).reshape(-1), *self.channel.integers, keys.reshape(-1))
-        offsets = np.zeros(grown.shape, np.float32)
-        flat = (keys[0] == keys[0, 0]).all() and keys.min() == keys.max()
-        if self.strict and not flat:
-            _offsets(keys, offsets)
+        core, (height, width) = tile.within(grown.corner), grown.shape
+        keys, offsets = aligned_rows(grown.shape, np.int32), aligned_rows(grown.shape, np.float32)
+        _keys(self.scale.levels(values).reshape(height, -1), *self.channel.integers, keys)
+        if self.strict and any(np.ptp(rows) for rows in (keys[0, :width], keys[:, :width])):
+            _offsets(keys, width, core[0].start, core[0].stop, offsets)
+        else:
+            offsets.fill(0)
 
-        core = tile.within(grown.corner)
         chosen = tile.mask
         if valid is not None:
             chosen = valid[core] if chosen is None else chosen & valid[core]
@@ -129,8 +131,10 @@ def _minor_of(offsets: Array) -> Array:
 
 @kernel
 def _keys(rgb: Array, red: int, green: int, blue: int, out: Array) -> None:
-    for i in range(out.size):
-        out[i] = red * rgb[3 * i] + green * rgb[3 * i + 1] + blue * rgb[3 * i + 2]
+    for y in range(len(rgb)):
+        w, g = rgb[y], out[y]
+        for x in range(w.size // 3):
+            g[x] = red * w[3 * x] + green * w[3 * x + 1] + blue * w[3 * x + 2]
 
 
 @inline
@@ -141,17 +145,22 @@ def _pull(key_step: int, offset_step: np.float32) -> np.float32:
 
 
 @kernel
-def _offsets(keys: Array, d: Array) -> None:
-    """Run the K steps in place on a zeroed `d`.
+def _offsets(keys: Array, width: int, top: int, bottom: int, d: Array) -> None:
+    """Run the K steps in `d`, as far as the rows from `top` to before `bottom` need them.
 
     Step k trails step k - 1 by one row, so only a few rows are in use at a time.
     """
-    height, width = keys.shape
-    across = np.zeros(width + 1, np.float32)
-    down = np.zeros((STEPS, 2, width), np.float32)
+    height, padded = keys.shape
+    across = np.zeros(padded + 8, np.float32)[7:]  # aligned from its second item on
+    down = np.zeros((STEPS, 2, padded), np.float32)
+    d[0] = 0
     for front in range(height + STEPS - 1):
+        if front + 1 < height:
+            d[front + 1] = 0
         for step in range(max(0, front - height + 1), min(STEPS, front + 1)):
             y = front - step
+            if y < top - (STEPS - step) or y >= bottom + (STEPS - 1 - step):
+                continue
             g, row = keys[y], d[y]
             above, below = down[step, y & 1], down[step, (y + 1) & 1]
             g_right, row_right, right = g[1:], row[1:], across[1:]

@@ -118,7 +118,7 @@ class _Ruler:
     last: Array
     per_key: Array  # the marks that one key takes up; 1 where positions are left out
     base: Array  # the first mark of each interval, and the end of the last
-    drop: int  # the low bits of a position that are left out
+    drops: Array  # the low bits of a position that are left out
     buckets: int
     shift: int
 
@@ -131,8 +131,8 @@ class _Ruler:
             if (size := runs.pixels) > marks.size:
                 marks, owners = np.empty(size, np.int64), np.empty(size, np.uint16)
             count = mark(
-                *runs, self.starts.below(runs, table, self.shift), self.starts.keys,
-                self.starts.positions, self.high, self.last, self.per_key, self.base, self.drop,
+                *runs[:4], self.starts.below(runs, table, self.shift), self.starts.keys,
+                self.starts.positions, self.high, self.last, self.per_key, self.base, self.drops,
                 marks, owners,
             )  # fmt: skip
             yield marks[:count], owners[:count]
@@ -148,10 +148,11 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     by_position, spans = (widths == 1) | (gather and split_ties), intervals.last - intervals.first
     # Without its low bits, a position still settles nearly every tie in this pass.
     drop = max(0, int((widths * (by_position * spans + 1.0)).sum()).bit_length() - MARK_BITS)
-    per_key = np.where(by_position, (spans >> drop) + 1, 1)
+    drops = np.where(widths > 1, drop, 0)  # a flat area's ties need every bit
+    per_key = np.where(by_position, (spans >> drops) + 1, 1)
     ruler = _Ruler(
         Thresholds(intervals.low, intervals.first), intervals.high, intervals.last, per_key,
-        np.concatenate([[0], np.cumsum(widths * per_key)]), drop,
+        np.concatenate([[0], np.cumsum(widths * per_key)]), drops,
         int(keys.occupied[-1]) + 1, keys.shift,
     )  # fmt: skip
     skipped = (intervals.below - (np.cumsum(intervals.size) - intervals.size))[owner]
@@ -164,9 +165,9 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     low_key, first = np.divmod(low - ruler.base[owner], per_key[owner])
     high_key, last = np.divmod(high - ruler.base[owner], per_key[owner])
     cuts.low, cuts.high = cuts.low + low_key, cuts.low + high_key
-    last = np.minimum(cuts.first + ((last + 1) << drop) - 1, cuts.last)
+    last = np.minimum(cuts.first + ((last + 1) << drops[owner]) - 1, cuts.last)
     cuts.first, cuts.last = (
-        cuts.first + (first << drop),
+        cuts.first + (first << drops[owner]),
         np.where(by_position[owner], last, cuts.last),
     )
     cuts.below, cuts.size = below + skipped, sizes

@@ -96,5 +96,5 @@ def paint(
     def one(tile: Tile) -> None:
         painter.paint(tile.data, out.at(tile.index))
 
-    share_each(one, source.tiles(source.planes), progress)
+    share_each(one, source.tiles(source.planes, whole_rows=True), progress)
     return out._replace(image=mask_like(channels_back(image, source.axis), source.array))

@@ -46,6 +46,14 @@ def frozen(array: Array) -> Array:
     return view
 
 
+def aligned_rows(shape: tuple[int, int], dtype: Any) -> Array:
+    """Return empty rows of 4-byte items, lengthened so that each starts on a cache line."""
+    height, width = shape[0], -(-shape[1] // 16) * 16
+    buffer = np.empty(height * width + 16, dtype)
+    start = -buffer.ctypes.data % 64 // 4
+    return buffer[start : start + height * width].reshape(height, width)
+
+
 @contextmanager
 def flat_output(target: Array) -> Iterator[Array]:
     """Lend a flat buffer whose contents end up in `target`."""

@@ -81,7 +81,8 @@ class MemorySource(Source):
     def data(self) -> AnyArray:
         return channels_last(self.array, self.axis)
 
-    def tiles(self, planes: list[Plane]) -> list[Tile]:
+    def tiles(self, planes: list[Plane], whole_rows: bool = False) -> list[Tile]:
+        """Cut planes up. Whole rows need no copying, and suit work that has no halo."""
         mask = None if self.mask is None else np.broadcast_to(self.mask, self.shape)
         rows, columns = map(range, self.shape[-2:])
         return [
@@ -94,7 +95,7 @@ class MemorySource(Source):
                 plane,
                 rows,
                 columns,
-            ).split()
+            ).split(whole_rows)
         ]
 
     def scan(

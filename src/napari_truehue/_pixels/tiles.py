@@ -62,9 +62,11 @@ class Tile:
         )
         return replace(self, rows=rows, columns=columns)
 
-    def split(self) -> Iterator["Tile"]:
+    def split(self, whole_rows: bool = False) -> Iterator["Tile"]:
         """Cut the tile into pieces of the size that suits the kernels."""
         height, width = TILE_SHAPE
+        if whole_rows and len(self.columns) > width:
+            height, width = max(1, height * width // len(self.columns)), len(self.columns)
         height *= max(1, width // len(self.columns))
         for y in range(0, len(self.rows), height):
             for x in range(0, len(self.columns), width):

@@ -60,8 +60,8 @@ def main():
         'the "auto" preset': partial(th.enhance, image),
         "16 bit": partial(paper, photograph(np.uint16)),
         "8-bit values times 257, as 16 bit": partial(paper, image * np.uint16(257)),
-        "ten times the pixels": partial(paper, photograph(size=(9487, 12649))),
         "with the report read": lambda: paper(image).report,
+        "ten times the pixels": partial(paper, photograph(size=(9487, 12649))),
     }
     seconds = medians({"usual": partial(paper, image)} | peers | ours, rounds=11)
     usual = seconds["usual"]
@@ -71,6 +71,14 @@ def main():
         rows.append([name, f"{1000 * seconds[name]:.0f} ms", ratio])
     for name in ours:
         rows.append([name, f"{1000 * seconds[name]:.0f} ms", f"{seconds[name] / usual:.2f} times"])
+
+    # A virtual machine may take back memory that lay free while the other cases ran.
+    (small,), (large,) = (
+        medians({"": case}, rounds=11).values()
+        for case in (partial(paper, image), ours["ten times the pixels"])
+    )
+    name = "ten times the pixels, each size timed on its own"
+    rows.append([name, f"{1000 * large:.0f} ms", f"{large / small:.2f} times"])
 
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := f"{folder}/image.npy", image)

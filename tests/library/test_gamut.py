@@ -29,6 +29,7 @@ def test_the_onset_map_holds_the_masks_for_every_lam(image, channel, depth):
         np.testing.assert_array_equal(~maps.v & (maps.onset > lam), result.lower)
         assert shares.upper[step] == pytest.approx(100 * result.upper.mean())
         assert shares.lower[step] == pytest.approx(100 * result.lower.mean())
+    np.testing.assert_equal(vars(gamut_shares(run, SILENT, maps)), vars(shares))
     report = run.result.report
     assert list(shares.table_row().values()) == pytest.approx(
         [report.u1_percent, report.u0_percent, report.l0_percent, report.v_percent]

@@ -90,23 +90,35 @@ class Shares:
         return float(LAMS[within[-1]]) if within.size else None
 
 
-def _count(plan: Plan, tiles: Iterable[Tile]) -> Array:
+def _count(pieces: Iterable[tuple[GamutMaps, Array]]) -> Array:
     """Return how many pixels enter U and leave L at each lam, then V and the counted pixels."""
     counts = np.zeros((3, len(LAMS) + 1), np.int64)
-    for tile, out in plan.rendered(tiles):
-        maps = _maps(plan, tile, out)
-        some = out.mask & ~np.isnan(maps.onset)
+    for maps, counted in pieces:
+        some = counted & ~np.isnan(maps.onset)
         enter = np.searchsorted(LAMS, maps.onset[some & maps.v], side="right")
         leave = np.searchsorted(LAMS, maps.onset[some & ~maps.v], side="left")
         counts[0] += np.bincount(enter, minlength=len(LAMS) + 1)
         counts[1] += np.bincount(leave, minlength=len(LAMS) + 1)
-        counts[2, :2] += np.count_nonzero(maps.v & out.mask), np.count_nonzero(out.mask)
+        counts[2, :2] += np.count_nonzero(maps.v & counted), np.count_nonzero(counted)
     return counts
 
 
-def gamut_shares(run: Run, progress: Progress) -> Shares:
-    source, plan, _ = run
-    parts = source.scan(partial(_count, plan), source.planes, progress, plan.halo)
+def _count_anew(plan: Plan, tiles: Iterable[Tile]) -> Array:
+    return _count((_maps(plan, tile, out), out.mask) for tile, out in plan.rendered(tiles))
+
+
+def _count_known(maps: GamutMaps, counted: Array, tiles: Iterable[Tile]) -> Array:
+    return _count((GamutMaps(*(m[t.index] for m in maps)), counted[t.index]) for t in tiles)
+
+
+def gamut_shares(run: Run, progress: Progress, maps: GamutMaps | None = None) -> Shares:
+    """Count the shares of a run. Given its `maps`, a run in memory need not compute them again."""
+    source, plan, result = run
+    if maps is not None and isinstance(source, MemorySource):
+        work = partial(_count_known, maps, result.mask)
+    else:
+        work = partial(_count_anew, plan)
+    parts = source.scan(work, source.planes, progress, plan.halo)
     enter, leave, (v, counted, *_) = reduce(np.add, parts)
     counted = max(counted, 1)
     upper, lower = np.cumsum(enter)[:-1], leave.sum() - np.cumsum(leave)[:-1]

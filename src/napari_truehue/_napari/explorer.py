@@ -225,4 +225,5 @@ def _severity_colours() -> Any:
 
 def _work(outcome: Outcome, progress: Progress) -> tuple[list[GamutMaps], Shares]:
     maps = [gamut_maps(run, part) for run, part in progress.part(0, 0.5).each(outcome.runs)]
-    return maps, gamut_shares(outcome.counted, progress.part(0.5, 1))
+    known = maps[0] if outcome.runs[0] is outcome.counted else None
+    return maps, gamut_shares(outcome.counted, progress.part(0.5, 1), known)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Census:
     keying: Keying
     occupied: Array  # buckets
     counts: Array
-    highlights: Highlights | None
+    histogram: Histogram
     #: The keys, if they were kept, in the order of `source.tiles(planes)`.
     key_tiles: list[KeyTile] | None
     #: What stands in for the kept keys while one set of cuts is settled.
@@ -60,23 +60,20 @@ class Census:
         keyed = partial(_on_keys, self.keying, work)
         return self.source.scan(keyed, self.planes, progress, self.keying.halo)
 
-    def shortlisted(self, shortlist: list[KeyTile | Runs]) -> "Census":
-        census = replace(self, shortlist=shortlist)
-        vars(census)["histogram"] = self.histogram  # as cached
-        return census
-
     def without_keys(self) -> "Census":
         return replace(self, key_tiles=None)
 
-    @cached_property
-    def histogram(self) -> Histogram:
-        keying, top = self.keying, self.keying.scale.top
-        counts = np.bincount(self.occupied // keying.slots, self.counts).astype(np.int64)
-        used = np.flatnonzero(counts)
-        resolution = (1 << keying.shift) / (keying.channel.total * top)
-        return Histogram(
-            keying.channel.bin_values(top)[used] / top, counts[used], resolution, self.highlights
-        )
+
+def _histogram(
+    keying: Keying, occupied: Array, counts: Array, highlights: Highlights | None
+) -> Histogram:
+    top = keying.scale.top
+    per_bin = np.bincount(occupied // keying.slots, counts).astype(np.int64)
+    used = np.flatnonzero(per_bin)
+    resolution = (1 << keying.shift) / (keying.channel.total * top)
+    return Histogram(
+        keying.channel.bin_values(top)[used] / top, per_bin[used], resolution, highlights
+    )
 
 
 def _on_keys(
@@ -119,9 +116,9 @@ def take_census(
         parts = source.scan(partial(_on_keys, keying, keying.count), planes, progress, keying.halo)
     counts = reduce(np.add, parts)
     occupied = np.flatnonzero(counts != 0)
-    return Census(
-        source, planes, keying, occupied, counts[occupied].astype(np.int64), sample, key_tiles
-    )
+    counts = counts[occupied].astype(np.int64)
+    histogram = _histogram(keying, occupied, counts, sample)
+    return Census(source, planes, keying, occupied, counts, histogram, key_tiles)
 
 
 def _order_and_keep(

@@ -1,6 +1,7 @@
 """The last two stages for an image in memory, kept apart so that a preview can cache between."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def _from_kept_keys(
         lookup.settle(keys[n], doubtful[n], levels[places[n]], counted[places[n]])
 
     share_each(rough, range(len(keys)), progress.part(0, 0.4))
-    mapping = specify(census.shortlisted(doubtful), cuts, recipe, progress.part(0.4, 0.8))
+    mapping = specify(replace(census, shortlist=doubtful), cuts, recipe, progress.part(0.4, 0.8))
     lookup = mapping.lookup()
     share_each(settle, range(len(keys)), progress.part(0.8, 1))
     return mapping

@@ -56,17 +56,16 @@ def main():
     widget.run.native.click()
     wait(120_000, lambda: len(viewer.layers) == 4)
     wait(1000)
-    form = widget._form
     changes = {
         "Auto's strength": (widget["strength"], [0.7, 0.4]),
         "target": (widget.target, ["Uniform", "Concave"]),
-        "Concave's l": (form.target.active_ends, [0.5, 0.9]),
+        "Concave's l": (widget["concave_l"], [0.5, 0.9]),
         "algorithm": (widget.algorithm, ["additive", "affine"]),
         "lam": (widget["lam"], [0.2, 0.8]),
         "channel (orders the pixels again)": (widget.channel, ["luma", "intensity"]),
     }
     rows = [
-        [name, *measure(viewer.layers, control()[0] if callable(control) else control, values)]
+        [name, *measure(viewer.layers, control, values)]
         for name, (control, values) in changes.items()
     ]
     header = ["Change", "New pixels", "Slowest of 16", "Exact, with masks", "Longest pause"]

@@ -28,8 +28,8 @@ def from_grey(
         own = scale if scale.low <= low and high <= scale.high else own
     # Filters often return floats in the units of their integer input.
     if not value_range and own.dtype != scale.dtype and own.dtype.kind == "f" and high > 1.5:
-        overshoot = 0.1 * scale.span
-        if scale.low - overshoot <= low and high <= scale.high + overshoot:
+        slack = 0.1 * scale.span
+        if scale.low - slack <= low and high <= scale.high + slack:
             own = scale
     unit = np.clip((values - own.low) / own.span, 0, 1)
     note = f"In the new intensity, {own.low:g} is black and {own.high:g} is white."

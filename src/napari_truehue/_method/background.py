@@ -18,6 +18,7 @@ _BORDER_DEPTH = 0.03  # of the shorter side
 _BORDER_SHARE = 0.2
 _LEAST_FOREGROUND = 0.001
 _SPREADS = 4  # from the middle of the background to its threshold
+_GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
 _OVERLAY = 0.8
 
 
@@ -62,7 +63,7 @@ def _has_overlay(values: Array) -> bool:
 def _blank(values: Array, step: float) -> Foreground | None:
     """Recognise a tile of bare glass or of one flat fill, which a target would turn into noise."""
     middle, spread = _middle_and_spread(values)
-    margin = max(_SPREADS * spread, 0.035 * middle, 1.4 * step)
+    margin = _margin(spread, _GLASS_MARGIN * middle, step)
     if values.min() == values.max():
         return (
             Foreground(low=middle + step / 8)
@@ -109,6 +110,11 @@ def _middle_and_spread(values: Array) -> tuple[float, float]:
     return middle, 1.48 * float(np.median(np.abs(values - middle)))
 
 
+def _margin(spread: float, least: float, step: float) -> float:
+    """Return the distance from the middle of a background to its threshold."""
+    return max(_SPREADS * spread, least, 1.4 * step)
+
+
 def _shares(distance: Array, reach: float) -> tuple[float, float]:
     """Return the share on the background's side of a threshold, and those just past it for each."""
     background = int(np.count_nonzero(distance < 0))
@@ -129,13 +135,13 @@ def _dark_threshold(values: Array, largest: Array, field: Array, step: float) ->
     sharp = 0.0
     if len(black) >= 0.03 * np.count_nonzero(border):
         middle, spread = _middle_and_spread(black)
-        margin = max(_SPREADS * spread, 0.04 * bright, 1.4 * step)
+        margin = _margin(spread, _DARK_MARGIN * bright, step)
         area, near = _shares(values[field] - (middle + margin), 2 * margin)
         if near <= 0.1 and area <= 1 - _LEAST_FOREGROUND:
             sharp = middle + margin
 
     middle, spread = _middle_and_spread(values[dark])
-    margin = max(_SPREADS * spread, 0.04 * bright, 1.4 * step)
+    margin = _margin(spread, _DARK_MARGIN * bright, step)
     area, near = _shares(values[field] - (middle + margin), margin)
     found = (
         border_share >= _BORDER_SHARE
@@ -159,7 +165,7 @@ def _bright_threshold(values: Array, border: Array, step: float) -> float:
     if len(glass) < _BORDER_SHARE * len(border):
         return 1.0
     middle, spread = _middle_and_spread(glass)
-    margin = max(_SPREADS * spread, 0.035 * middle, 1.4 * step)
+    margin = _margin(spread, _GLASS_MARGIN * middle, step)
     area, near = _shares((middle - margin) - values, margin)
     if spread > 0.04 * middle or not 0.08 <= area <= 1 - _LEAST_FOREGROUND or near > 0.25:
         return 1.0

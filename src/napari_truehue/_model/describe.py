@@ -1,22 +1,16 @@
 """A recipe in words, and as Python."""
 
-from dataclasses import fields
 from typing import Any
 
 from .._method.reference import Reference
 from .._method.targets import Counting, Custom, Target
 from .._version import __version__
 from .recipe import FIELDS, USES_LAM, Recipe
-from .recipe_format import TARGETS, target_name
+from .recipe_format import target_parameters
 
 
 def _parameters(target: Target) -> dict[str, Any]:
-    if isinstance(target, Reference):
-        return {}
-    values = {
-        item.name: getattr(target, item.name) for item in fields(TARGETS[target_name(target)])
-    }
-    return {name: value for name, value in values.items() if value is not None}
+    return {name: value for name, value in target_parameters(target).items() if value is not None}
 
 
 def _code(value: object, counting: Counting) -> str:

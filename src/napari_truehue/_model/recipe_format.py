@@ -22,6 +22,11 @@ def target_name(target: Target) -> str:
     return next(name for name, kind in TARGETS.items() if isinstance(target, kind))
 
 
+def target_parameters(target: Target) -> dict[str, Any]:
+    """Return the fields of any target but a reference."""
+    return {item.name: getattr(target, item.name) for item in fields(TARGETS[target_name(target)])}
+
+
 def encode(values: dict[str, Any], counting: Counting) -> dict[str, Any]:
     """Return a recipe's fields as plain data."""
     return {"format_version": FORMAT_VERSION} | {
@@ -34,9 +39,8 @@ def _plain(value: Any, counting: Counting) -> Any:
         counts = value._counts(counting).tolist()
         return {"type": "reference", "histogram": [int(n) if n == int(n) else n for n in counts]}
     if isinstance(value, Target):
-        names = [item.name for item in fields(TARGETS[target_name(value)])]
         return {"type": target_name(value)} | {
-            n: _plain(getattr(value, n), counting) for n in names
+            name: _plain(each, counting) for name, each in target_parameters(value).items()
         }
     return list(value) if isinstance(value, tuple) else value
 

@@ -1,13 +1,21 @@
-"""What the Enhance widget says about a result."""
+"""What the widgets say about a result."""
 
 from .preview import Shown
+
+
+def gamut_text(algorithm: str, upper: float, lower: float) -> str:
+    name = "V (Naik-Murthy)" if algorithm == "naik-murthy" else "U"
+    return f"{name} {upper:.2f}%   L {lower:.2f}%"
+
+
+def removed_text(name: str) -> str:
+    return f"'{name}' was removed, so the work on it has stopped."
 
 
 def shares_text(shown: Shown) -> str:
     report, outcome = shown.report, shown.outcome
     shares = outcome.shares or (report and (report["upper_percent"], report["lower_percent"]))
-    upper = "V (Naik-Murthy)" if shown.recipe.algorithm == "naik-murthy" else "U"
-    text = f"{upper} {shares[0]:.2f}%   L {shares[1]:.2f}%" if shares else "Measuring U and L…"
+    text = gamut_text(shown.recipe.algorithm, *shares) if shares else "Measuring U and L…"
     if outcome.estimate:
         return f"Estimate from a coarse level: {text}"
     return (

@@ -18,6 +18,7 @@ from .._pixels.scale import Scale
 from .._pixels.source import load_source
 from .._pixels.work import Progress
 from . import inputs
+from .captions import removed_text
 from .enhance import open_widget
 from .outputs import Outputs, source_of
 from .panel import Panel, menu, row
@@ -117,8 +118,7 @@ class CompareWidget(Panel):
             partial(_work, level, axis, plane, recipe, methods),
             partial(self._show, Outputs(self._viewer, layer, axis)),
         )
-        self._show_progress(0)
-        self._say("Working…")
+        self._say_working()
 
     def _show(self, outputs: Outputs, answer: tuple[list[Entry], Scale, str | None]) -> None:
         chosen = self.hue_shift.value
@@ -205,7 +205,7 @@ class CompareWidget(Panel):
     def _removed(self, event: Any) -> None:
         if event.value is self._working_on:
             self._working_on = None
-            self._cancel(f"'{event.value.name}' was removed, so the work on it has stopped.")
+            self._cancel(removed_text(event.value.name))
 
 
 def _work(

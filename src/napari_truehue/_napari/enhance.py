@@ -15,7 +15,7 @@ from .._preview.session import Request
 from .._preview.summary import summarise
 from . import inputs
 from .actions import Actions
-from .captions import remarks, shares_text
+from .captions import remarks, removed_text, shares_text
 from .dependencies import TRANSFORMS, Dependencies
 from .form import RecipeForm
 from .outputs import Outputs, role_of, source_of
@@ -200,8 +200,7 @@ class EnhanceWidget(Panel):
         self._form.target.forget_reference()
         self._request(live=False, exact=exact)
         self.before.value = False
-        self._show_progress(0)
-        self._say("Working…")
+        self._say_working()
 
     def _update(self) -> None:
         """Follow a change, if the source has a result or is about to get one."""
@@ -322,7 +321,7 @@ class EnhanceWidget(Panel):
         self._follow_selection()
         outputs = self._preview.outputs
         if outputs and outputs.source not in self._viewer.layers:
-            self._say(f"'{outputs.source.name}' was removed, so the work on it has stopped.")
+            self._say(removed_text(outputs.source.name))
             self._forget()
         self._renew_choices()
 

@@ -146,6 +146,10 @@ class Panel(Container[Any]):
         self._show_progress(1)
         self._say(reason)
 
+    def _say_working(self) -> None:
+        self._show_progress(0)
+        self._say("Working…")
+
     def _shut_down(self) -> None:
         self._closed = True
         for runner in self._runners:

@@ -17,6 +17,7 @@ from .._pixels.source import MemorySource, load_source
 from .._pixels.work import Progress
 from .._version import __version__
 from . import inputs
+from .captions import gamut_text, removed_text
 from .form import ColourForm, range_box, read_range, show_only
 from .number import Number
 from .outputs import LOWER_COLOUR, UPPER_COLOUR, Outputs, role_of
@@ -88,7 +89,7 @@ class RecolourWidget(Panel):
         self.image.reset_choices()
         self.intensity.reset_choices()
         if self._runner.busy and any(event.value is layer for layer in self._working_on):
-            self._cancel(f"'{event.value.name}' was removed, so the work on it has stopped.")
+            self._cancel(removed_text(event.value.name))
 
     def _start(self) -> None:
         layer, grey = self.image.value, self.intensity.value
@@ -109,8 +110,7 @@ class RecolourWidget(Panel):
             partial(_work, data, recipe, intensity),
             partial(self._show, Outputs(self._viewer, layer, layer.ndim), recipe),
         )
-        self._show_progress(0)
-        self._say("Working…")
+        self._say_working()
 
     def _show(self, outputs: Outputs, recipe: Recipe, answer: _Answer) -> None:
         (image, upper, lower), scale, remark = answer
@@ -126,10 +126,7 @@ class RecolourWidget(Panel):
             outputs.labels("recoloured L", [lower], [LOWER_COLOUR]),
         ):
             layer.metadata.update(recolor=settings, version=__version__, report=shares)
-        name = "V (Naik-Murthy)" if recipe.algorithm == "naik-murthy" else "U"
-        self._say(
-            f"{name} {shares['upper_percent']:.2f}%   L {shares['lower_percent']:.2f}%\n{remark}"
-        )
+        self._say(f"{gamut_text(recipe.algorithm, *shares.values())}\n{remark}")
 
 
 def _clahe(

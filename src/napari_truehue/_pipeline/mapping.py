@@ -70,14 +70,13 @@ def specify(census: Census, cuts: Array, recipe: Recipe, progress: Progress) -> 
     """Find the thresholds that give the counted pixels the histogram of `target_cuts`."""
     histogram, keying = census.histogram, census.keying
     if not histogram.total:
-        tone = blank_tone(keying.foreground.bare_glass)
-        return follow(tone, census.planes, keying, recipe.outside)
+        return follow(_tone(histogram, keying, cuts), census.planes, keying, recipe.outside)
     thresholds, reached = select(
         census, cuts, keying.strict and recipe.target._splits_ties, progress
     )
     achieved = counts_between(reached, histogram.total)
     target = achieved if keying.strict else counts_between(cuts, histogram.total)
-    tone = Tone.through(histogram, reached, keying.foreground.low > 0)
+    tone = _tone(histogram, keying, reached)
     return Mapping(census.planes, keying, thresholds, tone, recipe.outside, target, achieved)
 
 
@@ -89,9 +88,12 @@ def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
 
 def estimate_tone(histogram: Histogram, keying: Keying, recipe: Recipe) -> Tone:
     """Find the tone curve from the histogram alone, without a pass over the image."""
+    return _tone(histogram, keying, target_cuts(histogram, keying.scale.top, recipe))
+
+
+def _tone(histogram: Histogram, keying: Keying, cuts: Array) -> Tone:
     if not histogram.total:
         return blank_tone(keying.foreground.bare_glass)
-    cuts = target_cuts(histogram, keying.scale.top, recipe)
     return Tone.through(histogram, cuts, keying.foreground.low > 0)
 
 

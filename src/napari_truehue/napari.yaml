@@ -24,6 +24,13 @@ contributions:
     - id: napari-truehue.photograph
       title: Open the photograph sample
       python_name: napari_truehue._napari.samples:photograph
+    - id: napari-truehue.read_slide
+      title: Open a slide
+      python_name: napari_truehue._napari.reader:get_reader
+  readers:
+    - command: napari-truehue.read_slide
+      filename_patterns: ["*.svs", "*.ndpi", "*.scn", "*.bif", "*.mrxs"]
+      accepts_directories: false
   widgets:
     - command: napari-truehue.enhance
       display_name: Enhance

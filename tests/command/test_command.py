@@ -105,7 +105,7 @@ def test_every_sample_gives_the_librarys_pixels(folder):
     names = "examples_rgb_color", "examples_ybr_color", "examples_palette", "SC_rgb_rle_16bit"
     dicoms = [get_testdata_file(f"{name}.dcm", download=False) for name in names]
     assert truehue(shared("samples"), *dicoms, "-o", "out") == 0
-    assert len(rows()) == 17
+    assert len(rows()) == len(list(shared("samples").iterdir())) + len(dicoms)
     for row in rows():
         file = th.read_image(row["input"])
         expected = th.enhance(np.asarray(file.data), value_range=file.value_range).image
@@ -177,7 +177,7 @@ def test_an_image_of_another_format_is_an_error_and_an_animation_a_tiff(folder, 
 
 @pytest.mark.parametrize("hashed_bytes", [0, 10**9])
 def test_a_changed_input_is_not_taken_for_done(folder, photo, capsys, monkeypatch, hashed_bytes):
-    monkeypatch.setattr("napari_truehue._cli.batch._DIGEST_BYTES", hashed_bytes)
+    monkeypatch.setattr("napari_truehue._batch.files._DIGEST_BYTES", hashed_bytes)
     tifffile.imwrite("c.tif", photo)
     assert truehue("c.tif", "-o", "out", "--masks") == truehue("c.tif", "-o", "out") == 0
     photo[80, 100] += 1

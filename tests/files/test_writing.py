@@ -90,7 +90,7 @@ def test_a_format_that_would_lose_something_is_refused(tmp_path, name, pixels, a
 @pytest.fixture
 def slide(monkeypatch):
     monkeypatch.setattr(pyramid, "BLOCK", 1024)
-    monkeypatch.setattr("napari_truehue._files.ome_zarr.BLOCK", 1024)
+    monkeypatch.setattr("napari_truehue._files.zarr_write.BLOCK", 1024)
     return np.tile(data.retina(), (2, 2, 1))[:2203, :2600]
 
 

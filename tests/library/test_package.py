@@ -17,7 +17,7 @@ import napari_truehue as th
 PACKAGE = Path(th.__file__).parent
 LAYERS = {
     "_pixels": 0, "_version": 0, "_method": 1, "_model": 2, "_pipeline": 3, "_analysis": 4,
-    "_preview": 4, "_files": 4, "_cli": 5, "_napari": 5,
+    "_preview": 4, "_files": 4, "_batch": 5, "_cli": 6, "_napari": 6,
 }  # fmt: skip
 
 

@@ -5,16 +5,15 @@ import ast
 from pathlib import Path
 from typing import Any
 
-from .._files.formats import WRITTEN
+from .._batch.settings import REPORT_NAME
+from .._files.formats import WRITTEN, titles
 from .._files.image_file import MAX_LAZY_PIXELS, MAX_PIXELS
 from .._method import checks
 from .._method.channel import CHANNELS
 from .._method.targets import Target
 from .._model.recipe import CHOICES, FIELDS, PRESETS, Recipe, make_recipe
-from .._model.recipe_format import TARGETS
+from .._model.recipe_format import LARGEST_TEXT, TARGETS
 from .._version import __version__
-
-REPORT_NAME = "truehue-report.csv"
 
 _EXAMPLES = """examples:
   truehue enhance photo.jpg -o photo-enhanced.png
@@ -45,7 +44,9 @@ def make_parser() -> argparse.ArgumentParser:
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "enhance", help="enhance files, folders or patterns", description=summary, **style
     )
-    command.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, a folder or a pattern")
+    command.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help=f"a folder, a pattern or a file: {titles()}"
+    )
     command.add_argument(
         "-o",
         "--output",
@@ -124,7 +125,8 @@ def recipe_from(options: argparse.Namespace) -> Recipe:
     recipe = options.preset
     if options.recipe:
         try:
-            recipe = Recipe.from_json(options.recipe.read_bytes())
+            with options.recipe.open("rb") as file:
+                recipe = Recipe.from_json(file.read(LARGEST_TEXT + 1))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{options.recipe}: {error}") from None
     given = {name: getattr(options, name) for name in FIELDS if getattr(options, name) is not None}
@@ -139,7 +141,7 @@ def parse_target(text: str) -> Target:
     """Read a target written as in Python, in any case: a name, or a name with literal arguments."""
     try:
         node = ast.parse(text.strip().lower(), mode="eval").body
-    except SyntaxError:
+    except (SyntaxError, RecursionError, MemoryError):  # the last two if it is nested deeply
         node = None
     if not isinstance(node, ast.Name | ast.Call):
         raise ValueError(f'--target is {text!r}; write it as in "gaussian(0.8, 0.2)" or "uniform".')

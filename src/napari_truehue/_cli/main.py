@@ -11,7 +11,9 @@ from .arguments import make_parser, recipe_from
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 if all went well, 1 if an input failed, 2 for bad settings, 130 if interrupted."""
     options = make_parser().parse_args(arguments)
-    from .run import cause, enhance_files, say  # slow to import, and not needed for --help
+    # These are slow to import, and not needed for --help.
+    from .._batch.run import cause
+    from .run import enhance_files, say
 
     if arguments is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too

@@ -1,43 +1,125 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, however many programs write to one folder."""
 
 import hashlib
+import io
+import json
 import os
+import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from uuid import uuid4
 
-from .formats import is_zarr
+from filelock import FileLock, Timeout
+
+from .sniff import ZARR_MARKERS, is_zarr
+
+#: What a file manager leaves in any folder that it has shown.
+_LITTER = ".DS_Store", "Thumbs.db", "desktop.ini"
+_CHUNK_NAME = re.compile(r"c|(c\.)?\d+(\.\d+)*")
+
+
+class _CheckedFile(io.BufferedWriter):
+    """Hides its descriptor: NumPy and Pillow would write to that, and overlook a short write."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
+def create(path: Path) -> io.BufferedWriter:
+    """Open a new file on which every write that falls short raises."""
+    return _CheckedFile(io.FileIO(os.fspath(path), "w"))
+
+
+def _beside(path: Path, ending: str) -> Path:
+    digest = hashlib.sha256(os.fsencode(path.name.casefold())).hexdigest()[:16]
+    return path.with_name(f".truehue-{digest}.{ending}")
 
 
 @contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """Lend a hidden path beside `path`, and move it into place if the block succeeds.
+def locked(path: Path, wait_seconds: float = 0) -> Iterator[None]:
+    """Keep other writers from `path`. The system frees the lock of a process that is killed."""
+    if not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: there is no folder {path.parent}.")
+    lock = FileLock(_beside(path, "lock"))
+    try:
+        lock.acquire(timeout=wait_seconds)
+    except Timeout:
+        raise ValueError(f"{path} is being written by another run; let that finish.") from None
+    try:
+        yield
+    finally:
+        # Removed while it is held, so that a waiter sees that it is gone and makes a new one.
+        with suppress(OSError):  # Windows removes it on release
+            Path(lock.lock_file).unlink()
+        lock.release()
 
-    What a killed run left behind for the same `path` is removed first.
-    """
-    if path.is_dir() and not is_zarr(path):
-        raise ValueError(f"{path} is a folder of other things; choose another name.")
-    prefix = f".truehue-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}"
-    for stale in path.parent.glob(f"{prefix}-*.partial"):
-        _remove(stale)
-    temporary = path.with_name(f"{prefix}-{uuid4().hex[:8]}.partial")
-    replaced = path.with_name(f"{prefix}.replaced")
+
+@contextmanager
+def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
+    """Lend a hidden path beside `path`, and move it into place if the block succeeds."""
+    with locked(path), _staged(path, overwrite) as temporary:
+        yield temporary
+
+
+@contextmanager
+def _staged(path: Path, overwrite: bool) -> Iterator[Path]:
+    temporary, replaced = _beside(path, "partial"), _beside(path, "replaced")
     if replaced.exists() and not path.exists():
         replaced.rename(path)  # a kill fell between the two renames below
     _remove(replaced)
+    _remove(temporary)  # left by a killed run, since we hold the lock
+    check_replaceable(path, overwrite)
     try:
         yield temporary
         if temporary.is_file():
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
+        check_replaceable(path, overwrite)  # a slide takes minutes to write
         if path.exists() and (path.is_dir() or temporary.is_dir()):
             path.rename(replaced)  # a folder cannot be replaced in one step
-        temporary.replace(path)
+        try:
+            temporary.replace(path)
+        except BaseException:
+            if os.path.lexists(replaced) and not os.path.lexists(path):
+                replaced.rename(path)
+            raise
         _remove(replaced)
     finally:
         _remove(temporary)
+
+
+def check_replaceable(path: Path, overwrite: bool = True) -> None:
+    """Raise unless `path` is free, or is one file or one zarr image that may be overwritten."""
+    if not os.path.lexists(path):
+        return
+    if not overwrite:
+        raise FileExistsError(f"{path} exists; choose another name, or ask to overwrite it.")
+    if path.is_dir() and not (is_zarr(path) and _is_one_image(path)):
+        raise ValueError(f"{path} is a folder that holds other things; choose another name.")
+    if path.exists() and not (path.is_dir() or path.is_file()):
+        raise ValueError(f"{path} is not an ordinary file; choose another name.")
+
+
+def _is_one_image(store: Path) -> bool:
+    """Tell whether a zarr store has nothing but one array, or the levels of one image."""
+    try:
+        stated = store / "zarr.json" if (store / "zarr.json").exists() else store / ".zattrs"
+        facts = json.loads(stated.read_bytes()) if stated.exists() else {}
+        levels = set()
+        if not (store / ".zarray").exists() and facts.get("node_type") != "array":
+            attributes = facts.get("attributes", facts)
+            (image,) = attributes.get("ome", attributes)["multiscales"]
+            levels = {level["path"] for level in image["datasets"]}
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return False
+    plain = {*ZARR_MARKERS, ".zattrs", ".zmetadata", *_LITTER}
+    for folder, folders, files in os.walk(store):
+        for name in set(folders + files) - plain:
+            at_top = levels and Path(folder) == store
+            if not (name in levels if at_top else _CHUNK_NAME.fullmatch(name)):
+                return False
+    return True
 
 
 def _remove(path: Path) -> None:
@@ -47,6 +129,9 @@ def _remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    with staged(path) as temporary:
+def write_text(path: Path, text: str, encoding: str = "utf-8", *, lock: bool = True) -> None:
+    """Replace a text file in one step. Without `lock`, the caller holds `locked(path)`."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder; choose another name.")
+    with staged(path) if lock else _staged(path, True) as temporary:
         temporary.write_text(text, encoding, errors="backslashreplace", newline="")

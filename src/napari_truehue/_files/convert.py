@@ -1,17 +1,20 @@
 """Bringing stored pixels to upright grey, RGB or RGBA."""
 
 import io
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from PIL import Image, ImageCms
 
 from .._pixels.arrays import Array
-
-_MICRONS_PER_INCH = 25400
+from .image_file import ImageFile
 
 
 def from_cmyk(inks: Array, profile: bytes | None) -> Array:
     """Convert to sRGB through the file's profile if there is one, and else by the plain formula."""
+    if inks.dtype.kind == "i":  # no ink is the lowest value
+        inks = inks.view(f"u{inks.itemsize}") ^ (1 << 8 * inks.itemsize - 1)
     if profile and inks.dtype == np.uint8 and profile[16:20] == b"CMYK":
         rows = np.ascontiguousarray(inks[..., :4]).reshape(-1, *inks.shape[-2:-1], 4)
         picture = Image.frombytes("CMYK", rows.shape[1::-1], rows.tobytes())
@@ -46,41 +49,24 @@ def matching_profile(profile: bytes | None, coloured: bool) -> bytes | None:
     )
 
 
-def upright(
-    pixels: Array, axes: str, pixel_size: dict[str, float], orientation: int
-) -> tuple[Array, dict[str, float]]:
+def upright(image: ImageFile, orientation: int) -> ImageFile:
     """Apply an EXIF or TIFF orientation."""
-    y, x = axes.index("Y"), axes.index("X")
-    if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(y, x)
-        pixel_size = {
-            {"X": "Y", "Y": "X"}.get(axis, axis): size for axis, size in pixel_size.items()
-        }
+    if orientation not in range(2, 9):
+        return image
+    pixels, y, x = image.data, image.axes.index("Y"), image.axes.index("X")
+    if orientation >= 5:
+        pixels, other = pixels.swapaxes(y, x), {"X": "Y", "Y": "X"}
+        size = {other.get(axis, axis): size for axis, size in image.pixel_size.items()}
+        image = replace(image, pixel_size=size, _dpi=image._dpi and image._dpi[::-1])
     flips = {2: (x,), 3: (y, x), 4: (y,), 6: (x,), 7: (y, x), 8: (y,)}.get(orientation, ())
-    return np.ascontiguousarray(np.flip(pixels, flips)), pixel_size
+    pixels = np.flip(pixels, flips).copy(order="C")
+    return replace(image, levels=(pixels,), _traits=(*image._traits, "an orientation tag"))
 
 
-def size_from_dpi(x: float, y: float) -> dict[str, float]:
-    if not (x > 0 and y > 0):
-        return {}
-    return {"X": _MICRONS_PER_INCH / float(x), "Y": _MICRONS_PER_INCH / float(y)}
+def unscanned_fill(samples: Sequence[Array], top: int) -> int:
+    """Return the value for a slide's unscanned areas: white, unless it is a dark-field slide.
 
-
-def dpi_from_size(pixel_size: dict[str, float]) -> tuple[float, float] | None:
-    if "X" not in pixel_size or "Y" not in pixel_size:
-        return None
-    return _MICRONS_PER_INCH / pixel_size["X"], _MICRONS_PER_INCH / pixel_size["Y"]
-
-
-_MICRONS = {
-    "nm": 1e-3, "nanometer": 1e-3, "µm": 1.0, "μm": 1.0, "um": 1.0, "\\u00B5m": 1.0, "micron": 1.0,
-    "microns": 1.0, "micrometer": 1.0, "mm": 1e3, "millimeter": 1e3, "cm": 1e4, "centimeter": 1e4,
-    "m": 1e6, "meter": 1e6, "inch": 25400.0, "in": 25400.0,
-}  # fmt: skip
-
-
-def in_microns(axis: str, size: float | str | None, unit: str | None) -> dict[str, float]:
-    """Return {axis: size} in micrometres, or nothing if the size or its unit is unknown."""
-    if size is None or unit not in _MICRONS or not float(size) > 0:
-        return {}
-    return {axis: float(size) * _MICRONS[unit]}
+    Even badly underexposed glass is above 15% of the range; the ground of fluorescence is not.
+    """
+    values = np.concatenate([np.empty(0), *(np.ravel(sample) for sample in samples)])
+    return 0 if values.size and np.median(values) < 0.15 * top else top

@@ -1,4 +1,4 @@
-"""DICOM pixels. Nothing else is taken from the file but its spacing, depth and colour profile."""
+"""DICOM pixels. Nothing else is taken from the file but its geometry, depth and colour profile."""
 
 from functools import partial
 from pathlib import Path
@@ -8,11 +8,16 @@ import imagecodecs
 import numpy as np
 
 from .._pixels.arrays import Array
-from .convert import in_microns
+from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
+from .units import in_microns, in_seconds
+
+_Range = tuple[float, float] | None
+_CENTIMETRES = 3  # among the units of an ultrasound region
 
 
 def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
+    """Read real values, bright where they are meant to be, with any padding masked."""
     try:
         import pydicom
         from pydicom.pixels import apply_color_lut  # type: ignore[attr-defined]
@@ -22,28 +27,137 @@ def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
     header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
     if "Rows" not in header:
         raise ValueError("this DICOM file holds no image")
+    if "TotalPixelMatrixRows" in header and _is_slide(header):
+        from .dicom_slide import read_dicom_slide
+
+        return read_dicom_slide(path, header, max_pixels)
     frames = int(header.get("NumberOfFrames") or 1)
     check_size((frames, header.Rows, header.Columns), max_pixels)
     dataset = pydicom.dcmread(path, force=True)
     if "TransferSyntaxUID" not in dataset.file_meta:  # an old file without a preamble
         dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
-    pixels, bits = _decoded(dataset, frames), dataset.BitsStored
+    pixels = _decoded(dataset, frames)
+    value_range: _Range = depth_range(pixels.dtype, dataset.get("BitsStored"))
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
-        pixels, bits = apply_color_lut(pixels, dataset), None
-    elif dataset.PhotometricInterpretation == "MONOCHROME1":
-        pixels = 2**bits - 1 - pixels if pixels.dtype.kind == "u" else np.invert(pixels)
-    axes = ("T" if frames > 1 else "") + "YX"
-    spacing = dataset.get("PixelSpacing") or dataset.get("ImagerPixelSpacing") or (None, None)
+        pixels = apply_color_lut(pixels, dataset)
+        value_range = depth_range(pixels.dtype)
+    elif dataset.SamplesPerPixel == 1:
+        pixels, value_range = _grey_values(dataset, pixels, value_range)
+    size = _spacing(dataset, frames)
+    axes = ("" if frames == 1 else "Z" if "Z" in size else "T") + "YX"
     burned = dataset.get("BurnedInAnnotation") == "YES"
     return ImageFile(
         levels=(pixels,),
         axes=axes + "S" * (pixels.ndim - len(axes)),
-        value_range=depth_range(pixels.dtype, bits),
-        pixel_size=in_microns("Y", spacing[0], "mm") | in_microns("X", spacing[1], "mm"),
+        value_range=value_range,
+        pixel_size=size,
         icc_profile=dataset.get("ICCProfile"),
         _traits=("DICOM pixels",),
         _notes=("Text is burned into its pixels, and may identify a patient.",) if burned else (),
+        _interval=in_seconds(dataset.get("FrameTime"), "ms") if "T" in axes else None,
+        _calibrated="RescaleSlope" in _group(dataset, "PixelValueTransformationSequence", 0),
     )
+
+
+def _is_slide(header: Any) -> bool:
+    """Tell the tiles of a slide from its label or overview, which are plain pictures."""
+    kinds = list(header.get("ImageType") or [])
+    tiled = (
+        header.TotalPixelMatrixRows > header.Rows or header.TotalPixelMatrixColumns > header.Columns
+    )
+    return bool(tiled or "VOLUME" in kinds)
+
+
+def _group(dataset: Any, name: str, frame: int) -> Any:
+    """Return where a frame's facts are: its own functional group, the shared one, or the top."""
+    own = dataset.get("PerFrameFunctionalGroupsSequence") or []
+    for groups in (*own[frame : frame + 1], *(dataset.get("SharedFunctionalGroupsSequence") or [])):
+        if groups.get(name):
+            return groups.get(name)[0]
+    return dataset
+
+
+def _grey_values(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
+    """Apply the modality's rescale or table, invert MONOCHROME1, and mask the padding."""
+    pixels = stored
+    if dataset.get("ModalityLUTSequence"):
+        from pydicom.pixels import apply_modality_lut  # type: ignore[attr-defined]
+
+        pixels = apply_modality_lut(stored, dataset)
+        value_range = depth_range(pixels.dtype, dataset.ModalityLUTSequence[0].LUTDescriptor[2])
+    else:
+        pixels, value_range = _rescaled(dataset, stored, value_range)
+    padding = _padding(dataset, stored)
+    real = pixels[~padding] if padding.any() and not padding.all() else pixels
+    low, high = value_range or (np.nanmin(real).item(), np.nanmax(real).item())
+    if dataset.PhotometricInterpretation == "MONOCHROME1":
+        pixels = (low + high - pixels.astype(np.float64)).clip(low, high).astype(pixels.dtype)
+    if padding.any():  # shown as black, since its own value may lie far outside the picture's
+        pixels = np.ma.MaskedArray(np.where(padding, pixels.dtype.type(low), pixels), padding)
+    return pixels, value_range
+
+
+def _rescaled(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
+    """Return slope times value plus intercept, in the narrowest type that holds it."""
+    frames = len(stored) if stored.ndim == 3 else 1
+    groups = [_group(dataset, "PixelValueTransformationSequence", n) for n in range(frames)]
+    slopes, intercepts = (
+        np.reshape([float(each.get(name) or usual) for each in groups], (*stored.shape[:-2], 1, 1))
+        for name, usual in (("RescaleSlope", 1), ("RescaleIntercept", 0))
+    )
+    if (slopes == 1).all() and not intercepts.any():
+        return stored, value_range
+    if stored.dtype.kind == "u" and dataset.BitsStored == 8 * stored.itemsize > 8:
+        value_range = None  # it only repeats the dtype, and says nothing of the real values
+    extremes = value_range or (np.nanmin(stored), np.nanmax(stored))
+    ends = np.multiply.outer(np.array(extremes, float), slopes) + intercepts
+    dtype: Any = np.float32
+    if stored.dtype.kind != "f" and not (slopes % 1).any() and not (intercepts % 1).any():
+        fits = (
+            t
+            for t in ("u2", "i2", "i4")
+            if np.iinfo(t).min <= ends.min() <= ends.max() <= np.iinfo(t).max
+        )
+        dtype = next(fits, dtype)
+    low, high = np.array([ends.min(), ends.max()]).astype(dtype).tolist()
+    return (stored * slopes + intercepts).astype(dtype), (low, high) if value_range else None
+
+
+def _padding(dataset: Any, stored: Array) -> Array:
+    """Flag the pixels that the file says are no part of the picture."""
+    for kind in ("", "Float", "DoubleFloat"):
+        value = dataset.get(f"{kind}PixelPaddingValue")
+        if isinstance(value, int | float):
+            ends = np.array([value, dataset.get(f"{kind}PixelPaddingRangeLimit", value)])
+            low, high = np.sort(
+                ends.astype(stored.dtype)
+            )  # a signed value is often stored unsigned
+            flags: Array = (stored >= low) & (stored <= high)
+            return flags
+    return np.zeros(stored.shape, bool)
+
+
+def _spacing(dataset: Any, frames: int) -> dict[str, float]:
+    """Return the pixel size from wherever this kind of DICOM states it."""
+    measures = _group(dataset, "PixelMeasuresSequence", 0)
+    stated = measures.get("PixelSpacing") or dataset.get("PixelSpacing")
+    stated = (
+        stated or dataset.get("ImagerPixelSpacing") or dataset.get("NominalScannedPixelSpacing")
+    )
+    if not stated:
+        steps = {
+            (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
+            for region in dataset.get("SequenceOfUltrasoundRegions") or []
+            if region.get("PhysicalUnitsXDirection")
+            == _CENTIMETRES
+            == region.get("PhysicalUnitsYDirection")
+        }
+        stated = steps.pop() if len(steps) == 1 else None  # regions that differ have no one size
+    y, x = np.broadcast_to(np.ravel(stated), 2) if stated else (None, None)
+    size = in_microns("Y", y, "mm") | in_microns("X", x, "mm")
+    if frames > 1 and "FrameTime" not in dataset:
+        size |= in_microns("Z", measures.get("SpacingBetweenSlices"), "mm")
+    return size
 
 
 def _decoded(dataset: Any, frames: int) -> Array:
@@ -55,7 +169,7 @@ def _decoded(dataset: Any, frames: int) -> Array:
     syntax = dataset.file_meta.TransferSyntaxUID
     try:
         return np.asarray(dataset.pixel_array)
-    except RuntimeError:
+    except RuntimeError:  # which NotImplementedError is too
         if syntax in uid.JPEGLSTransferSyntaxes:
             decode: Any = imagecodecs.jpegls_decode
         elif syntax in uid.JPEG2000TransferSyntaxes:
@@ -64,7 +178,7 @@ def _decoded(dataset: Any, frames: int) -> Array:
             space = "RGB" if dataset.SamplesPerPixel == 3 else None  # so that none is converted
             decode = partial(imagecodecs.jpeg8_decode, colorspace=space, outcolorspace=space)
         else:
-            raise
+            raise UnsupportedError(f"DICOM coded as {syntax.name}", "export it as TIFF") from None
     coded = generate_frames(dataset.PixelData, number_of_frames=frames)
     pixels = np.stack([decode(frame) for frame in coded])
     if pixels.shape[:3] != (frames, dataset.Rows, dataset.Columns):

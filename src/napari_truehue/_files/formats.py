@@ -1,83 +1,138 @@
-"""File formats: their names, their suffixes, and how to tell them by their contents."""
+"""Each file format, described once. Dialogs, help and refusals are derived from these tables.
 
+Nothing slow is imported here: a reader or writer is named, and loaded when it is needed.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-#: The first suffix of each is the one that is written.
-SUFFIXES = {
-    "ome-tiff": (".ome.tif", ".ome.tiff", ".ome.btf"),
-    "ome-zarr": (".ome.zarr", ".zarr"),
-    "tiff": (".tif", ".tiff", ".btf"),
-    "png": (".png",),
-    "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
-    "webp": (".webp",),
-    "bmp": (".bmp",),
-    "svs": (".svs",),
-    "dicom": (".dcm", ".dicom"),
+_ANY_SIDE = 2**31
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file that TrueHue reads, and perhaps writes."""
+
+    name: str  # as --format takes it
+    title: str
+    suffixes: tuple[str, ...]  # the first is the one that is written
+    reader: str  # "module.function", of (path, max_pixels)
+    writer: str | None = None  # "module.function", of (path, image, compress, progress)
+    #: The format of its results in a folder, if not its own.
+    result: str | None = None
+    #: What it can hold. No dtypes means any, in stacks and pyramids too.
+    dtypes: tuple[str, ...] = ()
+    alpha: bool = True
+    largest_side: int = _ANY_SIDE
+    profile: bool = True
+    #: The finest resolution that it can state, in dots an inch.
+    finest_dpi: float = float("inf")
+    #: It keeps the record in a file beside the image.
+    sidecar: bool = False
+    #: Its suffixes mean a slide and nothing else, so napari's File > Open is offered our reader.
+    slide: bool = False
+
+    def load(self, job: str) -> Any:
+        """Return the function that does `job`, which is "reader" or "writer"."""
+        module, function = getattr(self, job).split(".")
+        return getattr(import_module(f"{__package__}.{module}"), function)
+
+
+_PICTURE: dict[str, Any] = {
+    "reader": "pictures.read_picture",
+    "dtypes": ("uint8",),
+    "sidecar": True,
 }
-WRITTEN = tuple(name for name in SUFFIXES if name not in ("svs", "dicom"))
-#: These keep the record in a file beside the image.
-WITH_SIDECAR = ("jpeg", "webp", "bmp")
+_TIFF, _SLIDE = "tiff_read.read_tiff", "slides.read_slide"
+
+FORMATS = {
+    each.name: each
+    for each in (
+        Format(
+            "ome-tiff", "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), _TIFF,
+            "tiff_write.write_ome_tiff",
+        ),
+        Format(
+            "ome-zarr", "OME-Zarr", (".ome.zarr", ".zarr"), "zarr_read.read_zarr",
+            "zarr_write.write_zarr", profile=False,
+        ),
+        Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), _TIFF, "tiff_write.write_tiff"),
+        Format(
+            "png", "PNG", (".png",), "png.read_png", "png.write_png", dtypes=("uint8", "uint16"),
+            finest_dpi=2**25,
+        ),
+        Format(
+            "jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), writer="pictures.write_jpeg",
+            result="png", alpha=False, largest_side=65500, finest_dpi=65535, **_PICTURE,
+        ),
+        Format(
+            "webp", "WebP", (".webp",), writer="pictures.write_webp", largest_side=16383,
+            finest_dpi=0, **_PICTURE,
+        ),
+        Format(
+            "bmp", "BMP", (".bmp",), writer="pictures.write_bmp", alpha=False, profile=False,
+            finest_dpi=2**25, **_PICTURE,
+        ),
+        Format("dicom", "DICOM", (".dcm", ".dicom"), "dicom.read_dicom", result="tiff"),
+        Format("svs", "SVS", (".svs",), _TIFF, result="ome-tiff", slide=True),
+        Format("ndpi", "NDPI", (".ndpi",), _TIFF, result="ome-tiff", slide=True),
+        Format("scn", "SCN", (".scn",), _TIFF, result="ome-tiff", slide=True),
+        Format("bif", "BIF", (".bif",), _TIFF, result="ome-tiff", slide=True),
+        Format("mrxs", "MRXS", (".mrxs",), _SLIDE, result="ome-tiff", slide=True),
+    )
+}  # fmt: skip
+WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)
+
+#: Images that cannot be read, and what to do about them. They get an error; a stray file does not.
+_UNSUPPORTED = {
+    "czi nd2 lif": "open it in napari with its own reader plugin, and enhance the layer",
+    "3gp avi flv m4v mkv mov mp4 mpeg mpg mts ogv webm wmv": "export the video's frames as TIFF",
+    "arw cr2 cr3 dng nef orf pef raf rw2": "develop the camera's raw file into a 16-bit TIFF",
+    "avif dv e2e exr fda fits gif heic heif ics ims isyntax j2k jp2 jxl kfb mha mrc nii nrrd oib "
+    "oif oir pgm pnm ppm psd svslide tga vms vmu vsi zvi": "convert it to TIFF or PNG",
+}
 
 
-_OTHER_IMAGES = (
-    "arw avif bif cr2 cr3 czi dng exr fits gif heic heif ims isyntax j2k jp2 jxl lif mrxs nd2 nef "
-    "oib oir pgm pnm ppm psd tga vms vsi zvi"
-)
+class UnsupportedError(ValueError):
+    """A file that may well be valid, but is of a kind that TrueHue does not read."""
+
+    def __init__(self, what: str, advice: str = "convert it to TIFF or PNG") -> None:
+        super().__init__(f"{what} is not supported; {advice}")
 
 
-def is_other_image(name: str) -> bool:
-    """Tell an image that cannot be read, which is worth an error, from a stray file."""
-    return Path(name).suffix[1:].lower() in _OTHER_IMAGES.split()
+def unsupported_advice(name: str) -> str | None:
+    """Return what to do with an image or video whose suffix is not one of ours."""
+    suffix = Path(name).suffix[1:].lower()
+    return next((text for names, text in _UNSUPPORTED.items() if suffix in names.split()), None)
 
 
-def split_name(name: str) -> tuple[str, str | None]:
+def split_name(name: str) -> tuple[str, Format | None]:
     """Return a file name's stem, and the format that its suffix stands for."""
-    for kind, suffixes in SUFFIXES.items():
-        for suffix in suffixes:
+    for each in FORMATS.values():
+        for suffix in each.suffixes:
             if name.lower().endswith(suffix):
-                return name[: -len(suffix)], kind
+                return name[: -len(suffix)], each
     return name, None
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+def titles(names: Iterable[str] = FORMATS) -> str:
+    """List formats for a sentence, as in "PNG, TIFF or BMP"."""
+    *some, last = sorted((FORMATS[name].title for name in names), key=lambda title: title != "PNG")
+    return f"{', '.join(some)} or {last}"
 
 
-def sniff(path: Path) -> str | None:
-    """Tell a file's format by its contents; any kind of TIFF is "tiff"."""
-    if path.is_dir():
-        return "ome-zarr" if is_zarr(path) else None
-    with path.open("rb") as file:
-        start = file.read(132)
-    if start[128:] == b"DICM":  # first, because its preamble may be a TIFF header
-        return "dicom"
-    if start[:2] in (b"\2\0", b"\10\0") and split_name(path.name)[1] == "dicom":
-        return "dicom"  # without a preamble
-    if start[:4] == b"RIFF" and start[8:12] == b"WEBP":
-        return "webp"
-    signatures = {
-        "png": (b"\x89PNG\r\n\x1a\n",),
-        "jpeg": (b"\xff\xd8\xff",),
-        "bmp": (b"BM",),
-        "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    }
-    return next((kind for kind, starts in signatures.items() if start.startswith(starts)), None)
+def open_filter() -> str:
+    """Return the filter of a dialog that opens an image."""
+    files = (
+        suffix for each in FORMATS.values() for suffix in each.suffixes if "zarr" not in suffix
+    )
+    return f"Images ({' '.join(f'*{suffix}' for suffix in files)});;All files (*)"
 
 
-def is_animated(path: Path) -> bool:
-    """Tell whether a PNG or WebP has the chunk that announces frames."""
-    with path.open("rb") as file:
-        start = file.read(1 << 16)
-    if start[12:16] == b"VP8X":
-        return bool(start[20:21] and start[20] & 2)
-    return b"\0\0\0\10acTL" in start.partition(b"IDAT")[0]
-
-
-def is_lossy_webp(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(12)
-        while len(header := file.read(8)) == 8:
-            if header[:4] in (b"VP8 ", b"VP8L", b"ANMF"):
-                return header[:4] != b"VP8L"
-            file.seek((int.from_bytes(header[4:], "little") + 1) & ~1, 1)
-    return True
+def save_filter() -> str:
+    """Return the filter of a dialog that saves an image, with TIFF first."""
+    written = sorted((FORMATS[name] for name in WRITTEN), key=lambda each: each.name != "tiff")
+    return ";;".join(f"{each.title} (*{each.suffixes[0]})" for each in written) + ";;All files (*)"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._pixels.arrays import AnyArray
+from .channels import FileChannel
+from .units import MICRONS_PER_INCH
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
 MAX_PIXELS, MAX_LAZY_PIXELS = 500_000_000, 100_000_000_000
@@ -20,6 +22,7 @@ class ImageFile:
     ----------
     levels : tuple of arrays
         The image, then any smaller copies that the file holds. Slides give dask arrays.
+        Padding, and areas that were never scanned, are masked.
     axes : str
         A letter for each axis of `data`, such as "YXS" or "TZYX". S holds the colours.
     value_range : (low, high) or None
@@ -40,6 +43,20 @@ class ImageFile:
     #: What had to be done to read it properly, such as "CMYK", and what the user should know.
     _traits: tuple[str, ...] = field(default=(), repr=False)
     _notes: tuple[str, ...] = field(default=(), repr=False)
+    #: What is true of most files of its kind, and so is no reason for a warning.
+    _remarks: tuple[str, ...] = field(default=(), repr=False)
+    #: Print resolution along X and Y, which is handed on but is no pixel size.
+    _dpi: tuple[float, float] | None = field(default=None, repr=False)
+    #: One for each plane along the C axis.
+    _channels: tuple[FileChannel, ...] = field(default=(), repr=False)
+    #: Seconds from one frame to the next.
+    _interval: float | None = field(default=None, repr=False)
+    #: Micrometres from the origin to the first pixel, by axis.
+    _origin: dict[str, float] = field(default_factory=dict, repr=False)
+    #: The chunks by which a PNG describes its colours, by name.
+    _png_colour: dict[bytes, bytes] = field(default_factory=dict, repr=False)
+    #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
+    _calibrated: bool = field(default=False, repr=False)
 
     @property
     def data(self) -> AnyArray:
@@ -55,6 +72,13 @@ class ImageFile:
     def _narrow_range(self) -> tuple[float, float] | None:
         """The range, unless it only repeats the dtype's."""
         return None if self.value_range == depth_range(self.data.dtype) else self.value_range
+
+    @property
+    def _resolution(self) -> tuple[float, float] | None:
+        """Dots an inch along X and Y, from the pixel size or else the print resolution."""
+        if "X" in self.pixel_size and "Y" in self.pixel_size:
+            return MICRONS_PER_INCH / self.pixel_size["X"], MICRONS_PER_INCH / self.pixel_size["Y"]
+        return self._dpi
 
 
 def depth_range(dtype: np.dtype[Any], bits: int | None = None) -> tuple[int, int] | None:

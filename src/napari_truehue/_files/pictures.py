@@ -9,48 +9,79 @@ from PIL import (
     Image,
     ImageSequence,
     JpegImagePlugin,
-    PngImagePlugin,
     WebPImagePlugin,
 )
 from PIL import ImageFile as PillowFile
 
 from .._pixels.arrays import Array
-from .convert import dpi_from_size, from_cmyk, matching_profile, size_from_dpi, upright
-from .formats import sniff
+from .._pixels.work import Progress
+from .atomic import create
+from .convert import from_cmyk, matching_profile, upright
+from .formats import FORMATS
 from .image_file import ImageFile, check_size
 from .records import parse_record, sidecar
+from .sniff import sniff
+from .units import in_seconds, read_resolution
 
 # Opened by class, not by Image.open, so that our adjustable pixel limit is the only one.
-_OPENERS: dict[str | None, type[PillowFile.ImageFile]] = {
+_OPENERS: dict[str, type[PillowFile.ImageFile]] = {
     "jpeg": JpegImagePlugin.JpegImageFile,
     "bmp": BmpImagePlugin.BmpImageFile,
     "webp": WebPImagePlugin.WebPImageFile,
-    "png": PngImagePlugin.PngImageFile,
 }
+_ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 0x0112, 0x011A, 0x011B, 0x0128
 
 
 def read_picture(path: Path, max_pixels: int | None) -> ImageFile:
+    """Read a JPEG, BMP or WebP."""
     with path.open("rb") as file:
-        picture = _OPENERS[sniff(path)](file)
-        check_size((getattr(picture, "n_frames", 1), picture.height, picture.width), max_pixels)
-        info = dict(picture.info)
-        traits = {"CMYK": ["CMYK"], "P": ["a palette"]}.get(picture.mode, [])
-        orientation = picture.getexif().get(0x0112, 1)
-        frames = [
-            _pixels(frame, info.get("icc_profile")) for frame in ImageSequence.Iterator(picture)
-        ]
-    axes = "YXS"[: frames[0].ndim]
-    pixels, axes = (frames[0], axes) if len(frames) == 1 else (np.stack(frames), "T" + axes)
-    pixels, size = upright(pixels, axes, size_from_dpi(*info.get("dpi", (0, 0))), orientation)
-    return ImageFile(
-        levels=(pixels,),
-        axes=axes,
+        kind = sniff(path)
+        assert kind is not None
+        picture = _OPENERS[kind.name](file)
+        info, orientation = dict(picture.info), picture.getexif().get(_ORIENTATION, 1)
+        traits = {"CMYK": ("CMYK",), "P": ("a palette",)}.get(picture.mode, ())
+        resolution = _resolution(picture)
+        pixels, interval = read_frames(picture, max_pixels)
+    axes = "YXS"[: pixels.ndim - 1]
+    image = ImageFile(
+        levels=(pixels if len(pixels) > 1 else pixels[0],),
+        axes="T" * (len(pixels) > 1) + axes,
         value_range=(0, 255),
-        pixel_size=size,
         icc_profile=matching_profile(info.get("icc_profile"), axes.endswith("S")),
         record=parse_record(sidecar(path).read_bytes()) if sidecar(path).is_file() else None,
-        _traits=(*traits, *(["an orientation tag"] if orientation != 1 else [])),
+        _traits=traits,
+        _interval=interval,
+        **resolution,
     )
+    return upright(image, orientation)
+
+
+def read_frames(picture: Image.Image, max_pixels: int | None) -> tuple[Array, float | None]:
+    """Return a picture's frames, stacked, and the seconds between them if that is steady."""
+    check_size((getattr(picture, "n_frames", 1), picture.height, picture.width), max_pixels)
+    profile, frames, durations = picture.info.get("icc_profile"), [], set()
+    for frame in ImageSequence.Iterator(picture):
+        frames.append(_pixels(frame, profile))
+        durations.add(frame.info.get("duration"))
+    if len(frames) == 1:
+        return frames[0][None], None
+    return np.stack(frames), in_seconds(durations.pop(), "ms") if len(durations) == 1 else None
+
+
+def _resolution(picture: Image.Image) -> dict[str, Any]:
+    """Read what the file itself states; Pillow's "dpi" is 72 for a JPEG that states nothing."""
+    info, exif = picture.info, picture.getexif()
+    if picture.format == "BMP":
+        x, y = info.get("dpi", (0, 0))
+        return read_resolution(round(x / 0.0254), round(y / 0.0254), "m")
+    if unit := {1: "inch", 2: "cm"}.get(info.get("jfif_unit", 0)):
+        x, y = info["jfif_density"]
+        return read_resolution(x, y, unit)
+    unit = {2: "inch", 3: "cm"}.get(exif.get(_RESOLUTION_UNIT, 2), "")
+    try:
+        return read_resolution(float(exif[_X_RESOLUTION]), float(exif[_Y_RESOLUTION]), unit)
+    except (KeyError, TypeError, ValueError):
+        return {}
 
 
 def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
@@ -62,15 +93,25 @@ def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
     )
 
 
-def write_picture(path: Path, image: ImageFile, kind: str) -> None:
-    by_kind: dict[str, dict[str, Any]] = {
-        "jpeg": {"quality": 95, "subsampling": 0},
-        "webp": {"lossless": True, "exact": True},
-        "bmp": {"dpi": (0, 0)},
-    }
-    options, dpi = by_kind[kind], dpi_from_size(image.pixel_size)
-    if dpi and max(dpi) < (2**16 if kind == "jpeg" else 2**25):
+def write_jpeg(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write at a high quality, with colour at full resolution."""
+    _write(path, image, "jpeg", quality=95, subsampling=0)
+
+
+def write_webp(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write losslessly, the colours under transparent pixels included."""
+    _write(path, image, "webp", lossless=True, exact=True)
+
+
+def write_bmp(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write with no resolution unless the image has one."""
+    _write(path, image, "bmp", dpi=(0, 0))
+
+
+def _write(path: Path, image: ImageFile, kind: str, **options: Any) -> None:
+    if (dpi := image._resolution) and max(dpi) <= FORMATS[kind].finest_dpi:
         options["dpi"] = dpi
     if image.icc_profile:
         options["icc_profile"] = image.icc_profile
-    Image.fromarray(np.ascontiguousarray(image.data)).save(path, kind, **options)
+    with create(path) as file:
+        Image.fromarray(np.ascontiguousarray(image.data)).save(file, kind, **options)

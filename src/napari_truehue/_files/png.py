@@ -1,56 +1,83 @@
 """PNG, through imagecodecs because Pillow cuts 16-bit colour to 8 bits."""
 
+import io
 import struct
 import zlib
 from pathlib import Path
 
 import imagecodecs
-from PIL import Image
+import numpy as np
+from PIL import Image, PngImagePlugin
 
+from .._pixels.arrays import Array
+from .._pixels.work import Progress
+from .atomic import create
 from .convert import grey_alpha_as_rgba, matching_profile, upright
+from .formats import FORMATS
 from .image_file import ImageFile, check_size, depth_range
-from .pictures import read_picture
+from .pictures import read_frames
 from .records import KEY, parse_record, record_text
+from .units import read_resolution
 
 _TEXT_START = KEY.encode() + bytes(5)  # keyword, not compressed, no language
 _HEADER_END = 33
 _LARGEST_PROFILE = 1 << 26
+_COLOUR_CHUNKS = b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV"
+_INCH = 0.0254
 
 
 def read_png(path: Path, max_pixels: int | None) -> ImageFile:
+    """Read a still or animated PNG at its full depth."""
     with path.open("rb") as file:
         width, height, bits = struct.unpack(">IIB", file.read(25)[16:])
     check_size((height, width), max_pixels)
     raw = path.read_bytes()
     chunks = _chunks(raw)
-    if b"acTL" in chunks:  # animated
-        return read_picture(path, max_pixels)
-    pixels = imagecodecs.png_decode(raw)
+    frames, interval = _frames(raw, chunks, bits, (height, width), max_pixels)
     traits = ["16 bits"] if bits == 16 else []
-    if pixels.ndim == 3 and pixels.shape[-1] == 2:
-        pixels = grey_alpha_as_rgba(pixels)
+    if frames.ndim == 4 and frames.shape[-1] == 2:
+        frames = grey_alpha_as_rgba(frames)
         traits.append("grey with alpha")
-    axes, size, profile = "YXS"[: pixels.ndim], {}, None
+    resolution, profile = {}, None
     if b"pHYs" in chunks:
         x, y, metres = struct.unpack(">IIB", chunks[b"pHYs"])
-        size = {"X": 1e6 / x, "Y": 1e6 / y} if metres and x and y else {}
+        resolution = read_resolution(x, y, "m" if metres else "")
     if b"iCCP" in chunks:
         packed = chunks[b"iCCP"].partition(b"\0")[2][1:]
         profile = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
-    exif = Image.Exif()
-    exif.load(chunks.get(b"eXIf", b""))
-    if (orientation := exif.get(0x0112, 1)) != 1:
-        pixels, size = upright(pixels, axes, size, orientation)
-        traits.append("an orientation tag")
-    return ImageFile(
-        levels=(pixels,),
-        axes=axes,
-        value_range=depth_range(pixels.dtype),
-        pixel_size=size,
-        icc_profile=matching_profile(profile, pixels.ndim == 3),
+    image = ImageFile(
+        levels=(frames if len(frames) > 1 else frames[0],),
+        axes="T" * (len(frames) > 1) + "YXS"[: frames.ndim - 1],
+        value_range=depth_range(frames.dtype),
+        icc_profile=matching_profile(profile, frames.ndim == 4),
         record=parse_record(chunks.get(b"iTXt", b"").removeprefix(_TEXT_START)),
         _traits=tuple(traits),
+        _interval=interval,
+        _png_colour={name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks},
+        **resolution,
     )
+    exif = Image.Exif()
+    exif.load(chunks.get(b"eXIf", b""))
+    return upright(image, exif.get(0x0112, 1))
+
+
+def _frames(
+    raw: bytes,
+    chunks: dict[bytes, bytes],
+    bits: int,
+    shape: tuple[int, int],
+    max_pixels: int | None,
+) -> tuple[Array, float | None]:
+    """Return the frames, stacked, and the seconds between them."""
+    if b"acTL" not in chunks:
+        return imagecodecs.png_decode(raw)[None], None
+    if bits < 16:
+        return read_frames(PngImagePlugin.PngImageFile(io.BytesIO(raw)), max_pixels)
+    count = int.from_bytes(chunks[b"acTL"][:4], "big")
+    check_size((count, *shape), max_pixels)
+    frames = imagecodecs.apng_decode(raw)
+    ticks, per_second = struct.unpack_from(">HH", chunks[b"fcTL"], 20)
+    return frames if count > 1 else frames[None], ticks / (per_second or 100) or None
 
 
 def _chunks(raw: bytes) -> dict[bytes, bytes]:
@@ -67,18 +94,18 @@ def _chunks(raw: bytes) -> dict[bytes, bytes]:
     raise ValueError("the file is truncated")
 
 
-def write_png(path: Path, image: ImageFile, compress: bool) -> None:
-    pixels = image.data.astype(image.data.dtype.newbyteorder("="), order="C", copy=False)
-    raw = bytes(imagecodecs.png_encode(pixels, level=3 if compress else 0))
-    chunks = []
+def write_png(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write 8 or 16 bits, with the profile, colour chunks, resolution and record."""
+    pixels = np.ascontiguousarray(image.data, image.data.dtype.newbyteorder("="))
+    raw = memoryview(imagecodecs.png_encode(pixels, level=3 if compress else 0))
+    chunks = list(image._png_colour.items())
     if image.icc_profile:
         chunks.append((b"iCCP", b"profile\0\0" + zlib.compress(image.icc_profile)))
-    per_metre = [round(1e6 / image.pixel_size[axis]) for axis in "XY" if axis in image.pixel_size]
-    if len(per_metre) == 2 and max(per_metre) < 2**31:
-        chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
+    if (dpi := image._resolution) and max(dpi) <= FORMATS["png"].finest_dpi:
+        chunks.append((b"pHYs", struct.pack(">IIB", *(round(each / _INCH) for each in dpi), 1)))
     if image.record:
         chunks.append((b"iTXt", _TEXT_START + record_text(image.record).encode()))
-    with path.open("wb") as file:
+    with create(path) as file:
         file.write(raw[:_HEADER_END])
         for kind, body in chunks:
             checksum = zlib.crc32(kind + body)

@@ -100,20 +100,20 @@ class Pyramid:
         import dask
         import dask.array as da
 
-        from .._pixels.chunked import scheduler_threads
+        from .._pixels.scheduler import compute, scheduler_threads
 
         chunks = (1,) * (self._image.ndim - 3) + (BLOCK, BLOCK, -1)
         tasks = da.asarray(self._image).rechunk(chunks).to_delayed(optimize_graph=False)
         size = 2 * scheduler_threads()
 
-        def compute(start: int) -> Any:
+        def computed(start: int) -> Any:
             batch = [tasks[(*plane, y, x, 0)] for plane, y, x in places[start : start + size]]
-            return dask.compute(*map(dask.delayed(_with_half), batch))
+            return compute(*map(dask.delayed(_with_half), batch))
 
         with ThreadPoolExecutor(1, "truehue") as ahead:  # computes a batch while one is written
-            coming = ahead.submit(compute, 0)
+            coming = ahead.submit(computed, 0)
             for start in range(size, len(places) + size, size):
-                ready, coming = coming.result(), ahead.submit(compute, start)
+                ready, coming = coming.result(), ahead.submit(computed, start)
                 yield from ready
 
 

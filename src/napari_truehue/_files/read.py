@@ -7,8 +7,10 @@ from pathlib import Path
 
 from .._method import checks
 from .._pixels.arrays import is_lazy
-from .formats import sniff
+from .formats import Format, UnsupportedError, titles, unsupported_advice
 from .image_file import ImageFile, depth_range
+from .logs import caught_logs
+from .sniff import sniff
 
 
 def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> ImageFile:
@@ -17,7 +19,8 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
     Parameters
     ----------
     path : path
-        PNG, JPEG, BMP, WebP, TIFF, OME-TIFF, SVS, OME-Zarr or DICOM. Slides are read lazily.
+        PNG, JPEG, BMP, WebP, TIFF, OME-TIFF, OME-Zarr, DICOM, or a slide, which is read lazily:
+        SVS, NDPI, SCN, MRXS, BIF, Philips TIFF or whole-slide DICOM.
     max_pixels : int, optional
         Refuse a header that claims more. By default 500 million, or 100 billion for a slide.
 
@@ -48,17 +51,13 @@ def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
     """As `read_image`, but the notes are left for the caller to show."""
     kind = sniff(path)
     try:
-        image = _read(path, kind, max_pixels)
-        stated = checks.value_range((image.record or {}).get("value_range"))
+        with caught_logs():
+            image = _with_record(_read(path, kind, max_pixels))
     except (MemoryError, PermissionError):
         raise
     except Exception as error:  # each codec has its own exceptions for a damaged file
-        cause = str(error).rstrip(".")
-        if type(error) is not ValueError:
-            cause = f"it is damaged, or a kind of {kind} that is not supported ({cause})"
-        raise ValueError(f"Cannot read {path}: {cause}.") from error
-    image = replace(image, value_range=stated) if stated else image
-    narrow = image._narrow_range
+        raise ValueError(f"Cannot read {path}: {_cause(error)}.") from error
+    narrow, stated = image._narrow_range, "value_range" in (image.record or {})
     if narrow and not stated and not is_lazy(image.data) and image.data.max() > narrow[1]:
         note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
         return replace(
@@ -67,20 +66,36 @@ def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
     return image
 
 
-def _read(path: Path, kind: str | None, max_pixels: int | None) -> ImageFile:
-    # Each reader is imported when it is needed, since their libraries are slow to load.
-    if kind == "png":
-        from .png import read_png as read
-    elif kind in ("jpeg", "bmp", "webp"):
-        from .pictures import read_picture as read
-    elif kind == "tiff":
-        from .tiff_read import read_tiff as read
-    elif kind == "ome-zarr":
-        from .ome_zarr import read_zarr as read
-    elif kind == "dicom":
-        from .dicom import read_dicom as read
-    elif path.is_file() and not path.stat().st_size:
+def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
+    if path.is_file() and not path.stat().st_size:
         raise ValueError("the file is empty")
-    else:
-        raise ValueError("it is not PNG, JPEG, BMP, WebP, TIFF, SVS, OME-Zarr or DICOM")
-    return read(path, max_pixels)
+    # The suffix goes first: a camera's raw file starts like a TIFF, with a preview as its image.
+    advice = unsupported_advice(path.name)
+    if advice and (kind is None or kind.name == "tiff"):
+        raise UnsupportedError(f"it is not {titles()}. Its format", advice)
+    if kind is None:
+        raise ValueError(f"it is not {titles()}")
+    image: ImageFile = kind.load("reader")(path, max_pixels)
+    return image
+
+
+def _with_record(image: ImageFile) -> ImageFile:
+    """Take from the record what few formats can state exactly: the range and the pixel size."""
+    record = image.record or {}
+    if stated := checks.value_range(record.get("value_range")):
+        image = replace(image, value_range=stated)
+    if isinstance(size := record.get("pixel_size"), dict):
+        size = {axis: checks.number("pixel_size", step, 0) for axis, step in size.items()}
+        image = replace(image, pixel_size=size, _dpi=None if size else image._resolution)
+    return image
+
+
+def _cause(error: Exception) -> str:
+    """Tell our own findings, a feature that a codec lacks, and damage apart."""
+    text = str(error).rstrip(".")
+    if isinstance(error, UnsupportedError):
+        return text
+    lacks = "not supported", "unsupported", "not implemented", "requires the"
+    if isinstance(error, NotImplementedError) or any(words in text.lower() for words in lacks):
+        return f"it uses a feature that is not supported ({text})"
+    return text if type(error) is ValueError else f"it seems to be damaged ({text})"

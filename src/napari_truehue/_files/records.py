@@ -15,7 +15,7 @@ def parse_record(text: str | bytes | None) -> dict[str, Any] | None:
     """Return the record in a description, or None if that is some other text."""
     try:
         record = json.loads(text or "")[KEY]
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, RecursionError):
         return None
     return record if isinstance(record, dict) else None
 

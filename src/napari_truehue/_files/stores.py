@@ -32,6 +32,7 @@ def arranged(array: Array, order: list[int]) -> Array:
 class _Arranged:
     store: AnyArray
     order: list[int]
+    colours: list[int] | None  # where R, G and B are along the last axis, if not in that order
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,7 +51,10 @@ class _Arranged:
         stored = [slice(None)] * len(self.store.shape)
         for axis, part in zip(self.order, index, strict=True):
             stored[axis] = part
-        return arranged(np.asarray(self.store[tuple(stored)]), self.order)
+        if self.colours:
+            stored[self.order[-1]] = slice(None)
+        pixels = arranged(np.asanyarray(self.store[tuple(stored)]), self.order)
+        return pixels[..., self.colours[index[-1]]] if self.colours else pixels
 
 
 def _read(store: _Arranged, index: tuple[slice | int, ...], *_: object, **__: object) -> Array:
@@ -63,7 +67,10 @@ def _read(store: _Arranged, index: tuple[slice | int, ...], *_: object, **__: ob
     ]
 
 
-def as_dask(store: AnyArray, order: list[int], letters: str) -> AnyArray:
+def as_dask(
+    store: AnyArray, order: list[int], letters: str, colours: list[int] | None = None
+) -> AnyArray:
+    """Wrap anything that has `shape`, `chunks` and `dtype`, and reads a box of slices."""
     import dask.array as da
 
     chunks = []
@@ -72,11 +79,12 @@ def as_dask(store: AnyArray, order: list[int], letters: str) -> AnyArray:
         if letter in "YX":
             size *= max(1, _CHUNK_SIDE // size)
         chunks.append(-1 if letter == "S" else size if letter in "YX" else 1)
-    view = _Arranged(store, order)
+    view = _Arranged(store, order, None if colours == [0, 1, 2] else colours)
     return da.from_array(
         view,
         tuple(chunks),
         name=f"truehue-file-{uuid4().hex}",
         getitem=_read,
+        asarray=False,  # which would drop a mask
         meta=np.empty((0,) * view.ndim, view.dtype),
     )

@@ -28,6 +28,8 @@ def write_table(
     columns: Sequence[str],
     rows: Iterable[Mapping[str, object]],
     earlier: Iterable[Mapping[str, str]] = (),
+    *,
+    lock: bool = True,
 ) -> None:
     """Write rows after any `earlier` ones, which are taken as `read_table` gave them."""
     text = io.StringIO()
@@ -35,7 +37,7 @@ def write_table(
     writer.writeheader()
     writer.writerows(earlier)
     writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
-    write_text(path, text.getvalue(), "utf-8-sig")  # the mark makes Excel read any script
+    write_text(path, text.getvalue(), "utf-8-sig", lock=lock)  # so Excel reads any script
 
 
 def read_table(path: Path) -> list[dict[str, str]]:

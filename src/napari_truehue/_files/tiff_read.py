@@ -1,90 +1,135 @@
-"""Reading TIFF, OME-TIFF and SVS."""
+"""Reading TIFF, OME-TIFF and SVS. Other vendors' slides are handed to OpenSlide."""
 
+import io
 import math
-import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
-from PIL import Image
+from PIL import Image, TiffImagePlugin
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .._pixels.arrays import Array
 from . import convert
+from .channels import FileChannel, rgb_order
+from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
-from .records import parse_record
+from .logs import caught_logs
+from .slides import read_slide, vendor_of
 from .stores import arranged, arrangement, as_dask
+from .tiff_metadata import tiff_metadata
+from .tiff_series import MainImage, check_logs, check_whole, main_image
 from .tiff_store import TiffStore
 
 #: A plain TIFF whose planes have more pixels than this is read lazily too, if its layout allows.
 LAZY_PIXELS = 1 << 26
-_JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC
+_JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG
+_APERIO_JPEG_2000 = COMPRESSION.APERIO_JP2000_YCBC, COMPRESSION.APERIO_JP2000_RGB
 _READABLE = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED", "YCBCR")
 
 
 def read_tiff(path: Path, max_pixels: int | None) -> ImageFile:
-    with tifffile.TiffFile(path) as tiff:
-        if not tiff.series:
-            raise ValueError("the file is truncated or holds no image")
-        series = tiff.series[0]
-        page: Any = series.keyframe
-        space = getattr(page.photometric, "name", page.photometric)
-        if space not in _READABLE or page.dtype is None:
-            raise ValueError(f"its colour space is {space}; save it as RGB or grey")
-        lazy = _wants_lazy(tiff, page)
-        alike, others = _other_series(tiff, lazy)
-        pixels = [size for size, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
-        check_size(tuple([len(alike)] * (len(alike) > 1) + pixels), max_pixels, lazy)
-        _check_whole(tiff, alike)
-        description, size, bits = _metadata(tiff, page)
-        traits = ["separate colour planes"] if page.planarconfig == 2 else []
-        if lazy:
-            levels, axes = _lazy_levels(path, series)
-            traits.append("a slide that is best read in tiles")
-        else:
-            data, axes = _load(path, alike, page, traits)
-            if (orientation := int(page.tags.valueof("Orientation", 1))) != 1:
-                data, size = convert.upright(data, axes, size, orientation)
-                traits.append("an orientation tag")
-            levels = (data,)
-        notes = [f"Only the first of its {others + 1} images was read."] * bool(others)
-        if tiff.is_ome and len(alike) > 1:
-            notes.append(f"Its {len(alike)} separate images were read as the frames of one stack.")
-        if space == "RGB" and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
-            levels = tuple(level[..., :3] for level in levels)
-            traits.append("a fourth sample that is not alpha")
-            notes.append("Its fourth sample is not alpha, and was left out.")
-        elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and axes.endswith("S") and not lazy:
-            levels = (convert.straight_alpha(levels[0], bits),)
-            traits.append("premultiplied alpha")
-        if page.bitspersample < 8 and space != "PALETTE":
-            top = 2**page.bitspersample - 1
-            levels, bits = (np.rint(levels[0] * (255 / top)).astype(np.uint8),), 8
-        return ImageFile(
-            levels=levels,
-            axes=axes,
-            value_range=depth_range(levels[0].dtype, None if space == "PALETTE" else bits),
-            pixel_size=size,
-            icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
-            record=parse_record(description),
-            _traits=tuple(traits),
-            _notes=tuple(notes),
+    """Read a TIFF's main image: lazily if it is a slide, and else into memory."""
+    with caught_logs() as logged, tifffile.TiffFile(path) as tiff:
+        if len(tiff.pages) and (vendor := _vendor(tiff, path)):
+            try:
+                return _with_depth_note(read_slide(path, max_pixels), tiff)
+            except UnsupportedError:
+                # tifffile reads these makers' fluorescence slides, which OpenSlide does not.
+                if vendor not in ("leica", "philips"):
+                    raise
+        main = main_image(tiff, path)
+        check_logs(logged)
+        image = _read(tiff, path, main, max_pixels)
+        check_logs(logged)
+        return image
+
+
+def _vendor(tiff: tifffile.TiffFile, path: Path) -> str | None:
+    """Return the maker of a slide that needs OpenSlide; tifffile is faster where it is right."""
+    page = tiff.pages.first
+    if not (page.is_tiled or page.is_ndpi or page.is_bif):
+        return None
+    if tiff.is_svs:
+        coded = page.compression in _APERIO_JPEG_2000 and page.bitspersample == 8
+        return "aperio" if coded and page.samplesperpixel == 3 else None
+    vendor = vendor_of(path)
+    return None if vendor in ("generic-tiff", "aperio") else vendor
+
+
+def _with_depth_note(slide: ImageFile, tiff: tifffile.TiffFile) -> ImageFile:
+    depths = max((series.sizes.get("depth", 1) for series in tiff.series), default=1)
+    note = f"Only one of its {depths} focal planes was read."
+    return replace(slide, _notes=(note,)) if depths > 1 else slide
+
+
+def _read(
+    tiff: tifffile.TiffFile, path: Path, main: MainImage, max_pixels: int | None
+) -> ImageFile:
+    series = main.alike[0]
+    page: Any = series.keyframe
+    space = getattr(page.photometric, "name", page.photometric)
+    if space not in _READABLE or page.dtype is None or page.dtype.kind == "c":
+        raise UnsupportedError(
+            f"its kind of pixel ({space}, {page.dtype})", "save it as RGB or grey"
         )
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise UnsupportedError(f"its compression ({page.compression!r})", "save it with another")
+    lazy = _wants_lazy(tiff, main)
+    alike = main.alike[:1] if lazy else main.alike
+    pixels = [size for size, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
+    check_size(tuple([len(alike)] * (len(alike) > 1) + pixels), max_pixels, lazy)
+    check_whole(tiff, alike)
+    facts, bits = tiff_metadata(tiff, path, main.number, series)
+    count, channels = series.sizes.get("channel", 1), facts.pop("_channels", ())
+    channels = channels if len(channels) == count else (FileChannel(),) * count
+    colours = None if space == "PALETTE" or "S" in series.axes else rgb_order(channels)
+    traits = ["separate colour planes"] if page.planarconfig == 2 else []
+    if lazy:
+        levels, axes = _lazy_levels(path, main, colours)
+        traits.append("a slide that is best read in tiles")
+    else:
+        data, axes = _load(alike, colours, traits)
+        levels = (data,)
+    said = main.notes(stacked=not lazy, slide=lazy)
+    if space == "RGB" and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
+        levels = tuple(level[..., :3] for level in levels)
+        traits.append("a fourth sample that is not alpha")
+        said["_notes"] += ("Its fourth sample is not alpha, and was left out.",)
+    elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and axes.endswith("S") and not lazy:
+        levels = (convert.straight_alpha(levels[0], bits),)
+        traits.append("premultiplied alpha")
+    if page.bitspersample < 8 and space != "PALETTE":
+        top = 2**page.bitspersample - 1
+        levels, bits = (np.rint(levels[0] * (255 / top)).astype(np.uint8),), 8
+    image = ImageFile(
+        levels=levels,
+        axes=axes,
+        value_range=depth_range(levels[0].dtype, None if space == "PALETTE" else bits),
+        icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
+        _traits=tuple(traits),
+        _channels=channels if "C" in axes and count > 1 else (),
+        **(facts | said),
+    )
+    return convert.upright(image, int(page.tags.valueof("Orientation", 1)))
 
 
-def _wants_lazy(tiff: tifffile.TiffFile, page: Any) -> bool:
+def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:
+    page = main.alike[0].keyframe
     as_stored = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK) or (
         page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     )
     if not as_stored or page.tags.valueof("Orientation", 1) != 1 or page.bitspersample < 8:
         return False
-    if page.imagedepth > 1 or page.samplesperpixel == 2 or tiff.series[0].is_multifile:
+    if page.imagedepth > 1 or page.samplesperpixel == 2 or main.alike[0].is_multifile:
         return False
     in_pieces = page.is_final or math.prod(page.chunks) <= LAZY_PIXELS
     large = page.imagelength * page.imagewidth > LAZY_PIXELS
-    return bool(tiff.is_svs or tiff.series[0].is_pyramidal or (large and in_pieces and _fits(page)))
+    sparse = page.is_tiled and not all(page.databytecounts)
+    backed = (large or sparse) and in_pieces and (sparse or _fits(page))
+    return bool(tiff.is_svs or len(main.levels) > 1 or backed)
 
 
 def _fits(page: Any) -> bool:
@@ -94,80 +139,90 @@ def _fits(page: Any) -> bool:
     return bool(len(page.dataoffsets) == math.prod(page.chunked))
 
 
-def _other_series(tiff: tifffile.TiffFile, lazy: bool) -> tuple[list[Any], int]:
-    """Return the series that make one stack, and the number of real images left over."""
-    first = tiff.series[0]
-    real = [first] + [s for s in tiff.series[1:] if not (tiff.is_svs or s.keyframe.is_reduced)]
-    if not lazy and all((s.shape, s.dtype) == (first.shape, first.dtype) for s in real):
-        return real, 0
-    return [first], len(real) - 1
+def _colour_axis(
+    axes: str, shape: tuple[int, ...], page: Any, colours: list[int] | None
+) -> str | None:
+    """Return the letter of the axis that holds the colours, if one does."""
+    samples = dict(zip(axes, shape, strict=True)).get("S", 1)
+    if samples == 1:
+        return "C" if colours else None
+    grey = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+    return "S" if not grey or samples == 3 or (samples == 2 and page.extrasamples[0]) else None
 
 
-def _check_whole(tiff: tifffile.TiffFile, alike: list[Any]) -> None:
-    """tifffile reads what it can of a truncated file, which would lose frames unnoticed."""
-    handle = tiff.filehandle
-    handle.seek(tiff.pages.next_page_offset or 0)
-    broken = handle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize)
-    for page in (page for series in alike for level in series.levels for page in level.pages):
-        if page is None or page.parent is tiff:
-            ends = np.add(page.dataoffsets, page.databytecounts) if page else [math.inf]
-            broken |= not len(ends) or max(ends) > handle.size
-    if broken:
-        raise ValueError("the file is truncated")
-
-
-def _colour_axis(axes: str, shape: tuple[int, ...], page: Any) -> str | None:
-    sizes = dict(zip(axes, shape, strict=True))
-    if sizes.get("S", 1) > 1:
-        grey = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
-        if not grey or sizes["S"] == 3 or (sizes["S"] == 2 and page.extrasamples[0]):
-            return "S"
-    elif sizes.get("C") == 3 and page.photometric != PHOTOMETRIC.PALETTE:
-        return "C"
-    return None
-
-
-def _lazy_levels(path: Path, series: Any) -> tuple[tuple[Any, ...], str]:
+def _lazy_levels(
+    path: Path, main: MainImage, colours: list[int] | None
+) -> tuple[tuple[Any, ...], str]:
     levels = []
-    for number, level in enumerate(series.levels):
-        store = TiffStore.of(path, number, level)
+    for number, level in main.levels:
+        store = TiffStore.of(path, (main.number, number), level)
         stack = level.axes[: len(store.shape) - 4]
         axes = stack + ("SYX_" if store.shape[-4] > 1 else "_YXS")
-        order, letters = arrangement(
-            axes, store.shape, _colour_axis(axes, store.shape, level.keyframe)
-        )
-        levels.append(as_dask(store, order, letters))
+        colour = _colour_axis(axes, store.shape, level.keyframe, colours)
+        order, letters = arrangement(axes, store.shape, colour)
+        levels.append(as_dask(store, order, letters, colours))
     return tuple(levels), letters
 
 
-def _load(path: Path, alike: list[Any], page: Any, traits: list[str]) -> tuple[Array, str]:
+def _load(alike: list[Any], colours: list[int] | None, traits: list[str]) -> tuple[Array, str]:
+    """Return the pixels of some series as grey, RGB or RGBA, and their axes; add to `traits`."""
+    page, axes = alike[0].keyframe, alike[0].axes
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG:
-        with Image.open(path) as picture:  # libtiff undoes subsampling and the colour transform
-            if getattr(picture, "n_frames", 1) > 1:
-                raise ValueError("it is a stack of YCbCr pages; save it as RGB")
-            traits.append("YCbCr")
-            return np.array(picture.convert("RGB")), "YXS"
-    data, axes = alike[0].asarray(), alike[0].axes
-    if len(alike) > 1:
-        data, axes = np.stack([data, *(series.asarray() for series in alike[1:])]), "I" + axes
-    order, axes = arrangement(axes, data.shape, _colour_axis(axes, data.shape, page))
-    data = arranged(data.view(np.uint8) if data.dtype == bool else data, order)
+        traits.append("YCbCr")
+        frames = [_from_ycbcr(each) for series in alike for each in series.pages]
+        return (frames[0], "YXS") if len(frames) == 1 else (np.stack(frames), "IYXS")
     if page.photometric == PHOTOMETRIC.PALETTE:
         traits.append("a palette")
-        return _palette(page.colormap)[data], axes + "S"
+        parts, axes = [_from_palettes(series) for series in alike], axes + "S"
+    else:
+        parts = [series.asarray() for series in alike]
+    data, axes = (parts[0], axes) if len(parts) == 1 else (np.stack(parts), "I" + axes)
+    order, axes = arrangement(axes, data.shape, _colour_axis(axes, data.shape, page, colours))
+    data = arranged(data.view(np.uint8) if data.dtype == bool else data, order)
+    data = data[..., colours] if colours else data
     if page.photometric == PHOTOMETRIC.SEPARATED:
+        if data.shape[-1] not in (4, 5) or not axes.endswith("S"):
+            raise UnsupportedError("a set of inks other than CMYK", "save it as RGB")
         traits.append("CMYK")
         return convert.from_cmyk(data, page.iccprofile), axes
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         traits.append("white stored as zero")
         grey = data[..., 0] if axes.endswith("S") else data
-        grey[...] = (1 if data.dtype.kind == "f" else 2**page.bitspersample - 1) - grey
+        grey[...] = {"f": 1, "i": -1}.get(data.dtype.kind, 2**page.bitspersample - 1) - grey
     if axes.endswith("S") and data.shape[-1] == 2:
         traits.append("grey with alpha")
         data = convert.grey_alpha_as_rgba(data)
     if axes.endswith("S") and data.shape[-1] > 4:
-        raise ValueError(f"it has {data.shape[-1]} samples for each pixel; save it as RGB or RGBA")
+        raise UnsupportedError(f"RGB with {data.shape[-1]} samples", "save it as RGB or RGBA")
     return np.ascontiguousarray(data), axes
+
+
+def _from_ycbcr(page: Any) -> Array:
+    """Have libtiff undo subsampling and the colour transform, and leave the orientation as stored."""
+    first = page.keyframe
+    if first.compression == COMPRESSION.NONE and sum(page.databytecounts) >= first.nbytes:
+        samples = np.moveaxis(page.asarray(), first.axes.index("S"), -1)  # Pillow misreads these
+        return np.array(
+            Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes()).convert("RGB")
+        )
+    with io.BytesIO(Path(page.parent.filehandle.path).read_bytes()) as file:
+        picture = TiffImagePlugin.TiffImageFile(file)
+        picture.seek(page.index)
+        pixels = np.array(picture.convert("RGB"))
+    # Pillow has turned it upright. Each orientation undoes itself, except the two quarter turns.
+    orientation = int(first.tags.valueof("Orientation", 1))
+    turned = ImageFile(levels=(pixels,), axes="YXS")
+    return np.asarray(convert.upright(turned, {6: 8, 8: 6}.get(orientation, orientation)).data)
+
+
+def _from_palettes(series: Any) -> Array:
+    """Look up each page in its own palette."""
+    tables = [each.aspage().colormap for each in series.pages]
+    indices = series.asarray().astype(np.uint16).reshape(len(tables), -1)
+    tables = [series.keyframe.colormap if table is None else table for table in tables]
+    palettes = np.split(_palette(np.hstack(tables)), len(tables))
+    rgb = [palette[page] for palette, page in zip(palettes, indices, strict=True)]
+    return np.stack(rgb).reshape(*series.shape, 3)
 
 
 def _palette(colormap: Array) -> Array:
@@ -177,29 +232,3 @@ def _palette(colormap: Array) -> Array:
     if not (colormap % 257).any() or not (colormap % 256).any():
         return np.asarray(colormap.T >> 8, np.uint8)
     return colormap.T
-
-
-def _metadata(tiff: tifffile.TiffFile, page: Any) -> tuple[str | None, dict[str, float], int]:
-    """Return the description, the pixel size and the bit depth."""
-    description, bits = page.description, page.bitspersample
-    if (largest := int(np.max(page.tags.valueof("MaxSampleValue", 0)))) in (1023, 4095, 16383):
-        bits = min(bits, largest.bit_length())
-    unit = {2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(page.resolutionunit)
-    size: dict[str, float] = {}
-    if imagej := tiff.imagej_metadata:
-        unit = imagej.get("unit", unit)
-        size |= convert.in_microns("Z", imagej.get("spacing"), unit)
-    for axis in "XY":
-        pixels, length = page.tags.valueof(f"{axis}Resolution", (0, 0))
-        size |= convert.in_microns(axis, length / pixels if pixels else None, unit)
-    if tiff.is_svs and (found := re.search(r"\|MPP = ([\d.]+)", description)):
-        size |= dict.fromkeys("XY", float(found[1]))
-    if tiff.ome_metadata:
-        root = ElementTree.fromstring(tiff.ome_metadata)
-        description = root.findtext("{*}Image/{*}Description")
-        stated = next((element.attrib for element in root.iterfind("{*}Image/{*}Pixels")), {})
-        bits = min(bits, int(stated.get("SignificantBits", bits)) or bits)
-        for axis in "XYZ":
-            name = f"PhysicalSize{axis}"
-            size |= convert.in_microns(axis, stated.get(name), stated.get(f"{name}Unit", "µm"))
-    return description, size, bits

@@ -12,12 +12,16 @@ import tifffile
 
 from .._pixels.arrays import Array, is_lazy
 from .._pixels.work import Progress, thread_count
+from .atomic import create
+from .channels import to_ome
 from .image_file import ImageFile
 from .pyramid import BLOCK, TILE, Pyramid, Spool
 from .records import KEY, record_text
 
 _CLASSIC_BYTES = 2**31
 _BUFFER_BYTES = 1 << 25
+_NOT_IN_OME = "float16", "int64", "uint64"
+_MAX_SAMPLE_VALUE = 281
 
 
 def named_axes(axes: str) -> str:
@@ -28,15 +32,61 @@ def named_axes(axes: str) -> str:
     return "".join(letter if letter in "TZCYXS" else free.pop(0) for letter in axes)
 
 
-def write_tiff(path: Path, image: ImageFile, ome: bool, compress: bool, progress: Progress) -> None:
-    data, size = image.data, image.pixel_size
-    tiled = is_lazy(data) or len(image.levels) > 1
-    ome_dtype = data.dtype.name not in ("float16", "int64", "uint64")
-    if (ome or tiled) and not ome_dtype:
-        raise ValueError(f"OME-TIFF cannot hold {data.dtype}; write a plain TIFF or OME-Zarr")
-    # Only OME tells other programs what a stack's axes mean.
-    ome = ome or tiled or (ome_dtype and any(axis in image.axes for axis in "TZC"))
-    coloured = image.axes.endswith("S")
+def write_ome_tiff(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write OME-TIFF; the levels of a pyramid hang below the image, as OME asks."""
+    if image.data.dtype.name in _NOT_IN_OME:
+        raise ValueError(f"OME-TIFF cannot hold {image.data.dtype}; write a plain TIFF or OME-Zarr")
+    _write(path, image, True, compress, progress)
+
+
+def write_tiff(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write TIFF; the levels of a pyramid are pages, which is where OpenSlide looks for them."""
+    # Only OME tells other programs what a stack's axes mean, and which pages are levels.
+    named = any(axis in image.axes for axis in "TZC") and image.data.dtype.name not in _NOT_IN_OME
+    if named or (_is_pyramid(image) and image.axes not in ("YX", "YXS")):
+        write_ome_tiff(path, image, compress, progress)
+    else:
+        _write(path, image, False, compress, progress)
+
+
+def _is_pyramid(image: ImageFile) -> bool:
+    return is_lazy(image.data) or len(image.levels) > 1
+
+
+def _write(path: Path, image: ImageFile, ome: bool, compress: bool, progress: Progress) -> None:
+    data, tiled, options = image.data, _is_pyramid(image), _page_options(image, compress)
+    big, dtype = tiled or data.nbytes > _CLASSIC_BYTES, data.dtype.newbyteorder("=")
+    first: dict[str, Any] = {"metadata": _ome_metadata(image) if ome else {"axes": image.axes}}
+    if tiled and not ome:
+        first = {"metadata": None, "description": image.record and record_text(image.record)}
+    elif image.record and not ome:
+        first["metadata"][KEY] = image.record
+
+    with create(path) as file, tifffile.TiffWriter(file, bigtiff=big, ome=ome) as tiff:
+        if not tiled:
+            tiff.write(np.asarray(data, dtype), **first, **_resolution(image, 0), **options)
+            return
+        coloured = image.axes.endswith("S")
+        # libvips refuses a tile that is much larger than the image.
+        side = TILE if max(data.shape[-2 - coloured :]) > TILE // 2 else TILE // 2
+        with closing(Spool(path.parent)) as halves:
+            pyramid = Pyramid(data if coloured else data[..., None], halves, progress)
+            first["subifds"] = len(pyramid.shapes) - 1 if ome else None
+            for level, shape in enumerate(pyramid.shapes):
+                with closing(_tiles(pyramid, level, path.parent)) as tiles:
+                    tiff.write(
+                        tiles,
+                        shape=shape if coloured else shape[:-1],
+                        dtype=dtype,
+                        tile=(side, side),
+                        **({"subfiletype": 1, "metadata": None} if level else first),
+                        **_resolution(image, level),
+                        **options,
+                    )
+
+
+def _page_options(image: ImageFile, compress: bool) -> dict[str, Any]:
+    data, coloured = image.data, image.axes.endswith("S")
     options: dict[str, Any] = {
         "photometric": "rgb" if coloured else "minisblack",
         "planarconfig": "contig" if coloured else None,
@@ -48,43 +98,37 @@ def write_tiff(path: Path, image: ImageFile, ome: bool, compress: bool, progress
     if compress:
         options |= {"compression": "zlib", "compressionargs": {"level": 3}}
         options["predictor"] = data.dtype.kind != "f" and data.dtype.itemsize <= 4
-    bits = _stated_bits(image)
-    if bits:
+    if bits := _stated_bits(image):
         samples = data.shape[-1] if coloured else 1
-        options["extratags"] = [(281, "H", samples, (2**bits - 1,) * samples, False)]
-    metadata: dict[str, Any] = {"axes": named_axes(image.axes) if ome else image.axes}
-    if ome:
-        metadata |= {f"PhysicalSize{axis}": value for axis, value in size.items()}
-        metadata |= {"SignificantBits": bits} if bits else {}
-        metadata |= {"Description": record_text(image.record)} if image.record else {}
-    elif image.record:
-        metadata[KEY] = image.record
+        options["extratags"] = [(_MAX_SAMPLE_VALUE, "H", samples, (2**bits - 1,) * samples, False)]
+    return options
 
-    def resolution(level: int) -> dict[str, Any]:
-        if "X" not in size or "Y" not in size:
-            return {}
+
+def _ome_metadata(image: ImageFile) -> dict[str, Any]:
+    channels = [
+        ({"Name": each.name} if each.name else {})
+        | ({"Color": to_ome(each.colour)} if each.colour else {})
+        for each in image._channels
+    ]
+    stated = {
+        "axes": named_axes(image.axes),
+        "SignificantBits": _stated_bits(image),
+        "TimeIncrement": image._interval,
+        "Channel": channels if any(channels) else None,
+        "Description": image.record and record_text(image.record),
+        **{f"PhysicalSize{axis}": value for axis, value in image.pixel_size.items()},
+    }
+    return {name: value for name, value in stated.items() if value}
+
+
+def _resolution(image: ImageFile, level: int) -> dict[str, Any]:
+    size = image.pixel_size
+    if "X" in size and "Y" in size:
         per_cm = [1e4 / size[axis] / 2**level for axis in "XY"]
-        return {"resolution": per_cm, "resolutionunit": "centimeter"}
-
-    with tifffile.TiffWriter(path, bigtiff=tiled or data.nbytes > _CLASSIC_BYTES, ome=ome) as tiff:
-        if not tiled:
-            native = data.astype(data.dtype.newbyteorder("="), copy=False)
-            tiff.write(native, metadata=metadata, **resolution(0), **options)
-            return
-        with closing(Spool(path.parent)) as halves:
-            pyramid = Pyramid(data if coloured else data[..., None], halves, progress)
-            first = {"subifds": len(pyramid.shapes) - 1, "metadata": metadata}
-            for level, shape in enumerate(pyramid.shapes):
-                with closing(_tiles(pyramid, level, path.parent)) as tiles:
-                    tiff.write(
-                        tiles,
-                        shape=shape if coloured else shape[:-1],
-                        dtype=data.dtype.newbyteorder("="),
-                        tile=(TILE, TILE),
-                        **({"subfiletype": 1, "metadata": None} if level else first),
-                        **resolution(level),
-                        **options,
-                    )
+        return {"resolution": per_cm, "resolutionunit": "centimeter"} if max(per_cm) < 2**32 else {}
+    if image._dpi:
+        return {"resolution": [dpi / 2**level for dpi in image._dpi], "resolutionunit": "inch"}
+    return {}
 
 
 def _stated_bits(image: ImageFile) -> int | None:

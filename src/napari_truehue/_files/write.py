@@ -7,72 +7,100 @@ from pathlib import Path
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray, is_lazy
+from .._pixels.arrays import AnyArray, is_lazy, load
 from .._pixels.work import SILENT, Progress
 from .atomic import staged
-from .formats import SUFFIXES, WITH_SIDECAR, WRITTEN, split_name
+from .formats import FORMATS, WRITTEN, Format, split_name
 from .image_file import MAX_PIXELS, ImageFile
 from .records import record_text, sidecar
 
-_LARGEST_SIDE = {"jpeg": 65500, "webp": 16383}
+#: gAMA of the sRGB curve, which is what every program assumes anyway.
+_USUAL_GAMMA = range(45000, 46000)
 
 
 def write_images(
-    images: Mapping[Path, ImageFile], *, compress: bool = True, progress: Progress = SILENT
+    images: Mapping[Path, ImageFile],
+    *,
+    compress: bool = True,
+    overwrite: bool = True,
+    progress: Progress = SILENT,
 ) -> None:
     """Write all the images, then move them into place, the first one last."""
     kinds = {path: check_fits(path, image) for path, image in images.items()}
     with ExitStack() as stack:
+        places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
         for path, part in progress.each(list(images)):
-            image = images[path]
-            if image.record and image._narrow_range:  # few formats can state any range themselves
-                image = replace(image, record=image.record | {"value_range": image.value_range})
-            _write(stack.enter_context(staged(path)), image, kinds[path], compress, part)
-            if image.record and kinds[path] in WITH_SIDECAR:
+            image, kind = _with_full_record(images[path]), kinds[path]
+            if kind.dtypes:  # a format that has no tiles
+                image = replace(image, levels=(np.asarray(load(image.data)),))
+            kind.load("writer")(places[path], image, compress, part)
+            if image.record and kind.sidecar:
                 stack.enter_context(staged(sidecar(path))).write_text(record_text(image.record))
 
 
-def check_fits(path: Path, image: ImageFile) -> str:
-    """Return the format for `path`, if that can hold the image without loss of depth or frames."""
-    kind, data = split_name(path.name)[1], image.data
-    if kind not in WRITTEN:
-        suffixes = ", ".join(SUFFIXES[name][0] for name in WRITTEN)
+def _with_full_record(image: ImageFile) -> ImageFile:
+    """Add to the record what few formats can state exactly themselves."""
+    if not image.record:
+        return image
+    record = dict(image.record)
+    if image._narrow_range:
+        record["value_range"] = image.value_range
+    if image.pixel_size or image._dpi:
+        record["pixel_size"] = image.pixel_size
+    return replace(image, record=record)
+
+
+def written_format(path: Path) -> Format:
+    """Return the format that a name asks for, if TrueHue writes it."""
+    kind = split_name(path.name)[1]
+    if kind is None or not kind.writer:
+        suffixes = ", ".join(FORMATS[name].suffixes[0] for name in WRITTEN)
         raise ValueError(f"Cannot write {path}: end its name in one of {suffixes}.")
-    lacks = None
-    if kind in ("png", *WITH_SIDECAR):
-        if data.dtype.name not in (("uint8", "uint16") if kind == "png" else ("uint8",)):
-            lacks = f"{data.dtype.name} data"
-        elif image.axes not in ("YX", "YXS"):
-            lacks = "a stack"
-        elif kind in ("jpeg", "bmp") and data.shape[2:] == (4,):
-            lacks = "alpha"
-        elif max(data.shape) > _LARGEST_SIDE.get(kind, 2**31) or (
-            is_lazy(data) and data.shape[0] * data.shape[1] > MAX_PIXELS
-        ):
-            lacks = "an image this large"
-    if lacks:
-        raise ValueError(f"Cannot write {path}: {kind.upper()} cannot hold {lacks}; use TIFF.")
     return kind
 
 
-def _write(path: Path, image: ImageFile, kind: str, compress: bool, progress: Progress) -> None:
-    if kind == "ome-zarr":
-        from .ome_zarr import write_zarr
+def check_fits(path: Path, image: ImageFile) -> Format:
+    """Return the format for `path`, if that can hold the image without loss of depth or frames."""
+    kind, data, lacks = written_format(path), image.data, None
+    if not kind.dtypes:
+        return kind
+    if data.dtype.name not in kind.dtypes:
+        lacks = f"{data.dtype.name} data"
+    elif image.axes not in ("YX", "YXS"):
+        lacks = "separate channels" if image.axes == "CYX" else "a stack"
+    elif not kind.alpha and data.shape[2:] == (4,):
+        lacks = "alpha"
+    elif max(data.shape) > kind.largest_side or (
+        is_lazy(data) and data.shape[0] * data.shape[1] > MAX_PIXELS
+    ):
+        lacks = "an image this large"
+    if lacks:
+        raise ValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use TIFF.")
+    return kind
 
-        write_zarr(path, image, compress, progress)
-    elif kind in ("tiff", "ome-tiff"):
-        from .tiff_write import write_tiff
 
-        write_tiff(path, image, kind == "ome-tiff", compress, progress)
-    else:
-        from .pictures import write_picture
-        from .png import write_png
+def losses(path: Path, image: ImageFile) -> list[str]:
+    """Say what the format of `path` cannot tell other programs about the image."""
+    kind, chunks, dpi = written_format(path), image._png_colour, image._resolution
+    gamma = int.from_bytes(chunks.get(b"gAMA", b""), "big") or _USUAL_GAMMA[0]
+    unusual = b"cICP" in chunks or (
+        b"sRGB" not in chunks and (b"cHRM" in chunks or gamma not in _USUAL_GAMMA)
+    )
+    lost = {
+        "colour profile": image.icc_profile and not kind.profile,
+        "PNG's gamma and primaries": unusual and not image.icc_profile and kind.name != "png",
+        "pixel size": image.pixel_size and dpi and max(dpi) > kind.finest_dpi,
+        "position": image._origin and kind.name != "ome-zarr",
+    }
+    names = [name for name, is_lost in lost.items() if is_lost]
+    return [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
 
-        loaded = replace(image, levels=(np.asarray(image.data),))
-        if kind == "png":
-            write_png(path, loaded, compress)
-        else:
-            write_picture(path, loaded, kind)
+
+def mask_paths(image: Path) -> tuple[Path, ...]:
+    """Return where the U and L masks of an image go; never in a lossy format."""
+    stem, kind = split_name(image.name)
+    suffix = ".png" if kind and kind.sidecar else image.name[len(stem) :]
+    return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")
 
 
 def mask_file(flags: AnyArray, like: ImageFile) -> ImageFile:
@@ -83,4 +111,5 @@ def mask_file(flags: AnyArray, like: ImageFile) -> ImageFile:
         axes=like.axes.removesuffix("S"),
         value_range=None,
         icc_profile=None,
+        _png_colour={},
     )

@@ -87,7 +87,7 @@ class Auto(Target):
         curve /= max(1.0, overshoot(sample.values, sample.largest, new))
         new = np.interp(corrected, _GRID, self._anchored(curve))
         # Start low above a dark background, whose noise would otherwise get the whole gain.
-        rise = gain * self.max_slope * (values - sample.ground)
+        rise = gain * min(self.max_slope, 1e6) * (values - sample.ground)
         return np.asarray(np.minimum(new, _GROUND_GAIN * sample.ground + rise).clip(0))
 
     def _anchored(self, curve: Array) -> Array:

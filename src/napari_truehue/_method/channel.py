@@ -62,6 +62,7 @@ def check_channel(channel: object) -> ChannelSpec:
 @lru_cache(maxsize=32)
 def make_channel(channel: ChannelSpec) -> Channel:
     shares = np.array(CHANNELS[channel] if isinstance(channel, str) else channel, np.float64)
+    shares = checks.tamed(shares)
     shares /= shares.sum()
     scaled = np.arange(1, _LARGEST_SUM + 1)[:, None] * shares
     exact = np.flatnonzero(np.abs(scaled - np.rint(scaled)).max(axis=1) < 1e-9)

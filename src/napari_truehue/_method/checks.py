@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import reprlib
 from collections.abc import Iterable
 from numbers import Real
 
@@ -17,10 +18,21 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     else:
         wanted = f"a number of at least {low:g}" if low > -math.inf else "a finite number"
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} is {value!r}; give {wanted}.")
-    if not (math.isfinite(value) and low <= float(value) <= high):
+        raise TypeError(f"{name} is {brief(value)}; give {wanted}.")
+    try:
+        real = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large; give {wanted}.") from None
+    if not (math.isfinite(real) and low <= real <= high):
         raise ValueError(f"{name} is {value}; give {wanted}.")
-    return float(value)
+    return real
+
+
+def brief(value: object) -> str:
+    """Quote a value in a message, however long or deeply nested it is."""
+    quoter = reprlib.Repr()
+    quoter.maxstring = quoter.maxother = 80
+    return quoter.repr(value)
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:
@@ -29,13 +41,13 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
     error = ValueError if isinstance(value, str) else TypeError
-    raise error(f"{name} is {value!r}; {advice(value, options)}")
+    raise error(f"{name} is {brief(value)}; {advice(value, options)}")
 
 
 def advice(value: object, options: Iterable[str]) -> str:
     """List the options, after the one that `value` may be a misspelling of."""
     options = list(options)
-    close = difflib.get_close_matches(str(value), options, n=1)
+    close = difflib.get_close_matches(value[:80] if isinstance(value, str) else "", options, n=1)
     listed = ", ".join(map(repr, options)) or "nothing"
     return (
         f"did you mean {close[0]!r}? Choose from {listed}." if close else f"choose from {listed}."
@@ -48,7 +60,9 @@ def weights(name: str, values: object) -> Array:
     try:
         array = np.array(values, np.float64)
     except (TypeError, ValueError):
-        raise TypeError(f"{name} is {values!r}; {wanted}.") from None
+        raise TypeError(f"{name} is {brief(values)}; {wanted}.") from None
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large; {wanted}.") from None
     if array.ndim != 1:
         raise ValueError(f"{name} has shape {array.shape}; {wanted}.")
     if not (np.isfinite(array).all() and array.any() and array.min() >= 0):
@@ -56,12 +70,19 @@ def weights(name: str, values: object) -> Array:
     return array
 
 
+def tamed(weights: Array) -> Array:
+    """Scale weights to below 1 without rounding any, so that their sum cannot overflow."""
+    return np.ldexp(weights, -np.frexp(weights.max())[1])
+
+
 def value_range(value: object) -> tuple[float, float] | None:
     """Return None, or two rising numbers; whole ones come back as integers."""
     if value is None:
         return None
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise TypeError(f"value_range is {value!r}; give (low, high), or None to go by the dtype.")
+        raise TypeError(
+            f"value_range is {brief(value)}; give (low, high), or None to go by the dtype."
+        )
     ends = [number("an end of value_range", end) for end in value]
     low, high = (
         int(end) if whole.is_integer() else whole for end, whole in zip(value, ends, strict=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._pixels.arrays import Array
+from .checks import tamed
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def resampled(weights: Array, length: int) -> Array:
 
 def cuts_for(weights: Array, total: int) -> Array:
     """Return the number of pixels below each level from 1 up: n times the CDF, rounded half up."""
-    below = np.cumsum(weights / 2.0 ** np.frexp(weights.max())[1])  # scaled without rounding
+    below = np.cumsum(tamed(weights))
     cuts: Array = np.floor(below[:-1] * total / below[-1] + 0.5).astype(np.int64)
     return cuts
 

@@ -88,7 +88,7 @@ class Reference(Target):
         return source.scale(stated, progress)
 
     def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
-        return resampled(self._counts(counting).astype(np.float64), top + 1)
+        return resampled(checks.tamed(self._counts(counting).astype(np.float64)), top + 1)
 
 
 class StoredReference(Reference):

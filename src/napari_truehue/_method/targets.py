@@ -14,6 +14,8 @@ from .channel import ChannelSpec
 from .histogram import Histogram, resampled
 
 _STRETCH = 1 / 6
+#: Well inside what Python's stack allows for saving, comparing and pickling a recipe.
+DEEPEST_MIX = 64
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,13 @@ class Mixed(Target):
     def __post_init__(self) -> None:
         self._check("mu", 0)
         check_target("Mixed's base", self.base)
+        base, depth = self.base, 1
+        while isinstance(base, Mixed):
+            base, depth = base.base, depth + 1
+        if depth > DEEPEST_MIX:
+            raise ValueError(
+                f"Mixed is nested more than {DEEPEST_MIX} deep; one Mixed can do the same."
+            )
         for name in ("black", "white"):
             if getattr(self, name) is not None:
                 self._check(name, 0, 1)
@@ -138,7 +147,8 @@ class Mixed(Target):
 
     def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
         base = self.base._shape(histogram, top, counting)
-        shape: Array = self.mu * histogram.on_levels(top) / histogram.total + base / base.sum()
+        mu = min(self.mu, 1e100)  # the base has long ceased to count, and more could overflow
+        shape: Array = mu * histogram.on_levels(top) / histogram.total + base / base.sum()
         levels = np.arange(top + 1) / top
         if self.black is not None:
             shape[levels < self.black] *= _STRETCH
@@ -164,4 +174,4 @@ class Custom(Target):
         object.__setattr__(self, "weights", tuple(values.tolist()))
 
     def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
-        return resampled(np.array(self.weights), top + 1)
+        return resampled(checks.tamed(np.array(self.weights)), top + 1)

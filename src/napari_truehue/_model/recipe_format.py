@@ -1,6 +1,7 @@
 """Recipes as JSON. docs/recipes.md describes the format."""
 
 import json
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import MISSING, fields
 from typing import Any
@@ -8,9 +9,20 @@ from typing import Any
 from .._method import checks
 from .._method.auto import Auto
 from .._method.reference import Reference, StoredReference
-from .._method.targets import Concave, Counting, Custom, Gaussian, Mixed, Target, Uniform
+from .._method.targets import (
+    DEEPEST_MIX,
+    Concave,
+    Counting,
+    Custom,
+    Gaussian,
+    Mixed,
+    Target,
+    Uniform,
+)
 
 FORMAT_VERSION = 1
+#: In bytes or characters. A target with a weight for each of 65,536 levels takes 6 MB in UTF-32.
+LARGEST_TEXT = 1 << 25
 
 TARGETS: dict[str, Any] = {
     kind.__name__.lower(): kind
@@ -55,6 +67,8 @@ def loads(text: str | bytes) -> Any:
     """Parse JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
     if not isinstance(text, str | bytes):
         raise TypeError(f"text is a {type(text).__name__}; pass the contents of a recipe file.")
+    if len(text) > LARGEST_TEXT:
+        raise ValueError(f"The recipe is larger than {LARGEST_TEXT >> 20} MB, so it is no recipe.")
     try:
         return json.loads(
             text.removeprefix("\ufeff") if isinstance(text, str) else text,
@@ -62,13 +76,14 @@ def loads(text: str | bytes) -> Any:
         )
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise ValueError(f"The recipe is not valid JSON: {error}.") from None
+    except RecursionError:
+        raise ValueError("The recipe is nested too deeply.") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    names = [name for name, _ in pairs]
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(f"The recipe has the key {name!r} twice; keep one.")
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"The recipe has the key {checks.brief(name)} twice; keep one.")
     return dict(pairs)
 
 
@@ -78,8 +93,10 @@ def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
         raise ValueError(f"The recipe is a JSON {type(data).__name__}; it must be an object.")
     values = dict(data)
     version = values.pop("format_version", FORMAT_VERSION)
-    if type(version) not in (int, float) or version < 1 or version % 1:
-        raise ValueError(f"The recipe's format_version is {version!r}; it must be a whole number.")
+    if type(version) not in (int, float) or version < 1 or version % 1 != 0:
+        raise ValueError(
+            f"The recipe's format_version is {checks.brief(version)}; it must be a whole number."
+        )
     if version > FORMAT_VERSION:
         raise ValueError(
             f"The recipe has format_version {version}, but this release reads up to version "
@@ -91,10 +108,12 @@ def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
     return values
 
 
-def _target(data: Any) -> Target:
+def _target(data: Any, depth: int = 0) -> Target:
+    if depth > DEEPEST_MIX:
+        raise ValueError("The recipe is nested too deeply.")
     if not isinstance(data, dict) or "type" not in data:
         raise ValueError(
-            f'The recipe\'s target is {data!r}; write an object such as {{"type": "uniform"}}.'
+            f'The recipe\'s target is {checks.brief(data)}; write an object such as {{"type": "uniform"}}.'
         )
     values = dict(data)
     name = checks.choice("The target's type", values.pop("type"), TARGETS)
@@ -111,13 +130,15 @@ def _target(data: Any) -> Target:
     _check_keys(f"The {name} target", values, allowed)
     for key in required:
         if key not in values:
-            raise ValueError(f"The {name} target lacks the key {key!r}; add it.")
+            raise ValueError(f"The {name} target lacks the key {checks.brief(key)}; add it.")
     if "base" in values:
-        values["base"] = _target(values["base"])
+        values["base"] = _target(values["base"], depth + 1)
     return kind(**values)
 
 
 def _check_keys(owner: str, values: dict[str, Any], allowed: Collection[str]) -> None:
     for key in values:
         if key not in allowed:
-            raise ValueError(f"{owner} has the unknown key {key!r}; {checks.advice(key, allowed)}")
+            raise ValueError(
+                f"{owner} has the unknown key {checks.brief(key)}; {checks.advice(key, allowed)}"
+            )

@@ -47,8 +47,8 @@ def ace(
     >>> ace(np.array([[10, 10], [20, 20]], np.uint8)).tolist()
     [[0, 0], [255, 255]]
     """
-    alpha = checks.number("alpha", alpha, 1)
-    if checks.number("levels", levels, 2) % 1:
+    alpha = min(checks.number("alpha", alpha, 1), 1e30)  # a step already, and within float32
+    if checks.number("levels", levels, 2, 65536) % 1:
         raise ValueError(f"levels is {levels}; give a whole number of at least 2.")
     source = load_source(image, channel_axis)
     scale = scale_or_warn(source, checks.value_range(value_range), SILENT)

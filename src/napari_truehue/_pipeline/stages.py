@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -163,5 +164,7 @@ def _apply_curve(
     if value_range is None and same_kind:
         value_range = first.low, first.high
     scale = scale_or_warn(source, value_range, progress.part(0, 0.1), stacklevel=4)
+    if same_kind and value_range == (first.low, first.high):
+        scale = replace(scale, has_outliers=first.has_outliers)
     mappings = curve_mappings(source, scale, curve._recipe, curve._tones)
     return run_mappings(source, mappings, curve._recipe, progress.part(0.1, 1)).result

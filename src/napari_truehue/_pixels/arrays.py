@@ -39,6 +39,15 @@ def as_array(value: object, name: str) -> AnyArray:
     return array
 
 
+def load(array: AnyArray) -> Array:
+    """Read all of an array, keeping any mask."""
+    if hasattr(array, "dask"):
+        from .scheduler import compute  # imports dask
+
+        (array,) = compute(array)
+    return np.asanyarray(array)
+
+
 def frozen(array: Array) -> Array:
     """Return the array contiguous and read-only, so that each kernel compiles just once."""
     view = np.ascontiguousarray(array).view()

@@ -1,9 +1,7 @@
 """Reading a dask or zarr image in windows, a bounded number at a time."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -16,9 +14,10 @@ from dask.array.overlap import overlap_internal
 
 from .arrays import AnyArray, Array
 from .axes import channels_last
+from .scheduler import compute, scheduler_threads
 from .source import Plane, Source
 from .tiles import Tile
-from .work import Part, Progress, thread_count
+from .work import Part, Progress
 
 #: Bounds on the side of a window. Large ones waste less on halos; small ones answer sooner.
 WINDOW_SIDES = (256, 2048)
@@ -116,15 +115,7 @@ class ChunkedSource(Source):
         job = dask.delayed(partial(_on_pieces, work), name=f"truehue-scan-{uuid4().hex}")
         for start in range(0, len(windows), size):
             progress(start / len(windows))
-            yield from dask.compute(*map(job, windows[start : start + size]))
-
-
-def scheduler_threads() -> int:
-    """Return the number of threads of the cluster, if there is one, or else of this machine."""
-    if "distributed" in sys.modules:
-        with suppress(ValueError):  # no client
-            return max(1, sum(sys.modules["distributed"].get_client().nthreads().values()))
-    return thread_count()
+            yield from compute(*map(job, windows[start : start + size]))
 
 
 def in_squares(windows: Array, size: int) -> Iterator[Any]:

@@ -24,6 +24,16 @@ class Scale:
     from_values: bool = False
     #: Clip values beyond the range, where it is only an estimate, instead of refusing them.
     lenient: bool = False
+    #: Values beyond the range are hot or no-data pixels: they are not counted, and stay as they are.
+    has_outliers: bool = False
+
+    def __post_init__(self) -> None:
+        # The colour stage multiplies three such values together.
+        if self.dtype.kind == "f" and not 1e-90 < self.span < 1e90:
+            raise ValueError(
+                f"The range ({self.low:g}, {self.high:g}) is too wide or too narrow to compute "
+                "with; rescale the image, or set value_range."
+            )
 
     @property
     def span(self) -> float:
@@ -72,14 +82,23 @@ class Scale:
                 high = float(np.nextafter(high, 0))
         return np.asarray(np.clip(values, self.low, high), self.dtype)
 
+    def within(self, values: Array) -> Array:
+        """Flag the values that are in range, but for round-off."""
+        flags: Array = (values >= self.low - self._slack) & (values <= self.high + self._slack)
+        return flags
+
+    @property
+    def _slack(self) -> float:
+        if self.dtype.kind != "f":
+            return 0.0
+        spacing = float(np.finfo(self.dtype).eps) * max(abs(self.low), abs(self.high))
+        return max(_ROUND_OFF * self.span, spacing)
+
     def _holds(self, values: Array) -> bool:
         """Tell whether the values are in range, and raise if they have to be."""
         if not values.size or (self.low, self.high) == _limits(self.dtype):
             return True
-        slack = 0.0
-        if self.dtype.kind == "f":
-            spacing = float(np.finfo(self.dtype).eps) * max(abs(self.low), abs(self.high))
-            slack = max(_ROUND_OFF * self.span, spacing)
+        slack = self._slack
         for found in (values.min().item(), values.max().item()):
             if found < self.low - slack or found > self.high + slack:
                 if self.lenient:
@@ -104,6 +123,11 @@ def check_dtype(dtype: np.dtype[Any]) -> None:
         )
 
 
+def is_unit_range(low: float, high: float) -> bool:
+    """Tell whether float data with these extremes runs from 0 to 1."""
+    return low >= -_ROUND_OFF and high <= 1 + _ROUND_OFF
+
+
 def settle_scale(
     dtype: np.dtype[Any],
     value_range: tuple[float, float] | None,
@@ -119,7 +143,7 @@ def settle_scale(
         return Scale(dtype, 0, 255), None
     low, high = extent()
     if dtype.kind == "f":
-        if low >= -_ROUND_OFF and high <= 1 + _ROUND_OFF:
+        if is_unit_range(low, high):
             return Scale(dtype, 0.0, 1.0), None
     elif low >= 0 and dtype.itemsize <= 2:
         scale = Scale(dtype, 0, _limits(dtype)[1])

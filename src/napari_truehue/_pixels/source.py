@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .arrays import AnyArray, as_array, is_lazy
+from .arrays import AnyArray, as_array, is_lazy, load
 from .axes import ChannelAxis, channels_last, find_channel_axis
-from .scale import Scale, check_dtype, settle_scale
+from .outliers import without_outliers
+from .scale import Scale, check_dtype, is_unit_range, settle_scale
 from .tiles import Tile, colours, usable
 from .work import Part, Progress, share
 
@@ -56,7 +58,15 @@ class Source(ABC):
         self, value_range: tuple[float, float] | None, progress: Progress
     ) -> tuple[Scale, str | None]:
         """Settle black and white; see `settle_scale`."""
-        return settle_scale(self.dtype, value_range, partial(self.extent, progress))
+        ends = cache(partial(self.extent, progress.part(0, 0.5)))
+        if value_range is None and self.dtype.kind == "f" and not is_unit_range(*ends()):
+            if body := without_outliers(self, *ends(), progress.part(0.5, 1)):
+                scale, _ = settle_scale(self.dtype, None, lambda: body)
+                return replace(scale, has_outliers=True), (
+                    f"Using the range ({scale.low:g}, {scale.high:g}). Some pixels lie far outside "
+                    "it, so they are taken for hot or missing ones, and are left as they are."
+                )
+        return settle_scale(self.dtype, value_range, ends)
 
     def extent(self, progress: Progress) -> tuple[float, float]:
         ends = [end for part in self.scan(_ends, self.planes, progress) for end in part]
@@ -129,7 +139,7 @@ def load_source(image: object, channel_axis: ChannelAxis = "auto") -> MemorySour
     """Check an image and read all of it, for methods that cannot work in tiles."""
     array = as_array(image, "image")
     if is_lazy(array):
-        array = np.asarray(array)
+        array = load(array)
     source = open_source(array, channel_axis)
     assert isinstance(source, MemorySource)
     return source

@@ -107,6 +107,8 @@ def _any_channel(flags: Array) -> Array:
 def rgb_values(data: Array, scale: Scale) -> tuple[Array, Array | None]:
     """Return pixels as R, G and B with the unusable ones black, and the flags of `usable`."""
     valid, rgb = usable(data), colours(data)
+    if scale.has_outliers and (beyond := _any_channel(~scale.within(rgb))).any():
+        valid = ~beyond if valid is None else valid & ~beyond
     if valid is not None:
         rgb = np.where(valid[..., None], rgb, rgb.dtype.type(scale.low))
     return (np.repeat(rgb, 3, axis=-1) if rgb.shape[-1] == 1 else rgb), valid

@@ -1,76 +1,26 @@
-"""OME-Zarr: versions 0.4 and 0.5 are read, and 0.4, which more programs open, is written."""
+"""Writing OME-Zarr, in version 0.4, which more programs open than 0.5."""
 
 from contextlib import closing
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import zarr
 
 from .._pixels.arrays import Array
-from .._pixels.axes import find_channel_axis
 from .._pixels.work import SILENT, Progress, share_each
-from .convert import in_microns
-from .image_file import ImageFile, check_size, depth_range
+from .channels import RGBA
+from .image_file import ImageFile, depth_range
 from .pyramid import BLOCK, TILE, Place, Pyramid, Spool
 from .records import KEY
-from .stores import arrangement, as_dask
 from .tiff_write import named_axes
 
 _CHUNK = 2 * TILE
-_CHANNELS = {"R": "FF0000", "G": "00FF00", "B": "0000FF", "A": "FFFFFF"}
 _TYPES = {"T": "time", "C": "channel"}
 
 
-def read_zarr(path: Path, max_pixels: int | None) -> ImageFile:
-    root: Any = zarr.open(path.resolve(), mode="r")
-    size: dict[str, float] = {}
-    attributes = _attributes(root)
-    if "bioformats2raw.layout" in attributes:
-        root = root["0"]
-        attributes = _attributes(root)
-    if isinstance(root, zarr.Array):
-        stores, at = [root], find_channel_axis(root.shape, "auto")
-        letters = list("Q" * (root.ndim - 2 - (at is not None)) + "YX")
-        axes = "".join(letters if at is None else [*letters[:at], "S", *letters[at:]])
-        colour = None if at is None or root.shape[at] == 1 else "S"
-    elif "multiscales" in attributes:
-        scales = attributes["multiscales"][0]
-        stores = [root[level["path"]] for level in scales["datasets"]]
-        named = [a if isinstance(a, dict) else {"name": a} for a in scales.get("axes", "tczyx")]
-        axes = "".join(axis["name"][0].upper() for axis in named)
-        for axis, letter, step in zip(named, axes, _steps(scales, len(axes)), strict=True):
-            size |= in_microns(letter, step, axis.get("unit"))
-        labels = [each.get("label") for each in attributes.get("omero", {}).get("channels", [])]
-        count = stores[0].shape[axes.index("C")] if "C" in axes else 1
-        colour = "C" if count == 3 or labels == list(_CHANNELS) else None
-    else:
-        raise ValueError("it holds no OME-Zarr image; name the folder of one image within it")
-    order, new_axes = arrangement(axes, stores[0].shape, colour)
-    check_size(tuple(stores[0].shape[i] for i in order if axes[i] != colour), max_pixels, lazy=True)
-    return ImageFile(
-        levels=tuple(as_dask(store, order, new_axes) for store in stores),
-        axes=new_axes,
-        value_range=depth_range(np.dtype(stores[0].dtype)),
-        pixel_size=size,
-        record=attributes.get(KEY),
-    )
-
-
-def _attributes(node: Any) -> dict[str, Any]:
-    return {**node.attrs, **node.attrs.get("ome", {})}
-
-
-def _steps(scales: dict[str, Any], count: int) -> list[float]:
-    steps = np.ones(count)
-    for owner in (scales, scales["datasets"][0]):
-        for transform in owner.get("coordinateTransformations", []):
-            steps *= transform.get("scale", 1)
-    return [float(step) for step in steps]
-
-
 def write_zarr(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
+    """Write a pyramid, with the colours as channels."""
     coloured, stored = image.axes.endswith("S"), named_axes(image.axes)
     if coloured and "C" in stored:
         raise ValueError("OME-Zarr cannot hold both channels and colours; write OME-TIFF")
@@ -111,22 +61,23 @@ def _store(array: Any, order: list[int], place: Place, block: Array) -> None:
 
 
 def _description(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
-    size = image.pixel_size
+    size = image.pixel_size | ({"T": image._interval} if image._interval else {})
 
     def transforms(level: int) -> list[dict[str, Any]]:
         factors = [2**level if axis in "YX" else 1 for axis in axes]
         steps = [size.get(axis, 1.0) for axis in axes]
+        corner = [
+            image._origin.get(axis, 0) + step * (factor - 1) / 2
+            for axis, step, factor in zip(axes, steps, factors, strict=True)
+        ]
         return [
             {"type": "scale", "scale": [s * f for s, f in zip(steps, factors, strict=True)]},
-            {
-                "type": "translation",
-                "translation": [s * (f - 1) / 2 for s, f in zip(steps, factors, strict=True)],
-            },
+            {"type": "translation", "translation": corner},
         ]
 
     described = [
         {"name": axis.lower(), "type": _TYPES.get(axis, "space")}
-        | ({"unit": "micrometer"} if axis in size else {})
+        | ({"unit": "second" if axis == "T" else "micrometer"} if axis in size else {})
         for axis in axes
     ]
     datasets = [{"path": str(n), "coordinateTransformations": transforms(n)} for n in range(levels)]
@@ -135,12 +86,17 @@ def _description(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
             {"version": "0.4", "name": "image", "axes": described, "datasets": datasets}
         ]
     }
-    if image.axes.endswith("S"):
+    coloured = image.axes.endswith("S")
+    if channels := RGBA[: image.data.shape[-1]] if coloured else image._channels:
         low, high = image.value_range or depth_range(image.data.dtype) or (0, 1)
-        window = {"min": low, "max": high, "start": low, "end": high}
-        channels = [
-            {"label": label, "color": colour, "active": label != "A", "window": window}
-            for label, colour in list(_CHANNELS.items())[: image.data.shape[-1]]
+        listed = [
+            {
+                "label": each.name or f"Channel {number}",
+                "color": bytes(each.colour or (255, 255, 255)).hex().upper(),
+                "active": each is not RGBA[3],
+                "window": {"min": low, "max": high, "start": low, "end": high},
+            }
+            for number, each in enumerate(channels)
         ]
-        attributes["omero"] = {"channels": channels, "rdefs": {"model": "color"}}
+        attributes["omero"] = {"channels": listed, "rdefs": {"model": "color"}}
     return attributes | ({KEY: image.record} if image.record else {})

@@ -1,18 +1,21 @@
-"""Enhancing one file after another, without ever losing one."""
+"""The work on each file of a batch."""
 
-import argparse
 import hashlib
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .._files.atomic import check_replaceable
 from .._files.image_file import ImageFile
 from .._files.pyramid import BLOCK
 from .._files.read import open_image
 from .._files.results import result_file
-from .._files.write import check_fits, mask_file, write_images
+from .._files.write import check_fits, losses, mask_file, mask_paths, write_images
 from .._method.tone import Tone
 from .._model.recipe import Recipe
 from .._model.record import make_record
@@ -22,31 +25,28 @@ from .._pixels.arrays import is_lazy
 from .._pixels.scale import Scale
 from .._pixels.source import Source, open_source
 from .._pixels.work import Progress
-from .naming import Job, mask_paths
+from .guard import Guard
+from .inputs import contents
+from .naming import Job
+from .settings import Settings
 
+#: A larger input is known by its size and date, since reading it all would take too long.
 _DIGEST_BYTES = 1 << 28
 
 
-class Batch:
-    """The settings of one run of the command. `note` shows what the user should know of a file."""
+class FileWork:
+    """The steps for one file. For a shared curve, all files take each step before the next."""
 
-    def __init__(
-        self,
-        recipe: Recipe,
-        options: argparse.Namespace,
-        inputs: list[Path],
-        note: Callable[[Path, str], None],
-    ) -> None:
-        self._recipe, self._options, self._note = recipe, options, note
-        self._inputs = {identity(path) for path in inputs} - {None}
-        self._pool = SharedCurve(recipe)
-        self._tone: Tone | None = None
+    def __init__(self, settings: Settings, guard: Guard, say: Callable[[str], None]) -> None:
+        self._settings, self._guard, self._say = settings, guard, say
+        self._pool = SharedCurve(settings.recipe)
+        self._measured: list[float] = []  # the ends of the ranges of calibrated files
 
     def _open(self, path: Path) -> tuple[ImageFile, Recipe]:
-        file = open_image(path, self._options.max_pixels)
-        return file, replace(
-            self._recipe, value_range=self._recipe.value_range or file._narrow_range
-        )
+        file, recipe = open_image(path, self._settings.max_pixels), self._settings.recipe
+        if file._calibrated and self._measured:
+            file = _on_range(file, min(self._measured), max(self._measured))
+        return file, replace(recipe, value_range=recipe.value_range or file._narrow_range)
 
     @staticmethod
     def _source(
@@ -56,6 +56,13 @@ class Batch:
         if is_lazy(file.data):
             source = source.in_windows(BLOCK)
         return source, *source.scale(recipe.value_range, progress)
+
+    def survey(self, job: Job, progress: Progress) -> None:
+        """Note the range of a file in real units: equal values must come out equal in all."""
+        if (kind := contents(job.source)) and kind.name == "dicom":
+            file = open_image(job.source, self._settings.max_pixels)
+            if file._calibrated:
+                self._measured += file.value_range or open_source(file.data, None).extent(progress)
 
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
@@ -67,34 +74,29 @@ class Batch:
             )
         self._pool.add(source, scale, progress.part(0.2, 1))
 
-    def close_pool(self) -> None:
-        self._tone = self._pool.tone()
-
-    def check_not_input(self, path: Path) -> None:
-        if any(identity(place) in self._inputs for place in (path, *path.resolve().parents)):
-            raise ValueError(f"{path} would overwrite an input; choose another output.")
+    @cached_property
+    def _tone(self) -> Tone | None:
+        return self._pool.tone() if self._settings.shared_curve else None
 
     def process(self, job: Job, progress: Progress) -> dict[str, Any]:
         """Write what is missing of a job, and return its status and figures."""
+        settings = self._settings
         for path in job.outputs:
-            self.check_not_input(path)
+            self._guard.check(path)
+            check_replaceable(path)
         file, recipe = self._open(job.source)
         check_fits(job.image, file)
-        origin = {"source": _digest(job.source)}
+        origin = {"source": _digest(job)}
         if self._tone:
             points = self._tone.inputs.tobytes() + self._tone.outputs.tobytes()
             origin["shared_curve"] = hashlib.sha256(points).hexdigest()[:16]
-        record = make_record(recipe) | origin
-        images = [job.image, *job.masks]
-        done = (
-            {} if self._options.overwrite else _finished(images, record, self._options.max_pixels)
-        )
+        images, record = [job.image, *job.masks], make_record(recipe) | origin
+        done = {} if settings.overwrite else _finished(images, record, settings.max_pixels)
         if len(done) == len(images):
             return {"status": "skipped", **(done[job.image].get("report") or {})}
 
         source, scale, note = self._source(file, recipe, progress.part(0, 0.05))
-        for text in filter(None, (*file._notes, note)):
-            self._note(job.source, text)
+        notes = [*file._notes, *filter(None, [note]), *losses(job.image, file)]
         if self._tone:
             run = run_along(self._tone, source, scale, recipe, progress.part(0.05, 0.45))
         else:
@@ -110,35 +112,45 @@ class Batch:
                 for path, each in zip(images, [image, *masks], strict=True)
                 if path not in done
             },
-            compress=not self._options.no_compression,
+            compress=settings.compress,
+            overwrite=settings.overwrite,
             progress=progress.part(0.55, 1),
         )
         for path in filter(Path.exists, set(mask_paths(job.image)) - set(job.masks)):
-            if self._options.overwrite:
-                self._note(job.source, f"{path} is from an earlier run; --masks would renew it.")
-        return {"status": "written", **(image.record or {})["report"]}
+            if settings.overwrite:
+                notes.append(f"{path} is from an earlier run; --masks would renew it.")
+        for text in notes:
+            self._say(f"{job.source}: {text}")
+        message = " ".join((*notes, *file._remarks))
+        return {"status": "written", "message": message, **(image.record or {})["report"]}
 
 
-def identity(path: Path) -> tuple[int, int] | None:
-    """Return what a file has in common with its links and with its name in another case."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
+def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:
+    """Give a file the range of a whole series, in a type that holds it."""
+    dtype = file.data.dtype
+    if dtype.kind != "f" and (
+        low % 1 or high % 1 or not np.iinfo(dtype).min <= low <= high <= np.iinfo(dtype).max
+    ):
+        file = replace(file, levels=(file.data.astype(np.float32),))
+    return replace(file, value_range=(low, high))
 
 
-def _digest(path: Path) -> str:
+def _digest(job: Job) -> str:
     """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
-    digest = hashlib.sha256()
+    digest, path = hashlib.sha256(), job.source
     if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
     else:
-        for part in sorted(filter(Path.is_file, [path, *path.rglob("*")])):
-            status = part.stat()
-            digest.update(f"{status.st_size} {status.st_mtime_ns};".encode())
+        digest.update(_sizes_and_dates(path))
+    for part in job.parts:
+        digest.update(b"" if part == path.resolve() else _sizes_and_dates(part))
     return digest.hexdigest()[:16]
+
+
+def _sizes_and_dates(path: Path) -> bytes:
+    files = map(Path.stat, sorted(filter(Path.is_file, [path, *path.rglob("*")])))
+    return "".join(f"{status.st_size} {status.st_mtime_ns};" for status in files).encode()
 
 
 def _finished(

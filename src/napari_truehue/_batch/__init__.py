@@ -1,0 +1,1 @@
+"""Enhancing many files: one runner, for the command and for the widget."""

@@ -1,0 +1,125 @@
+"""One run over many files. A file that fails is reported, and the others go on."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._files.formats import split_name, unsupported_advice
+from .._files.sniff import is_zarr
+from .._files.write import written_format
+from .._pixels.work import Progress
+from .files import FileWork
+from .guard import Guard
+from .inputs import find_inputs
+from .naming import Job, folder_jobs, make_job
+from .report import add_rows, earlier_rows
+from .settings import REPORT_NAME, Settings
+
+Row = dict[str, Any]
+
+
+def cause(error: BaseException) -> str:
+    """Return an error as a sentence for the user."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    if isinstance(error, ValueError | TypeError | OSError):
+        return str(error)
+    return "There is not enough memory." if isinstance(error, MemoryError) else repr(error)
+
+
+class Batch:
+    """Finds the inputs and checks the outputs; nothing is written until `run`.
+
+    `say` gets each thing that the user should know, as it happens.
+    """
+
+    def __init__(self, settings: Settings, say: Callable[[str], None]) -> None:
+        self._settings, self._say = settings, say
+        found = find_inputs(settings.inputs, settings.recursive, settings.output)
+        #: A row of the report for each input that is finished, or has failed.
+        self.rows: list[Row] = []
+        self.jobs: list[Job] = []
+        self.report = settings.report
+        for path, problem in found.problems:
+            say(f"{path}: {problem}")
+        self._incomplete = bool(found.problems) or not found.images
+        if not found.images:
+            if not found.problems:
+                say("none of the inputs is an image")
+            return
+        read = [part for each in found.images for part in (each.path, *each.parts)]
+        self._guard = Guard([*read, *settings.also_read])
+        if _names_a_file(settings, len(found.images)):
+            self.jobs = [make_job(found.images[0], settings.output, settings.masks)]
+        else:
+            self._guard.check_outside(settings.output)
+            self.jobs = folder_jobs(found.images, settings.output, settings.format, settings.masks)
+            self.report = self.report or settings.output / REPORT_NAME
+        if self.report:
+            self._check_report(self.report)
+
+    def _check_report(self, report: Path) -> None:
+        self._guard.check(report)
+        if split_name(report.name)[1] or any(
+            report.resolve() == path.resolve() for job in self.jobs for path in job.outputs
+        ):
+            raise ValueError(f"--report {report} names an image output; end its name in .csv.")
+        earlier_rows(report, self._settings.overwrite)
+
+    @property
+    def failed(self) -> bool:
+        """Whether any input was not found, or could not be enhanced."""
+        return self._incomplete or any(row["status"] == "failed" for row in self.rows)
+
+    def run(self, progress: Progress) -> None:
+        """Do the jobs. However that ends, the report gets a row for each one that was finished."""
+        if not self.jobs:
+            return
+        work, jobs = FileWork(self._settings, self._guard, self._say), self.jobs
+        try:
+            if self._settings.shared_curve:
+                jobs = self._each(jobs, work.survey, progress.part(0, 0.02))
+                jobs = self._each(jobs, work.pool, progress.part(0.02, 0.3))
+                progress = progress.part(0.3, 1)
+            self._each(jobs, work.process, progress)
+        finally:
+            if self.report and self.rows:
+                add_rows(self.report, self.rows, self._settings.overwrite)
+
+    def _each(
+        self, jobs: list[Job], work: Callable[[Job, Progress], Row | None], whole: Progress
+    ) -> list[Job]:
+        """Do one step for each job, and return those that have further steps to go."""
+        unfinished = []
+        for job, progress in whole.each(jobs):
+            try:
+                row = work(job, progress)
+            except Exception as error:
+                message = cause(error)
+                self._say(message if str(job.source) in message else f"{job.source}: {message}")
+                row = {"status": "failed", "message": message}
+            if row:
+                self.rows.append({"input": str(job.source), "output": str(job.image)} | row)
+            else:
+                unfinished.append(job)
+            progress(1)
+        return unfinished
+
+
+def _names_a_file(settings: Settings, inputs: int) -> bool:
+    """Tell whether the output is one image, and not a folder for results."""
+    output, named = settings.output, split_name(settings.output.name)[1]
+    if output.is_dir() and not is_zarr(output):
+        return False
+    if named is None and not unsupported_advice(output.name):
+        if output.exists() and not output.is_dir():
+            raise ValueError(f"{output} is a file; give a folder, or a name such as result.png.")
+        return False
+    kind = written_format(output)
+    if inputs > 1:
+        raise ValueError(f"{output} names one image, but there are {inputs} inputs; give a folder.")
+    if settings.format not in (None, kind.name):
+        raise ValueError(
+            f"{output} is not a name for --format {settings.format}; drop one of them."
+        )
+    return True

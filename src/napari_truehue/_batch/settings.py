@@ -1,0 +1,27 @@
+"""What a batch is asked to do. Nothing slow is imported here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._model.recipe import Recipe
+
+REPORT_NAME = "truehue-report.csv"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The fields are the command's flags; docs/command.md describes them."""
+
+    inputs: tuple[str, ...]
+    output: Path
+    recipe: Recipe
+    masks: bool = False
+    shared_curve: bool = False
+    format: str | None = None
+    compress: bool = True
+    overwrite: bool = False
+    recursive: bool = False
+    report: Path | None = None
+    max_pixels: int | None = None
+    #: Files that the settings came from, which no output may replace.
+    also_read: tuple[Path, ...] = ()

@@ -1,0 +1,56 @@
+"""What a file says of its channels, and whether that makes them R, G and B."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+Colour = tuple[int, int, int]
+PRIMARIES: tuple[Colour, ...] = (255, 0, 0), (0, 255, 0), (0, 0, 255)
+_PRIMARY_NAMES = {"r": 0, "red": 0, "g": 1, "green": 1, "b": 2, "blue": 2}
+#: The names that programs make up for channels that have none.
+_MADE_UP = re.compile(r"(c|ch|channel)?[\s:_#\d-]*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FileChannel:
+    """One plane along a file's C axis."""
+
+    name: str | None = None
+    colour: Colour | None = None
+
+
+RGBA = tuple(map(FileChannel, "RGBA", (*PRIMARIES, (255, 255, 255))))
+
+
+def rgb_order(channels: Sequence[FileChannel]) -> list[int] | None:
+    """Return where R, G and B are among three channels, or None if the file says otherwise."""
+    if len(channels) != 3:
+        return None
+    names = [(each.name or "").strip().lower() for each in channels]
+    colours = [each.colour for each in channels]
+    if not all(name in _PRIMARY_NAMES or _MADE_UP.fullmatch(name) for name in names):
+        return None
+    if set(colours) == set(PRIMARIES):
+        return [colours.index(primary) for primary in PRIMARIES]
+    if not set(colours) <= {None, (255, 255, 255)}:  # white is OME's default
+        return None
+    places = [_PRIMARY_NAMES.get(name, at) for at, name in enumerate(names)]
+    return [places.index(at) for at in range(3)] if len(set(places)) == 3 else None
+
+
+def from_hex(text: object) -> Colour | None:
+    """Read a colour such as "00FF00"."""
+    if not isinstance(text, str) or not re.fullmatch(r"#?[0-9a-fA-F]{6}", text):
+        return None
+    red, green, blue = bytes.fromhex(text.lstrip("#"))
+    return red, green, blue
+
+
+def from_ome(number: str | None) -> Colour | None:
+    """Read OME's colour, which is RGBA as one signed integer."""
+    return None if number is None else from_hex(f"{int(number) >> 8 & 0xFFFFFF:06x}")
+
+
+def to_ome(colour: Colour) -> int:
+    """Undo `from_ome`."""
+    return int.from_bytes(bytes([*colour, 255]), "big", signed=True)

@@ -1,0 +1,76 @@
+"""Lengths and times in the units that files use, and the rule for print resolution."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+MICRONS_PER_INCH = 25400.0
+
+
+def _table(units: Mapping[str, float]) -> dict[str, float]:
+    return {name: factor for names, factor in units.items() for name in names.split()}
+
+
+_MICRONS = _table({
+    "pm picometer": 1e-6, "å \\u00c5 \\u212b angstrom": 1e-4, "nm nanometer": 1e-3,
+    "µm μm um \\u00b5m \\u03bcm micron micrometer": 1.0, "mm millimeter": 1e3,
+    "cm centimeter": 1e4, "dm decimeter": 1e5, "m meter": 1e6, "km kilometer": 1e9,
+    "in inch inches": MICRONS_PER_INCH,
+})  # fmt: skip
+_SECONDS = _table({
+    "ns nanosecond": 1e-9, "µs μs us microsecond": 1e-6, "ms msec millisecond": 1e-3,
+    "s sec second": 1.0, "min minute": 60.0, "h hr hour": 3600.0, "d day": 86400.0,
+})  # fmt: skip
+
+
+def _factor(unit: object, table: dict[str, float]) -> float | None:
+    name = str(unit).strip().lower().replace("metre", "meter")
+    return table.get(name, table.get(name.removesuffix("s")) if len(name) > 3 else None)
+
+
+def _converted(value: Any, factor: float | None) -> float | None:
+    try:
+        number = float(str(value).replace(",", "."))  # some scanners follow the computer's locale
+    except ValueError:
+        return None
+    return number * factor if factor and 0 < number < math.inf else None
+
+
+def microns_per(unit: object) -> float | None:
+    """Return the length of a unit, or None if it is no known unit of length."""
+    return _factor(unit, _MICRONS)
+
+
+def in_microns(axis: str, size: Any, unit: object) -> dict[str, float]:
+    """Return {axis: size} in micrometres, or nothing if the size or its unit is unknown."""
+    microns = _converted(size, microns_per(unit))
+    return {axis: microns} if microns else {}
+
+
+def in_seconds(interval: Any, unit: object) -> float | None:
+    """Return an interval in seconds, or None if it or its unit is unknown."""
+    return _converted(interval, _factor(unit, _SECONDS))
+
+
+#: No printer or screen is finer, so anything beyond this was measured.
+_FINEST_PRINT = 2400
+#: Programs that store dots a centimetre round these, by up to 1.3%.
+_USUAL_DPI = 2.54, 25.4, 72, 96, 150, 180, 300, 600
+
+
+def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
+    """Return the `ImageFile` fields for so many pixels a `unit`: a pixel size, or only dots an inch.
+
+    Cameras, editors and screenshots fill in a resolution that says nothing about the specimen.
+    It is taken for that if it is coarse enough to print and was meant in inches.
+    """
+    length = microns_per(unit)
+    if not (length and 0 < x < math.inf and 0 < y < math.inf):
+        return {}
+    dpi = float(x) * MICRONS_PER_INCH / length, float(y) * MICRONS_PER_INCH / length
+    # A whole number of dots an inch; but multiples of 127 are round metric sizes such as 100 µm.
+    whole = abs(dpi[0] - round(dpi[0])) < 0.015 and round(dpi[0]) % 127 != 0
+    usual = any(abs(dpi[0] / each - 1) < 0.013 for each in _USUAL_DPI)
+    if dpi[0] < _FINEST_PRINT + 1 and (unit == "inch" or whole or usual):
+        return {"_dpi": dpi}
+    return {"pixel_size": {"X": length / float(x), "Y": length / float(y)}}

@@ -1,0 +1,124 @@
+"""Reading OME-Zarr 0.4 and 0.5, and plain zarr arrays."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from .._pixels.axes import find_channel_axis
+from .channels import RGBA, FileChannel, from_hex, rgb_order
+from .formats import UnsupportedError
+from .image_file import ImageFile, check_size, depth_range
+from .records import KEY
+from .stores import arrangement, as_dask
+from .units import in_microns, in_seconds, microns_per
+
+
+def read_zarr(path: Path, max_pixels: int | None) -> ImageFile:
+    """Read a store's main image lazily."""
+    node, notes = _main_image(zarr.open(path.resolve(), mode="r"), path)
+    if isinstance(node, zarr.Array):
+        at = find_channel_axis(node.shape, "auto")
+        letters = list("Q" * (node.ndim - 2 - (at is not None)) + "YX")
+        axes = "".join(letters if at is None else [*letters[:at], "S", *letters[at:]])
+        colour = None if at is None or node.shape[at] == 1 else "S"
+        image = _image([node], axes, colour, None, max_pixels)
+    else:
+        image = _multiscale(node, max_pixels)
+    return replace(image, record=_attributes(node).get(KEY), _notes=notes)
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    return {**node.attrs, **node.attrs.get("ome", {})}
+
+
+def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
+    """Return the array or group to read, and a note on what is left."""
+    attributes = _attributes(root)
+    if isinstance(root, zarr.Array):
+        return root, ()
+    if "multiscales" in attributes:
+        return root, ("Its labels were not read.",) if "labels" in root else ()
+    if "plate" in attributes or "well" in attributes:
+        wells = attributes.get("plate", {}).get("wells") or [{"path": ""}]
+        example = path / wells[0]["path"] / "0"
+        raise UnsupportedError("a whole plate or well", f"name one image, such as {example}")
+    series = {
+        name: group[_attributes(group)["multiscales"][0]["datasets"][0]["path"]].size
+        for name, group in sorted(root.groups(), key=lambda pair: (len(pair[0]), pair[0]))
+        if "multiscales" in _attributes(group)
+    }
+    if not series or "bioformats2raw.layout" not in attributes:
+        raise ValueError("it holds no OME-Zarr image; name the folder of one image within it")
+    main = max(series, key=series.__getitem__)
+    note = f"Only the largest of its {len(series)} images was read: {path.name}/{main}."
+    return root[main], (note,) * (len(series) > 1)
+
+
+def _multiscale(group: Any, max_pixels: int | None) -> ImageFile:
+    attributes = _attributes(group)
+    scales = attributes["multiscales"][0]
+    stores = [group[level["path"]] for level in scales["datasets"]]
+    named = [a if isinstance(a, dict) else {"name": a} for a in scales.get("axes", "tczyx")]
+    axes = _letters(named)
+    count = stores[0].shape[axes.index("C")] if "C" in axes else 1
+    channels = tuple(
+        FileChannel(each.get("label"), from_hex(each.get("color")))
+        for each in attributes.get("omero", {}).get("channels", [])
+    )
+    channels = channels if len(channels) == count else (FileChannel(),) * count
+    colours = rgb_order(channels)
+    coloured = bool(colours) or channels == RGBA
+    image = _image(stores, axes, "C" if coloured else None, colours, max_pixels)
+
+    size, origin, interval = {}, {}, None
+    for axis, letter, step, start in zip(named, axes, *_placement(scales, len(axes)), strict=True):
+        if letter == "T":
+            interval = in_seconds(step, axis.get("unit"))
+        elif letter in "ZYX":
+            size |= in_microns(letter, step, axis.get("unit"))
+            # Without a unit, both are in pixels of the finest level.
+            origin |= {letter: start * (microns_per(axis.get("unit")) or 1 / step)} if start else {}
+    channels = channels if "C" in image.axes else ()
+    return replace(image, pixel_size=size, _origin=origin, _interval=interval, _channels=channels)
+
+
+def _image(
+    stores: list[Any], axes: str, colour: str | None, colours: list[int] | None,
+    max_pixels: int | None,
+) -> ImageFile:  # fmt: skip
+    order, letters = arrangement(axes, stores[0].shape, colour)
+    check_size(tuple(stores[0].shape[i] for i in order if axes[i] != colour), max_pixels, lazy=True)
+    return ImageFile(
+        levels=tuple(as_dask(store, order, letters, colours) for store in stores),
+        axes=letters,
+        value_range=depth_range(np.dtype(stores[0].dtype)),
+    )
+
+
+def _letters(named: list[dict[str, Any]]) -> str:
+    """Name axes by their types, since their own names are free."""
+    by_name = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+    names = [axis["name"].lower() for axis in named]
+    types = [axis.get("type") or by_name.get(name) for axis, name in zip(named, names, strict=True)]
+    spatial = [name for name, kind in zip(names, types, strict=True) if kind == "space"]
+    if len(spatial) not in (2, 3):
+        raise UnsupportedError(f"an image with {len(spatial)} axes of space", "it needs 2 or 3")
+    usual = "ZYX"[-len(spatial) :]
+    letters = iter("".join(spatial).upper() if set(spatial) == set(usual.lower()) else usual)
+    return "".join(
+        next(letters) if kind == "space" else {"time": "T", "channel": "C"}.get(kind or "", "Q")
+        for kind in types
+    )
+
+
+def _placement(scales: dict[str, Any], count: int) -> tuple[list[float], list[float]]:
+    """Return the finest level's step and start along each axis."""
+    steps, starts = np.ones(count), np.zeros(count)
+    for owner in (scales["datasets"][0], scales):
+        for transform in owner.get("coordinateTransformations", []):
+            steps *= transform.get("scale", 1)
+            starts = starts * transform.get("scale", 1) + transform.get("translation", 0)
+    return steps.tolist(), starts.tolist()

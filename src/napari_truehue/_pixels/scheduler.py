@@ -1,0 +1,41 @@
+"""Running dask graphs, apart from whatever else in this process uses dask."""
+
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+import dask
+import dask.threaded
+from dask.base import get_scheduler
+
+from .work import thread_count
+
+
+def _forget_pools() -> None:
+    """A forked child has none of its parent's threads, and would wait for them for ever."""
+    dask.threaded.default_pool = None
+    dask.threaded.pools.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pools)
+
+
+def compute(*tasks: Any) -> tuple[Any, ...]:
+    """Compute on the user's cluster or scheduler if there is one, and else on threads.
+
+    dask's callbacks are global, and a local run takes them away while it lasts. napari's cache is
+    one, switched on and off from the interface's thread, so our runs must leave them alone.
+    """
+    if get_scheduler(collections=tasks) in (dask.threaded.get, dask.local.get_sync):
+        return tuple(dask.compute(*tasks, callbacks=[]))
+    return tuple(dask.compute(*tasks))
+
+
+def scheduler_threads() -> int:
+    """Return the number of threads of the cluster, if there is one, or else of this machine."""
+    if "distributed" in sys.modules:
+        with suppress(ValueError):  # no client
+            return max(1, sum(sys.modules["distributed"].get_client().nthreads().values()))
+    return thread_count()

@@ -34,7 +34,7 @@ def find_inputs(arguments: Sequence[str], recursive: bool, output: Path) -> Foun
     found, seen = Found(), set()
     for argument in arguments:
         path, problems = Path(argument).expanduser(), len(found.problems)
-        if os.path.isdir(path) and not _is_image(path):  # noqa: PTH112  (Path.is_dir may raise)
+        if _is_folder(path) and not _is_image(path):
             some = list(_in_folder(path, Path(), recursive, output, found))
         elif os.path.lexists(path):
             some = [(path, Path())]
@@ -44,7 +44,7 @@ def find_inputs(arguments: Sequence[str], recursive: bool, output: Path) -> Foun
             matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
             some = [(match, Path()) for match in matches if _is_image(match)]
         if not some and problems == len(found.problems):
-            hint = "; --recursive looks in subfolders" * (os.path.isdir(path) and not recursive)  # noqa: PTH112
+            hint = "; --recursive looks in subfolders" * (_is_folder(path) and not recursive)
             found.problems.append((path, f"no such image{hint}"))
         for file, folder in some:
             if (real := Path(os.path.realpath(file))) not in seen:
@@ -65,16 +65,23 @@ def _in_folder(
     for path in paths:
         if _is_image(path):
             yield path, within
-        elif recursive and os.path.isdir(path) and not path.name.startswith("."):  # noqa: PTH112
-            if not path.is_symlink() and path.resolve() != output.resolve():
-                yield from _in_folder(root, within / path.name, recursive, output, found)
+        elif recursive and _is_own_subfolder(path) and path.resolve() != output.resolve():
+            yield from _in_folder(root, within / path.name, recursive, output, found)
+
+
+def _is_own_subfolder(path: Path) -> bool:
+    return _is_folder(path) and not (path.name.startswith(".") or path.is_symlink())
+
+
+def _is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112  (Path.is_dir raises where it may not look)
 
 
 def _is_image(path: Path) -> bool:
     """Tell an image or video, even one that cannot be read, from a stray file."""
     if path.name.startswith(".") or path.name.upper() == "DICOMDIR":
         return False
-    if os.path.isdir(path):  # noqa: PTH112
+    if _is_folder(path):
         with suppress(OSError):
             return is_zarr(path)
         return False

@@ -22,17 +22,23 @@ class FileChannel:
 RGBA = tuple(map(FileChannel, "RGBA", (*PRIMARIES, (255, 255, 255))))
 
 
+def are_named(channels: Sequence[FileChannel]) -> bool:
+    """Tell whether any channel has a real name, such as DAPI, and not just a colour or number."""
+    names = ((each.name or "").strip().lower() for each in channels)
+    return not all(
+        name in _PRIMARY_NAMES or name == "a" or _MADE_UP.fullmatch(name) for name in names
+    )
+
+
 def rgb_order(channels: Sequence[FileChannel]) -> list[int] | None:
-    """Return where R, G and B are among three channels, or None if the file says otherwise."""
+    """Return which of three channels are shown as R, G and B; None if the file says otherwise."""
     if len(channels) != 3:
         return None
     names = [(each.name or "").strip().lower() for each in channels]
     colours = [each.colour for each in channels]
-    if not all(name in _PRIMARY_NAMES or _MADE_UP.fullmatch(name) for name in names):
-        return None
     if set(colours) == set(PRIMARIES):
         return [colours.index(primary) for primary in PRIMARIES]
-    if not set(colours) <= {None, (255, 255, 255)}:  # white is OME's default
+    if are_named(channels) or not set(colours) <= {None, (255, 255, 255)}:  # OME's default
         return None
     places = [_PRIMARY_NAMES.get(name, at) for at, name in enumerate(names)]
     return [places.index(at) for at in range(3)] if len(set(places)) == 3 else None

@@ -100,7 +100,7 @@ class UnsupportedError(ValueError):
     """A file that may well be valid, but is of a kind that TrueHue does not read."""
 
     def __init__(self, what: str, advice: str = "convert it to TIFF or PNG") -> None:
-        super().__init__(f"{what} is not supported; {advice}")
+        super().__init__(f"{what} is unsupported; {advice}")
 
 
 def unsupported_advice(name: str) -> str | None:

@@ -1,13 +1,13 @@
 """What a reader returns and a writer takes."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._pixels.arrays import AnyArray
-from .channels import FileChannel
+from .channels import FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
@@ -47,7 +47,7 @@ class ImageFile:
     _remarks: tuple[str, ...] = field(default=(), repr=False)
     #: Print resolution along X and Y, which is handed on but is no pixel size.
     _dpi: tuple[float, float] | None = field(default=None, repr=False)
-    #: One for each plane along the C axis.
+    #: One for each plane along the C axis; or the named channels that were read as R, G and B.
     _channels: tuple[FileChannel, ...] = field(default=(), repr=False)
     #: Seconds from one frame to the next.
     _interval: float | None = field(default=None, repr=False)
@@ -96,3 +96,13 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
             f"its header claims {' x '.join(map(str, shape))} pixels, more than the limit of "
             f"{limit:,}; raise max_pixels (--max-pixels) if that is right"
         )
+
+
+def as_channels(image: ImageFile) -> ImageFile:
+    """Give named channels that were read as R, G and B their own axis and order again."""
+    places = rgb_order(image._channels)
+    if not places or "C" in image.axes or not image.axes.endswith("S"):
+        return image
+    planes = [places.index(number) for number in range(3)]
+    levels = tuple(np.moveaxis(level[..., planes], -1, -3) for level in image.levels)
+    return replace(image, levels=levels, axes=image.axes.removesuffix("YXS") + "CYX")

@@ -72,7 +72,7 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
     # The suffix goes first: a camera's raw file starts like a TIFF, with a preview as its image.
     advice = unsupported_advice(path.name)
     if advice and (kind is None or kind.name == "tiff"):
-        raise UnsupportedError(f"it is not {titles()}. Its format", advice)
+        raise UnsupportedError(f"it is not {titles()}, and so", advice)
     if kind is None:
         raise ValueError(f"it is not {titles()}")
     image: ImageFile = kind.load("reader")(path, max_pixels)
@@ -97,5 +97,5 @@ def _cause(error: Exception) -> str:
         return text
     lacks = "not supported", "unsupported", "not implemented", "requires the"
     if isinstance(error, NotImplementedError) or any(words in text.lower() for words in lacks):
-        return f"it uses a feature that is not supported ({text})"
+        return f"it uses an unsupported feature ({text})"
     return text if type(error) is ValueError else f"it seems to be damaged ({text})"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import openslide
+import tifffile
 
 from .._pixels.arrays import Array
 from .convert import unscanned_fill
@@ -75,12 +76,18 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
     try:
         slide = _slide(path)
     except openslide.OpenSlideError as error:
-        if path.suffix.lower() == ".mrxs" and not vendor_of(path):
+        if path.suffix.lower() == ".mrxs":
             raise ValueError(
-                f"it is only a preview; the slide needs the folder {path.stem} beside it, whole"
+                f"it is only a preview; the slide needs the folder {path.stem} beside it, whole "
+                f"({error})"
             ) from None
         raise UnsupportedError(f"this kind of slide ({error})", "export it as OME-TIFF") from None
     facts = slide.properties
+    size = in_microns("X", facts.get("openslide.mpp-x"), "µm")
+    size |= in_microns("Y", facts.get("openslide.mpp-y"), "µm")
+    if min(slide.dimensions) <= 0:  # reading from it would never end
+        strip = _stitched_strip(path, slide)
+        return ImageFile(levels=(strip,), axes="YXS", value_range=(0, 255), pixel_size=size)
     x, y, width, height = (
         int(facts.get(f"openslide.bounds-{name}", whole))
         for name, whole in zip(
@@ -101,8 +108,6 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
         coarsest = SlideStore(path, len(shapes) - 1, (x, y), shapes[-1])[(slice(None),) * 3]
         fill = unscanned_fill([np.ma.compressed(coarsest[::4, ::4])], 255)
     stores = [SlideStore(path, level, (x, y), shape, fill) for level, shape in enumerate(shapes)]
-    size = in_microns("X", facts.get("openslide.mpp-x"), "µm")
-    size |= in_microns("Y", facts.get("openslide.mpp-y"), "µm")
     return ImageFile(
         levels=tuple(as_dask(store, [0, 1, 2], "YXS") for store in stores),
         axes="YXS",
@@ -112,6 +117,20 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
         _traits=("a slide that is best read in tiles",),
         _remarks=left_out_remark(sorted(slide.associated_images)),
     )
+
+
+def _stitched_strip(path: Path, slide: Any) -> Array:
+    """Join a BIF of one row or column of tiles. OpenSlide finds its length, but not its breadth."""
+    with tifffile.TiffFile(path) as tiff:
+        page: Any = max(tiff.pages, key=lambda each: each.size)
+        axis = int(slide.dimensions[0] > 0)
+        if not page.is_tiled or page.chunked[1 - axis] > 1 or max(slide.dimensions) <= 0:
+            raise UnsupportedError("this slide's layout of tiles", "export it as OME-TIFF")
+        stored, side = np.moveaxis(page.asarray(), axis, 0), page.chunks[axis]
+    strip = np.empty((max(slide.dimensions), *stored.shape[1:]), stored.dtype)
+    for number, start in enumerate(np.linspace(0, len(strip) - side, page.chunked[axis]).round()):
+        strip[int(start) : int(start) + side] = stored[number * side : (number + 1) * side]
+    return np.ascontiguousarray(np.moveaxis(strip, 0, axis))
 
 
 def left_out_remark(names: list[str]) -> tuple[str, ...]:

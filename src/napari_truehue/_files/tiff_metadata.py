@@ -27,7 +27,7 @@ def tiff_metadata(
         pixels / length if length else 0
         for pixels, length in (page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
     )
-    facts = {"pixel_size": {}, "record": parse_record(page.description)}
+    facts: dict[str, Any] = {"pixel_size": {}, "record": parse_record(page.description)}
     facts |= read_resolution(x, y, _RESOLUTION_UNITS.get(page.resolutionunit, ""))
     if imagej := tiff.imagej_metadata:
         facts |= _imagej(imagej, series, x, y, facts["pixel_size"])

@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .._pixels.arrays import Array
 from . import convert
-from .channels import FileChannel, rgb_order
+from .channels import FileChannel, are_named, rgb_order
 from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
 from .logs import caught_logs
@@ -110,7 +110,7 @@ def _read(
         value_range=depth_range(levels[0].dtype, None if space == "PALETTE" else bits),
         icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
         _traits=tuple(traits),
-        _channels=channels if "C" in axes and count > 1 else (),
+        _channels=channels if count > 1 and ("C" in axes or are_named(channels)) else (),
         **(facts | said),
     )
     return convert.upright(image, int(page.tags.valueof("Orientation", 1)))
@@ -198,7 +198,7 @@ def _load(alike: list[Any], colours: list[int] | None, traits: list[str]) -> tup
 
 
 def _from_ycbcr(page: Any) -> Array:
-    """Have libtiff undo subsampling and the colour transform, and leave the orientation as stored."""
+    """Have libtiff undo subsampling and the colour transform; the page is not turned."""
     first = page.keyframe
     if first.compression == COMPRESSION.NONE and sum(page.databytecounts) >= first.nbytes:
         samples = np.moveaxis(page.asarray(), first.axes.index("S"), -1)  # Pillow misreads these

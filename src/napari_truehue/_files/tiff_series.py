@@ -30,7 +30,7 @@ class MainImage:
     others: int  # real images that are left
     thumbnails: list[str]
 
-    def notes(self, *, stacked: bool, slide: bool) -> dict[str, tuple[str, ...]]:
+    def notes(self, *, stacked: bool, slide: bool) -> dict[str, Any]:
         """Return the `ImageFile` fields that say what was left."""
         count = self.others + len(self.alike)
         which = "first" if self.number == self.levels[0][0] == 0 else "largest"
@@ -48,9 +48,9 @@ def main_image(tiff: tifffile.TiffFile, path: Path) -> MainImage:
         raise ValueError("the file is truncated or holds no image")
     images: list[tuple[int, list[tuple[int, Any]]]] = []
     for number, series in enumerate(tiff.series):
-        first, *rest = enumerate(series.levels)
-        images.append((number, [first, *(each for each in rest if _is_level(each[1]))]))
-        images += [(number, [each]) for each in rest if not _is_level(each[1])]
+        first, *smaller = enumerate(series.levels)
+        images.append((number, [first, *(each for each in smaller if _is_level(each[1]))]))
+        images += [(number, [each]) for each in smaller if not _is_level(each[1])]
 
     def rank(image: tuple[int, list[tuple[int, Any]]]) -> tuple[bool, bool, int]:
         series = image[1][0][1]

@@ -59,7 +59,7 @@ _USUAL_DPI = 2.54, 25.4, 72, 96, 150, 180, 300, 600
 
 
 def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
-    """Return the `ImageFile` fields for so many pixels a `unit`: a pixel size, or only dots an inch.
+    """Return the `ImageFile` fields for pixels a `unit`: a pixel size, or only dots an inch.
 
     Cameras, editors and screenshots fill in a resolution that says nothing about the specimen.
     It is taken for that if it is coarse enough to print and was meant in inches.

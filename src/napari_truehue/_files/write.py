@@ -11,7 +11,7 @@ from .._pixels.arrays import AnyArray, is_lazy, load
 from .._pixels.work import SILENT, Progress
 from .atomic import staged
 from .formats import FORMATS, WRITTEN, Format, split_name
-from .image_file import MAX_PIXELS, ImageFile
+from .image_file import MAX_PIXELS, ImageFile, as_channels
 from .records import record_text, sidecar
 
 #: gAMA of the sRGB curve, which is what every program assumes anyway.
@@ -33,6 +33,8 @@ def write_images(
             image, kind = _with_full_record(images[path]), kinds[path]
             if kind.dtypes:  # a format that has no tiles
                 image = replace(image, levels=(np.asarray(load(image.data)),))
+            else:
+                image = as_channels(image)
             kind.load("writer")(places[path], image, compress, part)
             if image.record and kind.sidecar:
                 stack.enter_context(staged(sidecar(path))).write_text(record_text(image.record))
@@ -90,6 +92,7 @@ def losses(path: Path, image: ImageFile) -> list[str]:
         "colour profile": image.icc_profile and not kind.profile,
         "PNG's gamma and primaries": unusual and not image.icc_profile and kind.name != "png",
         "pixel size": image.pixel_size and dpi and max(dpi) > kind.finest_dpi,
+        "channels' names": image._channels and kind.dtypes,
         "position": image._origin and kind.name != "ome-zarr",
     }
     names = [name for name, is_lost in lost.items() if is_lost]
@@ -112,4 +115,5 @@ def mask_file(flags: AnyArray, like: ImageFile) -> ImageFile:
         value_range=None,
         icc_profile=None,
         _png_colour={},
+        _channels=like._channels if "C" in like.axes else (),
     )

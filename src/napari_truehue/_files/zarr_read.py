@@ -8,7 +8,7 @@ import numpy as np
 import zarr
 
 from .._pixels.axes import find_channel_axis
-from .channels import RGBA, FileChannel, from_hex, rgb_order
+from .channels import RGBA, FileChannel, are_named, from_hex, rgb_order
 from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
 from .records import KEY
@@ -73,15 +73,17 @@ def _multiscale(group: Any, max_pixels: int | None) -> ImageFile:
     coloured = bool(colours) or channels == RGBA
     image = _image(stores, axes, "C" if coloured else None, colours, max_pixels)
 
-    size, origin, interval = {}, {}, None
+    size: dict[str, float] = {}
+    origin: dict[str, float] = {}
+    interval = None
     for axis, letter, step, start in zip(named, axes, *_placement(scales, len(axes)), strict=True):
         if letter == "T":
             interval = in_seconds(step, axis.get("unit"))
         elif letter in "ZYX":
-            size |= in_microns(letter, step, axis.get("unit"))
+            size |= in_microns(letter, step, axis.get("unit")) if letter in image.axes else {}
             # Without a unit, both are in pixels of the finest level.
             origin |= {letter: start * (microns_per(axis.get("unit")) or 1 / step)} if start else {}
-    channels = channels if "C" in image.axes else ()
+    channels = channels if "C" in image.axes or are_named(channels) else ()
     return replace(image, pixel_size=size, _origin=origin, _interval=interval, _channels=channels)
 
 

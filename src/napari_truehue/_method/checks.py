@@ -72,7 +72,7 @@ def weights(name: str, values: object) -> Array:
 
 def tamed(weights: Array) -> Array:
     """Scale weights to below 1 without rounding any, so that their sum cannot overflow."""
-    return np.ldexp(weights, -np.frexp(weights.max())[1])
+    return np.asarray(np.ldexp(weights, -np.frexp(weights.max())[1]))
 
 
 def value_range(value: object) -> tuple[float, float] | None:

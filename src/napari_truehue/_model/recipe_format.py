@@ -113,7 +113,8 @@ def _target(data: Any, depth: int = 0) -> Target:
         raise ValueError("The recipe is nested too deeply.")
     if not isinstance(data, dict) or "type" not in data:
         raise ValueError(
-            f'The recipe\'s target is {checks.brief(data)}; write an object such as {{"type": "uniform"}}.'
+            f"The recipe's target is {checks.brief(data)}; "
+            'write an object such as {"type": "uniform"}.'
         )
     values = dict(data)
     name = checks.choice("The target's type", values.pop("type"), TARGETS)

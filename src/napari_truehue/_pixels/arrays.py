@@ -45,7 +45,8 @@ def load(array: AnyArray) -> Array:
         from .scheduler import compute  # imports dask
 
         (array,) = compute(array)
-    return np.asanyarray(array)
+    loaded: Array = np.asanyarray(array)
+    return loaded
 
 
 def frozen(array: Array) -> Array:

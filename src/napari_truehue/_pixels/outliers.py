@@ -72,7 +72,7 @@ def _around_fence(
 ) -> list[tuple[float, ...]]:
     """For each tile: the extremes inside the fence, the nearest values below and above it, and
     the pixels below and above it that are neither markers nor outside the mask."""
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for tile in tiles:
         values, valid, mask = colours(tile.data).astype(np.float64), usable(tile.data), tile.mask
         if valid is not None:

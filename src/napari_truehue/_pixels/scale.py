@@ -24,7 +24,7 @@ class Scale:
     from_values: bool = False
     #: Clip values beyond the range, where it is only an estimate, instead of refusing them.
     lenient: bool = False
-    #: Values beyond the range are hot or no-data pixels: they are not counted, and stay as they are.
+    #: Values beyond the range are hot or no-data pixels: not counted, and left as they are.
     has_outliers: bool = False
 
     def __post_init__(self) -> None:

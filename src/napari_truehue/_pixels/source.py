@@ -59,13 +59,13 @@ class Source(ABC):
     ) -> tuple[Scale, str | None]:
         """Settle black and white; see `settle_scale`."""
         ends = cache(partial(self.extent, progress.part(0, 0.5)))
-        if value_range is None and self.dtype.kind == "f" and not is_unit_range(*ends()):
-            if body := without_outliers(self, *ends(), progress.part(0.5, 1)):
-                scale, _ = settle_scale(self.dtype, None, lambda: body)
-                return replace(scale, has_outliers=True), (
-                    f"Using the range ({scale.low:g}, {scale.high:g}). Some pixels lie far outside "
-                    "it, so they are taken for hot or missing ones, and are left as they are."
-                )
+        loose = value_range is None and self.dtype.kind == "f" and not is_unit_range(*ends())
+        if loose and (body := without_outliers(self, *ends(), progress.part(0.5, 1))):
+            scale, _ = settle_scale(self.dtype, None, lambda: body)
+            return replace(scale, has_outliers=True), (
+                f"Using the range ({scale.low:g}, {scale.high:g}). Some pixels lie far outside "
+                "it, so they are taken for hot or missing ones, and are left as they are."
+            )
         return settle_scale(self.dtype, value_range, ends)
 
     def extent(self, progress: Progress) -> tuple[float, float]:

@@ -1,0 +1,265 @@
+"""What a file says is read right, reaches the output, or is said to be lost."""
+
+import json
+import struct
+import zlib
+
+import imagecodecs
+import numpy as np
+import pydicom
+import pytest
+import pyvips
+import tifffile
+import zarr
+from files.makers import dicom, item, ngff
+from PIL import Image
+
+import napari_truehue as th
+from napari_truehue._cli.main import main
+
+RAMP = np.tile(np.linspace(0, 4095, 64).astype(np.uint16), (48, 1))
+SPACE = ["y space micrometer", "x space micrometer"]
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def enhanced(source, output, *flags):
+    assert main(["enhance", str(source), "-o", output, "--quiet", *flags]) == 0
+    return th.read_image(output)
+
+
+def ome(path):
+    with tifffile.TiffFile(path) as tiff:
+        return tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "bmp", "tif"])
+@pytest.mark.parametrize("dpi", [1, 96, 300, 400])
+def test_print_resolution_stays_print_resolution(photo, suffix, dpi):
+    Image.fromarray(photo).save(f"a.{suffix}", dpi=(dpi, dpi))
+    assert th.read_image(f"a.{suffix}").pixel_size == {}
+    assert enhanced(f"a.{suffix}", "out.ome.tif").pixel_size == {}
+    assert "PhysicalSizeX" not in ome("out.ome.tif")
+    assert enhanced(f"a.{suffix}", "out.png").pixel_size == {}
+    with Image.open("out.png") as picture:
+        assert picture.info["dpi"][0] == pytest.approx(dpi, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [
+        ({"resolution": (100, 100), "resolutionunit": "centimeter"}, {"X": 100, "Y": 100}),
+        ({"resolution": (50800, 50800), "resolutionunit": "inch"}, {"X": 0.5, "Y": 0.5}),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 5, "PhysicalSizeXUnit": "Å"}}, {"X": 5e-4}),
+        (
+            {"imagej": True, "resolution": (2, 2), "metadata": {"axes": "ZYX", "unit": "mm"}},
+            {"X": 500, "Y": 500, "Z": 1000},
+        ),
+        (
+            {
+                "imagej": True,
+                "resolution": (0.25, 0.25),
+                "metadata": {"axes": "ZYX", "unit": "nm", "zunit": "um", "spacing": 0.05},
+            },
+            {"X": 0.004, "Y": 0.004, "Z": 0.05},
+        ),
+    ],
+)
+def test_real_sizes(options, size):
+    tifffile.imwrite("a.tif", np.stack([RAMP] * 5), **options)
+    assert th.read_image("a.tif").pixel_size == pytest.approx(size)
+
+
+def test_a_size_that_a_format_cannot_state_is_said_and_recorded(photo, capsys):
+    tifffile.imwrite("a.ome.tif", photo, metadata={"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.25})
+    assert enhanced("a.ome.tif", "a.jpg").pixel_size == {"X": 0.25, "Y": 0.25}
+    assert "JPEG does not hold the pixel size" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("slope", "intercept"), [(-1, 4095), (1, -1024), (0.5, 3), (100, 0)])
+def test_dicom_rescale(slope, intercept):
+    file = th.read_image(dicom("a.dcm", RAMP, 12, RescaleSlope=slope, RescaleIntercept=intercept))
+    np.testing.assert_array_equal(file.data, RAMP.astype(float) * slope + intercept)
+    assert file.value_range == (file.data.min(), file.data.max())
+
+
+def test_a_shared_curve_goes_by_real_values(tmp_path):
+    (tmp_path / "in").mkdir()
+    dicom("in/a.dcm", RAMP // 10 * 10, 12, RescaleSlope=1, RescaleIntercept=0)
+    dicom("in/b.dcm", RAMP // 10, 12, RescaleSlope=10, RescaleIntercept=0)
+    assert main(["enhance", "in", "-o", "out", "--shared-curve"]) == 0
+    np.testing.assert_array_equal(*(tifffile.imread(f"out/{name}.tif") for name in "ab"))
+
+
+def test_dicom_padding_and_floats():
+    pixels = RAMP.astype(np.int16) * 4
+    pixels[:10] = -32768
+    dataset = pydicom.dcmread(dicom("a.dcm", pixels))
+    dataset.add_new("PixelPaddingValue", "SS", -32768)
+    dataset.save_as("a.dcm")
+    result = th.enhance(th.read_image("a.dcm").data, "paper")
+    assert not result.mask[:10].any() and result.mask[10:].all() and result.image.data.min() == 0
+
+    for name in ("PixelData", "BitsStored", "HighBit", "PixelRepresentation", "PixelPaddingValue"):
+        delattr(dataset, name)
+    dataset.BitsAllocated, dataset.FloatPixelData = 32, (RAMP / 4096).astype("<f4").tobytes()
+    dataset.save_as("b.dcm")
+    np.testing.assert_array_equal(th.read_image("b.dcm").data, RAMP / 4096)
+
+
+def test_dicom_spacing_wherever_it_is():
+    measures = item(PixelMeasuresSequence=[item(PixelSpacing=[0.5, 0.25], SpacingBetweenSlices=2)])
+    file = th.read_image(
+        dicom("a.dcm", np.stack([RAMP] * 2), SharedFunctionalGroupsSequence=[measures])
+    )
+    assert (file.axes, file.pixel_size) == ("ZYX", {"X": 250, "Y": 500, "Z": 2000})
+    region = item(
+        PhysicalUnitsXDirection=3,
+        PhysicalUnitsYDirection=3,
+        PhysicalDeltaX=0.02,
+        PhysicalDeltaY=0.02,
+    )
+    for stated in (
+        {"SequenceOfUltrasoundRegions": [region]},
+        {"NominalScannedPixelSpacing": [0.2] * 2},
+    ):
+        assert th.read_image(dicom("a.dcm", RAMP, **stated)).pixel_size == {"X": 200, "Y": 200}
+
+
+@pytest.mark.parametrize("colours", [[65535, 16711935, -16776961], [65535, 16711935, -16711681]])
+def test_channels_keep_their_names_colours_and_interval(photo, colours):
+    planes, names = np.stack([photo.transpose(2, 0, 1)] * 2), ["DAPI", "FITC", "Cy5"]
+    planes[:, 1:] //= 8
+    stated = {"axes": "TCYX", "Channel": {"Name": names, "Color": colours}, "TimeIncrement": 2.5}
+    tifffile.imwrite("a.ome.tif", planes, photometric="minisblack", metadata=stated)
+    enhanced("a.ome.tif", "b.ome.zarr")
+    enhanced("b.ome.zarr", "c.tif", "--masks")
+    facts, out = ome("c.tif"), tifffile.imread("c.tif")
+    assert [(c["Name"], c["Color"]) for c in facts["Channel"]] == list(
+        zip(names, colours, strict=True)
+    )
+    assert facts["TimeIncrement"] == 2.5 and out[:, 0].mean() > 2 * out[:, 2].mean()
+
+
+def test_ngff_colours_types_units_and_translation(photo):
+    channels = [
+        {"label": n, "color": c} for n, c in zip("BGR", ["0000FF", "00FF00", "FF0000"], strict=True)
+    ]
+    ngff(
+        "a.zarr", photo[..., ::-1].transpose(2, 0, 1),
+        ["rgb channel", "row space angstrom", "col space angstrom"],
+        {"scale": [1, 5000, 5000], "translation": [0, 1e7, 2e7]}, omero={"channels": channels},
+    )  # fmt: skip
+    np.testing.assert_array_equal(th.read_image("a.zarr").data, photo)
+    assert enhanced("a.zarr", "b.zarr").pixel_size == {"X": 0.5, "Y": 0.5}
+    level = zarr.open("b.zarr", mode="r").attrs["multiscales"][0]["datasets"][0]
+    assert level["coordinateTransformations"][1]["translation"] == [0, 1000, 2000]
+
+
+def test_zarr_series_and_plates(tmp_path):
+    root = zarr.open_group(
+        "a.zarr", mode="w", zarr_format=2, attributes={"bioformats2raw.layout": 3}
+    )
+    for name, pixels in enumerate([RAMP[:9], RAMP]):
+        ngff(root.create_group(str(name)), pixels, SPACE, {"scale": [1, 1]})
+    with pytest.warns(UserWarning, match="largest of its 2 images"):
+        np.testing.assert_array_equal(th.read_image("a.zarr").data, RAMP)
+    (tmp_path / "a.zarr/.zattrs").write_text(json.dumps({"plate": {"wells": [{"path": "A/1"}]}}))
+    with pytest.raises(ValueError, match=r"name one image, such as .*A/1/0"):
+        th.read_image("a.zarr")
+
+
+def test_png_colour_chunks(photo, tmp_path, capsys):
+    raw, body = bytes(imagecodecs.png_encode(photo)), b"gAMA" + struct.pack(">I", 100_000)
+    chunk = struct.pack(">I", 4) + body + struct.pack(">I", zlib.crc32(body))
+    (tmp_path / "a.png").write_bytes(raw[:33] + chunk + raw[33:])
+    enhanced("a.png", "b.png")
+    assert chunk in (tmp_path / "b.png").read_bytes() and not capsys.readouterr().err
+    enhanced("a.png", "b.tif")
+    assert "gamma" in capsys.readouterr().err
+
+
+def test_deep_animated_and_interlaced_png(photo, tmp_path, caplog):
+    frames = np.stack([photo, photo // 2]) * np.uint16(300)
+    (tmp_path / "a.png").write_bytes(imagecodecs.apng_encode(frames))
+    np.testing.assert_array_equal(th.read_image("a.png").data, frames, strict=True)
+    pyvips.Image.new_from_array(photo).pngsave("b.png", interlace=True)
+    np.testing.assert_array_equal(th.read_image("b.png").data, photo)
+    assert "PNG warning" not in caplog.text
+
+
+def test_the_main_image_is_taken_and_the_rest_is_named(photo):
+    with tifffile.TiffWriter("a.tif") as tiff:
+        tiff.write(photo[::5, ::5], subfiletype=1, subifds=1, metadata=None)
+        tiff.write(photo, metadata=None)
+    with tifffile.TiffWriter("b.tif") as tiff:
+        tiff.write(photo, metadata=None)
+        tiff.write(255 - photo[::2, ::2], metadata=None)
+    with tifffile.TiffWriter("c.ome.tif") as tiff:
+        tiff.write(photo)
+        tiff.write(photo // 2)
+    for name, words in {
+        "a.tif": "thumbnail",
+        "b.tif": "its 2 images",
+        "c.ome.tif": "its 2 images",
+    }.items():
+        with pytest.warns(UserWarning, match=words):
+            np.testing.assert_array_equal(th.read_image(name).data, photo)
+
+
+def test_odd_tiff_colours(photo):
+    pages = [Image.new("P", (16, 16)) for _ in range(2)]
+    for page, colour in zip(pages, ([0, 128, 0], [255, 0, 0]), strict=True):
+        page.putpalette(colour)
+    pages[0].save("a.tif", save_all=True, append_images=pages[1:])
+    assert th.read_image("a.tif").data[:, 0, 0].tolist() == [[0, 128, 0], [255, 0, 0]]
+    inks = np.full((2, 256, 4), -128, np.int8)
+    inks[..., 0] = np.arange(-128, 128)
+    tifffile.imwrite("b.tif", inks, photometric="separated")
+    assert th.read_image("b.tif").data[0, :, 0].tolist() == list(range(255, -1, -1))
+    for compression in ("raw", "tiff_lzw"):
+        Image.fromarray(photo).convert("YCbCr").save(
+            "c.tif", compression=compression, tiffinfo={274: 6}
+        )
+        assert abs(th.read_image("c.tif").data.astype(int) - np.rot90(photo, -1)).mean() < 2
+
+
+@pytest.mark.parametrize("zeros", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"metadata": None}, {"imagej": True}, {"ome": True}, {"compression": "zlib"}],
+    ids=str,
+)
+def test_a_stack_that_was_cut_or_ends_in_zeros(photo, tmp_path, options, zeros):
+    tifffile.imwrite("a.tif", np.stack([photo] * 10), **options)
+    raw = (tmp_path / "a.tif").read_bytes()
+    (tmp_path / "a.tif").write_bytes(raw[: len(raw) * 3 // 4].ljust(len(raw) * zeros, b"\0"))
+    with pytest.raises(ValueError, match=r"truncated|damaged"):
+        th.read_image("a.tif")
+
+
+def test_a_cut_imagej_stack_with_one_directory(photo, tmp_path):
+    tifffile.imwrite("a.tif", np.stack([photo] * 10), imagej=True, truncate=True)
+    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:-9000])
+    with pytest.raises(ValueError, match="truncated"):
+        th.read_image("a.tif")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("a.czi", "own reader"),
+        ("a.nd2", "own reader"),
+        ("a.lif", "own reader"),
+        ("a.dng", "raw file"),
+        ("a.tif", "CFA"),
+    ],
+)
+def test_what_cannot_be_read_is_unsupported_and_not_damaged(name, words):
+    tifffile.imwrite(name, RAMP, photometric="cfa")
+    with pytest.raises(ValueError, match=words) as caught:
+        th.read_image(name)
+    assert "unsupported" in str(caught.value) and "damaged" not in str(caught.value)

@@ -1,0 +1,147 @@
+"""Vendor slides, and images that are spread over several files."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import openslide
+import pytest
+import pyvips
+import tifffile
+from files import makers
+from helpers import shared
+from skimage import data
+
+import napari_truehue as th
+from napari_truehue._cli.main import main
+from napari_truehue._files.formats import FORMATS
+
+TISSUE = data.immunohistochemistry()
+
+
+def enhance(*arguments):
+    return main(["enhance", *map(str, arguments), "--quiet"])
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("a.svs", makers.jpeg_2000_svs),
+        ("a.scn", makers.leica),
+        ("a.bif", makers.ventana),
+        ("a.ndpi", makers.hamamatsu),
+        ("a.mrxs", makers.mirax),
+        ("a.dcm", lambda path, image: makers.dicom_level(path, image) and None),
+    ],
+)
+def test_a_vendors_slide(tmp_path, name, make):
+    shown = make(tmp_path / name, TISSUE)
+    file = th.read_image(tmp_path / name)
+    assert isinstance(file.data, da.Array) and file.pixel_size == {"X": 0.25, "Y": 0.25}
+    pixels = np.asarray(pickle.loads(pickle.dumps(file.data)))  # as a cluster's worker gets it
+    assert abs(pixels.astype(int) - (TISSUE if shown is None else shown)).mean() < 1.5
+    assert enhance(tmp_path, "-o", tmp_path / "out", "--recursive") == 0
+    (written,) = (tmp_path / "out").glob("*.tif")
+    np.testing.assert_array_equal(th.read_image(written).data, th.enhance(pixels).image)
+
+
+def test_a_bif_of_one_row_and_a_mirax_preview(tmp_path):
+    shown = makers.ventana(tmp_path / "a.bif", TISSUE, rows=1)
+    np.testing.assert_array_equal(th.read_image(tmp_path / "a.bif").data, shown)
+    makers.mirax(tmp_path / "a.mrxs", TISSUE)
+    assert enhance(tmp_path / "a.mrxs", "-o", tmp_path / "a" / "out.tif") == 1
+    (tmp_path / "a" / "Slidedat.ini").unlink()
+    with pytest.raises(ValueError, match="only a preview"):
+        th.read_image(tmp_path / "a.mrxs")
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_the_files_of_a_dicom_slide_are_its_levels(tmp_path, grey):
+    image = TISSUE[..., 0] * np.uint16(200) if grey else TISSUE  # grey is beyond OpenSlide
+    makers.dicom_level(tmp_path / "fine.dcm", image)
+    makers.dicom_level(tmp_path / "coarse.dcm", image[::2, ::2], 2)
+    file = th.read_image(tmp_path / "coarse.dcm")
+    np.testing.assert_array_equal(file.data, image)
+    np.testing.assert_array_equal(file.levels[1], image[::2, ::2])
+    assert enhance(tmp_path, "-o", tmp_path / "out") == 0
+    assert len(list((tmp_path / "out").glob("*.tif"))) == 1
+
+
+def test_public_dicom_slides():
+    full, sparse = (
+        th.read_image(shared(f"samples/{n}.dcm")) for n in ("sm_image", "sparse_with_bot")
+    )
+    assert (full.data.shape, sparse.data.shape) == ((50, 50, 3), (290, 154, 3))
+    assert full.icc_profile[36:40] == b"acsp" and full.pixel_size["X"] == pytest.approx(0.499)
+
+
+@pytest.mark.parametrize(("ground", "fill"), [(240, 255), (3, 0)])
+def test_unscanned_tiles_are_not_counted_and_match_the_ground(tmp_path, ground, fill):
+    image = np.full((768, 768, 3), ground, np.uint8)
+    image[256:512, 256:512] = TISSUE[:256, :256]
+    some = (None if n in (2, 8) else tile for n, tile in enumerate(makers.tiles(image, 256)))
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, some, shape=image.shape, dtype="u1", tile=(256, 256), compression="zlib")
+    assert th.enhance(th.read_image(path).data, "paper").mask.sum().compute() == 7 * 256**2
+    assert enhance(path, "-o", tmp_path / "out.png") == 0
+    assert (th.read_image(tmp_path / "out.png").data[512:, 512:] == fill).all()
+
+
+@pytest.mark.parametrize("stated", ["MPP = 0,2520", "MPP=0.2520", "MPP = 2.52e-01"])
+def test_the_ways_that_an_svs_states_its_size(tmp_path, stated):
+    text = f"Aperio Image Library v12\n|AppMag = 40|{stated}|Left = 25"
+    tifffile.imwrite(tmp_path / "a.svs", TISSUE, tile=(256, 256), metadata=None, description=text)
+    assert th.read_image(tmp_path / "a.svs").pixel_size == {"X": 0.252, "Y": 0.252}
+
+
+@pytest.mark.parametrize(("side", "levels"), [(96, 1), (1536, 3)])
+def test_a_plain_tiff_pyramid_opens_in_openslide_and_libvips(tmp_path, side, levels):
+    image, out = np.tile(TISSUE, (3, 3, 1))[:side, :side], tmp_path / "out.tif"
+    text = "Aperio Image Library v12\n|MPP = 0.5"
+    tifffile.imwrite(tmp_path / "a.svs", image, tile=(32, 32), metadata=None, description=text)
+    assert enhance(tmp_path / "a.svs", "-o", out) == 0
+    with openslide.OpenSlide(out) as slide:
+        assert (slide.level_count, slide.properties["openslide.mpp-x"]) == (levels, "0.5")
+    np.testing.assert_array_equal(
+        pyvips.Image.new_from_file(str(out)).numpy(), th.enhance(image).image
+    )
+    file = th.read_image(out)
+    assert len(file.levels) == levels and file.record["version"] == th.__version__
+
+
+def test_a_multi_file_ome_tiff_is_written_once(tmp_path):
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0"><UUID FileName="{z}.ome.tif">urn:{z}</UUID></TiffData>'
+        for z in range(3)
+    )
+    for z in range(3):
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:{z}"><Image>'
+            '<Pixels DimensionOrder="XYZCT" Type="uint8" SizeX="64" SizeY="64" SizeZ="3" SizeC="1" '
+            f'SizeT="1">{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(
+            tmp_path / f"{z}.ome.tif", TISSUE[:64, :64, z], description=xml, metadata=None
+        )
+    assert enhance(tmp_path, "-o", tmp_path / "out") == 0
+    assert [th.read_image(p).data.shape for p in tmp_path.glob("out/*.tif")] == [(3, 64, 64)]
+    assert enhance(tmp_path / "0.ome.tif", "-o", tmp_path / "1.ome.tif", "--overwrite") == 1
+    (tmp_path / "2.ome.tif").unlink()
+    with pytest.raises(ValueError, match=r"its part 2\.ome\.tif is missing"):
+        th.read_image(tmp_path / "0.ome.tif")
+
+
+def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
+    from helpers import ROOT
+    from npe2 import PluginManifest
+
+    from napari_truehue._napari.reader import get_reader
+
+    (reader,) = PluginManifest.from_file(ROOT / "napari.yaml").contributions.readers
+    assert set(reader.filename_patterns) == {
+        f"*{f.suffixes[0]}" for f in FORMATS.values() if f.slide
+    }
+    makers.hamamatsu(path := tmp_path / "a.ndpi", TISSUE)
+    ((levels, options, _),) = get_reader(str(path))(str(path))
+    assert isinstance(levels[0], da.Array) and options["scale"] == [0.25, 0.25]
+    assert options["multiscale"] and get_reader("a.tif") is None

@@ -8,16 +8,16 @@ import napari_truehue as th
 from napari_truehue._analysis.compare import COLUMNS, METHODS, compare
 from napari_truehue._analysis.probe import probe_colour
 from napari_truehue._method.channel import make_channel
-from napari_truehue._model.recipe import make_recipe
-from napari_truehue._pixels.source import load_source
+from napari_truehue._pixels.opening import load_source
 from napari_truehue._pixels.work import SILENT
+from napari_truehue._recipe.recipe import make_recipe
 
 PAGE = "comparison.md"
 
 
 def compared(image, methods, preset="paper", **fields):
     source = load_source(image)
-    scale, _ = source.scale(None, SILENT)
+    scale = settle_scale(source, None, SILENT)
     entries = compare(source, scale, make_recipe(preset, fields), methods, SILENT)
     return {entry.method: entry for entry in entries}
 

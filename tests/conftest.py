@@ -22,7 +22,7 @@ def photo():
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Make small images take the paths of large ones: many tiles, and refining passes."""
-    from napari_truehue._method import selection
+    from napari_truehue._method.ranks import selection
     from napari_truehue._pixels import chunked, tiles
 
     monkeypatch.setattr(tiles, "TILE_SHAPE", (23, 37))

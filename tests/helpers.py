@@ -34,9 +34,7 @@ def stored_levels(image):
 
 
 def run_of(image, recipe="auto", **fields):
-    """Enhance as the widgets do, keeping the source and the plan."""
-    from napari_truehue._model.recipe import make_recipe
-    from napari_truehue._pixels.work import SILENT
-    from napari_truehue._preview.session import Request, Session
+    """Return the enhancement behind a result, as the widgets and the analysis take it."""
+    import napari_truehue as th
 
-    return Session().run(Request((image,), "auto", make_recipe(recipe, fields)), SILENT).counted
+    return th.enhance(image, recipe, **fields)._made

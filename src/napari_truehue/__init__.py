@@ -4,22 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._method.auto import Auto
-from ._method.reference import Reference
 from ._method.targets import Concave, Custom, Gaussian, Mixed, Uniform
-from ._model.recipe import Recipe
-from ._model.result import Result
+from ._recipe.recipe import Recipe
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from ._api.enhance import enhance
+    from ._api.result import Result
     from ._files.read import read_image
     from ._pipeline.ace import ace
-    from ._pipeline.enhance import enhance
     from ._pipeline.recolor import recolor
+    from ._pipeline.reference import Reference
 
 # These load numba, SciPy or the codecs, which napari's start-up and `truehue --help` can spare.
 _ON_DEMAND = {
+    "Reference": "._pipeline.reference",
+    "Result": "._api.result",
     "ace": "._pipeline.ace",
-    "enhance": "._pipeline.enhance",
+    "enhance": "._api.enhance",
     "read_image": "._files.read",
     "recolor": "._pipeline.recolor",
 }

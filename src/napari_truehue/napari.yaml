@@ -14,7 +14,7 @@ contributions:
       python_name: napari_truehue._napari.compare:CompareWidget
     - id: napari-truehue.recolour
       title: Recolour with a new intensity
-      python_name: napari_truehue._napari.recolour:RecolourWidget
+      python_name: napari_truehue._napari.recolor:RecolorWidget
     - id: napari-truehue.fundus
       title: Open the fundus sample
       python_name: napari_truehue._napari.samples:fundus

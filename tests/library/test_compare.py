@@ -8,14 +8,15 @@ from napari_truehue._analysis import intensities
 from napari_truehue._analysis.compare import METHODS, compare
 from napari_truehue._method.channel import make_channel
 from napari_truehue._method.metrics import ColourChange, histogram_error
-from napari_truehue._model.recipe import PRESETS
-from napari_truehue._pixels.source import load_source
+from napari_truehue._pixels.opening import load_source
+from napari_truehue._pixels.ranges import settle_scale
 from napari_truehue._pixels.work import SILENT
+from napari_truehue._recipe.recipe import PRESETS
 
 
 def opened(image):
     source = load_source(image, -1)
-    return source, source.scale(None, SILENT)[0]
+    return source, settle_scale(source, None, SILENT)
 
 
 def compared(image, methods):

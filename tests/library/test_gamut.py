@@ -8,6 +8,7 @@ from skimage import data
 import napari_truehue as th
 from napari_truehue._analysis.gamut import gamut_maps, gamut_shares
 from napari_truehue._analysis.probe import probe_pixel
+from napari_truehue._pipeline.report import measure
 from napari_truehue._pixels.work import SILENT
 
 
@@ -30,7 +31,7 @@ def test_the_onset_map_holds_the_masks_for_every_lam(image, channel, depth):
         assert shares.upper[step] == pytest.approx(100 * result.upper.mean())
         assert shares.lower[step] == pytest.approx(100 * result.lower.mean())
     np.testing.assert_equal(vars(gamut_shares(run, SILENT, maps)), vars(shares))
-    report = run.result.report
+    report = measure(run, SILENT)
     assert list(shares.table_row().values()) == pytest.approx(
         [report.u1_percent, report.u0_percent, report.l0_percent, report.v_percent]
     )
@@ -38,7 +39,7 @@ def test_the_onset_map_holds_the_masks_for_every_lam(image, channel, depth):
 
 def test_severity_is_the_chroma_given_up_and_limit_names_the_component(image):
     run = run_of(image, "paper", algorithm="affine", lam=0.5)
-    maps, result = gamut_maps(run, SILENT), run.result
+    maps, result = gamut_maps(run, SILENT), run.arrays
     corrected = result.upper | result.lower
     w, t = image[corrected], result.intensity[corrected]
     wanted = (0.5 * t / w.mean(-1) + 0.5) * np.ptp(w, axis=-1)
@@ -74,7 +75,7 @@ def test_the_probe_gives_the_table_of_example_2():
     for column, expected in enumerate([(185.9, 242, 10, 35), (177.9, 203, 40, 120)]):
         probe = probe_pixel(run, (0, column))
         assert list(probe.thresholds.values()) == pytest.approx(expected, abs=0.05)
-        assert probe.target == run.result.intensity[0, column]
+        assert probe.target == run.arrays.intensity[0, column]
         for name, colours in probe.colours.items():
             pixels = np.tile(probe.colour, (256, 1))
             np.testing.assert_allclose(

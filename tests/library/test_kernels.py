@@ -50,7 +50,7 @@ def test_levels_equal_those_of_a_full_sort(photo, rng, channel, tiled, request):
 
 @pytest.mark.parametrize("bits", [38, 44, 50])
 def test_ties_are_settled_when_positions_do_not_fit_in_a_mark(photo, rng, monkeypatch, bits):
-    monkeypatch.setattr("napari_truehue._method.selection.MARK_BITS", bits)
+    monkeypatch.setattr("napari_truehue._method.ranks.selection.MARK_BITS", bits)
     for name, image in pictures(photo, rng).items():
         g = plain.keys(image)
         target = plain.counts(np.ones(np.iinfo(image.dtype).max + 1), g.size)

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import os
 import re
 import shutil
@@ -16,8 +17,8 @@ import napari_truehue as th
 
 PACKAGE = Path(th.__file__).parent
 LAYERS = {
-    "_pixels": 0, "_version": 0, "_method": 1, "_model": 2, "_pipeline": 3, "_analysis": 4,
-    "_preview": 4, "_files": 4, "_batch": 5, "_cli": 6, "_napari": 6,
+    "_pixels": 0, "_version": 0, "_method": 1, "_recipe": 2, "_pipeline": 3, "_analysis": 4,
+    "_files": 4, "_api": 5, "_viewer": 5, "_batch": 5, "_cli": 6, "_napari": 6,
 }  # fmt: skip
 
 
@@ -35,11 +36,30 @@ def test_using_the_library_loads_no_qt_napari_or_dask():
     assert not {"qtpy", "PyQt6", "napari", "dask"} & set(loaded)
 
 
-def test_imports_run_one_way():
-    for path in PACKAGE.glob("*/*.py"):
+def imports():
+    """Each module's imports from the package, wherever in it they stand."""
+    modules = {
+        path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.glob("*/**/*.py")
+    }
+    for name, path in modules.items():
+        found = set()
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert LAYERS[node.module.split(".")[0]] < LAYERS[path.parent.name], path
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = name[: -node.level] + tuple(filter(None, (node.module or "").split(".")))
+                found |= {base, *((*base, each.name) for each in node.names)} & set(modules)
+        yield name, found
+
+
+def test_imports_run_one_way_and_in_no_circle():
+    graph = dict(imports())
+    for name, others in graph.items():
+        assert all(o[0] == name[0] or LAYERS[o[0]] < LAYERS[name[0]] for o in others), name
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 50
+
+
+def test_the_viewers_state_needs_no_qt_or_napari():
+    loaded = python("import sys, napari_truehue._viewer.model; print(*sys.modules)")
+    assert not {"qtpy", "PyQt6", "napari", "magicgui"} & set(loaded)
 
 
 @pytest.mark.parametrize("name", ["enhance", "recolor", "ace", "read_image", "Recipe"])
@@ -62,14 +82,14 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
     copy = tmp_path / "napari_truehue"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the folder's place stops even root, whom permissions do not.
-    for folder in [copy, *filter(Path.is_dir, copy.iterdir())]:
+    for folder in [copy, *filter(Path.is_dir, copy.rglob("*"))]:
         (folder / "__pycache__").touch()
     nowhere = str(copy / "__pycache__" / "cache")
     variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
     file, top = python(
         "import numpy as np, napari_truehue as th\n"
         "print(th.__file__, th.recolor(np.ones((2, 2, 3), 'u1'), 9).max())\n"
-        "import napari_truehue._pipeline.enhance",
+        "import napari_truehue._api.enhance",
         cwd=tmp_path,
         env=os.environ | variables,
     )

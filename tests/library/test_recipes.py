@@ -6,7 +6,7 @@ from helpers import ROOT, assert_same
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._model.describe import methods_sentence, python_call
+from napari_truehue._recipe.describe import methods_sentence, python_call
 
 TARGETS = [
     th.Auto(0.3, 4),

@@ -7,7 +7,7 @@ from npe2 import PluginManifest
 from qtpy.QtWidgets import QApplication
 
 import napari_truehue as th
-from napari_truehue._model.recipe import PRESETS
+from napari_truehue._recipe.recipe import PRESETS
 
 
 def outputs(viewer, name="x"):

@@ -11,7 +11,7 @@ from qtpy.QtCore import QPointF, Qt
 
 import napari_truehue as th
 from napari_truehue._pipeline import stages
-from napari_truehue._preview import session
+from napari_truehue._viewer import session
 
 
 @pytest.fixture

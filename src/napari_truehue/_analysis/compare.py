@@ -9,13 +9,14 @@ import numpy as np
 
 from .._method.channel import make_channel
 from .._method.metrics import ColourChange, histogram_error, level_counts
-from .._model.recipe import Recipe
-from .._pipeline import ace, stages
+from .._pipeline import ace
+from .._pipeline.driver import enhance_source
 from .._pixels.arrays import Array
+from .._pixels.memory import MemorySource
 from .._pixels.scale import Scale
-from .._pixels.source import MemorySource
 from .._pixels.tiles import mask_like, rgb_values, store_colours
 from .._pixels.work import Progress
+from .._recipe.recipe import Recipe
 from . import baselines
 
 COLUMNS = {
@@ -58,8 +59,8 @@ class _Output:
 
 def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     recipe = replace(picture.recipe, **fields)  # type: ignore[arg-type]
-    result = stages.run(picture.source, picture.scale, recipe, progress).result
-    return _Output(result.image, aim=picture.target, counted=picture.counted)
+    made = enhance_source(picture.source, recipe, progress, scale=picture.scale)
+    return _Output(made.arrays.image, aim=picture.target, counted=picture.counted)
 
 
 def _ace(picture: _Picture, progress: Progress) -> _Output:
@@ -111,8 +112,8 @@ def compare(
 ) -> list[Entry]:
     """Run `methods` on one channels-last picture. The first entry is the picture itself."""
     # This run also compiles the kernels, which would otherwise count in the first method's time.
-    _, plan, result = stages.run(source, scale, recipe, progress.part(0, 0.1))
-    picture = _Picture(source, scale, recipe, result.mask, plan.mappings[0].target)
+    made = enhance_source(source, recipe, progress.part(0, 0.1), scale=scale)
+    picture = _Picture(source, scale, recipe, made.arrays.mask, made.renderer.rules[0].target)
     if picture.target is None:
         raise ValueError("image has no pixel that can be counted, so there is nothing to compare.")
     entries = [_measured("original", picture, _Output(source.data), None)]

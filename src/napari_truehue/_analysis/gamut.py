@@ -3,16 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
 
-from .._pipeline.render import Arrays, Plan
-from .._pipeline.stages import Run
+from .._pipeline.driver import Enhancement
+from .._pipeline.render import Arrays, Renderer
 from .._pixels.arrays import AnyArray, Array
-from .._pixels.source import MemorySource
+from .._pixels.source import Output
 from .._pixels.tiles import Tile
-from .._pixels.work import Progress, share
+from .._pixels.work import Progress
 
 LAMS = np.arange(1001) / 1000
 
@@ -29,9 +30,9 @@ class GamutMaps(NamedTuple):
 _DTYPES = np.float32, np.float64, np.bool_, np.uint8
 
 
-def _maps(plan: Plan, tile: Tile, out: Arrays) -> GamutMaps:
-    colouring = plan.painter.colouring
-    rgb, targets, changed = plan.painter.inputs(tile.data, out.intensity, out.mask)
+def _maps(renderer: Renderer, tile: Tile, out: Arrays) -> GamutMaps:
+    colouring = renderer.colouring
+    rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
     severity, onset = colouring.measures(rgb, targets)
     v = replace(colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
     if changed is not None:
@@ -45,26 +46,18 @@ def _maps(plan: Plan, tile: Tile, out: Arrays) -> GamutMaps:
     return GamutMaps(severity, onset, v, limit)
 
 
-def _window_maps(plan: Plan, window: Tile) -> GamutMaps:
-    return _maps(plan, window, plan.render(window))
+def _fill_maps(renderer: Renderer, pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
+    tiles, outputs = tee(pairs)
+    rendered = renderer.rendered(tile for tile, _ in tiles)
+    for (tile, out), (_, arrays) in zip(rendered, outputs, strict=True):
+        for array, values in zip(arrays, _maps(renderer, tile, out), strict=True):
+            array[...] = values
 
 
-def gamut_maps(run: Run, progress: Progress) -> GamutMaps:
-    """Return the maps of a run; they are lazy if it is."""
-    source, plan, _ = run
-    if not isinstance(source, MemorySource):
-        from .._pipeline.lazy import lazy_maps  # imports dask
-
-        return GamutMaps(*lazy_maps(source, plan, _window_maps, [(dtype, 0) for dtype in _DTYPES]))
-    maps = GamutMaps(*(np.empty(source.shape, dtype) for dtype in _DTYPES))
-
-    def fill(tiles: Iterable[Tile]) -> None:
-        for tile, out in plan.rendered(tiles):
-            for whole, piece in zip(maps, _maps(plan, tile, out), strict=True):
-                whole[tile.index] = piece
-
-    share(fill, source.tiles(source.planes), progress)
-    return maps
+def gamut_maps(made: Enhancement, progress: Progress) -> GamutMaps:
+    """Return the maps of a result; they are lazy if it is."""
+    fill, outputs = partial(_fill_maps, made.renderer), [Output(dtype) for dtype in _DTYPES]
+    return GamutMaps(*made.source.map(fill, outputs, progress, made.renderer.halo))
 
 
 @dataclass(frozen=True)
@@ -103,22 +96,22 @@ def _count(pieces: Iterable[tuple[GamutMaps, Array]]) -> Array:
     return counts
 
 
-def _count_anew(plan: Plan, tiles: Iterable[Tile]) -> Array:
-    return _count((_maps(plan, tile, out), out.mask) for tile, out in plan.rendered(tiles))
+def _count_anew(renderer: Renderer, tiles: Iterable[Tile]) -> Array:
+    return _count((_maps(renderer, tile, out), out.mask) for tile, out in renderer.rendered(tiles))
 
 
 def _count_known(maps: GamutMaps, counted: Array, tiles: Iterable[Tile]) -> Array:
     return _count((GamutMaps(*(m[t.index] for m in maps)), counted[t.index]) for t in tiles)
 
 
-def gamut_shares(run: Run, progress: Progress, maps: GamutMaps | None = None) -> Shares:
-    """Count the shares of a run. Given its `maps`, a run in memory need not compute them again."""
-    source, plan, result = run
-    if maps is not None and isinstance(source, MemorySource):
-        work = partial(_count_known, maps, result.mask)
+def gamut_shares(made: Enhancement, progress: Progress, maps: GamutMaps | None = None) -> Shares:
+    """Count the shares of a result. Given its `maps`, one in memory need not compute them again."""
+    source, renderer = made.source, made.renderer
+    if maps is not None and source.in_memory:
+        work = partial(_count_known, maps, made.arrays.mask)
     else:
-        work = partial(_count_anew, plan)
-    parts = source.scan(work, source.planes, progress, plan.halo)
+        work = partial(_count_anew, renderer)
+    parts = source.scan(work, source.planes, progress, renderer.halo)
     enter, leave, (v, counted, *_) = reduce(np.add, parts)
     counted = max(counted, 1)
     upper, lower = np.cumsum(enter)[:-1], leave.sum() - np.cumsum(leave)[:-1]

@@ -6,8 +6,10 @@ from .._method import checks
 from .._method.auto import overshoot
 from .._method.channel import Channel
 from .._pixels.arrays import AnyArray, Array
+from .._pixels.memory import MemorySource
+from .._pixels.opening import load_source
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
-from .._pixels.source import MemorySource, load_source
 from .._pixels.tiles import rgb_values
 from .._pixels.work import Progress
 from . import baselines
@@ -21,7 +23,7 @@ def from_grey(
         source = load_source(grey, None)
     except (TypeError, ValueError) as error:
         raise type(error)(f"The intensity {error}") from None
-    own, _ = source.scale(value_range, progress)
+    own = settle_scale(source, value_range, progress)
     values = np.ma.filled(source.array.astype(np.float64), np.nan)
     low, high = source.extent(progress)
     if not value_range and own.dtype == scale.dtype and scale.stepped:

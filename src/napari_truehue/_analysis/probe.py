@@ -7,9 +7,9 @@ import numpy as np
 from .._method.channel import Channel
 from .._method.colour import Colouring
 from .._method.metrics import saturation
-from .._pipeline.stages import Run
-from .._pixels.arrays import Array
-from .._pixels.tiles import rgb_values
+from .._pipeline.driver import Enhancement
+from .._pixels.arrays import Array, load
+from .._pixels.tiles import Tile
 
 PROBED = ("multiplicative", "additive", "naik-murthy")
 
@@ -42,19 +42,19 @@ def probe_colour(colour: Array, target: float, channel: Channel, top: float) -> 
     return Probe(colour, target, top, thresholds, targets, colours, saturations)
 
 
-def probe_pixel(run: Run, index: tuple[int, ...]) -> Probe | None:
-    """Probe a pixel of a run; None if there is no usable pixel at `index`."""
-    source, plan, result = run
+def probe_pixel(made: Enhancement, index: tuple[int, ...]) -> Probe | None:
+    """Probe a pixel of a result; None if there is no usable pixel at `index`."""
+    source, scale = made.source, made.scale
     if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
         return None
     where = [slice(at, at + 1) for at in index]
     if source.axis is not None:
         where.insert(source.axis, slice(None))
-    scale = plan.painter.scale
-    values, valid = rgb_values(np.asanyarray(source.array[tuple(where)]).reshape(1, -1), scale)
+    *plane, y, x = index
+    pixel = load(source.array[tuple(where)]).reshape(1, 1, -1)
+    tile = Tile(pixel, None, (y, x), tuple(plane), range(y, y + 1), range(x, x + 1))
+    colours, valid = made.renderer.reader.colours(tile)
     if valid is not None:
         return None
-    target = float(np.asarray(result.intensity[index])) / scale.top * scale.span
-    return probe_colour(
-        scale.working(values)[0], target, plan.painter.colouring.channel, scale.span
-    )
+    target = float(load(made.arrays.intensity[index])) / scale.top * scale.span
+    return probe_colour(colours[0, 0], target, made.renderer.colouring.channel, scale.span)

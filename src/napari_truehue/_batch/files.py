@@ -14,17 +14,18 @@ from .._files.atomic import check_replaceable
 from .._files.image_file import ImageFile
 from .._files.pyramid import BLOCK
 from .._files.read import open_image
-from .._files.results import result_file
-from .._files.write import check_fits, losses, mask_file, mask_paths, write_images
-from .._method.tone import Tone
-from .._model.recipe import Recipe
-from .._model.record import make_record
-from .._pipeline import stages
-from .._pipeline.shared_curve import SharedCurve, run_along
-from .._pixels.arrays import is_lazy
+from .._files.results import result_files
+from .._files.write import check_fits, losses, mask_paths, write_images
+from .._method.tone import ToneCurve
+from .._pipeline.driver import enhance_source
+from .._pipeline.shared_curve import SharedCurve
+from .._pixels.opening import open_source
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
-from .._pixels.source import Source, open_source
+from .._pixels.source import Source
 from .._pixels.work import Progress
+from .._recipe.recipe import Recipe
+from .._recipe.record import make_record
 from .guard import Guard
 from .inputs import contents
 from .naming import Job
@@ -49,13 +50,9 @@ class FileWork:
         return file, replace(recipe, value_range=recipe.value_range or file._narrow_range)
 
     @staticmethod
-    def _source(
-        file: ImageFile, recipe: Recipe, progress: Progress
-    ) -> tuple[Source, Scale, str | None]:
-        source = open_source(file.data, file.channel_axis)
-        if is_lazy(file.data):
-            source = source.in_windows(BLOCK)
-        return source, *source.scale(recipe.value_range, progress)
+    def _source(file: ImageFile, recipe: Recipe, progress: Progress) -> tuple[Source, Scale]:
+        source = open_source(file.data, file.channel_axis).in_windows(BLOCK)
+        return source, settle_scale(source, recipe.value_range, progress)
 
     def survey(self, job: Job, progress: Progress) -> None:
         """Note the range of a file in real units: equal values must come out equal in all."""
@@ -66,7 +63,7 @@ class FileWork:
 
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
-        source, scale, _ = self._source(*self._open(job.source), progress.part(0, 0.2))
+        source, scale = self._source(*self._open(job.source), progress.part(0, 0.2))
         if scale.from_values:
             raise ValueError(
                 f"Its range ({scale.low:g}, {scale.high:g}) comes from its own values, so a shared "
@@ -75,7 +72,7 @@ class FileWork:
         self._pool.add(source, scale, progress.part(0.2, 1))
 
     @cached_property
-    def _tone(self) -> Tone | None:
+    def _tone(self) -> ToneCurve | None:
         return self._pool.tone() if self._settings.shared_curve else None
 
     def process(self, job: Job, progress: Progress) -> dict[str, Any]:
@@ -95,23 +92,14 @@ class FileWork:
         if len(done) == len(images):
             return {"status": "skipped", **(done[job.image].get("report") or {})}
 
-        source, scale, note = self._source(file, recipe, progress.part(0, 0.05))
-        notes = [*file._notes, *filter(None, [note]), *losses(job.image, file)]
-        if self._tone:
-            run = run_along(self._tone, source, scale, recipe, progress.part(0.05, 0.45))
-        else:
-            run = stages.run(source, scale, recipe, progress.part(0.05, 0.45))
-        image, run = result_file(run, file, progress.part(0.45, 0.55), **origin)
-        masks = [
-            mask_file(flags, image) for flags in (run.result.upper, run.result.lower) if job.masks
-        ]
+        source, scale = self._source(file, recipe, progress.part(0, 0.05))
+        notes = [*file._notes, *filter(None, [scale.note]), *losses(job.image, file)]
+        curves = [self._tone] if self._tone else []
+        made = enhance_source(source, recipe, progress.part(0.05, 0.45), scale=scale, curves=curves)
+        files = result_files(made, file, progress.part(0.45, 0.55), **origin)
         job.image.parent.mkdir(parents=True, exist_ok=True)
         write_images(
-            {
-                path: each
-                for path, each in zip(images, [image, *masks], strict=True)
-                if path not in done
-            },
+            {path: each for path, each in zip(images, files, strict=False) if path not in done},
             compress=settings.compress,
             overwrite=settings.overwrite,
             progress=progress.part(0.55, 1),
@@ -122,7 +110,7 @@ class FileWork:
         for text in notes:
             self._say(f"{job.source}: {text}")
         message = " ".join((*notes, *file._remarks))
-        return {"status": "written", "message": message, **(image.record or {})["report"]}
+        return {"status": "written", "message": message, **(files[0].record or {})["report"]}
 
 
 def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._files.atomic import locked
 from .._files.table import cell, read_table, write_table
-from .._model.result import Report
+from .._pipeline.report import Report
 
 COLUMNS = ["input", "output", "status", "message", *(f.name for f in fields(Report)), "sampled"]
 #: Another run holds the table only while it rewrites it.

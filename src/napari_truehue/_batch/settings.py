@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._model.recipe import Recipe
+from .._recipe.recipe import Recipe
 
 REPORT_NAME = "truehue-report.csv"
 

@@ -11,8 +11,8 @@ from .._files.image_file import MAX_LAZY_PIXELS, MAX_PIXELS
 from .._method import checks
 from .._method.channel import CHANNELS
 from .._method.targets import Target
-from .._model.recipe import CHOICES, FIELDS, PRESETS, Recipe, make_recipe
-from .._model.recipe_format import LARGEST_TEXT, TARGETS
+from .._recipe.recipe import CHOICES, FIELDS, PRESETS, Recipe, make_recipe
+from .._recipe.recipe_format import LARGEST_TEXT, TARGETS
 from .._version import __version__
 
 _EXAMPLES = """examples:

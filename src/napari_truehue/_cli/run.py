@@ -12,9 +12,10 @@ from tqdm import tqdm
 from .._batch.run import Batch
 from .._batch.settings import Settings
 from .._files.read import open_image
-from .._method.reference import Reference, StoredReference
-from .._model.recipe import Recipe
+from .._method.targets import StoredReference
+from .._pipeline.reference import Reference
 from .._pixels.work import SILENT, Progress
+from .._recipe.recipe import Recipe
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
 
@@ -83,10 +84,10 @@ def _client(address: str) -> Any:
     return Client(address)
 
 
-def _reference(options: argparse.Namespace, recipe: Recipe) -> Reference:
+def _reference(options: argparse.Namespace, recipe: Recipe) -> StoredReference:
     file = open_image(options.reference, options.max_pixels)
     reference = Reference(file.data, channel_axis=file.channel_axis, value_range=file._narrow_range)
-    counts, note = reference._count(recipe._counting, SILENT)
+    counts, note = reference._count(recipe._count_settings, SILENT)
     if note:
         say(note)
     return StoredReference(counts)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._pixels.arrays import Array
+from .highlights import WHITE_QUANTILE
 from .histogram import Histogram
-from .targets import Counting, Target
+from .targets import CountSettings, Target
 from .tone import shoulder
 
-WHITE_QUANTILE = 0.995
 _WHITE = 0.98
 _LARGEST_GAIN = 32
 _BELL_WIDTH = 1 / 3
@@ -44,7 +44,7 @@ class Auto(Target):
         self._check("strength", 0, 1)
         self._check("max_slope", 1)
 
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         if len(histogram.values) == 1:
             return histogram.on_levels(top)
         # Each value's pixels fill the interval that it stands for, so the result has no comb.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._pixels.arrays import Array
-from .._pixels.overview import Overview
 from .channel import Channel
+from .overview import Overview
 
 _BORDER_DEPTH = 0.03  # of the shorter side
 _BORDER_SHARE = 0.2
@@ -37,8 +37,9 @@ class Foreground:
         return math.ceil(self.low * largest), math.floor(self.high * largest)
 
 
-def find_foreground(overview: Overview, channel: Channel, top: int) -> Foreground:
+def find_foreground(overview: Overview, channel: Channel) -> Foreground:
     """Look for a dark surround, and then for glass within what is left."""
+    top = overview.top
     values = channel.mean(overview.levels) / top
     field = overview.usable
     if min(values.shape[1:]) < 16 or np.count_nonzero(field) < 256:

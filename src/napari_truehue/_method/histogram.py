@@ -7,18 +7,7 @@ import numpy as np
 
 from .._pixels.arrays import Array
 from .checks import tamed
-
-
-@dataclass(frozen=True)
-class Highlights:
-    """How near an image's colours are to the top of the range, from a sample of its pixels."""
-
-    #: The value that should become white: a high percentile of the largest component.
-    white: float
-    values: Array  # of some counted pixels
-    largest: Array  # the largest component of each
-    #: The value below which lies a dark background; 0 if there is none.
-    ground: float
+from .highlights import Highlights
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._pixels.arrays import Array
+from .._pixels.work import SILENT, Progress
 from . import checks
 from .channel import ChannelSpec
 from .histogram import Histogram, resampled
@@ -19,7 +20,7 @@ DEEPEST_MIX = 64
 
 
 @dataclass(frozen=True)
-class Counting:
+class CountSettings:
     """The fields of a recipe that say how an image's histogram is taken."""
 
     channel: ChannelSpec
@@ -36,7 +37,7 @@ class Target(ABC):
     _needs_highlights = False
 
     @abstractmethod
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         """Return a weight for each level from 0 to `top`."""
 
     def _check(self, name: str, low: float, high: float = math.inf) -> None:
@@ -55,7 +56,7 @@ def check_target(name: str, target: object) -> None:
 class Uniform(Target):
     """Equally many pixels on every level: exact histogram equalisation."""
 
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         return np.ones(top + 1)
 
 
@@ -84,7 +85,7 @@ class Concave(_Bell):
         Its heights at black and at white, from 0 to 1.
     """
 
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         p, q = math.sqrt(1 - self.l), math.sqrt(1 - self.r)
         shape: Array = np.maximum(0, 1 - self._squared_distance(p, q, top))
         return shape if shape.any() else np.ones(top + 1)  # two levels, both of height 0
@@ -100,7 +101,7 @@ class Gaussian(_Bell):
         Its heights at black and at white, from 0 to 1. 0 stands for machine epsilon.
     """
 
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         p, q = (math.sqrt(-math.log(end or sys.float_info.epsilon)) for end in (self.l, self.r))
         shape: Array = np.exp(-self._squared_distance(p, q, top))
         return shape
@@ -145,7 +146,7 @@ class Mixed(Target):
             )
         object.__setattr__(self, "_needs_highlights", self.base._needs_highlights)
 
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         base = self.base._shape(histogram, top, counting)
         mu = min(self.mu, 1e100)  # the base has long ceased to count, and more could overflow
         shape: Array = mu * histogram.on_levels(top) / histogram.total + base / base.sum()
@@ -173,5 +174,32 @@ class Custom(Target):
         values = checks.weights("Custom's weights", self.weights)
         object.__setattr__(self, "weights", tuple(values.tolist()))
 
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
         return resampled(checks.tamed(np.array(self.weights)), top + 1)
+
+
+class Matching(Target):
+    """The histogram of another image. `Reference` counts it, and a saved recipe stores it."""
+
+    @abstractmethod
+    def _count(self, counting: CountSettings, progress: Progress) -> tuple[Array, str | None]:
+        """Return the other image's pixels on each of its levels, and any note on its range."""
+
+    def _counts(self, counting: CountSettings) -> Array:
+        return self._count(counting, SILENT)[0]
+
+    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
+        return resampled(checks.tamed(self._counts(counting).astype(np.float64)), top + 1)
+
+
+class StoredReference(Matching):
+    """A reference of which only the histogram is left, as in a saved recipe."""
+
+    def __init__(self, histogram: object) -> None:
+        self._histogram = checks.weights("Reference's histogram", histogram)
+
+    def __repr__(self) -> str:
+        return f"Reference(<stored histogram of {len(self._histogram)} levels>)"
+
+    def _count(self, counting: CountSettings, progress: Progress) -> tuple[Array, str | None]:
+        return self._histogram, None

@@ -9,14 +9,14 @@ from .histogram import Histogram
 
 
 @dataclass(frozen=True)
-class Tone:
+class ToneCurve:
     """Points (input, output) in fractions of the range. With none, the curve changes nothing."""
 
     inputs: Array
     outputs: Array
 
     @classmethod
-    def through(cls, histogram: Histogram, cuts: Array, dark_surround: bool) -> "Tone":
+    def through(cls, histogram: Histogram, cuts: Array, dark_surround: bool) -> "ToneCurve":
         """Send each value to the level of its middle rank."""
         middles = np.cumsum(histogram.counts) - (histogram.counts + 1) // 2
         inputs, outputs = histogram.values, np.searchsorted(cuts, middles, side="right") / len(cuts)
@@ -37,13 +37,15 @@ class Tone:
         return curve
 
 
-IDENTITY = Tone(np.empty(0), np.empty(0))
+IDENTITY = ToneCurve(np.empty(0), np.empty(0))
 _GLASS = 0.97
 
 
-def blank_tone(glass: float | None) -> Tone:
+def blank_tone(glass: float | None) -> ToneCurve:
     """Return the curve where no pixel counts: bare glass goes near white; all else stays."""
-    return IDENTITY if glass is None else Tone(np.array([glass]), np.array([max(glass, _GLASS)]))
+    return (
+        IDENTITY if glass is None else ToneCurve(np.array([glass]), np.array([max(glass, _GLASS)]))
+    )
 
 
 def shoulder(values: Array, start: float, height: float) -> Array:

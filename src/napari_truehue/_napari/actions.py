@@ -15,12 +15,12 @@ from .._files.image_file import ImageFile
 from .._files.misread import misreading
 from .._files.read import open_image
 from .._files.results import save_run
-from .._model.describe import methods_sentence, python_call
-from .._model.recipe import Recipe
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.source import MemorySource
 from .._pixels.work import Progress
-from .._preview.session import Outcome, Session
+from .._recipe.describe import methods_sentence, python_call
+from .._recipe.recipe import Recipe
+from .._viewer.session import Outcome, Session
 from . import inputs
 from .files import IMAGE_KINDS, add_file, file_like, path_of
 from .outputs import Outputs, label_colours, selection_kept

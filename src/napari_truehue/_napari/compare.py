@@ -12,11 +12,11 @@ from qtpy.QtWidgets import QAbstractItemView, QGridLayout, QTableWidget, QTableW
 
 from .._analysis.compare import COLUMNS, METHODS, Entry, compare
 from .._files.table import write_table
-from .._model.recipe import PRESETS, Recipe
 from .._pixels.arrays import AnyArray
 from .._pixels.scale import Scale
 from .._pixels.source import load_source
 from .._pixels.work import Progress
+from .._recipe.recipe import PRESETS, Recipe
 from . import inputs
 from .captions import removed_text
 from .enhance import open_widget

@@ -10,9 +10,9 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Image, Labels, Shapes
 
-from .._model.recipe import PRESETS, Recipe
-from .._preview.session import Request
-from .._preview.summary import summarise
+from .._recipe.recipe import PRESETS, Recipe
+from .._viewer.session import Request
+from .._viewer.summary import summarise
 from . import inputs
 from .actions import Actions
 from .captions import remarks, removed_text, shares_text

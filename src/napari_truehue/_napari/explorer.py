@@ -13,9 +13,9 @@ from qtpy.QtCore import QTimer
 from .._analysis.gamut import GamutMaps, Shares, gamut_maps, gamut_shares
 from .._analysis.probe import Probe, probe_pixel
 from .._files.table import write_table
-from .._model.recipe import USES_LAM
 from .._pixels.work import Progress
-from .._preview.session import Outcome
+from .._recipe.recipe import USES_LAM
+from .._viewer.session import Outcome
 from . import inputs
 from .enhance import EnhanceWidget, open_widget
 from .outputs import role_of

@@ -6,7 +6,7 @@ from magicgui.widgets import LineEdit
 
 from .._method import checks
 from .._method.channel import CHANNELS, ChannelSpec
-from .._model.recipe import CHOICES, USES_LAM, Recipe
+from .._recipe.recipe import CHOICES, USES_LAM, Recipe
 from .number import Number
 from .panel import menu
 from .target_form import TargetForm

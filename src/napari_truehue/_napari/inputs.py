@@ -10,8 +10,8 @@ from napari.layers import Image, Labels
 from .._files.image_file import ImageFile
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import ChannelAxis, find_channel_axis
-from .._preview.first_look import View
-from .._preview.regions import LabelledRegion, OutlinedRegion, Region
+from .._viewer.first_look import View
+from .._viewer.regions import LabelledRegion, OutlinedRegion, Region
 
 #: The files of the layers that were opened through `read_image`.
 FILES: "WeakKeyDictionary[Any, ImageFile]" = WeakKeyDictionary()

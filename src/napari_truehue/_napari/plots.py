@@ -10,7 +10,7 @@ from napari.utils.theme import get_theme
 from .._analysis.gamut import LAMS, Shares
 from .._analysis.probe import PROBED, Probe
 from .._pixels.arrays import Array
-from .._preview.summary import Summary
+from .._viewer.summary import Summary
 
 import pyqtgraph as pg  # isort: skip
 

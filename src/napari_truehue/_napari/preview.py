@@ -10,14 +10,14 @@ import numpy as np
 from psygnal import SignalInstance
 from qtpy.QtCore import QTimer
 
-from .._model.recipe import Recipe
 from .._pipeline.report import figures
 from .._pixels.arrays import Array
 from .._pixels.axes import channels_last
 from .._pixels.work import Progress
-from .._preview.first_look import Patch
-from .._preview.session import QUICK_PIXELS, Outcome, Request, Session
+from .._recipe.recipe import Recipe
 from .._version import __version__
+from .._viewer.first_look import Patch
+from .._viewer.session import QUICK_PIXELS, Outcome, Request, Session
 from .jobs import Runner
 from .outputs import LOWER_COLOUR, UPPER_COLOUR, Outputs
 

@@ -8,8 +8,8 @@ from napari.layers import Image
 from .._method.auto import Auto
 from .._method.reference import Reference
 from .._method.targets import Concave, Custom, Gaussian, Mixed, Target, Uniform
-from .._model.recipe import PRESETS
 from .._pixels.arrays import Array
+from .._recipe.recipe import PRESETS
 from .inputs import colour_axis, manageable_level, stated_range
 from .number import Number
 from .outputs import role_of

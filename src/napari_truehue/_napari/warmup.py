@@ -6,10 +6,10 @@ from importlib import import_module
 import numpy as np
 from napari.utils.colormaps import label_colormap
 
-from .._model.recipe import PRESETS, Recipe
 from .._pipeline.report import figures
 from .._pixels.work import SILENT, Progress
-from .._preview.session import Request, Session
+from .._recipe.recipe import PRESETS, Recipe
+from .._viewer.session import Request, Session
 
 
 def warm_up(progress: Progress) -> None:

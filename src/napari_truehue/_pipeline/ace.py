@@ -6,11 +6,12 @@ from .._method import checks
 from .._method.ace import ace_channel, ace_spectrum
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import ChannelAxis, channels_back
+from .._pixels.memory import MemorySource
+from .._pixels.opening import load_source
 from .._pixels.scale import Scale
-from .._pixels.source import MemorySource, load_source
 from .._pixels.tiles import mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress
-from .stages import scale_or_warn
+from .driver import scale_or_warn
 
 ALPHA, LEVELS = 5, 8
 

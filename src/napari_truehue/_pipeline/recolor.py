@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._model.recipe import Recipe
 from .._pixels.arrays import AnyArray, Array, as_array
 from .._pixels.axes import ChannelAxis, channels_back
+from .._pixels.memory import MemorySource
+from .._pixels.opening import load_source
 from .._pixels.scale import Scale
-from .._pixels.source import MemorySource, load_source
 from .._pixels.tiles import Tile, mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress, share
-from .render import Painter
-from .stages import scale_or_warn
+from .._recipe.recipe import Recipe
+from .driver import scale_or_warn
+from .render import colouring_of
 
 
 def recolor(
@@ -61,10 +62,10 @@ def recolor(
         return pixel
     source = load_source(image, channel_axis)
     scale = scale_or_warn(source, recipe.value_range, SILENT)
-    return recolour_source(source, scale, intensity, recipe, np.dtype(np.float64), SILENT)[0]
+    return recolor_source(source, scale, intensity, recipe, np.dtype(np.float64), SILENT)[0]
 
 
-def recolour_source(
+def recolor_source(
     source: MemorySource,
     scale: Scale,
     intensity: AnyArray,
@@ -74,7 +75,7 @@ def recolour_source(
 ) -> tuple[Array, Array, Array]:
     """Return the new image in `dtype`, and the sets U and L."""
     targets = _targets(intensity, source)
-    colouring, output = Painter.of(recipe, scale).colouring, replace(scale, dtype=dtype)
+    colouring, output = colouring_of(recipe, scale), replace(scale, dtype=dtype)
     image = np.empty((*source.shape, source.channels), dtype)
     upper, lower = np.empty(source.shape, bool), np.empty(source.shape, bool)
 
@@ -90,7 +91,7 @@ def recolour_source(
             store_colours(working, tile.data, changed, output, image[tile.index])
             upper[tile.index], lower[tile.index] = above & changed, below & changed
 
-    share(work, source.tiles(source.planes), progress)
+    share(work, source.held_tiles(source.planes), progress)
     return mask_like(channels_back(image, source.axis), source.array), upper, lower
 
 

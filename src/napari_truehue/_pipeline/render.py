@@ -9,118 +9,128 @@ import numpy as np
 
 from .._method.channel import make_channel
 from .._method.colour import Colouring
-from .._model.recipe import Recipe
-from .._pixels.arrays import Array
+from .._pixels.arrays import AnyArray, Array
 from .._pixels.scale import Scale
-from .._pixels.source import Plane
-from .._pixels.tiles import Tile, rgb_values, store_colours
-from .._pixels.work import Progress, share_each
-from .mapping import Lookup, Mapping
+from .._pixels.source import Output, Plane, Source
+from .._pixels.tiles import Tile, store_colours
+from .._pixels.work import Progress, share
+from .._recipe.recipe import Recipe
+from .levels import LevelRule
+from .reading import PixelReader
 
 
 class Arrays(NamedTuple):
-    """The arrays of a result, or of a part of one, with the colour axis last."""
+    """The arrays of a result. In a tile's, the image has its colour axis last."""
 
-    image: Array
-    upper: Array
-    lower: Array
-    mask: Array
-    intensity: Array
+    image: AnyArray
+    upper: AnyArray
+    lower: AnyArray
+    mask: AnyArray
+    intensity: AnyArray
 
-    @classmethod
-    def empty(cls, shape: tuple[int, ...], channels: int, scale: Scale) -> "Arrays":
-        return cls(
-            np.empty((*shape, channels), scale.dtype),
-            np.empty(shape, bool),
-            np.empty(shape, bool),
-            np.empty(shape, bool),
-            np.empty(shape, scale.level_dtype),
-        )
 
-    def at(self, index: tuple[int | slice, ...]) -> "Arrays":
-        return Arrays(*(array[index] for array in self))
+def colouring_of(recipe: Recipe, scale: Scale) -> Colouring:
+    """Return a recipe's colour algorithm, for values on this scale."""
+    return Colouring(recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span)
 
 
 @dataclass(frozen=True)
-class Painter:
-    """The colour stage for one kind of pixel."""
+class Renderer:
+    """A whole enhancement, small enough to send to wherever the pixels are."""
 
-    scale: Scale
+    rules: list[LevelRule]
     colouring: Colouring
-    outside: str
 
-    @classmethod
-    def of(cls, recipe: Recipe, scale: Scale) -> "Painter":
-        colouring = Colouring(
-            recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span
-        )
-        return cls(scale, colouring, recipe.outside)
+    @property
+    def reader(self) -> PixelReader:
+        """How the input is read."""
+        return self.rules[0].ordering.reader
+
+    @property
+    def halo(self) -> int:
+        """The pixels that a tile needs around it."""
+        return self.rules[0].ordering.layout.halo
+
+    @property
+    def outputs(self) -> list[Output]:
+        """What `Arrays` holds."""
+        scale = self.reader.scale
+        return [Output(scale.dtype, True), *[Output(bool)] * 3, Output(scale.level_dtype)]
+
+    @cached_property
+    def rule_of(self) -> dict[Plane, LevelRule]:
+        """Each plane's rule."""
+        return {plane: rule for rule in self.rules for plane in rule.planes}
 
     def inputs(
-        self, data: Array, levels: Array, counted: Array
+        self, tile: Tile, levels: Array, counted: Array
     ) -> tuple[Array, Array, Array | None]:
         """Return colours and targets for the kernels, and the pixels to change (None for all)."""
-        scale = self.scale
-        values, valid = rgb_values(data, scale)
+        scale = self.reader.scale
+        rgb, valid = self.reader.colours(tile)
         targets = levels if scale.stepped else levels / scale.top * scale.span
-        return scale.working(values), targets, counted if self.outside == "keep" else valid
+        return rgb, targets, valid if self.rules[0].extend else counted
 
-    def paint(self, data: Array, out: Arrays) -> None:
+    def paint(self, tile: Tile, out: Arrays) -> None:
         """Fill in `out`, whose intensity and mask are already known."""
-        rgb, targets, changed = self.inputs(data, out.intensity, out.mask)
-        as_stored = rgb.shape == data.shape and rgb.dtype == data.dtype and self.scale.low == 0
+        scale, data = self.reader.scale, tile.data
+        rgb, targets, changed = self.inputs(tile, out.intensity, out.mask)
+        as_stored = rgb.shape == data.shape and scale.working_dtype == data.dtype and scale.low == 0
         if as_stored and changed is None:
             self.colouring.paint(rgb, targets, out.image, out.upper, out.lower)
             return
-        working = np.empty(rgb.shape, rgb.dtype)
+        working = np.empty(rgb.shape, scale.working_dtype)
         self.colouring.paint(rgb, targets, working, out.upper, out.lower)
-        store_colours(working, data, changed, self.scale, out.image)
+        store_colours(working, data, changed, scale, out.image)
         if changed is not None:
             out.upper[...] &= changed
             out.lower[...] &= changed
 
+    def _leveled(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> Iterator[tuple[Tile, Arrays]]:
+        rule = tables = None
+        for tile, arrays in pairs:
+            if tables is None or rule is not self.rule_of[tile.plane]:
+                rule = self.rule_of[tile.plane]
+                tables = rule.tables()
+            out = Arrays(*arrays)
+            tables.assign(self.rule_of[tile.plane].ordering.key_tile(tile), out.intensity, out.mask)
+            yield tile, out
 
-@dataclass(frozen=True)
-class Plan:
-    """A whole enhancement, small enough to send to wherever the pixels are."""
+    def fill(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
+        """Write every output of each tile; `Source.map` takes this."""
+        for tile, out in self._leveled(pairs):
+            self.paint(tile, out)
 
-    mappings: list[Mapping]
-    painter: Painter
-
-    @property
-    def halo(self) -> int:
-        return self.mappings[0].keying.halo
-
-    @cached_property
-    def _by_plane(self) -> dict[Plane, Mapping]:
-        return {plane: mapping for mapping in self.mappings for plane in mapping.planes}
-
-    def render(self, window: Tile, progress: Progress | None = None) -> Arrays:
-        """Compute every output for a window: given `progress`, on all threads."""
-        out = Arrays.empty(window.shape, window.window.shape[-1], self.painter.scale)
-        lookup = self._by_plane[window.plane].lookup()
-
-        def fill(tile: Tile) -> None:
-            self._fill(tile, lookup, out.at(tile.within(window.corner)))
-
-        if progress:
-            share_each(fill, list(window.split()), progress)
-        else:  # dask has threads of its own
-            for tile in window.split():
-                fill(tile)
-        return out
-
-    def _fill(self, tile: Tile, lookup: Lookup, out: Arrays) -> None:
-        lookup.assign(self._by_plane[tile.plane].keying.key_tile(tile), out.intensity, out.mask)
-        self.painter.paint(tile.data, out)
+    def _empty(self, tile: Tile) -> list[Array]:
+        channels = tile.window.shape[-1:]
+        return [np.empty(tile.shape + channels * o.coloured, o.dtype) for o in self.outputs]
 
     def rendered(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
         """Compute every output for each tile in turn."""
-        mapping = lookup = None
-        for tile in tiles:
-            if lookup is None or mapping is not self._by_plane[tile.plane]:
-                mapping = self._by_plane[tile.plane]
-                lookup = mapping.lookup()
-            out = Arrays.empty(tile.shape, tile.window.shape[-1], self.painter.scale)
-            self._fill(tile, lookup, out)
+        for tile, out in self._leveled((tile, self._empty(tile)) for tile in tiles):
+            self.paint(tile, out)
             yield tile, out
+
+    def render(self, window: Tile, progress: Progress) -> Arrays:
+        """Compute every output for one window, on all threads."""
+        arrays = self._empty(window)
+        pairs = [(t, [each[t.within(window.corner)] for each in arrays]) for t in window.split()]
+        share(self.fill, pairs, progress)
+        return Arrays(*arrays)
+
+    def arrays(
+        self, source: Source, known: tuple[Array, Array] | None, progress: Progress
+    ) -> Arrays:
+        """Return a whole image's outputs. `known` is its levels and counted pixels, if at hand."""
+        if known is None:
+            return Arrays(*source.map(self.fill, self.outputs, progress, self.halo))
+        levels, counted = known
+
+        def paint(pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
+            for tile, (image, upper, lower) in pairs:
+                self.paint(
+                    tile, Arrays(image, upper, lower, counted[tile.index], levels[tile.index])
+                )
+
+        image, upper, lower = source.map(paint, self.outputs[:3], progress)
+        return Arrays(image, upper, lower, counted, levels)

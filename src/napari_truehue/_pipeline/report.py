@@ -2,26 +2,49 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._method.metrics import ColourChange, histogram_error, level_counts
-from .._method.ordering import Keying
-from .._model.result import Report
 from .._pixels.arrays import Array
-from .._pixels.source import MemorySource, Source
+from .._pixels.source import Source
 from .._pixels.tiles import Tile, mask_like, rgb_values
 from .._pixels.work import Progress, share
-from .mapping import Mapping
-from .render import Plan
+from .counting import Ordering
+from .driver import Enhancement
+from .levels import LevelRule
+from .render import Renderer
 
 #: Above this many pixels, ties are counted on a sample of the keys of about this size.
 TIE_SAMPLE = 1 << 24
 FULL_REPORT_PIXELS = 1 << 26
 _SAMPLED_WINDOWS = 128
+
+
+@dataclass(frozen=True)
+class Report:
+    """Figures for the counted pixels of a result. docs/python.md defines each."""
+
+    counted_pixels: int
+    upper_percent: float
+    lower_percent: float
+    u1_percent: float
+    u0_percent: float
+    l0_percent: float
+    v_percent: float
+    histogram_error_percent: float
+    hue_shift_mean: float
+    hue_shift_p99: float
+    saturation_before: float
+    saturation_after: float
+    tied_percent: float
+
+    def to_dict(self) -> dict[str, float]:
+        """Return the figures as plain numbers, by name."""
+        return asdict(self)
 
 
 @dataclass
@@ -32,12 +55,11 @@ class _Sums:
     levels: int = 0  # the sum of the targets
 
 
-def _add_up(plan: Plan, tiles: Iterable[Tile]) -> _Sums:
-    painter = plan.painter
-    scale, colouring = painter.scale, painter.colouring
+def _add_up(renderer: Renderer, tiles: Iterable[Tile]) -> _Sums:
+    scale, colouring = renderer.reader.scale, renderer.colouring
     sums = _Sums(np.zeros(scale.top + 1, np.int64))
-    for tile, out in plan.rendered(tiles):
-        before, targets, _ = painter.inputs(tile.data, out.intensity, out.mask)
+    for tile, out in renderer.rendered(tiles):
+        before, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
         after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
         sums.levels += int((out.intensity * out.mask).sum(dtype=np.int64))
         sums.change.add(before, after, scale.span, out.mask)
@@ -50,9 +72,9 @@ def _add_up(plan: Plan, tiles: Iterable[Tile]) -> _Sums:
     return sums
 
 
-def _sample_keys(keying: Keying, one_in: int, tiles: Iterable[Tile]) -> list[Array]:
+def _sample_keys(ordering: Ordering, one_in: int, tiles: Iterable[Tile]) -> list[Array]:
     keys = []
-    for tile in map(keying.key_tile, tiles):
+    for tile in map(ordering.key_tile, tiles):
         values = (tile.major.astype(np.int64) << 32 | tile.minor)[tile.major >= 0]
         if one_in > 1:
             scrambled = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
@@ -63,15 +85,18 @@ def _sample_keys(keying: Keying, one_in: int, tiles: Iterable[Tile]) -> list[Arr
     return keys
 
 
-def _untied(source: Source, mapping: Mapping, progress: Progress) -> int:
+def _untied(source: Source, rule: LevelRule, progress: Progress) -> int:
     """Count the pixels whose (g, d) no other pixel has.
 
     Sampling by key, not by pixel, keeps or drops all the members of a tie together.
     """
-    keying = mapping.keying
-    one_in = -(-keying.pixels // TIE_SAMPLE)
+    ordering = rule.ordering
+    one_in = -(-ordering.layout.pixels // TIE_SAMPLE)
     parts = source.scan(
-        partial(_sample_keys, keying, one_in), mapping.planes, progress.part(0, 0.6), keying.halo
+        partial(_sample_keys, ordering, one_in),
+        rule.planes,
+        progress.part(0, 0.6),
+        ordering.layout.halo,
     )
     runs = [keys for part in parts for keys in part]
     # Ranges of keys are sorted one by one, which uses all threads and can be cancelled.
@@ -90,37 +115,40 @@ def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
     return count
 
 
-def figures(source: Source, plan: Plan, progress: Progress) -> dict[str, Any]:
+def figures(made: Enhancement, progress: Progress) -> dict[str, Any]:
     """Return the report as a record holds it. A whole slide's comes from a sample of windows."""
-    if isinstance(source, MemorySource) or math.prod(source.shape) <= FULL_REPORT_PIXELS:
-        return measure(source, plan, progress).to_dict()
-    sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(plan.mappings)))
-    values: dict[str, Any] = measure(sampled, plan, progress, whole=False).to_dict()
+    source, renderer = made.source, made.renderer
+    if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
+        return measure(made, progress).to_dict()
+    sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(renderer.rules)))
+    values: dict[str, Any] = measure(made._replace(source=sampled), progress, whole=False).to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
     return values | {"sampled": True}
 
 
-def measure(source: Source, plan: Plan, progress: Progress, whole: bool = True) -> Report:
+def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report:
+    """Compute the report from the input. Unless `whole`, the source is only a sample."""
+    source, renderer = made.source, made.renderer
     sets, change, misplaced, untied = np.zeros(6, np.int64), ColourChange(), 0.0, 0
-    for mapping, part in progress.each(plan.mappings):
-        work = partial(_add_up, replace(plan, mappings=[mapping]))
-        stored, levels = np.zeros(plan.painter.scale.top + 1, np.int64), 0
-        for sums in source.scan(work, mapping.planes, part.part(0, 0.7), plan.halo):
+    for rule, part in progress.each(renderer.rules):
+        work = partial(_add_up, replace(renderer, rules=[rule]))
+        stored, levels = np.zeros(renderer.reader.scale.top + 1, np.int64), 0
+        for sums in source.scan(work, rule.planes, part.part(0, 0.7), renderer.halo):
             stored += sums.stored
             levels += sums.levels
             sets += sums.sets
             change.merge(sums.change)
-        achieved = mapping.achieved
+        achieved = rule.achieved
         if whole and achieved is not None and levels != achieved @ np.arange(len(achieved)):
             raise ValueError(
                 "image was changed after it was enhanced, so the report cannot be computed; "
                 "read the report first, or enhance a copy."
             )
-        if mapping.target is not None:
-            misplaced += histogram_error(stored, mapping.target) * int(stored.sum())
+        if rule.target is not None:
+            misplaced += histogram_error(stored, rule.target) * int(stored.sum())
         if whole:
-            untied += _untied(source, mapping, part.part(0.7, 1))
+            untied += _untied(source, rule, part.part(0.7, 1))
     counted = max(change.pixels, 1)
     upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()
     return Report(

@@ -1,170 +1,131 @@
-"""The steps of an enhancement, for `enhance` to run in a row and for a preview to cache."""
+"""What each stage of an enhancement does. `driver` runs them, and says which fields each reads."""
 
-import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
-from .._method import checks
-from .._method.background import Foreground
-from .._method.census import Census, take_census
+import numpy as np
+
+from .._method.background import Foreground, find_foreground
 from .._method.channel import make_channel
-from .._method.ordering import Keying
-from .._method.tone import Tone
-from .._model.recipe import Recipe
-from .._model.result import Curve, Result
-from .._pixels.arrays import AnyArray, Array, as_array
-from .._pixels.axes import ChannelAxis, laid_out_alike
+from .._method.highlights import find_highlights
+from .._method.histogram import Histogram, cuts_for
+from .._method.targets import CountSettings
+from .._method.tone import ToneCurve
+from .._pixels.arrays import Array
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
-from .._pixels.source import MemorySource, Source, open_source
-from .._pixels.work import SILENT, Progress
-from . import memory
-from .mapping import Mapping, follow, specify, target_cuts
-from .render import Painter, Plan
-from .report import measure
+from .._pixels.source import Plane, Source
+from .._pixels.work import Progress
+from .._recipe.recipe import Recipe
+from .counting import Group, KeyCounts, Ordering, count_keys
+from .levels import LevelRule, follow, specify, specify_from_kept_keys
+from .reading import PixelReader
+from .render import Arrays, Renderer, colouring_of
 
 
-def scale_or_warn(
-    source: Source, value_range: tuple[float, float] | None, progress: Progress, stacklevel: int = 3
-) -> Scale:
-    scale, note = source.scale(value_range, progress)
-    if note:
-        warnings.warn(note, stacklevel=stacklevel)
-    return scale
-
-
-def count(
-    source: Source, scale: Scale, recipe: Recipe, progress: Progress, *, highlights: bool
-) -> list[Census]:
-    """Order and count the image: once, or once for each frame."""
-    groups = [source.planes] if recipe.stack == "shared" else [[plane] for plane in source.planes]
-    strict = recipe.ordering == "strict"
-    censuses = [
-        take_census(
-            source, planes, scale, recipe._counting, part, strict=strict, highlights=highlights
-        )
-        for planes, part in progress.each(groups)
-    ]
-    if source.mask is not None and not any(census.counts.size for census in censuses):
-        raise ValueError("mask selects no pixel that can be counted; mark some, or give no mask.")
-    return censuses
-
-
-def specify_each(
-    source: Source, censuses: Sequence[Census], recipe: Recipe, progress: Progress
-) -> tuple[list[Mapping], tuple[Array, Array] | None]:
-    """Return the mappings, and the levels and counted pixels unless those are to stay lazy."""
-    if isinstance(source, MemorySource):
-        return memory.specify_levels(source, censuses, recipe, progress)
-    return [
-        specify(each, target_cuts(each.histogram, each.keying.scale.top, recipe), recipe, part)
-        for each, part in progress.each(censuses)
-    ], None
-
-
-def make_plan(mappings: list[Mapping], recipe: Recipe) -> Plan:
-    return Plan(mappings, Painter.of(recipe, mappings[0].keying.scale))
-
-
-class Run(NamedTuple):
-    """A result with what made it."""
+class Work:
+    """What is known of an image so far. Each stage adds one attribute, unless it was given."""
 
     source: Source
-    plan: Plan
-    result: Result
+    #: Tone curves to follow in place of a target: one, or one for each plane.
+    curves: Sequence[ToneCurve] = ()
+
+    scale: Scale
+    reader: PixelReader
+    groups: list[Group]
+    counts: list[KeyCounts]
+    #: The rules, with each pixel's level and whether it counts where those came at no cost.
+    levels: tuple[list[LevelRule], tuple[Array, Array] | None]
+    painted: tuple[Renderer, Arrays]
 
 
-def finish(
-    source: Source,
-    mappings: list[Mapping],
-    levels: tuple[Array, Array] | None,
-    recipe: Recipe,
-    progress: Progress,
-) -> Run:
-    """Colour the image, now or lazily, and wrap it up."""
-    plan = make_plan(mappings, recipe)
-    if isinstance(source, MemorySource):
-        assert levels is not None
-        arrays = memory.paint(source, plan.painter, *levels, progress)
-    else:
-        from .lazy import lazy_arrays  # imports dask
-
-        arrays = lazy_arrays(source, plan)
-    progress(1)
-    tones, layout = tuple(each.tone for each in mappings), (source.array.shape, source.axis)
-    curve = Curve(tones, plan.painter.scale, recipe, layout, _apply_curve)
-    return Run(source, plan, Result(*arrays, curve, recipe, partial(measure, source, plan, SILENT)))
+def settle_range(work: Work, recipe: Recipe, progress: Progress) -> Scale:
+    """Choose black and white."""
+    return settle_scale(work.source, recipe.value_range, progress)
 
 
-def run(source: Source, scale: Scale, recipe: Recipe, progress: Progress) -> Run:
-    """Enhance an image whose scale is settled."""
-    censuses = count(
-        source, scale, recipe, progress.part(0, 0.5), highlights=recipe.target._needs_highlights
-    )
-    mappings, levels = specify_each(source, censuses, recipe, progress.part(0.5, 0.9))
-    del censuses  # the keys go before the output image comes, which lowers the peak
-    return finish(source, mappings, levels, recipe, progress.part(0.9, 1))
+def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
+    """Decide how every later stage reads the pixels."""
+    return PixelReader(work.scale, work.source.shape)
 
 
-def curve_mappings(
-    source: Source,
-    scale: Scale,
-    recipe: Recipe,
-    tones: Sequence[Tone],
-    foregrounds: Sequence[Foreground] | None = None,
-) -> list[Mapping]:
-    """Map an image along curves that were found elsewhere."""
-    if len(tones) not in (1, len(source.planes)):
-        raise ValueError(
-            f"image has {len(source.planes)} frames, but this result has a curve for each of "
-            f'{len(tones)}; enhance with stack="shared" to get one curve for any image.'
-        )
-    groups = [source.planes] if len(tones) == 1 else [[plane] for plane in source.planes]
-    channel, pixels = make_channel(recipe.channel), len(groups[0]) * math.prod(source.shape[-2:])
-    return [
-        follow(
-            tone, planes, Keying(scale, channel, False, area, source.shape, pixels), recipe.outside
-        )
-        for tone, planes, area in zip(
-            tones, groups, foregrounds or [Foreground()] * len(tones), strict=True
-        )
+def plane_groups(source: Source, shared: bool) -> list[list[Plane]]:
+    """Return the planes that are treated together."""
+    return [source.planes] if shared else [[plane] for plane in source.planes]
+
+
+def find_groups(work: Work, recipe: Recipe, progress: Progress) -> list[Group]:
+    """Find the background of the whole stack, or of each frame."""
+    source, channel = work.source, make_channel(recipe.channel)
+    shared = len(work.curves) == 1 if work.curves else recipe.stack == "shared"
+    if recipe.background == "none" or source.mask is not None:
+        return [Group(planes, Foreground()) for planes in plane_groups(source, shared)]
+    groups = []
+    for planes, part in progress.each(plane_groups(source, shared)):
+        overview = work.reader.overview(source, planes, part)
+        area = find_foreground(overview, channel)
+        groups.append(Group(planes, area, find_highlights(overview, channel, area)))
+    return groups
+
+
+def order_and_count(work: Work, recipe: Recipe, progress: Progress) -> list[KeyCounts]:
+    """Order the pixels of each group and count them. A given curve needs neither."""
+    if work.curves:
+        return []
+    channel, strict = make_channel(recipe.channel), recipe.ordering == "strict"
+    counts = [
+        count_keys(work.source, group, Ordering.of(work.reader, group, channel, strict), part)
+        for group, part in progress.each(work.groups)
     ]
+    if work.source.mask is not None and not any(each.counts.size for each in counts):
+        raise ValueError("mask selects no pixel that can be counted; mark some, or give no mask.")
+    return counts
 
 
-def run_mappings(
-    source: Source, mappings: list[Mapping], recipe: Recipe, progress: Progress
-) -> Run:
-    levels = None
-    if isinstance(source, MemorySource):
-        levels = memory.find_levels(source, mappings, progress.part(0, 0.5))
-    return finish(source, mappings, levels, recipe, progress.part(0.5, 1))
+def find_levels(
+    work: Work, recipe: Recipe, progress: Progress
+) -> tuple[list[LevelRule], tuple[Array, Array] | None]:
+    """Find the thresholds between the levels that meet the target, or follow the given curves."""
+    extend, ties = recipe.outside == "extend", recipe.target._splits_ties
+    if work.curves:
+        channel = make_channel(recipe.channel)
+        return [
+            follow(tone, group.planes, Ordering.of(work.reader, group, channel, False), extend)
+            for tone, group in zip(work.curves, work.groups, strict=True)
+        ], None
+    shape, rules = work.source.shape, []
+    known = None
+    if work.counts[0].key_tiles:
+        known = np.empty(shape, work.scale.level_dtype), np.empty(shape, bool)
+    for keys, part in progress.each(work.counts):
+        histogram = full_histogram(keys, recipe, part.part(0, 0.1))
+        cuts, part = target_cuts(histogram, work.scale.top, recipe), part.part(0.1, 1)
+        if known:
+            rules.append(specify_from_kept_keys(keys, cuts, ties, extend, known, part))
+        else:
+            rules.append(specify(keys, cuts, ties, extend, part))
+    return rules, known
 
 
-def _apply_curve(
-    curve: Curve,
-    image: AnyArray,
-    channel_axis: ChannelAxis,
-    value_range: tuple[float, float] | None,
-    progress: Progress,
-) -> Result:
-    image, (shape, axis) = as_array(image, "image"), curve._layout
-    if (
-        isinstance(channel_axis, str)
-        and channel_axis == "auto"
-        and laid_out_alike(image.shape, shape)
-    ):
-        channel_axis = axis
-    source, first = open_source(image, channel_axis), curve._scale
-    value_range = checks.value_range(value_range)
-    same_kind = (
-        source.dtype.name == first.dtype.name or source.dtype.kind == first.dtype.kind == "f"
-    )
-    if value_range is None and same_kind:
-        value_range = first.low, first.high
-    scale = scale_or_warn(source, value_range, progress.part(0, 0.1), stacklevel=4)
-    if same_kind and value_range == (first.low, first.high):
-        scale = replace(scale, has_outliers=first.has_outliers)
-    mappings = curve_mappings(source, scale, curve._recipe, curve._tones)
-    return run_mappings(source, mappings, curve._recipe, progress.part(0.1, 1)).result
+def full_histogram(keys: KeyCounts, recipe: Recipe, progress: Progress) -> Histogram:
+    """Return a group's histogram, with its highlights if the target needs them."""
+    if keys.histogram.highlights or not recipe.target._needs_highlights:
+        return keys.histogram
+    overview = keys.ordering.reader.overview(keys.source, keys.group.planes, progress)
+    highlights = find_highlights(overview, keys.ordering.layout.channel, keys.group.foreground)
+    return replace(keys.histogram, highlights=highlights)
+
+
+def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
+    """Return how many of the counted pixels the target puts below each level from 1 to `top`."""
+    if not histogram.total:
+        return np.zeros(top, np.int64)
+    settings = CountSettings(recipe.channel, recipe.background, recipe.value_range)
+    return cuts_for(recipe.target._shape(histogram, top, settings), histogram.total)
+
+
+def colour(work: Work, recipe: Recipe, progress: Progress) -> tuple[Renderer, Arrays]:
+    """Give each pixel its new colour, now or lazily."""
+    rules, known = work.levels
+    renderer = Renderer(rules, colouring_of(recipe, work.scale))
+    return renderer, renderer.arrays(work.source, known, progress)

@@ -56,7 +56,7 @@ def frozen(array: Array) -> Array:
     return view
 
 
-def aligned_rows(shape: tuple[int, int], dtype: Any) -> Array:
+def aligned_rows(shape: tuple[int, ...], dtype: Any) -> Array:
     """Return empty rows of 4-byte items, lengthened so that each starts on a cache line."""
     height, width = shape[0], -(-shape[1] // 16) * 16
     buffer = np.empty(height * width + 16, dtype)

@@ -1,7 +1,7 @@
 """Reading a dask or zarr image in windows, a bounded number at a time."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -13,10 +13,10 @@ import numpy as np
 from dask.array.overlap import overlap_internal
 
 from .arrays import AnyArray, Array
-from .axes import channels_last
+from .axes import channels_back, channels_last
 from .scheduler import compute, scheduler_threads
-from .source import Plane, Source
-from .tiles import Tile
+from .source import Filler, Output, Plane, Sample, Source
+from .tiles import Tile, mask_like
 from .work import Part, Progress
 
 #: Bounds on the side of a window. Large ones waste less on halos; small ones answer sooner.
@@ -62,6 +62,8 @@ class ChunkedSource(Source):
     With `sample`, a scan sees only so many windows, spread over the image.
     """
 
+    in_memory = False
+
     def __init__(
         self,
         array: AnyArray,
@@ -73,6 +75,38 @@ class ChunkedSource(Source):
         super().__init__(array, axis, mask)
         self.window_side, self.sample = window_side, sample
         self._tasks: dict[int, Array] = {}
+        self._last_sample: tuple[object, Sample] | None = None
+
+    def with_mask(self, mask: AnyArray | None) -> "ChunkedSource":
+        return ChunkedSource(self.array, self.axis, mask, self.window_side, self.sample)
+
+    def in_windows(self, side: int, sample: int | None = None) -> "ChunkedSource":
+        return ChunkedSource(self.array, self.axis, self.mask, side, sample)
+
+    def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
+        """Several stages ask for the same sample, which takes a whole pass."""
+        if self._last_sample is None or self._last_sample[0] != (planes, steps):
+            self._last_sample = (planes, steps), super().sampled(planes, steps, progress)
+        return self._last_sample[1]
+
+    def map(
+        self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
+    ) -> list[AnyArray]:
+        windows = self.windows(halo)
+        # One node in the graph, since it may be large: each worker gets it once.
+        shared = dask.delayed(_Filling(fill, outputs), name=f"fill-{windows.name}", traverse=False)
+        parts = map_windows(_filled, [windows, shared], windows.chunks)
+        arrays = []
+        for number, (dtype, coloured) in enumerate(outputs):
+            array = map_windows(
+                partial(_pick, number, windows.ndim - 2),
+                [parts],
+                (*windows.chunks, (self.channels,)) if coloured else windows.chunks,
+                dtype,
+                new_axis=[windows.ndim] if coloured else None,
+            )
+            arrays.append(channels_back(array, self.axis) if coloured else array)
+        return arrays
 
     def _window(self) -> tuple[int, int]:
         """Choose a window that wastes little of the chunks that are read for it."""
@@ -194,3 +228,20 @@ def _tile(
 
 def _on_pieces(work: Callable[[Iterable[Tile]], Part], window: Tile) -> Part:
     return work(window.split())
+
+
+@dataclass(frozen=True)
+class _Filling:
+    fill: Filler
+    outputs: Sequence[Output]
+
+
+def _filled(window: Tile, filling: _Filling) -> list[Array]:
+    channels = window.window.shape[-1:]
+    arrays = [np.empty(window.shape + channels * o.coloured, o.dtype) for o in filling.outputs]
+    filling.fill((t, [each[t.within(window.corner)] for each in arrays]) for t in window.split())
+    return [mask_like(each, window.data) if each.ndim == 3 else each for each in arrays]
+
+
+def _pick(number: int, stack_axes: int, arrays: Sequence[Array]) -> Array:
+    return arrays[number][(None,) * stack_axes]

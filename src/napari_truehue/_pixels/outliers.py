@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .source import Source
 from .tiles import Tile, colours, usable
 from .work import Progress
 
@@ -22,16 +21,18 @@ _MARKER = 1e30
 
 
 def without_outliers(
-    source: Any, low: float, high: float, progress: Progress
+    source: Source, low: float, high: float, progress: Progress
 ) -> tuple[float, float] | None:
-    """Return the extremes of a `Source` but for its outliers; None if it has none.
+    """Return the extremes of an image but for its outliers; None if it has none.
 
     `low` and `high` are its true extremes.
     """
-    steps = [math.ceil(size / _SAMPLE_SIDE) for size in source.shape[-2:]]
+    step_y, step_x = (math.ceil(size / _SAMPLE_SIDE) for size in source.shape[-2:])
     planes = source.planes[:: len(source.planes) // 16 + 1]
-    parts = source.scan(partial(_sample, *steps), planes, progress.part(0, 0.5))
-    sample = np.sort(np.concatenate([values for part in parts for values in part]))
+    data, mask = source.sampled(planes, (step_y, step_x), progress.part(0, 0.5))
+    flags = [each for each in (usable(data), mask) if each is not None]
+    chosen = colours(data)[np.logical_and.reduce(flags)] if flags else colours(data)
+    sample = np.sort(chosen.astype(np.float64), axis=None)
     # The lowest value, if negative, may be a marker such as -9999 that fills much of the image.
     markers = [low] * (low < 0) + [high] * (high > _MARKER)
     sample = sample[~np.isin(sample, markers)]
@@ -54,17 +55,6 @@ def without_outliers(
     drop_high = rows[:, 3].min() - most > gap and rows[:, 5].sum() <= few
     body = float(least) if drop_low else low, float(most) if drop_high else high
     return None if body == (low, high) else body
-
-
-def _sample(step_y: int, step_x: int, tiles: Iterable[Tile]) -> list[Array]:
-    samples = []
-    for tile in tiles:
-        pick = np.s_[-tile.corner[0] % step_y :: step_y, -tile.corner[1] % step_x :: step_x]
-        data, mask = tile.data[pick], tile.mask
-        valid = usable(data)
-        chosen = np.ones(data.shape[:2], bool) if valid is None else valid
-        samples.append(colours(data)[chosen if mask is None else chosen & mask[pick]].ravel())
-    return [values.astype(np.float64) for values in samples]
 
 
 def _around_fence(

@@ -1,7 +1,6 @@
 """How stored values relate to the levels 0 to T on which the method works."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from .arrays import Array, frozen
 
 FINEST = 65535
 # Resampling leaves floats this far beyond their range, relative to its width.
-_ROUND_OFF = 1e-6
+ROUND_OFF = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,8 @@ class Scale:
     lenient: bool = False
     #: Values beyond the range are hot or no-data pixels: not counted, and left as they are.
     has_outliers: bool = False
+    #: What the user should know of how the range was chosen.
+    note: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         # The colour stage multiplies three such values together.
@@ -92,11 +93,11 @@ class Scale:
         if self.dtype.kind != "f":
             return 0.0
         spacing = float(np.finfo(self.dtype).eps) * max(abs(self.low), abs(self.high))
-        return max(_ROUND_OFF * self.span, spacing)
+        return max(ROUND_OFF * self.span, spacing)
 
     def _holds(self, values: Array) -> bool:
         """Tell whether the values are in range, and raise if they have to be."""
-        if not values.size or (self.low, self.high) == _limits(self.dtype):
+        if not values.size or (self.low, self.high) == dtype_limits(self.dtype):
             return True
         slack = self._slack
         for found in (values.min().item(), values.max().item()):
@@ -110,7 +111,7 @@ class Scale:
         return True
 
 
-def _limits(dtype: np.dtype[Any]) -> tuple[float, float]:
+def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
     if dtype.kind == "f":
         return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
     return np.iinfo(dtype).min, np.iinfo(dtype).max
@@ -121,66 +122,3 @@ def check_dtype(dtype: np.dtype[Any]) -> None:
         raise TypeError(
             f"image has dtype {dtype}; convert it to integers or floats of 8 to 64 bits."
         )
-
-
-def is_unit_range(low: float, high: float) -> bool:
-    """Tell whether float data with these extremes runs from 0 to 1."""
-    return low >= -_ROUND_OFF and high <= 1 + _ROUND_OFF
-
-
-def settle_scale(
-    dtype: np.dtype[Any],
-    value_range: tuple[float, float] | None,
-    extent: Callable[[], tuple[float, float]],
-) -> tuple[Scale, str | None]:
-    """Choose an image's scale, with a note wherever the user should know of the choice.
-
-    `extent` gives the smallest and largest value, and is called only where they matter.
-    """
-    if value_range is not None:
-        return _stated(dtype, *value_range), None
-    if dtype.kind == "u" and dtype.itemsize == 1:
-        return Scale(dtype, 0, 255), None
-    low, high = extent()
-    if dtype.kind == "f":
-        if is_unit_range(low, high):
-            return Scale(dtype, 0.0, 1.0), None
-    elif low >= 0 and dtype.itemsize <= 2:
-        scale = Scale(dtype, 0, _limits(dtype)[1])
-        return scale, _depth_hint(scale, high) if dtype.itemsize == 2 else None
-    elif low >= 0 and high <= FINEST:
-        low, high = 0, 255 if high <= 255 else FINEST
-    if low == high:
-        low, high = min(low, 0), max(high, 0)
-    return Scale(dtype, low, high, from_values=True), (
-        f"Using the range ({low:g}, {high:g}), taken from the values of this {dtype.name} image; "
-        "set value_range to choose another."
-    )
-
-
-def _depth_hint(scale: Scale, high: float) -> str | None:
-    if not 0 < high <= 4095:
-        return None
-    bits = next(bits for bits in (8, 10, 12) if high < 2**bits)
-    return (
-        f"This {scale.dtype.name} image goes no higher than {high:g}, so it looks {bits}-bit. "
-        f"It is treated as (0, {scale.high}); if it is {bits}-bit, "
-        f"set value_range to (0, {2**bits - 1})."
-    )
-
-
-def _stated(dtype: np.dtype[Any], low: float, high: float) -> Scale:
-    smallest, largest = _limits(dtype)
-    if low < smallest or high > largest:
-        raise ValueError(
-            f"value_range ({low:g}, {high:g}) exceeds what {dtype.name} holds; "
-            f"keep it within ({smallest:g}, {largest:g})."
-        )
-    if dtype.kind == "f":
-        return Scale(dtype, float(low), float(high))
-    if low != int(low) or high != int(high):
-        raise ValueError(
-            f"value_range is ({low:g}, {high:g}), but the image is {dtype.name}; "
-            "give whole numbers."
-        )
-    return Scale(dtype, int(low), int(high))

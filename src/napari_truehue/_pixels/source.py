@@ -1,25 +1,40 @@
-"""The door: an image and its mask, checked once and then read tile by tile."""
+"""An image and its mask, read tile by tile, whether they are in memory or not."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-from functools import cache, cached_property, partial
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import AnyArray, as_array, is_lazy, load
-from .axes import ChannelAxis, channels_last, find_channel_axis
-from .outliers import without_outliers
-from .scale import Scale, check_dtype, is_unit_range, settle_scale
+from .arrays import AnyArray, Array
 from .tiles import Tile, colours, usable
-from .work import Part, Progress, share
+from .work import Part, Progress
 
 Plane: TypeAlias = tuple[int, ...]
+#: Takes tiles, each with the parts of the outputs that it is to write.
+Filler: TypeAlias = Callable[[Iterable[tuple[Tile, list[Array]]]], None]
+
+
+class Output(NamedTuple):
+    """An array to be made: a value for each pixel, or with `coloured` the image's channels."""
+
+    dtype: Any
+    coloured: bool = False
+
+
+class Sample(NamedTuple):
+    """Some pixels as (planes, rows, columns, channels), and their part of the mask."""
+
+    data: Array
+    mask: Array | None
 
 
 class Source(ABC):
     """An image whose planes can be scanned, wherever its pixels are."""
+
+    #: Whether a pass over it is cheap, and what it gives is NumPy and not dask.
+    in_memory: bool
 
     def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
         self.array, self.axis = array, axis
@@ -48,29 +63,64 @@ class Source(ABC):
         Each tile can be grown by `halo` pixels.
         """
 
+    @abstractmethod
+    def map(
+        self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
+    ) -> list[AnyArray]:
+        """Return arrays of the image's shape that `fill` writes tile by tile: now, or lazily."""
+
+    @abstractmethod
+    def with_mask(self, mask: AnyArray | None) -> "Source":
+        """Return the same image under another mask."""
+
+    def held_tiles(self, planes: list[Plane], whole_rows: bool = False) -> list[Tile]:
+        """Return the tiles of `planes` if they can all be held at once, and else none."""
+        return []
+
     def in_windows(self, side: int, sample: int | None = None) -> "Source":
-        """Return the image to be read on demand, in windows of this side; see `ChunkedSource`."""
-        from .chunked import ChunkedSource  # imports dask
+        """Suit a consumer whose tiles have this side; with `sample`, scan only so many of them.
 
-        return ChunkedSource(self.array, self.axis, self.mask, side, sample)
+        An image in memory needs neither, and is returned as it is.
+        """
+        return self
 
-    def scale(
-        self, value_range: tuple[float, float] | None, progress: Progress
-    ) -> tuple[Scale, str | None]:
-        """Settle black and white; see `settle_scale`."""
-        ends = cache(partial(self.extent, progress.part(0, 0.5)))
-        loose = value_range is None and self.dtype.kind == "f" and not is_unit_range(*ends())
-        if loose and (body := without_outliers(self, *ends(), progress.part(0.5, 1))):
-            scale, _ = settle_scale(self.dtype, None, lambda: body)
-            return replace(scale, has_outliers=True), (
-                f"Using the range ({scale.low:g}, {scale.high:g}). Some pixels lie far outside "
-                "it, so they are taken for hot or missing ones, and are left as they are."
-            )
-        return settle_scale(self.dtype, value_range, ends)
+    def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
+        """Return every so many rows and columns of `planes`, stacked on a first axis."""
+        shape = (
+            len(planes),
+            *(-(-size // step) for size, step in zip(self.shape[-2:], steps, strict=True)),
+        )
+        data, hidden = np.empty((*shape, self.channels), self.dtype), None
+        mask = None if self.mask is None else np.empty(shape, bool)
+        for part in self.scan(partial(_sample, steps), planes, progress):
+            for plane, box, values, flags in part:
+                index = planes.index(plane), *box
+                data[index] = values
+                if np.ma.is_masked(values):
+                    hidden = np.zeros(data.shape, bool) if hidden is None else hidden
+                    hidden[index] = np.ma.getmaskarray(values)
+                if mask is not None:
+                    mask[index] = flags
+        return Sample(data if hidden is None else np.ma.MaskedArray(data, hidden), mask)
 
     def extent(self, progress: Progress) -> tuple[float, float]:
+        """Return the smallest and largest usable value."""
         ends = [end for part in self.scan(_ends, self.planes, progress) for end in part]
         return min(ends, default=0), max(ends, default=0)
+
+
+def _sample(steps: tuple[int, int], tiles: Iterable[Tile]) -> list[tuple[Any, ...]]:
+    samples = []
+    for tile in tiles:
+        pick = tuple(
+            slice(-at % step, None, step) for at, step in zip(tile.corner, steps, strict=True)
+        )
+        data, mask = tile.data[pick].copy(), tile.window_mask
+        starts = (-(-at // step) for at, step in zip(tile.corner, steps, strict=True))
+        box = [slice(start, start + size) for start, size in zip(starts, data.shape, strict=False)]
+        flags = None if mask is None else mask[tile.within(tile.origin)][pick] != 0
+        samples.append((tile.plane, box, data, flags))
+    return samples
 
 
 def _ends(tiles: Iterable[Tile]) -> list[float]:
@@ -82,64 +132,3 @@ def _ends(tiles: Iterable[Tile]) -> list[float]:
         if values.size:
             ends += [values.min().item(), values.max().item()]
     return ends
-
-
-class MemorySource(Source):
-    """An image in a NumPy array."""
-
-    @cached_property
-    def data(self) -> AnyArray:
-        return channels_last(self.array, self.axis)
-
-    def tiles(self, planes: list[Plane], whole_rows: bool = False) -> list[Tile]:
-        """Cut planes up. Whole rows need no copying, and suit work that has no halo."""
-        mask = None if self.mask is None else np.broadcast_to(self.mask, self.shape)
-        rows, columns = map(range, self.shape[-2:])
-        return [
-            tile
-            for plane in planes
-            for tile in Tile(
-                self.data[plane],
-                None if mask is None else mask[plane],
-                (0, 0),
-                plane,
-                rows,
-                columns,
-            ).split(whole_rows)
-        ]
-
-    def scan(
-        self,
-        work: Callable[[Iterable[Tile]], Part],
-        planes: list[Plane],
-        progress: Progress,
-        halo: int = 0,
-    ) -> Iterator[Part]:
-        return iter(share(work, self.tiles(planes), progress))
-
-
-def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object = None) -> Source:
-    """Check an image and its mask. A lazy image stays lazy."""
-    array = as_array(image, "image")
-    check_dtype(np.dtype(array.dtype))
-    if np.isnan(array.shape).any():
-        raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first.")
-    axis = find_channel_axis(tuple(array.shape), channel_axis)
-    flags = None if mask is None else as_array(mask, "mask")
-    if isinstance(flags, np.ma.MaskedArray):
-        flags = flags.filled(0)
-    if is_lazy(array):
-        from .chunked import ChunkedSource  # imports dask
-
-        return ChunkedSource(array, axis, flags)
-    return MemorySource(array, axis, None if flags is None else np.asarray(flags))
-
-
-def load_source(image: object, channel_axis: ChannelAxis = "auto") -> MemorySource:
-    """Check an image and read all of it, for methods that cannot work in tiles."""
-    array = as_array(image, "image")
-    if is_lazy(array):
-        array = load(array)
-    source = open_source(array, channel_axis)
-    assert isinstance(source, MemorySource)
-    return source

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._pixels.arrays import Array, flat_output
-from .jit import inline, kernel
+from ..._pixels.arrays import Array, flat_output
+from ..jit import inline, kernel
 
 _SIGNS = np.uint64(0x8000000080000000)  # of two int32
 _SEARCHES = 1024  # that advance together
 
 
 class Runs(NamedTuple):
-    """Some pixels of a `KeyTile`."""
+    """Some pixels of a `KeyTile`, as stretches of equal keys along its rows."""
 
     keys: Array
     places: Array  # row << 32 | column << 16 | length
@@ -96,6 +96,10 @@ def _list(
     major: Array, minor: Array, shift: int, table: Array, levels: Array, counted: Array,
     keys: Array, places: Array,
 ) -> int:  # fmt: skip
+    """List in `keys` and `places` the runs that `table` is in doubt about; return their number.
+
+    Unless `levels` is empty, it gets the table's answers and `counted` the pixels that count.
+    """
     height, width = major.shape
     padded = (width + 7) // 8 * 8
     found, near = np.zeros(padded, np.int32), np.empty(padded, np.int32)
@@ -131,7 +135,8 @@ def _list(
 
 
 @inline
-def _unpacked(place: int) -> tuple[int, int, int]:
+def unpacked(place: int) -> tuple[int, int, int]:
+    """Return the row, column and length of a run."""
     return place >> 32, (place >> 16) & 0xFFFF, place & 0xFFFF
 
 
@@ -140,6 +145,10 @@ def _search(
     wanted: Array, places: Array, start: int, stride: int, shift: int, table: Array,
     keys: Array, positions: Array, counts: Array,
 ) -> None:  # fmt: skip
+    """Write to `counts` how many of the points (`keys`, `positions`) lie at or below each run.
+
+    The first four arguments are those of `Runs`. `table` narrows each search to one bucket.
+    """
     left, answer = np.empty(_SEARCHES, np.int64), np.empty(_SEARCHES, np.int64)
     last = len(keys) - 1
     for first in range(0, len(wanted), _SEARCHES):
@@ -165,12 +174,12 @@ def _search(
         for i in range(size):
             out[i] = answer[i]
             if keys[np.uint64(min(answer[i], last))] == key[i]:
-                y, x, _ = _unpacked(places[first + i])
-                out[i] = _gallop(keys, positions, answer[i], key[i], start + y + x * stride)
+                y, x, _ = unpacked(places[first + i])
+                out[i] = gallop(keys, positions, answer[i], key[i], start + y + x * stride)
 
 
 @kernel
-def _gallop(keys: Array, positions: Array, low: int, key: int, position: int) -> int:
+def gallop(keys: Array, positions: Array, low: int, key: int, position: int) -> int:
     """Count the points at or below (key, position), a number that is `low` or a little more."""
     probe, high = low, len(keys)
     while low < high:
@@ -182,7 +191,7 @@ def _gallop(keys: Array, positions: Array, low: int, key: int, position: int) ->
 
 
 @kernel
-def _stretch(
+def stretch(
     keys: Array, positions: Array, below: int, key: int, position: int, stride: int, length: int
 ) -> int:
     """Return how many pixels of a run come before the next point, which needs the run's own key."""
@@ -196,16 +205,17 @@ def _fill(
     wanted: Array, places: Array, start: int, stride: int, counts: Array,
     keys: Array, positions: Array, levels: Array,
 ) -> None:  # fmt: skip
+    """Write each run's level, `counts`, into `levels`; it rises where a point falls in the run."""
     for n in range(len(wanted)):
-        y, x, length = _unpacked(places[n])
+        y, x, length = unpacked(places[n])
         below = counts[n]
         if length == 1:
             levels[np.uint64(y), np.uint64(x)] = below
             continue
         while length:
             position = start + y + x * stride
-            below = _gallop(keys, positions, below, wanted[n], position)
-            some = _stretch(keys, positions, below, wanted[n], position, stride, length)
+            below = gallop(keys, positions, below, wanted[n], position)
+            some = stretch(keys, positions, below, wanted[n], position, stride, length)
             for column in range(x, x + some):
                 levels[np.uint64(y), np.uint64(column)] = below
             x, length = x + some, length - some
@@ -217,53 +227,3 @@ def _follow_tones(major: Array, shift: int, tones: Array, levels: Array) -> None
         for x in range(major.shape[1]):
             if major[y, x] < 0:
                 levels[y, x] = tones[np.uint64(~major[y, x] >> shift)]
-
-
-@kernel
-def mark(
-    wanted: Array, places: Array, start: int, stride: int, counts: Array,
-    low: Array, first: Array, high: Array, last: Array, per_key: Array, base: Array, drops: Array,
-    marks: Array, owners: Array,
-) -> int:  # fmt: skip
-    """List the pixels that lie in an interval: their marks on a ruler, and their intervals."""
-    count = 0
-    for n in range(len(wanted)):
-        y, x, length = _unpacked(places[n])
-        key, below, position = wanted[n], counts[n], start + y + x * stride
-        while True:
-            some = 1 if length == 1 else _stretch(low, first, below, key, position, stride, length)
-            i, slot = np.uint64(max(below - 1, 0)), np.uint64(count)
-            inside = (below > 0) & (key <= high[i]) & (position <= last[i])
-            own, offset = base[i] + (key - low[i]) * per_key[i], position - first[i]
-            positional, drop = per_key[i] > 1, drops[i]
-            marks[slot], owners[slot] = own + (offset >> drop) * positional, i
-            count += inside
-            if some > 1 and inside:
-                more = min(some - 1, (last[i] - position) // stride)
-                for step in range(more):
-                    slot = np.uint64(count + step)
-                    marks[slot] = own + ((offset + (step + 1) * stride) >> drop) * positional
-                    owners[slot] = i
-                count += more
-            if some == length:
-                break
-            position, length = position + some * stride, length - some
-            below = _gallop(low, first, below, key, position)
-    return count
-
-
-@kernel
-def tally(
-    marks: Array, owners: Array, base: Array, shifts: Array, offsets: Array,
-    counts: Array, least: Array, most: Array,
-) -> None:  # fmt: skip
-    """Count marks in equal parts of their intervals, and note each interval's extremes."""
-    n = 0
-    while n < marks.size:
-        i = owners[n]
-        start, offset, shift, low, high = base[i], offsets[i], shifts[i], least[i], most[i]
-        while n < marks.size and owners[np.uint64(n)] == i:
-            value = marks[np.uint64(n)]
-            counts[np.uint64(offset + ((value - start) >> shift))] += 1
-            low, high, n = min(low, value), max(high, value), n + 1
-        least[i], most[i] = low, high

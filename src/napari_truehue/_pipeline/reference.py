@@ -1,21 +1,22 @@
 """The Reference target: the histogram of another image."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
+from .._method import checks
+from .._method.targets import CountSettings, Matching, StoredReference
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import ChannelAxis
+from .._pixels.opening import open_source
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
-from .._pixels.source import Source, open_source
 from .._pixels.work import SILENT, Progress
-from . import checks
-from .histogram import Histogram, resampled
-from .targets import Counting, Target
+from .._recipe.recipe import Recipe
+from . import driver
 
 
-class Reference(Target):
+class Reference(Matching):
     """Match the brightness of another image, of any size and dtype.
 
     Hue is kept, so this removes no colour cast and is not stain normalisation. The reference is
@@ -48,12 +49,12 @@ class Reference(Target):
             self._source = open_source(image, channel_axis, mask)
         except (TypeError, ValueError) as error:
             raise type(error)(f"Reference's {error}") from None
-        self._known: dict[Counting, tuple[Array, str | None]] = {}
+        self._known: dict[CountSettings, tuple[Array, str | None]] = {}
 
     def __repr__(self) -> str:
         return f"Reference(<{self._source.dtype} image of shape {self._source.array.shape}>)"
 
-    def _counts(self, counting: Counting) -> Array:
+    def _counts(self, counting: CountSettings) -> Array:
         """Return the reference's pixels on each of its own levels."""
         first_use = counting not in self._known
         counts, note = self._count(counting, SILENT)
@@ -61,47 +62,32 @@ class Reference(Target):
             warnings.warn(note, stacklevel=2)
         return counts
 
-    def _count(self, counting: Counting, progress: Progress) -> tuple[Array, str | None]:
-        from .census import take_census  # loads numba, which describing a recipe does not need
-
+    def _count(self, counting: CountSettings, progress: Progress) -> tuple[Array, str | None]:
         if counting not in self._known:
-            source = self._source
-            scale, note = self._scale(source, counting, progress.part(0, 0.2))
-            census = take_census(source, source.planes, scale, counting, progress.part(0.2, 1))
-            if not census.counts.size:  # it may be blank, and so all background
-                whole = replace(counting, background="none")
-                census = take_census(source, source.planes, scale, whole, SILENT)
-            if not census.counts.size:
+            scale = self._scale(counting, progress.part(0, 0.2))
+            for background in (counting.background, "none"):  # it may be blank, so all background
+                recipe = Recipe(channel=counting.channel, background=background, ordering="value")
+                work = driver.run(
+                    self._source, recipe, progress.part(0.2, 1), until="order", scale=scale
+                )
+                histogram = work.counts[0].histogram
+                if histogram.total:
+                    break
+            else:
                 raise ValueError("Reference has no pixel to count; check its mask and its alpha.")
-            counts = census.histogram.on_levels(scale.top).astype(np.int64)
-            self._known[counting] = counts, note and f"Reference: {note}"
+            counts = histogram.on_levels(scale.top).astype(np.int64)
+            self._known[counting] = counts, scale.note and f"Reference: {scale.note}"
         return self._known[counting]
 
-    def _scale(
-        self, source: Source, counting: Counting, progress: Progress
-    ) -> tuple[Scale, str | None]:
+    def _scale(self, counting: CountSettings, progress: Progress) -> Scale:
+        source = self._source
         stated, shared = self._value_range, counting.value_range
         if stated is None and shared and source.dtype.kind != "f" and source.dtype.itemsize > 1:
             low, high = source.extent(progress)
             if shared[0] <= low and high <= shared[1] <= np.iinfo(source.dtype).max:
                 stated = shared
-        return source.scale(stated, progress)
-
-    def _shape(self, histogram: Histogram, top: int, counting: Counting) -> Array:
-        return resampled(checks.tamed(self._counts(counting).astype(np.float64)), top + 1)
+        return settle_scale(source, stated, progress)
 
 
-class StoredReference(Reference):
-    """A reference of which only the histogram is left, as in a saved recipe."""
-
-    def __init__(self, histogram: object) -> None:
-        self._histogram = checks.weights("Reference's histogram", histogram)
-
-    def __repr__(self) -> str:
-        return f"Reference(<stored histogram of {len(self._histogram)} levels>)"
-
-    def _counts(self, counting: Counting) -> Array:
-        return self._histogram
-
-    def _count(self, counting: Counting, progress: Progress) -> tuple[Array, str | None]:
-        return self._histogram, None
+# What a saved recipe holds is a Reference too.
+Reference.register(StoredReference)

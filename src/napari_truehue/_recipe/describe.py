@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from .._method.reference import Reference
-from .._method.targets import Counting, Custom, Target
+from .._method.targets import CountSettings, Custom, Matching, Target
 from .._version import __version__
 from .recipe import FIELDS, USES_LAM, Recipe
 from .recipe_format import target_parameters
@@ -13,8 +12,8 @@ def _parameters(target: Target) -> dict[str, Any]:
     return {name: value for name, value in target_parameters(target).items() if value is not None}
 
 
-def _code(value: object, counting: Counting) -> str:
-    if isinstance(value, Reference):
+def _code(value: object, counting: CountSettings) -> str:
+    if isinstance(value, Matching):
         return f"th.Custom({value._counts(counting).tolist()})"  # the same histogram
     if isinstance(value, Target):
         arguments = (f"{k}={_code(v, counting)}" for k, v in _parameters(value).items())
@@ -26,7 +25,7 @@ def python_call(recipe: Recipe, image: str, **arguments: str) -> str:
     """Return code that repeats an enhancement. The other arguments are expressions."""
     default = Recipe()
     changed = {
-        name: _code(getattr(recipe, name), recipe._counting)
+        name: _code(getattr(recipe, name), recipe._count_settings)
         for name in FIELDS
         if name == "target" or getattr(recipe, name) != getattr(default, name)
     }
@@ -35,7 +34,7 @@ def python_call(recipe: Recipe, image: str, **arguments: str) -> str:
 
 
 def _in_words(value: object) -> str:
-    if isinstance(value, Reference):
+    if isinstance(value, Matching):
         return "a reference image's histogram"
     if isinstance(value, Custom):
         return "a custom target"

@@ -9,12 +9,12 @@ from napari.layers import Image
 
 from .._analysis.intensities import from_clahe, from_grey
 from .._method.channel import make_channel
-from .._model.recipe import Recipe
-from .._pipeline.recolor import recolour_source
+from .._pipeline.recolor import recolor_source
 from .._pixels.arrays import AnyArray, Array, is_lazy
 from .._pixels.scale import Scale
 from .._pixels.source import MemorySource, load_source
 from .._pixels.work import Progress
+from .._recipe.recipe import Recipe
 from .._version import __version__
 from . import inputs
 from .captions import gamut_text, removed_text
@@ -151,5 +151,5 @@ def _work(
     source = load_source(data, -1)
     scale, note = source.scale(recipe.value_range, progress.part(0, 0.05))
     targets, remark = intensity(source, scale, progress.part(0.05, 0.8))
-    arrays = recolour_source(source, scale, targets, recipe, source.dtype, progress.part(0.8, 1))
+    arrays = recolor_source(source, scale, targets, recipe, source.dtype, progress.part(0.8, 1))
     return arrays, scale, " ".join(filter(None, (note, remark)))

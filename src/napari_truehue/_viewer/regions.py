@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray, Array
+from .._pixels.arrays import AnyArray, Array, load
 from .fingerprint import fingerprint
 
 _BAND = 256
@@ -49,7 +49,7 @@ class LabelledRegion(Region):
                 at = at + weights[-2] * columns
             inside &= (at >= 0) & (at < size)
             index.append(at.astype(np.intp).clip(0, size - 1))
-        box = np.asarray(self.labels[tuple(slice(at.min(), at.max() + 1) for at in index)])
+        box = load(self.labels[tuple(slice(at.min(), at.max() + 1) for at in index)])
         flags: Array = inside & (box[tuple(at - at.min() for at in index)] != 0)
         return flags
 

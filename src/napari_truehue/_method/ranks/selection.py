@@ -14,9 +14,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._pixels.arrays import Array
-from .._pixels.work import SILENT, Progress, share_each, thread_count
-from .lookup import KeyTile, Runs, Thresholds, mark, tally
+from ..._pixels.arrays import Array
+from ..._pixels.work import SILENT, Progress, share_each, thread_count
+from .lookup import KeyTile, Runs, Thresholds
+from .marks import Ruler, mark, tally
 
 _BEYOND = np.iinfo(np.int64).max
 #: Sort once the open intervals hold no more than a 32nd of the image, kept within these bounds,
@@ -110,31 +111,24 @@ def select(
 
 
 @dataclass(frozen=True)
-class _Ruler:
-    """Numbers the pixels of all open intervals along one line, in their order."""
+class _Marker:
+    """Finds the pixels of the open intervals in any tile."""
 
-    starts: Thresholds
-    high: Array
-    last: Array
-    per_key: Array  # the marks that one key takes up; 1 where positions are left out
-    base: Array  # the first mark of each interval, and the end of the last
-    drops: Array  # the low bits of a position that are left out
+    ruler: Ruler
     buckets: int
     shift: int
 
     def marks(self, tiles: Iterable[KeyTile | Runs]) -> Iterator[tuple[Array, Array]]:
         """Yield the marks of each tile's pixels in open intervals, and those intervals."""
-        table = self.starts.table(self.buckets, self.shift, self.high)
+        starts = Thresholds(self.ruler.low, self.ruler.first)
+        table = starts.table(self.buckets, self.shift, self.ruler.high)
         marks, owners = np.empty(0, np.int64), np.empty(0, np.uint16)
         for tile in tiles:
             runs = tile.near(table, self.shift)
             if (size := runs.pixels) > marks.size:
                 marks, owners = np.empty(size, np.int64), np.empty(size, np.uint16)
-            count = mark(
-                *runs[:4], self.starts.below(runs, table, self.shift), self.starts.keys,
-                self.starts.positions, self.high, self.last, self.per_key, self.base, self.drops,
-                marks, owners,
-            )  # fmt: skip
+            below = starts.below(runs, table, self.shift)
+            count = mark(runs[:4], below, self.ruler, marks, owners)
             yield marks[:count], owners[:count]
 
 
@@ -150,20 +144,20 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     drop = max(0, int((widths * (by_position * spans + 1.0)).sum()).bit_length() - MARK_BITS)
     drops = np.where(widths > 1, drop, 0)  # a flat area's ties need every bit
     per_key = np.where(by_position, (spans >> drops) + 1, 1)
-    ruler = _Ruler(
-        Thresholds(intervals.low, intervals.first), intervals.high, intervals.last, per_key,
-        np.concatenate([[0], np.cumsum(widths * per_key)]), drops,
-        int(keys.occupied[-1]) + 1, keys.shift,
-    )  # fmt: skip
+    base = np.concatenate([[0], np.cumsum(widths * per_key)])
+    ruler = Ruler(
+        intervals.low, intervals.first, intervals.high, intervals.last, per_key, base, drops
+    )
+    marker = _Marker(ruler, int(keys.occupied[-1]) + 1, keys.shift)
     skipped = (intervals.below - (np.cumsum(intervals.size) - intervals.size))[owner]
     if gather:
-        low, high, below, sizes = _by_sorting(keys, ruler, cuts.rank - skipped, size, progress)
+        low, high, below, sizes = _by_sorting(keys, marker, cuts.rank - skipped, size, progress)
     else:
         low, high, below, sizes = _by_counting(
-            keys, ruler, cuts.rank - skipped, owner, intervals.size, progress
+            keys, marker, cuts.rank - skipped, owner, intervals.size, progress
         )
-    low_key, first = np.divmod(low - ruler.base[owner], per_key[owner])
-    high_key, last = np.divmod(high - ruler.base[owner], per_key[owner])
+    low_key, first = np.divmod(low - base[owner], per_key[owner])
+    high_key, last = np.divmod(high - base[owner], per_key[owner])
     cuts.low, cuts.high = cuts.low + low_key, cuts.low + high_key
     last = np.minimum(cuts.first + ((last + 1) << drops[owner]) - 1, cuts.last)
     cuts.first, cuts.last = (
@@ -173,16 +167,16 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     cuts.below, cuts.size = below + skipped, sizes
 
 
-def _gather(ruler: _Ruler, tiles: Iterable[KeyTile | Runs]) -> list[Array]:
-    return [marks.copy() for marks, _ in ruler.marks(tiles)]
+def _gather(marker: _Marker, tiles: Iterable[KeyTile | Runs]) -> list[Array]:
+    return [marks.copy() for marks, _ in marker.marks(tiles)]
 
 
 def _by_sorting(
-    keys: Keys, ruler: _Ruler, ranks: Array, size: int, progress: Progress
+    keys: Keys, marker: _Marker, ranks: Array, size: int, progress: Progress
 ) -> tuple[Array, Array, Array, Array]:
     """Return each rank's mark (twice), and the numbers of pixels below and on that mark."""
     marks, end = np.empty(size, np.int64), 0
-    for piece in chain.from_iterable(keys.scan(partial(_gather, ruler), progress)):
+    for piece in chain.from_iterable(keys.scan(partial(_gather, marker), progress)):
         _check_unchanged(end + len(piece) <= size)
         marks[end : end + len(piece)] = piece
         end += len(piece)
@@ -203,31 +197,31 @@ def _sort(marks: Array) -> None:
 
 
 def _histogram(
-    ruler: _Ruler, shifts: Array, offsets: Array, tiles: Iterable[KeyTile | Runs]
+    marker: _Marker, shifts: Array, offsets: Array, tiles: Iterable[KeyTile | Runs]
 ) -> tuple[Array, Array, Array]:
     counts = np.zeros(offsets[-1], np.int64)
     least, most = np.full(len(shifts), _BEYOND), np.zeros(len(shifts), np.int64)
-    for marks, owners in ruler.marks(tiles):
-        tally(marks, owners, ruler.base, shifts, offsets, counts, least, most)
+    for marks, owners in marker.marks(tiles):
+        tally(marks, owners, marker.ruler.base, shifts, offsets, counts, least, most)
     return counts, least, most
 
 
 def _by_counting(
-    keys: Keys, ruler: _Ruler, ranks: Array, owner: Array, sizes: Array, progress: Progress
+    keys: Keys, marker: _Marker, ranks: Array, owner: Array, sizes: Array, progress: Progress
 ) -> tuple[Array, Array, Array, Array]:
     """Return marks that enclose each rank, and the numbers of pixels below and between them."""
     counters = max(_COUNTERS, _COUNTERS_PER_CUT * len(ranks)) * sizes / sizes.sum()
-    lengths = np.diff(ruler.base)
+    lengths = np.diff(marker.ruler.base)
     shifts = np.ceil(np.log2(np.maximum(lengths / np.maximum(counters, 4), 1))).astype(np.int64)
     offsets = np.concatenate([[0], np.cumsum(((lengths - 1) >> shifts) + 1)])
-    parts = keys.scan(partial(_histogram, ruler, shifts, offsets), progress)
+    parts = keys.scan(partial(_histogram, marker, shifts, offsets), progress)
     counts, least, most = next(parts)
     for more, lesser, greater in parts:
         counts, least, most = counts + more, np.minimum(least, lesser), np.maximum(most, greater)
     _check_unchanged(counts.sum() == sizes.sum())
     ends = np.cumsum(counts)
     holder = np.searchsorted(ends, ranks, side="right")
-    low = ruler.base[owner] + ((holder - offsets[owner]) << shifts[owner])
+    low = marker.ruler.base[owner] + ((holder - offsets[owner]) << shifts[owner])
     high = low + (1 << shifts[owner]) - 1
     # The extremes expose a tie at once, where halving would take pass after pass.
     low, high = np.maximum(low, least[owner]), np.minimum(high, most[owner])

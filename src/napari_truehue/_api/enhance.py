@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from .._model.recipe import Recipe, make_recipe
-from .._model.result import Result
+from .._pipeline import driver
 from .._pixels.arrays import AnyArray
 from .._pixels.axes import ChannelAxis
-from .._pixels.source import open_source
+from .._pixels.opening import open_source
 from .._pixels.work import Progress, ProgressCallback
-from . import stages
+from .._recipe.recipe import Recipe, make_recipe
+from .result import Result, result_of
 
 
 def enhance(
@@ -54,5 +54,6 @@ def enhance(
     """
     recipe, bar = make_recipe(recipe, fields), Progress(progress)
     source = open_source(image, channel_axis, mask)
-    scale = stages.scale_or_warn(source, recipe.value_range, bar.part(0, 0.05))
-    return stages.run(source, scale, recipe, bar.part(0.05, 1)).result
+    scale = driver.scale_or_warn(source, recipe.value_range, bar.part(0, 0.05))
+    made = driver.enhance_source(source, recipe, bar.part(0.05, 1), scale=scale)
+    return result_of(made, masked=mask is not None)

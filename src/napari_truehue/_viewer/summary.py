@@ -1,4 +1,4 @@
-"""What the histogram plot shows of an outcome."""
+"""What the histogram plot shows of a preview."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._method.histogram import resampled
 from .._pixels.arrays import Array
-from .session import Outcome
+from .preview import Preview
 
 _BINS = 256
 
@@ -22,23 +22,23 @@ class Summary:
     value_range: tuple[float, float]
 
 
-def summarise(outcome: Outcome, plane: tuple[int, ...]) -> Summary | None:
+def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     """Summarise the histogram that `plane` belongs to; None if nothing was counted in it."""
-    mappings = outcome.counted.plan.mappings
-    number = next((n for n, each in enumerate(mappings) if plane in each.planes), 0)
-    mapping, scale = mappings[number], mappings[number].keying.scale
-    if mapping.target is None or mapping.achieved is None:
+    rules = preview.counted.renderer.rules
+    number = next((n for n, each in enumerate(rules) if plane in each.planes), 0)
+    rule, scale = rules[number], preview.counted.scale
+    if rule.target is None or rule.achieved is None:
         return None
     counts = (
-        outcome.censuses[number].histogram.on_levels(scale.top),
-        mapping.target,
-        mapping.achieved,
+        preview.histograms[number].on_levels(scale.top),
+        rule.target,
+        rule.achieved,
     )
     before, target, achieved = (resampled(each, min(_BINS, len(each))) for each in counts)
     return Summary(
         before / before.max(),
         target / target.max(),
         np.minimum(achieved / target.max(), 1),
-        mapping.tone(np.linspace(0, 1, _BINS)),
+        rule.tone(np.linspace(0, 1, _BINS)),
         (scale.low, scale.high),
     )

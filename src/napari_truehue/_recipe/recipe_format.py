@@ -8,14 +8,15 @@ from typing import Any
 
 from .._method import checks
 from .._method.auto import Auto
-from .._method.reference import Reference, StoredReference
 from .._method.targets import (
     DEEPEST_MIX,
     Concave,
-    Counting,
+    CountSettings,
     Custom,
     Gaussian,
+    Matching,
     Mixed,
+    StoredReference,
     Target,
     Uniform,
 )
@@ -25,9 +26,8 @@ FORMAT_VERSION = 1
 LARGEST_TEXT = 1 << 25
 
 TARGETS: dict[str, Any] = {
-    kind.__name__.lower(): kind
-    for kind in (Auto, Uniform, Concave, Gaussian, Mixed, Reference, Custom)
-}
+    kind.__name__.lower(): kind for kind in (Auto, Uniform, Concave, Gaussian, Mixed, Custom)
+} | {"reference": Matching}
 
 
 def target_name(target: Target) -> str:
@@ -39,15 +39,15 @@ def target_parameters(target: Target) -> dict[str, Any]:
     return {item.name: getattr(target, item.name) for item in fields(TARGETS[target_name(target)])}
 
 
-def encode(values: dict[str, Any], counting: Counting) -> dict[str, Any]:
+def encode(values: dict[str, Any], counting: CountSettings) -> dict[str, Any]:
     """Return a recipe's fields as plain data."""
     return {"format_version": FORMAT_VERSION} | {
         name: _plain(value, counting) for name, value in values.items()
     }
 
 
-def _plain(value: Any, counting: Counting) -> Any:
-    if isinstance(value, Reference):
+def _plain(value: Any, counting: CountSettings) -> Any:
+    if isinstance(value, Matching):
         counts = value._counts(counting).tolist()
         return {"type": "reference", "histogram": [int(n) if n == int(n) else n for n in counts]}
     if isinstance(value, Target):

@@ -6,7 +6,7 @@ from typing import Any
 from .._method import checks
 from .._method.auto import Auto
 from .._method.channel import ChannelSpec, check_channel
-from .._method.targets import Concave, Counting, Gaussian, Target, check_target
+from .._method.targets import Concave, CountSettings, Gaussian, Target, check_target
 from . import recipe_format
 
 #: The values of each field that is a choice.
@@ -79,11 +79,13 @@ class Recipe:
         return hash(tuple(getattr(self, name) for name in FIELDS if name != "target"))
 
     @property
-    def _counting(self) -> Counting:
-        return Counting(self.channel, self.background, self.value_range)
+    def _count_settings(self) -> CountSettings:
+        return CountSettings(self.channel, self.background, self.value_range)
 
     def _to_dict(self) -> dict[str, Any]:
-        return recipe_format.encode({name: getattr(self, name) for name in FIELDS}, self._counting)
+        return recipe_format.encode(
+            {name: getattr(self, name) for name in FIELDS}, self._count_settings
+        )
 
     def to_json(self) -> str:
         """Return the recipe as versioned JSON. A Reference is stored as its histogram."""

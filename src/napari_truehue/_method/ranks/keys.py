@@ -1,0 +1,155 @@
+"""Packing a pixel's place in the order, (g, d), into one 63-bit key, and counting keys in buckets.
+
+The major half of a key is g, extended by a coarse slot of d; the minor half is the bits of d,
+arranged to sort as an integer.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._pixels.arrays import Array, frozen
+from ..channel import Channel
+from ..jit import inline, kernel
+from ..ordering import STEPS, integer_keys, offsets
+from .lookup import KeyTile
+
+_ZERO = np.float32(0)
+_LARGEST_OFFSET = 0.034
+#: Buckets to aim for in the first count. More leave fewer pixels to refine, but miss the cache.
+_BUCKETS, _SLIDE_BUCKETS, _DEEP_BUCKETS = 1 << 18, 1 << 19, 1 << 20
+
+
+@dataclass(frozen=True)
+class KeyLayout:
+    """How the keys of so many `pixels`, whose components run from 0 to `top`, are packed."""
+
+    channel: Channel
+    top: int
+    strict: bool
+    pixels: int
+
+    @property
+    def halo(self) -> int:
+        return STEPS if self.strict else 0
+
+    @property
+    def shift(self) -> int:
+        """Bits dropped from the major half to get a bucket."""
+        return self.channel.bin_shift(self.top)
+
+    @property
+    def bins(self) -> int:
+        return ((self.channel.total * self.top) >> self.shift) + 1
+
+    @cached_property
+    def _half(self) -> int:
+        """Slots on each side of d = 0, which has its own because flat areas share it."""
+        if not self.strict or self.shift:
+            return 0
+        usual = _SLIDE_BUCKETS if self.pixels > 1 << 27 else _BUCKETS
+        wanted = _DEEP_BUCKETS if self.top > 4095 else usual
+        return min(wanted, self.pixels // 4) // self.bins // 2
+
+    @property
+    def slots(self) -> int:
+        return 2 * self._half + 1
+
+    @property
+    def buckets(self) -> int:
+        return self.bins * self.slots
+
+    @property
+    def values(self) -> Array:
+        """The channel value of each bin, as a fraction of the range."""
+        return self.channel.bin_values(self.top) / self.top
+
+    def pack(
+        self, levels: Array, core: tuple[slice, slice], chosen: Array | None,
+        counted: tuple[int, int], buffer: Array | None,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """Return both halves of the keys of `levels[core]`; the rest of `levels` is its halo.
+
+        A pixel counts if it is `chosen` and its g is within `counted`. `buffer` is room for two
+        int32 a pixel.
+        """
+        keys, (rows, columns) = integer_keys(levels, self.channel), core
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        d = (
+            offsets(keys, levels.shape[1], rows)
+            if self.strict
+            else np.zeros(keys.shape, np.float32)
+        )
+        if buffer is None:
+            buffer = np.empty(2 * math.prod(shape), np.int32)
+        major, minor = buffer.reshape(2, *shape)
+        flags = frozen(np.ones((0, 0), bool) if chosen is None else chosen)
+        _encode(keys, d, rows.start, columns.start, flags, *counted, self._half, major, minor)
+        return major, minor.view(np.uint32)
+
+    def count(self, tiles: Iterable[KeyTile]) -> Array:
+        """Count the pixels in each bucket."""
+        counts = np.zeros(self.buckets, np.uint32 if self.pixels < 2**32 else np.int64)
+        for tile in tiles:
+            _count(tile.major.reshape(-1), self.shift, counts)
+        return counts
+
+    def bounds(self, buckets: Array) -> tuple[Array, Array]:
+        """Return two keys that enclose those of each bucket."""
+        first, last = buckets << self.shift, ((buckets + 1) << self.shift) - 1
+        low = np.full(len(buckets), -_LARGEST_OFFSET if self.strict else 0.0)
+        high = -low
+        if self._half:
+            slot = buckets % self.slots - self._half
+            width = np.sign(slot) * _LARGEST_OFFSET / self._half
+            # The margins cover the rounding of the slot in float32.
+            ends = width * (np.abs(slot) - 1) * 0.9999, width * np.abs(slot) * 1.0001
+            low, high = np.minimum(*ends), np.maximum(*ends)
+        return first << 32 | _minor_of(low), last << 32 | _minor_of(high)
+
+
+def _minor_of(offsets: Array) -> Array:
+    bits = (offsets.astype(np.float32) + _ZERO).view(np.int32).astype(np.int64)
+    minor: Array = _sortable.py_func(bits) & 0xFFFFFFFF  # type: ignore[attr-defined]
+    return minor
+
+
+@inline
+def _sortable(bits: int) -> int:
+    """Rearrange a float32's bits so that they sort, unsigned, as the floats do."""
+    return bits ^ ((bits >> 31) | -0x80000000)
+
+
+@kernel
+def _encode(
+    keys: Array, offsets: Array, top: int, left: int, chosen: Array,
+    low: int, high: int, half: int, major: Array, minor: Array,
+) -> None:  # fmt: skip
+    """Write both halves. A pixel that is not counted gets ~g, which is negative, as its major."""
+    height, width = major.shape
+    slots, per_unit = np.int32(2 * half + 1), np.float32(half / _LARGEST_OFFSET)
+    first, last, middle = np.int32(low), np.int32(high), np.int32(half)
+    bits = offsets.view(np.int32)
+    for y in range(height):
+        g, d, b = keys[top + y, left:], offsets[top + y, left:], bits[top + y, left:]
+        major_row, minor_row = major[y], minor[y]
+        for x in range(width):
+            away = np.int32(np.ceil(abs(d[x]) * per_unit))
+            key = np.int32(g[x] * slots + middle + (away if d[x] > 0 else -away))
+            major_row[x] = key if (g[x] >= first) & (g[x] <= last) else ~g[x]
+        for x in range(width):
+            minor_row[x] = _sortable(b[x])
+        if chosen.size:
+            flags = chosen[y]
+            for x in range(width):
+                major_row[x] = major_row[x] if flags[x] else ~g[x]
+
+
+@kernel
+def _count(major: Array, shift: int, counts: Array) -> None:
+    for key in major:
+        if key >= 0:
+            counts[np.uint64(key >> shift)] += 1

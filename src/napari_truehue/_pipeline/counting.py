@@ -1,0 +1,142 @@
+"""The first pass over an image: the order of its pixels, and their histogram."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+
+from .._method.background import Foreground
+from .._method.channel import Channel
+from .._method.highlights import Highlights
+from .._method.histogram import Histogram
+from .._method.ranks.keys import KeyLayout
+from .._method.ranks.lookup import KeyTile, Runs
+from .._pixels.arrays import Array
+from .._pixels.source import Plane, Source
+from .._pixels.tiles import Tile
+from .._pixels.work import Part, Progress, share
+from .reading import PixelReader
+
+
+@dataclass(frozen=True)
+class Group:
+    """Planes that share one histogram, with what an overview showed of them."""
+
+    planes: list[Plane]
+    foreground: Foreground
+    highlights: Highlights | None = None
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """Everything that decides a pixel's key, and whether it is counted."""
+
+    reader: PixelReader
+    layout: KeyLayout
+    foreground: Foreground
+
+    @classmethod
+    def of(cls, reader: PixelReader, group: Group, channel: Channel, strict: bool) -> "Ordering":
+        """Return the ordering of a group's pixels."""
+        pixels = len(group.planes) * math.prod(reader.shape[-2:])
+        return cls(reader, KeyLayout(channel, reader.top, strict, pixels), group.foreground)
+
+    def key_tile(self, tile: Tile, buffer: Array | None = None) -> KeyTile:
+        """Order one tile, into `buffer` (two int32 for each pixel) if one is given."""
+        layout, shape = self.layout, self.reader.shape
+        grown = tile.grown(layout.halo)
+        levels, valid = self.reader.levels(grown)
+        core, chosen = tile.within(grown.corner), tile.mask
+        if valid is not None:
+            chosen = valid[core] if chosen is None else chosen & valid[core]
+        counted = self.foreground.keys(layout.channel.total * layout.top)
+        (height, width), (y, x) = shape[-2:], tile.corner
+        plane = int(np.ravel_multi_index(tile.plane, shape[:-2])) if tile.plane else 0
+        major, minor = layout.pack(levels, core, chosen, counted, buffer)
+        return KeyTile(major, minor, (plane * width + x) * height + y, height)
+
+
+@dataclass(frozen=True)
+class KeyCounts:
+    """A group's keys, counted in buckets. This is what `select` takes."""
+
+    source: Source
+    group: Group
+    ordering: Ordering
+    occupied: Array  # buckets
+    counts: Array
+    histogram: Histogram
+    #: The keys, if they were kept, in the order of `source.held_tiles(group.planes)`.
+    key_tiles: list[KeyTile] | None
+    #: What stands in for the kept keys while one set of cuts is settled.
+    shortlist: list[KeyTile | Runs] | None = None
+
+    @property
+    def shift(self) -> int:
+        """Bits dropped from a key's major half to get its bucket."""
+        return self.ordering.layout.shift
+
+    @property
+    def positions(self) -> int:
+        """The number of pixels in the whole image."""
+        return math.prod(self.source.shape)
+
+    def bounds(self, buckets: Array) -> tuple[Array, Array]:
+        """Return two keys that enclose those of each bucket."""
+        return self.ordering.layout.bounds(buckets)
+
+    def scan(
+        self, work: Callable[[Iterable[KeyTile | Runs]], Part], progress: Progress
+    ) -> Iterator[Part]:
+        """Show `work` the kept keys, or else compute them again."""
+        if kept := self.shortlist or self.key_tiles:
+            return iter(share(work, kept, progress))
+        keyed = partial(_on_keys, self.ordering, work)
+        return self.source.scan(keyed, self.group.planes, progress, self.ordering.layout.halo)
+
+    def without_keys(self) -> "KeyCounts":
+        """Let go of the 8 bytes a pixel."""
+        return replace(self, key_tiles=None)
+
+
+def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progress) -> KeyCounts:
+    """Count a group. Strictly ordered keys are slow to make, so they are kept where they can be."""
+    layout, key_tiles = ordering.layout, None
+    parts: Iterable[Array]
+    if layout.strict and (tiles := source.held_tiles(group.planes)):
+        key_tiles, parts = _order_and_keep(tiles, ordering, progress)
+    else:
+        work = partial(_on_keys, ordering, layout.count)
+        parts = source.scan(work, group.planes, progress, layout.halo)
+    counts = reduce(np.add, parts)
+    occupied = np.flatnonzero(counts != 0)
+    counts = counts[occupied].astype(np.int64)
+    per_bin = np.bincount(occupied // layout.slots, counts).astype(np.int64)
+    used = np.flatnonzero(per_bin)
+    resolution = (1 << layout.shift) / (layout.channel.total * layout.top)
+    histogram = Histogram(layout.values[used], per_bin[used], resolution, group.highlights)
+    return KeyCounts(source, group, ordering, occupied, counts, histogram, key_tiles)
+
+
+def _on_keys(
+    ordering: Ordering, work: Callable[[Iterable[KeyTile]], Part], tiles: Iterable[Tile]
+) -> Part:
+    return work(map(ordering.key_tile, tiles))
+
+
+def _order_and_keep(
+    tiles: list[Tile], ordering: Ordering, progress: Progress
+) -> tuple[list[KeyTile], list[Array]]:
+    # One large allocation gets huge pages from the system, which many small ones do not.
+    ends = np.cumsum([2 * math.prod(tile.shape) for tile in tiles])
+    buffers = np.split(np.empty(ends[-1], np.int32), ends[:-1])
+    kept: dict[int, KeyTile] = {}
+
+    def order(number: int) -> KeyTile:
+        kept[number] = ordering.key_tile(tiles[number], buffers[number])
+        return kept[number]
+
+    parts = share(lambda some: ordering.layout.count(map(order, some)), range(len(tiles)), progress)
+    return [kept[number] for number in range(len(tiles))], parts

@@ -1,0 +1,162 @@
+"""From counted keys and a target, or from a given curve, to the level of every pixel."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._method.histogram import counts_between
+from .._method.ranks.lookup import KeyTile, Runs, Thresholds
+from .._method.ranks.selection import rough_thresholds, select
+from .._method.tone import IDENTITY, ToneCurve, blank_tone
+from .._pixels.arrays import Array
+from .._pixels.source import Plane
+from .._pixels.work import Progress, share_each
+from .counting import KeyCounts, Ordering
+
+#: Runs for each pixel beyond which a list is not worth its 16 bytes a run.
+_MOST_LISTED = 0.5
+
+
+class Packed(NamedTuple):
+    """An array with its repeats counted: a small 16-bit frame has far fewer pixels than levels."""
+
+    values: Array
+    repeats: Array
+
+    @classmethod
+    def of(cls, array: Array) -> "Packed":
+        """Pack a row of integers."""
+        starts = np.flatnonzero(np.concatenate([[True], array[1:] != array[:-1]]))
+        return cls(array[starts], np.diff(starts, append=len(array)).astype(np.int32))
+
+    def unpacked(self) -> Array:
+        """Return the array."""
+        return np.repeat(self.values, self.repeats)
+
+
+@dataclass(frozen=True)
+class LevelRule:
+    """All that a tile of `planes` needs to find its levels alone."""
+
+    planes: list[Plane]
+    ordering: Ordering
+    #: The key and position at which each level begins.
+    thresholds: tuple[Packed, Packed]
+    tone: ToneCurve
+    #: Whether pixels that are not counted follow `tone`.
+    extend: bool
+    #: The pixels below each level, as wanted and as reached; None for a curve that is only applied.
+    cuts: tuple[Packed, Packed] | None = None
+    counted: int = 0
+
+    @property
+    def target(self) -> Array | None:
+        """The pixels that each level should get."""
+        return None if self.cuts is None else counts_between(self.cuts[0].unpacked(), self.counted)
+
+    @property
+    def achieved(self) -> Array | None:
+        """The pixels that each level gets."""
+        return None if self.cuts is None else counts_between(self.cuts[1].unpacked(), self.counted)
+
+    def tables(self) -> "LevelTables":
+        """Return the rule in the form that the kernels take."""
+        layout = self.ordering.layout
+        thresholds = Thresholds(*(each.unpacked() for each in self.thresholds))
+        uncounted = _bin_levels(self.ordering, self.tone if self.extend else IDENTITY)
+        table = thresholds.table(layout.buckets, layout.shift)
+        return LevelTables(thresholds, table, layout.shift, uncounted)
+
+
+@dataclass(frozen=True)
+class LevelTables:
+    """A rule's tables. They are large and quickly made, so they are not kept or sent."""
+
+    thresholds: Thresholds
+    by_bucket: Array
+    shift: int
+    uncounted: Array  # the level, by g, of a pixel that is not counted
+
+    def assign(self, tile: KeyTile, levels: Array, counted: Array) -> None:
+        """Write a tile's levels, and which of its pixels count."""
+        doubtful = tile.rough_levels(self.by_bucket, self.shift, levels, counted)
+        self.settle(tile, doubtful, levels, counted)
+
+    def settle(
+        self, tile: KeyTile, doubtful: KeyTile | Runs, levels: Array, counted: Array
+    ) -> None:
+        """Complete the levels that `KeyTile.rough_levels` wrote."""
+        runs = doubtful.near(self.by_bucket, self.shift)
+        self.thresholds.level_runs(runs, self.by_bucket, self.shift, levels)
+        if not counted.all():
+            tile.level_uncounted(self.uncounted, self.shift, levels)
+
+
+def _bin_levels(ordering: Ordering, tone: ToneCurve) -> Array:
+    scale = ordering.reader.scale
+    levels = tone(ordering.layout.values) * scale.top
+    return np.asarray(np.floor(levels + (0.5 + 1e-9)), scale.level_dtype)
+
+
+def tone_through(keys: KeyCounts, cuts: Array) -> ToneCurve:
+    """Return the tone curve that these cuts amount to, which takes no pass over the image."""
+    if not keys.histogram.total:
+        return blank_tone(keys.group.foreground.bare_glass)
+    return ToneCurve.through(keys.histogram, cuts, keys.group.foreground.low > 0)
+
+
+def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: bool) -> LevelRule:
+    """Map pixels by their value alone, along a given curve."""
+    layout, levels = ordering.layout, np.maximum.accumulate(_bin_levels(ordering, tone))
+    bins = np.searchsorted(levels, np.arange(1, ordering.reader.scale.top + 1, dtype=levels.dtype))
+    keys = (bins.astype(np.int64) * layout.slots) << (32 + layout.shift)
+    return LevelRule(planes, ordering, (Packed.of(keys), Packed.of(0 * keys)), tone, extend)
+
+
+def specify(
+    keys: KeyCounts, cuts: Array, split_ties: bool, extend: bool, progress: Progress
+) -> LevelRule:
+    """Find the thresholds that put so many counted pixels, `cuts`, below each level."""
+    ordering, planes, total = keys.ordering, keys.group.planes, keys.histogram.total
+    if not total:
+        return follow(tone_through(keys, cuts), planes, ordering, extend)
+    found, reached = select(keys, cuts, ordering.layout.strict and split_ties, progress)
+    thresholds, achieved = (Packed.of(found.keys), Packed.of(found.positions)), Packed.of(reached)
+    wanted = achieved if ordering.layout.strict else Packed.of(cuts)
+    tone = tone_through(keys, reached)
+    return LevelRule(planes, ordering, thresholds, tone, extend, (wanted, achieved), total)
+
+
+def specify_from_kept_keys(
+    keys: KeyCounts, cuts: Array, split_ties: bool, extend: bool, out: tuple[Array, Array],
+    progress: Progress,
+) -> LevelRule:  # fmt: skip
+    """As `specify`, and write each pixel's level and whether it counts to `out`.
+
+    All keys are read just once: the selection and the last levels need only the few in doubt.
+    """
+    assert keys.key_tiles
+    tiles, shift = keys.key_tiles, keys.shift
+    parts = [(out[0][t.index], out[1][t.index]) for t in keys.source.held_tiles(keys.group.planes)]
+    doubtful: list[KeyTile | Runs] = list(tiles)
+    buckets = keys.ordering.layout.buckets
+    table = np.zeros(buckets + 1, np.int32)
+    if keys.counts.size:
+        table = rough_thresholds(keys, cuts).table(buckets, shift)
+
+    def rough(n: int) -> None:
+        runs = tiles[n].rough_levels(table, shift, *parts[n])
+        if len(runs.keys) <= _MOST_LISTED * tiles[n].major.size:
+            doubtful[n] = runs._replace(keys=runs.keys.copy(), places=runs.places.copy())
+
+    def settle(n: int) -> None:
+        tables.settle(tiles[n], doubtful[n], *parts[n])
+
+    share_each(rough, range(len(tiles)), progress.part(0, 0.4))
+    rule = specify(
+        replace(keys, shortlist=doubtful), cuts, split_ties, extend, progress.part(0.4, 0.8)
+    )
+    tables = rule.tables()
+    share_each(settle, range(len(tiles)), progress.part(0.8, 1))
+    return rule

@@ -1,0 +1,65 @@
+"""An image in a NumPy array."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import AnyArray, load
+from .axes import channels_back, channels_last
+from .source import Filler, Output, Plane, Source
+from .tiles import Tile, mask_like
+from .work import Part, Progress, share
+
+
+class MemorySource(Source):
+    """An image in a NumPy array."""
+
+    in_memory = True
+
+    @cached_property
+    def data(self) -> AnyArray:
+        """The pixels, with the channels last."""
+        return channels_last(self.array, self.axis)
+
+    def held_tiles(self, planes: list[Plane], whole_rows: bool = False) -> list[Tile]:
+        """Cut planes up. Whole rows need no copying, and suit work that has no halo."""
+        mask = None if self.mask is None else np.broadcast_to(self.mask, self.shape)
+        rows, columns = map(range, self.shape[-2:])
+        return [
+            tile
+            for plane in planes
+            for tile in Tile(
+                self.data[plane],
+                None if mask is None else mask[plane],
+                (0, 0),
+                plane,
+                rows,
+                columns,
+            ).split(whole_rows)
+        ]
+
+    def scan(
+        self,
+        work: Callable[[Iterable[Tile]], Part],
+        planes: list[Plane],
+        progress: Progress,
+        halo: int = 0,
+    ) -> Iterator[Part]:
+        return iter(share(work, self.held_tiles(planes), progress))
+
+    def map(
+        self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
+    ) -> list[AnyArray]:
+        arrays = [np.empty(self.shape + (self.channels,) * o.coloured, o.dtype) for o in outputs]
+        pairs = [
+            (tile, [each[tile.index] for each in arrays]) for tile in self.held_tiles(self.planes)
+        ]
+        share(fill, pairs, progress)
+        return [
+            mask_like(channels_back(array, self.axis), self.array) if output.coloured else array
+            for array, output in zip(arrays, outputs, strict=True)
+        ]
+
+    def with_mask(self, mask: AnyArray | None) -> "MemorySource":
+        return MemorySource(self.array, self.axis, None if mask is None else load(mask))

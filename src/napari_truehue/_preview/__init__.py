@@ -1,1 +1,0 @@
-"""The Qt-free state behind the live preview."""

@@ -1,0 +1,132 @@
+"""A quick look at the part in view, to show while the exact result is computed."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._pipeline import driver
+from .._pipeline.counting import Group
+from .._pipeline.levels import tone_through
+from .._pipeline.render import Arrays, Renderer, colouring_of
+from .._pipeline.stages import Work, full_histogram, target_cuts
+from .._pixels.arrays import Array
+from .._pixels.axes import channels_back, channels_last
+from .._pixels.memory import MemorySource
+from .._pixels.work import SILENT, Progress
+from .._recipe.recipe import Recipe
+
+_SAMPLE_PIXELS = 1 << 15
+_SAMPLE_PLANES = 16
+
+
+@dataclass(frozen=True)
+class View:
+    """The part of an image that is on screen."""
+
+    plane: tuple[int, ...]
+    rows: range
+    columns: range
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A first look at the part in view, along the tone curve."""
+
+    index: tuple[int | slice, ...]
+    arrays: Arrays
+
+
+def first_look(work: Work, recipe: Recipe, view: View, progress: Progress) -> Patch:
+    """Take the tone curve from the counts if `work` has got that far, and else from a sample."""
+    counted = work if hasattr(work, "counts") else _count_sample(work, recipe, view)
+    counts = counted.counts
+    keys = next((each for each in counts if view.plane in each.group.planes), counts[0])
+    tone = tone_through(
+        keys, target_cuts(full_histogram(keys, recipe, SILENT), work.scale.top, recipe)
+    )
+    rules, _ = driver.run(
+        work.source, recipe, SILENT, until="target", scale=work.scale, reader=work.reader,
+        groups=[Group([view.plane], keys.group.foreground)], curves=[tone],
+    ).levels  # fmt: skip
+    tile = replace(work.source.held_tiles([view.plane])[0], rows=view.rows, columns=view.columns)
+    return Patch(
+        tile.index, Renderer(rules, colouring_of(recipe, work.scale)).render(tile, progress)
+    )
+
+
+def _count_sample(work: Work, recipe: Recipe, view: View) -> Work:
+    source = work.source
+    step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
+    mask = None if source.mask is None else source.mask[..., ::step, ::step]
+    pixels = channels_last(source.array, source.axis)[..., ::step, ::step, :]
+    sparse = MemorySource(pixels, len(source.shape), mask)
+    planes = source.planes if recipe.stack == "shared" else [view.plane]
+    sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
+    return driver.run(
+        sparse, replace(recipe, ordering="value", stack="shared"), SILENT, until="order",
+        scale=work.scale, reader=work.reader.resized(sparse.shape),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Overlaid:
+    """An array that shows `patch` in place of `base[index]`. `base` itself is never written to."""
+
+    base: Array
+    index: tuple[slice, ...]  # one for each axis
+    patch: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.base.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.base.ndim
+
+    @property
+    def size(self) -> int:
+        return self.base.size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.base.dtype
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[()], dtype)
+
+    def __getitem__(self, index: Any) -> Array:
+        parts = index if isinstance(index, tuple) else (index,)
+        if not all(
+            isinstance(p, int | np.integer) or (isinstance(p, slice) and p.step in (None, 1))
+            for p in parts
+        ):
+            return np.asarray(self[()][index])
+        parts += (slice(None),) * (self.ndim - len(parts))
+        spans = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
+        box = [s if isinstance(s, range) else range(s, s + 1) for s in spans]
+        out = np.array(self.base[tuple(slice(s.start, s.stop) for s in box)])
+        into, taken = [], []
+        for span, own in zip(box, self.index, strict=True):
+            start = max(span.start, own.start)
+            stop = max(start, min(span.stop, own.stop))
+            into.append(slice(start - span.start, stop - span.start))
+            taken.append(slice(start - own.start, stop - own.start))
+        out[tuple(into)] = self.patch[tuple(taken)]
+        return np.asarray(out[tuple(slice(None) if isinstance(s, range) else 0 for s in spans)])
+
+
+def overlaid(base: Array, axis: int | None, index: tuple[int | slice, ...], patch: Array) -> Any:
+    """Return `base` as it looks under a part of a `Patch`; `axis` is where it has its colours."""
+    box = [slice(at, at + 1) if isinstance(at, int) else at for at in index]
+    patch = patch.reshape((1,) * (len(index) - 2) + patch.shape)
+    if patch.ndim > len(box):
+        if axis is not None:
+            box.insert(axis, slice(0, patch.shape[-1]))
+        patch = channels_back(patch, axis)
+    return patch if patch.shape == base.shape else Overlaid(base, tuple(box), patch)

@@ -51,3 +51,14 @@ def print_table(header, rows):
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(row)} |")
+
+
+def through(space, back, equalise, image):
+    """Equalise the first channel of another colour space, as OpenCV's users do."""
+    converted = cv2.cvtColor(image, space)
+    converted[..., 0] = equalise(converted[..., 0])
+    return cv2.cvtColor(converted, back)
+
+
+def clahe(image):
+    return through(cv2.COLOR_RGB2LAB, cv2.COLOR_LAB2RGB, cv2.createCLAHE(2, (8, 8)).apply, image)

@@ -9,6 +9,7 @@ from napari_truehue._analysis.compare import COLUMNS, METHODS, compare
 from napari_truehue._analysis.probe import probe_colour
 from napari_truehue._method.channel import make_channel
 from napari_truehue._pixels.opening import load_source
+from napari_truehue._pixels.ranges import settle_scale
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import make_recipe
 

@@ -1,71 +1,91 @@
-"""Take the screenshots in docs/images from a real viewer. Run it under xvfb-run."""
+"""Take the screenshots in docs/images from a real viewer. Run it under xvfb-run.
 
+With a folder as its argument, it writes them there as PNG instead.
+"""
+
+import contextlib
+import sys
+import tempfile
 import time
 from pathlib import Path
 
 import napari
 from PIL import Image
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QTabWidget
+from skimage import data
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
 def settle(*widgets):
-    """Let every job finish, including those that start after a pause."""
+    """Let every job finish, and the canvas draw."""
     quiet_since = time.monotonic()
-    while time.monotonic() - quiet_since < 0.7:
+    while time.monotonic() - quiet_since < 0.5:
         QApplication.processEvents()
         time.sleep(0.01)
-        if any(runner.busy for widget in widgets for runner in widget._runners):
+        if any(widget.busy for widget in widgets):
             quiet_since = time.monotonic()
 
 
-def start(sample, *names, theme="dark"):
+def start(sample, name, theme="dark"):
     viewer = napari.Viewer()
     viewer.theme = theme
     viewer.window.resize(1440, 900)
-    viewer.open_sample("napari-truehue", sample)
-    docks = [viewer.window.add_plugin_dock_widget("napari-truehue", n) for n in names]
+    viewer.layers.selection.update(viewer.open_sample("napari-truehue", sample))
+    _, widget = viewer.window.add_plugin_dock_widget("napari-truehue", name)
     settle()
-    docks[-1][0].raise_()
-    widgets = [widget for _, widget in docks]
-    widgets[0].run.clicked()
-    settle(*widgets)
+    widget.run.clicked()
+    settle(widget)
     viewer.reset_view()
-    return viewer, *widgets
+    return viewer, widget
 
 
-def save(viewer, name, *widgets):
-    settle(*widgets)
+def save(viewer, widget, name, tab=0):
+    if tabs := widget.native.findChild(QTabWidget):
+        tabs.setCurrentIndex(tab)
+    settle(widget)
     picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    picture.save(IMAGES / f"{name}.webp", quality=88)
-    viewer.close()
+    if sys.argv[1:]:
+        picture.save(Path(sys.argv[1], f"{name}.png"))
+    else:
+        picture.save(IMAGES / f"{name}.webp", quality=85)
+
+
+def run_a_folder(widget, folder):
+    (folder / "photos").mkdir()
+    for name in ("retina", "immunohistochemistry", "rocket", "coffee"):
+        Image.fromarray(getattr(data, name)() // 2).save(folder / "photos" / f"{name}.png")
+    answers = [folder / "enhanced", folder / "photos"]
+    widget.ask_path = lambda *_: answers.pop()
+    widget.apply_to_folder.clicked()
+    settle(widget)
 
 
 def main():
     viewer, enhance = start("fundus", "Enhance")
-    save(viewer, "enhance-dark", enhance)
+    enhance.preset.value = "retina"
+    save(viewer, enhance, "enhance")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        enhance.preset.value = "auto"
+        run_a_folder(enhance, Path())
+        save(viewer, enhance, "folder", tab=1)
+    viewer.close()
 
-    viewer, enhance = start("histology", "Enhance", theme="light")
-    enhance.preset.value = "histology"
-    enhance._fold.expand(animate=False)
-    save(viewer, "enhance-light", enhance)
+    viewer, enhance = start("fluorescence", "Enhance", "light")
+    save(viewer, enhance, "merge")
+    viewer.close()
 
-    for theme in ("dark", "light"):
-        viewer, enhance, explorer = start("photograph", "Enhance", "Gamut explorer", theme=theme)
-        enhance.preset.value = "paper"
-        explorer._switches["severity"].value = theme == "dark"
-        explorer._switches["limit"].value = theme == "light"
-        explorer._set_lam(0.8)
-        settle(enhance, explorer)
-        viewer.cursor.position = (60, 200)
-        save(viewer, f"explorer-{theme}", enhance, explorer)
+    viewer, explorer = start("fundus", "Gamut explorer")
+    explorer.preset.value = "fundus"
+    explorer.outlines.value = True
+    save(viewer, explorer, "regions")
+    viewer.theme = "light"
+    save(viewer, explorer, "colours", tab=1)
+    viewer.close()
 
     viewer, compare = start("histology", "Compare")
-    save(viewer, "compare", compare)
-
-    viewer, recolour = start("fundus", "Recolour")
-    save(viewer, "recolour", recolour)
+    save(viewer, compare, "compare")
+    viewer.close()
 
 
 if __name__ == "__main__":

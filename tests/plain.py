@@ -6,6 +6,8 @@ WEIGHTS = {"intensity": (1, 1, 1), "luma": (299, 587, 114), "green": (0, 1, 0)}
 
 
 def keys(image, channel="intensity"):
+    if channel == "max":
+        return image.max(-1).astype(np.int64)
     return image.astype(np.int64) @ WEIGHTS.get(channel, channel)
 
 
@@ -45,13 +47,15 @@ def value_levels(g, target):
 
 
 def colour(w, t, algorithm, lam=0.5, channel="intensity", top=255):
+    if algorithm == "subtractive":
+        return top - colour(top - w.astype(int), top - t.astype(int), "affine", 1, channel, top)
     if algorithm == "blend":
         scaled, shifted = (colour(w, t, "affine", end, channel, top) for end in (1, 0))
         return lam * scaled + (1 - lam) * shifted
     lam = {"multiplicative": 1, "additive": 0}.get(algorithm, lam)
-    weights = np.array(WEIGHTS.get(channel, channel))
+    weights = None if channel == "max" else WEIGHTS.get(channel, channel)
     w, t = w.astype(float), t[..., None].astype(float)
-    f = (w @ weights / weights.sum())[..., None]
+    f = (w.max(-1) if weights is None else w @ np.array(weights) / sum(weights))[..., None]
     most, least = w.max(-1, keepdims=True), w.min(-1, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(f > 0, t / f, 1)

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._method.auto import Auto
+from ._method.light.settings import Glass, Local
 from ._method.targets import Concave, Custom, Gaussian, Mixed, Uniform
 from ._recipe.recipe import Recipe
 from ._version import __version__
@@ -13,24 +14,31 @@ if TYPE_CHECKING:
     from ._api.result import Result
     from ._files.read import read_image
     from ._pipeline.ace import ace
+    from ._pipeline.blank import Blank
+    from ._pipeline.merge import merge
     from ._pipeline.recolor import recolor
     from ._pipeline.reference import Reference
 
 # These load numba, SciPy or the codecs, which napari's start-up and `truehue --help` can spare.
 _ON_DEMAND = {
+    "Blank": "._pipeline.blank",
     "Reference": "._pipeline.reference",
     "Result": "._api.result",
     "ace": "._pipeline.ace",
     "enhance": "._api.enhance",
+    "merge": "._pipeline.merge",
     "read_image": "._files.read",
     "recolor": "._pipeline.recolor",
 }
 
 __all__ = [
     "Auto",
+    "Blank",
     "Concave",
     "Custom",
     "Gaussian",
+    "Glass",
+    "Local",
     "Mixed",
     "Recipe",
     "Reference",
@@ -39,6 +47,7 @@ __all__ = [
     "__version__",
     "ace",
     "enhance",
+    "merge",
     "read_image",
     "recolor",
 ]

@@ -27,6 +27,25 @@ contributions:
     - id: napari-truehue.read_slide
       title: Open a slide
       python_name: napari_truehue._napari.reader:get_reader
+    - id: napari-truehue.fluorescence
+      title: Open the fluorescence sample
+      python_name: napari_truehue._napari.samples:fluorescence
+    - id: napari-truehue.write_result
+      title: Save a result with its record
+      python_name: napari_truehue._napari.writer:write_result
+    - id: napari-truehue.write_result_and_masks
+      title: Save a result with its record and masks
+      python_name: napari_truehue._napari.writer:write_result_and_masks
+  # "labels*" also ranks these after napari's own writer for one image, which so stays the default.
+  writers:
+    - command: napari-truehue.write_result
+      display_name: result with its recipe
+      layer_types: ["image", "labels*"]
+      filename_extensions: &written [.tif, .tiff, .png, .jpg, .webp, .bmp, .zarr]
+    - command: napari-truehue.write_result_and_masks
+      display_name: result with its recipe and masks
+      layer_types: ["image", "labels*"]
+      filename_extensions: *written
   readers:
     - command: napari-truehue.read_slide
       filename_patterns: ["*.svs", "*.ndpi", "*.scn", "*.bif", "*.mrxs"]
@@ -57,3 +76,6 @@ contributions:
     - command: napari-truehue.photograph
       key: photograph
       display_name: Dark photograph
+    - command: napari-truehue.fluorescence
+      key: fluorescence
+      display_name: Fluorescence, four channels (simulated)

@@ -300,3 +300,49 @@ def test_a_slide_on_a_cluster(folder, output, monkeypatch):
     assert len(file.levels) == 4 and file.pixel_size == {"X": 0.25, "Y": 0.25}
     assert file.record["report"]["sampled"]
     assert file.record["report"]["upper_percent"] == pytest.approx(expected.report.upper_percent)
+
+
+def test_the_flags_for_light_and_white(folder, photo):
+    Image.fromarray(blank := np.full((20, 20, 3), [250, 220, 200], np.uint8)).save("blank.png")
+    for flags, fields in {
+        "--light local(0.5,detail=1) --white 9,8,7": {
+            "light": th.Local(0.5, 1),
+            "white": (9, 8, 7),
+        },
+        "--light blank.png --white glass": {"light": th.Blank(blank), "white": "glass"},
+        "--preset low-light --light none": {"recipe": "low-light", "light": None},
+    }.items():
+        assert truehue("in/a.png", "-o", "a.png", "--overwrite", *flags.split()) == 0
+        np.testing.assert_array_equal(pixels("a.png"), th.enhance(photo, **fields).image)
+    assert truehue("in/a.png", "-o", "blank.png", "--overwrite", "--light", "blank.png") == 1
+
+
+def test_a_rerun_knows_its_outputs_in_either_format(folder):
+    assert truehue("in/a.png", "-o", "out", "--format", "bmp") == 0
+    path = folder / "out/a.bmp.truehue.json"
+    stored = json.loads(path.read_text())
+    assert stored["truehue"]["recipe"]["format_version"] == 1
+    stored["truehue"]["recipe"] |= {"format_version": 2, "light": None}
+    path.write_text(json.dumps(stored))
+    assert truehue("in/a.png", "-o", "out", "--format", "bmp") == 0
+    assert rows()[0]["status"] == "skipped"
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.ome.tif", "a.ome.zarr"])
+def test_python_saves_as_the_command_does(folder, photo, name):
+    tifffile.imwrite("in.ome.tif", photo, metadata={"PhysicalSizeX": 2, "PhysicalSizeY": 2})
+    assert truehue("in.ome.tif", "-o", f"command/{name}", "--masks", "--preset", "paper") == 0
+    file = th.read_image("in.ome.tif")
+    result = th.enhance(file.data, "paper")
+    result.save(f"python/{name}", masks=True, like=file)
+    for path in (folder / "command").iterdir():
+        ours, theirs = th.read_image(f"python/{path.name}"), th.read_image(path)
+        np.testing.assert_array_equal(ours.data, theirs.data)
+        assert (
+            ours.pixel_size == theirs.pixel_size
+            and ours.record["recipe"] == theirs.record["recipe"]
+        )
+    with pytest.raises(FileExistsError):
+        result.save(f"python/{name}")
+    with pytest.raises(ValueError, match="overwrite an input"):
+        result.save("in.ome.tif", like=file, overwrite=True)

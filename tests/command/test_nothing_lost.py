@@ -121,3 +121,12 @@ def test_a_narrow_console_and_a_drive_without_file_numbers(monkeypatch):
         Path, "stat", lambda *a, **k: os.stat_result((real(*a, **k)[0], 0, *real(*a, **k)[2:]))
     )
     assert truehue("in -o 结果") == 0 and truehue("in -o in --overwrite") == 1
+
+
+def test_notes_and_originals_are_not_taken_for_earlier_outputs():
+    Path("notes.txt").write_text("one line\n")
+    Path("in/day2").mkdir()
+    shutil.copy("in/b.png", "in/day2/a.png")
+    assert truehue("in/a.png -o a.png --report notes.txt") == 2
+    assert truehue("in --recursive -o in/day2 --overwrite") == 1
+    assert Path("in/day2/a.png").read_bytes() == Path("in/b.png").read_bytes()

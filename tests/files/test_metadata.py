@@ -263,3 +263,26 @@ def test_what_cannot_be_read_is_unsupported_and_not_damaged(name, words):
     with pytest.raises(ValueError, match=words) as caught:
         th.read_image(name)
     assert "unsupported" in str(caught.value) and "damaged" not in str(caught.value)
+
+
+def test_a_jpeg_or_raw_frames_that_end_in_zeros(photo, tmp_path):
+    Image.fromarray(photo).save("a.jpg")
+    tifffile.imwrite("a.tif", np.stack([photo] * 4), imagej=True, truncate=True)
+    for path in tmp_path.iterdir():
+        raw = path.read_bytes()
+        path.write_bytes(raw[: len(raw) // 2].ljust(len(raw), b"\0"))
+    with pytest.raises(ValueError, match="truncated"):
+        th.read_image("a.jpg")
+    with pytest.warns(UserWarning, match="copied whole"):
+        th.read_image("a.tif")
+
+
+def test_pages_keep_their_order_and_imagej_channels_their_names():
+    for number in range(4):
+        tifffile.imwrite(
+            "a.tif", RAMP + number, append=True, metadata=None, compression=(1, 8)[number % 2]
+        )
+    assert th.read_image("a.tif").data[:, 0, 0].tolist() == [0, 1, 2, 3]
+    stated = {"axes": "ZCYX", "Labels": ["DAPI", "GFP", "Cy5"] * 2}
+    tifffile.imwrite("b.tif", np.broadcast_to(RAMP, (2, 3, 48, 64)), imagej=True, metadata=stated)
+    assert th.read_image("b.tif").axes == "ZCYX"

@@ -248,5 +248,6 @@ def test_what_another_reader_lost_is_named(photo, tmp_path):
     deep, plain = tmp_path / "deep.png", tmp_path / "plain.png"
     deep.write_bytes(imagecodecs.png_encode(photo * np.uint16(257)))
     plain.write_bytes(imagecodecs.png_encode(photo))
+    deep, plain = th.read_image(deep), th.read_image(plain)
     assert misreading(deep, [photo]) == "16 bits"
     assert misreading(deep, [photo * np.uint16(257)]) is misreading(plain, [photo]) is None

@@ -1,15 +1,26 @@
+from types import SimpleNamespace
+
 import dask.array as da
 import numpy as np
 import plain
 import pytest
 from helpers import run_of
+from scipy import ndimage
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._analysis.gamut import gamut_maps, gamut_shares
+from napari_truehue._analysis.gamut import MAPS, pixel_map
 from napari_truehue._analysis.probe import probe_pixel
+from napari_truehue._analysis.regions import largest_patches
+from napari_truehue._analysis.survey import HUES, Selection, survey
 from napari_truehue._pipeline.report import measure
 from napari_truehue._pixels.work import SILENT
+
+
+def gamut_maps(run):
+    return SimpleNamespace(
+        **{name.lower(): pixel_map(run, *how, SILENT) for name, how in MAPS.items()}
+    )
 
 
 @pytest.fixture
@@ -22,7 +33,7 @@ def image():
 def test_the_onset_map_holds_the_masks_for_every_lam(image, channel, depth):
     image = image * depth
     run = run_of(image, "paper", channel=channel)
-    maps, shares = gamut_maps(run, SILENT), gamut_shares(run, SILENT)
+    maps, shares = gamut_maps(run), survey(run, SILENT).shares
     for step in (0, 1, 100, 250, 333, 500, 600, 999, 1000):
         lam = step / 1000
         result = th.enhance(image, "paper", channel=channel, algorithm="affine", lam=lam)
@@ -30,7 +41,6 @@ def test_the_onset_map_holds_the_masks_for_every_lam(image, channel, depth):
         np.testing.assert_array_equal(~maps.v & (maps.onset > lam), result.lower)
         assert shares.upper[step] == pytest.approx(100 * result.upper.mean())
         assert shares.lower[step] == pytest.approx(100 * result.lower.mean())
-    np.testing.assert_equal(vars(gamut_shares(run, SILENT, maps)), vars(shares))
     report = measure(run, SILENT)
     assert list(shares.table_row().values()) == pytest.approx(
         [report.u1_percent, report.u0_percent, report.l0_percent, report.v_percent]
@@ -39,7 +49,7 @@ def test_the_onset_map_holds_the_masks_for_every_lam(image, channel, depth):
 
 def test_severity_is_the_chroma_given_up_and_limit_names_the_component(image):
     run = run_of(image, "paper", algorithm="affine", lam=0.5)
-    maps, result = gamut_maps(run, SILENT), run.arrays
+    maps, result = gamut_maps(run), run.arrays
     corrected = result.upper | result.lower
     w, t = image[corrected], result.intensity[corrected]
     wanted = (0.5 * t / w.mean(-1) + 0.5) * np.ptp(w, axis=-1)
@@ -53,7 +63,7 @@ def test_severity_is_the_chroma_given_up_and_limit_names_the_component(image):
 
 
 def test_the_budget(image):
-    shares = gamut_shares(run_of(image, "paper"), SILENT)
+    shares = survey(run_of(image, "paper"), SILENT).shares
     budget = shares.upper[[0, -1]].mean()
     lam = shares.largest_lam(budget)
     within, beyond = (
@@ -65,8 +75,10 @@ def test_the_budget(image):
 
 
 def test_lazy_maps_equal_those_in_memory(image, small_tiles):
-    lazy = gamut_maps(run_of(da.from_array(image, (50, 50, 3)), "paper"), SILENT)
-    for one, other in zip(lazy, gamut_maps(run_of(image, "paper"), SILENT), strict=True):
+    lazy = gamut_maps(run_of(da.from_array(image, (50, 50, 3)), "paper"))
+    for one, other in zip(
+        vars(lazy).values(), vars(gamut_maps(run_of(image, "paper"))).values(), strict=True
+    ):
         np.testing.assert_array_equal(one.compute(), other, strict=True)
 
 
@@ -85,3 +97,66 @@ def test_the_probe_gives_the_table_of_example_2():
                 probe.saturations[name], plain.saturation(colours), atol=1e-9
             )
     assert probe_pixel(run, (0, 2)) is None and probe_pixel(run, (-1, 0)) is None
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("frames", [(), (2,)])
+def test_regions_against_plain_numpy(image, small_tiles, rng, lazy, frames):
+    image = np.broadcast_to(image[:90, :130], (*frames, 90, 130, 3))
+    labels = rng.choice([0, 3, 7, 70_000, -2], (9, 10)).repeat(10, 0).repeat(13, 1)
+    fields = {"algorithm": "affine", "lam": 0.4, "mask": image[..., 0] > 30}
+    result = expected = th.enhance(image, "paper", **fields)
+    if lazy:
+        result = th.enhance(da.from_array(image, 40), "paper", **fields)
+        np.testing.assert_array_equal(result.severity.compute(), expected.severity)
+    table = result.regions(da.from_array(labels, 33) if lazy else labels)
+    assert table["label"].tolist() == [-2, 3, 7, 70_000]
+    for row, label in enumerate(table["label"]):
+        inside = np.broadcast_to(labels == label, image.shape[:-1])
+        severity = expected.severity[inside]
+        figures = {
+            "pixels": inside.sum(),
+            "upper_percent": 100 * expected.upper[inside].mean(),
+            "lower_percent": 100 * expected.lower[inside].mean(),
+            "severity_mean": severity.mean(),
+            "severity_p95": np.percentile(severity, 95, method="inverted_cdf").round(3),
+            "saturation_before": plain.saturation(image[inside]).mean(),
+            "saturation_after": plain.saturation(expected.image[inside]).mean(),
+            "red_limit_percent": 100 * (gamut_maps(expected._made).limit[inside] & 1).mean(),
+            "centroid-0": np.nonzero(inside)[0].mean(),
+        }
+        assert {name: table[name][row] for name in figures} == pytest.approx(figures, abs=1e-6)
+    assert table["severity_p95"].min() > 0
+
+
+def test_bad_and_empty_labels(image):
+    result = th.enhance(image)
+    assert {len(column) for column in result.regions(np.zeros(image.shape[:2], int)).values()} == {
+        0
+    }
+    with pytest.raises(ValueError, match="labels has shape"):
+        result.regions(np.ones((3, 3), int))
+    with pytest.raises(TypeError, match="labels has dtype"):
+        result.regions(np.ones(image.shape[:2]))
+
+
+def test_patches_hues_and_frames_against_plain_numpy(image):
+    stack = np.stack([image, image // 2])
+    result = th.enhance(stack, "paper")
+    patches, step = largest_patches(result._made, 3, SILENT)
+    sizes = [np.bincount(ndimage.label(f, np.ones((3, 3)))[0].ravel())[1:] for f in result.upper]
+    assert (
+        step == 1
+        and np.bincount(patches.ravel())[1:].tolist() == sorted(np.concatenate(sizes))[:-4:-1]
+    )
+    found = survey(result._made, SILENT)
+    np.testing.assert_allclose(found.frame_percent()[0], 100 * result.upper.mean(axis=(1, 2)))
+    band, coloured = found.worst_hue(), np.ptp(stack, axis=-1) > 0
+    own = abs((plain.hue(stack[coloured]) - band * 360 / HUES + 180) % 360 - 180) < 180 / HUES
+    assert found.by_hue[1, band] == result.upper[coloured][own].sum() > 100
+    np.testing.assert_array_equal(
+        pixel_map(result._made, Selection(band), bool, SILENT)[coloured], own
+    )
+    assert (found.points.wanted[:, 1] >= found.points.landed[:, 1] - 1e-9).all()
+    beyond = pixel_map(result._made, Selection(band, (0, 1.001, 1, 9)), bool, SILENT)
+    assert beyond.any() and result.upper[beyond].all()

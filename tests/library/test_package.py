@@ -62,7 +62,21 @@ def test_the_viewers_state_needs_no_qt_or_napari():
     assert not {"qtpy", "PyQt6", "napari", "magicgui"} & set(loaded)
 
 
-@pytest.mark.parametrize("name", ["enhance", "recolor", "ace", "read_image", "Recipe"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "enhance",
+        "recolor",
+        "ace",
+        "read_image",
+        "merge",
+        "Recipe",
+        "Result",
+        "Auto",
+        "Local",
+        "Blank",
+    ],
+)
 def test_docstring_examples(name):
     item = getattr(th, name)
     (test,) = [t for t in doctest.DocTestFinder().find(item) if t.examples]

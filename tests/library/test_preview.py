@@ -29,7 +29,11 @@ def calls(monkeypatch):
             counts[stage.name] += 1
             return stage.function(*args)
 
-        return replace(stage, function=function) if stage.ends > 0.5 else stage
+        return (
+            replace(stage, function=function)
+            if stage.name in ("order", "target", "colour")
+            else stage
+        )
 
     monkeypatch.setattr(driver, "STAGES", tuple(map(counted, driver.STAGES)))
     return counts

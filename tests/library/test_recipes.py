@@ -1,12 +1,13 @@
 import dataclasses
 import json
 
+import numpy as np
 import pytest
 from helpers import ROOT, assert_same
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._recipe.describe import methods_sentence, python_call
+from napari_truehue._recipe.describe import Circumstances, methods_text, python_call
 
 TARGETS = [
     th.Auto(0.3, 4),
@@ -77,7 +78,29 @@ def test_the_python_call_reproduces_the_result(photo, target):
 
 def test_the_methods_sentence_states_the_settings():
     recipe = th.Recipe(target=th.Gaussian(0.8, 0.2), channel="luma", algorithm="affine", lam=0.25)
-    sentence = methods_sentence(recipe, masked=False)
+    sentence = methods_text(recipe, Circumstances())
     for words in (th.__version__, "Nikolova", "luma", "l = 0.8", "affine", "0.25", "background"):
         assert words in sentence
-    assert "exact" not in methods_sentence(th.Recipe(ordering="value"), masked=False)
+    assert "exact" not in methods_text(th.Recipe(ordering="value"), Circumstances())
+
+
+def test_the_methods_text_names_what_changes_hue_and_what_was_lost():
+    report = {"upper_percent": 1.234, "lower_percent": 0}
+    text = methods_text(th.Recipe(light=th.Local(), white=(9, 8, 7)), Circumstances(report=report))
+    assert "changes hue" in text and "local" in text and "1.23%" in text
+    assert "changes hue" not in methods_text(th.Recipe(white="glass"), Circumstances(no_glass=True))
+
+
+def test_recipes_of_format_2_keep_opening(photo):
+    stored = json.loads((ROOT / "tests/library/recipes_format_2.json").read_text())
+    blank = th.Blank(np.array([[[250, 200, 150], [125, 100, 50]]]) / 250)
+    expected = [
+        th.Recipe(target=th.Auto(0.2, 3, -0.5), light=th.Local(0.5, 1, 0.2), white=(3, 2, 2)),
+        th.Recipe(channel="max", background="dark", light=th.Glass(), algorithm="subtractive"),
+        th.Recipe(light=blank, white="glass"),
+    ]
+    assert [th.Recipe.from_json(json.dumps(each)) for each in stored] == expected
+    for recipe in expected[::2]:
+        names = {"photo": photo}
+        exec(python_call(th.Recipe.from_json(recipe.to_json()), "photo"), names)
+        np.testing.assert_array_equal(names["result"].image, th.enhance(photo, recipe).image)

@@ -3,6 +3,7 @@
 import numpy as np
 import plain
 import pytest
+import scenes
 import tifffile
 from helpers import assert_same, dimmed, shared
 from scipy import ndimage
@@ -203,3 +204,49 @@ def test_a_curve_carries_its_range(photo):
     with pytest.warns(UserWarning, match="range"):
         control = th.enhance(photo * 3.0, ordering="value")
     np.testing.assert_array_equal(control.curve.apply(photo[:9] * 3.0).image, control.image[:9])
+
+
+@pytest.mark.parametrize("exposure", [1, 0.4])
+def test_the_optic_disc_keeps_its_saturation(exposure):
+    retina = data.retina()[::2, ::2]
+    light = ndimage.gaussian_filter(retina.mean(-1), 5)
+    disc, image = light > np.quantile(light, 0.995), dimmed(retina, exposure)
+    before, after = (plain.saturation(x[disc]).mean() for x in (image, th.enhance(image).image))
+    assert after > 0.9 * before
+
+
+def test_glints_and_text_do_not_cancel_the_exposure(rng):
+    view = dimmed(data.coffee(), 0.35)
+    marked = view.copy()
+    spots = ndimage.binary_dilation(rng.random(view.shape[:2]) < 0.002, iterations=2)
+    marked[spots] = rng.integers(190, 256, (spots.sum(), 1))
+    assert th.enhance(marked).image[~spots].mean() > 0.85 * th.enhance(view).image[~spots].mean()
+
+
+def test_exposure_is_in_stops(photo):
+    means = [th.enhance(photo, target=th.Auto(exposure=e)).intensity.mean() for e in (-1, 0, 0.5)]
+    assert means[0] == pytest.approx(means[1] / 2, rel=0.02) and means[2] > 1.15 * means[1]
+
+
+def test_specimens_are_not_taken_for_background(rng):
+    def mottle(size):
+        pattern = ndimage.gaussian_filter(rng.normal(0, 1, (300, 300)), size)
+        return (pattern / pattern.std())[..., None]
+
+    skin = (1 + 0.02 * mottle(3)) * [215, 180, 160]
+    skin[130:170, 130:170] /= 2
+    room = np.exp(0.6 * mottle(12)) * [6, 5, 5]
+    room[40:60, 40:90] = room[200:230, 150:180] = 220
+    for image in (skin, room):
+        assert th.enhance(scenes.noisy(image)).mask.all()
+    cells = mottle(10)
+    fluorescence = 9 + np.where(cells > 0, 30, 0) * [0, 1, 0] + np.where(cells > 1.5, 200, 0)
+    counted = th.enhance(scenes.noisy(fluorescence, 0.5)).mask
+    assert counted[cells[..., 0] > 0].mean() > 0.99
+
+
+def test_a_surround_that_a_shadow_touches_is_found():
+    shadow = np.linspace(1.1, -0.1, scenes.SIDE).clip(0.03)[:, None] ** 2
+    field = scenes.RADIUS < 0.49
+    result = th.enhance(scenes.noisy(field[..., None] * shadow * [130, 60, 20] + 1, 0.3))
+    assert result.mask[~field].mean() < 0.02 and result.mask[field].mean() > 0.75

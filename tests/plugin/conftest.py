@@ -21,15 +21,7 @@ def widget(dock):
 
 @pytest.fixture
 def settle(qtbot):
-    def idle(panel):
-        timers = [
-            getattr(owner, "_rest", None) for owner in (panel, getattr(panel, "_preview", None))
-        ]
-        return not any(r.busy for r in panel._runners) and not any(
-            t and t.isActive() for t in timers
-        )
-
-    return lambda *panels: qtbot.waitUntil(lambda: all(map(idle, panels)), timeout=120_000)
+    return lambda *panels: qtbot.waitUntil(lambda: not any(p.busy for p in panels), timeout=120_000)
 
 
 @pytest.fixture
@@ -43,5 +35,23 @@ def press(settle):
 
 @pytest.fixture
 def answer(monkeypatch):
-    """Stand in for the user in the next file dialogs."""
-    return lambda path: monkeypatch.setattr(Panel, "_ask_path", lambda *args: path)
+    """Stand in for the user in the next file dialogs. The last answer is repeated."""
+
+    def give(*paths):
+        waiting, asked = list(paths), []
+
+        def ask(panel, title, kinds, start="", **_):
+            asked.append(start)
+            return waiting.pop(0) if waiting[1:] else waiting[0]
+
+        monkeypatch.setattr(Panel, "ask_path", ask)
+        return asked
+
+    return give
+
+
+@pytest.fixture(autouse=True)
+def _no_logged_fault(caplog):
+    yield
+    faults = [r for r in caplog.get_records("call") if r.name == "napari_truehue"]
+    assert not faults, faults[0].exc_text

@@ -26,8 +26,9 @@ def test_the_manifest_and_its_samples(viewer):
     manifest.validate_imports()
     assert "napari/layers/filter" in manifest.contributions.menus
     for sample in manifest.contributions.sample_data:
-        assert viewer.open_sample("napari-truehue", sample.key)[0].rgb
-    assert len(viewer.layers) == 3
+        layers = viewer.open_sample("napari-truehue", sample.key)
+        assert layers[0].rgb != (sample.key == "fluorescence")
+    assert len(viewer.layers) == 3 + 4
 
 
 def test_one_click(viewer, widget, press, photo):
@@ -50,9 +51,9 @@ def test_running_again_updates_and_a_copy_stays(viewer, widget, press, photo):
     viewer.add_image(photo, name="x")
     widget.live.value = False
     press(widget)
-    press(widget, widget._actions.everyday.keep)
+    press(widget, widget.keep)
     widget.preset.value = "paper"
-    assert not widget._runner.busy
+    assert not widget._follower.model.running
     viewer.layers.selection.active = viewer.layers["x gamut U"]
     press(widget)
     assert len(viewer.layers) == 7
@@ -81,45 +82,36 @@ def test_every_preset_and_choice_reaches_the_layers(viewer, widget, press, settl
         th.Recipe.from_json(th.Recipe(target=th.Reference(other.data)).to_json()),
     ]
     for recipe in recipes:
-        widget._set_recipe(recipe)
+        widget._use_recipe(recipe)
         settle(widget)
-        assert widget._recipe() == recipe and widget.preset.value == "edited"
+        assert widget._form.read().recipe == recipe and widget.preset.value == "edited"
         assert_shows(viewer, th.enhance(photo, recipe))
     widget.target.value = "Reference"
     assert "Choose the reference" in widget.status.value
-    widget._form.target.reference.value = other
+    widget.reference.value = other
     other.data = other.data // 2
     settle(widget)
     assert_shows(viewer, th.enhance(photo, target=th.Reference(other.data)))
 
 
 def test_only_what_applies_is_shown_and_all_has_a_tooltip(widget):
-    def shown():
-        return [child.name for child in widget if not child.native.isHidden()]
+    def shown(*names):
+        return [name for name in names if not widget[name].native.isHidden()]
 
-    assert shown() == [
-        "preset",
-        "target",
-        "strength",
-        "max_slope",
-        "channel",
-        "algorithm",
-        "mask",
-        "run",
-    ]
-    widget.target.value, widget.algorithm.value = "Gaussian", "affine"
-    assert shown()[1:-2] == ["target", "gaussian_l", "gaussian_r", "channel", "algorithm", "lam"]
-    rows = [widget, widget._further, *widget._rows, *widget._actions.further]
-    assert isinstance(widget, Container) and all(child.tooltip for row in rows for child in row)
+    names = "strength", "gaussian_l", "lam", "even", "white_colour", "stack", "outside"
+    assert shown(*names) == ["strength"]
+    widget.target.value, widget.algorithm.value, widget.light.value = "Gaussian", "affine", "Local"
+    assert shown(*names) == ["gaussian_l", "lam", "even"]
+    assert isinstance(widget, Container) and all(child.tooltip for child in widget)
 
 
 def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot):
     viewer.add_image(photo, name="x")
-    widget._set_recipe(
+    widget._use_recipe(
         th.Recipe(target=th.Mixed(1, th.Gaussian(0.1, 0.1)), channel=(1, 2, 1), algorithm="blend")
     )
     press(widget)
-    widget._fold.expand(animate=False)
+    widget._more.setChecked(True)
     viewer.window.show()
     viewer.window.resize(1400, 900)
     qtbot.wait(100)
@@ -129,9 +121,9 @@ def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot
 def test_more_and_further_docks_fit_too(viewer, widget, dock, qtbot):
     viewer.window.resize(1440, 900)
     viewer.window.show()
-    widget._fold.expand(animate=False)
+    widget._more.setChecked(True)
     qtbot.wait(50)
-    assert widget._further.native.width() <= widget.native.width()
+    assert widget._rows[1].native.width() <= widget.native.width()
     for name in ("Gamut explorer", "Compare", "Recolour"):
         last = dock(name)
         qtbot.wait(50)
@@ -144,7 +136,7 @@ def test_figures_masks_and_buttons_belong_to_the_named_image(viewer, widget, pre
     press(widget)
     assert viewer.layers.index("x enhanced") < viewer.layers.index(labels)
     viewer.add_image(photo // 2, name="y")
-    press(widget, widget._actions.everyday.keep)
+    press(widget, widget.keep)
     assert not widget.shares.value and "no result for this image" in widget.status.value
     press(widget)
     assert_shows(viewer, th.enhance(photo // 2), "y")
@@ -184,7 +176,7 @@ def test_a_guessed_colour_axis_is_named_and_a_lazy_image_gets_a_foreground(
     viewer.add_image(da.from_array(photo.transpose(2, 0, 1)), name="x")
     press(widget)
     assert "Axis 0 is taken as colour" in widget.status.value
-    press(widget, widget._actions.further[2].foreground)
+    press(widget, widget.foreground)
     np.testing.assert_array_equal(widget.mask.value.data, th.enhance(photo).mask)
 
 
@@ -201,12 +193,12 @@ def test_problems_become_sentences(viewer, widget, press, photo):
         ("lots", "type numbers"),
         ("7", "(low, high)"),
     ]:
-        widget._form.value_range.value = text
+        widget.value_range.value = text
         press(widget)
         assert words in widget.status.value and len(viewer.layers) == 2
-    widget._form.value_range.value = ""
-    widget._form.target.strength.box.value = "1,5"
-    widget._form.target.strength.box.native.editingFinished.emit()
+    widget.value_range.value = ""
+    widget.strength.box.value = "1,5"
+    widget.strength.box.native.editingFinished.emit()
     press(widget)
     assert "strength is 1.5" in widget.status.value
 
@@ -224,7 +216,7 @@ def test_a_hint_and_its_remedy(viewer, widget, press, settle, photo):
     viewer.add_image(photo * np.uint16(32), name="x")
     press(widget)
     assert "looks 12-bit" in widget.status.value
-    widget._form.value_range.value = "0, 4095"
+    widget.value_range.value = "0, 4095"
     settle(widget)
     assert list(outputs(viewer)[0].contrast_limits) == [0, 4095] and widget.status.value == ""
 
@@ -260,7 +252,7 @@ def test_an_ambiguous_layer_is_settled_in_the_widget(viewer, widget, press, phot
     data = photo[..., [0, 1, 2, 0]].transpose(2, 0, 1)
     viewer.add_image(data, name="x")
     press(widget)
-    assert "channel_axis" in widget.status.value and widget._fold.isExpanded()
+    assert "channel_axis" in widget.status.value and widget._more.isChecked()
     for axis in (0, None):
         widget.channel_axis.value = axis
         press(widget)
@@ -279,11 +271,11 @@ def test_masks_are_taken_where_they_appear(viewer, widget, press, photo, kind):
     else:
         mask = viewer.add_labels(np.full((10, 20), 7), scale=(8, 8), translate=(53, 83))
     widget.mask.value = mask
-    widget._form.choices["outside"].value = "keep"
+    widget.outside.value = "keep"
     press(widget)  # with the mask layer still selected
     result = th.enhance(image, mask=expected, outside="keep")
     assert_shows(viewer, result)
-    press(widget, widget._actions.further[1].copy_python)
+    press(widget, widget.copy_python)
     names = {"viewer": viewer}
     exec(QApplication.clipboard().text(), names)
     np.testing.assert_array_equal(names["result"].image, result.image)
@@ -301,7 +293,7 @@ def test_an_ellipse(viewer, widget, press, photo):
 def test_the_foreground_can_be_corrected_by_hand(viewer, widget, press, settle):
     (source,) = viewer.open_sample("napari-truehue", "fundus")
     press(widget)
-    press(widget, widget._actions.further[2].foreground)
+    press(widget, widget.foreground)
     labels = viewer.layers["fundus foreground"]
     np.testing.assert_array_equal(labels.data, th.enhance(source.data).mask)
     labels.brush_size = 400
@@ -309,7 +301,7 @@ def test_the_foreground_can_be_corrected_by_hand(viewer, widget, press, settle):
     settle(widget)
     assert widget.mask.value is labels
     assert_shows(viewer, th.enhance(source.data, mask=labels.data), "fundus")
-    press(widget, widget._actions.further[1].copy_methods)
+    press(widget, widget.copy_methods)
     assert "outside a mask" in QApplication.clipboard().text()
 
 

@@ -1,6 +1,7 @@
 """The live preview under rough handling."""
 
 import gc
+import sys
 import threading
 import tracemalloc
 import weakref
@@ -11,7 +12,7 @@ from qtpy.QtCore import QPointF, Qt
 
 import napari_truehue as th
 from napari_truehue._pipeline import stages
-from napari_truehue._viewer import session
+from napari_truehue._viewer import preview
 
 
 @pytest.fixture
@@ -26,14 +27,18 @@ def hold(monkeypatch, qtbot):
     """Stop the next job in mid-run, until the returned function is called."""
 
     def start(action):
-        reached, released, original = threading.Event(), threading.Event(), stages.specify_each
+        reached, released, original = threading.Event(), threading.Event(), stages.target_cuts
 
         def held(*args):
-            reached.set()
-            released.wait(60)
+            if (
+                args[0].total % (160 * 210) == 0
+                and sys._getframe(1).f_code.co_name == "find_levels"
+            ):
+                reached.set()
+                released.wait(60)
             return original(*args)
 
-        monkeypatch.setattr(stages, "specify_each", held)
+        monkeypatch.setattr(stages, "target_cuts", held)
         action()
         qtbot.waitUntil(reached.is_set, timeout=60_000)
 
@@ -69,7 +74,7 @@ def test_200_quick_changes(viewer, widget, press, settle, qtbot, rng):
         tracemalloc.stop()
     assert after - before < source.data.nbytes  # one leaked result would be more
     assert len(viewer.layers) == 4
-    expected = th.enhance(source.data, widget._recipe())
+    expected = th.enhance(source.data, widget._form.read().recipe)
     np.testing.assert_array_equal(viewer.layers["fundus enhanced"].data, expected.image)
     np.testing.assert_array_equal(viewer.layers["fundus gamut U"].data, expected.upper)
 
@@ -98,7 +103,7 @@ def test_a_stale_result_is_dropped(widget, shown, hold, settle, photo):
 def test_cancel(viewer, widget, hold, photo):
     viewer.add_image(photo, name="x")
     finish = hold(widget.run.native.click)
-    assert not widget._busy_row.native.isHidden()
+    assert not widget.busy_row.isHidden()
     widget.cancel.native.click()
     finish()
     assert len(viewer.layers) == 1 and widget.status.value == "Cancelled."
@@ -169,7 +174,7 @@ def test_a_reopened_dock_takes_over_the_layers(viewer, widget, shown, dock, pres
 def test_the_current_frame_comes_first_and_the_exact_result_stays(
     viewer, widget, press, hold, photo, monkeypatch, qtbot, cancelled
 ):
-    monkeypatch.setattr(session, "QUICK_PIXELS", 1000)
+    monkeypatch.setattr(preview, "QUICK_PIXELS", 1000)
     stack = np.stack([photo] * 3)
     viewer.add_image(stack, name="x")
     viewer.dims.set_point(0, 2)
@@ -210,18 +215,19 @@ def drag(qtbot, canvas, points):
 
 def test_dragging_and_drawing_on_the_plot(viewer, widget, shown, settle, qtbot, photo):
     viewer.window.show()
+    widget._more.setChecked(True)
     widget.preset.value = "paper"
     settle(widget)
     drag(qtbot, widget._plot, [(0, 0.9), (0, 0.7), (0.02, 0.4)])
-    assert widget._recipe().target.l == pytest.approx(0.4, abs=0.03)
+    assert widget._form.read().recipe.target.l == pytest.approx(0.4, abs=0.03)
     widget.log.value = True
     widget._plot.handles["r"].setPos(1, 0.4)
-    assert widget._recipe().target.r == 0.001
+    assert widget._form.read().recipe.target.r == 0.001
     widget.log.value, widget.target.value = False, "Custom"
     settle(widget)
     drag(qtbot, widget._plot, [(0.3, 0), (0.4, 0), (0.5, -0.02), (0.7, -0.02)])
     settle(widget)
-    levels = th.enhance(photo, widget._recipe()).intensity
+    levels = th.enhance(photo, widget._form.read().recipe).intensity
     assert not ((levels > 135) & (levels < 170)).any()
     np.testing.assert_array_equal(np.rint(shown.data.mean(-1)), levels)
     achieved = widget._plot.curves["achieved"].getData()[1]

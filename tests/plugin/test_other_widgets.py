@@ -23,7 +23,7 @@ def test_the_explorer(viewer, dock, press, settle, answer, image, tmp_path):
     enhance = dock("Enhance")
     settle(enhance)
     enhance.preset.value = "paper"
-    for switch in explorer._switches.values():
+    for switch in (explorer[name] for name in ("severity", "onset", "V", "limit")):
         switch.value = True
     explorer._shares_plot.marker.setValue(0.3)
     settle(enhance, explorer)
@@ -57,7 +57,7 @@ def test_the_explorer(viewer, dock, press, settle, answer, image, tmp_path):
     settle(enhance, explorer)
     assert 4.9 < 100 * viewer.layers["=x gamut U"].data.mean() <= 5
 
-    explorer._switches["onset"].value = False
+    explorer.onset.value = False
     settle(explorer)
     assert "=x gamut onset" not in viewer.layers
     viewer.layers.remove("=x")
@@ -79,7 +79,7 @@ def test_compare(viewer, dock, press, answer, image, tmp_path):
     source = viewer.add_image(np.stack([image // 3, image]), name="+x", scale=(1, 2, 2))
     viewer.dims.set_point(0, 1)
     compare.settings.value = "paper"
-    for box in compare._boxes.values():
+    for box in (compare[name] for name in METHODS):
         box.value = True
     for _ in range(2):
         press(compare)
@@ -129,7 +129,7 @@ def test_a_run_can_be_stopped(viewer, dock, settle, qtbot, image, name, how):
     panel = dock(name)
     panel.run.native.click()
     panel.cancel.native.click() if how == "cancel" else viewer.layers.clear()
-    qtbot.waitUntil(lambda: not panel._runner._working, timeout=60_000)
+    qtbot.waitUntil(lambda: not panel._runner.working, timeout=60_000)
     qtbot.wait(20)
     assert len(viewer.layers) == (how == "cancel")
     assert ("Cancelled" if how == "cancel" else "was removed") in panel.status.value

@@ -17,18 +17,18 @@ def test_widget_command_and_library_agree_on_one_recipe(
         source, deep, metadata={"SignificantBits": 12, "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
     )
     answer(source)
-    press(widget, widget._actions.everyday.open)
+    press(widget, widget.open)
     assert viewer.layers["x"].scale.tolist() == [0.5, 0.5]
     widget.target.value = "Reference"
-    widget._form.target.reference.value = viewer.add_image(photo[::-2] * 2, name="reference")
+    widget.reference.value = viewer.add_image(photo[::-2] * 2, name="reference")
     viewer.layers.selection.active = viewer.layers["x"]
     press(widget)
-    press(widget, widget._actions.everyday.save)
+    press(widget, widget.save)
     assert "is the file of an open layer" in widget.status.value
     answer(saved)
-    press(widget, widget._actions.everyday.save)
+    press(widget, widget.save)
     answer(recipe)
-    press(widget, widget._actions.further[0].save_recipe)
+    press(widget, widget.save_recipe)
     assert (
         main(["enhance", str(source), "-o", str(tmp_path / "cli.png"), "--recipe", str(recipe)])
         == 0
@@ -39,7 +39,7 @@ def test_widget_command_and_library_agree_on_one_recipe(
         np.testing.assert_array_equal(file.data, expected)
         assert (file.value_range, file.pixel_size) == ((0, 4095), {"X": 0.5, "Y": 0.5})
     widget.preset.value = "paper"
-    press(widget, widget._actions.further[0].load_recipe)
+    press(widget, widget.load_recipe)
     np.testing.assert_array_equal(viewer.layers["x enhanced"].data, expected)
 
 
@@ -59,7 +59,7 @@ def test_a_misread_layer_is_offered_a_reload(viewer, widget, press, settle, phot
     with layer_source(path=str(path), reader_plugin="napari"):
         viewer.add_image(magic_imread(str(path)))
     settle(widget)
-    text, button = widget._actions.misread
+    text, button = widget._files._offer, widget.reload
     assert button.native.isHidden() == (kind is None)
     if kind:
         assert kind in text.value
@@ -79,22 +79,22 @@ def test_a_slide_is_saved_exactly_from_an_estimate(
         )
         tiff.write(image[::2, ::2], tile=(256, 256), subfiletype=1)
     answer(tmp_path / "x.ome.tif")
-    press(widget, widget._actions.everyday.open)
+    press(widget, widget.open)
     press(widget)
     assert "Estimate" in widget.shares.value
     answer(tmp_path / name)
-    press(widget, widget._actions.everyday.save)
+    press(widget, widget.save)
     file = th.read_image(tmp_path / name)
     np.testing.assert_array_equal(file.data, th.enhance(image).image)
     assert len(file.levels) == 3 and file.pixel_size == {"X": 2, "Y": 2}
-    press(widget, widget._actions.further[2].foreground)
+    press(widget, widget.foreground)
     assert viewer.layers["x foreground"].data_to_world((0, 0)) == (1, 1)
 
 
 def test_a_bad_file_gives_a_sentence(widget, press, answer, tmp_path):
     (tmp_path / "bad.png").write_text("{oops")
     answer(tmp_path / "bad.png")
-    press(widget, widget._actions.everyday.open)
+    press(widget, widget.open)
     assert "Cannot read" in widget.status.value
-    press(widget, widget._actions.further[0].load_recipe)
+    press(widget, widget.load_recipe)
     assert "not valid JSON" in widget.status.value

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._method.channel import make_channel
-from .._method.metrics import ColourChange, histogram_error, level_counts
+from .._method.metrics import ColourChange, count_levels, histogram_error
 from .._pipeline import ace
 from .._pipeline.driver import enhance_source
 from .._pixels.arrays import Array
@@ -98,6 +98,7 @@ METHODS: dict[str, Callable[[_Picture, Progress], _Output]] = {
     "affine": partial(_ours, algorithm="affine"),
     "blend": partial(_ours, algorithm="blend"),
     "Naik-Murthy": partial(_ours, algorithm="naik-murthy"),
+    "subtractive": partial(_ours, algorithm="subtractive"),
     "no strict ordering": partial(_ours, ordering="value"),
     "ACE": _ace,
     "equalise each channel": partial(_equaliser, baselines.equalise_channels),
@@ -135,8 +136,9 @@ def _measured(name: str, picture: _Picture, output: _Output, seconds: float | No
     error = None
     if output.aim is not None:
         channel = make_channel("intensity" if output.counted is None else picture.recipe.channel)
-        values = channel.mean(after)[valid if output.counted is None else output.counted]
-        counts = level_counts(values * (scale.top / scale.span), scale.top)
+        counts = np.zeros(scale.top + 1, np.int64)
+        chosen = valid if output.counted is None else output.counted
+        count_levels(after, chosen, channel, scale.top / scale.span, counts)
         error = 100 * histogram_error(counts, output.aim)
     clipped = 100 * output.clipped / change.pixels
     figures = change.hue_mean, change.hue_p99, change.saturation_after, clipped, error, seconds

@@ -1,10 +1,10 @@
 """Where colours leave the gamut, at which lam, and what that costs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from itertools import tee
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,48 +16,82 @@ from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 
 LAMS = np.arange(1001) / 1000
+#: Takes a painted tile, and returns a value for each pixel.
+Measure = Callable[[Renderer, Tile, Arrays], Array]
 
 
-class GamutMaps(NamedTuple):
-    """Maps of one result. For any lam, U is `v & (onset < lam)` and L is `~v & (onset > lam)`."""
-
-    severity: AnyArray  # the share of its wanted chroma that a pixel gave up
-    onset: AnyArray  # NaN where no lam needs a correction
-    v: AnyArray  # brightened pixels (eq. 30)
-    limit: AnyArray  # the components at the limit, in U and L: 1 for R, 2 for G, 4 for B, added up
-
-
-_DTYPES = np.float32, np.float64, np.bool_, np.uint8
-
-
-def _maps(renderer: Renderer, tile: Tile, out: Arrays) -> GamutMaps:
-    colouring = renderer.colouring
+def _onset(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
     rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
-    severity, onset = colouring.measures(rgb, targets)
-    v = replace(colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
-    if changed is not None:
-        severity[~changed], onset[~changed], v[~changed] = 0, np.nan, False
-    corrected = out.upper | out.lower
-    unrounded = (values[corrected].astype(np.float64) for values in (rgb, targets))
-    new = colouring.painted(*unrounded)[0] / colouring.top
-    reached = np.where(out.upper[corrected][:, None], new > 1 - 1e-12, new < 1e-12)
-    limit = np.zeros(tile.shape, np.uint8)
-    limit[corrected] = reached @ np.array([1, 2, 4], np.uint8)
-    return GamutMaps(severity, onset, v, limit)
+    onset = renderer.colouring.measures(rgb, targets)[1]
+    return onset if changed is None else np.where(changed, onset, np.nan)
 
 
-def _fill_maps(renderer: Renderer, pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
-    tiles, outputs = tee(pairs)
-    rendered = renderer.rendered(tile for tile, _ in tiles)
-    for (tile, out), (_, arrays) in zip(rendered, outputs, strict=True):
-        for array, values in zip(arrays, _maps(renderer, tile, out), strict=True):
-            array[...] = values
+def _brightened(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
+    v = replace(renderer.colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
+    return v if changed is None else v & changed
 
 
-def gamut_maps(made: Enhancement, progress: Progress) -> GamutMaps:
-    """Return the maps of a result; they are lazy if it is."""
-    fill, outputs = partial(_fill_maps, made.renderer), [Output(dtype) for dtype in _DTYPES]
-    return GamutMaps(*made.source.map(fill, outputs, progress, made.renderer.halo))
+def limit(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    """Return the components at the limit, in U and L: 1 for R, 2 for G and 4 for B, added up."""
+    corrected, colouring = out.upper | out.lower, renderer.colouring
+    components = np.zeros(tile.shape, np.uint8)
+    if corrected.any():
+        rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+        unrounded = (values[corrected].astype(np.float64) for values in (rgb, targets))
+        new = colouring.painted(*unrounded)[0] / colouring.top
+        reached = np.where(out.upper[corrected][:, None], new > 1 - 1e-12, new < 1e-12)
+        components[corrected] = reached @ np.array([1, 2, 4], np.uint8)
+    return components
+
+
+def _correction(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    reader = renderer.reader
+    after, before = (
+        read(tile)[0].sum(axis=-1, dtype=float) for read in (reader.colours, reader.uncorrected)
+    )
+    gains = np.divide(after, before, out=np.ones(tile.shape), where=(before > 0) & (after > 0))
+    return np.asarray(np.log2(gains))
+
+
+#: The maps of a result, with their types. For any lam, U is `V & (onset < lam)` and L is
+#: `~V & (onset > lam)`; onset is NaN where no lam needs a correction. "correction" is the gain of
+#: `light` and `white`, in stops.
+MAPS: dict[str, tuple[Measure, Any]] = {
+    "severity": (Renderer.severity, np.float32),
+    "onset": (_onset, np.float64),
+    "V": (_brightened, np.bool_),
+    "limit": (limit, np.uint8),
+    "correction": (_correction, np.float32),
+}
+
+
+def _fill(
+    measure: Measure, renderer: Renderer, outputs_of: Any, pairs: Iterable[tuple[Tile, list[Array]]]
+) -> None:
+    tiles, places = tee(pairs)
+    for (tile, out), (_, (place,)) in zip(outputs_of(t for t, _ in tiles), places, strict=True):
+        place[...] = measure(renderer, tile, out)
+
+
+def pixel_map(made: Enhancement, measure: Measure, dtype: Any, progress: Progress) -> AnyArray:
+    """Return a value for each pixel of a result; lazily if the result is lazy."""
+    fill = partial(_fill, measure, made.renderer, made.outputs_of())
+    return made.source.map(fill, [Output(dtype)], progress, made.renderer.halo)[0]
+
+
+def count_onsets(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    """Return how many counted pixels enter U and leave L at each lam, then V and all of them."""
+    onset, v = _onset(renderer, tile, out), _brightened(renderer, tile, out)
+    some, counts = out.mask & ~np.isnan(onset), np.zeros((3, len(LAMS) + 1), np.int64)
+    counts[0] = np.bincount(
+        np.searchsorted(LAMS, onset[some & v], "right"), minlength=len(LAMS) + 1
+    )
+    counts[1] = np.bincount(
+        np.searchsorted(LAMS, onset[some & ~v], "left"), minlength=len(LAMS) + 1
+    )
+    counts[2, :2] = np.count_nonzero(v & out.mask), np.count_nonzero(out.mask)
+    return counts
 
 
 @dataclass(frozen=True)
@@ -67,6 +101,13 @@ class Shares:
     upper: Array
     lower: Array
     v: float
+
+    @classmethod
+    def of(cls, counts: Array) -> "Shares":
+        """Return the shares for a sum of what `count_onsets` gave."""
+        enter, leave, (v, counted, *_) = counts
+        upper, lower, counted = np.cumsum(enter), leave.sum() - np.cumsum(leave), max(counted, 1)
+        return cls(100 * upper[:-1] / counted, 100 * lower[:-1] / counted, float(100 * v / counted))
 
     def table_row(self) -> dict[str, float]:
         """Return this image's row of the paper's Table I."""
@@ -81,38 +122,3 @@ class Shares:
         """Return the largest lam that keeps U within `budget` percent, or None if none does."""
         within = np.flatnonzero(self.upper <= budget)
         return float(LAMS[within[-1]]) if within.size else None
-
-
-def _count(pieces: Iterable[tuple[GamutMaps, Array]]) -> Array:
-    """Return how many pixels enter U and leave L at each lam, then V and the counted pixels."""
-    counts = np.zeros((3, len(LAMS) + 1), np.int64)
-    for maps, counted in pieces:
-        some = counted & ~np.isnan(maps.onset)
-        enter = np.searchsorted(LAMS, maps.onset[some & maps.v], side="right")
-        leave = np.searchsorted(LAMS, maps.onset[some & ~maps.v], side="left")
-        counts[0] += np.bincount(enter, minlength=len(LAMS) + 1)
-        counts[1] += np.bincount(leave, minlength=len(LAMS) + 1)
-        counts[2, :2] += np.count_nonzero(maps.v & counted), np.count_nonzero(counted)
-    return counts
-
-
-def _count_anew(renderer: Renderer, tiles: Iterable[Tile]) -> Array:
-    return _count((_maps(renderer, tile, out), out.mask) for tile, out in renderer.rendered(tiles))
-
-
-def _count_known(maps: GamutMaps, counted: Array, tiles: Iterable[Tile]) -> Array:
-    return _count((GamutMaps(*(m[t.index] for m in maps)), counted[t.index]) for t in tiles)
-
-
-def gamut_shares(made: Enhancement, progress: Progress, maps: GamutMaps | None = None) -> Shares:
-    """Count the shares of a result. Given its `maps`, one in memory need not compute them again."""
-    source, renderer = made.source, made.renderer
-    if maps is not None and source.in_memory:
-        work = partial(_count_known, maps, made.arrays.mask)
-    else:
-        work = partial(_count_anew, renderer)
-    parts = source.scan(work, source.planes, progress, renderer.halo)
-    enter, leave, (v, counted, *_) = reduce(np.add, parts)
-    counted = max(counted, 1)
-    upper, lower = np.cumsum(enter)[:-1], leave.sum() - np.cumsum(leave)[:-1]
-    return Shares(100 * upper / counted, 100 * lower / counted, float(100 * v / counted))

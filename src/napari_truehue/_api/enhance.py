@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._pipeline import driver
 from .._pixels.arrays import AnyArray
 from .._pixels.axes import ChannelAxis
-from .._pixels.opening import open_source
+from .._pixels.opening import as_mask, open_source
 from .._pixels.work import Progress, ProgressCallback
 from .._recipe.recipe import Recipe, make_recipe
 from .result import Result, result_of
@@ -16,6 +18,7 @@ def enhance(
     recipe: Recipe | str = "auto",
     *,
     mask: AnyArray | None = None,
+    protect: AnyArray | None = None,
     channel_axis: ChannelAxis = "auto",
     progress: ProgressCallback | None = None,
     **fields: Any,
@@ -28,10 +31,14 @@ def enhance(
         Grey, RGB or RGBA; one picture or a stack; integers or floats. It is never changed.
         A dask or zarr array is read in a few passes, and gives a lazy result.
     recipe : Recipe or str
-        The settings, or a preset: "auto", "paper", "histology", "fundus" or "compressed".
+        The settings, or a preset: "auto", "paper", "histology", "fundus", "compressed",
+        "retina", "endoscopy", "brightfield", "fluorescence" or "low-light".
     mask : array, optional
         Non-zero on the pixels to count, in place of background detection. It has the image's
         shape without the colour axis, or the shape of one frame.
+    protect : array or True, optional
+        Non-zero on a region that is to stay out of U and L, shaped like `mask`; True for the whole
+        image. The target is moved only as far as that needs, and is then met exactly.
     channel_axis : int, "auto" or None
         The axis that holds the colours; None for grey data.
     progress : callable, optional
@@ -55,5 +62,8 @@ def enhance(
     recipe, bar = make_recipe(recipe, fields), Progress(progress)
     source = open_source(image, channel_axis, mask)
     scale = driver.scale_or_warn(source, recipe.value_range, bar.part(0, 0.05))
-    made = driver.enhance_source(source, recipe, bar.part(0.05, 1), scale=scale)
+    region = (
+        np.broadcast_to(True, source.shape[-2:]) if protect is True else as_mask(protect, "protect")
+    )
+    made = driver.enhance_source(source, recipe, bar.part(0.05, 1), scale=scale, protect=region)
     return result_of(made, masked=mask is not None)

@@ -1,16 +1,22 @@
 """What an enhancement returns."""
 
+import os
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
+from .._analysis.gamut import MAPS, pixel_map
+from .._files.image_file import ImageFile
 from .._method import checks
-from .._method.tone import ToneCurve
+from .._method.tone import ToneCurve, digest
 from .._pipeline import driver
 from .._pipeline.driver import Enhancement
 from .._pipeline.report import Report, measure
-from .._pixels.arrays import AnyArray, as_array
+from .._pixels.arrays import AnyArray, Array, as_array
 from .._pixels.axes import ChannelAxis, laid_out_alike
-from .._pixels.opening import open_source
+from .._pixels.opening import as_mask, open_source
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress, ProgressCallback
 from .._recipe.recipe import Recipe
@@ -36,6 +42,8 @@ class Adjustment:
         progress: ProgressCallback | None = None,
     ) -> "Result":
         """Give another image the same adjustment: equal colours come out equal.
+
+        Any correction of the light is fitted to the other image, and then the same curve follows.
 
         Parameters
         ----------
@@ -71,7 +79,8 @@ class Adjustment:
         made = driver.enhance_source(
             source, recipe, bar.part(0.1, 1), scale=scale, curves=self._tones
         )
-        return result_of(made._replace(recipe=self._recipe), self._masked)
+        result = result_of(made._replace(recipe=self._recipe), self._masked)
+        return replace(result, _origin={"shared_curve": digest(self._tones)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,15 +111,82 @@ class Result:
     curve: Adjustment = field(repr=False)
     recipe: Recipe
     _made: Enhancement = field(repr=False)
+    #: What its record holds beyond the recipe.
+    _origin: dict[str, Any] = field(repr=False, default_factory=dict)
 
     @cached_property
     def report(self) -> Report:
         """Table I's shares and quality figures, computed from the input when first read."""
         return measure(self._made, SILENT)
 
+    @cached_property
+    def severity(self) -> AnyArray:
+        """For each pixel, the share of its wanted chroma that it gave up: 0 outside U and L."""
+        return pixel_map(self._made, *MAPS["severity"], SILENT)
+
+    def regions(self, labels: AnyArray) -> dict[str, Array]:
+        """Measure each labelled region of this result, which stays as it is.
+
+        Parameters
+        ----------
+        labels : array of int
+            The image's shape without the colour axis, or that of one frame. 0 is no region.
+
+        Returns
+        -------
+        dict of arrays
+            A row for each label, ascending: `label`, `pixels`, `upper_percent`, `lower_percent`,
+            `severity_mean`, `severity_p95`, `saturation_before`, `saturation_after`,
+            `red_limit_percent` and the same for green and blue, and `centroid-0` onwards.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_truehue as th
+        >>> image = np.array([[[9, 9, 9], [40, 2, 2]]], np.uint8)
+        >>> result = th.enhance(image, "paper", target=th.Custom([0, 1]))
+        >>> result.regions([[1, 2]])["upper_percent"].tolist()
+        [0.0, 100.0]
+        """
+        from .._analysis.regions import region_table  # loads SciPy
+
+        return region_table(self._made, as_mask(labels, "labels"), SILENT)
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        masks: bool = False,
+        like: ImageFile | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the image with its record, as the command does: whole, or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix chooses the format. One that would lose depth, frames or alpha is refused.
+        masks : bool
+            Also write U and L, as NAME_U and NAME_L.
+        like : ImageFile, optional
+            What `read_image` returned, for the pixel size, axes, channels and colour profile.
+            That file itself is never replaced.
+        overwrite : bool
+            Replace an earlier image of this name.
+        """
+        from .._files.results import NO_FILE, save_result  # loads the codecs
+
+        if like is not None and not isinstance(like, ImageFile):
+            raise TypeError(f"like is a {type(like).__name__}; give what read_image returned.")
+        options = {"masks": masks, "overwrite": overwrite, **self._origin}
+        for note in save_result(Path(path), self._made, like or NO_FILE, SILENT, **options):
+            warnings.warn(note, stacklevel=2)
+
 
 def result_of(made: Enhancement, masked: bool) -> Result:
     """Return the public face of an enhancement. `masked` says that a mask chose its curve."""
+    for note in made.notes:
+        warnings.warn(note, stacklevel=3)
     tones = tuple(rule.tone for rule in made.renderer.rules)
     layout = made.source.array.shape, made.source.axis
     curve = Adjustment(tones, made.scale, made.recipe, layout, masked)

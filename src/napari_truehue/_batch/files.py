@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._files.atomic import check_replaceable
+from .._files.guard import Guard
 from .._files.image_file import ImageFile
 from .._files.pyramid import BLOCK
 from .._files.read import open_image
-from .._files.results import result_files
+from .._files.results import in_depth_of, result_files
 from .._files.write import check_fits, losses, mask_paths, write_images
-from .._method.tone import ToneCurve
+from .._method.tone import ToneCurve, digest
 from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.opening import open_source
@@ -25,9 +26,9 @@ from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
-from .._recipe.record import make_record
-from .guard import Guard
+from .._recipe.record import make_record, recipe_in
 from .inputs import contents
+from .merging import FileMerger
 from .naming import Job
 from .settings import Settings
 
@@ -41,13 +42,20 @@ class FileWork:
     def __init__(self, settings: Settings, guard: Guard, say: Callable[[str], None]) -> None:
         self._settings, self._guard, self._say = settings, guard, say
         self._pool = SharedCurve(settings.recipe)
+        self._merger = FileMerger(settings) if settings.merge else None
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
 
-    def _open(self, path: Path) -> tuple[ImageFile, Recipe]:
-        file, recipe = open_image(path, self._settings.max_pixels), self._settings.recipe
-        if file._calibrated and self._measured:
+    def _read(self, job: Job) -> ImageFile:
+        return open_image(job.source, self._settings.max_pixels)
+
+    def _open(self, job: Job, progress: Progress) -> tuple[ImageFile, Recipe, dict[str, Any]]:
+        """Return the image to enhance, its recipe, and what its record says of any merge."""
+        file, recipe, origin = self._read(job), self._settings.recipe, {}
+        if self._merger:
+            file, origin["merge"] = self._merger.merge(file, progress)
+        elif file._calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
-        return file, replace(recipe, value_range=recipe.value_range or file._narrow_range)
+        return file, replace(recipe, value_range=recipe.value_range or file._narrow_range), origin
 
     @staticmethod
     def _source(file: ImageFile, recipe: Recipe, progress: Progress) -> tuple[Source, Scale]:
@@ -55,15 +63,23 @@ class FileWork:
         return source, settle_scale(source, recipe.value_range, progress)
 
     def survey(self, job: Job, progress: Progress) -> None:
-        """Note the range of a file in real units: equal values must come out equal in all."""
-        if (kind := contents(job.source)) and kind.name == "dicom":
-            file = open_image(job.source, self._settings.max_pixels)
+        """Note a file's limits, or its range in real units, so that all can be given the same."""
+        if self._merger:
+            self._merger.widen_limits(self._read(job))
+        elif (kind := contents(job.source)) and kind.name == "dicom":
+            file = self._read(job)
             if file._calibrated:
                 self._measured += file.value_range or open_source(file.data, None).extent(progress)
 
+    def find_peak(self, job: Job, progress: Progress) -> None:
+        """Note how bright a merged file gets under the shared limits."""
+        if self._merger:
+            self._merger.raise_peak(self._read(job), progress)
+
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
-        source, scale = self._source(*self._open(job.source), progress.part(0, 0.2))
+        file, recipe, _ = self._open(job, progress.part(0, 0.1))
+        source, scale = self._source(file, recipe, progress.part(0.1, 0.2))
         if scale.from_values:
             raise ValueError(
                 f"Its range ({scale.low:g}, {scale.high:g}) comes from its own values, so a shared "
@@ -81,12 +97,15 @@ class FileWork:
         for path in job.outputs:
             self._guard.check(path)
             check_replaceable(path)
-        file, recipe = self._open(job.source)
-        check_fits(job.image, file)
-        origin = {"source": _digest(job)}
+            if self._guard.is_among_inputs(path) and not _has_record(path):
+                raise ValueError(
+                    f"{path} is an original in an input folder; choose another output."
+                )
+        file, recipe, origin = self._open(job, progress.part(0, 0))
+        check_fits(job.image, in_depth_of(job.image, replace(file, record=origin)))
+        origin["source"] = _digest(job)
         if self._tone:
-            points = self._tone.inputs.tobytes() + self._tone.outputs.tobytes()
-            origin["shared_curve"] = hashlib.sha256(points).hexdigest()[:16]
+            origin["shared_curve"] = digest([self._tone])
         images, record = [job.image, *job.masks], make_record(recipe) | origin
         done = {} if settings.overwrite else _finished(images, record, settings.max_pixels)
         if len(done) == len(images):
@@ -96,7 +115,11 @@ class FileWork:
         notes = [*file._notes, *filter(None, [scale.note]), *losses(job.image, file)]
         curves = [self._tone] if self._tone else []
         made = enhance_source(source, recipe, progress.part(0.05, 0.45), scale=scale, curves=curves)
-        files = result_files(made, file, progress.part(0.45, 0.55), **origin)
+        image, *masks = result_files(made, file, progress.part(0.45, 0.55), **origin)
+        files = in_depth_of(job.image, image), *masks
+        notes += made.notes
+        if "C" in file.axes or file._channels[1:]:
+            notes.append("It has several channels; --merge enhances them as one colour picture.")
         job.image.parent.mkdir(parents=True, exist_ok=True)
         write_images(
             {path: each for path, each in zip(images, files, strict=False) if path not in done},
@@ -110,7 +133,7 @@ class FileWork:
         for text in notes:
             self._say(f"{job.source}: {text}")
         message = " ".join((*notes, *file._remarks))
-        return {"status": "written", "message": message, **(files[0].record or {})["report"]}
+        return {"status": "written", "message": message, **(image.record or {})["report"]}
 
 
 def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:
@@ -125,20 +148,28 @@ def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:
 
 def _digest(job: Job) -> str:
     """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
-    digest, path = hashlib.sha256(), job.source
+    hashed, path = hashlib.sha256(), job.source
     if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
         with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
+            hashed = hashlib.file_digest(file, "sha256")
     else:
-        digest.update(_sizes_and_dates(path))
+        hashed.update(_sizes_and_dates(path))
     for part in job.parts:
-        digest.update(b"" if part == path.resolve() else _sizes_and_dates(part))
-    return digest.hexdigest()[:16]
+        hashed.update(b"" if part == path.resolve() else _sizes_and_dates(part))
+    return hashed.hexdigest()[:16]
 
 
 def _sizes_and_dates(path: Path) -> bytes:
     files = map(Path.stat, sorted(filter(Path.is_file, [path, *path.rglob("*")])))
     return "".join(f"{status.st_size} {status.st_mtime_ns};" for status in files).encode()
+
+
+def _has_record(path: Path) -> bool:
+    """Tell whether a path is free, or holds a file that TrueHue wrote."""
+    try:
+        return open_image(path).record is not None
+    except (OSError, ValueError):
+        return not path.exists() or path.suffix == ".json"
 
 
 def _finished(
@@ -151,7 +182,9 @@ def _finished(
             found = open_image(path, max_pixels).record or {}
         except (OSError, ValueError):
             found = {}
-        if any(found.get(key) != record.get(key) for key in ("recipe", "source", "shared_curve")):
+        # Recipes are compared as such, since an earlier release stored them in its own format.
+        same = all(found.get(key) == record.get(key) for key in ("source", "shared_curve", "merge"))
+        if not same or recipe_in(found) != recipe_in(record):
             raise ValueError(
                 f"{path} exists, but not from this input with these settings; "
                 "pass --overwrite to replace it."

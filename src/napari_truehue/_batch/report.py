@@ -1,7 +1,7 @@
 """The table with a row for each file, which several runs may share."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +9,20 @@ from .._files.atomic import locked
 from .._files.table import cell, read_table, write_table
 from .._pipeline.report import Report
 
-COLUMNS = ["input", "output", "status", "message", *(f.name for f in fields(Report)), "sampled"]
+_FIGURES = [item.name for item in fields(Report) if item.default is MISSING]
+COLUMNS = ["input", "output", "status", "message", *_FIGURES, "sampled", "white_balanced"]
 #: Another run holds the table only while it rewrites it.
 _WAIT_SECONDS = 60
 
 
 def earlier_rows(path: Path, overwrite: bool) -> list[dict[str, str]]:
     """Return the rows that are there; some other table is an error unless it may be replaced."""
-    rows = read_table(path) if path.exists() else []
-    if all(set(COLUMNS[:3]) <= set(row) for row in rows):
-        return rows
+    if not path.exists() or not path.stat().st_size:
+        return []
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        header = file.readline(1 << 16).strip().split(",")
+    if set(COLUMNS[:3]) <= set(header):
+        return read_table(path)
     if overwrite:
         return []
     raise ValueError(f"{path} is some other table; choose another --report, or pass --overwrite.")
@@ -36,4 +40,5 @@ def add_rows(path: Path, new: Sequence[dict[str, Any]], overwrite: bool) -> None
             if row["output"] not in replaced
             and not (row["status"] == "failed" and row["input"] in tried)
         ]
-        write_table(path, COLUMNS, new, kept, lock=False)
+        added = [name for name in (kept[0] if kept else ()) if name and name not in COLUMNS]
+        write_table(path, COLUMNS + added, new, kept, lock=False)

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from .._files.formats import split_name, unsupported_advice
+from .._files.guard import Guard
 from .._files.sniff import is_zarr
 from .._files.write import written_format
 from .._pixels.work import Progress
 from .files import FileWork
-from .guard import Guard
 from .inputs import find_inputs
 from .naming import Job, folder_jobs, make_job
 from .report import add_rows, earlier_rows
@@ -30,11 +30,17 @@ def cause(error: BaseException) -> str:
 class Batch:
     """Finds the inputs and checks the outputs; nothing is written until `run`.
 
-    `say` gets each thing that the user should know, as it happens.
+    `say` gets each thing that the user should know, as it happens. `finished` is called
+    after each new row.
     """
 
-    def __init__(self, settings: Settings, say: Callable[[str], None]) -> None:
-        self._settings, self._say = settings, say
+    def __init__(
+        self,
+        settings: Settings,
+        say: Callable[[str], None],
+        finished: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._settings, self._say, self._finished = settings, say, finished
         found = find_inputs(settings.inputs, settings.recursive, settings.output)
         #: A row of the report for each input that is finished, or has failed.
         self.rows: list[Row] = []
@@ -48,7 +54,8 @@ class Batch:
                 say("none of the inputs is an image")
             return
         read = [part for each in found.images for part in (each.path, *each.parts)]
-        self._guard = Guard([*read, *settings.also_read])
+        folders = [Path(each).expanduser() for each in settings.inputs if settings.recursive]
+        self._guard = Guard([*read, *settings.also_read], folders)
         if _names_a_file(settings, len(found.images)):
             self.jobs = [make_job(found.images[0], settings.output, settings.masks)]
         else:
@@ -71,6 +78,13 @@ class Batch:
         """Whether any input was not found, or could not be enhanced."""
         return self._incomplete or any(row["status"] == "failed" for row in self.rows)
 
+    @property
+    def summary(self) -> str:
+        """How many files were written, skipped and failed, and where the report is."""
+        statuses = [row["status"] for row in self.rows]
+        counts = ", ".join(f"{statuses.count(s)} {s}" for s in ("written", "skipped", "failed"))
+        return counts + (f"; the report is {self.report}" if self.report else "")
+
     def run(self, progress: Progress) -> None:
         """Do the jobs. However that ends, the report gets a row for each one that was finished."""
         if not self.jobs:
@@ -78,7 +92,8 @@ class Batch:
         work, jobs = FileWork(self._settings, self._guard, self._say), self.jobs
         try:
             if self._settings.shared_curve:
-                jobs = self._each(jobs, work.survey, progress.part(0, 0.02))
+                jobs = self._each(jobs, work.survey, progress.part(0, 0.01))
+                jobs = self._each(jobs, work.find_peak, progress.part(0.01, 0.02))
                 jobs = self._each(jobs, work.pool, progress.part(0.02, 0.3))
                 progress = progress.part(0.3, 1)
             self._each(jobs, work.process, progress)
@@ -100,6 +115,7 @@ class Batch:
                 row = {"status": "failed", "message": message}
             if row:
                 self.rows.append({"input": str(job.source), "output": str(job.image)} | row)
+                self._finished()
             else:
                 unfinished.append(job)
             progress(1)

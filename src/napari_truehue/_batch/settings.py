@@ -17,6 +17,9 @@ class Settings:
     recipe: Recipe
     masks: bool = False
     shared_curve: bool = False
+    merge: bool = False
+    colours: tuple[str, ...] | None = None
+    limits: tuple[tuple[float, float], ...] | None = None
     format: str | None = None
     compress: bool = True
     overwrite: bool = False

@@ -1,7 +1,6 @@
 """The command's flags. Nothing slow is imported here, so that --help answers at once."""
 
 import argparse
-import ast
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,8 @@ from .._files.formats import WRITTEN, titles
 from .._files.image_file import MAX_LAZY_PIXELS, MAX_PIXELS
 from .._method import checks
 from .._method.channel import CHANNELS
-from .._method.targets import Target
-from .._recipe.recipe import CHOICES, FIELDS, PRESETS, Recipe, make_recipe
-from .._recipe.recipe_format import LARGEST_TEXT, TARGETS
+from .._method.merge import check_colour
+from .._recipe.recipe import CHOICES, PRESETS
 from .._version import __version__
 
 _EXAMPLES = """examples:
@@ -21,6 +19,8 @@ _EXAMPLES = """examples:
   truehue enhance "scans/*.tif" -o enhanced/ --recipe tuned.json
   truehue enhance control.tif treated.tif -o figure/ --shared-curve
   truehue enhance tiles/ -o matched/ --reference good.png --algorithm affine --lam 0.6
+  truehue enhance smears/ -o clean/ --preset brightfield --light blank.tif
+  truehue enhance cells/ -o merged/ --merge --shared-curve
   truehue enhance slide.svs -o slide.ome.zarr --target "gaussian(0.01, 0.6)"
 """
 _CHOICE_HELP = {
@@ -55,18 +55,22 @@ def make_parser() -> argparse.ArgumentParser:
         help="a folder, or a file for a single input",
     )
     _add_recipe_flags(command.add_argument_group("settings (flags override the preset or recipe)"))
+    _add_merge_flags(command.add_argument_group("fluorescence channels"))
     _add_file_flags(command.add_argument_group("files"))
     return parser
 
 
 def _add_recipe_flags(group: Any) -> None:
     start = group.add_mutually_exclusive_group()
-    start.add_argument("--preset", choices=PRESETS, default="auto", help="default: auto")
+    start.add_argument(
+        "--preset", choices=PRESETS, help="default: auto, or fluorescence with --merge"
+    )
     start.add_argument("--recipe", type=Path, metavar="FILE", help="as saved by the widget")
     target = group.add_mutually_exclusive_group()
     target.add_argument(
         "--target",
-        help="auto, uniform, or with parameters: auto(0.7, 3), concave(l, r), gaussian(l, r), "
+        help="auto, uniform, or with parameters: auto(0.7, 3, exposure=-0.5), "
+        "concave(l, r), gaussian(l, r), "
         "mixed(mu, black=0.1, white=0.6), custom([1, 3, 2])",
     )
     target.add_argument("--reference", type=Path, metavar="IMAGE", help="match its brightness")
@@ -84,10 +88,46 @@ def _add_recipe_flags(group: Any) -> None:
         help="black and white; default: the bit depth that each file states",
     )
     group.add_argument(
+        "--light",
+        help="none, glass, local, local(even=0.9, detail=2, size=0.15), or a blank's file",
+    )
+    group.add_argument(
+        "--white", help="none, glass, or R,G,B to make neutral; the only setting that changes hue"
+    )
+    group.add_argument(
         "--shared-curve",
         action="store_true",
         help="give all inputs one tone curve, from all of them",
     )
+
+
+def _add_merge_flags(group: Any) -> None:
+    group.add_argument("--merge", action="store_true", help="enhance the channels as one picture")
+    group.add_argument(
+        "--colours", type=_colours, metavar="A,B,...",
+        help="names or #RRGGBB, one for each channel; default: the file's",
+    )  # fmt: skip
+    group.add_argument(
+        "--limits", type=_limits, metavar="LOW:HIGH,...",
+        help="for each channel; default: from its values, and with --shared-curve from all inputs",
+    )  # fmt: skip
+
+
+def _colours(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(","))
+    try:
+        for name in names:
+            check_colour(name)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return names
+
+
+def _limits(text: str) -> tuple[Any, ...]:
+    try:
+        return tuple(checks.value_range([*map(float, pair.split(":"))]) for pair in text.split(","))
+    except (TypeError, ValueError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not as in 100:4000,120:900") from None
 
 
 def _add_file_flags(group: Any) -> None:
@@ -118,51 +158,3 @@ def _count(text: str) -> int:
         return int(checks.number("N", float(text.replace(",", "")), 1))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least 1") from None
-
-
-def recipe_from(options: argparse.Namespace) -> Recipe:
-    """Return the recipe that the flags describe, but for a reference."""
-    recipe = options.preset
-    if options.recipe:
-        try:
-            with options.recipe.open("rb") as file:
-                recipe = Recipe.from_json(file.read(LARGEST_TEXT + 1))
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{options.recipe}: {error}") from None
-    given = {name: getattr(options, name) for name in FIELDS if getattr(options, name) is not None}
-    if "target" in given:
-        given["target"] = parse_target(given["target"])
-    if "," in given.get("channel", ""):
-        given["channel"] = given["channel"].split(",")
-    return make_recipe(recipe, given)
-
-
-def parse_target(text: str) -> Target:
-    """Read a target written as in Python, in any case: a name, or a name with literal arguments."""
-    try:
-        node = ast.parse(text.strip().lower(), mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError):  # the last two if it is nested deeply
-        node = None
-    if not isinstance(node, ast.Name | ast.Call):
-        raise ValueError(f'--target is {text!r}; write it as in "gaussian(0.8, 0.2)" or "uniform".')
-    target: Target = _evaluate(node)
-    return target
-
-
-def _evaluate(node: ast.expr) -> Any:
-    if isinstance(node, ast.Name):
-        node = ast.Call(node, [], [])
-    if not isinstance(node, ast.Call):
-        try:
-            return ast.literal_eval(node)
-        except ValueError:
-            raise ValueError(f"--target holds {ast.unparse(node)!r}; give plain numbers.") from None
-    name = checks.choice(
-        "--target", ast.unparse(node.func), [n for n in TARGETS if n != "reference"]
-    )
-    arguments = [_evaluate(argument) for argument in node.args]
-    keywords = {str(keyword.arg): _evaluate(keyword.value) for keyword in node.keywords}
-    try:
-        return TARGETS[name](*arguments, **keywords)
-    except TypeError as error:
-        raise ValueError(f"--target {name}: {str(error).rpartition('__init__() ')[2]}") from None

@@ -5,7 +5,8 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from .arguments import make_parser, recipe_from
+from .arguments import make_parser
+from .recipe_flags import recipe_from
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -13,9 +13,11 @@ from .._batch.run import Batch
 from .._batch.settings import Settings
 from .._files.read import open_image
 from .._method.targets import StoredReference
+from .._pipeline.blank import Blank
 from .._pipeline.reference import Reference
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
+from .recipe_flags import blank_file
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
 
@@ -38,6 +40,9 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
             stack.enter_context(_client(options.scheduler))
         if options.reference:
             recipe = replace(recipe, target=_reference(options, recipe))
+        if path := blank_file(options):
+            blank = open_image(path, options.max_pixels)
+            recipe = replace(recipe, light=Blank(blank.data, channel_axis=blank.channel_axis))
         batch = Batch(_settings(recipe, options), say)
         if not batch.jobs:
             return 1
@@ -53,9 +58,7 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         )
         batch.run(Progress(lambda done, total: bar.update(files * done / total - bar.n)))
     if not options.quiet:
-        statuses = [row["status"] for row in batch.rows]
-        counts = ", ".join(f"{statuses.count(s)} {s}" for s in ("written", "skipped", "failed"))
-        _print(counts + (f"; the report is {batch.report}" if batch.report else ""), sys.stdout)
+        _print(batch.summary, sys.stdout)
     return int(batch.failed)
 
 
@@ -66,13 +69,16 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         recipe=recipe,
         masks=options.masks,
         shared_curve=options.shared_curve,
+        merge=options.merge,
+        colours=options.colours,
+        limits=options.limits,
         format=options.format,
         compress=not options.no_compression,
         overwrite=options.overwrite,
         recursive=options.recursive,
         report=options.report,
         max_pixels=options.max_pixels,
-        also_read=tuple(filter(None, (options.reference, options.recipe))),
+        also_read=tuple(filter(None, (options.reference, options.recipe, blank_file(options)))),
     )
 
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._method.merge import COLOURS, USUAL
+
 Colour = tuple[int, int, int]
 PRIMARIES: tuple[Colour, ...] = (255, 0, 0), (0, 255, 0), (0, 0, 255)
 _PRIMARY_NAMES = {"r": 0, "red": 0, "g": 1, "green": 1, "b": 2, "blue": 2}
@@ -60,3 +62,11 @@ def from_ome(number: str | None) -> Colour | None:
 def to_ome(colour: Colour) -> int:
     """Undo `from_ome`."""
     return int.from_bytes(bytes([*colour, 255]), "big", signed=True)
+
+
+def display_colours(channels: Sequence[FileChannel]) -> list[tuple[float, float, float]]:
+    """Return each channel's colour from 0 to 1. Where a file tells none apart, the usual ones."""
+    if len(channels) > 1 and len({each.colour for each in channels} - {None}) < 2:
+        return [COLOURS[USUAL[number % len(USUAL)]] for number in range(len(channels))]
+    colours = (each.colour or (255, 255, 255) for each in channels)
+    return [(red / 255, green / 255, blue / 255) for red, green, blue in colours]

@@ -148,7 +148,9 @@ def _spacing(dataset: Any, frames: int) -> dict[str, float]:
         steps = {
             (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
             for region in dataset.get("SequenceOfUltrasoundRegions") or []
-            if region.get("PhysicalUnitsXDirection")
+            # A region that reaches beyond the picture shows that the picture was resized.
+            if region.get("RegionLocationMaxX1", 0) <= dataset.Columns
+            and region.get("PhysicalUnitsXDirection")
             == _CENTIMETRES
             == region.get("PhysicalUnitsYDirection")
         }

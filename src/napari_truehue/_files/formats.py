@@ -105,7 +105,7 @@ class UnsupportedError(ValueError):
 
 def unsupported_advice(name: str) -> str | None:
     """Return what to do with an image or video whose suffix is not one of ours."""
-    suffix = Path(name).suffix[1:].lower()
+    suffix = Path(name.lower().removesuffix(".gz")).suffix[1:]
     return next((text for names, text in _UNSUPPORTED.items() if suffix in names.split()), None)
 
 

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._pixels.arrays import AnyArray
-from .channels import FileChannel, rgb_order
+from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
@@ -51,10 +52,12 @@ class ImageFile:
     _channels: tuple[FileChannel, ...] = field(default=(), repr=False)
     #: Seconds from one frame to the next.
     _interval: float | None = field(default=None, repr=False)
-    #: Micrometres from the origin to the first pixel, by axis.
+    #: From the origin to the first pixel, by axis: in micrometres or seconds, or else in steps.
     _origin: dict[str, float] = field(default_factory=dict, repr=False)
     #: The chunks by which a PNG describes its colours, by name.
     _png_colour: dict[bytes, bytes] = field(default_factory=dict, repr=False)
+    #: Where it was read from.
+    _path: Path | None = field(default=None, repr=False)
     #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
     _calibrated: bool = field(default=False, repr=False)
 
@@ -106,3 +109,16 @@ def as_channels(image: ImageFile) -> ImageFile:
     planes = [places.index(number) for number in range(3)]
     levels = tuple(np.moveaxis(level[..., planes], -1, -3) for level in image.levels)
     return replace(image, levels=levels, axes=image.axes.removesuffix("YXS") + "CYX")
+
+
+def channel_planes(image: ImageFile) -> tuple[list[list[AnyArray]], tuple[FileChannel, ...]]:
+    """Return, for each level, an array for each channel; and what the file says of those."""
+    image = as_channels(image)
+    if "C" in image.axes and image.axes.endswith("S"):
+        raise ValueError("It has several channels that are each in colour, which cannot be merged.")
+    if not image.axes.endswith("S") and "C" not in image.axes:
+        return [[level] for level in image.levels], image._channels[:1] or (FileChannel(),)
+    axis = image.axes.index("C" if "C" in image.axes else "S")
+    count = image.data.shape[axis] if "C" in image.axes else 3
+    levels = [[np.moveaxis(level, axis, 0)[n] for n in range(count)] for level in image.levels]
+    return levels, (image._channels or (FileChannel(),) * count) if "C" in image.axes else RGBA[:3]

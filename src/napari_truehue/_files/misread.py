@@ -1,22 +1,17 @@
 """Telling whether another reader's pixels are those of a file."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from .._pixels.arrays import AnyArray, is_lazy
-from .read import open_image
+from .image_file import ImageFile
 
 _DECODER_SLACK = 1  # the mean difference that two JPEG decoders may show
 
 
-def misreading(path: Path, levels: Sequence[AnyArray]) -> str | None:
-    """Return what the file has that `levels` did not get, or None if they are right or unknown."""
-    try:
-        file = open_image(path)
-    except (OSError, ValueError):
-        return None
+def misreading(file: ImageFile, levels: Sequence[AnyArray]) -> str | None:
+    """Return what the file has that `levels` did not get, or None if they are right."""
     data, theirs = file.data, levels[0]
     if is_lazy(data):
         same = len(levels) >= len(file.levels) and is_lazy(theirs)

@@ -20,7 +20,7 @@ from .convert import from_cmyk, matching_profile, upright
 from .formats import FORMATS
 from .image_file import ImageFile, check_size
 from .records import parse_record, sidecar
-from .sniff import sniff
+from .sniff import is_cut_jpeg, sniff
 from .units import in_seconds, read_resolution
 
 # Opened by class, not by Image.open, so that our adjustable pixel limit is the only one.
@@ -37,6 +37,9 @@ def read_picture(path: Path, max_pixels: int | None) -> ImageFile:
     with path.open("rb") as file:
         kind = sniff(path)
         assert kind is not None
+        if kind.name == "jpeg" and is_cut_jpeg(file.read()):
+            raise ValueError("the file is truncated")
+        file.seek(0)
         picture = _OPENERS[kind.name](file)
         info, orientation = dict(picture.info), picture.getexif().get(_ORIENTATION, 1)
         traits = {"CMYK": ("CMYK",), "P": ("a palette",)}.get(picture.mode, ())

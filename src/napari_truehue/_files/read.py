@@ -1,5 +1,6 @@
 """Opening any supported file."""
 
+import math
 import os
 import warnings
 from dataclasses import replace
@@ -52,11 +53,14 @@ def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
     kind = sniff(path)
     try:
         with caught_logs():
-            image = _with_record(_read(path, kind, max_pixels))
+            image = replace(_with_record(_read(path, kind, max_pixels)), _path=path.absolute())
     except (MemoryError, PermissionError):
         raise
     except Exception as error:  # each codec has its own exceptions for a damaged file
         raise ValueError(f"Cannot read {path}: {_cause(error)}.") from error
+    if _ends_in_blank_frames(path, image):
+        note = "Its last frame is all zeros; check that the file was copied whole."
+        image = replace(image, _notes=(*image._notes, note))
     narrow, stated = image._narrow_range, "value_range" in (image.record or {})
     if narrow and not stated and not is_lazy(image.data) and image.data.max() > narrow[1]:
         note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
@@ -79,6 +83,16 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
     return image
 
 
+def _ends_in_blank_frames(path: Path, image: ImageFile) -> bool:
+    """Tell what an interrupted copy leaves of raw frames, which no header can show."""
+    stack = len(image.axes.removesuffix("S")) - 2
+    if not stack or image.record or is_lazy(image.data) or not image.data.any():
+        return False
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 256))
+        return not any(file.read()) and not image.data[(-1,) * stack].any()
+
+
 def _with_record(image: ImageFile) -> ImageFile:
     """Take from the record what few formats can state exactly: the range and the pixel size."""
     record = image.record or {}
@@ -86,7 +100,10 @@ def _with_record(image: ImageFile) -> ImageFile:
         image = replace(image, value_range=stated)
     if isinstance(size := record.get("pixel_size"), dict):
         size = {axis: checks.number("pixel_size", step, 0) for axis, step in size.items()}
-        image = replace(image, pixel_size=size, _dpi=None if size else image._resolution)
+        # A size that was corrected in the file since then differs by more than rounding.
+        own = image.pixel_size
+        if not size or all(math.isclose(own[a], size[a], rel_tol=0.03) for a in own.keys() & size):
+            image = replace(image, pixel_size=size, _dpi=None if size else image._resolution)
     return image
 
 

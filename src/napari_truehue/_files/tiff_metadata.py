@@ -34,6 +34,10 @@ def tiff_metadata(
     if tiff.is_svs and (found := re.search(r"\|\s*MPP\s*=\s*([^|\s]+)", page.description)):
         facts["pixel_size"] = in_microns("X", found[1], "µm") | in_microns("Y", found[1], "µm")
     if (image := _ome_image(tiff, path, number)) is not None:
+        if "BinaryOnly" in (tiff.ome_metadata or "") and len(image.findall(".//{*}TiffData")) > len(
+            series
+        ):
+            facts["_notes"] = ("It is one file of a set; its companion file lists the others.",)
         stated = next((element.attrib for element in image.iterfind("{*}Pixels")), {})
         bits = min(bits, int(stated.get("SignificantBits", bits)) or bits)
         for axis in "XYZ":
@@ -79,16 +83,22 @@ def _imagej(
         "_interval": in_seconds(stated.get("finterval"), stated.get("tunit", "s"))
     }
     if (unit := stated.get("unit")) and x and y:
-        # ImageJ copies the print resolution of a photograph as a calibration in inches.
-        if unit not in ("inch", "inches"):
+        # ImageJ copies the print resolution of a photograph as a calibration in inches or cm.
+        if unit not in ("inch", "inches", "cm"):
             size = in_microns("X", 1 / x, unit) | in_microns("Y", 1 / y, stated.get("yunit", unit))
+        else:
+            facts |= read_resolution(x, y, unit.removesuffix("es"))
+            size = facts.get("pixel_size", {})
         if size and ("Z" in series.axes or "spacing" in stated):  # a spacing of 1 is not written
             size = size | in_microns("Z", stated.get("spacing", 1), stated.get("zunit", unit))
         facts["pixel_size"] = size
     count = int(stated.get("channels", 1))
     tables, labels = stated.get("LUTs", []), stated.get("Labels", [])
     colours = [tuple(table[:, -1].tolist()) for table in tables] if count > 1 else []
-    names = labels if isinstance(labels, list) and len(labels) == count else [None] * count
+    repeated = (
+        isinstance(labels, list) and labels and labels == labels[:count] * (len(labels) // count)
+    )
+    names = labels[:count] if repeated and count > 1 else [None] * count
     facts["_channels"] = tuple(
         map(FileChannel, names, colours if len(colours) == count else [None] * count)
     )

@@ -94,6 +94,7 @@ def _read(
         data, axes = _load(alike, colours, traits)
         levels = (data,)
     said = main.notes(stacked=not lazy, slide=lazy)
+    said["_notes"] += facts.get("_notes", ())
     if space == "RGB" and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
         levels = tuple(level[..., :3] for level in levels)
         traits.append("a fourth sample that is not alpha")
@@ -110,7 +111,9 @@ def _read(
         value_range=depth_range(levels[0].dtype, None if space == "PALETTE" else bits),
         icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
         _traits=tuple(traits),
-        _channels=channels if count > 1 and ("C" in axes or are_named(channels)) else (),
+        _channels=channels
+        if (count > 1 and "C" in axes) or (are_named(channels) and (count > 1 or "S" not in axes))
+        else (),
         **(facts | said),
     )
     return convert.upright(image, int(page.tags.valueof("Orientation", 1)))
@@ -174,6 +177,9 @@ def _load(alike: list[Any], colours: list[int] | None, traits: list[str]) -> tup
     if page.photometric == PHOTOMETRIC.PALETTE:
         traits.append("a palette")
         parts, axes = [_from_palettes(series) for series in alike], axes + "S"
+    elif len(alike) > 1 and alike[0].kind == "generic":  # pages that differ only in their coding
+        pages = sorted((each for series in alike for each in series.pages), key=lambda p: p.index)
+        parts, axes = [each.asarray() for each in pages], page.axes
     else:
         parts = [series.asarray() for series in alike]
     data, axes = (parts[0], axes) if len(parts) == 1 else (np.stack(parts), "I" + axes)

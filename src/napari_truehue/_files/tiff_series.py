@@ -10,10 +10,12 @@ import numpy as np
 import tifffile
 
 from .slides import left_out_remark
+from .sniff import is_cut_jpeg
 
 #: What tifffile logs when it goes on with pixels that are missing or wrong.
 _LOSSES = re.compile(
-    r"corrupted (file|tag list)|zeroed|is missing|missing data|invalid (page )?offset( to page| \d)"
+    r"corrupted (file|tag list)|zeroed|is missing|missing data offset"
+    r"|invalid (page )?offset( to page| \d)"
     r"|failed to reshape|failed to read (\d+ files|')|series (expected|raised|cannot handle)"
     r"|incompletely written|incorrect Strip|segments, got|suspicious number|circular reference"
     r"|not stitched|Returning subset|invalid SubIFDs|invalid TiffData|index out of range"
@@ -90,6 +92,11 @@ def check_logs(messages: list[str]) -> None:
     for message in messages:
         if missing := re.search(r"OME series failed to read '([^']+)'", message):
             raise ValueError(f"its part {missing[1]} is missing")
+        if "ImageJ series metadata invalid" in message:
+            raise ValueError(
+                "it has fewer frames than its ImageJ description says: the file is truncated, or "
+                "is one frame that kept the description of its stack"
+            )
     for message in filter(_LOSSES.search, messages):
         raise ValueError(f"the file is truncated or damaged ({re.sub(r'^<.*?> ', '', message)})")
 
@@ -112,5 +119,9 @@ def check_whole(tiff: tifffile.TiffFile, alike: list[Any]) -> None:
             if page is None or page.parent is tiff:
                 ends = np.add(page.dataoffsets, page.databytecounts) if page else [math.inf]
                 broken |= not len(ends) or max(ends) > handle.size
+                if not broken and page.keyframe.compression == tifffile.COMPRESSION.JPEG:
+                    last = int(np.argmax(ends))
+                    handle.seek(page.dataoffsets[last])
+                    broken = is_cut_jpeg(handle.read(page.databytecounts[last]))
     if broken:
         raise ValueError("the file is truncated")

@@ -54,8 +54,8 @@ def in_seconds(interval: Any, unit: object) -> float | None:
 
 #: No printer or screen is finer, so anything beyond this was measured.
 _FINEST_PRINT = 2400
-#: Programs that store dots a centimetre round these, by up to 1.3%.
-_USUAL_DPI = 2.54, 25.4, 72, 96, 150, 180, 300, 600
+#: Programs that store whole dots a centimetre round or cut these. The first two are 1 and 10 a cm.
+_USUAL_DPI = 2.54, 25.4, 72, 96, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600
 
 
 def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
@@ -70,7 +70,9 @@ def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
     dpi = float(x) * MICRONS_PER_INCH / length, float(y) * MICRONS_PER_INCH / length
     # A whole number of dots an inch; but multiples of 127 are round metric sizes such as 100 µm.
     whole = abs(dpi[0] - round(dpi[0])) < 0.015 and round(dpi[0]) % 127 != 0
-    usual = any(abs(dpi[0] / each - 1) < 0.013 for each in _USUAL_DPI)
+    per_cm = dpi[0] / 2.54
+    slack = 1 if abs(per_cm - round(per_cm)) < 1e-6 else 0.01
+    usual = any(-slack < per_cm - each / 2.54 <= slack / 2 for each in _USUAL_DPI)
     if dpi[0] < _FINEST_PRINT + 1 and (unit == "inch" or whole or usual):
         return {"_dpi": dpi}
     return {"pixel_size": {"X": length / float(x), "Y": length / float(y)}}

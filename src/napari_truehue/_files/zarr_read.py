@@ -79,6 +79,7 @@ def _multiscale(group: Any, max_pixels: int | None) -> ImageFile:
     for axis, letter, step, start in zip(named, axes, *_placement(scales, len(axes)), strict=True):
         if letter == "T":
             interval = in_seconds(step, axis.get("unit"))
+            origin |= {letter: start * (interval or 1) / step} if start else {}
         elif letter in "ZYX":
             size |= in_microns(letter, step, axis.get("unit")) if letter in image.axes else {}
             # Without a unit, both are in pixels of the finest level.

@@ -1,8 +1,9 @@
 """Finding a background: slide glass, or the black around a fundus, an endoscope or an eyepiece.
 
 A background is a large, nearly uniform area that takes up much of the border, and is either near
-black or the brightest thing in the picture. It is described by a threshold on the channel value,
-so any tile can apply it alone, and equal values are never treated differently.
+black or the brightest thing in the picture. Intensity proposes it here; `plausible` then checks its
+shape, colour and texture. It is described by a threshold on the channel value, so any tile can
+apply it alone, and equal values are never treated differently.
 """
 
 import math
@@ -11,15 +12,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._pixels.arrays import Array
+from . import plausible
 from .channel import Channel
 from .overview import Overview
 
 _BORDER_DEPTH = 0.03  # of the shorter side
 _BORDER_SHARE = 0.2
 _LEAST_FOREGROUND = 0.001
+_LEAST_GLASS = 0.02
 _SPREADS = 4  # from the middle of the background to its threshold
 _GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
 _OVERLAY = 0.8
+_HAZE = 0.02  # of the brightest structures: what is dimmer than this is their stray light
+_DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
 
 
 @dataclass(frozen=True)
@@ -32,27 +37,96 @@ class Foreground:
     overlay: float = 1.0
     #: The value of the glass, in a picture of nothing else.
     bare_glass: float | None = None
+    #: What is below `low` frames one lit field, and is not the ground between bright objects.
+    framed: bool = False
+    #: The level of a ground that is to become black, such as a camera's offset.
+    black: float | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """What is left out, in words."""
+        dark = "dark surround" if self.framed else "dark ground"
+        found = {
+            dark: self.low > 0,
+            "glass": self.high < self.overlay,
+            "white fill": self.overlay < 1,
+        }
+        return [name for name, is_found in found.items() if is_found]
 
     def keys(self, largest: int) -> tuple[int, int]:
         return math.ceil(self.low * largest), math.floor(self.high * largest)
 
 
-def find_foreground(overview: Overview, channel: Channel) -> Foreground:
-    """Look for a dark surround, and then for glass within what is left."""
+def find_foreground(overview: Overview, channel: Channel, glass: Array | None = None) -> Foreground:
+    """Look for a dark surround, and then for glass within what is left.
+
+    `glass` is the colour of the glass, from 0 to 1, if a correction of the light has fixed it.
+    """
     top = overview.top
     values = channel.mean(overview.levels) / top
     field = overview.usable
-    if min(values.shape[1:]) < 16 or np.count_nonzero(field) < 256:
+    if _too_small(overview):
         return Foreground()
     step = _step(overview.levels, top)
-    low = _dark_threshold(values, overview.largest / top, field, step)
+    low, framed = _find_dark(overview, values, step)
     field = field & (values >= low)
+    if glass is not None:
+        clear = values[field & (values > (1 - _GLASS_MARGIN) * channel.mean(glass))]
+        if (
+            _LEAST_GLASS * np.count_nonzero(field)
+            < len(clear)
+            < (1 - _LEAST_FOREGROUND) * np.count_nonzero(field)
+        ):
+            middle, spread = _middle_and_spread(clear)
+            return Foreground(
+                low,
+                middle - min(_margin(spread, _GLASS_MARGIN * middle, step), 0.05),
+                framed=framed,
+            )
     overlay = _OVERLAY if _has_overlay(values[field]) else 1.0
     field &= values <= overlay
-    if not low and (blank := _blank(values[field], step)):
+    blank = None if low else _blank(values[field], step)
+    if blank and (blank.bare_glass is None or plausible.is_glass(overview, values, field)):
         return blank
     high = _bright_threshold(values[field], values[_border(field)], step)
-    return Foreground(low, min(high, overlay), overlay)
+    if high < 1 and not plausible.is_glass(overview, values, field & (values > high)):
+        high = 1.0
+    return Foreground(low, min(high, overlay), overlay, framed=framed)
+
+
+def find_surround(overview: Overview, channel: Channel) -> Foreground:
+    """Look for a dark background alone, as a correction of the light does."""
+    if _too_small(overview):
+        return Foreground()
+    values = channel.mean(overview.levels) / overview.top
+    low, framed = _find_dark(overview, values, _step(overview.levels, overview.top))
+    return Foreground(low, framed=framed)
+
+
+def find_ground(overview: Overview, channel: Channel) -> Foreground:
+    """Take the darkest flat level for a ground, as it always is in fluorescence."""
+    values = channel.mean(overview.levels) / overview.top
+    if not overview.usable.any():
+        return Foreground()
+    level, noise = plausible.ground_level(values, overview.usable)
+    step = _step(overview.levels, overview.top)
+    peak = float(np.quantile(values[overview.usable], 1 - _LEAST_FOREGROUND))
+    return Foreground(level + _margin(noise, _HAZE * (peak - level), step), black=level)
+
+
+def _too_small(overview: Overview) -> bool:
+    return bool(min(overview.usable.shape[1:]) < 16 or np.count_nonzero(overview.usable) < 256)
+
+
+def _find_dark(overview: Overview, values: Array, step: float) -> tuple[float, bool]:
+    """Return the threshold of a dark background, or 0, and whether it frames one field."""
+    field = overview.usable
+    border = _border(field)
+    if not (values[border] <= _DARKEST_SPECIMEN).any():
+        return 0.0, False
+    if low := _dark_threshold(values, overview.largest / overview.top, field, border, step):
+        return plausible.checked_dark(values, field, low, step)
+    return plausible.frame_from_corners(values, field, step)
 
 
 def _has_overlay(values: Array) -> bool:
@@ -123,11 +197,12 @@ def _shares(distance: Array, reach: float) -> tuple[float, float]:
     return float(background / distance.size), float(near / max(background, 1))
 
 
-def _dark_threshold(values: Array, largest: Array, field: Array, step: float) -> float:
+def _dark_threshold(
+    values: Array, largest: Array, field: Array, border: Array, step: float
+) -> float:
     # One fluorophore lights one component, so the peak is taken from the largest.
     bright, peak = (float(np.quantile(v[field], 1 - _LEAST_FOREGROUND)) for v in (values, largest))
-    border = _border(field)
-    dark = border & (values <= min(0.12, 0.45 * peak))
+    dark = border & (values <= min(_DARKEST_SPECIMEN, 0.45 * peak))
     border_share = np.count_nonzero(dark) / np.count_nonzero(border)
     if not border_share:
         return 0.0
@@ -146,18 +221,12 @@ def _dark_threshold(values: Array, largest: Array, field: Array, step: float) ->
     area, near = _shares(values[field] - (middle + margin), margin)
     found = (
         border_share >= _BORDER_SHARE
-        and spread**2 - _noise(values, dark) ** 2 <= (0.03 * peak) ** 2
+        and spread**2 - plausible.noise(values, dark) ** 2 <= (0.03 * peak) ** 2
         and 0.03 <= area <= 1 - _LEAST_FOREGROUND
         and near <= 0.25
         and _surrounds(values < middle + margin, border)
     )
     return middle + margin if found else sharp
-
-
-def _noise(values: Array, area: Array) -> float:
-    """Return the part of an area's spread that is from pixel to pixel, and so no unevenness."""
-    steps = np.diff(values)[area[..., 1:] & area[..., :-1]]
-    return 1.05 * float(np.median(np.abs(steps))) if steps.size else 0.0
 
 
 def _bright_threshold(values: Array, border: Array, step: float) -> float:

@@ -1,4 +1,5 @@
-"""The channel whose histogram is specified: a weighted mean of R, G and B (Remark 1)."""
+"""The channel whose histogram is specified: a weighted mean of R, G and B (Remark 1), or the
+largest of them."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,7 +12,7 @@ from . import checks
 
 ChannelSpec: TypeAlias = str | tuple[float, float, float]
 
-CHANNELS = {"intensity": (1, 1, 1), "luma": (299, 587, 114), "green": (0, 1, 0)}
+CHANNELS = {"intensity": (1, 1, 1), "luma": (299, 587, 114), "green": (0, 1, 0), "max": (1, 0, 0)}
 # The sum of the integer weights times the top level must fit in 31 bits.
 _LARGEST_SUM = 30000
 _BIN_BITS = 18
@@ -24,6 +25,8 @@ class Channel:
     integers: tuple[int, int, int]
     #: The same numbers, unless the weights that were asked for have no small common denominator.
     weights: tuple[float, float, float]
+    #: The value is the largest component; the weights then only add up to 1.
+    by_max: bool = False
 
     @property
     def total(self) -> int:
@@ -42,6 +45,8 @@ class Channel:
 
     def mean(self, rgb: Array) -> Array:
         """Return f for pixels of any dtype."""
+        if self.by_max:
+            return np.asarray(np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2]), float)
         red, green, blue = self.weights
         values: Array = np.multiply(rgb[..., 0], red, dtype=np.float64)
         values += np.multiply(rgb[..., 1], green, dtype=np.float64)
@@ -68,4 +73,4 @@ def make_channel(channel: ChannelSpec) -> Channel:
     exact = np.flatnonzero(np.abs(scaled - np.rint(scaled)).max(axis=1) < 1e-9)
     row = np.rint(scaled[exact[0]]) if exact.size else scaled[-1]
     red, green, blue = row.tolist()
-    return Channel((round(red), round(green), round(blue)), (red, green, blue))
+    return Channel((round(red), round(green), round(blue)), (red, green, blue), channel == "max")

@@ -75,20 +75,16 @@ def tamed(weights: Array) -> Array:
     return np.asarray(np.ldexp(weights, -np.frexp(weights.max())[1]))
 
 
-def value_range(value: object) -> tuple[float, float] | None:
+def value_range(value: object, name: str = "value_range") -> tuple[float, float] | None:
     """Return None, or two rising numbers; whole ones come back as integers."""
     if value is None:
         return None
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise TypeError(
-            f"value_range is {brief(value)}; give (low, high), or None to go by the dtype."
-        )
-    ends = [number("an end of value_range", end) for end in value]
+        raise TypeError(f"{name} is {brief(value)}; give (low, high), or None to go by the dtype.")
+    ends = [number(f"an end of {name}", end) for end in value]
     low, high = (
         int(end) if whole.is_integer() else whole for end, whole in zip(value, ends, strict=True)
     )
     if low >= high:
-        raise ValueError(
-            f"value_range is ({low:g}, {high:g}); give (low, high) with low below high."
-        )
+        raise ValueError(f"{name} is ({low:g}, {high:g}); give (low, high) with low below high.")
     return low, high

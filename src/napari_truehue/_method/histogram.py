@@ -46,6 +46,12 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
             np.concatenate([sample.values for sample in samples]),
             np.concatenate([sample.largest for sample in samples]),
             min(sample.ground for sample in samples),
+            min((sample.black for sample in samples if sample.black is not None), default=None),
+            max(sample.glints for sample in samples),
+            (
+                np.concatenate([sample.bright[0] for sample in samples]),
+                np.concatenate([sample.bright[1] for sample in samples]),
+            ),
         )
     resolution = min(part.resolution for part in histograms)
     return Histogram(values, counts.astype(np.int64), resolution, highlights)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._pixels.arrays import Array, frozen
+from .channel import Channel
 from .jit import inline, kernel
 
 #: Hue is compared only where the largest and smallest component differ by this share of the
@@ -64,14 +65,40 @@ def histogram_error(counts: Array, target: Array) -> float:
     return float(np.abs(counts / counts.sum() - target / target.sum()).sum() / 2)
 
 
-def level_counts(values: Array, top: int) -> Array:
-    """Count channel values, given in levels, by their nearest level."""
-    return np.bincount(np.floor(values + 0.5).astype(np.intp).reshape(-1), minlength=top + 1)
+def count_levels(rgb: Array, chosen: Array, channel: Channel, factor: float, counts: Array) -> None:
+    """Add the chosen pixels to `counts`, by the level nearest to `factor` times their value."""
+    flat = frozen(rgb).reshape(-1), frozen(chosen).reshape(-1)
+    _count_levels(*flat, channel.weights, channel.by_max, float(factor), counts)
+
+
+@kernel
+def _count_levels(
+    rgb: Array, chosen: Array, weights: tuple[float, float, float], by_max: bool, factor: float,
+    counts: Array,
+) -> None:  # fmt: skip
+    levels, (r, g, b) = np.empty(_RUN, np.int32), weights
+    for start in range(0, chosen.size, _RUN):
+        size, w, flags = min(_RUN, chosen.size - start), rgb[3 * start :], chosen[start:]
+        for i in range(size):
+            mean = (r * w[3 * i] + g * w[3 * i + 1] + b * w[3 * i + 2]) / (r + g + b)
+            largest = float(max(w[3 * i], w[3 * i + 1], w[3 * i + 2]))
+            levels[i] = np.int32((largest if by_max else mean) * factor + 0.5)
+        for i in range(size):
+            counts[np.uint32(levels[i])] += flags[i]
 
 
 def saturation(rgb: Array) -> Array:
-    """Return the HSI saturation of a few colours."""
-    return np.array([_saturation.py_func(*pixel) for pixel in rgb])  # type: ignore[attr-defined]
+    """Return the HSI saturation of colours along a last axis."""
+    flat = frozen(np.asarray(rgb, np.float64)).reshape(-1, 3)
+    return np.asarray(_saturations(flat).reshape(rgb.shape[:-1]))
+
+
+@kernel
+def _saturations(rgb: Array) -> Array:
+    out = np.empty(len(rgb))
+    for i in range(len(rgb)):
+        out[i] = _saturation(rgb[i, 0], rgb[i, 1], rgb[i, 2])
+    return out
 
 
 @inline

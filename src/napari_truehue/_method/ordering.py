@@ -20,7 +20,10 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 def integer_keys(levels: Array, channel: Channel) -> Array:
     """Return g for RGB levels. The rows are padded, as `offsets` takes them."""
     keys = aligned_rows(levels.shape[:2], np.int32)
-    _keys(levels.reshape(len(levels), -1), *channel.integers, keys)
+    if channel.by_max:
+        _max_keys(levels.reshape(len(levels), -1), keys)
+    else:
+        _keys(levels.reshape(len(levels), -1), *channel.integers, keys)
     return keys
 
 
@@ -40,6 +43,14 @@ def _keys(rgb: Array, red: int, green: int, blue: int, out: Array) -> None:
         w, g = rgb[y], out[y]
         for x in range(w.size // 3):
             g[x] = red * w[3 * x] + green * w[3 * x + 1] + blue * w[3 * x + 2]
+
+
+@kernel
+def _max_keys(rgb: Array, out: Array) -> None:
+    for y in range(len(rgb)):
+        w, g = rgb[y], out[y]
+        for x in range(w.size // 3):
+            g[x] = max(w[3 * x], w[3 * x + 1], w[3 * x + 2])
 
 
 @inline

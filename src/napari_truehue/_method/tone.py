@@ -1,5 +1,7 @@
 """The tone curve of a specification, extended to black and white."""
 
+import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,3 +61,9 @@ def shoulder(values: Array, start: float, height: float) -> Array:
     steepness = max(1.0, height / start * (1 - start) / (1 - height)) if start > 0 else 1.0
     curve: Array = height + (1 - height) * steepness * along / (1 + (steepness - 1) * along)
     return curve
+
+
+def digest(curves: Iterable[ToneCurve]) -> str:
+    """Return a short name for curves, by which a record tells them from others."""
+    points = b"".join(each.inputs.tobytes() + each.outputs.tobytes() for each in curves)
+    return hashlib.sha256(points).hexdigest()[:16]

@@ -1,27 +1,38 @@
 """The Compare widget."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Image
-from qtpy.QtWidgets import QAbstractItemView, QGridLayout, QTableWidget, QTableWidgetItem, QWidget
+from qtpy.QtWidgets import QGridLayout, QWidget
 
 from .._analysis.compare import COLUMNS, METHODS, Entry, compare
+from .._files.guard import Guard
 from .._files.table import write_table
-from .._pixels.arrays import AnyArray
+from .._pipeline.merge import merged, with_peak
+from .._pixels.arrays import AnyArray, load
+from .._pixels.memory import MemorySource
+from .._pixels.opening import load_source
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
-from .._pixels.source import load_source
+from .._pixels.source import nearest_plane
 from .._pixels.work import Progress
-from .._recipe.recipe import PRESETS, Recipe
+from .._recipe.recipe import PRESETS
+from .._version import __version__
+from .._viewer.captions import removed_text
+from .._viewer.model import Choices
+from .._viewer.preview import Previewer, Request
+from .._viewer.saving import Finished
 from . import inputs
-from .captions import removed_text
-from .enhance import open_widget
-from .outputs import Outputs, source_of
-from .panel import Panel, menu, row
+from .compat import grid_of, show_overlay
+from .controls import Menu, Rows, row
+from .following import Follower
+from .form import with_preset
+from .panel import Panel
+from .subject import Subject
+from .table import Table
 
 _FROM_ENHANCE = "as in Enhance"
 _TIPS = {
@@ -30,6 +41,7 @@ _TIPS = {
     "affine": "Algorithm III, with the lam of the settings.",
     "blend": "A mix of the multiplicative and additive results (eq. 23).",
     "Naik-Murthy": "Algorithm I: keeps hue, but greys what it brightens.",
+    "subtractive": "Keeps hue, and deepens a stain that it darkens.",
     "no strict ordering": "The same target through a plain tone curve (Fig. 4).",
     "ACE": "Automatic Color Enhancement: local, and changes hue. Slow on large images.",
     "equalise each channel": "Equalises R, G and B apart, which changes hue (Fig. 1).",
@@ -49,173 +61,175 @@ class CompareWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self._entries: list[Entry] = []
-        self._outputs: Outputs | None = None
-        self._working_on: Any = None
-        self._restore: tuple[bool, list[Any]] | None = None  # the grid, and the layers we hid
-        self.settings = menu(
-            "settings",
-            [_FROM_ENHANCE, *PRESETS],
-            "The target and channel for the methods that take one. Masks are not used.",
+        self._compared: Subject | None = None
+        self._working_on: Subject | None = None
+        self._restore: tuple[bool, int, list[Any]] | None = None  # the grid, and the layers we hid
+        self._runner = self.runner(shows_progress=True)
+        self._follower = Follower(
+            self, lambda _: None, progressed=lambda _: None, failed=lambda _: None
         )
-        self.hue_shift = menu(
-            "hue_shift",
-            lambda _: ["none", *(entry.method for entry in self._entries[1:])],
-            f"Add a map of how far this method turned each hue, from 0 to {_LARGEST_SHOWN_SHIFT}°.",
+        tooltip = "The settings for TrueHue's own methods. Masks are not used."
+        self.add(Menu("settings", "settings", [_FROM_ENHANCE, *PRESETS], tooltip))
+        self.add(
+            Menu(
+                "hue_shift",
+                "map of hue shift",
+                lambda: ["none", *(each.method for each in self._entries[1:])],
+                f"How far this method turned each hue, from 0 to {_LARGEST_SHOWN_SHIFT}°.",
+            ),
+            self._show_shift,
         )
-        self._on_change(self.hue_shift, self._show_shift)
-        self._boxes = {
-            name: CheckBox(text=name, value=name in _TICKED, tooltip=_TIPS[name])
-            for name in METHODS
-        }
         ticks = QWidget()
         grid = QGridLayout(ticks)
         grid.setContentsMargins(0, 0, 0, 0)
-        for number, box in enumerate(self._boxes.values()):
+        for number, name in enumerate(METHODS):
+            box = self.add(
+                CheckBox(name=name, text=name, value=name in _TICKED, tooltip=_TIPS[name])
+            )
             grid.addWidget(box.native, number % 6, number // 6)
-        self.run = self._button(
-            "run", "Compare", "Run the ticked methods on the active layer.", self._start
+        self.button("run", "Compare", "Run the ticked methods on the selected image.", self._start)
+        self.button("export", "Export CSV…", "Save the table.", self._export)
+        self.button("finish", "Clear", "Remove these layers and bring back the view.", self._clear)
+        self._table = Table(
+            {"method": "The method."} | dict(zip(_HEADERS, COLUMNS.values(), strict=True))
         )
-        self.export = self._button("export", "Export CSV…", "Save the table.", self._export)
-        self.finish = self._button(
-            "finish", "Clear", "Remove these layers and bring back the earlier view.", self._clear
-        )
-        self._table = QTableWidget(0, len(COLUMNS))
-        self._table.setHorizontalHeaderLabels(_HEADERS)
-        for column, title in enumerate(COLUMNS.values()):
-            self._table.horizontalHeaderItem(column).setToolTip(title)
-        self._table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self._table.setToolTip("Hue is compared only on pixels that are clearly not grey.")
-        self._table.setMinimumWidth(490)
-        self._row = row(self.export, self.finish)
-        self.extend([self.settings, self.hue_shift, self.run])
-        self.native.layout().insertWidget(0, ticks)
-        self._add_wide(self._busy_row, self.status, self._table, self._row)
-        self._listen(self._viewer.layers.events.removed, self._removed)
-
-    def _recipe(self, layer: Any) -> tuple[Recipe, Any]:
-        widget = open_widget(self._viewer)
-        stated: Any = "auto" if widget is None else widget.channel_axis.value
-        recipe = PRESETS.get(self.settings.value, Recipe())
-        if widget is not None:
-            theirs = widget._form.read()
-            chosen = theirs if self.settings.value == _FROM_ENHANCE else recipe
-            recipe = replace(chosen, value_range=theirs.value_range)
-        recipe = replace(recipe, value_range=recipe.value_range or inputs.stated_range(layer))
-        return recipe, inputs.colour_axis(layer, stated)
+        self._table.native.setToolTip("Hue is compared only on pixels that are clearly not grey.")
+        self._table.native.setMinimumWidth(440)
+        self.lay_out(ticks, Rows(self.settings, self.hue_shift), self.run, self.busy_row, self.status, self._table, row(self.export, self.finish))
+        self.listen(self.viewer.layers.events.removed, self._removed)
+        self.on_close(self._clear)
+        self._follower.follow()
 
     def _start(self) -> None:
-        layer = inputs.need_image(source_of(self._viewer, self._viewer.layers.selection.active))
-        methods = [name for name, box in self._boxes.items() if box.value]
+        subject = self._follower.to_enhance()[0]
+        methods = [name for name in METHODS if self[name].value]
         if not methods:
             raise ValueError("Tick at least one method.")
-        recipe, axis = self._recipe(layer)
-        level, plane = (
-            inputs.manageable_level(layer),
-            inputs.current_plane(self._viewer, layer, axis),
+        choices: Choices = replace(subject.model.choices, mask=None, protect=None)
+        if self.settings.value != _FROM_ENHANCE:
+            choices = with_preset(choices, self.settings.value)
+        request, layer = subject.request(choices), subject.layers[0]
+        level = [each is inputs.manageable_level(layer) for each in inputs.levels_of(layer)].index(
+            True
         )
-        self._working_on = layer
+        plane = inputs.current_plane(self.viewer, subject.layer, subject.colour_axis())
+        self._working_on = subject
         self._runner.start(
-            partial(_work, level, axis, plane, recipe, methods),
-            partial(self._show, Outputs(self._viewer, layer, axis)),
+            partial(_work, request, level, plane, methods), partial(self._show, subject)
         )
-        self._say_working()
+        self.show_progress(0)
+        self.say("Working…")
 
-    def _show(self, outputs: Outputs, answer: tuple[list[Entry], Scale, str | None]) -> None:
+    def _show(self, subject: Subject, answer: tuple[list[Entry], Scale]) -> None:
         chosen = self.hue_shift.value
         self._clear()
-        self._entries, scale, remark = answer
-        self._outputs, self._working_on, grid = outputs, None, self._viewer.canvas.grid
-        self._restore = grid.enabled, [layer for layer in self._viewer.layers if layer.visible]
-        for layer in self._restore[1]:
+        (self._entries, scale), grid = answer, grid_of(self.viewer)
+        self._compared, self._working_on = subject, None
+        grid_was, grid.enabled = grid.enabled, False
+        self._restore = (
+            grid_was,
+            grid.stride,
+            [layer for layer in self.viewer.layers if layer.visible],
+        )
+        for layer in self._restore[2]:
             layer.visible = False
         for entry in self._entries:
-            coloured = entry.image.shape[-1] > 1
+            coloured, limits = entry.image.shape[-1] > 1, (scale.low, scale.high)
             pixels = entry.image if coloured else entry.image[..., 0]
-            self._put(entry.method, pixels, rgb=coloured, contrast_limits=(scale.low, scale.high))
-        self._fill_table()
+            self._put(entry.method, pixels, rgb=coloured, contrast_limits=limits)
+            record = {"version": __version__, "compare": entry.method}
+            result = Finished(pixels, -1 if coloured else None, limits, record)
+            subject.outputs.stamp([f"· {entry.method}"], result, subject.layers[0])
+        self._table.fill([[entry.method, *entry.figures.values()] for entry in self._entries])
         worst = max(self._entries[1:], key=lambda entry: entry.figures["hue_shift_mean"] or 0)
         self.hue_shift.reset_choices()
         self.hue_shift.value = chosen if chosen in self.hue_shift.choices[1:] else worst.method
-        grid.enabled = True
-        self._viewer.reset_view()
+        grid.stride, grid.enabled = 1, True
+        self.viewer.reset_view()
         height, width = self._entries[0].hue_shift.shape
-        self._say(f"Compared on {width} x {height} pixels. {remark or ''}")
+        self.say(f"Compared on {width} x {height} pixels. {scale.note or ''}")
 
-    def _put(self, role: str, pixels: AnyArray, name: str = "", **style: Any) -> Any:
-        assert self._outputs is not None
-        geometry = self._outputs.coarse_geometry(pixels.shape[:2])
-        layer = self._outputs.put(Image, f"· {role}", [pixels], geometry, **style)
-        layer.name = f"{name or role} · {self._outputs.source.name}"  # a grid cell cuts the end off
-        layer.name_overlay.update({"visible": True, "font_size": 10})
-        return layer
+    def _put(self, role: str, pixels: AnyArray, name: str = "", **style: Any) -> None:
+        assert self._compared is not None
+        outputs = self._compared.outputs
+        outputs.axis = (
+            outputs.axis if self._compared.model.preview else self._compared.colour_axis()
+        )
+        layer = outputs.put(
+            Image, f"· {role}", [pixels], outputs.coarse_geometry(pixels.shape[:2]), **style
+        )
+        layer.name = f"{name or role} · {self._compared.name}"  # a grid cell cuts the end off
+        show_overlay(layer, "name_overlay", font_size=10)
 
     def _show_shift(self) -> None:
         entry = next((each for each in self._entries if each.method == self.hue_shift.value), None)
-        if self._outputs is None:
+        if self._compared is None:
             return
         if entry is None:
-            self._outputs.remove(f"· {_SHIFT}")
+            self._compared.outputs.remove(f"· {_SHIFT}")
             return
         style = {"colormap": "magma", "contrast_limits": (0, _LARGEST_SHOWN_SHIFT), "rgb": False}
         self._put(_SHIFT, entry.hue_shift, f"{_SHIFT}, {entry.method}", **style)
 
-    def _fill_table(self) -> None:
-        self._table.setRowCount(len(self._entries))
-        self._table.setVerticalHeaderLabels([entry.method for entry in self._entries])
-        for number, entry in enumerate(self._entries):
-            for column, value in enumerate(entry.figures.values()):
-                self._table.setItem(
-                    number, column, QTableWidgetItem("" if value is None else f"{value:.2f}")
-                )
-        self._table.resizeColumnsToContents()
-
     def _clear(self) -> None:
-        outputs, self._outputs = self._outputs, None
-        if outputs:
+        compared, self._compared = self._compared, None
+        if compared:
             for role in (_SHIFT, *(entry.method for entry in self._entries)):
-                outputs.remove(f"· {role}")
+                compared.outputs.remove(f"· {role}")
         if self._restore:
-            self._viewer.canvas.grid.enabled, hidden = self._restore
+            grid, (enabled, stride, hidden) = grid_of(self.viewer), self._restore
+            grid.enabled, grid.stride = False, stride
             for layer in hidden:
                 layer.visible = True
-            self._viewer.reset_view()
-            self._say("")
+            grid.enabled = enabled
+            self.viewer.reset_view()
+            self.say("")
         self._entries, self._restore = [], None
         self.hue_shift.reset_choices()
-        self._fill_table()
+        self._table.fill([])
 
     def _export(self) -> None:
-        if self._outputs is None:
+        if self._compared is None:
             raise ValueError("There is no table yet; press Compare first.")
-        if path := self._ask_path("Export the table", "Tables (*.csv)", "comparison.csv"):
+        if path := self.ask_path("Export the table", "Tables (*.csv)", "comparison.csv", save=True):
+            Guard(self.open_files()).check(path)
             lines = [
-                {"layer": self._outputs.source.name, "method": entry.method}
+                {"layer": self._compared.name, "method": entry.method}
                 | {COLUMNS[name]: value for name, value in entry.figures.items()}
                 for entry in self._entries
             ]
             write_table(path, list(lines[0]), lines)
-            self._say(f"Saved {path}.")
-
-    def _shut_down(self) -> None:
-        if not self._closed:
-            super()._shut_down()
-            with suppress(RuntimeError):  # Qt has destroyed the window, so no view is left
-                self._clear()
+            self.say(f"Saved {path}.")
 
     def _removed(self, event: Any) -> None:
-        if event.value is self._working_on:
+        if self._working_on and event.value in self._working_on.layers:
             self._working_on = None
-            self._cancel(removed_text(event.value.name))
+            self.stop(removed_text(event.value.name))
+
+
+def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Any:
+    """Load the plane of a level that lies at `plane` of the finest, with its channels last."""
+    shapes = ([n for at, n in enumerate(each.shape) if at != axis] for each in (finest, level))
+    index = [slice(at, at + 1) for at in nearest_plane(plane, *map(tuple, shapes))] + [
+        slice(None)
+    ] * 2
+    if axis is not None:
+        index.insert(axis, slice(None))
+    picture = load_source(load(level[tuple(index)]), axis).data
+    return picture.reshape(picture.shape[-3:])
 
 
 def _work(
-    level: AnyArray, axis: int | None, plane: tuple[int, ...], recipe: Recipe, methods: list[str],
-    progress: Progress,
-) -> tuple[list[Entry], Scale, str | None]:  # fmt: skip
-    index: list[Any] = [slice(at, at + 1) for at in plane] + [slice(None)] * 2
-    if axis is not None:
-        index.insert(axis, slice(None))
-    picture = load_source(np.asanyarray(level[tuple(index)]), axis).data
-    source = load_source(picture.reshape(picture.shape[-3:]), -1)
-    scale, remark = source.scale(recipe.value_range, progress.part(0, 0))
-    return compare(source, scale, recipe, methods, progress), scale, remark
+    request: Request, level: int, plane: tuple[int, ...], methods: list[str], progress: Progress
+) -> tuple[list[Entry], Scale]:
+    recipe, quiet = Previewer().full_recipe(request, progress.part(0, 0))[0], progress.part(0, 0)
+    finest, chosen = request.levels[0], request.levels[level]
+    if request.merge:
+        planes = [_picture(each, None, plane, finest[0])[..., 0] for each in chosen]
+        picture = merged(with_peak(request.merge, planes, quiet), planes, quiet)
+    else:
+        assert not isinstance(request.channel_axis, str)
+        picture = _picture(chosen, request.channel_axis, plane, finest)
+    source = MemorySource(picture, 2, None)
+    scale = settle_scale(source, recipe.value_range, quiet)
+    return compare(source, scale, recipe, methods, progress), scale

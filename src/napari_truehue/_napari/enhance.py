@@ -1,179 +1,241 @@
 """The Enhance widget."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet, ref
 
-import numpy as np
-from magicgui.widgets import Container
-from napari.layers import Image, Labels, Shapes
+from qtpy.QtWidgets import QTabWidget
 
+from .._method.tone import ToneCurve
+from .._pixels.axes import AxisInDoubtError
+from .._pixels.work import Progress
 from .._recipe.recipe import PRESETS, Recipe
-from .._viewer.session import Request
+from .._viewer.captions import remarks
+from .._viewer.model import Choices
+from .._viewer.preview import Previewer, Request, shared_curve
 from .._viewer.summary import summarise
 from . import inputs
-from .actions import Actions
-from .captions import remarks, removed_text, shares_text
-from .dependencies import TRANSFORMS, Dependencies
-from .form import RecipeForm
-from .outputs import Outputs, role_of, source_of
-from .panel import Panel, fold, menu, note, row
-from .plots import HistogramPlot
-from .preview import ROLES, Preview, Shown
+from .compat import grid_of
+from .controls import Menu, Rows, column, fold, note, row, scrolled, set_quietly
+from .file_actions import FileActions
+from .folder import FolderPage
+from .following import Follower
+from .form import EDITED, ChoicesForm, preset_of, with_preset
+from .grid import GridKeeper
+from .histogram_plot import HistogramPlot
+from .key import LossKey
+from .panel import Panel
+from .picker import Picker
+from .preset_strip import PresetStrip
+from .result_actions import ResultActions
+from .subject import Subject
 from .warmup import warm_up
 
-_EDITED = "edited"
-_OPEN: "WeakSet[Any]" = WeakSet()
-
-
-def open_widget(viewer: Any) -> "EnhanceWidget | None":
-    """Return the viewer's Enhance widget, if one is open."""
-    widgets = (each for each in _OPEN if each._viewer is viewer)
-    return max(widgets, key=lambda each: each._preview.shown is not None, default=None)
+#: The maps that it offers, by the name of their switch.
+_MAPS = {
+    "show_background": ("left out", "Show what was left out when the tones were judged."),
+    "show_correction": ("correction", "Show the gain of the light correction, in stops."),
+    "show_clipping": ("display clips", "Show where napari's own sum of these channels clips."),
+}
 
 
 class EnhanceWidget(Panel):
-    """Enhances the active image layer, and keeps the result in step with the controls."""
-
-    __hash__ = object.__hash__
+    """A view of the selected image's model: its choices, its result, and what can be done next."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self._source: Any = None  # the image layer that the controls are about
-        self._depends = Dependencies(self._data_changed, self._redrawn, self._reference_changed)
-        self._quiet = self._recheck = False
-        self._flipped: list[tuple[Any, bool]] = []  # by "show original", with what they were
-        self._mask_of: WeakKeyDictionary[Any, ref[Any]] = WeakKeyDictionary()
-        self._form = RecipeForm(self._viewer)
-        self._preview = Preview(self._runner, self._new_runner(patient=True), self._describe)
-        self._plot = HistogramPlot(self._end_dragged, self._drawn)
-        self._actions = Actions(self)
-        self._build()
+        self._writing = self._choosing = False
+        self._form, self._grid = ChoicesForm(self.viewer), GridKeeper(self.viewer)
+        self._follower = Follower(
+            self, self._switched, chosen=self._chosen, result_changed=self._new_result,
+            measured=self._describe_loss, mapped=self._show_switches,
+        )  # fmt: skip
+        self._pooler = self.runner(shows_progress=True)
+        self._add_controls()
+        self._lay_out()
+        viewer = self.viewer
+        self.listen(viewer.layers.events, self._layers_changed)
+        self.listen(viewer.dims.events.current_step, self._draw_plot)
+        self.listen(grid_of(viewer).events.enabled, self._grid.arrange)
+        self.on_close(self._grid.undo)
+        self.on_close(lambda: self._show_original(False))
+        self._switched(None)
+        self._follower.follow()
+        self.runner().start(warm_up, lambda _: None)
 
-        layers = self._viewer.layers
-        self._listen(layers.selection.events.active, self._follow_selection)
-        self._listen(layers.events.inserted, self._layers_changed)
-        self._listen(layers.events.removed, self._layers_changed)
-        self._listen(layers.events, self._layer_edited)
-        self._listen(self._viewer.dims.events.current_step, self._draw_plot)
-        self._listen(self._viewer.events.theme, self._follow_theme)
-        self._follow_theme()
-        self._follow_selection()
-        _OPEN.add(self)
-        self._new_runner().start(warm_up, lambda _: None)
-
-    def _build(self) -> None:
-        self.source = note(
-            "source", "The layer that is enhanced. Select another in the layer list."
+    def _add_controls(self) -> None:
+        form, follower = self._form, self._follower
+        self.source = note("source", "What is enhanced. Select other layers in the layer list.")
+        presets = Menu(
+            "preset", "preset", [*PRESETS, EDITED], "Ready settings for a kind of image."
         )
-        self.preset = menu("preset", [*PRESETS, _EDITED], "Ready settings for a kind of image.")
-        self.mask = menu(
-            "mask", self._masks, "A Labels or Shapes layer that marks the pixels to count."
+        self.add(presets, self._preset_chosen)
+        together = [("each alone", False), ("one shared curve", True)]
+        tip = "One shared curve keeps the selected images comparable, as for a figure."
+        for control in (
+            *form.everyday,
+            *form.further,
+            Menu("together", "several images", together, tip),
+        ):
+            self.add(control, self._edited)
+        self.button("run", "Enhance", "Add or update the result and its masks.", self._start)
+        self.button(
+            "exact", "Compute exactly", "Count every pixel of the finest level, for no estimate.",
+            partial(self._start, exact=True),
+        )  # fmt: skip
+        picker = Picker(self, follower, self._picked)
+        self.button(
+            "pick", "Pick it in the image", "Click on something neutral.", lambda: picker.arm()
         )
-        self.channel_axis = menu(
-            "channel_axis",
-            [("auto", "auto"), ("none: grey", None), *((f"axis {n}", n) for n in range(5))],
-            "The axis that holds R, G and B, in a layer that napari does not show in colour.",
+        self.switch(
+            "live", "live", "Update the layers whenever a control changes.", self._edited, on=True
         )
-        self.run = self._button(
-            "run", "Enhance", "Add or update the result and its masks.", self._start
-        )
-        self.exact = self._button(
-            "exact",
-            "Compute exactly",
-            "Count every pixel of the finest level, in place of the estimate.",
-            lambda: self._start(exact=True),
-        )
-        self.live = self._switch(
-            "live", "live", "Update the layers whenever a control changes.", self._update, on=True
-        )
-        self.before = self._switch(
-            "before", "show original", "Hide the result to compare.", self._toggle
-        )
-        self.log = self._switch(
+        self.switch(
+            "before", "show original", "Hide the result to compare.",
+            lambda: self._show_original(self.before.value),
+        )  # fmt: skip
+        self.switch(
             "log",
             "log plot",
             "Plot the histograms on a log scale.",
             lambda: self._plot.set_log(self.log.value),
         )
-        self.shares = note("shares", "The counted pixels that gave up chroma to stay in range.")
-        self.extend([self.preset, *self._form.everyday, self.mask, self.run])
-        self._on_change(self.preset, self._preset_chosen)
-        for control in (*self._form.everyday, *self._form.further, self.mask, self.channel_axis):
-            self._on_change(control, self._edited)
+        for name, (role, tooltip) in _MAPS.items():
+            self.switch(name, role, tooltip, partial(self._want_map, name))
+        self._strip, self._key = PresetStrip(self, self._strip_clicked), LossKey(self, follower)
+        self.shares, self.verdict = self._key.shares, self._key.verdict
+        self._plot = HistogramPlot(self, self._end_dragged, self._drawn)
+        self._files = FileActions(self, follower, self._use_recipe)
+        self._actions = ResultActions(self, follower, self._full_recipe, self._use_recipe)
+        self._folder = FolderPage(self, self._full_recipe)
 
-        self._further: Container[Any] = Container(widgets=[*self._form.further, self.channel_axis])
-        for buttons in self._actions.further:
-            self._further.native.layout().addWidget(buttons.native)
-        self._fold = fold(self._further, "Less common settings, recipes, and text for a paper.")
-        self._rows = row(self.live, self.before, self.log), self._actions.everyday
-        self.native.layout().insertWidget(0, self.source.native)
-        self._add_wide(self.exact, self._busy_row, self.shares, self.status, *self._actions.misread)
-        self._add_wide(self._plot, *self._rows, self._fold)
-        self.native.layout().setSpacing(4)
-        self.native.layout().addStretch()
-        self._plot.native.setMaximumHeight(260)
-        self.exact.visible = False
-
-    # What the controls say
-
-    def _masks(self, _: object) -> list[tuple[str, Any]]:
-        drawn = (
-            x for x in self._viewer.layers if isinstance(x, Labels | Shapes) and not role_of(x)
+    def _lay_out(self) -> None:
+        form = self._form
+        self._rows = Rows(self.preset, self.together, *form.everyday), Rows(*form.further)
+        further = column(self._rows[1], self._plot, self.log, self._actions)
+        self._more = fold(
+            "More", "Less common settings, the histograms, and text for a paper.", further
         )
-        return [("none", None), *((layer.name, layer) for layer in drawn)]
+        self._more.toggled.connect(self.guarded(self._show_controls))
+        settings = column(self._strip, self._rows[0], self.pick, self._more, further, 1)
+        results = column(
+            self.run, self.exact, self._key, row(*self._key.switches, self.before),
+            row(self.live, *(self[name] for name in _MAPS)), self._files,
+        )  # fmt: skip
+        tabs = QTabWidget()
+        tabs.addTab(column(self.source, self._files.offers, scrolled(settings), results), "Image")
+        tabs.addTab(self._folder.native, "Folder")
+        tabs.setMinimumWidth(400)
+        self.lay_out(tabs, self.status, self.busy_row)
 
-    def _recipe(self) -> Recipe:
-        """Return the recipe of the controls, with the range that the source's file states."""
-        recipe = self._form.read()
-        if recipe.value_range or self._source is None:
-            return recipe
-        return replace(recipe, value_range=inputs.stated_range(self._source))
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._follower.busy
+
+    # From the controls to the model
+
+    def _edited(self) -> None:
+        if not self._writing:
+            self._show_controls()
+            self._choose()
+
+    def _choose(self, *, own: bool = True) -> None:
+        """Give the selected images the controls' choices. Masks stay with their own image."""
+        subjects = self._follower.subjects
+        try:
+            choices = self._form.read()
+        except (TypeError, ValueError):
+            self._follower.stop()
+            raise
+        self._pooler.cancel()
+        pooling = self.together.value and len(subjects) > 1
+        self._choosing = True
+        try:
+            for subject in subjects:
+                model, theirs = subject.model, subject.model.choices
+                model.live = self.live.value and not pooling
+                kept = (
+                    {}
+                    if subject is subjects[0]
+                    else {"mask": theirs.mask, "protect": theirs.protect}
+                )
+                model.choose(replace(choices, **kept), own=own)
+                model.live = self.live.value
+        finally:
+            self._choosing = False
+        if pooling and self.live.value and any(each.model.preview for each in subjects):
+            self._pool(subjects, start=False)
+
+    def _pool(self, subjects: list[Subject], *, start: bool) -> None:
+        def share(curve: ToneCurve) -> None:
+            for model in (each.model for each in subjects if each.present):
+                model.choose(replace(model.choices, curve=curve))
+                if start:
+                    model.start()
+
+        requests = [each.request(each.model.choices) for each in subjects]
+        self._pooler.start(partial(shared_curve, requests), share)
+
+    def _start(self, *, exact: bool = False) -> None:
+        subjects = self._follower.to_enhance((self.mask.value, self.protect.value))
+        self._choose()
+        self.before.value = False
+        self.say("Working…")
+        if self.together.value and len(subjects) > 1 and not exact:
+            self._pool(subjects, start=True)
+            return
+        for subject in subjects:
+            subject.model.start(exact=exact)
 
     @contextmanager
     def _one_edit(self) -> Iterator[None]:
-        """Treat several changes to the controls as one."""
-        self._quiet = True
+        """Change several controls without each being taken for the user's edit."""
+        outer, self._writing = self._writing, True
         try:
             yield
         finally:
-            self._quiet = False
-        self._edited()
+            self._writing = outer
+        self._show_controls()
 
-    def _set_recipe(self, recipe: Recipe) -> None:
+    def _known_choices(self) -> Choices:
+        """Return the controls' choices or, if those make no sense at the moment, the model's."""
+        with suppress(TypeError, ValueError):
+            return self._form.read()
+        return self._follower.model.choices if self._follower.model else Choices()
+
+    def _set(self, choices: Choices) -> None:
         with self._one_edit():
-            self._form.write(recipe)
+            self._form.write(choices)
+        self._choose()
+
+    def _use_recipe(self, recipe: Recipe) -> None:
+        self._set(replace(self._known_choices(), recipe=recipe, reference=None, blank=None))
+
+    def _full_recipe(self) -> Callable[[Progress], Recipe]:
+        choices, subject = self._form.read(), self._follower.subject
+        stated = choices.recipe.value_range or (subject and inputs.stated_range(subject.layer))
+        reference, blank = map(inputs.other_image, (choices.reference, choices.blank))
+        request = Request(
+            (),
+            None,
+            replace(choices.recipe, value_range=stated or None),
+            reference=reference,
+            blank=blank,
+        )
+        return lambda progress: Previewer().full_recipe(request, progress)[0]
 
     def _preset_chosen(self) -> None:
-        if self.preset.value != _EDITED and not self._quiet:
-            kept = self._form.value_range.value  # it describes the data, not a look
-            with self._one_edit():
-                self._form.write(PRESETS[self.preset.value])
-                self._form.value_range.value = kept
+        if self.preset.value != EDITED and not self._writing:
+            self._set(with_preset(self._known_choices(), self.preset.value))
 
-    def _edited(self) -> None:
-        if not self._quiet:
-            self._update()
-            self._show_controls()
+    def _strip_clicked(self, name: str) -> None:
+        self._set(with_preset(self._known_choices(), name))
+        self._start()
 
-    def _show_controls(self) -> None:
-        source, target = self._source, self._form.target
-        plain = source is not None and not source.rgb and source.ndim > 2
-        self._form.show_applicable(
-            masked=self.mask.value is not None, stacked=source is not None and source.ndim > 2
-        )
-        self.channel_axis.visible = plain
-        ends = tuple(end.value for end in target.active_ends() if not isinstance(end.value, str))
-        self._plot.set_ends(ends if len(ends) == 2 and target.kind.value != "Mixed" else None)
-        name = _EDITED
-        if target.kind.value != "Reference":
-            with suppress(TypeError, ValueError):
-                recipe = replace(self._form.read(), value_range=None)
-                name = next((name for name, preset in PRESETS.items() if preset == recipe), name)
-        with self.preset.changed.blocked():
-            self.preset.value = name
+    def _picked(self, colour: list[float]) -> None:
+        self.white_colour.value = ", ".join(f"{part:.4g}" for part in colour)
 
     def _end_dragged(self, name: str, value: float) -> None:
         self._form.target.active_ends()["lr".index(name)].value = value
@@ -183,179 +245,124 @@ class EnhanceWidget(Panel):
         if target.kind.value == "Custom":
             target.draw(*stroke)
             self._plot.show_target(target.drawn)
-            with self._explained():
-                self._edited()
+            self.guarded(self._edited)()
 
-    # Running
+    def _want_map(self, switch: str) -> None:
+        for subject in self._follower.subjects:
+            subject.model.want_map(_MAPS[switch][0], self[switch].value)
 
-    def _shown(self) -> Shown | None:
-        """Return the last result, if it is that of the image which the widget names."""
-        shown = self._preview.shown
-        return shown if shown and shown.outputs.source is self._source else None
+    def _show_original(self, original: bool) -> None:
+        for subject in self._follower.subjects:
+            subject.shown.show_original(original)
 
-    def _start(self, *, exact: bool = False) -> None:
-        active = source_of(self._viewer, self._viewer.layers.selection.active)
-        if self._source is None or (active is not None and active is not self.mask.value):
-            inputs.need_image(active)
-        self._form.target.forget_reference()
-        self._request(live=False, exact=exact)
-        self.before.value = False
-        self._say_working()
+    # From the model to the controls
 
-    def _update(self) -> None:
-        """Follow a change, if the source has a result or is about to get one."""
-        if not self.live.value or self._source is None:
-            return
-        outputs, made = self._preview.outputs, Outputs(self._viewer, self._source, None).made()
-        has_layers = any(role in made for role in ROLES)
-        if has_layers or (self._runner.busy and outputs and outputs.source is self._source):
-            last = shown.outcome.request if (shown := self._shown()) else None
-            self._request(
-                live=has_layers, exact=False, exact_for=last.recipe if last and last.exact else None
+    def _switched(self, last: Subject | None) -> None:
+        """An image that has been set up shows its own choices. Another takes over the last look."""
+        subject = self._follower.subject
+        if last:
+            last.shown.show_original(False)
+        set_quietly(self.before, False)
+        if subject and subject.model.own_choices:
+            self._chosen()
+        elif subject:
+            self._carry_over(subject, last)
+        self._name_source()
+        self._show_controls()
+        self._files.check(subject.layer if subject else None)
+        self._strip.show_image(subject)
+        self._new_result(False)
+
+    def _carry_over(self, subject: Subject, last: Subject | None) -> None:
+        with self._one_edit():
+            if subject.is_merge != bool(last and last.is_merge):
+                self._form.write(Choices(PRESETS["fluorescence" if subject.is_merge else "auto"]))
+            elif last:  # these describe the other image's data
+                self.mask.value = self.protect.value = None
+                self.value_range.value, self.channel_axis.value = "", "auto"
+        with suppress(TypeError, ValueError):  # pressing Enhance says what is missing
+            subject.model.choose(self._form.read(), own=False)
+
+    def _chosen(self) -> None:
+        if (model := self._follower.model) and not self._choosing:
+            with self._one_edit():
+                self._form.write(model.choices)
+                if model.choices.curve:
+                    self.together.value = True
+
+    def _name_source(self) -> None:
+        subjects = self._follower.subjects
+        kind = (
+            "Merge" if subjects and subjects[0].is_merge else "Images" if subjects[1:] else "Image"
+        )
+        self.source.value = (
+            f"{kind}: {', '.join(s.name for s in subjects)}" if subjects else "No image"
+        )
+
+    def _show_controls(self) -> None:
+        subject, target = self._follower.subject, self._form.target
+        several_axes = subject is not None and subject.layer.ndim > 2
+        shown = self._form.applicable(
+            stacked=several_axes, more=self._more.isChecked(),
+            has_colour_axis=subject is not None and several_axes and not subject.layer.rgb,
+        )  # fmt: skip
+        for rows in self._rows:
+            rows.show_only(
+                [self.preset, *shown, *[self.together] * (len(self._follower.subjects) > 1)]
             )
+        self.pick.native.setVisible(self.white.value == "colour")
+        ends = tuple(end.value for end in target.active_ends() if not isinstance(end.value, str))
+        self._plot.set_ends(ends if len(ends) == 2 and target.kind.value != "Mixed" else None)
+        name = EDITED
+        with suppress(TypeError, ValueError):
+            name = preset_of(self._form.read())
+        set_quietly(self.preset, name)
+        self._strip.mark(name)
+        self._show_switches()
 
-    def _request(self, *, live: bool, exact: bool, exact_for: Recipe | None = None) -> None:
-        source, viewer, mask = self._source, self._viewer, self.mask.value
-        try:
-            recipe, axis = self._recipe(), inputs.colour_axis(source, self.channel_axis.value)
-            region = (
-                None if mask is None else inputs.region_of(mask, source, axis, viewer.dims.point)
+    def _show_switches(self) -> None:
+        subject = self._follower.subject
+        corrects = self.light.value is not None or self.white.value is not None
+        offered = True, corrects, subject is not None and subject.is_merge
+        for (name, (role, _)), is_offered in zip(_MAPS.items(), offered, strict=True):
+            set_quietly(self[name], subject is not None and role in subject.model.wanted_maps)
+            self[name].native.setVisible(is_offered or self[name].value)
+
+    def _new_result(self, added: bool) -> None:
+        subject = self._follower.subject
+        preview = subject.model.preview if subject else None
+        notes = remarks(preview) if preview else []
+        if subject and preview and not subject.layer.rgb and self.channel_axis.value == "auto":
+            axis = preview.counted.source.axis
+            notes += [f"Axis {axis} is taken as colour; change that under More."] * (
+                axis is not None
             )
-        except (TypeError, ValueError) as error:
-            self._preview.stop()
-            self._show_progress(1)
-            if "channel_axis" in str(error):
-                self._fold.expand(animate=False)
-            raise
-        exact = exact or (exact_for is not None and exact_for == recipe)
-        view = inputs.view_of(viewer, source, axis)
-        request = Request(inputs.levels_of(source), axis, recipe, region, exact, view)
-        self._recheck = False
-        self._preview.request(Outputs(viewer, source, axis), request, live=live)
-        self._depends.watch(source, mask, self._form.target.reference.value)
-
-    def _data_changed(self, _: object = None) -> None:
-        outputs = self._preview.outputs
-        if outputs and outputs.source is self._source:
-            with self._explained():
-                self._update()
-
-    def _reference_changed(self, _: object = None) -> None:
-        self._form.target.forget_reference()
-        self._data_changed()
-
-    def _redrawn(self, _: object = None) -> None:
-        """A refresh may follow an edit in place, or only a step to another frame."""
-        if self._runner.busy:
-            self._recheck = True
-        elif self._source is not None and isinstance(self._source.data, np.ndarray):
-            self._data_changed()
-
-    def _describe(self) -> None:
-        shown = self._shown()
-        self.shares.value = shares_text(shown) if shown else ""
-        self.exact.visible = shown is not None and shown.outcome.estimate
-        if not self._runner.busy:
-            self._say(remarks(shown, self.channel_axis.value) if shown else "")
+        self.say(" ".join(notes))
+        self.exact.native.setVisible(preview is not None and preview.estimate)
+        self._describe_loss()
         self._draw_plot()
-        if self._recheck:
-            self._recheck = False
-            self._redrawn()
+        if added and grid_of(self.viewer).enabled:
+            self._grid.arrange()
+
+    def _describe_loss(self) -> None:
+        self._key.show()
 
     def _draw_plot(self, _: object = None) -> None:
-        summary = None
-        if shown := self._shown():
-            plane = inputs.current_plane(self._viewer, self._source, shown.outputs.axis)
-            summary = summarise(shown.outcome, plane)
-        self._plot.show(summary)
+        subject = self._follower.subject
+        preview = subject.model.preview if subject and subject.present else None
+        self._plot.show(summarise(preview, subject.plane()) if subject and preview else None)
 
-    def _toggle(self) -> None:
-        while self._flipped:
-            layer, visible = self._flipped.pop()
-            layer.visible = visible
-        if self.before.value and self._source is not None:
-            made = Outputs(self._viewer, self._source, None).made().values()
-            self._flipped = [(layer, layer.visible) for layer in (self._source, *made)]
-            for layer, _ in self._flipped:
-                layer.visible = layer is self._source
+    def _layers_changed(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "name"):
+            with self._one_edit():  # a model lets go of a removed layer by itself
+                self.reset_choices()
+            self._name_source()
 
-    # Following the viewer
+    def fail(self, error: Exception) -> None:
+        if isinstance(error, AxisInDoubtError):
+            self._more.setChecked(True)
+        super().fail(error)
 
-    def _follow_theme(self, _: object = None) -> None:
-        self._plot.set_theme(self._viewer.theme)
-
-    def _follow_selection(self, _: object = None) -> None:
-        active = source_of(self._viewer, self._viewer.layers.selection.active)
-        if isinstance(active, Image) and active is not self._source:
-            self._switch_to(active)
-        elif self._source not in self._viewer.layers:
-            self._switch_to(None)
-        self.source.value = "No image" if self._source is None else f"Image: {self._source.name}"
-        self._show_controls()
-
-    def _switch_to(self, source: Any) -> None:
-        """Each image has its own mask and its own figures."""
-        last, self._source = self._source, source
-        if last is not None:
-            self._mask_of.pop(last, None)
-            if self.mask.value is not None:
-                self._mask_of[last] = ref(self.mask.value)
-            mask = self._mask_of[source]() if source in self._mask_of else None
-            with self.mask.changed.blocked():
-                self.mask.value = mask if mask in self.mask.choices else None
-        self.before.value = False
-        self._actions.check_file(source)
-        if source is not None:
-            self._describe()
-
-    def _layer_edited(self, event: Any) -> None:
-        if event.type == "name":
-            self._follow_selection()
-            self._renew_choices()
-        elif event.type in TRANSFORMS and not role_of(layer := self._viewer.layers[event.index]):
-            Outputs(self._viewer, layer, None).realign()
-            if layer is self._source and self.mask.value is not None:
-                self._data_changed()
-
-    def _layers_changed(self, _: object = None) -> None:
-        self._follow_selection()
-        outputs = self._preview.outputs
-        if outputs and outputs.source not in self._viewer.layers:
-            self._say(removed_text(outputs.source.name))
-            self._forget()
-        self._renew_choices()
-
-    def _renew_choices(self) -> None:
-        boxes = self.mask, self._form.target.reference
-        before = [box.value for box in boxes]
-        for box in boxes:
-            with box.changed.blocked():
-                box.reset_choices()
-        if before != [box.value for box in boxes]:  # the chosen layer was removed
-            with self._explained():
-                self._edited()
-
-    def _forget(self) -> None:
-        self._depends.watch()
-        self._preview.release()
-        self._show_progress(1)
-        self._plot.show(None)
-        self.shares.value, self.exact.visible, self._flipped = "", False, []
-
-    def _fail(self, error: Exception) -> None:
-        if not self._runner.busy:
-            self._preview.uncover()
-        super()._fail(error)
-
-    def _cancel(self, reason: str = "Cancelled.") -> None:
-        super()._cancel(reason)
-        self._preview.stop()
-
-    def _shut_down(self) -> None:
-        if not self._closed:
-            super()._shut_down()
-            _OPEN.discard(self)
-            self._depends.watch()
-            self._source = None
-            with suppress(RuntimeError):  # Qt may have destroyed the timer already
-                self._preview.release()
+    def stop(self, reason: str = "Cancelled.") -> None:
+        self._follower.stop()
+        super().stop(reason)

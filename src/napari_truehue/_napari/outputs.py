@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import ref
 
 import numpy as np
 from napari.layers import Image, Labels
@@ -12,21 +12,9 @@ from napari.utils.colormaps import CyclicLabelColormap
 from .._pixels.arrays import AnyArray
 from .._pixels.scale import Scale
 from .inputs import levels_of
+from .tags import FILE, RESULT, file_of, tags
 
-# From Okabe and Ito's palette. U marks bright pixels and L dark ones, so each stands out.
-UPPER_COLOUR, LOWER_COLOUR = "#0072B2", "#F0E442"
-
-_MADE: "WeakKeyDictionary[Any, tuple[ref[Any], str]]" = WeakKeyDictionary()
-
-
-def source_of(viewer: Any, layer: Any) -> Any:
-    """Return the layer that `layer` was made from, if it is still there, or else `layer`."""
-    source = _MADE[layer][0]() if layer is not None and layer in _MADE else None
-    return source if source is not None and source in viewer.layers else layer
-
-
-def role_of(layer: Any) -> str | None:
-    return _MADE[layer][1] if layer in _MADE else None
+TRANSFORMS = "scale", "translate", "rotate", "shear", "affine", "units"
 
 
 def label_colours(colours: Sequence[str]) -> Any:
@@ -47,6 +35,26 @@ def selection_kept(viewer: Any) -> Iterator[None]:
         viewer.layers.selection.update(before)
 
 
+def geometry_of(source: Any, axes: Sequence[int] | None = None) -> dict[str, Any]:
+    """Return what places a layer with some of the source's axes exactly over it."""
+    axes = list(range(source.ndim) if axes is None else axes)
+    shear = np.eye(source.ndim)
+    if np.ndim(source.shear) == 1:
+        shear[np.triu_indices(source.ndim, 1)] = source.shear
+    else:
+        shear = np.asarray(source.shear)
+    whole = len(axes) == source.ndim
+    return {
+        "scale": source.scale[axes],
+        "translate": source.translate[axes],
+        "rotate": source.rotate[np.ix_(axes, axes)],
+        "shear": source.shear if whole else shear[np.ix_(axes, axes)],
+        "affine": source.affine.affine_matrix[np.ix_([*axes, -1], [*axes, -1])].copy(),
+        "units": tuple(source.units[at] for at in axes),
+        "axis_labels": tuple(source.axis_labels[at] for at in axes),
+    }
+
+
 class Outputs:
     """The layers made from `source`, by role. A role is also the end of a layer's name."""
 
@@ -54,49 +62,31 @@ class Outputs:
         self.viewer, self.source, self.axis = viewer, source, axis
 
     def find(self, role: str) -> Any:
+        """Return the layer of a role, or None."""
         return self.made().get(role)
 
     def remove(self, role: str) -> None:
+        """Remove the layer of a role, if there is one."""
         if (layer := self.find(role)) is not None:
             self.viewer.layers.remove(layer)
 
     def made(self) -> dict[str, Any]:
         """Return the layers of the source that are in the viewer, by role."""
-        tags = ((layer, _MADE.get(layer)) for layer in self.viewer.layers)
-        return {tag[1]: layer for layer, tag in tags if tag and tag[0]() is self.source}
+        mine = (x for x in self.viewer.layers if (of := tags(x).source) and of() is self.source)
+        return {str(tags(layer).role): layer for layer in mine}
 
     def realign(self) -> None:
         """Follow a source that was moved."""
         axes, shape = range(self.source.ndim), self.source.data.shape[: self.source.ndim]
         for layer in self.made().values():
             if layer.data.shape[: layer.ndim] == shape[-layer.ndim :]:
-                _move(layer, self.geometry(axes[-layer.ndim :]))
-
-    def geometry(self, axes: Sequence[int] | None = None) -> dict[str, Any]:
-        """Return what places a layer with some of the source's axes exactly over it."""
-        source = self.source
-        axes = list(range(source.ndim) if axes is None else axes)
-        shear = np.eye(source.ndim)
-        if np.ndim(source.shear) == 1:
-            shear[np.triu_indices(source.ndim, 1)] = source.shear
-        else:
-            shear = np.asarray(source.shear)
-        whole = len(axes) == source.ndim
-        return {
-            "scale": source.scale[axes],
-            "translate": source.translate[axes],
-            "rotate": source.rotate[np.ix_(axes, axes)],
-            "shear": source.shear if whole else shear[np.ix_(axes, axes)],
-            "affine": source.affine.affine_matrix[np.ix_([*axes, -1], [*axes, -1])].copy(),
-            "units": tuple(source.units[at] for at in axes),
-            "axis_labels": tuple(source.axis_labels[at] for at in axes),
-        }
+                move(layer, geometry_of(self.source, axes[-layer.ndim :]))
 
     def coarse_geometry(self, shape: tuple[int, ...]) -> dict[str, Any]:
         """Return what places one picture of `shape`, perhaps a coarse level, over the source."""
         source = self.source
         axes = [at for at in range(source.ndim) if at != self.axis][-len(shape) :]
-        geometry = self.geometry(axes)
+        geometry = geometry_of(self.source, axes)
         factors = np.array([source.data.shape[at] for at in axes]) / shape
         corner = np.zeros(source.ndim)
         corner[axes] = (factors - 1) / 2
@@ -110,8 +100,9 @@ class Outputs:
         """Show pixels that are laid out as the source's are."""
         style = {} if self.source.rgb else {"colormap": self.source.colormap}
         style |= {"rgb": self.source.rgb, "contrast_limits": (scale.low, scale.high)}
+        style["blending"] = "translucent_no_depth"  # or the source shows through it in 3-D
         is_new = self.find(role) is None
-        layer = self.put(Image, role, levels, self.geometry(), add, **style)
+        layer = self.put(Image, role, levels, geometry_of(self.source), add, **style)
         if is_new and layer is not None:
             self._keep_others_in_sight(layer)
         if layer is not None and layer.metadata.get("value_range") != (scale.low, scale.high):
@@ -123,8 +114,11 @@ class Outputs:
         """Put a new image under masks and other channels, in the place of its source."""
         layers = self.viewer.layers
         top = place = layers.index(layer)
-        while (below := layers[place - 1]) is not self.source and (
-            not isinstance(below, Image) or below.blending == "additive"
+        while (
+            self.source in layers
+            and place
+            and (below := layers[place - 1]) is not self.source
+            and (not isinstance(below, Image) or below.blending == "additive")
         ):
             place -= 1
         if place < top:
@@ -148,7 +142,7 @@ class Outputs:
             style = {"opacity": 0.55, "colormap": label_colours(colours)} | style
         levels, geometry = self.per_pixel(levels)
         if old is not None and _both_empty(old.data, levels[0]):  # as L mostly is
-            _move(old, geometry)
+            move(old, geometry)
             return old
         layer = self.put(Labels, role, levels, geometry, add, **style)
         if layer is not None and layer.editable:
@@ -162,14 +156,14 @@ class Outputs:
     def per_pixel(self, levels: Sequence[AnyArray]) -> tuple[list[AnyArray], dict[str, Any]]:
         """Fit arrays without a colour axis to a source that napari shows with one."""
         if self.source.rgb or self.axis is None:
-            return list(levels), self.geometry()
+            return list(levels), geometry_of(self.source)
         if self.axis == 0:
-            return list(levels), self.geometry(range(1, self.source.ndim))
+            return list(levels), geometry_of(self.source, range(1, self.source.ndim))
         spread = [
             np.broadcast_to(np.expand_dims(level, self.axis), own.shape)
             for level, own in zip(levels, levels_of(self.source), strict=True)
         ]
-        return spread, self.geometry()
+        return spread, geometry_of(self.source)
 
     def put(
         self, kind: Any, role: str, levels: Sequence[AnyArray], geometry: dict[str, Any],
@@ -185,16 +179,23 @@ class Outputs:
             self.viewer.layers.remove(layer)
             layer, add = None, True
         if layer is not None:
-            layer.data = data
-            _move(layer, geometry)
+            if layer.data is not data:
+                layer.data = data
+            move(layer, geometry)
         elif add:
             layer = kind(
                 data, name=f"{self.source.name} {role}", multiscale=multiscale, **geometry, **style
             )
-            _MADE[layer] = ref(self.source), role
+            tags(layer).source, tags(layer).role = ref(self.source), role
             with selection_kept(self.viewer):
                 self.viewer.add_layer(layer)
         return layer
+
+    def stamp(self, roles: Sequence[str], result: Any, like: Any = None, **facts: Any) -> None:
+        """Give layers their `Saveable`, the file of the layer `like`, and other metadata."""
+        file = file_of(self.source if like is None else like)
+        for layer in filter(None, map(self.find, roles)):
+            layer.metadata.update(facts | {RESULT: result} | ({FILE: file} if file else {}))
 
     def keep_copy(self, roles: Sequence[str]) -> list[Any]:
         """Duplicate layers as ordinary ones, which no later run touches."""
@@ -219,7 +220,8 @@ def _both_empty(old: AnyArray, new: AnyArray) -> bool:
     return loaded and old.shape == new.shape and not (new.max() or old.max())
 
 
-def _move(layer: Any, geometry: dict[str, Any]) -> None:
+def move(layer: Any, geometry: dict[str, Any]) -> None:
+    """Give a layer a geometry, touching only what differs."""
     for name, value in geometry.items():
         now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
         if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):

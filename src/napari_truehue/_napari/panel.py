@@ -1,223 +1,205 @@
-"""What the four widgets share: a status line, progress, cancelling, and a clean exit."""
+"""What the widgets share: a status line, progress, cancelling, and a clean exit."""
 
+import dis
 import logging
-from collections.abc import Callable, Iterator, Sequence
+import traceback
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, Label, ProgressBar, PushButton
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import QDockWidget, QFileDialog, QMainWindow, QScrollArea, QSizePolicy
-from superqt import QCollapsible
+from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton
+from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
-from .jobs import Runner
+from .._viewer.jobs import Runner
+from .controls import column, note, row
+from .dispatch import main_thread
+from .docking import DockWatcher
+from .tags import path_of
 
 _LOG = logging.getLogger("napari_truehue")
 
 
-class _Watcher(QObject):  # type: ignore[misc]
-    """Tells when napari takes a widget out of its dock, which does not destroy the widget.
-
-    It also makes the plugin's docks tabs of one another: stacked, they would not fit on a screen.
-    """
-
-    def __init__(self, widget: Any, removed: Callable[[], None]) -> None:
-        super().__init__(widget)
-        self._removed = removed
-        widget.installEventFilter(self)
-        widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed
-
-    def eventFilter(self, widget: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.ParentChange:
-            if widget.parent() is None:
-                self._removed()
-            else:
-                timer = QTimer(self, singleShot=True)
-                timer.timeout.connect(self._join_tabs)
-                timer.start(0)
+def _is_the_users(error: BaseException) -> bool:
+    """Tell a sentence that TrueHue raised on purpose from an error that merely passed through."""
+    if isinstance(error, OSError | MemoryError):
+        return True
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or not isinstance(error, ValueError | TypeError):
         return False
-
-    def _join_tabs(self) -> None:
-        dock = _dock_of(self.parent())
-        if dock is not None and isinstance(window := dock.parent(), QMainWindow):
-            for other in (_dock_of(each.parent()) for each in window.findChildren(_Watcher)):
-                if other not in (None, dock) and not (other.isFloating() or other.isHidden()):
-                    if other not in window.tabifiedDockWidgets(dock):
-                        window.tabifyDockWidget(other, dock)
-                        dock.raise_()
-                    break
-        self.parent().setMinimumHeight(0)
-
-
-def _dock_of(widget: Any) -> Any:
-    while widget is not None and not isinstance(widget, QDockWidget):
-        widget = widget.parent()
-    return widget
+    frame = last.tb_frame
+    raised = frame.f_code.co_code[last.tb_lasti] == dis.opmap["RAISE_VARARGS"]
+    return raised and str(frame.f_globals.get("__name__")).startswith("napari_truehue.")
 
 
 class Panel(Container[Any]):
-    """A widget whose work runs in the background, and whose problems become a sentence."""
+    """A widget whose work runs in the background, and whose problems become a sentence.
+
+    Its controls are its magicgui children, whatever Qt layout they are then put in.
+    """
+
+    __hash__ = object.__hash__
 
     def __init__(self, viewer: Any) -> None:
-        super().__init__()
+        super().__init__(labels=False)
         # napari's proxy would wrap each layer anew, and layers are told apart by identity.
-        self._viewer = getattr(viewer, "__wrapped__", viewer)
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.closed = False
         self._connections: list[tuple[Any, Callable[..., None]]] = []
-        self._runners: list[Runner] = []
-        self._closed = False
+        self._jobs: list[Runner] = []
+        self._on_close: list[Callable[[], None]] = []
+        self.margins = (4, 2, 4, 2)
         self.status = note("status", "What happened last.")
         self.progress = ProgressBar(name="progress", max=100, tooltip="How far the work has come.")
-        self.cancel = self._button(
-            "cancel", "Cancel", "Stop, and leave the layers as they were.", self._cancel
-        )
-        self._busy_row = row(self.progress, self.cancel)
-        policy = self._busy_row.native.sizePolicy()
+        self.button("cancel", "Cancel", "Stop, and leave the layers as they were.", self.stop)
+        self.busy_row = row(self.progress, self.cancel)
+        policy = self.busy_row.sizePolicy()
         policy.setRetainSizeWhenHidden(True)  # so that nothing jumps under the pointer
-        self._busy_row.native.setSizePolicy(policy)
-        self._busy_row.visible = False
-        self._runner = self._new_runner(shows_progress=True)
-        self._watcher = _Watcher(self.native, self._shut_down)
+        self.busy_row.setSizePolicy(policy)
+        self.busy_row.hide()
+        self._watcher = DockWatcher(self.native, self._undocked)
         self.native.destroyed.connect(lambda: self._shut_down())
 
-    def _new_runner(self, *, shows_progress: bool = False, patient: bool = False) -> Runner:
-        progressed = self._show_progress if shows_progress else lambda _: None
-        runner = Runner(self._fail, progressed, patient=patient)
-        self._runners.append(runner)
-        return runner
+    @property
+    def busy(self) -> bool:
+        """Whether any answer that it shows is still to come."""
+        return any(runner.busy for runner in self._jobs)
 
-    def _show_progress(self, fraction: float) -> None:
-        self.progress.value = round(100 * fraction)
-        self._busy_row.visible = fraction < 1
+    # Building
 
-    def _add_wide(self, *widgets: Any) -> None:
-        """Add widgets below the labelled ones, across the whole width."""
-        align_labels(self)
-        for widget in widgets:
-            self.native.layout().addWidget(getattr(widget, "native", widget))
+    def lay_out(self, *widgets: Any) -> None:
+        """Put Qt widgets below one another."""
+        whole = column(*widgets)
+        for each in (whole, self.native):  # or napari would leave the dock's lower part empty
+            each.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.native.layout().addWidget(whole)
 
-    def _button(self, name: str, text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
-        button = PushButton(name=name, text=text, tooltip=tooltip)
-        self._on_change(button, action)
-        return button
+    def add(self, control: Any, action: Callable[[], None] | None = None) -> Any:
+        """Make a control a named child, and call `action` when it changes."""
+        self.append(control)
+        self.native.layout().addSpacing(0)  # holds its place, which magicgui counts, when it moves
+        if action:
+            control.changed.connect(self.guarded(action))
+        return control
 
-    def _switch(
-        self, name: str, text: str, tooltip: str, action: Callable[[], None], on: bool = False
-    ) -> CheckBox:
-        box = CheckBox(name=name, text=text, tooltip=tooltip, value=on)
-        self._on_change(box, action)
-        return box
+    def button(self, name: str, text: str, tooltip: str, action: Callable[[], None]) -> Any:
+        """Add a button."""
+        return self.add(PushButton(name=name, text=text, tooltip=tooltip, gui_only=True), action)
 
-    def _on_change(self, widget: Any, action: Callable[[], None]) -> None:
-        def changed() -> None:
-            if not self._closed:
-                with self._explained():
+    def switch(
+        self,
+        name: str,
+        text: str,
+        tooltip: str,
+        action: Callable[[], None] | None = None,
+        on: bool = False,
+    ) -> Any:
+        """Add a check box."""
+        return self.add(CheckBox(name=name, text=text, tooltip=tooltip, value=on), action)
+
+    def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
+        """Return a receiver for any signal that calls `action`, and explains what it raises."""
+
+        def receiver(*_: object) -> None:
+            if not self.closed:
+                with self.explained():
                     action()
 
-        widget.changed.connect(changed)
+        return receiver
 
-    def _listen(self, emitter: Any, receiver: Callable[..., None]) -> None:
+    def listen(self, emitter: Any, receiver: Callable[..., None]) -> None:
+        """Connect a signal until the widget is closed."""
         emitter.connect(receiver)
         self._connections.append((emitter, receiver))
 
-    def _say(self, text: str) -> None:
+    def on_close(self, action: Callable[[], None]) -> None:
+        """Call `action` when the widget is closed."""
+        self._on_close.append(action)
+
+    def runner(
+        self, *, shows_progress: bool = False, patient: bool = False, quiet: bool = False
+    ) -> Runner:
+        """Return a runner whose jobs Cancel stops. A `quiet` one reports only our own faults."""
+        progressed = self.show_progress if shows_progress else lambda _: None
+        failed = (
+            (lambda error: None if _is_the_users(error) else self.fail(error))
+            if quiet
+            else self.fail
+        )
+        self._jobs.append(Runner(main_thread(), failed, progressed, patient=patient))
+        return self._jobs[-1]
+
+    # Talking
+
+    def say(self, text: str) -> None:
+        """Set the status line."""
         self.status.value = text
 
+    def show_progress(self, fraction: float) -> None:
+        """Show the bar, or hide it at 1."""
+        self.progress.value = round(100 * fraction)
+        self.busy_row.setVisible(fraction < 1)
+
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
+        """Turn whatever the block raises into a sentence."""
         try:
             yield
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
 
-    def _fail(self, error: Exception) -> None:
+    def fail(self, error: Exception) -> None:
+        """Say what went wrong. What is not the user's doing is logged with its traceback."""
         if isinstance(error, MemoryError):
-            self._say("There is not enough memory for this.")
-        elif isinstance(error, ValueError | TypeError | OSError):
-            self._say(str(error))
+            self.say("There is not enough memory for this.")
+        elif _is_the_users(error):
+            self.say(str(error))
         else:
             _LOG.error("TrueHue failed", exc_info=error)
-            self._say(f"Something went wrong ({error!r}); napari's log has the details.")
+            self.say(f"Something went wrong ({error!r}); napari's log has the details.")
+        traceback.clear_frames(error.__traceback__)  # they may hold whole images
 
-    def _cancel(self, reason: str = "Cancelled.") -> None:
-        for runner in self._runners:
+    def stop(self, reason: str = "Cancelled.") -> None:
+        """Cancel all its jobs."""
+        for runner in self._jobs:
             runner.cancel()
-        self._show_progress(1)
-        self._say(reason)
+        self.show_progress(1)
+        self.say(reason)
 
-    def _say_working(self) -> None:
-        self._show_progress(0)
-        self._say("Working…")
+    def ask_path(
+        self, title: str, kinds: str | None, start: Path | str = "", *, save: bool = False
+    ) -> Path | None:
+        """Ask for a file of these kinds, or with None for a folder."""
+        if kinds is None:
+            name = QFileDialog.getExistingDirectory(self.native, title, str(start))
+        else:
+            dialog = QFileDialog.getSaveFileName if save else QFileDialog.getOpenFileName
+            name, _ = dialog(self.native, title, str(start), kinds)
+        return Path(name) if name else None
+
+    def open_files(self) -> list[Path]:
+        """Return the files of the viewer's layers, which nothing may replace."""
+        return list(filter(None, map(path_of, self.viewer.layers)))
+
+    # Closing
+
+    def _undocked(self) -> None:
+        """napari leaves a closed widget to the garbage collector, which may run on any thread,
+        where destroying Qt's objects crashes. So they are destroyed here, on Qt's own."""
+        self._shut_down()
+        self.native.deleteLater()
 
     def _shut_down(self) -> None:
-        self._closed = True
-        for runner in self._runners:
+        if self.closed:
+            return
+        self.closed = True
+        for runner in self._jobs:
             runner.cancel()
         while self._connections:
             emitter, receiver = self._connections.pop()
-            with suppress(ValueError, RuntimeError):
-                emitter.disconnect(receiver)
-
-    def _ask_path(self, title: str, kinds: str, save_as: str | None = None) -> Path | None:
-        if save_as is None:
-            name, _ = QFileDialog.getOpenFileName(self.native, title, "", kinds)
-        else:
-            name, _ = QFileDialog.getSaveFileName(self.native, title, save_as, kinds)
-        return Path(name) if name else None
-
-
-def align_labels(container: Container[Any]) -> None:
-    """magicgui measures labels before napari's larger font applies, which leaves them ragged."""
-    rows = [row for widget in container if (row := widget._labeled_widget()) is not None]
-    metrics = container.native.fontMetrics()
-    widest = max((metrics.horizontalAdvance(row._label_widget.value) for row in rows), default=0)
-    for labelled in rows:
-        labelled.label_width = round(1.3 * widest)
-
-
-def fold(contents: Container[Any], tooltip: str) -> Any:
-    """Return a section that is folded away, and that scrolls where the dock is too low for it."""
-    align_labels(contents)
-    scroll = QScrollArea(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
-    scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    scroll.setWidget(contents.native)
-    section = QCollapsible("▸ More", expandedIcon=QIcon(), collapsedIcon=QIcon())
-    section.toggled.connect(lambda on: section.setText("▾ Less" if on else "▸ More"))
-    section.setToolTip(tooltip)
-    section.addWidget(scroll)
-    for owner in (section, section.content(), contents.native):
-        owner.layout().setContentsMargins(0, 0, 0, 0)
-    return section
-
-
-def note(name: str, tooltip: str) -> Label:
-    """Return a label for plain text that wraps, and never widens its dock."""
-    label = Label(name=name, tooltip=tooltip)
-    label.native.setWordWrap(True)
-    label.native.setTextFormat(Qt.TextFormat.PlainText)
-    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-    policy.setHeightForWidth(True)
-    label.native.setSizePolicy(policy)
-    return label
-
-
-def row(*widgets: Any, **options: Any) -> Container[Any]:
-    container: Container[Any] = Container(
-        widgets=widgets, layout="horizontal", labels=False, **options
-    )
-    container.margins = (0, 0, 0, 0)
-    return container
-
-
-def menu(
-    name: str, choices: Sequence[Any] | Callable[[Any], Any], tooltip: str, **options: Any
-) -> ComboBox:
-    """Return a combo box that a long layer name does not widen."""
-    box = ComboBox(name=name, choices=choices, tooltip=tooltip, **options)
-    box.native.setSizeAdjustPolicy(
-        box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    )
-    box.native.setMinimumContentsLength(8)
-    return box
+            emitter.disconnect(receiver)
+        while self._on_close:
+            with suppress(RuntimeError):  # Qt has destroyed the window already
+                self._on_close.pop()()

@@ -1,11 +1,15 @@
 """File > Open for slides, and the layer that a file becomes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .._files.channels import display_colours
 from .._files.formats import split_name
-from .._files.image_file import ImageFile
+from .._files.image_file import ImageFile, channel_planes
+from .._method.merge import COLOURS
+from .tags import FILE, described
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -19,22 +23,47 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 def _read(path: str) -> list[LayerData]:
     from .._files.read import read_image  # loads the codecs
 
-    return [layer_data(Path(path), read_image(path))]
+    return file_layers(read_image(path))
 
 
-def layer_data(path: Path, file: ImageFile) -> LayerData:
-    """Return a layer with the file's full depth, levels and pixel size."""
-    axes, size = file.axes.removesuffix("S"), file.pixel_size
-    options: dict[str, Any] = {
-        "name": split_name(path.name)[0],
-        "rgb": file.axes.endswith("S"),
-        "multiscale": len(file.levels) > 1,
-        "contrast_limits": file.value_range,
-        "metadata": {"path": str(path)},
+def file_layers(file: ImageFile) -> list[LayerData]:
+    """Return a layer with the file's full depth, levels and pixel size; or one for each channel."""
+    assert file._path is not None
+    name = split_name(file._path.name)[0]
+    if not (file._channels[1:] or ("C" in file.axes and not file.axes.endswith("S"))):
+        return [_layer(file, name=name, contrast_limits=file.value_range)]
+    from .._pipeline.merge import plan_merge  # loads SciPy
+
+    levels, channels = channel_planes(file)
+    merging = plan_merge(levels[-1], display_colours(channels), None)
+    layers = []
+    for number, (channel, colour) in enumerate(zip(channels, merging.colours, strict=True)):
+        one = replace(
+            file, levels=tuple(planes[number] for planes in levels), _channels=(channel,),
+            axes=file.axes.removesuffix("S").replace("C", ""),
+        )  # fmt: skip
+        title = channel.name or f"{name} {number + 1}"
+        style = {"colormap": _colormap(colour), "contrast_limits": merging.limits[number]}
+        layers.append(_layer(one, name=title, blending="additive", **style))
+    return layers
+
+
+def _colormap(colour: tuple[float, float, float]) -> Any:
+    names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
+    own = {
+        "colors": [(0, 0, 0, 1), (*colour, 1)],
+        "name": "#" + bytes(round(255 * c) for c in colour).hex(),
     }
+    return names[0].replace("grey", "gray") if names else own
+
+
+def _layer(file: ImageFile, **options: Any) -> LayerData:
+    axes, size = file.axes.removesuffix("S"), file.pixel_size
+    options |= {"rgb": file.axes.endswith("S"), "multiscale": len(file.levels) > 1}
+    options["metadata"] = {"path": str(file._path), FILE: described(file)}
     if "X" in size and "Y" in size:
         options["scale"] = [size.get(axis, 1) for axis in axes]
         options["units"] = ["µm" if axis in size else "pixel" for axis in axes]
     if file._origin:
-        options["translate"] = [file._origin.get(axis, 0) for axis in axes]
+        options["translate"] = [file._origin.get(axis, 0) * (axis != "T") for axis in axes]
     return list(file.levels) if options["multiscale"] else file.data, options, "image"

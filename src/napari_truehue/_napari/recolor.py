@@ -11,77 +11,76 @@ from .._analysis.intensities import from_clahe, from_grey
 from .._method.channel import make_channel
 from .._pipeline.recolor import recolor_source
 from .._pixels.arrays import AnyArray, Array, is_lazy
+from .._pixels.memory import MemorySource
+from .._pixels.opening import load_source
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
-from .._pixels.source import MemorySource, load_source
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
 from .._version import __version__
+from .._viewer.captions import gamut_text, removed_text
+from .._viewer.palette import LOWER_COLOUR, UPPER_COLOUR
+from .._viewer.saving import Finished
 from . import inputs
-from .captions import gamut_text, removed_text
-from .form import ColourForm, range_box, read_range, show_only
-from .number import Number
-from .outputs import LOWER_COLOUR, UPPER_COLOUR, Outputs, role_of
-from .panel import Panel, menu
+from .controls import Menu, Number, Rows
+from .form import ColourForm, range_box, read_range
+from .panel import Panel
+from .subject import Subject
+from .tags import role_of
 
 _CLAHE = "built-in CLAHE"
+_ROLES = "recoloured", "recoloured U", "recoloured L"
 _Answer = tuple[tuple[Array, Array, Array], Scale, str]
 
 
-class RecolourWidget(Panel):
+class RecolorWidget(Panel):
     """Makes any grey enhancement hue-safe, by using it as the intensity of a colour image."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self._working_on: tuple[Any, ...] = ()
-        self._colour = ColourForm()
-        self.image = menu("image", self._colour_layers, "The RGB layer whose hues are kept.")
-        self.intensity = menu(
-            "intensity",
-            self._grey_layers,
-            "The new brightness: a grey layer of the same size, or CLAHE.",
-        )
-        self.clip_limit = Number(
-            "clip_limit",
-            0.01,
-            0.001,
-            0.1,
-            "More gives more local contrast, and more noise.",
-            log=True,
-        )
-        self.run = self._button(
-            "run", "Recolour", "Add or update the result and its masks.", self._start
-        )
-        self.value_range = range_box("value_range", "the image")
-        self.intensity_range = range_box("intensity_range", "the grey layer")
-        self.extend([self.image, self.value_range, self.intensity, self.intensity_range])
-        self.extend([self.clip_limit, *self._colour.widgets, self.run])
-        self._add_wide(self._busy_row, self.status)
-        for control in (self.intensity, *self._colour.widgets):
-            self._on_change(control, self._show_controls)
-        self._listen(self._viewer.layers.events.inserted, self._layers_changed)
-        self._listen(self._viewer.layers.events.removed, self._layers_changed)
-        self._listen(self._viewer.layers.selection.events.active, self._follow_selection)
+        self._colour, self._runner = ColourForm(), self.runner(shows_progress=True)
+        controls = [
+            Menu("image", "colour image", self._colour_layers, "The layer whose hues are kept."),
+            range_box("value_range", "its black, white", "the image"),
+            Menu("intensity", "new brightness", self._grey_layers, "A grey layer, or CLAHE."),
+            range_box("intensity_range", "its black, white", "the grey layer"),
+            Number(
+                "clip_limit", "contrast (clip limit)", 0.01, 0.001, 0.1,
+                "More gives more local contrast, and more noise.", log=True,
+            ),
+            *self._colour.controls,
+        ]  # fmt: skip
+        for control in controls:
+            self.add(control, self._show_controls)
+        self.button("run", "Recolour", "Add or update the result and its masks.", self._start)
+        self._rows = Rows(*controls)
+        self.lay_out(self._rows, self.run, self.busy_row, self.status, 1)
+        self.listen(self.viewer.layers.events.inserted, self._layers_changed)
+        self.listen(self.viewer.layers.events.removed, self._layers_changed)
+        self.listen(self.viewer.layers.selection.events.active, self._follow_selection)
         self._follow_selection()
         self._show_controls()
 
     def _images(self, rgb: bool) -> list[tuple[str, Any]]:
-        images = (layer for layer in self._viewer.layers if isinstance(layer, Image))
+        images = (layer for layer in self.viewer.layers if isinstance(layer, Image))
         return [(x.name, x) for x in images if x.rgb == rgb and role_of(x) in (None, "enhanced")]
 
-    def _colour_layers(self, _: object) -> list[tuple[str, Any]]:
+    def _colour_layers(self) -> list[tuple[str, Any]]:
         return self._images(rgb=True)
 
-    def _grey_layers(self, _: object) -> list[tuple[str, Any]]:
+    def _grey_layers(self) -> list[tuple[str, Any]]:
         return [(_CLAHE, None), *self._images(rgb=False)]
 
     def _show_controls(self) -> None:
-        show_only(self._colour.applicable(), self._colour.widgets)
-        self.clip_limit.visible = self.intensity.value is None
-        self.intensity_range.visible = self.intensity.value is not None
+        own = self.clip_limit if self.intensity.value is None else self.intensity_range
+        self._rows.show_only(
+            [self.image, self.value_range, self.intensity, own, *self._colour.applicable()]
+        )
 
     def _follow_selection(self, _: object = None) -> None:
         self.image.reset_choices()
-        active = self._viewer.layers.selection.active
+        active = self.viewer.layers.selection.active
         if any(active is layer for layer in self.image.choices):
             self.image.value = active
 
@@ -89,7 +88,7 @@ class RecolourWidget(Panel):
         self.image.reset_choices()
         self.intensity.reset_choices()
         if self._runner.busy and any(event.value is layer for layer in self._working_on):
-            self._cancel(removed_text(event.value.name))
+            self.stop(removed_text(event.value.name))
 
     def _start(self) -> None:
         layer, grey = self.image.value, self.intensity.value
@@ -108,25 +107,27 @@ class RecolourWidget(Panel):
         self._working_on = layer, grey
         self._runner.start(
             partial(_work, data, recipe, intensity),
-            partial(self._show, Outputs(self._viewer, layer, layer.ndim), recipe),
+            partial(self._show, Subject.of(self.viewer, [layer]), recipe),
         )
-        self._say_working()
+        self.show_progress(0)
+        self.say("Working…")
 
-    def _show(self, outputs: Outputs, recipe: Recipe, answer: _Answer) -> None:
+    def _show(self, subject: Subject, recipe: Recipe, answer: _Answer) -> None:
         (image, upper, lower), scale, remark = answer
-        self._working_on = ()
+        self._working_on, outputs = (), subject.outputs
         shares = {
             "upper_percent": 100 * float(upper.mean()),
             "lower_percent": 100 * float(lower.mean()),
         }
         settings = {name: getattr(recipe, name) for name in ("algorithm", "lam", "channel")}
-        for layer in (
-            outputs.image("recoloured", [image], scale),
-            outputs.labels("recoloured U", [upper], [UPPER_COLOUR]),
-            outputs.labels("recoloured L", [lower], [LOWER_COLOUR]),
-        ):
-            layer.metadata.update(recolor=settings, version=__version__, report=shares)
-        self._say(f"{gamut_text(recipe.algorithm, *shares.values())}\n{remark}")
+        outputs.image(_ROLES[0], [image], scale)
+        outputs.labels(_ROLES[1], [upper], [UPPER_COLOUR])
+        outputs.labels(_ROLES[2], [lower], [LOWER_COLOUR])
+        facts: dict[str, Any] = {"recolor": settings, "version": __version__, "report": shares}
+        outputs.stamp(
+            _ROLES, Finished(image, -1, (scale.low, scale.high), facts, (upper, lower)), **facts
+        )
+        self.say(f"{gamut_text(recipe.algorithm, *shares.values())}\n{remark}")
 
 
 def _clahe(
@@ -149,7 +150,7 @@ def _work(
     progress: Progress,
 ) -> _Answer:
     source = load_source(data, -1)
-    scale, note = source.scale(recipe.value_range, progress.part(0, 0.05))
+    scale = settle_scale(source, recipe.value_range, progress.part(0, 0.05))
     targets, remark = intensity(source, scale, progress.part(0.05, 0.8))
     arrays = recolor_source(source, scale, targets, recipe, source.dtype, progress.part(0.8, 1))
-    return arrays, scale, " ".join(filter(None, (note, remark)))
+    return arrays, scale, " ".join(filter(None, (scale.note, remark)))

@@ -6,73 +6,86 @@ import numpy as np
 from napari.layers import Image
 
 from .._method.auto import Auto
-from .._method.reference import Reference
-from .._method.targets import Concave, Custom, Gaussian, Mixed, Target, Uniform
+from .._method.targets import Concave, Custom, Gaussian, Matching, Mixed, Target, Uniform
 from .._pixels.arrays import Array
 from .._recipe.recipe import PRESETS
-from .inputs import colour_axis, manageable_level, stated_range
-from .number import Number
-from .outputs import role_of
-from .panel import menu
+from .controls import Menu, Number
+from .tags import role_of
 
-#: Holds a loaded target that the controls cannot express, such as a reference's histogram.
+#: Holds a loaded value that the controls cannot express, such as a reference's histogram.
 LOADED = "As loaded"
 _KINDS = ["Auto", "Uniform", "Concave", "Gaussian", "Mixed", "Reference", "Custom"]
 _DRAWN_BINS = 64
 _END = "The target's height at {}, where its peak is 1. More gives more {} pixels."
+_ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright")
+
+
+def image_choices(viewer: Any) -> list[tuple[str, Any]]:
+    """Return the image layers that a recipe can take something from."""
+    images = (x for x in viewer.layers if isinstance(x, Image) and not role_of(x))
+    return [("choose a layer", None), *((layer.name, layer) for layer in images)]
 
 
 class TargetForm:
+    """`controls` holds them all, for a panel to add."""
+
     def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
         self._loaded: Target | None = None
-        self._reference: tuple[Any, Reference] | None = None
         self.drawn: Array = np.ones(_DRAWN_BINS)
-        self.kind = menu(
-            "target",
-            lambda _: _KINDS + [LOADED] * (self._loaded is not None),
-            "The histogram that the image is given. Auto suits most images.",
-        )
-        auto, paper = Auto(), PRESETS["paper"].target
-        assert isinstance(paper, Concave)
-        self.strength = Number(
-            "strength", auto.strength, 0, 1, "0 corrects only the exposure; more adds contrast."
-        )
-        self.max_slope = Number(
-            "max_slope", auto.max_slope, 1, 8,
-            "The most that contrast, and so noise, may grow beyond the exposure correction.",
+        self.kind = Menu(
+            "target", "tones (target)", lambda: _KINDS + [LOADED] * (self._loaded is not None),
+            "How the result's tones are spread from black to white. Auto suits most images.",
         )  # fmt: skip
-        self.mu = Number("mu", 1, 0, 5, "How much of the image's own histogram stays in the mix.")
-        self.base = menu("base", _KINDS[1:4], "What the image's own histogram is mixed with.")
+        auto, paper = Auto(), PRESETS["paper"].target
+        self.auto = [
+            Number(
+                "strength", "contrast (strength)", auto.strength, 0, 1,
+                "0 corrects only the exposure; more adds contrast.",
+            ),
+            Number(
+                "max_slope", "noise limit (slope)", auto.max_slope, 1, 8,
+                "The most that contrast, and so noise, may grow beyond the exposure correction.",
+            ),
+            Number(
+                "exposure", "exposure (stops)", auto.exposure, -2, 2,
+                "Darker or brighter than Auto's own choice. One stop is twice the light.",
+            ),
+        ]  # fmt: skip
+        self.mu = Number(
+            "mu", "own tones (mu)", 1, 0, 5, "How much of the image's own histogram stays."
+        )
+        self.base = Menu(
+            "base", "mixed with", _KINDS[1:4], "What the image's histogram is mixed with."
+        )
         self.ends = {
             kind: [
                 Number(
-                    f"{kind.lower()}_{name}", getattr(paper, name), 1e-6 * log, 1,
-                    _END.format(*words), label=name, log=log,
+                    f"{kind.lower()}_{name}", f"{label} ({name})", getattr(paper, name), 1e-6 * log,
+                    1, _END.format(*words), log=log,
                 )
-                for name, words in (("l", ("black", "dark")), ("r", ("white", "bright")))
+                for name, label, *words in _ENDS
             ]
             for kind, log in (("Concave", False), ("Gaussian", True))
         }  # fmt: skip
         self.black = Number(
-            "black", 0, 0, 1, "Fewer pixels go below this part of the range. 0 is off."
+            "black", "few darker than", 0, 0, 1, "Fewer pixels go below this level. 0 is off."
         )
         self.white = Number(
-            "white", 1, 0, 1, "Fewer pixels go above this part of the range. 1 is off."
+            "mixed_white",
+            "few brighter than",
+            1,
+            0,
+            1,
+            "Fewer pixels go above this level. 1 is off.",
         )
-        self.reference = menu(
-            "reference",
-            self._references,
+        self.reference = Menu(
+            "reference", "match this layer", lambda: image_choices(viewer),
             "The image whose brightness to match. Hue is kept, so a colour cast stays.",
-        )
-        self.widgets = [
-            self.kind, self.strength, self.max_slope, self.mu, self.base, *self.ends["Concave"],
+        )  # fmt: skip
+        self.controls: list[Any] = [
+            self.kind, *self.auto, self.mu, self.base, *self.ends["Concave"],
             *self.ends["Gaussian"], self.black, self.white, self.reference,
         ]  # fmt: skip
-
-    def _references(self, _: object) -> list[tuple[str, Any]]:
-        images = (x for x in self._viewer.layers if isinstance(x, Image) and not role_of(x))
-        return [("choose a layer", None), *((layer.name, layer) for layer in images)]
 
     def _shape_kind(self) -> str:
         return str(self.base.value if self.kind.value == "Mixed" else self.kind.value)
@@ -82,21 +95,28 @@ class TargetForm:
         return self.ends.get(self._shape_kind(), [])
 
     def applicable(self) -> list[Any]:
+        """Return the controls that matter for the chosen kind."""
         own: dict[str, list[Any]] = {
-            "Auto": [self.strength, self.max_slope],
+            "Auto": self.auto,
             "Mixed": [self.mu, self.base, self.black, self.white],
             "Reference": [self.reference],
         }
         return [self.kind, *own.get(self.kind.value, []), *self.active_ends()]
 
-    def read(self) -> Target:
+    def read(self) -> tuple[Target, Any]:
+        """Return the target, and the reference layer if one takes its place."""
+        if self.kind.value != "Reference":
+            return self._target(), None
+        if self.reference.value is None:
+            raise ValueError("Choose the reference layer whose brightness is to be matched.")
+        return Uniform(), self.reference.value
+
+    def _target(self) -> Target:
         kind = self.kind.value
         if kind == LOADED and self._loaded:
             return self._loaded
         if kind == "Auto":
-            return Auto(self.strength.value, self.max_slope.value)
-        if kind == "Reference":
-            return self._read_reference()
+            return Auto(*(control.value for control in self.auto))
         if kind == "Custom":
             return Custom(self.drawn)
         shapes: dict[str, Any] = {"Uniform": Uniform, "Concave": Concave, "Gaussian": Gaussian}
@@ -106,23 +126,14 @@ class TargetForm:
         white = None if self.white.value == 1 else self.white.value
         return Mixed(self.mu.value, shape, self.black.value or None, white)
 
-    def _read_reference(self) -> Reference:
-        layer = self.reference.value
-        if layer is None:
-            raise ValueError("Choose the reference layer whose brightness is to be matched.")
-        data = manageable_level(layer)
-        if self._reference is None or self._reference[0] is not data:
-            axis, value_range = colour_axis(layer), stated_range(layer)
-            self._reference = data, Reference(data, channel_axis=axis, value_range=value_range)
-        return self._reference[1]
-
-    def forget_reference(self) -> None:
-        """Have the reference counted again, since its pixels may have changed."""
-        self._reference = None
-
-    def write(self, target: Target) -> None:
+    def write(self, target: Target, reference: Any) -> None:
+        """Undo `read`."""
+        if reference is not None:
+            self.reference.reset_choices()
+            self.kind.value, self.reference.value = "Reference", reference
+            return
         shape = target.base if isinstance(target, Mixed) else target
-        if isinstance(target, Reference) or (
+        if isinstance(target, Matching) or (
             isinstance(target, Mixed) and type(shape).__name__ not in self.base.choices
         ):
             self._loaded = target
@@ -131,7 +142,8 @@ class TargetForm:
             return
         self.kind.value = type(target).__name__
         if isinstance(target, Auto):
-            self.strength.value, self.max_slope.value = target.strength, target.max_slope
+            for control in self.auto:
+                control.value = getattr(target, control.name)
         elif isinstance(target, Custom):
             self.drawn = np.array(target.weights)
         elif isinstance(target, Mixed):

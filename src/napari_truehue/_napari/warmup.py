@@ -7,9 +7,9 @@ import numpy as np
 from napari.utils.colormaps import label_colormap
 
 from .._pipeline.report import figures
-from .._pixels.work import SILENT, Progress
+from .._pixels.work import Progress
 from .._recipe.recipe import PRESETS, Recipe
-from .._viewer.session import Request, Session
+from .._viewer.preview import Previewer, Request
 
 
 def warm_up(progress: Progress) -> None:
@@ -20,8 +20,8 @@ def warm_up(progress: Progress) -> None:
     image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8)
     image[:8] = 0  # a background has a kernel of its own
     for recipe in (Recipe(algorithm="blend"), PRESETS["paper"]):  # in float64, then in float32
-        outcome = Session().run(Request((image,), -1, recipe), progress)
-    figures(*outcome.counted[:2], SILENT)
+        preview = Previewer().run(Request((image,), -1, recipe), progress)
+    figures(preview.counted, progress)
     with suppress(ImportError):
         import_module("pandas")
     label_colormap()

@@ -1,14 +1,17 @@
 """The one place where the stages are put in order and run, with or without a cache."""
 
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.source import Source
+from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
 from . import stages
@@ -30,9 +33,10 @@ class Stage:
 
 STAGES = (
     Stage("range", "scale", ("value_range",), stages.settle_range, 0.05),
-    Stage("light", "reader", (), stages.fit_light, 0.1),
+    Stage("light", "reader", ("light", "white", "stack"), stages.fit_light, 0.1),
     Stage("foreground", "groups", ("channel", "background", "stack"), stages.find_groups, 0.2),
     Stage("order", "counts", ("channel", "ordering"), stages.order_and_count, 0.55),
+    Stage("protect", "limits", ("algorithm", "lam", "channel"), stages.find_limits, 0.6),
     Stage(
         "target", "levels", ("target", "outside", "channel", "background", "value_range"),
         stages.find_levels, 0.9,
@@ -63,6 +67,33 @@ class Enhancement(NamedTuple):
         """Black and white."""
         return self.renderer.reader.scale
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of the result, besides how its range was chosen."""
+        return self.renderer.reader.notes
+
+    @property
+    def brightness_kept(self) -> float | None:
+        """The mean level as a share of what it would be with no region protected, if one is."""
+        levels, wanted, kept = np.arange(self.scale.top + 1), 0.0, 0.0
+        for rule in self.renderer.rules:
+            if rule.unprotected_mean is not None and (achieved := rule.achieved) is not None:
+                wanted += rule.unprotected_mean * rule.counted
+                kept += float(achieved @ levels)
+        return kept / wanted if wanted else None
+
+    def outputs_of(self) -> Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]:
+        """Return a function that gives tiles their outputs, and can be sent to where they are."""
+        return self._from_known_levels if self.source.in_memory else self.renderer.rendered
+
+    def _from_known_levels(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
+        for tile in tiles:
+            counted, levels = self.arrays.mask[tile.index], self.arrays.intensity[tile.index]
+            image, upper, lower, _, _ = self.renderer.empty(tile)
+            out = Arrays(image, upper, lower, counted, levels)
+            self.renderer.paint(tile, out)
+            yield tile, out
+
 
 def run(
     source: Source,
@@ -83,6 +114,8 @@ def run(
     chosen = STAGES[: [stage.name for stage in STAGES].index(until) + 1]
     for stage in chosen:
         fields = {name: getattr(recipe, name) for name in stage.reads}
+        if stage.name == "protect" and work.protect is None:
+            fields = {}  # so that a new algorithm does not cost a new search for the thresholds
         key = key, fields, cache and cache.inputs.get(stage.name)
         stop = stage.ends / chosen[-1].ends
         if cache and cache.kept.get(stage.name, [None])[0] == key:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.histogram import counts_between
+from .._method.protect import Limits
 from .._method.ranks.lookup import KeyTile, Runs, Thresholds
 from .._method.ranks.selection import rough_thresholds, select
 from .._method.tone import IDENTITY, ToneCurve, blank_tone
@@ -49,6 +50,10 @@ class LevelRule:
     #: The pixels below each level, as wanted and as reached; None for a curve that is only applied.
     cuts: tuple[Packed, Packed] | None = None
     counted: int = 0
+    #: The mean level that the counted pixels would have had, if a region had not been protected.
+    unprotected_mean: float | None = None
+    #: The sum of the counted pixels' buckets, by which a changed image is noticed.
+    checksum: int | None = None
 
     @property
     def target(self) -> Array | None:
@@ -114,24 +119,44 @@ def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: boo
     return LevelRule(planes, ordering, (Packed.of(keys), Packed.of(0 * keys)), tone, extend)
 
 
-def specify(
-    keys: KeyCounts, cuts: Array, split_ties: bool, extend: bool, progress: Progress
-) -> LevelRule:
-    """Find the thresholds that put so many counted pixels, `cuts`, below each level."""
+@dataclass(frozen=True)
+class Goal:
+    """What is asked of a group's levels."""
+
+    cuts: Array  # the counted pixels that the target puts below each level
+    split_ties: bool
+    extend: bool
+    limits: Limits | None = None  # of a protected region
+
+    def allowed_cuts(self, keys: KeyCounts) -> Array:
+        """Return the cuts, moved for a protected region."""
+        if self.limits is None or not keys.histogram.total:
+            return self.cuts
+        return self.limits.moved_cuts(self.cuts, keys.histogram)
+
+
+def specify(keys: KeyCounts, goal: Goal, progress: Progress) -> LevelRule:
+    """Find the thresholds between the levels that meet a goal."""
     ordering, planes, total = keys.ordering, keys.group.planes, keys.histogram.total
+    cuts, strict = goal.allowed_cuts(keys), ordering.layout.strict
     if not total:
-        return follow(tone_through(keys, cuts), planes, ordering, extend)
-    found, reached = select(keys, cuts, ordering.layout.strict and split_ties, progress)
+        return follow(tone_through(keys, cuts), planes, ordering, goal.extend)
+    found, reached = select(keys, cuts, strict and goal.split_ties, progress)
     thresholds, achieved = (Packed.of(found.keys), Packed.of(found.positions)), Packed.of(reached)
-    wanted = achieved if ordering.layout.strict else Packed.of(cuts)
-    tone = tone_through(keys, reached)
-    return LevelRule(planes, ordering, thresholds, tone, extend, (wanted, achieved), total)
+    tone, unprotected = tone_through(keys, reached), None
+    if goal.limits:
+        tone = goal.limits.moved_tone(tone, ordering.layout.values, len(cuts))
+        unprotected = len(cuts) - float(goal.cuts.sum()) / total
+    checksum = int(keys.occupied.astype(np.uint64) @ keys.counts.astype(np.uint64))
+    both = achieved if strict else Packed.of(cuts), achieved
+    return LevelRule(
+        planes, ordering, thresholds, tone, goal.extend, both, total, unprotected, checksum
+    )
 
 
 def specify_from_kept_keys(
-    keys: KeyCounts, cuts: Array, split_ties: bool, extend: bool, out: tuple[Array, Array],
-    progress: Progress,
-) -> LevelRule:  # fmt: skip
+    keys: KeyCounts, goal: Goal, out: tuple[Array, Array], progress: Progress
+) -> LevelRule:
     """As `specify`, and write each pixel's level and whether it counts to `out`.
 
     All keys are read just once: the selection and the last levels need only the few in doubt.
@@ -143,7 +168,7 @@ def specify_from_kept_keys(
     buckets = keys.ordering.layout.buckets
     table = np.zeros(buckets + 1, np.int32)
     if keys.counts.size:
-        table = rough_thresholds(keys, cuts).table(buckets, shift)
+        table = rough_thresholds(keys, goal.allowed_cuts(keys)).table(buckets, shift)
 
     def rough(n: int) -> None:
         runs = tiles[n].rough_levels(table, shift, *parts[n])
@@ -154,9 +179,7 @@ def specify_from_kept_keys(
         tables.settle(tiles[n], doubtful[n], *parts[n])
 
     share_each(rough, range(len(tiles)), progress.part(0, 0.4))
-    rule = specify(
-        replace(keys, shortlist=doubtful), cuts, split_ties, extend, progress.part(0.4, 0.8)
-    )
+    rule = specify(replace(keys, shortlist=doubtful), goal, progress.part(0.4, 0.8))
     tables = rule.tables()
     share_each(settle, range(len(tiles)), progress.part(0.8, 1))
     return rule

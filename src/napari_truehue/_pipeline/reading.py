@@ -1,23 +1,20 @@
 """The one way in which the stages read pixels: above black, and corrected for the light."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._method.light.correction import Correction, corrected_overview, finer_top
+from .._method.light.tables import rounded
 from .._method.overview import Overview
 from .._pixels.arrays import Array
 from .._pixels.scale import Scale
-from .._pixels.source import Plane, Source
+from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.tiles import Tile, rgb_values
 from .._pixels.work import Progress
 
 _OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
-
-
-def nearest_plane(plane: Plane, shape: tuple[int, ...], other: tuple[int, ...]) -> Plane:
-    """Return the plane of a pyramid's `other` level that lies where `plane` does in this one."""
-    return tuple(int((at + 0.5) * other[axis] / shape[axis]) for axis, at in enumerate(plane))
 
 
 @dataclass(frozen=True)
@@ -26,23 +23,52 @@ class PixelReader:
 
     scale: Scale
     shape: tuple[int, ...]
+    #: The correction of each plane, as fitted on an image with the stack axes of `fitted`.
+    corrections: dict[Plane, Correction] = field(default_factory=dict)
+    fitted: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def top(self) -> int:
         """The highest of the levels on which pixels are ordered."""
-        return self.scale.top
+        return finer_top(self.scale.top) if self.corrections else self.scale.top
+
+    @property
+    def changes_hue(self) -> bool:
+        """Whether a white balance is applied."""
+        return any(each.balances for each in self.corrections.values())
+
+    def correction(self, plane: Plane) -> Correction:
+        """Return a plane's correction, which may be one that does nothing."""
+        if not self.corrections:
+            return Correction()
+        return self.corrections[nearest_plane(plane, self.shape, self.fitted)]
 
     def resized(self, shape: tuple[int, ...]) -> "PixelReader":
         """Return the reader for another level of the same image, whose values may overshoot."""
         return replace(self, shape=shape, scale=replace(self.scale, lenient=True))
 
-    def colours(self, tile: Tile) -> tuple[Array, Array | None]:
+    def uncorrected(self, tile: Tile) -> tuple[Array, Array | None]:
         """Return a tile's RGB from 0 to `scale.span`, and its usable pixels (None for all)."""
         values, valid = rgb_values(tile.data, self.scale)
         return self.scale.working(values), valid
 
+    def colours(self, tile: Tile) -> tuple[Array, Array | None]:
+        """As `uncorrected`, but with any correction, unrounded."""
+        rgb, valid = self.uncorrected(tile)
+        if self.corrections:
+            rows, columns = (
+                (np.arange(span.start, span.stop) + 0.5) / size
+                for span, size in zip((tile.rows, tile.columns), self.shape[-2:], strict=True)
+            )
+            rgb = self.correction(tile.plane).apply(rgb, self.scale.span, rows, columns)
+        return rgb, valid
+
     def levels(self, tile: Tile) -> tuple[Array, Array | None]:
         """As `colours`, but rounded to the levels from 0 to `top`."""
+        if self.corrections:
+            rgb, valid = self.colours(tile)
+            return rounded(rgb, self.top / self.scale.span), valid
         values, valid = rgb_values(tile.data, self.scale)
         return self.scale.levels(values), valid
 
@@ -59,4 +85,7 @@ class PixelReader:
         usable = np.ones(values.shape[:-1], bool) if valid is None else valid
         chosen = usable if mask is None else usable & mask
         levels = self.scale.levels(values)
-        return Overview(levels, self.top, usable, chosen, rows, columns, width / height)
+        overview = Overview(levels, self.scale.top, usable, chosen, rows, columns, width / height)
+        if self.corrections:
+            return corrected_overview(overview, [self.correction(plane) for plane in planes])
+        return overview

@@ -86,6 +86,14 @@ class Renderer:
             out.upper[...] &= changed
             out.lower[...] &= changed
 
+    def severity(self, tile: Tile, out: Arrays) -> Array:
+        """Return the share of its wanted chroma that each pixel of a painted tile gave up."""
+        severity, corrected = np.zeros(tile.shape, np.float32), out.upper | out.lower
+        if corrected.any():
+            rgb, targets, _ = self.inputs(tile, out.intensity, out.mask)
+            severity[corrected] = self.colouring.measures(rgb[corrected], targets[corrected])[0]
+        return severity
+
     def _leveled(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> Iterator[tuple[Tile, Arrays]]:
         rule = tables = None
         for tile, arrays in pairs:
@@ -101,19 +109,20 @@ class Renderer:
         for tile, out in self._leveled(pairs):
             self.paint(tile, out)
 
-    def _empty(self, tile: Tile) -> list[Array]:
+    def empty(self, tile: Tile) -> list[Array]:
+        """Return room for a tile's outputs."""
         channels = tile.window.shape[-1:]
         return [np.empty(tile.shape + channels * o.coloured, o.dtype) for o in self.outputs]
 
     def rendered(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
         """Compute every output for each tile in turn."""
-        for tile, out in self._leveled((tile, self._empty(tile)) for tile in tiles):
+        for tile, out in self._leveled((tile, self.empty(tile)) for tile in tiles):
             self.paint(tile, out)
             yield tile, out
 
     def render(self, window: Tile, progress: Progress) -> Arrays:
         """Compute every output for one window, on all threads."""
-        arrays = self._empty(window)
+        arrays = self.empty(window)
         pairs = [(t, [each[t.within(window.corner)] for each in arrays]) for t in window.split()]
         share(self.fill, pairs, progress)
         return Arrays(*arrays)

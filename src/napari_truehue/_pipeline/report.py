@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._method.metrics import ColourChange, histogram_error, level_counts
+from .._method.metrics import ColourChange, count_levels, histogram_error
+from .._method.ranks.keys import sampled_keys
 from .._pixels.arrays import Array
 from .._pixels.source import Source
 from .._pixels.tiles import Tile, mask_like, rgb_values
@@ -19,7 +20,7 @@ from .levels import LevelRule
 from .render import Renderer
 
 #: Above this many pixels, ties are counted on a sample of the keys of about this size.
-TIE_SAMPLE = 1 << 24
+TIE_SAMPLE = 1 << 21
 FULL_REPORT_PIXELS = 1 << 26
 _SAMPLED_WINDOWS = 128
 
@@ -41,10 +42,13 @@ class Report:
     saturation_before: float
     saturation_after: float
     tied_percent: float
+    severity_mean: float = 0.0
+    white_balanced: bool = False
 
     def to_dict(self) -> dict[str, float]:
-        """Return the figures as plain numbers, by name."""
-        return asdict(self)
+        """Return the figures that a record holds, by name; `white_balanced` only if it is true."""
+        left_out = "severity_mean", *["white_balanced"] * (not self.white_balanced)
+        return {name: value for name, value in asdict(self).items() if name not in left_out}
 
 
 @dataclass
@@ -52,53 +56,58 @@ class _Sums:
     stored: Array  # pixels on each level of the stored image
     sets: Array = field(default_factory=lambda: np.zeros(6, np.int64))  # U, L, U1, U0, L0, V
     change: ColourChange = field(default_factory=ColourChange)
-    levels: int = 0  # the sum of the targets
+    severity: float = 0.0  # the sum over U and L
 
 
-def _add_up(renderer: Renderer, tiles: Iterable[Tile]) -> _Sums:
+def _add_up(renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]) -> _Sums:
     scale, colouring = renderer.reader.scale, renderer.colouring
     sums = _Sums(np.zeros(scale.top + 1, np.int64))
-    for tile, out in renderer.rendered(tiles):
-        before, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+    for tile, out in outputs_of(tiles):
+        lit, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+        before = renderer.reader.uncorrected(tile)[0] if renderer.reader.corrections else lit
         after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
-        sums.levels += int((out.intensity * out.mask).sum(dtype=np.int64))
         sums.change.add(before, after, scale.span, out.mask)
-        values = colouring.channel.mean(after)[out.mask] * (scale.top / scale.span)
-        sums.stored += level_counts(values, scale.top)
-        _, u1, _ = replace(colouring, algorithm="multiplicative").painted(before, targets)
-        _, u0, l0 = replace(colouring, algorithm="additive").painted(before, targets)
-        _, v, _ = replace(colouring, algorithm="naik-murthy").painted(before, targets)
-        sums.sets += [np.count_nonzero(s & out.mask) for s in (out.upper, out.lower, u1, u0, l0, v)]
+        count_levels(after, out.mask, colouring.channel, scale.top / scale.span, sums.stored)
+        corrected = (out.upper | out.lower) & out.mask
+        if corrected.any():
+            sums.severity += float(
+                colouring.measures(lit[corrected], targets[corrected])[0].sum(dtype=float)
+            )
+        sums.sets[:2] += (
+            np.count_nonzero(out.upper & out.mask),
+            np.count_nonzero(out.lower & out.mask),
+        )
+        sums.sets[2:] += colouring.table_one(lit, targets, out.mask)
     return sums
 
 
-def _sample_keys(ordering: Ordering, one_in: int, tiles: Iterable[Tile]) -> list[Array]:
-    keys = []
+def _sample_keys(ordering: Ordering, one_in: int, tiles: Iterable[Tile]) -> tuple[list[Array], int]:
+    """Return sorted runs of some of the keys, and the sum of all their buckets."""
+    keys, checksum = [], 0
     for tile in map(ordering.key_tile, tiles):
-        values = (tile.major.astype(np.int64) << 32 | tile.minor)[tile.major >= 0]
-        if one_in > 1:
-            scrambled = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-            values = values[scrambled < np.uint64(2**64 // one_in)]
+        values, total = sampled_keys(tile, one_in, ordering.layout.shift)
+        checksum += total
         values.sort()
         # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
         keys += [values[:2].copy(), values[2:][values[2:] != values[:-2]]]
-    return keys
+    return keys, checksum
 
 
 def _untied(source: Source, rule: LevelRule, progress: Progress) -> int:
-    """Count the pixels whose (g, d) no other pixel has.
+    """Count the pixels whose (g, d) no other pixel has, and notice if the image has changed.
 
     Sampling by key, not by pixel, keeps or drops all the members of a tie together.
     """
     ordering = rule.ordering
     one_in = -(-ordering.layout.pixels // TIE_SAMPLE)
-    parts = source.scan(
-        partial(_sample_keys, ordering, one_in),
-        rule.planes,
-        progress.part(0, 0.6),
-        ordering.layout.halo,
-    )
-    runs = [keys for part in parts for keys in part]
+    work = partial(_sample_keys, ordering, one_in)
+    parts = list(source.scan(work, rule.planes, progress.part(0, 0.6), ordering.layout.halo))
+    if rule.checksum not in (None, sum(checksum for _, checksum in parts) % 2**64):
+        raise ValueError(
+            "image was changed after it was enhanced, so the report cannot be computed; "
+            "read the report first, or enhance a copy."
+        )
+    runs = [keys for some, _ in parts for keys in some]
     # Ranges of keys are sorted one by one, which uses all threads and can be cancelled.
     pivots = np.sort(np.concatenate([keys[::4096] for keys in runs]))[128::128]
     ranges = list(zip(*(np.split(keys, keys.searchsorted(pivots)) for keys in runs), strict=True))
@@ -115,36 +124,40 @@ def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
     return count
 
 
-def figures(made: Enhancement, progress: Progress) -> dict[str, Any]:
-    """Return the report as a record holds it. A whole slide's comes from a sample of windows."""
-    source, renderer = made.source, made.renderer
+class Figures(NamedTuple):
+    """A report as a record holds it, and the mean severity within U and L."""
+
+    stored: dict[str, Any]
+    severity: float
+
+
+def figures(made: Enhancement, progress: Progress) -> Figures:
+    """Measure a result. A whole slide is measured on a sample of windows."""
+    source = made.source
     if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
-        return measure(made, progress).to_dict()
-    sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(renderer.rules)))
-    values: dict[str, Any] = measure(made._replace(source=sampled), progress, whole=False).to_dict()
+        report = measure(made, progress)
+        return Figures(report.to_dict(), report.severity_mean)
+    sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(made.renderer.rules)))
+    report = measure(made._replace(source=sampled), progress, whole=False)
+    values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
-    return values | {"sampled": True}
+    return Figures(values | {"sampled": True}, report.severity_mean)
 
 
 def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report:
     """Compute the report from the input. Unless `whole`, the source is only a sample."""
     source, renderer = made.source, made.renderer
-    sets, change, misplaced, untied = np.zeros(6, np.int64), ColourChange(), 0.0, 0
+    sets, change, misplaced, untied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
     for rule, part in progress.each(renderer.rules):
-        work = partial(_add_up, replace(renderer, rules=[rule]))
-        stored, levels = np.zeros(renderer.reader.scale.top + 1, np.int64), 0
+        own = made._replace(renderer=replace(renderer, rules=[rule]))
+        work = partial(_add_up, own.renderer, own.outputs_of())
+        stored = np.zeros(made.scale.top + 1, np.int64)
         for sums in source.scan(work, rule.planes, part.part(0, 0.7), renderer.halo):
             stored += sums.stored
-            levels += sums.levels
             sets += sums.sets
+            severity += sums.severity
             change.merge(sums.change)
-        achieved = rule.achieved
-        if whole and achieved is not None and levels != achieved @ np.arange(len(achieved)):
-            raise ValueError(
-                "image was changed after it was enhanced, so the report cannot be computed; "
-                "read the report first, or enhance a copy."
-            )
         if rule.target is not None:
             misplaced += histogram_error(stored, rule.target) * int(stored.sum())
         if whole:
@@ -165,4 +178,6 @@ def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report
         saturation_before=change.saturation_before,
         saturation_after=change.saturation_after,
         tied_percent=100 * max(change.pixels - untied, 0) / counted,
+        severity_mean=severity / max(int(sets[0] + sets[1]), 1),
+        white_balanced=renderer.reader.changes_hue,
     )

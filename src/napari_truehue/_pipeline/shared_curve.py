@@ -5,14 +5,13 @@ from dataclasses import replace
 from .._method.histogram import Histogram, pooled
 from .._method.tone import ToneCurve
 from .._pixels.scale import Scale
-from .._pixels.source import Plane, Source
+from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
 from . import driver
 from .counting import Group, KeyCounts
 from .driver import Enhancement
 from .levels import tone_through
-from .reading import nearest_plane
 from .stages import full_histogram, target_cuts
 
 

@@ -1,24 +1,32 @@
 """What each stage of an enhancement does. `driver` runs them, and says which fields each reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from .._method.background import Foreground, find_foreground
+from .._method.background import Foreground, find_foreground, find_ground, find_surround
 from .._method.channel import make_channel
+from .._method.colour import Colouring
 from .._method.highlights import find_highlights
 from .._method.histogram import Histogram, cuts_for
+from .._method.light.correction import Correction, corrected_overview, fit_gains
+from .._method.light.local import fit_local, shared_lighting
+from .._method.light.settings import Local
+from .._method.overview import Overview
+from .._method.protect import Limits, Tolerances
 from .._method.targets import CountSettings
 from .._method.tone import ToneCurve
-from .._pixels.arrays import Array
+from .._pixels.arrays import AnyArray, Array
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
+from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
 from .counting import Group, KeyCounts, Ordering, count_keys
-from .levels import LevelRule, follow, specify, specify_from_kept_keys
+from .levels import Goal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
 from .render import Arrays, Renderer, colouring_of
 
@@ -29,11 +37,14 @@ class Work:
     source: Source
     #: Tone curves to follow in place of a target: one, or one for each plane.
     curves: Sequence[ToneCurve] = ()
+    #: Non-zero on the pixels to keep out of U and L.
+    protect: AnyArray | None = None
 
     scale: Scale
     reader: PixelReader
     groups: list[Group]
     counts: list[KeyCounts]
+    limits: list[Limits | None]
     #: The rules, with each pixel's level and whether it counts where those came at no cost.
     levels: tuple[list[LevelRule], tuple[Array, Array] | None]
     painted: tuple[Renderer, Arrays]
@@ -45,8 +56,43 @@ def settle_range(work: Work, recipe: Recipe, progress: Progress) -> Scale:
 
 
 def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
-    """Decide how every later stage reads the pixels."""
-    return PixelReader(work.scale, work.source.shape)
+    """Fit any correction of the light and the colour cast; every later stage reads through it."""
+    source, light, white = work.source, recipe.light, recipe.white
+    plain = PixelReader(work.scale, source.shape)
+    if light is None and white is None:
+        return plain
+    if isinstance(white, tuple) and min(white) > work.scale.low:
+        red, green, blue = (value - work.scale.low for value in white)
+        white = red, green, blue
+    corrections: dict[Plane, Correction] = {}
+    notes: set[str] = set()
+    for planes, part in progress.each(plane_groups(source, recipe.stack == "shared")):
+        overview = plain.overview(source, planes, part.part(0, 0.5))
+        smooth, note = fit_gains(overview, light, white)
+        corrections |= dict.fromkeys(planes, smooth)
+        notes |= {note} if note else set()
+        if isinstance(light, Local):
+
+            def balanced(seen: Overview, smooth: Correction = smooth) -> Overview:
+                return (
+                    corrected_overview(seen, [smooth] * len(seen.levels))
+                    if smooth.balances
+                    else seen
+                )
+
+            overview = balanced(overview)
+            surround = find_surround(overview, make_channel("luma")).low
+            lighting = shared_lighting(overview, light, surround)
+            for plane, step in part.part(0.5, 1).each(planes):
+                own = (
+                    overview
+                    if len(planes) == 1
+                    else balanced(plain.overview(source, [plane], step))
+                )
+                corrections[plane] = replace(smooth, local=fit_local(own, light, lighting))
+    if all(each.gains is None and each.local is None for each in corrections.values()):
+        corrections = {}
+    return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes))
 
 
 def plane_groups(source: Source, shared: bool) -> list[list[Plane]]:
@@ -63,7 +109,10 @@ def find_groups(work: Work, recipe: Recipe, progress: Progress) -> list[Group]:
     groups = []
     for planes, part in progress.each(plane_groups(source, shared)):
         overview = work.reader.overview(source, planes, part)
-        area = find_foreground(overview, channel)
+        if recipe.background == "dark":
+            area = find_ground(overview, channel)
+        else:
+            area = find_foreground(overview, channel, work.reader.correction(planes[0]).glass)
         groups.append(Group(planes, area, find_highlights(overview, channel, area)))
     return groups
 
@@ -82,6 +131,38 @@ def order_and_count(work: Work, recipe: Recipe, progress: Progress) -> list[KeyC
     return counts
 
 
+def find_limits(work: Work, recipe: Recipe, progress: Progress) -> list[Limits | None]:
+    """Find how far each group's tone curve may go before the protected region loses colour."""
+    if work.protect is None:
+        return [None] * len(work.counts)
+    source, scale = work.source.with_labels(work.protect, "protect"), work.scale
+    count = partial(_tolerances, work.reader, colouring_of(recipe, scale))
+    found: list[Limits | None] = []
+    for keys, part in progress.each(work.counts):
+        layout = keys.ordering.layout
+        exact = scale.stepped and not layout.shift and not work.reader.corrections
+        blur = 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
+        some = (each for each in source.scan(count, keys.group.planes, part) if each)
+        first = next(some, None)
+        found.append(sum(some, first).limits(blur) if first else None)
+    if not any(found):
+        raise ValueError("protect marks no pixel; mark some, or leave it out.")
+    return found
+
+
+def _tolerances(
+    reader: PixelReader, colouring: Colouring, tiles: Iterable[Tile]
+) -> Tolerances | None:
+    total = None
+    for tile in tiles:
+        if (inside := tile.labels != 0).any():
+            rgb, valid = reader.colours(tile)
+            safe = colouring.safe_targets(rgb[inside if valid is None else inside & valid])
+            some = Tolerances.of(*(values / colouring.top for values in safe))
+            total = total + some if total else some
+    return total
+
+
 def find_levels(
     work: Work, recipe: Recipe, progress: Progress
 ) -> tuple[list[LevelRule], tuple[Array, Array] | None]:
@@ -97,13 +178,13 @@ def find_levels(
     known = None
     if work.counts[0].key_tiles:
         known = np.empty(shape, work.scale.level_dtype), np.empty(shape, bool)
-    for keys, part in progress.each(work.counts):
+    for (keys, limits), part in progress.each(list(zip(work.counts, work.limits, strict=True))):
         histogram = full_histogram(keys, recipe, part.part(0, 0.1))
-        cuts, part = target_cuts(histogram, work.scale.top, recipe), part.part(0.1, 1)
+        goal = Goal(target_cuts(histogram, work.scale.top, recipe), ties, extend, limits)
         if known:
-            rules.append(specify_from_kept_keys(keys, cuts, ties, extend, known, part))
+            rules.append(specify_from_kept_keys(keys, goal, known, part.part(0.1, 1)))
         else:
-            rules.append(specify(keys, cuts, ties, extend, part))
+            rules.append(specify(keys, goal, part.part(0.1, 1)))
     return rules, known
 
 

@@ -12,6 +12,10 @@ ChannelAxis: TypeAlias = int | Literal["auto"] | None
 _FEW = 8
 
 
+class AxisInDoubtError(ValueError):
+    """The shape alone does not say which axis holds the colours."""
+
+
 def find_channel_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None:
     """Return the index of the colour axis, or None for grey data."""
     if len(shape) < 2 or 0 in shape:
@@ -53,7 +57,7 @@ def _guess(shape: tuple[int, ...]) -> int | None:
             return None
         if len(planar) == 1 and shape[planar[0]] == 3:
             return planar[0]
-    raise ValueError(
+    raise AxisInDoubtError(
         f"image has shape {shape}, which leaves the colour axis in doubt; set channel_axis to "
         "the axis that holds R, G and B, or to None for a stack of grey images."
     )

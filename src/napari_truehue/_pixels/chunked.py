@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 from uuid import uuid4
@@ -122,10 +122,10 @@ class ChunkedSource(Source):
     def windows(self, halo: int, lead: int = 0) -> da.Array:
         """Return an array of the image's shape whose blocks are `Tile` objects."""
         grid = Grid(self.shape, self._window(), halo, lead)
-        parts = [_cut(self.array, self.axis, grid)]
-        if self.mask is not None:
-            parts.append(_cut(self.mask, None, grid))
-        return map_windows(partial(_tile, grid), parts, grid.chunks)
+        besides = {"window_mask": self.mask, "window_labels": self.labels}
+        parts = {name: _cut(each, None, grid) for name, each in besides.items() if each is not None}
+        arrays = [_cut(self.array, self.axis, grid), *parts.values()]
+        return map_windows(partial(_tile, grid, tuple(parts)), arrays, grid.chunks)
 
     def scan(
         self,
@@ -214,16 +214,11 @@ def _read(array: AnyArray, axis: int | None, grid: Grid, block_id: tuple[int, ..
 
 
 def _tile(
-    grid: Grid, data: Array, mask: Array | None = None, block_id: tuple[int, ...] = ()
+    grid: Grid, names: tuple[str, ...], data: Array, *besides: Array, block_id: tuple[int, ...] = ()
 ) -> Tile:
     rows, columns = grid.spans(block_id, grid.halo)
-    return Tile(
-        data,
-        None if mask is None else mask[..., 0],
-        (rows.start, columns.start),
-        block_id[:-2],
-        *grid.spans(block_id, 0),
-    )
+    tile = Tile(data, None, (rows.start, columns.start), block_id[:-2], *grid.spans(block_id, 0))
+    return replace(tile, **{name: each[..., 0] for name, each in zip(names, besides, strict=True)})  # type: ignore[arg-type]
 
 
 def _on_pieces(work: Callable[[Iterable[Tile]], Part], window: Tile) -> Part:

@@ -22,22 +22,20 @@ class MemorySource(Source):
         """The pixels, with the channels last."""
         return channels_last(self.array, self.axis)
 
-    def held_tiles(self, planes: list[Plane], whole_rows: bool = False) -> list[Tile]:
-        """Cut planes up. Whole rows need no copying, and suit work that has no halo."""
-        mask = None if self.mask is None else np.broadcast_to(self.mask, self.shape)
+    def held_tiles(self, planes: list[Plane]) -> list[Tile]:
+        mask, labels = (
+            None if each is None else np.broadcast_to(each, self.shape)
+            for each in (self.mask, self.labels)
+        )
         rows, columns = map(range, self.shape[-2:])
-        return [
-            tile
+        wholes = (
+            Tile(
+                self.data[plane], None if mask is None else mask[plane], (0, 0), plane, rows,
+                columns, None if labels is None else labels[plane],
+            )
             for plane in planes
-            for tile in Tile(
-                self.data[plane],
-                None if mask is None else mask[plane],
-                (0, 0),
-                plane,
-                rows,
-                columns,
-            ).split(whole_rows)
-        ]
+        )  # fmt: skip
+        return [tile for whole in wholes for tile in whole.split()]
 
     def scan(
         self,

@@ -15,9 +15,9 @@ _SAMPLE_SIDE = 128
 #: brightest of many stars or beads does not: others lie between it and the ground.
 _GAP = 16
 #: More than this share of the pixels, and more than a handful, are part of the picture.
-_FEW_SHARE, _HANDFUL = 1e-4, 8
+_FEW_SHARE, _HANDFUL = 1e-3, 8
 #: A value this large is a marker for missing data, however many pixels have it.
-_MARKER = 1e30
+_MARKER = 1e15
 
 
 def without_outliers(
@@ -36,8 +36,10 @@ def without_outliers(
     # The lowest value, if negative, may be a marker such as -9999 that fills much of the image.
     markers = [low] * (low < 0) + [high] * (high > _MARKER)
     sample = sample[~np.isin(sample, markers)]
-    trim = max(3 * _HANDFUL, len(sample) // 1000)
-    if len(sample) < 4 * trim or sample[trim] == sample[-trim]:
+    if sample.size and sample[len(sample) // 100] == sample[-1 - len(sample) // 100]:
+        sample = np.unique(sample)  # a small object on a flat ground
+    trim = min(max(3 * _HANDFUL, len(sample) // 500), len(sample) // 8)
+    if trim < 2 or sample[trim] == sample[-trim]:
         return None
     reach = _GAP * (sample[-trim] - sample[trim])
     fence = float(sample[trim] - reach), float(sample[-trim] + reach)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import AnyArray, Array
+from .arrays import AnyArray, Array, load
 from .tiles import Tile, colours, usable
 from .work import Part, Progress
 
@@ -44,11 +44,22 @@ class Source(ABC):
         self.shape: tuple[int, ...] = tuple(n for i, n in enumerate(array.shape) if i != axis)
         self.planes: list[Plane] = list(np.ndindex(self.shape[:-2]))
         self.mask = mask
-        if mask is not None and tuple(mask.shape) not in (self.shape, self.shape[-2:]):
+        self.labels: AnyArray | None = None
+        self._check_fits(mask, "mask")
+
+    def _check_fits(self, array: AnyArray | None, name: str) -> None:
+        if array is not None and tuple(array.shape) not in (self.shape, self.shape[-2:]):
             raise ValueError(
-                f"mask has shape {tuple(mask.shape)}, but the image has {self.shape} pixels; "
+                f"{name} has shape {tuple(array.shape)}, but the image has {self.shape} pixels; "
                 "give one value for each pixel, without a colour axis."
             )
+
+    def with_labels(self, labels: AnyArray, name: str) -> "Source":
+        """Return the same image, with tiles that also carry their part of the argument `name`."""
+        self._check_fits(labels, name)
+        source = self.with_mask(self.mask)
+        source.labels = load(labels) if self.in_memory else labels
+        return source
 
     @abstractmethod
     def scan(
@@ -73,7 +84,7 @@ class Source(ABC):
     def with_mask(self, mask: AnyArray | None) -> "Source":
         """Return the same image under another mask."""
 
-    def held_tiles(self, planes: list[Plane], whole_rows: bool = False) -> list[Tile]:
+    def held_tiles(self, planes: list[Plane]) -> list[Tile]:
         """Return the tiles of `planes` if they can all be held at once, and else none."""
         return []
 
@@ -107,6 +118,11 @@ class Source(ABC):
         """Return the smallest and largest usable value."""
         ends = [end for part in self.scan(_ends, self.planes, progress) for end in part]
         return min(ends, default=0), max(ends, default=0)
+
+
+def nearest_plane(plane: Plane, shape: tuple[int, ...], other: tuple[int, ...]) -> Plane:
+    """Return the plane of a pyramid's `other` level that lies where `plane` does in this one."""
+    return tuple(int((at + 0.5) * other[axis] / shape[axis]) for axis, at in enumerate(plane))
 
 
 def _sample(steps: tuple[int, int], tiles: Iterable[Tile]) -> list[tuple[Any, ...]]:

@@ -22,6 +22,7 @@ class Tile:
     plane: tuple[int, ...]  # index along the stack's axes
     rows: range
     columns: range
+    window_labels: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -52,6 +53,12 @@ class Tile:
     def mask(self) -> Array | None:
         return None if self.window_mask is None else self.window_mask[self.within(self.origin)] != 0
 
+    @property
+    def labels(self) -> Array:
+        """The tile's part of what `Source.with_labels` was given."""
+        assert self.window_labels is not None
+        return self.window_labels[self.within(self.origin)]
+
     def grown(self, halo: int) -> "Tile":
         """Add up to `halo` pixels on each side, as far as the window reaches."""
         rows, columns = (
@@ -62,11 +69,9 @@ class Tile:
         )
         return replace(self, rows=rows, columns=columns)
 
-    def split(self, whole_rows: bool = False) -> Iterator["Tile"]:
+    def split(self) -> Iterator["Tile"]:
         """Cut the tile into pieces of the size that suits the kernels."""
         height, width = TILE_SHAPE
-        if whole_rows and len(self.columns) > width:
-            height, width = max(1, height * width // len(self.columns)), len(self.columns)
         height *= max(1, width // len(self.columns))
         for y in range(0, len(self.rows), height):
             for x in range(0, len(self.columns), width):

@@ -1,7 +1,10 @@
 """A recipe in words, and as Python."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
+from .._method.light.settings import BlankField, Light, Local
 from .._method.targets import CountSettings, Custom, Matching, Target
 from .._version import __version__
 from .recipe import FIELDS, USES_LAM, Recipe
@@ -18,7 +21,9 @@ def _code(value: object, counting: CountSettings) -> str:
     if isinstance(value, Target):
         arguments = (f"{k}={_code(v, counting)}" for k, v in _parameters(value).items())
         return f"th.{type(value).__name__}({', '.join(arguments)})"
-    return repr(value)
+    if isinstance(value, BlankField):
+        return f"th.Recipe.from_json({Recipe(light=value).to_json()!r}).light"  # the same cells
+    return f"th.{value!r}" if isinstance(value, Light) else repr(value)
 
 
 def python_call(recipe: Recipe, image: str, **arguments: str) -> str:
@@ -44,26 +49,90 @@ def _in_words(value: object) -> str:
     return f"{value:g}"
 
 
-def methods_sentence(recipe: Recipe, *, masked: bool, stacked: bool = False) -> str:
-    """Return a sentence for the methods section of a paper."""
+def merge_call(merge: Mapping[str, Any], channels: str) -> str:
+    """Return code that repeats a merge, given as a record holds it. `channels` is an expression."""
+    gamma = f", gamma={merge['gamma']}" if set(merge["gamma"]) != {1} else ""
+    return f"th.merge({channels}, {merge['colours']}, limits={merge['limits']}{gamma})"
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What a methods text says beyond the recipe."""
+
+    masked: bool = False
+    stacked: bool = False
+    protected: bool = False
+    #: One tone curve served several images.
+    shared: bool = False
+    #: The recipe asks for glass, and none was found.
+    no_glass: bool = False
+    report: Mapping[str, Any] | None = None
+    merge: Mapping[str, Any] | None = None
+
+
+def _before_the_histogram(recipe: Recipe, facts: Circumstances) -> list[str]:
+    clauses, light = [], recipe.light
+    if merge := facts.merge:
+        listed = (
+            f"{name or f'channel {number + 1}'} (RGB {', '.join(f'{c:.3g}' for c in colour)}; "
+            f"{low:g} to {high:g}{f'; gamma {gamma:g}' * (gamma != 1)})"
+            for number, (name, colour, (low, high), gamma) in enumerate(
+                zip(
+                    *(merge[key] for key in ("channels", "colours", "limits", "gamma")), strict=True
+                )
+            )
+        )
+        clauses.append(f"the channels {', '.join(listed)} were added without clipping")
+    if isinstance(light, Local):
+        clauses.append(
+            "illumination was evened and detail amplified by a local, hue-preserving gain "
+            f"(even = {light.even:g}, detail = {light.detail:g}, size = {light.size:g})"
+        )
+    elif isinstance(light, BlankField):
+        clauses.append("illumination was flattened with a photograph of the empty field")
+    elif light and not facts.no_glass:
+        clauses.append("illumination was flattened by a smooth surface fitted to the glass")
+    if isinstance(recipe.white, tuple):
+        colour = ", ".join(f"{part:g}" for part in recipe.white)
+        clauses.append(f"white was balanced on the colour ({colour}), which changes hue")
+    elif recipe.white and not facts.no_glass:
+        clauses.append("white was balanced on the glass, which changes hue")
+    return clauses
+
+
+def methods_text(recipe: Recipe, facts: Circumstances) -> str:
+    """Return text for the methods section of a paper."""
     if isinstance(recipe.channel, str):
-        channel = "green channel" if recipe.channel == "green" else recipe.channel
+        names = {"green": "green channel", "max": "largest of R, G and B"}
+        channel = names.get(recipe.channel, recipe.channel)
     else:
         channel = "mean of R, G and B weighted " + ":".join(f"{w:g}" for w in recipe.channel)
     how = "exact histogram specification" if recipe.ordering == "strict" else "a tone curve"
+    how = "one tone curve that all images shared" if facts.shared else how
     algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
-    clauses = [f"the {channel} was matched to {_in_words(recipe.target)} by {how}"]
-    if stacked:
-        clauses[0] += " for each frame" if recipe.stack == "frame" else " for the whole stack"
-    if masked or recipe.background == "auto":
-        left_out = "pixels outside a mask were" if masked else "any detected background was"
+    clauses = _before_the_histogram(recipe, facts)
+    clauses.append(f"the {channel} was matched to {_in_words(recipe.target)} by {how}")
+    if facts.stacked:
+        clauses[-1] += " for each frame" if recipe.stack == "frame" else " for the whole stack"
+    if facts.protected:
+        clauses.append("the target was limited so that a chosen region kept its saturation")
+    if facts.masked or recipe.background != "none":
+        left_out = "pixels outside a mask were" if facts.masked else "any detected background was"
         fate = "followed the same tone curve" if recipe.outside == "extend" else "left unchanged"
         clauses.append(f"{left_out} excluded from the histogram and {fate}")
     clauses.append(
         f"and colours were assigned by the hue- and range-preserving {algorithm} algorithm"
         + (f" (lambda = {recipe.lam:g})" if recipe.algorithm in USES_LAM else "")
     )
-    return (
+    text = (
         f"For display only, images were enhanced with napari-truehue {__version__} (method of "
         f"Nikolova and Steidl, 2013, hal-00871144): {'; '.join(clauses)}."
     )
+    if report := facts.report:
+        about = "an estimated " * bool(report.get("sampled"))
+        text += (
+            f" Saturation was reduced in {about}{report['upper_percent']:.2f}% of the counted "
+            f"pixels to stay below white (U), and in {report['lower_percent']:.2f}% to stay above "
+            "black (L)."
+        )
+    return text

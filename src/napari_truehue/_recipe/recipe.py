@@ -6,14 +6,15 @@ from typing import Any
 from .._method import checks
 from .._method.auto import Auto
 from .._method.channel import ChannelSpec, check_channel
+from .._method.light.settings import Glass, Light, Local, WhiteSpec, check_light, check_white
 from .._method.targets import Concave, CountSettings, Gaussian, Target, check_target
 from . import recipe_format
 
 #: The values of each field that is a choice.
 CHOICES = {
-    "algorithm": ("multiplicative", "additive", "affine", "blend", "naik-murthy"),
+    "algorithm": ("multiplicative", "additive", "affine", "blend", "naik-murthy", "subtractive"),
     "ordering": ("strict", "value"),
-    "background": ("auto", "none"),
+    "background": ("auto", "none", "dark"),
     "outside": ("extend", "keep"),
     "stack": ("shared", "frame"),
 }
@@ -28,23 +29,28 @@ class Recipe:
     ----------
     target : Auto, Uniform, Concave, Gaussian, Mixed, Reference or Custom
         The histogram that the counted pixels get.
-    channel : "intensity", "luma", "green" or three weights
-        The mean of R, G and B that is given that histogram.
-    algorithm : "multiplicative", "additive", "affine", "blend" or "naik-murthy"
-        How a pixel's colour follows its new intensity.
+    channel : "intensity", "luma", "green", "max" or three weights
+        The mean of R, G and B that is given that histogram; "max" is the largest of them.
+    algorithm : "multiplicative", "additive", "affine", "blend", "naik-murthy" or "subtractive"
+        How a pixel's colour follows its new intensity. Subtractive deepens a stain as it darkens.
     lam : float
         For affine and blend: 0 is additive and 1 is multiplicative.
     ordering : "strict" or "value"
         Strict tells equal pixels apart by their neighbours, which makes the histogram exact.
         Value gives them one level.
-    background : "auto" or "none"
-        Whether to leave glass or a black surround out of the histogram. A mask replaces this.
+    background : "auto", "none" or "dark"
+        Whether to leave glass or a black surround out of the histogram. "dark" always takes the
+        darkest flat level for a ground, as in fluorescence. A mask replaces this.
     outside : "extend" or "keep"
         Whether pixels that are not counted follow the tone curve or stay as they are.
     stack : "shared" or "frame"
         One histogram for a whole stack, or one for each frame.
     value_range : (low, high), optional
         The values that mean black and white. By default they follow from the dtype.
+    light : None, Local, Glass or Blank
+        A correction of uneven light, made before all else. It keeps hue.
+    white : None, "glass" or (r, g, b)
+        What should be neutral. This white balance is the only step that changes hue.
 
     Examples
     --------
@@ -62,9 +68,13 @@ class Recipe:
     outside: str = "extend"
     stack: str = "shared"
     value_range: tuple[float, float] | None = None
+    light: Light | None = None
+    white: WhiteSpec = None
 
     def __post_init__(self) -> None:
         check_target("target", self.target)
+        check_light(self.light)
+        object.__setattr__(self, "white", check_white(self.white))
         for name, options in CHOICES.items():
             checks.choice(name, getattr(self, name), options)
         object.__setattr__(self, "channel", check_channel(self.channel))
@@ -105,7 +115,17 @@ PRESETS = {
     "histology": Recipe(target=Gaussian(0.01, 0.6)),
     "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
     "compressed": Recipe(algorithm="affine", lam=0.6),
-}
+    "retina": Recipe(light=Local(0.85, 2.2), target=Auto(0.15)),
+    "endoscopy": Recipe(light=Local(0.65, 2.2), target=Auto(0.15)),
+    "brightfield": Recipe(
+        light=Glass(), white="glass", algorithm="subtractive", target=Auto(0.35, 1.6)
+    ),
+    "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.6, 6)),
+    "low-light": Recipe(
+        light=Local(0.25, 0, 0.12), target=Auto(0.6, 2, 0.1), algorithm="affine", lam=0.6,
+        background="none",
+    ),
+}  # fmt: skip
 
 
 def make_recipe(recipe: Recipe | str, overrides: dict[str, Any]) -> Recipe:

@@ -3,11 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, asdict, fields
+from operator import eq
 from typing import Any
 
 from .._method import checks
 from .._method.auto import Auto
+from .._method.light.settings import BlankField, Glass, Light, Local, StoredBlank
 from .._method.targets import (
     DEEPEST_MIX,
     Concave,
@@ -21,13 +23,17 @@ from .._method.targets import (
     Uniform,
 )
 
-FORMAT_VERSION = 1
+#: Version 2 added `light`, `white` and Auto's `exposure`. Their defaults are what version 1 did.
+FORMAT_VERSION = 2
+#: It also added this channel, algorithm and background.
+_NEW_CHOICES = "max", "subtractive", "dark"
 #: In bytes or characters. A target with a weight for each of 65,536 levels takes 6 MB in UTF-32.
 LARGEST_TEXT = 1 << 25
 
 TARGETS: dict[str, Any] = {
     kind.__name__.lower(): kind for kind in (Auto, Uniform, Concave, Gaussian, Mixed, Custom)
 } | {"reference": Matching}
+LIGHTS: dict[str, Any] = {"local": Local, "glass": Glass}
 
 
 def target_name(target: Target) -> str:
@@ -40,10 +46,27 @@ def target_parameters(target: Target) -> dict[str, Any]:
 
 
 def encode(values: dict[str, Any], counting: CountSettings) -> dict[str, Any]:
-    """Return a recipe's fields as plain data."""
-    return {"format_version": FORMAT_VERSION} | {
-        name: _plain(value, counting) for name, value in values.items()
-    }
+    """Return a recipe's fields as plain data, in the oldest format that holds them."""
+    data = {name: _plain(value, counting) for name, value in values.items()}
+    older = {name: value for name, value in data.items() if name not in ("light", "white")}
+    older["target"] = _without_exposure(data["target"])
+    new_choice = (data["channel"], data["algorithm"], data["background"])
+    if (
+        data["light"]
+        or data["white"]
+        or not older["target"]
+        or any(map(eq, new_choice, _NEW_CHOICES))
+    ):
+        return {"format_version": 2} | data
+    return {"format_version": 1} | older
+
+
+def _without_exposure(target: dict[str, Any]) -> dict[str, Any] | None:
+    """Return a target as version 1 has it, or None if it needs Auto's `exposure`."""
+    older = {name: value for name, value in target.items() if name != "exposure"}
+    if "base" in target:
+        older["base"] = _without_exposure(target["base"])
+    return None if target.get("exposure") or older.get("base", {}) is None else older
 
 
 def _plain(value: Any, counting: CountSettings) -> Any:
@@ -54,6 +77,10 @@ def _plain(value: Any, counting: CountSettings) -> Any:
         return {"type": target_name(value)} | {
             name: _plain(each, counting) for name, each in target_parameters(value).items()
         }
+    if isinstance(value, BlankField):
+        return {"type": "blank", "cells": value._cells.tolist()}
+    if isinstance(value, Local | Glass):
+        return {"type": type(value).__name__.lower()} | asdict(value)
     return list(value) if isinstance(value, tuple) else value
 
 
@@ -105,7 +132,23 @@ def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
     _check_keys("The recipe", values, [*names, "format_version"])
     if "target" in values:
         values["target"] = _target(values["target"])
+    if values.get("light") is not None:
+        values["light"] = _light(values["light"])
     return values
+
+
+def _light(data: Any) -> Light:
+    if not isinstance(data, dict) or "type" not in data:
+        raise ValueError(
+            f"The recipe's light is {checks.brief(data)}; "
+            'write null, or an object such as {"type": "glass"}.'
+        )
+    values = dict(data)
+    name = checks.choice("The light's type", values.pop("type"), [*LIGHTS, "blank"])
+    allowed = ["cells"] if name == "blank" else [item.name for item in fields(LIGHTS[name])]
+    _check_keys(f"The {name} light", values, allowed)
+    light: Light = StoredBlank(values.get("cells")) if name == "blank" else LIGHTS[name](**values)
+    return light
 
 
 def _target(data: Any, depth: int = 0) -> Target:

@@ -36,6 +36,7 @@ class Patch:
 
     index: tuple[int | slice, ...]
     arrays: Arrays
+    shape: tuple[int, ...]  # of the whole image
 
 
 def first_look(work: Work, recipe: Recipe, view: View, progress: Progress) -> Patch:
@@ -51,9 +52,8 @@ def first_look(work: Work, recipe: Recipe, view: View, progress: Progress) -> Pa
         groups=[Group([view.plane], keys.group.foreground)], curves=[tone],
     ).levels  # fmt: skip
     tile = replace(work.source.held_tiles([view.plane])[0], rows=view.rows, columns=view.columns)
-    return Patch(
-        tile.index, Renderer(rules, colouring_of(recipe, work.scale)).render(tile, progress)
-    )
+    arrays = Renderer(rules, colouring_of(recipe, work.scale)).render(tile, progress)
+    return Patch(tile.index, arrays, work.source.shape)
 
 
 def _count_sample(work: Work, recipe: Recipe, view: View) -> Work:

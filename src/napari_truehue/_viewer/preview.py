@@ -1,7 +1,7 @@
 """What the viewer shows of an image, with only the stages that a change touches done again."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,19 +9,24 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._method.histogram import Histogram
+from .._method.merge import Merging
 from .._method.targets import StoredReference
+from .._method.tone import ToneCurve, digest
 from .._pipeline import driver
+from .._pipeline.blank import Blank
 from .._pipeline.driver import Enhancement, Stage, StageCache
+from .._pipeline.merge import as_dask, merged, with_peak
 from .._pipeline.reference import Reference
-from .._pipeline.shared_curve import at_another_level
+from .._pipeline.shared_curve import SharedCurve, at_another_level
 from .._pipeline.stages import Work
 from .._pixels.arrays import AnyArray, load
 from .._pixels.axes import ChannelAxis
 from .._pixels.chunked import ChunkedSource
 from .._pixels.opening import open_source
+from .._pixels.ranges import settle_scale
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.recipe import Recipe
+from .._recipe.recipe import FIELDS, Recipe
 from .fingerprint import fingerprint
 from .first_look import Patch, View, first_look
 from .regions import Region
@@ -53,7 +58,8 @@ class OtherImage:
 class Request:
     """All that decides a preview."""
 
-    levels: tuple[AnyArray, ...]  # one, or a pyramid from the finest down
+    #: One, or a pyramid from the finest down. For a merge, each is a tuple of channels.
+    levels: tuple[Any, ...]
     channel_axis: ChannelAxis
     recipe: Recipe
     region: Region | None = None
@@ -62,6 +68,12 @@ class Request:
     view: View | None = None
     #: Takes the place of the recipe's target.
     reference: OtherImage | None = None
+    #: Takes the place of its light.
+    blank: OtherImage | None = None
+    protect: Region | None = None
+    merge: Merging | None = None
+    #: A curve that is shared with other images, in place of the target.
+    curve: ToneCurve | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +86,7 @@ class Preview:
     histograms: list[Histogram]  # of that level, one for each rule
     estimate: bool
     notes: list[str]
+    merging: Merging | None  # the request's, with its peak
 
     @property
     def recipe(self) -> Recipe:
@@ -92,12 +105,48 @@ class Preview:
         )
         return 100 * int(above) / max(counted, 1), 100 * int(below) / max(counted, 1)
 
-    def exact(self, progress: Progress) -> Enhancement:
+    def exact(self, progress: Progress) -> "Preview":
         """Return the result that counts the finest level, as a file must get it."""
         if not self.estimate:
-            return self.counted
-        request = replace(self.request, exact=True, recipe=self.recipe, reference=None)
-        return Previewer().run(request, progress).counted
+            return self
+        request = replace(self.request, exact=True, recipe=self.recipe, reference=None, blank=None)
+        return Previewer().run(request, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Opened:
+    """A request's image. The request is kept, so that the ids of its arrays are not used again."""
+
+    request: Request
+    pyramid: list[Source]
+    chosen: int
+    merging: Merging | None
+
+    @classmethod
+    def of(cls, request: Request, chosen: int, progress: Progress) -> "_Opened":
+        levels, merging = request.levels, request.merge
+        if merging:
+            merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
+            if len(levels) > 1:  # only the tiles in view are merged
+                levels = tuple([as_dask(plane) for plane in planes] for planes in levels)
+            levels = tuple(merged(merging, planes, progress.part(0.5, 1)) for planes in levels)
+        return cls(
+            request, [open_source(each, request.channel_axis) for each in levels], chosen, merging
+        )
+
+    def mask(self, level: int) -> AnyArray | None:
+        region = self.request.region
+        return region.mask(self.pyramid[level].shape, self.pyramid[0].shape) if region else None
+
+    @cached_property
+    def source(self) -> Source:
+        """The level to count. A small one is loaded, and a pyramid's finest never is."""
+        level, mask = self.pyramid[self.chosen], self.mask(self.chosen)
+        if len(self.pyramid) == 1:
+            return level.with_mask(mask)
+        if self.chosen and math.prod(level.shape) <= QUICK_PIXELS:
+            return open_source(load(level.array), level.axis, mask)
+        return ChunkedSource(level.array, level.axis, mask)
 
 
 class Previewer:
@@ -129,7 +178,33 @@ class Previewer:
 
             target, note, _ = self._memo("reference", (other.key(), settings), counted)
             recipe, notes = replace(recipe, target=target), [note] if note else []
+        if empty := request.blank:
+            light, _ = self._memo(
+                "blank",
+                empty.key(),
+                lambda: (Blank(empty.data, channel_axis=empty.channel_axis), empty),
+            )
+            recipe = replace(recipe, light=light)
         return recipe, notes
+
+    def rest(self) -> None:
+        """Free the kept stages. An unchanged request still gets its last preview at no cost."""
+        self._stages = StageCache()
+
+    def open(self, request: Request, progress: Progress) -> _Opened:
+        """Return the request's image, merged if need be, and the level of it to count."""
+        firsts = [level[0] if request.merge else level for level in request.levels]
+        shapes = [
+            open_source(each, None if request.merge else request.channel_axis) for each in firsts
+        ]
+        chosen = 0 if request.exact else _coarse_level(shapes)
+        arrays = [level if request.merge else (level,) for level in request.levels]
+        key = (
+            [[id(each) for each in level] for level in arrays], chosen, shapes[0].axis,
+            list(map(fingerprint, arrays[chosen])), request.region and request.region.key(),
+            request.merge,
+        )  # fmt: skip
+        return self._memo("source", key, lambda: _Opened.of(request, chosen, progress))
 
     def run(
         self, request: Request, progress: Progress, show: Callable[[Patch], None] | None = None
@@ -139,36 +214,50 @@ class Previewer:
         `show` gets a first look at the part in view, where that comes much sooner.
         """
         recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
-        pyramid = [open_source(level, request.channel_axis) for level in request.levels]
-        chosen = 0 if request.exact else _coarse_level(pyramid)
-        key = (
-            tuple(map(id, request.levels)), chosen, fingerprint(request.levels[chosen]),
-            pyramid[0].axis, request.region and request.region.key(),
-        )  # fmt: skip
-        # The request is kept with the source, so that the ids in the key are not used again.
-        source, _ = self._memo("source", key, lambda: (_counted(request, pyramid, chosen), request))
-        self._stages.inputs = {"range": source}
-        view = request.view if show and len(pyramid) == 1 and source.in_memory else None
+        opened, curves = (
+            self.open(request, progress.part(0.05, 0.1)),
+            [request.curve] * bool(request.curve),
+        )
+        source, protected = opened.source, request.protect and request.protect.key()
+        view = request.view if len(opened.pyramid) == 1 and source.in_memory else None
 
         def look_first(stage: Stage, work: Work) -> None:
             nonlocal view
-            if show and view and hasattr(work, "reader"):
+            if show and view and hasattr(work, "reader") and not (protected or curves):
                 if _worth_a_look(source, view, hasattr(work, "counts")):
                     show(first_look(work, recipe, view, progress.part(0.1, 0.1)))
                 view = None
 
-        work = driver.run(
-            source, recipe, progress.part(0.1, 1), cache=self._stages, before=look_first
-        )
-
         def preview() -> Preview:
+            cache = self._stages
+            cache.inputs = {"range": opened, "foreground": curve_key, "protect": protected}
+            protect = request.protect and request.protect.mask(
+                source.shape, opened.pyramid[0].shape
+            )
+            work = driver.run(
+                source, recipe, progress.part(0.1, 1), cache=cache, before=look_first,
+                protect=None if curves else protect, curves=curves,
+            )  # fmt: skip
             made = Enhancement(source, recipe, *work.painted)
-            levels = [made] if len(pyramid) == 1 else _all_levels(request, pyramid, chosen, made)
             histograms = [each.histogram for each in work.counts]
-            said = [*filter(None, [work.scale.note]), *notes]
-            return Preview(request, levels, made, histograms, chosen > 0, said)
+            said = [*filter(None, [work.scale.note]), *notes, *made.notes]
+            levels = _all_levels(opened, made)
+            return Preview(
+                request, levels, made, histograms, opened.chosen > 0, said, opened.merging
+            )
 
-        return self._memo("preview", self._stages.kept["colour"][0], preview)
+        curve_key = request.curve and digest([request.curve])
+        fields = [getattr(recipe, name) for name in FIELDS]  # quicker to compare than recipes
+        return self._memo("preview", (opened, fields, protected, curve_key), preview)
+
+
+def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
+    """Return one curve for several images, by the recipe of the first."""
+    pool = SharedCurve(Previewer().full_recipe(requests[0], SILENT)[0])
+    for request, part in progress.each(requests):
+        source = Previewer().open(request, SILENT).source
+        pool.add(source, settle_scale(source, request.recipe.value_range, SILENT), part)
+    return pool.tone()
 
 
 def _coarse_level(pyramid: list[Source]) -> int:
@@ -176,20 +265,6 @@ def _coarse_level(pyramid: list[Source]) -> int:
         n for n, level in enumerate(pyramid) if n and math.prod(level.shape) <= ESTIMATE_PIXELS
     )
     return next(small, len(pyramid) - 1)
-
-
-def _mask(request: Request, pyramid: list[Source], level: int) -> AnyArray | None:
-    return request.region.mask(pyramid[level].shape, pyramid[0].shape) if request.region else None
-
-
-def _counted(request: Request, pyramid: list[Source], level: int) -> Source:
-    """Open the level to count. A small one is loaded, and a pyramid's finest never is."""
-    source, mask = pyramid[level], _mask(request, pyramid, level)
-    if len(pyramid) == 1:
-        return source.with_mask(mask)
-    if level and math.prod(source.shape) <= QUICK_PIXELS:
-        return open_source(load(source.array), source.axis, mask)
-    return ChunkedSource(source.array, source.axis, mask)
 
 
 def _worth_a_look(source: Source, view: View, ordered: bool) -> bool:
@@ -200,14 +275,14 @@ def _worth_a_look(source: Source, view: View, ordered: bool) -> bool:
     return total > QUICK_PIXELS / 2 and seen > 0
 
 
-def _all_levels(
-    request: Request, pyramid: list[Source], chosen: int, counted: Enhancement
-) -> list[Enhancement]:
-    """Return each level lazily, in the tiles that a viewer asks for."""
+def _all_levels(opened: _Opened, counted: Enhancement) -> list[Enhancement]:
+    """Return each level of a pyramid lazily, in the tiles that a viewer asks for."""
+    if len(opened.pyramid) == 1:
+        return [counted]
     levels = []
-    for number, level in enumerate(pyramid):
-        source = ChunkedSource(level.array, level.axis, _mask(request, pyramid, number), _VIEW_TILE)
-        if number == chosen == 0:
+    for number, level in enumerate(opened.pyramid):
+        source = ChunkedSource(level.array, level.axis, opened.mask(number), _VIEW_TILE)
+        if number == opened.chosen == 0:
             arrays = counted.renderer.arrays(source, None, SILENT)
             levels.append(counted._replace(source=source, arrays=arrays))
         else:

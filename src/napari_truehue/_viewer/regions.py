@@ -21,12 +21,37 @@ class Region(ABC):
         """Return something that changes whenever the region does."""
 
     @abstractmethod
-    def contains(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
-        """Flag the points of a grid, given by rising coordinates."""
+    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        """Return the label of each point of a grid, given by rising coordinates; 0 for none."""
 
-    def mask(self, shape: tuple[int, ...], full: tuple[int, ...]) -> AnyArray:
-        """Return a lazy mask for the pyramid level of `shape`, where level 0 has `full`."""
-        return _RegionMask(self, shape, full)
+    def mask(self, shape: tuple[int, ...], full: tuple[int, ...], dtype: Any = bool) -> AnyArray:
+        """Return a lazy mask, or labels, for the pyramid level of `shape`; level 0 has `full`."""
+        return _RegionMask(self, shape, full, np.dtype(dtype))
+
+
+@dataclass(frozen=True)
+class Everywhere(Region):
+    """The whole image."""
+
+    def key(self) -> Hashable:
+        return "everywhere"
+
+    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        return np.ones((len(rows), len(columns)), np.uint8)
+
+
+@dataclass(frozen=True)
+class OneOf(Region):
+    """One label of another region."""
+
+    region: Region
+    label: int
+
+    def key(self) -> Hashable:
+        return self.region.key(), self.label
+
+    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        return np.asarray(self.region.labels_at(plane, rows, columns) == self.label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +64,7 @@ class LabelledRegion(Region):
     def key(self) -> Hashable:
         return fingerprint(self.labels), self.matrix.tobytes()
 
-    def contains(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         inside, index = np.ones((len(rows), len(columns)), bool), []
         for weights, size in zip(self.matrix, self.labels.shape, strict=True):
             at = np.full((1, 1), weights[:-3] @ plane + weights[-1] + 0.5 + 1e-6)
@@ -50,13 +75,12 @@ class LabelledRegion(Region):
             inside &= (at >= 0) & (at < size)
             index.append(at.astype(np.intp).clip(0, size - 1))
         box = load(self.labels[tuple(slice(at.min(), at.max() + 1) for at in index)])
-        flags: Array = inside & (box[tuple(at - at.min() for at in index)] != 0)
-        return flags
+        return np.where(inside, box[tuple(at - at.min() for at in index)], 0)
 
 
 @dataclass(frozen=True, eq=False)
 class OutlinedRegion(Region):
-    """The pixels whose centres lie in any outline.
+    """The pixels whose centres lie in any outline, labelled from 1; the later of two wins.
 
     An outline's points are image coordinates. One with fewer axes than the image counts in every
     plane along the leading axes.
@@ -67,9 +91,11 @@ class OutlinedRegion(Region):
     def key(self) -> Hashable:
         return tuple(outline.tobytes() for outline in self.outlines)
 
-    def contains(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
-        inside = np.zeros((len(rows), len(columns)), bool)
-        for outline in self.outlines:
+    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        labels = np.zeros((len(rows), len(columns)), np.int32)
+        for number, outline in enumerate(self.outlines, 1):
+            if not outline.size:
+                continue
             own_plane = np.floor(outline[0, :-2] + 0.5)
             if np.any(own_plane != plane[len(plane) - len(own_plane) :]):
                 continue
@@ -80,8 +106,8 @@ class OutlinedRegion(Region):
             x = x0[edge] + (rows[row] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge]
             crossings = np.zeros((len(rows), len(columns) + 1), bool)
             np.logical_xor.at(crossings, (row, np.searchsorted(columns, x)), True)
-            inside |= np.logical_xor.accumulate(crossings, axis=1)[:, :-1]
-        return inside
+            labels[np.logical_xor.accumulate(crossings, axis=1)[:, :-1]] = number
+        return labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +117,7 @@ class _RegionMask:
     region: Region
     shape: tuple[int, ...]
     full: tuple[int, ...]
-    dtype = np.dtype(bool)
+    dtype: np.dtype[Any]
 
     @property
     def chunks(self) -> tuple[int, ...]:
@@ -102,12 +128,12 @@ class _RegionMask:
             (np.arange(*part.indices(size)) + 0.5) * full / size - 0.5
             for part, size, full in zip(index, self.shape, self.full, strict=True)
         )
-        out = np.empty([len(axis) for axis in (*stack, rows, columns)], bool)
+        out = np.empty([len(axis) for axis in (*stack, rows, columns)], self.dtype)
         for place in np.ndindex(out.shape[:-2]):
             plane = tuple(round(axis[at]) for axis, at in zip(stack, place, strict=True))
             for top in range(0, len(rows), _BAND):
                 band = slice(top, top + _BAND)
-                out[place][band] = self.region.contains(plane, rows[band], columns)
+                out[place][band] = self.region.labels_at(plane, rows[band], columns)
         return out
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

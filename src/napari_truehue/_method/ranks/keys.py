@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -153,3 +154,26 @@ def _count(major: Array, shift: int, counts: Array) -> None:
     for key in major:
         if key >= 0:
             counts[np.uint64(key >> shift)] += 1
+
+
+def sampled_keys(tile: KeyTile, one_in: int, shift: int) -> tuple[Array, int]:
+    """Return about one in `one_in` of the distinct counted keys, with all their repeats.
+
+    Also return the sum of the buckets of all the counted pixels.
+    """
+    out = np.empty(tile.major.size + 1, np.int64)
+    limit = np.uint64((2**64 - 1) // one_in)
+    count, total = _sample(tile.major.reshape(-1), tile.minor.reshape(-1), limit, shift, out)
+    return out[:count], int(total)
+
+
+@kernel
+def _sample(major: Array, minor: Array, limit: Any, shift: int, out: Array) -> tuple[int, int]:
+    count = total = 0
+    for i in range(major.size):
+        key = np.int64(major[i]) << 32 | minor[i]
+        out[np.uint64(count)] = key
+        scrambled = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
+        count += (key >= 0) & (scrambled <= limit)
+        total += max(major[i], 0) >> shift
+    return count, total

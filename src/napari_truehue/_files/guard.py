@@ -19,10 +19,15 @@ def _folders_above(path: Path) -> set[Path]:
     return {*path.resolve().parents, *Path(os.path.abspath(path)).parents}  # noqa: PTH100
 
 
+class WouldOverwriteError(ValueError):
+    """An output would replace an input, or a part of one."""
+
+
 class Guard:
     """Knows the inputs, and refuses an output that is one, lies in one, or holds one."""
 
-    def __init__(self, inputs: Iterable[Path]) -> None:
+    def __init__(self, inputs: Iterable[Path], searched: Iterable[Path] = ()) -> None:
+        self._searched = set(map(identity, searched)) - {None}
         inputs = list(inputs)
         self._inputs = set(map(identity, inputs)) - {None}
         above = {folder for path in inputs for folder in _folders_above(path)}
@@ -31,10 +36,16 @@ class Guard:
     def check_outside(self, path: Path) -> None:
         """Raise if `path`, which may be a folder for results, is an input or lies in one."""
         if any(identity(place) in self._inputs for place in (path, *path.resolve().parents)):
-            raise ValueError(f"{path} would overwrite an input; choose another output.")
+            raise WouldOverwriteError(f"{path} would overwrite an input; choose another output.")
 
     def check(self, path: Path) -> None:
         """Raise if writing the file or store `path` could harm an input."""
         self.check_outside(path)
         if identity(path) in self._holders:
-            raise ValueError(f"{path} would overwrite an input inside it; choose another output.")
+            raise WouldOverwriteError(
+                f"{path} would overwrite an input inside it; choose another output."
+            )
+
+    def is_among_inputs(self, path: Path) -> bool:
+        """Tell whether `path` lies in one of the folders that were `searched` for inputs."""
+        return any(identity(folder) in self._searched for folder in path.resolve().parents)

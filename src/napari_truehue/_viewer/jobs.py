@@ -3,11 +3,8 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
-
-from qtpy.QtCore import QObject, Qt, Signal
+from typing import Any, TypeAlias, TypeVar
 
 from .._pixels.work import Progress
 
@@ -16,21 +13,12 @@ Value = TypeVar("Value")
 _PROGRESS_SECONDS = 0.15
 
 
-class _StaleError(Exception):
-    """Raised inside a job that nobody waits for any more."""
+#: Runs a call on the interface's thread, from any thread.
+Post: TypeAlias = Callable[[Callable[[], None]], None]
 
 
-class _Mailbox(QObject):  # type: ignore[misc]
-    """Runs calls from any thread on the interface's."""
-
-    posted = Signal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.posted.connect(self._run, Qt.ConnectionType.QueuedConnection)
-
-    def _run(self, call: Callable[[], None]) -> None:
-        call()
+class _Stale(BaseException):
+    """Raised inside a job that nobody waits for any more. Like Ctrl-C, it is no failure."""
 
 
 class Runner:
@@ -38,34 +26,46 @@ class Runner:
 
     def __init__(
         self,
+        post: Post,
         failed: Callable[[Exception], None],
         progressed: Callable[[float], None] = lambda fraction: None,
         *,
         patient: bool = False,
     ) -> None:
         """A `patient` runner takes one thread, and so stays out of the way of the others."""
-        self._failed, self._progressed, self._patient = failed, progressed, patient
-        self._mailbox = _Mailbox()
-        self._lock = threading.Lock()
+        self._send, self._failed, self._progressed, self._patient = (
+            post,
+            failed,
+            progressed,
+            patient,
+        )
+        self._lock = threading.Condition()
         self._generation = 0
-        self._next: Callable[[], None] | None = None
-        self._working = False
+        self._next: tuple[float, Callable[[], None]] | None = None  # when, and what
+        #: Whether its thread is alive, which it may be for a moment after a cancel.
+        self.working = False
         #: Whether a job's answer is still to come.
         self.busy = False
 
-    def start(self, work: Callable[[Progress], Value], done: Callable[[Value], None]) -> None:
-        """Call `work` in the background, and then `done` on the interface's thread."""
+    def start(
+        self, work: Callable[[Progress], Value], done: Callable[[Value], None], after: float = 0
+    ) -> None:
+        """Call `work` in the background `after` some seconds, then `done` on the main thread."""
         with self._lock:
             self._generation += 1
-            self._next, self.busy = partial(self._do, self._generation, work, done), True
-            if not self._working:
-                self._working = True
+            self._next = time.monotonic() + after, partial(self._do, self._generation, work, done)
+            self.busy = True
+            self._lock.notify()
+            if not self.working:
+                self.working = True
                 threading.Thread(target=self._loop, name="truehue-job").start()
 
     def cancel(self) -> None:
+        """Drop the job. It stops at its next report of progress."""
         with self._lock:
             self._generation += 1
             self._next, self.busy = None, False
+            self._lock.notify()
 
     def relay(self, receiver: Callable[[Value], None]) -> Callable[[Value], None]:
         """Return a function by which the job that is started next can send early news."""
@@ -74,10 +74,12 @@ class Runner:
     def _loop(self) -> None:
         while True:
             with self._lock:
-                job, self._next = self._next, None
-                if job is None:
-                    self._working = False
+                while self._next and (left := self._next[0] - time.monotonic()) > 0:
+                    self._lock.wait(left)
+                if self._next is None:
+                    self.working = False
                     return
+                job, self._next = self._next[1], None
             job()
 
     def _do(
@@ -88,7 +90,7 @@ class Runner:
         def report(step: int, steps: int) -> None:
             nonlocal shown
             if generation != self._generation or not threading.main_thread().is_alive():
-                raise _StaleError
+                raise _Stale
             if (now := time.monotonic()) - shown >= _PROGRESS_SECONDS:
                 shown = now
                 self._post(generation, self._progressed, step / steps)
@@ -96,7 +98,7 @@ class Runner:
         try:
             answer = work(Progress(report, alone=self._patient))
             self._post(generation, partial(self._finish, done), answer)
-        except _StaleError:
+        except _Stale:
             pass
         except Exception as error:
             self._post(generation, partial(self._finish, self._failed), error)
@@ -114,5 +116,4 @@ class Runner:
                 except Exception as error:
                     self._failed(error)
 
-        with suppress(RuntimeError):  # Qt has shut down
-            self._mailbox.posted.emit(deliver)
+        self._send(deliver)

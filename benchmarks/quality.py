@@ -1,0 +1,146 @@
+"""Measure the presets on real photographs, beside CLAHE.
+
+Usage: quality.py PHOTOS [SHEETS]. PHOTOS has a folder for each kind of picture, of which these have
+figures of their own: drive (NN.tif with NN_vessels.gif), endoscopy, histology, and lowlight (with
+well-lit partners in lowlight/truth). With SHEETS, each picture is written there beside its results.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import cv2
+import numpy as np
+from common import clahe, print_table
+from PIL import Image
+from scipy import ndimage
+from skimage.color import deltaE_cie76, rgb2lab
+
+import napari_truehue as th
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import scenes
+
+PRESETS = {
+    "drive": "retina", "fundus": "retina", "endoscopy": "endoscopy", "histology": "brightfield",
+    "smear": "brightfield", "fluorescence": "fluorescence", "lowlight": "low-light",
+}  # fmt: skip
+
+
+def pictures(folder, pattern="*.*"):
+    paths = [path for path in sorted(folder.glob(pattern)) if path.suffix != ".gif"]
+    images = {path: th.read_image(path).data for path in paths}
+    return {path: np.ascontiguousarray(x[..., :3]) for path, x in images.items() if x.ndim == 3}
+
+
+def methods(preset):
+    return {
+        "input": lambda image: image,
+        "CLAHE": clahe,
+        '"auto"': lambda image: th.enhance(image).image,
+        "preset": lambda image: th.enhance(image, preset).image,
+    }
+
+
+def rows(title, names, preset, cases, measure, summaries=None):
+    """One row for each figure of `measure(image, result, *more)`: its mean over the cases."""
+    columns = [
+        np.array([measure(image, method(image), *more) for image, *more in cases])
+        for method in methods(preset).values()
+    ]
+    for n, name in enumerate(names):
+        summary = (summaries or {}).get(name, np.mean)
+        yield [f"{title}: {name}", preset, *(f"{summary(each[:, n]):.2f}" for each in columns)]
+
+
+def saturation(rgb):
+    return 1 - rgb.min(axis=-1) / rgb.mean(axis=-1).clip(1e-9)
+
+
+def on_vessels(image, out, vessels):
+    field = ndimage.binary_erosion(image[..., 0] > 40, iterations=5)
+    distance = ndimage.distance_transform_edt(~vessels)
+    ring = out[..., 1][field & (distance >= 2) & (distance <= 6)]
+    contrast = ring.mean() - out[..., 1][field & vessels].mean()
+    light = ndimage.gaussian_filter(image.mean(axis=-1), 5)
+    disc = light > np.quantile(light[field], 0.99)
+    kept = saturation(out[disc]).mean() / saturation(image[disc]).mean()
+    return contrast / ring.std(), contrast, scenes.hue_shift(image, out, field), kept
+
+
+def on_mucosa(image, out):
+    before, after = (rgb2lab(each)[..., 0] for each in (image, out))
+    field = ndimage.binary_erosion(ndimage.gaussian_filter(before, 2) > 6, iterations=8)
+    detail = ndimage.gaussian_filter(after, 1) - ndimage.gaussian_filter(after, 4)
+    plain = field & ~ndimage.binary_dilation(image.min(axis=-1) > 200, iterations=8)
+    shadows = field & (before < np.quantile(before[field], 0.15))
+    white = out[image.min(axis=-1) >= 250]
+    return np.abs(detail[plain]).mean(), after[shadows].mean(), white.mean() if white.size else 255
+
+
+def psnr(image, out, truth):
+    return [10 * np.log10(255**2 / np.mean((out.astype(float) - truth) ** 2))]
+
+
+def casts(slide):
+    """Return the largest mean delta E between copies in the tissue, and the dimmest glass."""
+    glass = ndimage.binary_erosion(slide.min(axis=-1) > np.quantile(slide.min(axis=-1), 0.9) - 8)
+    tissue = slide.mean(axis=-1) < slide[glass].mean() - 25
+    cells = []
+    for method in methods("brightfield").values():
+        outs = [method(copy) for copy in scenes.under_four_lamps(slide)]
+        labs = [rgb2lab(out[tissue]) for out in outs]
+        worst = max(deltaE_cie76(one, other).mean() for one in labs for other in labs)
+        cells.append((f"{worst:.2f}", f"{min(out[glass].mean(axis=0).min() for out in outs):.1f}"))
+    for name, row in zip(
+        ("delta E of tissue", "dimmest glass"), zip(*cells, strict=True), strict=True
+    ):
+        yield [f"four lamps: {name}", "brightfield", *row]
+
+
+def write_sheet(path, image, folder):
+    outs = [method(image) for method in methods(PRESETS.get(path.parent.name, "auto")).values()]
+    name = folder / f"{path.parent.name}-{path.stem}.png"
+    cv2.imwrite(str(name), np.vstack([np.hstack(outs[:2]), np.hstack(outs[2:])])[..., ::-1])
+
+
+def main(photos, sheets=None):
+    warnings.simplefilter("ignore")
+    photos, table = Path(photos), []
+    drive = [
+        (image, np.array(Image.open(path.with_name(f"{path.stem}_vessels.gif")).convert("L")) > 0)
+        for path, image in pictures(photos / "drive").items()
+    ]
+    names = [
+        "contrast-to-noise",
+        "raw contrast",
+        "hue shift (°)",
+        "least saturation kept in a disc",
+    ]
+    table += rows("DRIVE", names, "retina", drive, on_vessels, {names[-1]: np.min})
+    views = [(image,) for image in pictures(photos / "endoscopy").values()]
+    names = ["fine detail (L*)", "shadows (L*)", "dimmest white"]
+    table += rows("endoscopy", names, "endoscopy", views, on_mucosa, {names[-1]: np.min})
+    for preset in ("retina", "endoscopy"):
+        spot = [(scenes.dark_spot(),)]
+        table += rows(
+            "dark spot", ["halo", "contrast kept"], preset, spot, scenes.halo_and_contrast
+        )
+    table += casts(pictures(photos / "histology", "ihc*").popitem()[1])
+    truths = pictures(photos / "lowlight" / "truth")
+    pairs = [(th.read_image(photos / "lowlight" / path.name).data, x) for path, x in truths.items()]
+    table += rows(f"{len(pairs)} LOL pairs", ["PSNR (dB)"], "low-light", pairs, psnr)
+    print_table(["Figure", "Preset", *list(methods(None))[:3], "Preset's"], table)
+
+    counted = []
+    for path, image in pictures(photos, "*/*.*").items():
+        share = 100 * th.enhance(image).mask.mean()
+        counted.append([f"{path.parent.name}/{path.name}", f"{share:.0f}%"])
+        if sheets:
+            write_sheet(path, image, Path(sheets))
+    print()
+    print_table(["Picture", 'Counted by "auto"'], counted)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

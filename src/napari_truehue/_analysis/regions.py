@@ -1,0 +1,115 @@
+"""What each region of a fixed result lost."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .._method.metrics import saturation
+from .._pipeline.driver import Enhancement
+from .._pipeline.render import Arrays, Renderer
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.opening import open_source
+from .._pixels.tiles import Tile, mask_like, rgb_values
+from .._pixels.work import Progress
+from .gamut import limit
+
+_SEVERITY_STEPS = 1000
+_HIGH = 0.95
+#: Each is a mean over a region's pixels, times this factor.
+_MEANS = {
+    "upper_percent": 100, "lower_percent": 100, "severity_mean": 1, "saturation_before": 1,
+    "saturation_after": 1, "red_limit_percent": 100, "green_limit_percent": 100,
+    "blue_limit_percent": 100,
+}  # fmt: skip
+#: Patches are traced on a grid of at most this many pixels.
+_TRACED_PIXELS = 1 << 24
+
+#: Rising keys, and a row of sums for each.
+_Sums = tuple[Array, Array]
+
+
+def _summed(keys: Array, columns: Iterable[Array]) -> _Sums:
+    unique, owner = np.unique(keys, return_inverse=True)
+    return unique, np.column_stack([np.bincount(owner, each, len(unique)) for each in columns])
+
+
+def _joined(one: _Sums, other: _Sums) -> _Sums:
+    return _summed(np.concatenate([one[0], other[0]]), np.concatenate([one[1], other[1]]).T)
+
+
+def _tile_sums(renderer: Renderer, tile: Tile, out: Arrays) -> tuple[_Sums, _Sums]:
+    """Return sums for each label, and counts for each label and step of severity above 0."""
+    inside, scale = tile.labels != 0, renderer.reader.scale
+    labels, severity = tile.labels[inside].astype(np.int64), renderer.severity(tile, out)[inside]
+    after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
+    components, (y, x) = limit(renderer, tile, out)[inside], np.nonzero(inside)
+    columns = [
+        np.ones(len(labels)), out.upper[inside], out.lower[inside], severity,
+        saturation(renderer.reader.uncorrected(tile)[0][inside]), saturation(after[inside]),
+        *(components & bit > 0 for bit in (1, 2, 4)), *(np.full(len(y), at) for at in tile.plane),
+        y + tile.corner[0], x + tile.corner[1],
+    ]  # fmt: skip
+    lost = severity > 0
+    steps = np.rint(severity[lost] * _SEVERITY_STEPS).astype(np.int64)
+    return _summed(labels, columns), _summed(
+        labels[lost] * 2 * _SEVERITY_STEPS + steps, [np.ones(len(steps))]
+    )
+
+
+def _add_up(
+    renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]
+) -> list[tuple[_Sums, _Sums]]:
+    return [_tile_sums(renderer, *pair) for pair in outputs_of(t for t in tiles if t.labels.any())]
+
+
+def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dict[str, Array]:
+    """Return columns with a row for each label but 0; docs/python.md defines them."""
+    if np.dtype(labels.dtype).kind not in "biu":
+        raise TypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
+    source = made.source.with_labels(labels, "labels")
+    work = partial(_add_up, made.renderer, made.outputs_of())
+    sums = np.empty(0, np.int64), np.empty((0, 1 + len(_MEANS) + len(source.shape)))
+    steps = np.empty(0, np.int64), np.empty((0, 1))
+    for part in source.scan(work, source.planes, progress, made.renderer.halo):
+        for own_sums, own_steps in part:
+            sums, steps = _joined(sums, own_sums), _joined(steps, own_steps)
+    names, (pixels, *totals) = sums[0], sums[1].T
+    table: dict[str, Array] = {"label": names, "pixels": pixels.astype(np.int64)}
+    factors = _MEANS | {f"centroid-{axis}": 1 for axis in range(len(source.shape))}
+    for (name, factor), total in zip(factors.items(), totals, strict=True):
+        table[name] = factor * total / pixels
+        if name == "severity_mean":
+            table["severity_p95"] = _high_severity(names, pixels, steps)
+    return table
+
+
+def _high_severity(names: Array, pixels: Array, steps: _Sums) -> Array:
+    """Return each label's 95th percentile, by counting down from its worst pixel."""
+    owners, values = np.divmod(steps[0], 2 * _SEVERITY_STEPS)
+    below = np.concatenate([[0], np.cumsum(steps[1][:, 0])])
+    first, last = (below[np.searchsorted(owners, names, side)] for side in ("left", "right"))
+    rank = last - (pixels - np.ceil(_HIGH * pixels))
+    found = np.concatenate([[0], values])[np.searchsorted(below, rank)]
+    return np.where(rank > first, found / _SEVERITY_STEPS, 0.0)
+
+
+def largest_patches(made: Enhancement, count: int, progress: Progress) -> tuple[Array, int]:
+    """Label the largest connected patches of U and L, from 1 for the largest.
+
+    Also return the step between the rows and columns that were traced; above 1 it is an estimate.
+    """
+    source = made.source
+    step = math.ceil(math.sqrt(math.prod(source.shape) / _TRACED_PIXELS))
+    flags = open_source((made.arrays.upper | made.arrays.lower).view(np.uint8), None)
+    lost = flags.sampled(source.planes, (step, step), progress).data[..., 0]
+    within_a_plane = np.zeros((3, 3, 3), bool)
+    within_a_plane[1] = True
+    patches, found = ndimage.label(lost, within_a_plane)
+    sizes = np.bincount(patches.ravel(), minlength=1)[1:]
+    numbers = np.zeros(found + 1, np.uint8)
+    numbers[1 + np.argsort(-sizes, kind="stable")[:count]] = np.arange(1, min(count, found) + 1)
+    return numbers[patches].reshape(*source.shape[:-2], *lost.shape[1:]), step

@@ -1,0 +1,149 @@
+"""One pass over a result that finds which colours, frames and lams lose chroma."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._method.channel import Channel
+from .._pipeline.driver import Enhancement
+from .._pipeline.render import Arrays, Renderer
+from .._pipeline.report import FULL_REPORT_PIXELS
+from .._pixels.arrays import Array
+from .._pixels.source import Plane
+from .._pixels.tiles import Tile
+from .._pixels.work import Progress
+from .gamut import Shares, count_onsets
+
+HUES = 36  # bands, of which the first is centred on red
+#: About this many pixels are kept as points for the plots.
+_POINTS = 1 << 16
+_SAMPLED_WINDOWS = 128
+
+
+class Points(NamedTuple):
+    """Pixels in their hue's slice of the RGB cube, where intensity and chroma run from 0 to 1.
+
+    Chroma is the largest component less the smallest.
+    """
+
+    hue: Array  # the band; -1 for grey
+    before: Array  # (..., intensity and chroma)
+    wanted: Array
+    landed: Array
+
+
+def hue_bands(rgb: Array) -> Array:
+    """Return the band of each pixel's HSI hue, and -1 for grey."""
+    red, green, blue = np.moveaxis(rgb.astype(np.float32), -1, 0)
+    x, y = 2 * red - green - blue, np.float32(math.sqrt(3)) * (green - blue)
+    bands = np.floor(np.arctan2(y, x) * np.float32(HUES / 2 / math.pi) + 0.5).astype(np.int8) % HUES
+    return np.where((x == 0) & (y == 0), -1, bands)
+
+
+def pure_colour(band: float) -> Array:
+    """Return the most saturated colour of a hue, from 0 to 1."""
+    rgb = np.cos(2 * math.pi * (band / HUES - np.arange(3) / 3))
+    return np.asarray((rgb - rgb.min()) / np.ptp(rgb))
+
+
+def boundary(band: int, channel: Channel) -> Array:
+    """Return the corners of a hue's slice of the cube: black, its pure colour, and white."""
+    return np.array([[0, 0], [float(channel.mean(pure_colour(band))), 1], [1, 0]])
+
+
+def points(renderer: Renderer, tile: Tile, out: Arrays, chosen: Array) -> Points:
+    """Return where the chosen pixels of a tile were, were wanted, and landed."""
+    colouring = renderer.colouring
+    rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+    rgb, targets = rgb[chosen].astype(np.float64), targets[chosen].astype(np.float64)
+    chroma, (new, _, _) = np.ptp(rgb, axis=-1), colouring.painted(rgb, targets)
+    places = (
+        (colouring.channel.mean(rgb), chroma),
+        (targets, chroma * colouring.wanted_factors(rgb, targets)),
+        (targets, np.ptp(new, axis=-1)),
+    )
+    return Points(hue_bands(rgb), *(np.column_stack(pair) / colouring.top for pair in places))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The counted pixels of one hue; with a box, those that were, were wanted or landed in it."""
+
+    band: int
+    box: tuple[float, float, float, float] | None = None  # least intensity and chroma, then most
+
+    def __call__(self, renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+        chosen: Array = out.mask & (hue_bands(renderer.reader.colours(tile)[0]) == self.band)
+        if self.box and chosen.any():
+            places = np.array(points(renderer, tile, out, chosen)[1:])
+            chosen[chosen] = (
+                ((places >= self.box[:2]) & (places <= self.box[2:])).all(axis=-1).any(axis=0)
+            )
+        return chosen
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Counts are of counted pixels, in the order all, U, L."""
+
+    shares: Shares
+    by_hue: Array  # (3, HUES)
+    by_frame: Array  # (3, frames); 0 for a frame that a sample missed
+    points: Points
+    sampled: bool
+
+    def hue_percent(self) -> Array:
+        """Return the percentages of all counted pixels that each hue has in U and in L."""
+        return np.asarray(100 * self.by_hue[1:] / max(self.by_frame[0].sum(), 1))
+
+    def frame_percent(self) -> Array:
+        """Return the percentages of each frame's counted pixels in U and in L; NaN for none."""
+        return np.asarray(
+            100 * self.by_frame[1:] / np.where(self.by_frame[0], self.by_frame[0], np.nan)
+        )
+
+    def worst_hue(self) -> int:
+        """Return the band with most pixels in U and L, or else the commonest."""
+        lost = self.by_hue[1:].sum(axis=0)
+        return int(np.argmax(lost if lost.any() else self.by_hue[0]))
+
+
+def _look(
+    renderer: Renderer, outputs_of: Any, step: int, tiles: Iterable[Tile]
+) -> list[tuple[Plane, Array, Array, Points]]:
+    found = []
+    for tile, out in outputs_of(tiles):
+        bands = hue_bands(renderer.reader.colours(tile)[0]) + 1
+        sets = out.mask, out.upper & out.mask, out.lower & out.mask
+        by_hue = np.array([np.bincount(bands[each], minlength=HUES + 1) for each in sets])
+        grid, (y, x) = np.zeros(tile.shape, bool), tile.corner
+        grid[-y % step :: step, -x % step :: step] = True
+        some = points(renderer, tile, out, grid & out.mask)
+        found.append((tile.plane, count_onsets(renderer, tile, out), by_hue, some))
+    return found
+
+
+def survey(made: Enhancement, progress: Progress) -> Survey:
+    """Count a result. Of a whole slide, a sample of windows is counted."""
+    source, pixels = made.source, math.prod(made.source.shape)
+    sampled = not source.in_memory and pixels > FULL_REPORT_PIXELS
+    if sampled:
+        source, pixels = source.in_windows(512, _SAMPLED_WINDOWS), _SAMPLED_WINDOWS * 512**2
+    work = partial(_look, made.renderer, made.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
+    onsets: Any = 0
+    by_hue, by_frame, some = (
+        np.zeros((3, HUES + 1), np.int64),
+        np.zeros((*source.shape[:-2], 3), np.int64),
+        [],
+    )
+    for part in source.scan(work, source.planes, progress, made.renderer.halo):
+        for plane, own_onsets, own_hues, own_points in part:
+            onsets, by_hue = onsets + own_onsets, by_hue + own_hues
+            by_frame[plane] += own_hues.sum(axis=1)
+            some.append(own_points)
+    joined = Points(*map(np.concatenate, zip(*some, strict=True)))
+    return Survey(Shares.of(onsets), by_hue[:, 1:], by_frame.reshape(-1, 3).T, joined, sampled)

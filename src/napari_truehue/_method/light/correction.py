@@ -1,0 +1,91 @@
+"""A fitted correction of one plane, and the fitting of it from a recipe's `light` and `white`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._pixels.arrays import Array
+from ..background import find_surround
+from ..channel import make_channel
+from ..overview import Overview
+from .glass import balancing_gains, blank_surface, flattening_gains, glass_surface
+from .local import LocalTables
+from .settings import BlankField, Glass, Light, WhiteSpec
+from .tables import rounded, times_gains
+
+NO_GLASS = (
+    "No glass was found, so the light and colour cast were left as they are. Give a Blank of the "
+    "empty field, or a colour for white."
+)
+#: Corrected 8-bit values are ordered on this many steps a level, which is finer than they show.
+_SUBSTEPS = 8
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Smooth gains for R, G and B, and then a local gain for all three. Either may be absent."""
+
+    gains: Array | None = None
+    local: LocalTables | None = None
+    #: The gains differ between R, G and B, and so change hue.
+    balances: bool = False
+    #: The colour that the gains give the glass, from 0 to 1, if they flatten it.
+    glass: Array | None = None
+
+    def apply(self, rgb: Array, top: float, rows: Array, columns: Array) -> Array:
+        """Return corrected pixels, unrounded and from 0 to `top`.
+
+        `rows` and `columns` say where they lie in the picture, from 0 to 1.
+        """
+        out = np.empty(rgb.shape, np.float64 if rgb.dtype == np.float64 else np.float32)
+        if self.gains is not None:
+            times_gains(rgb, top, self.gains, rows, columns, out)
+        elif self.local is None:
+            out[...] = rgb
+        if self.local:
+            self.local.apply(rgb if self.gains is None else out.copy(), top, rows, columns, out)
+        return out
+
+
+def finer_top(top: int) -> int:
+    """Return the highest level on which corrected pixels are ordered."""
+    return top * _SUBSTEPS if top < 2**10 else top
+
+
+def corrected_overview(overview: Overview, corrections: list[Correction]) -> Overview:
+    """Return an overview as it looks with a correction for each of its planes."""
+    top = finer_top(overview.top)
+    planes = [
+        rounded(
+            each.apply(levels, overview.top, overview.rows, overview.columns), top / overview.top
+        )
+        for each, levels in zip(corrections, overview.levels, strict=True)
+    ]
+    return replace(overview, levels=np.stack(planes), top=top)
+
+
+def fit_gains(
+    overview: Overview, light: Light | None, white: WhiteSpec
+) -> tuple[Correction, str | None]:
+    """Fit all but `Local`. Also return a note if the glass that was asked for is not there."""
+    flattens, surface, note = isinstance(light, Glass | BlankField), None, None
+    if flattens or white == "glass":
+        intensity = make_channel("intensity")
+        surround = find_surround(overview, intensity)
+        field = overview.usable & (intensity.mean(overview.levels) >= surround.low * overview.top)
+        if isinstance(light, BlankField):
+            surface = blank_surface(light._cells, overview, field)
+        else:
+            surface = glass_surface(overview, field)
+        note = NO_GLASS if surface is None else None
+    gains, glass, colour = None, None, np.array(white) if isinstance(white, tuple) else None
+    if surface is not None and flattens:
+        balance = 1 if colour is None else balancing_gains(colour)[0, 0]
+        gains = flattening_gains(surface * balance, white == "glass") * balance
+        glass = np.median(surface * gains, axis=(0, 1))
+    elif surface is not None:
+        gains = balancing_gains(np.median(surface, axis=(0, 1)))
+    elif colour is not None:
+        gains = balancing_gains(colour)
+    balances = gains is not None and (colour is not None or (white == "glass" and not note))
+    return Correction(gains, None, balances, glass), note

@@ -1,0 +1,140 @@
+"""The light behind a brightfield specimen: from the glass around it, or from a blank."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..._pixels.arrays import Array
+from ..overview import Overview
+from ..plausible import PINK, smoothed, texture
+
+NODES = 49
+#: Where the glass is taken, as a share of the range; its noise needs the rest.
+_GLASS_LEVEL = 0.992
+_CELLS = 32  # along the longer side
+#: A cell this far below the surface, in logarithms, is more likely specimen than glass.
+_TOLERANCE = 0.02
+#: With less glass than this share of the field, or with more texture, a fit would be a guess.
+_LEAST_GLASS, _MOST_TEXTURE = 0.015, 0.013
+#: Nothing is brighter than glass. If this share of the field is, the surface lies on tissue.
+_MOST_ABOVE = 0.01
+_DEEP_PINK = 1.5 * PINK
+#: A deeper vignette than this is the edge of the field, which is not to be lit.
+_LARGEST_EVENING = 4
+
+
+def glass_surface(overview: Overview, field: Array) -> Array | None:
+    """Return the glass's R, G and B at each node, as fractions of the range; None if there is none.
+
+    A polynomial is fitted to the upper envelope of the logarithms, by reweighted least squares.
+    """
+    rgb = overview.levels / np.float32(overview.top)
+    y, x, logs = _brightest_of_cells(rgb, field, overview)
+    if len(logs) < 16:
+        return None
+    brightness, weights = logs.mean(axis=1), np.ones(len(logs))
+    for degree, tolerance in ((2, 0.1), (2, 0.04), (2, _TOLERANCE), (4, 0.04), (4, _TOLERANCE)):
+        terms = _terms(y, x, degree)
+        for _ in range(6):
+            coefficients = _solved(terms, logs, weights)
+            below = (terms @ coefficients).mean(axis=1) - brightness
+            weights = 1 / (1 + (below.clip(0) / tolerance) ** 4)
+    nodes = np.linspace(0, 1, NODES)
+    surface = _terms(*np.meshgrid(nodes, nodes, indexing="ij"), 4) @ coefficients
+    # Far from any glass a polynomial may go anywhere, so it is kept near what was seen.
+    seen = (terms @ coefficients)[weights > 0.5]
+    middle = surface.mean(axis=-1, keepdims=True)
+    level = middle.clip(seen.mean(axis=1).min() - 0.15, seen.mean(axis=1).max() + 0.02)
+    tints = seen - seen.mean(axis=1, keepdims=True)
+    surface = np.exp(level + (surface - middle).clip(tints.min(axis=0), tints.max(axis=0)))
+    return _checked(surface, rgb, field, overview)
+
+
+def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[Array, Array, Array]:
+    """Return the place of each cell in the field, and the log colour of its brighter pixels."""
+    side = max(2, max(field.shape[1:]) // _CELLS)
+    down, across = field.shape[1] // side, field.shape[2] // side
+
+    def cells(array: Array) -> Array:
+        cut = array[:, : down * side, : across * side]
+        blocks = cut.reshape(len(array), down, side, across, side, array.shape[3])
+        return blocks.swapaxes(2, 3).reshape(
+            len(array) * down * across, side * side, array.shape[3]
+        )
+
+    y, x = np.meshgrid(overview.rows, overview.columns, indexing="ij")
+    facts = np.concatenate([rgb, np.broadcast_to(np.dstack([y, x]), (*field.shape, 2))], axis=-1)
+    whole = cells(facts)[cells(field[..., None]).all(axis=(1, 2))]
+    order = np.argsort(whole[..., 0] + whole[..., 1] + whole[..., 2], axis=1)
+    picks = order[:, int(0.85 * side**2) : int(0.95 * side**2) + 1, None]  # under any hot pixel
+    means = np.take_along_axis(whole, picks, axis=1).mean(axis=1)
+    return means[:, 3], means[:, 4], np.log(means[:, :3].clip(1e-4))
+
+
+def _terms(y: Array, x: Array, degree: int) -> Array:
+    powers = [(i, total - i) for total in range(degree + 1) for i in range(total + 1)]
+    return np.stack([(2 * y - 1) ** i * (2 * x - 1) ** j for i, j in powers], axis=-1)
+
+
+def _solved(terms: Array, logs: Array, weights: Array) -> Array:
+    """Least squares, in which terms that the glass does not call for stay small."""
+    penalty = np.where(np.arange(terms.shape[1]) < 6, 1e-4, 1e-3) * weights.sum()
+    penalty[0] = 0
+    weighted = terms.T * weights
+    return np.linalg.solve(weighted @ terms + np.diag(penalty), weighted @ logs)
+
+
+def at_pixels(table: Array, overview: Overview) -> Array:
+    """Return a table's values at the pixels of an overview."""
+    for axis, places in enumerate((overview.rows, overview.columns)):
+        nodes = np.linspace(0, 1, table.shape[axis])
+        weights = (1 - np.abs(places[:, None] - nodes) * (len(nodes) - 1)).clip(0)
+        table = np.moveaxis(np.tensordot(weights, table, (1, axis)), 0, axis)
+    return table
+
+
+def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> Array | None:
+    """Move the surface onto the middle of the glass, if what it lies on is glass."""
+    through = rgb / at_pixels(surface, overview)
+    clear = (through[..., 0] + through[..., 1] + through[..., 2]) / 3
+    near = smoothed(clear, 3)
+    glass = field & (np.abs(near - 0.99) < 2 * _TOLERANCE)
+    pixels = np.count_nonzero(field)
+    if np.count_nonzero(glass) < _LEAST_GLASS * pixels:
+        return None
+    red, green, blue = colour = np.median(rgb[glass][::7], axis=0)
+    above = np.count_nonzero(field & (smoothed(through[..., 1], 2) > 1.08)) / pixels
+    pink, rough = (min(red, blue) - green) / colour.max(), texture(clear, glass, 1.0)
+    # Eosin is pink, and so is the light of some phones. Pink must be smoother, with no gaps in it.
+    stained = colour.min() < 0.5 * colour.max() or (pink > _DEEP_PINK and rough > _MOST_TEXTURE / 2)
+    if stained or above > _MOST_ABOVE / (5 if pink > PINK else 1) or rough > _MOST_TEXTURE:
+        return None
+    return np.asarray(surface * np.median(through[glass][::7], axis=0))
+
+
+def blank_surface(cells: Array, overview: Overview, field: Array) -> Array:
+    """Return a blank's R, G and B at each node, no darker than the picture's own glass."""
+    nodes = np.linspace(0, 1, NODES)
+    places = np.meshgrid(*(nodes * size + 0.5 for size in cells.shape[:2]), indexing="ij")
+    padded = np.pad(cells, [(1, 1), (1, 1), (0, 0)], "reflect", reflect_type="odd")
+    planes = [ndimage.map_coordinates(padded[..., c], places, order=1) for c in range(3)]
+    surface = np.stack(planes, axis=-1).clip(cells.max() / 64)
+    # The blank may have had another exposure or bit depth than the picture.
+    through = (overview.levels / overview.top).mean(axis=-1) / at_pixels(surface, overview).mean(
+        axis=-1
+    )
+    brightest = np.quantile(smoothed(through, 3)[field], 0.95) if field.any() else 1.0
+    return np.asarray(surface * max(1.0, float(brightest)))
+
+
+def flattening_gains(surface: Array, neutral: bool) -> Array:
+    """Return the gains that take a surface to near white: as it is coloured, or `neutral`."""
+    level = surface.mean(axis=-1, keepdims=True)
+    tint = surface / level
+    level = level.clip(level.max() / _LARGEST_EVENING)
+    tint = tint if neutral else np.full_like(tint, tint.max())
+    return np.asarray(_GLASS_LEVEL / (level * tint), np.float32)
+
+
+def balancing_gains(colour: Array) -> Array:
+    """Return a table of gains that make `colour` neutral everywhere, at its own brightness."""
+    return np.broadcast_to((colour.mean() / colour).astype(np.float32), (2, 2, 3))

@@ -1,0 +1,106 @@
+"""The values of a recipe's `light` and `white`."""
+
+from abc import ABC
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._pixels.arrays import Array
+from .. import checks
+
+WhiteSpec: TypeAlias = str | tuple[float, float, float] | None
+#: A stored blank has at most this many cells a side: enough for a vignette, but not for dust.
+BLANK_CELLS = 48
+
+
+class Light(ABC):  # noqa: B024  (for `register`)
+    """A way to even out the illumination."""
+
+
+@dataclass(frozen=True)
+class Local(Light):
+    """Even the illumination and lift fine detail, as for a fundus or an endoscope's view.
+
+    Parameters
+    ----------
+    even : float
+        The share of the uneven light that is removed, from 0 to 1.
+    detail : float
+        What is added to faint detail, from 0 (nothing) to 8; 2 makes it three times as strong.
+    size : float
+        The scale of the light, as a share of the field's width, from 0.02 to 1. Things that are
+        much larger are taken for light, and those under a sixth of it for detail.
+
+    Examples
+    --------
+    >>> Local(detail=0)
+    Local(even=0.9, detail=0.0, size=0.15)
+    """
+
+    even: float = 0.9
+    detail: float = 2.0
+    size: float = 0.15
+
+    def __post_init__(self) -> None:
+        for name, ends in (("even", (0, 1)), ("detail", (0, 8)), ("size", (0.02, 1))):
+            value = checks.number(f"Local's {name}", getattr(self, name), *ends)
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class Glass(Light):
+    """Flatten a brightfield vignette, judged from the glass, and take the glass to near white.
+
+    A field that shows no glass is left as it is, with a warning.
+    """
+
+
+class BlankField(Light):
+    """The empty field's R, G and B on a coarse grid, as fractions of the range."""
+
+    def __init__(self, cells: object) -> None:
+        try:
+            table = np.array(cells, np.float64)
+        except (TypeError, ValueError, OverflowError):
+            table = np.empty(0)
+        fits = table.ndim == 3 and table.shape[2] == 3 and 0 < table.size <= 3 * BLANK_CELLS**2
+        if not (fits and np.isfinite(table).all() and table.min() >= 0 and table.any()):
+            raise ValueError(
+                "Blank's cells must be rows of (r, g, b), none negative and not all 0."
+            )
+        self._cells: Array = table
+
+    def __repr__(self) -> str:
+        return f"Blank(<{self._cells.shape[0]} x {self._cells.shape[1]} cells>)"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BlankField) and np.array_equal(self._cells, other._cells)
+
+    def __hash__(self) -> int:
+        return hash(self._cells.tobytes())
+
+
+class StoredBlank(BlankField):
+    """A blank of which only the cells are left, as in a saved recipe."""
+
+
+def check_light(light: object) -> None:
+    """Raise unless `light` is a value for the field."""
+    if light is not None and not isinstance(light, Light):
+        raise TypeError(
+            f"light is {checks.brief(light)}; give None, Local(), Glass() or Blank(image)."
+        )
+
+
+def check_white(white: object) -> WhiteSpec:
+    """Return None, "glass", or three positive numbers."""
+    if white is None or isinstance(white, str):
+        return None if white is None else checks.choice("white", white, ["glass"])
+    colour = checks.weights("white", white)
+    if len(colour) != 3 or colour.min() < colour.max() / 16 or not colour.all():
+        raise ValueError(
+            f"white is {checks.brief(colour.tolist())}; give the (r, g, b) of something that "
+            "should be neutral. No component may be under a sixteenth of the largest."
+        )
+    return float(colour[0]), float(colour[1]), float(colour[2])

@@ -1,0 +1,61 @@
+"""Tables that span a picture, with a node on each edge, and the look-ups in them."""
+
+import numpy as np
+
+from ..._pixels.arrays import Array, frozen
+from ..jit import kernel
+
+
+def between_nodes(places: Array, nodes: int) -> tuple[Array, Array]:
+    """For places from 0 to 1, return the node before each, and how far it is on to the next."""
+    along = places * (nodes - 1)
+    before = np.minimum(along.astype(np.uint32), nodes - 2)
+    return before, (along - before).astype(np.float32)
+
+
+def times_gains(
+    rgb: Array, top: float, gains: Array, rows: Array, columns: Array, out: Array
+) -> None:
+    """Multiply pixels by a table of (rows, columns, 3) gains. `out` may be `rgb` itself.
+
+    A pixel that would pass `top` is dimmed as a whole, so that its hue is not clipped.
+    """
+    _times_gains(
+        frozen(rgb).reshape(len(rgb), -1), out.dtype.type(top), frozen(gains),
+        *between_nodes(rows, len(gains)), *between_nodes(columns, gains.shape[1]),
+        out.reshape(len(out), -1),
+    )  # fmt: skip
+
+
+@kernel
+def _times_gains(
+    rgb: Array, top: float, gains: Array, row: Array, down: Array, column: Array, across: Array,
+    out: Array,
+) -> None:  # fmt: skip
+    line = np.empty((len(column), 3), np.float32)
+    for y in range(len(rgb)):
+        nodes = gains[row[y]] + down[y] * (gains[row[y] + 1] - gains[row[y]])
+        for x in range(len(column)):
+            left, right = column[x], column[x] + np.uint32(1)
+            for c in range(3):
+                line[x, c] = nodes[left, c] + across[x] * (nodes[right, c] - nodes[left, c])
+        old, new, gain = rgb[y], out[y], line.reshape(-1)
+        for x in range(len(column)):
+            red, green = old[3 * x] * gain[3 * x], old[3 * x + 1] * gain[3 * x + 1]
+            blue = old[3 * x + 2] * gain[3 * x + 2]
+            fit = top / max(max(red, green), max(blue, top))
+            new[3 * x], new[3 * x + 1] = min(red * fit, top), min(green * fit, top)
+            new[3 * x + 2] = min(blue * fit, top)
+
+
+def rounded(values: Array, factor: float) -> Array:
+    """Return values times `factor` as the nearest 16-bit levels."""
+    levels = np.empty(values.shape, np.uint16)
+    _rounded(values.reshape(-1), values.dtype.type(factor), levels.reshape(-1))
+    return frozen(levels)
+
+
+@kernel
+def _rounded(values: Array, factor: float, levels: Array) -> None:
+    for i in range(values.size):
+        levels[i] = np.int32(np.rint(values[i] * factor))

@@ -1,0 +1,112 @@
+"""Adding grey channels into one RGB picture, each in its own colour."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._pixels.arrays import Array
+from . import checks
+from .plausible import ground_level, noise
+
+Colour = tuple[float, float, float]
+COLOURS: dict[str, Colour] = {
+    "red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "cyan": (0, 1, 1),
+    "magenta": (1, 0, 1), "yellow": (1, 1, 0), "orange": (1, 0.5, 0), "grey": (1, 1, 1),
+    "gray": (1, 1, 1), "white": (1, 1, 1),
+}  # fmt: skip
+#: For channels that have no colours: the order of the usual dyes, from DAPI to far red.
+USUAL = ("blue", "green", "red", "magenta", "cyan", "yellow", "orange")
+#: A channel's full brightness is at least this many times its noise, so an empty one stays dark.
+_LEAST_SIGNAL = 50
+
+
+def check_colour(colour: object) -> Colour:
+    """Return a name, "#RRGGBB" or (r, g, b) as three numbers from 0 to 1."""
+    if isinstance(colour, str) and colour.startswith("#") and len(colour) == 7:
+        colour = [part / 255 for part in bytes.fromhex(colour[1:])]
+    if isinstance(colour, str):
+        colour = COLOURS[checks.choice("A colour", colour.lower(), COLOURS)]
+    if not isinstance(colour, list | tuple | np.ndarray) or len(colour) != 3:
+        raise TypeError(
+            f"A colour is {checks.brief(colour)}; give a name, or (r, g, b) from 0 to 1."
+        )
+    red, green, blue = (checks.number("A part of a colour", part, 0, 1) for part in colour)
+    return red, green, blue
+
+
+def robust_limits(sample: Array) -> tuple[float, float]:
+    """Return a channel's camera offset, and the value of its bright structures.
+
+    `sample` is (planes, rows, columns), with NaN where there is no data.
+    """
+    known = np.isfinite(sample)
+    if not known.any():
+        return 0.0, 1.0
+    level, spread = ground_level(np.where(known, sample, 0), known)
+    values = sample[known]
+    # Where the specimen fills the picture, the darkest part is not all ground.
+    spread = min(spread, 2 * noise(sample, known) or spread)
+    low = min(level, float(np.quantile(values, 0.02)) + 2 * spread)
+    signal = values[values > low + 5 * spread]
+    high = float(np.quantile(signal, 0.995)) if signal.size else low
+    least = _LEAST_SIGNAL * spread if signal.size < 0.01 * values.size else 0
+    return low, low + (max(high - low, least) or 1.0)
+
+
+@dataclass(frozen=True)
+class Merging:
+    """Everything that decides a merge. The tuples have an item for each channel."""
+
+    colours: tuple[Colour, ...]
+    limits: tuple[tuple[float, float], ...]
+    gammas: tuple[float, ...]
+    #: What the sum is divided by, so that nothing clips.
+    peak: float = 1.0
+
+    def _shares(self, planes: Sequence[Array]) -> list[Array]:
+        shares = []
+        for plane, (low, high), gamma in zip(planes, self.limits, self.gammas, strict=True):
+            values = np.ma.filled(plane.astype(np.result_type(plane.dtype, np.float32)), np.nan)
+            share = np.maximum((values - low) / (high - low), 0).astype(np.float32, copy=False)
+            shares.append(share if gamma == 1 else share**gamma)
+        return shares
+
+    def _added(self, shares: list[Array]) -> Array:
+        sums = np.zeros((3, *shares[0].shape), np.float32)
+        for share, colour in zip(shares, self.colours, strict=True):
+            for total, weight in zip(sums, colour, strict=True):
+                if weight:
+                    total += share * np.float32(weight)
+        return sums
+
+    def largest(self, *planes: Array) -> Array:
+        """Return the largest component of the sum at each pixel."""
+        return np.asarray(self._added(self._shares(planes)).max(axis=0))
+
+    def merged(self, *planes: Array) -> Array:
+        """Return RGB from 0 to 1, with the colours last."""
+        sums = self._added(self._shares(planes))
+        # Only a finer level of a pyramid can pass the peak. It is dimmed, and keeps its colour.
+        divisor = np.maximum(np.fmax(np.fmax(sums[0], sums[1]), sums[2]), np.float32(self.peak))
+        with np.errstate(invalid="ignore"):  # an infinite value becomes NaN, which is not counted
+            return np.stack(list(sums / divisor), axis=-1)
+
+    def clipped(self, *planes: Array) -> Array:
+        """Return where a viewer that adds the channels clips: 1 by overlap, else 2 at a limit."""
+        shares = self._shares(planes)
+        overlap = (self._added([np.minimum(share, 1) for share in shares]) > 1 + 1e-6).any(axis=0)
+        return np.where(overlap, 1, 2 * np.logical_or.reduce([s > 1 for s in shares])).astype(
+            np.uint8
+        )
+
+    def described(self, names: Sequence[str | None]) -> dict[str, Any]:
+        """Return what a record holds of it."""
+        return {
+            "channels": list(names),
+            "colours": [list(colour) for colour in self.colours],
+            "limits": [list(pair) for pair in self.limits],
+            "gamma": list(self.gammas),
+            "peak": self.peak,
+        }

@@ -1,0 +1,123 @@
+"""Keeping a region out of U and L by moving the target, so that the result is still exact.
+
+The region's pixels are counted by their value and by the gain that they can take. That gives a
+ceiling and a floor for the tone curve, which is bent just far enough to pass between them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._pixels.arrays import Array
+from .bending import kept_below
+from .histogram import Histogram
+from .tone import ToneCurve
+
+#: The share of the region that may be in U, and in L. Without it, one noisy pixel would decide.
+_ALLOWED = 0.0024
+#: Values are counted in bands of an eighth of a stop, down to 16 stops below white.
+_BANDS, _BANDS_PER_STOP = 128, 8
+#: The steps in which the room of a pixel is counted, in stops; they are finest near none.
+_ROOM = 16 * np.linspace(0, 1, 512) ** 2
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Counts of a region's pixels, which can be added up across tiles."""
+
+    room: Array  # (upwards or downwards, band, step of _ROOM)
+    ends: Array  # (least or most, band): the values that occur
+
+    @classmethod
+    def of(cls, values: Array, lowest: Array, highest: Array) -> "Tolerances":
+        """Count pixels by their value and safe targets, all from 0 to 1."""
+        positive = values.clip(2.0**-16)
+        bands = np.minimum((-_BANDS_PER_STOP * np.log2(positive)).astype(np.intp), _BANDS - 1)
+        gains = np.where(highest < 1, highest / positive, np.inf), positive / lowest.clip(1e-30)
+        steps = (np.searchsorted(_ROOM[1:], np.log2(gain.clip(1)), side="right") for gain in gains)
+        room = [
+            np.bincount(bands * len(_ROOM) + each, minlength=_BANDS * len(_ROOM)) for each in steps
+        ]
+        ends = np.array([np.full(_BANDS, np.inf), np.full(_BANDS, -np.inf)])
+        np.minimum.at(ends[0], bands, values)
+        np.maximum.at(ends[1], bands, values)
+        return cls(np.reshape(room, (2, _BANDS, -1)), ends)
+
+    def __add__(self, other: "Tolerances") -> "Tolerances":
+        least, most = (
+            np.minimum(self.ends[0], other.ends[0]),
+            np.maximum(self.ends[1], other.ends[1]),
+        )
+        return Tolerances(self.room + other.room, np.array([least, most]))
+
+    def limits(self, blur: float) -> "Limits":
+        """Return the limits. A pixel's true value may be `blur` from the one it is ordered by."""
+        below = np.cumsum(self.room, axis=-1)
+        used = np.flatnonzero(below[0, :, -1])[::-1]
+        steps = (below[:, used] <= _ALLOWED * below[:, used, -1:]).sum(axis=-1)
+        stops = np.where(steps < len(_ROOM) - 1, _ROOM[steps], 100)
+        ends = self.ends[:, used]
+        return Limits(
+            ends[0] - blur - 1e-9, ends[1] + blur + 1e-9, 2 ** -stops[1], 2 ** stops[0], blur
+        )
+
+
+@dataclass(frozen=True)
+class Limits:
+    """For rising stretches of values, the least and the greatest gain that the region allows."""
+
+    starts: Array
+    stops: Array
+    least: Array
+    most: Array
+    blur: float
+
+    def _bounds(self, values: Array, top: int) -> tuple[Array, Array]:
+        """Return the lowest and the highest level for each of some rising values."""
+        lowest, highest = np.zeros(len(values)), np.full(len(values), float(top))
+        for start, stop, least, most in zip(
+            self.starts, self.stops, self.least, self.most, strict=True
+        ):
+            some = slice(*np.searchsorted(values, [start, stop]))
+            lowest[some] = np.maximum(lowest[some], (values[some] + self.blur) * least * top)
+            highest[some] = np.minimum(
+                highest[some], (values[some] - self.blur).clip(0) * most * top
+            )
+        return np.ceil(lowest - 1e-9).clip(0, top).astype(np.intp), np.floor(highest + 1e-9).astype(
+            np.intp
+        )
+
+    def _bent(self, values: Array, curve: Array) -> Array:
+        places = np.concatenate([self.starts, self.stops]).clip(0, 1)
+        floors, ceilings = (places * np.tile(gains, 2) for gains in (self.least, self.most))
+        # A floor is a ceiling for the picture's negative.
+        raised = (
+            1 - kept_below(1 - values[::-1], 1 - curve[::-1], 1 - places, 1 - floors + 1e-9)[::-1]
+        )
+        return kept_below(values, raised, places, ceilings + 1e-9)
+
+    def moved_cuts(self, cuts: Array, histogram: Histogram) -> Array:
+        """Return a target's cuts, moved only where they would take the region out of bounds."""
+        top, total, ends = len(cuts), histogram.total, np.cumsum(histogram.counts)
+        starts, (lowest, highest) = ends - histogram.counts, self._bounds(histogram.values, top)
+        # The fewest and the most pixels that may lie below each level.
+        fewest, most = np.zeros(top + 1, np.int64), np.full(top + 1, total)
+        np.maximum.at(fewest, highest, ends)
+        np.minimum.at(most, lowest, starts)
+        fewest, most = np.maximum.accumulate(fewest)[:-1], np.minimum.accumulate(most[::-1])[-2::-1]
+        if (fewest <= cuts).all() and (cuts <= most).all():
+            return cuts
+        ranks, levels = np.concatenate([[0], cuts, [total]]), (np.arange(top) + 0.5) / top
+        values = np.interp(ranks, (starts + ends) / 2, histogram.values)
+        curve = self._bent(values, np.concatenate([[0], levels, [1]]))
+        moved = np.rint(np.interp(levels, curve, ranks)).astype(np.int64)
+        return np.asarray(np.maximum(np.minimum(moved, most), fewest))
+
+    def moved_tone(self, tone: ToneCurve, values: Array, top: int) -> ToneCurve:
+        """Return the curve that uncounted pixels follow, within bounds at each of `values`."""
+        lowest, highest = (levels / top for levels in self._bounds(values, top))
+        curve = tone(values)
+        if (lowest <= curve).all() and (curve <= highest).all():
+            return tone
+        curve = np.maximum.accumulate(np.maximum(self._bent(values, curve), lowest))
+        return ToneCurve(values, np.minimum.accumulate(np.minimum(curve, highest)[::-1])[::-1])

@@ -1,0 +1,48 @@
+"""Noticing that a widget was docked or closed."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow
+
+
+class DockWatcher(QObject):  # type: ignore[misc]
+    """Tells when napari takes a widget out of its dock, which does not destroy the widget.
+
+    It also makes the plugin's docks tabs of one another: stacked, they would not fit on a screen.
+    """
+
+    def __init__(self, widget: Any, removed: Callable[[], None]) -> None:
+        super().__init__(widget)
+        self._removed = removed
+        widget.installEventFilter(self)
+        widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed
+
+    def eventFilter(self, widget: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.ParentChange:
+            if widget.parent() is None:
+                self._removed()
+            else:
+                timer = QTimer(self)
+                timer.setSingleShot(True)
+                timer.timeout.connect(self._join_tabs)
+                timer.start(0)
+        return False
+
+    def _join_tabs(self) -> None:
+        dock = _dock_of(self.parent())
+        if dock is not None and isinstance(window := dock.parent(), QMainWindow):
+            for other in (_dock_of(each.parent()) for each in window.findChildren(DockWatcher)):
+                if other not in (None, dock) and not (other.isFloating() or other.isHidden()):
+                    if other not in window.tabifiedDockWidgets(dock):
+                        window.tabifyDockWidget(other, dock)
+                        dock.raise_()
+                    break
+        self.parent().setMinimumHeight(0)
+
+
+def _dock_of(widget: Any) -> Any:
+    while widget is not None and not isinstance(widget, QDockWidget):
+        widget = widget.parent()
+    return widget

@@ -1,0 +1,178 @@
+"""Opening and saving images from a panel."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from .._files.formats import open_filter, save_filter
+from .._files.guard import WouldOverwriteError
+from .._files.image_file import ImageFile
+from .._files.misread import misreading
+from .._files.read import open_image
+from .._files.sniff import ZARR_MARKERS
+from .._files.write import mask_paths
+from .._pixels.arrays import is_lazy
+from .._pixels.work import Progress
+from .._recipe.recipe import Recipe
+from .._recipe.record import recipe_in
+from . import inputs
+from .controls import column, note, row
+from .following import Follower
+from .panel import Panel
+from .reader import LayerData, file_layers
+from .tags import RESULT, file_of, path_of, tags
+from .writer import like_for, result_in
+
+
+def read_layers(path: Path, _: Progress) -> tuple[list[LayerData], ImageFile]:
+    """Read a file, and return its layers with it."""
+    file = open_image(path)
+    return file_layers(file), file
+
+
+def add_layers(viewer: Any, layers: list[LayerData]) -> list[Any]:
+    """Add a file's layers, and select them all."""
+    added = [viewer.add_layer(Image(data, **options)) for data, options, _ in layers]
+    viewer.layers.selection.update(added)
+    return added
+
+
+class FileActions:
+    """A part of a panel. `use_recipe` is called with the recipe of a file that TrueHue wrote."""
+
+    def __init__(
+        self, panel: Panel, follower: Follower, use_recipe: Callable[[Recipe], None]
+    ) -> None:
+        self._panel, self._follower = panel, follower
+        self._files, self._checker = panel.runner(shows_progress=True), panel.runner(quiet=True)
+        self._recipe: Recipe | None = None
+        self._offer = note("offer", "What the image's file holds, beyond what its layer shows.")
+        self._reload = panel.button(
+            "reload", "Reload it properly", "Replace the layer.", self._replace
+        )
+        self._use = panel.button(
+            "use_recipe", "Use its recipe", "Set the controls as they were for this file.",
+            lambda: use_recipe(self._recipe or Recipe()),
+        )  # fmt: skip
+        self.offers = column(self._offer, self._reload, self._use)
+        self._masks = panel.switch("save_masks", "with U, L", "Save U and L beside the result.")
+        self.native = row(
+            panel.button(
+                "open", "Open…", "Open an image at its full depth, or a slide.", self._ask
+            ),
+            panel.button(
+                "open_zarr", "Open Zarr…", "Open an OME-Zarr folder.", partial(self._ask, None)
+            ),
+            panel.button("save", "Save…", "Save the selected result with its recipe.", self._save),
+            self._masks,
+        )
+        self._show_offer((None, None))
+
+    def _start(self, work: Any, done: Any) -> None:
+        if self._files.busy:
+            raise ValueError("A file is still being read or written; wait for it, or cancel it.")
+        self._panel.show_progress(0)
+        self._files.start(work, done)
+
+    def _folder(self) -> Path:
+        """Return the folder of the current image, where dialogs start."""
+        subject = self._follower.subject
+        return path.parent if subject and (path := path_of(subject.layers[0])) else Path()
+
+    def _ask(self, kinds: str | None = open_filter()) -> None:
+        if path := self._panel.ask_path("Open an image", kinds, self._folder()):
+            self.open(path.parent if path.name in (*ZARR_MARKERS, ".zattrs") else path)
+
+    def open(self, path: Path, instead_of: Any = None) -> None:
+        """Read a file in the background and add it, perhaps in place of a layer and its results."""
+        viewer = self._panel.viewer
+
+        def opened(answer: tuple[list[LayerData], ImageFile]) -> None:
+            if instead_of is not None:
+                for layer in list(viewer.layers):
+                    if layer is instead_of or ((of := tags(layer).source) and of() is instead_of):
+                        viewer.layers.remove(layer)
+            add_layers(viewer, answer[0])
+            self._panel.say(
+                " ".join((f"Opened {path.name}.", *answer[1]._notes, *answer[1]._remarks))
+            )
+
+        self._start(partial(read_layers, path), opened)
+
+    def check(self, layer: Any) -> None:
+        """Offer to reload a layer that another reader got wrong, and any recipe in its file."""
+        self._checker.cancel()
+        file = None if layer is None or RESULT in layer.metadata else file_of(layer)
+        self._show_offer((None, recipe_in(file.record) if file else None))
+        if layer is not None and not file and (path := path_of(layer)):
+            self._checker.start(
+                partial(_second_look, path, inputs.levels_of(layer)), self._show_offer
+            )
+
+    def _show_offer(self, found: tuple[str | None, Recipe | None]) -> None:
+        lost, self._recipe = found
+        said = [f"This layer's file has {lost}, which napari misread."] * bool(lost)
+        self._offer.value = " ".join(said + ["TrueHue wrote this file."] * bool(self._recipe))
+        self._reload.native.setVisible(bool(lost))
+        self._use.native.setVisible(bool(self._recipe))
+        self.offers.setVisible(bool(lost or self._recipe))
+
+    def _replace(self) -> None:
+        if (subject := self._follower.subject) and (path := path_of(subject.layer)):
+            self.open(path, subject.layer)
+
+    def _selected_result(self) -> Any:
+        """Return the image layer of the selected result, or else that of the current image's."""
+        layers, subject = self._panel.viewer.layers, self._follower.subject
+        active = layers.selection.active
+        if active is not None and (result := active.metadata.get(RESULT)):
+            same = [
+                x
+                for x in (active, *layers)
+                if isinstance(x, Image) and x.metadata.get(RESULT) is result
+            ]
+            if same:
+                return same[0]
+        if subject is None or (layer := subject.outputs.find("enhanced")) is None:
+            raise ValueError("There is no result for this image yet; press Enhance first.")
+        return layer
+
+    def _save(self) -> None:
+        layer = self._selected_result()
+        data, state, _ = layer.as_layer_data_tuple()
+        result = layer.metadata.get(RESULT)
+        if result is None or (isinstance(data, np.ndarray) and not result_in(data, state)):
+            raise ValueError(f"'{layer.name}' was edited, so its recipe no longer describes it.")
+        like, masks, keep = like_for(state), self._masks.value, self._panel.open_files()
+        folder = like._path.parent if like._path else self._folder()
+        suffix = ".ome.tif" if layer.multiscale or is_lazy(layer.data) else ".tif"
+        name = re.sub(r'[\\/:*?"<>|]', "_", layer.name)
+        path = self._panel.ask_path(
+            "Save the result", save_filter(), folder / f"{name}{suffix}", save=True
+        )
+        if path is None:
+            return
+        path = path if path.suffix else path.with_name(path.name + suffix)
+        # The dialog asked only about the image, so masks are replaced only along with it.
+        if masks and not path.exists() and (taken := list(filter(Path.exists, mask_paths(path)))):
+            raise ValueError(f"{taken[0].name} exists; choose another name.")
+
+        def write(progress: Progress) -> list[str]:
+            try:
+                return list(result.save(path, like, masks, keep, progress))
+            except WouldOverwriteError:
+                raise ValueError(
+                    f"{path.name} is the file of an open layer; choose another name."
+                ) from None
+
+        self._start(write, lambda notes: self._panel.say(" ".join((f"Saved {path}.", *notes))))
+
+
+def _second_look(path: Path, levels: Any, _: Progress) -> tuple[str | None, Recipe | None]:
+    file = open_image(path)
+    return misreading(file, levels), recipe_in(file.record)

@@ -1,0 +1,152 @@
+"""The explorer's table of regions."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._viewer.inspection import RegionReport, inspect_regions
+from .._viewer.model import REST_SECONDS
+from .._viewer.regions import Everywhere, OneOf
+from . import inputs
+from .compat import camera_of
+from .controls import Menu, Rows, column, note, row
+from .following import Follower
+from .form import drawn_layers
+from .panel import Panel
+from .subject import Watch
+from .table import Table
+
+_COLUMNS = {
+    "label": ("region", "Its label, the number of its shape, or its place by size."),
+    "pixels": ("pixels", "Its size."),
+    "upper_percent": ("U %", "The share of it that was too bright for its colour."),
+    "lower_percent": ("L %", "The share of it that was too dark for its colour."),
+    "severity_mean": ("mean\nloss", "Severity: the share of its colour that a pixel gave up."),
+    "severity_p95": ("high\nloss", "The severity that one pixel in twenty passes."),
+    "saturation_before": ("sat.\nbefore", "Its mean saturation before."),
+    "saturation_after": ("sat.\nafter", "Its mean saturation after."),
+}
+_AT_LIMIT = {"at\nlimit": "Which of R, G and B reached black or white, and so went flat."}
+#: More rows than this would hold up the viewer. The export has them all.
+_MOST_ROWS = 2000
+
+
+class RegionsPage:
+    """A part of a panel. Call `measure` when the result changes."""
+
+    def __init__(self, panel: Panel, follower: Follower) -> None:
+        self._panel, self._follower, self._runner = panel, follower, panel.runner()
+        self._watch = Watch(panel.guarded(self.measure), lambda _: None)
+        panel.on_close(lambda: self._watch.only([]))
+        #: The current result's regions, once they are measured.
+        self.report: RegionReport | None = None
+        self._rows = np.empty(0, int)
+        self._layer = panel.add(
+            Menu(
+                "regions",
+                "regions",
+                lambda: [("largest patches of loss", None), *drawn_layers(panel.viewer)],
+                "The Labels or Shapes layer to measure. Measuring never changes the result.",
+            ),
+            self.measure,
+        )
+        self._note = note("regions_note", "Click a row to go there, or a heading to sort.")
+        self.table = Table(
+            dict(_COLUMNS.values()) | _AT_LIMIT,
+            lambda number: panel.guarded(partial(self._go_to, number))(),
+        )
+        buttons = row(
+            panel.button(
+                "protect_row",
+                "Protect this region",
+                "Keep the selected row out of U and L.",
+                self._protect_row,
+            ),
+            panel.button(
+                "protect_all",
+                "Protect all",
+                "Keep the whole image out of U and L.",
+                partial(self._protect, Everywhere()),
+            ),
+            panel.button("unprotect", "Undo", "Protect nothing.", partial(self._protect, None)),
+        )
+        self.native = column(Rows(self._layer), self.table, self._note, buttons)
+
+    def measure(self) -> None:
+        """Measure the chosen regions in the current result, once the controls rest."""
+        self._runner.cancel()
+        self.report, subject = None, self._follower.subject
+        self._watch.only([self._layer.value])
+        if subject is None or subject.model.preview is None:
+            self.table.fill([])
+            self._note.value = ""
+            return
+        self._note.value = "Measuring…"
+        try:
+            region = subject.region(self._layer.value, subject.outputs.axis)
+        except ValueError as error:  # a Shapes layer is empty until the user has drawn in it
+            self.table.fill([])
+            self._note.value = str(error)
+            return
+        self._runner.start(
+            partial(inspect_regions, subject.model.preview, region), self._show, REST_SECONDS
+        )
+
+    def _show(self, report: RegionReport) -> None:
+        self.report, table = report, report.table
+        count = len(table.get("label", ()))
+        self._rows, notes = np.arange(count), [report.note]
+        if count > _MOST_ROWS:
+            self._rows = np.sort(np.argsort(-table["severity_mean"])[:_MOST_ROWS])
+            notes.append(f"These are the worst {_MOST_ROWS:,} of {count:,}; the export has all.")
+        self.table.fill(
+            [
+                [*(table[name][n].item() for name in _COLUMNS), self._at_limit(int(n))]
+                for n in self._rows
+            ]
+        )
+        notes += ["These figures are an estimate."] * (report.estimate and count > 0)
+        notes += ["There is nothing to list."] * (not count and not report.note)
+        self._note.value = " ".join(notes).strip() or "Click a row to go there."
+
+    def _at_limit(self, number: int) -> str:
+        assert self.report is not None
+        shares = {
+            name: self.report.table[f"{name}_limit_percent"][number]
+            for name in ("red", "green", "blue")
+        }
+        return ", ".join(
+            name for name, share in shares.items() if share > max(shares.values()) / 10
+        )
+
+    def _go_to(self, number: int) -> None:
+        subject, viewer = self._follower.subject, self._panel.viewer
+        if subject is None or self.report is None:
+            return
+        index = [
+            v[self._rows[number]]
+            for name, v in self.report.table.items()
+            if name.startswith("centroid")
+        ]
+        if not subject.layer.rgb and subject.outputs.axis is not None:
+            index.insert(subject.outputs.axis, 0)
+        world, point = inputs.to_world(viewer, subject.layer, index), list(viewer.dims.point)
+        point[-len(world) :] = world
+        for axis in viewer.dims.not_displayed:
+            viewer.dims.set_point(axis, point[axis])
+        camera_of(viewer).center = tuple(point[axis] for axis in viewer.dims.displayed)
+
+    def _protect_row(self) -> None:
+        if self.report is None or (number := self.table.selected) is None:
+            raise ValueError("Click the row of the region to protect first.")
+        self._protect(
+            OneOf(self.report.region, int(self.report.table["label"][self._rows[number]]))
+        )
+
+    def _protect(self, region: object) -> None:
+        if (model := self._follower.model) is None or model.preview is None:
+            raise ValueError("There is no result to explore yet.")
+        model.choose(replace(model.choices, protect=region, curve=None))
+        if not model.live:
+            model.start()

@@ -1,0 +1,167 @@
+"""Merging whole channels, in memory or lazily."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._method import checks
+from .._method.merge import Merging, check_colour, robust_limits
+from .._pixels.arrays import AnyArray, Array, as_array, is_lazy
+from .._pixels.opening import open_source
+from .._pixels.source import Output
+from .._pixels.tiles import Tile
+from .._pixels.work import SILENT, Progress, share_each
+
+_SAMPLE_SIDE, _SAMPLE_PLANES = 768, 9
+
+
+def merge(
+    image: AnyArray | Sequence[AnyArray],
+    colours: Sequence[Any],
+    *,
+    limits: Sequence[Any] | None = None,
+    channel_axis: int = 0,
+    gamma: float | Sequence[float] = 1,
+) -> AnyArray:
+    """Add any number of grey channels into one RGB image, in which nothing clips.
+
+    Each channel counts as (value - low) / (high - low) of its colour: nothing below `low`, and more
+    than all of it above `high`. If the sum passes 1 anywhere, the whole image is scaled down.
+
+    Parameters
+    ----------
+    image : array, or sequence of arrays
+        The channels. Lazy ones are read once or twice now, and give a lazy result.
+    colours : sequence
+        For each channel a name such as "magenta", "#RRGGBB", or (r, g, b) from 0 to 1.
+    limits : sequence of (low, high), optional
+        For each channel. By default, and for a None, low is the camera's offset and high is the
+        value of the bright structures.
+    channel_axis : int
+        The axis of an array that holds the channels.
+    gamma : float, or one for each channel
+        The power to which a scaled channel is raised, as in napari.
+
+    Returns
+    -------
+    array of float32
+        From 0 to 1, with R, G and B on a new last axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> planes = np.array([[[0, 100]], [[50, 200]]])
+    >>> merge(planes, ["blue", "cyan"], limits=[(0, 100), (0, 200)]).tolist()
+    [[[0.0, 0.125, 0.125], [0.0, 0.5, 1.0]]]
+    """
+    planes = split_channels(image, channel_axis)
+    merging = with_peak(plan_merge(planes, colours, limits, gamma), planes, SILENT)
+    return merged(merging, planes, SILENT)
+
+
+def split_channels(image: object, channel_axis: int) -> list[AnyArray]:
+    """Return the channels as separate arrays of one shape."""
+    if isinstance(image, list | tuple):
+        planes = [as_array(each, "A channel") for each in image]
+    else:
+        array = as_array(image, "image")
+        axes = len(array.shape)
+        if (
+            axes < 3
+            or not isinstance(channel_axis, int | np.integer)
+            or not -axes <= channel_axis < axes
+        ):
+            raise ValueError(
+                f"image has shape {array.shape} and channel_axis is {channel_axis!r}; give "
+                "channels of at least two dimensions, and the axis along which they lie."
+            )
+        array = np.moveaxis(as_dask(array) if is_lazy(array) else array, channel_axis, 0)
+        planes = [array[number] for number in range(array.shape[0])]
+    shapes = {tuple(open_source(plane, None).shape) for plane in planes}
+    if len(shapes) != 1:
+        raise ValueError(f"The channels have the shapes {sorted(shapes)}; they need one shape.")
+    return planes
+
+
+def plan_merge(planes: Sequence[AnyArray], colours: Any, limits: Any, gamma: Any = 1) -> Merging:
+    """Check the arguments of `merge`, and find the limits that were not given."""
+    count = len(planes)
+    limits = [None] * count if limits is None else limits
+    gamma = [gamma] * count if np.ndim(gamma) == 0 else gamma
+    for name, values in (("colours", colours), ("limits", limits), ("gamma", gamma)):
+        if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != count:
+            raise ValueError(
+                f"{name} is {checks.brief(values)}; give one for each of the {count} channels."
+            )
+    return Merging(
+        tuple(map(check_colour, colours)),
+        tuple(
+            checks.value_range(pair, "An item of limits") or _own_limits(plane)
+            for pair, plane in zip(limits, planes, strict=True)
+        ),
+        tuple(checks.number("gamma", each, 0.01, 10) for each in gamma),
+    )
+
+
+def _own_limits(plane: AnyArray) -> tuple[float, float]:
+    source = open_source(plane, None)
+    planes = source.planes[:: len(source.planes) // _SAMPLE_PLANES + 1]
+    step_y, step_x = (
+        math.ceil(size * math.sqrt(len(planes)) / _SAMPLE_SIDE) for size in source.shape[-2:]
+    )
+    sample = source.sampled(planes, (step_y, step_x), SILENT).data[..., 0]
+    return robust_limits(np.ma.filled(sample.astype(np.float64), np.nan))
+
+
+def with_peak(merging: Merging, planes: Sequence[AnyArray], progress: Progress) -> Merging:
+    """Raise a merge's peak, if need be, so that these channels do not clip."""
+    tops = _apply(merging.largest, planes, Output(np.float32), progress.part(0, 0.5))
+    peak = open_source(tops, None).extent(progress.part(0.5, 1))[1]
+    return replace(merging, peak=max(merging.peak, float(peak)))
+
+
+def merged(merging: Merging, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
+    """Return the channels as RGB; lazily if any is lazy."""
+    return _apply(merging.merged, planes, Output(np.float32, True), progress)
+
+
+def clipped(merging: Merging, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
+    """Return `Merging.clipped` for whole channels."""
+    return _apply(merging.clipped, planes, Output(np.uint8), progress)
+
+
+def as_dask(array: AnyArray) -> AnyArray:
+    """Return any array as a dask array, without reading it."""
+    import dask.array as da
+
+    return (
+        array
+        if isinstance(array, da.Array)
+        else da.from_array(array, getattr(array, "chunks", "auto"), name=False)
+    )
+
+
+def _apply(
+    function: Callable[..., Array], planes: Sequence[AnyArray], output: Output, progress: Progress
+) -> AnyArray:
+    """Apply a function of pixels from each channel: by dask's blocks, or tile by tile now."""
+    if any(map(is_lazy, planes)):
+        from .._pixels.chunked import map_windows  # imports dask
+
+        chunks = as_dask(next(filter(is_lazy, planes))).chunks
+        arrays = [as_dask(plane).rechunk(chunks) for plane in planes]
+        extra = {"new_axis": [len(chunks)]} if output.coloured else {}
+        return map_windows(
+            function, arrays, chunks + ((3,),) * output.coloured, output.dtype, **extra
+        )
+    source = open_source(planes[0], None)
+    out = np.empty(source.shape + (3,) * output.coloured, output.dtype)
+
+    def fill(tile: Tile) -> None:
+        out[tile.index] = function(*(plane[tile.index] for plane in planes))
+
+    share_each(fill, source.held_tiles(source.planes), progress)
+    return out

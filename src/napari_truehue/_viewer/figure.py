@@ -1,0 +1,125 @@
+"""A labelled figure of a result: before, after, what lost colour, and the plots."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from .._analysis.gamut import LAMS
+from .._analysis.survey import HUES, Survey, boundary, pure_colour
+from .._pixels.arrays import Array
+from .._pixels.opening import open_source
+from .._pixels.work import Progress
+from .captions import Report, shares_text, verdict
+from .maps import displayed, small_plane
+from .palette import KEY, LOWER_COLOUR, LOWER_LINE, PLACES, UPPER_COLOUR, UPPER_LINE
+from .preview import Preview
+
+_SIDE = 1200
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What a figure shows."""
+
+    name: str
+    preview: Preview
+    report: Report
+    survey: Survey
+    plane: tuple[int, ...]  # of the counted level
+    band: int
+    microns: float | None  # across the whole picture
+
+
+def draw_figure(scene: Scene, progress: Progress) -> Figure:
+    """Return the figure. It uses no window, so any thread can make and save it."""
+    made = scene.preview.counted
+    sources = (
+        made.source,
+        open_source(made.arrays.image, made.source.axis),
+        *(open_source(flags.view(np.uint8), None) for flags in made.arrays[1:3]),
+    )
+    before, after, upper, lower = (
+        small_plane(source, scene.plane, _SIDE, part) for source, part in progress.each(sources)
+    )
+    before, after = (displayed(each, made.scale) for each in (before, after))
+    marked = np.repeat(after.mean(axis=-1, keepdims=True).astype(np.uint8), 3, axis=-1)
+    for flags, colour in ((upper, UPPER_COLOUR), (lower, LOWER_COLOUR)):
+        marked[flags[..., 0] > 0] = list(bytes.fromhex(colour[1:]))
+
+    tall = float(np.clip(4 * after.shape[0] / after.shape[1], 2, 6))
+    figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
+    heading = f"{scene.name}: {shares_text(scene.preview, scene.report)}\n{verdict(scene.report)}"
+    figure.suptitle(heading, parse_math=False, fontsize=11)
+    pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
+    titles = "Before", "After", "Where colour was lost"
+    for axes, picture, title in zip(
+        pictures.subplots(1, 3), (before, after, marked), titles, strict=True
+    ):
+        axes.imshow(picture)
+        axes.set_title(title)
+        axes.set_axis_off()
+        if scene.microns:
+            _scale_bar(axes, scene.microns)
+    keys = [Patch(facecolor=colour, edgecolor="grey", label=text) for colour, text in KEY.items()]
+    pictures.legend(handles=keys, loc="outside lower right", ncols=2, frameon=False)
+    painters = [_by_hue, _slice, _by_lam, *[_by_frame] * (scene.survey.by_frame.shape[1] > 1)]
+    for axes, painter in zip(plots.subplots(1, len(painters)), painters, strict=True):
+        painter(axes, scene)
+        axes.legend(frameon=False, fontsize=8)
+    return figure
+
+
+def _scale_bar(axes: Axes, across: float) -> None:
+    power = 10 ** math.floor(math.log10(across / 4))
+    length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
+    text = f"{length / 1000:g} mm" if length >= 1000 else f"{length:g} µm"
+    start, end = 0.04, 0.04 + length / across
+    for colour, width in (("black", 5), ("white", 3)):
+        axes.plot(
+            [start, end],
+            [0.04] * 2,
+            colour,
+            lw=width,
+            transform=axes.transAxes,
+            solid_capstyle="butt",
+        )
+    box = {"facecolor": "black", "edgecolor": "none", "pad": 1}
+    axes.text(start, 0.07, text, color="white", bbox=box, transform=axes.transAxes)
+
+
+def _two_lines(axes: Axes, x: Array, shares: Array, label: str) -> None:
+    for values, colour, name in zip(shares, (UPPER_LINE, LOWER_LINE), "UL", strict=True):
+        axes.plot(x, values, color=colour, label=name)
+    axes.set(xlabel=label, ylabel="pixels (%)")
+
+
+def _by_hue(axes: Axes, scene: Scene) -> None:
+    degrees, shares = np.arange(HUES) * 360 / HUES, scene.survey.hue_percent()
+    _two_lines(axes, degrees, shares, "hue (°)")
+    height = 0.05 * max(shares.max(), 1e-3)
+    axes.bar(degrees, -height, 360 / HUES, -height / 2, color=[pure_colour(n) for n in range(HUES)])
+
+
+def _slice(axes: Axes, scene: Scene) -> None:
+    points, channel = scene.survey.points, scene.preview.counted.renderer.colouring.channel
+    axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
+    for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):
+        some = places[points.hue == scene.band]
+        axes.plot(
+            *some[:: len(some) // 2000 + 1].T, ".", ms=2, color=colour, label=name, rasterized=True
+        )
+    axes.set(xlabel=f"intensity, at hue {scene.band * 360 // HUES}°", ylabel="chroma")
+
+
+def _by_lam(axes: Axes, scene: Scene) -> None:
+    shares = scene.survey.shares
+    _two_lines(axes, LAMS, np.array([shares.upper, shares.lower]), "colour strength (lam)")
+
+
+def _by_frame(axes: Axes, scene: Scene) -> None:
+    shares = scene.survey.frame_percent()
+    _two_lines(axes, np.arange(shares.shape[1]), shares, "frame")

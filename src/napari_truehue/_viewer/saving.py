@@ -1,0 +1,88 @@
+"""Results as things that can be saved, whichever widget made them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._files.image_file import ImageFile
+from .._files.results import fitted, save_files, save_result
+from .._files.write import mask_file
+from .._method.tone import digest
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.axes import channels_last
+from .._pixels.opening import open_source
+from .._pixels.work import Progress
+from .preview import Preview
+
+
+class Saveable(ABC):
+    """A result that never changes. It lives in its layers' metadata, and copies share it."""
+
+    def __deepcopy__(self, memo: object) -> "Saveable":
+        return self
+
+    def __repr__(self) -> str:
+        return "<a TrueHue result>"
+
+    @property
+    @abstractmethod
+    def image(self) -> AnyArray:
+        """The pixels, as its layer shows them."""
+
+    @abstractmethod
+    def save(
+        self, path: Path, like: ImageFile, masks: bool, keep: Sequence[Path], progress: Progress
+    ) -> list[str]:
+        """Write it with the metadata of `like`, never over `keep`; return what was not held."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Enhanced(Saveable):
+    """What Enhance made. `channels` names those of a merge."""
+
+    preview: Preview
+    channels: tuple[str, ...]
+
+    @property
+    def image(self) -> AnyArray:
+        return self.preview.levels[0].arrays.image
+
+    def save(
+        self, path: Path, like: ImageFile, masks: bool, keep: Sequence[Path], progress: Progress
+    ) -> list[str]:
+        middle = 0.5 * self.preview.estimate
+        exact, extra = self.preview.exact(progress.part(0, middle)), dict[str, Any]()
+        if exact.merging:
+            extra["merge"] = exact.merging.described(self.channels)
+        if exact.request.curve:
+            extra["shared_curve"] = digest([exact.request.curve])
+        rest = progress.part(middle, 1)
+        return save_result(path, exact.counted, like, rest, masks=masks, keep=keep, **extra)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Finished(Saveable):
+    """Pixels that no recipe describes, as from Recolour or Compare, with their own record."""
+
+    pixels: Array
+    axis: int | None
+    value_range: tuple[float, float]
+    record: dict[str, Any]
+    masks: tuple[Array, ...] = ()
+
+    @property
+    def image(self) -> AnyArray:
+        return self.pixels
+
+    def save(
+        self, path: Path, like: ImageFile, masks: bool, keep: Sequence[Path], progress: Progress
+    ) -> list[str]:
+        pixels = self.pixels if self.axis is None else channels_last(self.pixels, self.axis)
+        image = replace(
+            fitted(like, open_source(self.pixels, self.axis)),
+            levels=(pixels,), value_range=self.value_range, record=self.record,
+        )  # fmt: skip
+        files = [image, *(mask_file(flags, image) for flags in self.masks if masks)]
+        return save_files(path, lambda: files, len(files) > 1, True, keep, progress)

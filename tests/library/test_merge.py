@@ -1,0 +1,96 @@
+import dask.array as da
+import numpy as np
+import pytest
+import scenes
+import tifffile
+
+import napari_truehue as th
+from napari_truehue._cli.main import main
+
+COLOURS = ["blue", "green", (1, 0, 1), "#FF8000"]
+RGB = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 1], [1, 128 / 255, 0]])
+PLANES, CELLS = scenes.four_channels()
+
+
+def shares(rgb):
+    return rgb / rgb.sum(-1, keepdims=True)
+
+
+def write(path, planes):
+    stated = {"Name": list("abcd"), "Color": [65535, 16711935, -16711681, -8388353]}
+    stated = {"axes": "CYX", "Channel": stated, "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
+    tifffile.imwrite(path, planes, photometric="minisblack", metadata=stated)
+
+
+def test_the_sum_is_scaled_as_a_whole():
+    limits = [(500, 2000), (500, 900), (600, 20000), (400, 700)]
+    low, high = np.transpose(limits)[..., None, None]
+    expected = np.tensordot(((PLANES - low) / (high - low)).clip(0), RGB, (0, 0))
+    for image, axis in ((PLANES, 0), (list(PLANES), 0), (PLANES.transpose(1, 2, 0), -1)):
+        merged = th.merge(image, COLOURS, limits=limits, channel_axis=axis)
+        np.testing.assert_allclose(merged, expected / expected.max(), atol=1e-6)
+
+
+def test_lazy_channels_give_the_same_bits():
+    lazy = th.merge(da.from_array(PLANES, (3, 70, 100)), COLOURS)
+    assert isinstance(lazy, da.Array)
+    np.testing.assert_array_equal(lazy.compute(), th.merge(PLANES, COLOURS), strict=True)
+
+
+@pytest.mark.parametrize("hot", [False, True])
+def test_every_marker_shows_in_its_own_colour_on_a_dark_ground(hot):
+    planes = PLANES.copy()
+    planes[3, 5, 5] = 65535 if hot else 500
+    merged = th.merge(planes, COLOURS)
+    result, lit = th.enhance(merged, "fluorescence"), merged.max(-1) > 1e-3
+    assert abs(shares(result.image[lit]) - shares(merged[lit])).max() < 0.01
+    brightness = result.image.max(-1)
+    assert not result.upper.any() and brightness[CELLS < 0.001].mean() < 0.04
+    for plane in PLANES:
+        assert brightness[plane > (500 + plane.max()) / 2].mean() > 0.3
+
+
+def test_an_empty_channel_stays_dark_and_one_channel_with_an_offset_is_served(rng):
+    empty = rng.normal(500, 4, CELLS.shape)
+    assert th.merge([PLANES[0], empty], ["blue", "red"])[..., 0].mean() < 0.02
+    out = th.enhance(PLANES[1], "fluorescence", value_range=(0, 65535)).image / 65535
+    assert out[PLANES[1] > 700].mean() > 0.3 and out[CELLS < 0.001].mean() < 0.04
+
+
+@pytest.mark.parametrize(
+    ("image", "colours", "options", "words"),
+    [
+        (PLANES, ["red"], {}, "each of the 4"),
+        (PLANES[:1], ["gren"], {}, "did you mean"),
+        (PLANES[:1], [(255, 0, 0)], {}, "from 0 to 1"),
+        (PLANES[:1], ["red"], {"limits": [(5, 5)]}, "limits"),
+        (PLANES[0], ["red"], {}, "shape"),
+        ([PLANES[0], PLANES[1, :9]], ["red", "blue"], {}, "one shape"),
+    ],
+)
+def test_bad_arguments_are_named(image, colours, options, words):
+    with pytest.raises(ValueError, match=words):
+        th.merge(image, colours, **options)
+
+
+def test_the_command_merges_as_python_does_and_shares_limits(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write("control.ome.tif", PLANES)
+    write("treated.ome.tif", scenes.four_channels(0.4)[0])
+    assert main(["enhance", "control.ome.tif", "-o", "grey.tif"]) == 0
+    assert "--merge" in capsys.readouterr().err
+    for _ in range(2):
+        assert main(["enhance", "control.ome.tif", "-o", "one.tif", "--merge"]) == 0
+    file = th.read_image("one.tif")
+    stated = file.record["merge"]
+    assert stated["channels"] == list("abcd") and file.pixel_size == {"X": 0.5, "Y": 0.5}
+    for merged in (
+        th.merge(PLANES, COLOURS),
+        th.merge(PLANES, stated["colours"], limits=stated["limits"]),
+    ):
+        np.testing.assert_array_equal(file.data, th.enhance(merged, "fluorescence").image)
+    flags = ["--merge", "--shared-curve", "--format", "png", "--colours", "red,green,blue,grey"]
+    assert main(["enhance", "control.ome.tif", "treated.ome.tif", "-o", "both", *flags]) == 0
+    control, treated = (th.read_image(f"both/{name}.png") for name in ("control", "treated"))
+    assert control.record["merge"] == treated.record["merge"] and control.data.dtype == np.uint16
+    assert treated.data[CELLS > 0.5].mean() < 0.7 * control.data[CELLS > 0.5].mean()

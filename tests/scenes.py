@@ -1,0 +1,70 @@
+"""Synthetic scenes whose truth is known, for the tests and for benchmarks/quality.py."""
+
+import numpy as np
+
+SIDE = 600
+_Y, _X = np.indices((SIDE, SIDE)) / SIDE - 0.5
+RADIUS = np.hypot(_Y, _X)
+_SPOT = 0.08 * 0.92  # 8% of the field's width
+
+
+def noisy(values, spread=1.0, seed=0):
+    noise = np.random.default_rng(seed).normal(0, spread, values.shape)
+    return np.rint(values + noise).clip(0, 255).astype(np.uint8)
+
+
+def dark_spot(spot=0.55):
+    """A round field lit from 35% on the left to 100% on the right, with a spot in its middle."""
+    light = (0.35 + 0.65 * (_X / 0.92 + 0.5)) * np.where(RADIUS < _SPOT, spot, 1)
+    return noisy(light[..., None] * [210, 110, 50]) * (RADIUS < 0.46)[..., None]
+
+
+def halo_and_contrast(image, out):
+    """Return the halo as a share of the spot's step, and the share of its contrast that is kept."""
+
+    def rings(rgb):
+        green = rgb[..., 1]
+        spans = (0, 0.8 * _SPOT), (1.1 * _SPOT, 1.4 * _SPOT), (3.5 * _SPOT, 4.5 * _SPOT)
+        return [green[(start <= RADIUS) & (stop > RADIUS)].mean() for start, stop in spans]
+
+    (old_spot, _, old_far), (spot, near, far) = rings(image), rings(out)
+    return abs(near - far) / (far - spot), (1 - spot / far) / (1 - old_spot / old_far)
+
+
+def lamp(shape, cast, exposure, depth, centre):
+    """Return the light over a field: tinted, and falling off by `depth` towards the corners."""
+    y, x = (np.linspace(-1, 1, size) - at for size, at in zip(shape[:2], centre, strict=True))
+    return exposure * (1 - depth * (y[:, None] ** 2 + x**2) / 2)[..., None] * cast
+
+
+def under_four_lamps(slide):
+    lamps = [
+        ((1, 1, 1), 1, 0, (0, 0)),
+        ((1, 0.88, 0.68), 0.85, 0.3, (0.1, -0.2)),
+        ((0.78, 0.9, 1), 0.6, 0.4, (-0.2, 0.1)),
+        ((0.9, 1, 0.85), 0.4, 0.2, (0.3, 0.3)),
+    ]
+    return [noisy(slide * lamp(slide.shape, *each), 0.5, n) for n, each in enumerate(lamps)]
+
+
+def hue_shift(before, after, chosen):
+    """Return the mean turn of hue in degrees, over the chosen pixels that are not near grey."""
+    chosen = chosen & (np.minimum(np.ptp(before, axis=-1), np.ptp(after, axis=-1)) >= 8)
+    old, new = (
+        x[chosen].astype(float) @ np.exp(2j * np.pi * np.arange(3) / 3) for x in (before, after)
+    )
+    return np.abs(np.angle(new / old, deg=True)).mean()
+
+
+def four_channels(gain=1.0, side=256):
+    """Return 16-bit channels with an offset of 500 and very unequal signals, and their cells."""
+    rng, (y, x) = np.random.default_rng(0), np.indices((side, side))
+    centres = rng.uniform(0, side, (4, 10, 2))
+    centres[1, :5] = centres[0, :5] + 4  # markers that overlap
+    shapes = [
+        np.max([np.exp(-((((y - a) ** 2 + (x - b) ** 2) / 90) ** 2)) for a, b in own], axis=0)
+        for own in centres
+    ]
+    signal = gain * np.array([3000, 400, 20000, 250])[:, None, None] * shapes
+    planes = np.rint(500 + signal + rng.normal(0, 4, signal.shape)).astype(np.uint16)
+    return planes, np.max(shapes, axis=0)

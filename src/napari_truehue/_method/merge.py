@@ -32,7 +32,8 @@ def check_colour(colour: object) -> Colour:
         raise TypeError(
             f"A colour is {checks.brief(colour)}; give a name, or (r, g, b) from 0 to 1."
         )
-    red, green, blue = (checks.number("A part of a colour", part, 0, 1) for part in colour)
+    # Rounded, so that a colour is the same from a file, a colormap and a record.
+    red, green, blue = (round(checks.number("A part of a colour", x, 0, 1), 6) for x in colour)
     return red, green, blue
 
 

@@ -95,7 +95,15 @@ class CompareWidget(Panel):
         )
         self._table.native.setToolTip("Hue is compared only on pixels that are clearly not grey.")
         self._table.native.setMinimumWidth(440)
-        self.lay_out(ticks, Rows(self.settings, self.hue_shift), self.run, self.busy_row, self.status, self._table, row(self.export, self.finish))
+        self.lay_out(
+            ticks,
+            Rows(self.settings, self.hue_shift),
+            self.run,
+            self.busy_row,
+            self.status,
+            self._table,
+            row(self.export, self.finish),
+        )
         self.listen(self.viewer.layers.events.removed, self._removed)
         self.on_close(self._clear)
         self._follower.follow()

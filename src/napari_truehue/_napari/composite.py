@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .._method.merge import Colour, Merging
+from .._method.merge import Colour, Merging, check_colour
 from .inputs import levels_of
 from .outputs import geometry_of
 
@@ -40,8 +40,7 @@ def _colour(layer: Any) -> Colour:
             f"The colormap of '{layer.name}', {layer.colormap.name}, does not run from black to "
             "one colour, so it cannot be merged; choose one such as green or magenta."
         )
-    red, green, blue = (round(float(part) * layer.opacity, 6) for part in ramp[-1])
-    return red, green, blue
+    return check_colour(ramp[-1].astype(float).clip(0, 1) * layer.opacity)
 
 
 def merging_of(layers: Sequence[Any]) -> Merging:

@@ -94,16 +94,22 @@ class Menu(ComboBox):
             self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
         self.native.setMinimumContentsLength(8)
+        self.native.currentIndexChanged.connect(self._say_none)
+
+    def _say_none(self, index: int) -> None:
+        """magicgui emits nothing when the new choice stands for None."""
+        if index >= 0 and self.value is None:
+            self.changed.emit(None)
 
     def reset_choices(self, *_: Any) -> None:
         """List the choices anew. If the chosen one has gone, the first is chosen, and said."""
-        before = self.value
+        before, had_any = self.value, bool(self.choices)
         with self.changed.blocked():
             super().reset_choices()
-            kept = any(each is before or each == before for each in self.choices)
+            kept = had_any and any(each is before or each == before for each in self.choices)
             if self.choices:
                 self.value = before if kept else self.choices[0]
-        if not kept and self.value is not before:
+        if had_any and not kept and self.value is not before:
             self.changed.emit(self.value)
 
 

@@ -129,7 +129,9 @@ class ExplorerWidget(Panel):
         tabs.setUsesScrollButtons(False)
         self._tabs = tabs
         switches = column(row(*self._key.switches), row(self.severity, self._scale))
-        self.lay_out(self._rows, self.run, self._key, switches, tabs, self.export, self.status, self.busy_row)
+        self.lay_out(
+            self._rows, self.run, self._key, switches, tabs, self.export, self.status, self.busy_row
+        )
 
     @property
     def busy(self) -> bool:

@@ -11,6 +11,7 @@ from .._viewer.model import ImageModel
 from . import inputs
 from .panel import Panel
 from .subject import Subject, selected_subjects
+from .tags import tags
 
 
 class Follower:
@@ -57,6 +58,9 @@ class Follower:
         except ValueError:  # pressing the button says why
             selected = []
         selected = selected or [each for each in self.subjects if each.present]
+        if not selected:  # as when the widget is opened with a mask selected
+            known = (each for layer in self._panel.viewer.layers for each in tags(layer).subjects)
+            selected = [each for each in known if each.model.preview and each.present][-1:]
         if selected != self.subjects:
             last = self.subject
             self._connect(False)
@@ -71,7 +75,7 @@ class Follower:
             with self._panel.explained():
                 self._switched(last)
             if last and not last.present and last.model.own_choices:
-                self._panel.say(removed_text(last.name))
+                self._panel.say(f"{removed_text(last.name)} {self._panel.status.value}".strip())
 
     def to_enhance(self, allowed: tuple[Any, ...] = ()) -> list[Subject]:
         """Return the subjects, or say what is wrong with the selection. A mask is `allowed`."""

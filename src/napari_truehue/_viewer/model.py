@@ -70,6 +70,8 @@ class ImageModel:
         #: The user made the choices for this image; they were not just carried over to it.
         self.own_choices = False
         self.live = True
+        #: False if a change was not followed: it was cancelled, failed, or came while not live.
+        self.up_to_date = False
         self.preview: Preview | None = None
         self.report: Figures | None = None
         self.wanted_maps: frozenset[str] = frozenset()
@@ -105,6 +107,8 @@ class ImageModel:
         """Follow a change of the choices, or of anything that they name."""
         if self.live and self._views and (self.preview or self._adding):
             self._run(exact=None)
+        else:
+            self.up_to_date = False
 
     def check(self) -> None:
         """Follow what may have been an edit in place, without holding up a running job."""
@@ -118,13 +122,12 @@ class ImageModel:
         try:
             request = self._request_for(self.choices)
         except Exception as error:
-            self.stop()
-            self.failed.emit(error)
+            self._fail(error)
             return
         if exact is None:
             last = self.preview.request if self.preview else None
             exact = last is not None and last.exact and last.recipe == request.recipe
-        self._recheck = False
+        self._recheck, self.up_to_date = False, True
         self._reporter.cancel()
         self._mapper.cancel()
         show = None if self._adding else self._runner.relay(self.patched.emit)
@@ -179,10 +182,12 @@ class ImageModel:
 
     def _fail(self, error: Exception) -> None:
         self.stop()
+        self.up_to_date = False
         self.failed.emit(error)
 
     def stop(self) -> None:
         """Drop the running job, and keep the last full result."""
+        self.up_to_date &= not self.running
         self._runner.cancel()
         self._adding = self._recheck = False
         self.patched.emit(None)

@@ -1,4 +1,4 @@
-"""Rebuild the figures and tables of docs/comparison.md."""
+"""Rebuild the README's picture, and the figures and tables of docs/comparison.md."""
 
 import numpy as np
 from drawing import panels, put_table, save, show
@@ -21,6 +21,15 @@ def compared(image, methods, preset="paper", **fields):
     scale = settle_scale(source, None, SILENT)
     entries = compare(source, scale, make_recipe(preset, fields), methods, SILENT)
     return {entry.method: entry for entry in entries}
+
+
+def opening():
+    cases = {"retina": data.retina(), "auto": data.immunohistochemistry() // 4}
+    figure, axes = panels(1, 4, 3)
+    for (left, right), (preset, image) in zip(axes.reshape(2, 2), cases.items(), strict=True):
+        show(left, image, "before")
+        show(right, th.enhance(image, preset).image, f'after, "{preset}" preset')
+    save(figure, "opening")
 
 
 def equalisation():
@@ -117,7 +126,7 @@ def peers():
 
 
 if __name__ == "__main__":
-    for draw in (equalisation, channels, ordering, lams, table_one, peers):
+    for draw in (opening, equalisation, channels, ordering, lams, table_one, peers):
         draw()
     pixel((25, 48, 32), "fig6")
     pixel((80, 172, 108), "fig7")

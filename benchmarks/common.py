@@ -62,3 +62,7 @@ def through(space, back, equalise, image):
 
 def clahe(image):
     return through(cv2.COLOR_RGB2LAB, cv2.COLOR_LAB2RGB, cv2.createCLAHE(2, (8, 8)).apply, image)
+
+
+def equalize_hist(image):
+    return through(cv2.COLOR_RGB2YCrCb, cv2.COLOR_YCrCb2RGB, cv2.equalizeHist, image)

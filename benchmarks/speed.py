@@ -4,19 +4,12 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import cv2
 import numpy as np
-from common import in_new_process, medians, photograph, print_table, resident
+from common import clahe, in_new_process, medians, photograph, print_table, resident
 from skimage import data
 from skimage.exposure import match_histograms
 
 import napari_truehue as th
-
-
-def through(space, back, equalise, image):
-    converted = cv2.cvtColor(image, space)
-    converted[..., 0] = equalise(converted[..., 0])
-    return cv2.cvtColor(converted, back)
 
 
 def extra_memory(path):
@@ -43,24 +36,16 @@ def main():
     image, paper = photograph(), partial(th.enhance, recipe="paper")
     half_black = image.copy()
     half_black[:, :2000] = 0
-    clahe = cv2.createCLAHE(2, (8, 8)).apply
     peers = {
         "scikit-image `match_histograms`": partial(
             match_histograms, image, data.astronaut(), channel_axis=-1
         ),
-        "OpenCV CLAHE through Lab": partial(
-            through, cv2.COLOR_RGB2LAB, cv2.COLOR_LAB2RGB, clahe, image
-        ),
-        "OpenCV `equalizeHist` through YCrCb": partial(
-            through, cv2.COLOR_RGB2YCrCb, cv2.COLOR_YCrCb2RGB, cv2.equalizeHist, image
-        ),
+        "OpenCV CLAHE through Lab": partial(clahe, image),
     }
     ours = {
         "half the image flat black": partial(paper, half_black),
-        'the "auto" preset': partial(th.enhance, image),
         "16 bit": partial(paper, photograph(np.uint16)),
         "8-bit values times 257, as 16 bit": partial(paper, image * np.uint16(257)),
-        "with the report read": lambda: paper(image).report,
         "ten times the pixels": partial(paper, photograph(size=(9487, 12649))),
     }
     seconds = medians({"usual": partial(paper, image)} | peers | ours, rounds=11)

@@ -106,10 +106,9 @@ def test_the_disc_is_found_measured_and_protected_by_mouse(
     (region,), pins = read_table(tmp_path / "g-regions.csv"), read_table(tmp_path / "g-pinned.csv")
     assert (region["image"], int(region["pixels"])) == ("'=x", disc.sum())
     assert float(pins[1]["upper_percent"]) < float(pins[0]["upper_percent"])
-    assert (
-        "mm" in (tmp_path / "g-figure.svg").read_text()
-        and Image.open(tmp_path / "g-figure.png").width > 2000
-    )
+    assert "mm" in (tmp_path / "g-figure.svg").read_text()
+    with Image.open(tmp_path / "g-figure.png") as figure:
+        assert figure.width > 2000
 
 
 def test_selecting_in_the_hue_plot_highlights_pixels(viewer, dock, press, settle, qtbot):

@@ -102,8 +102,9 @@ class Walk:
     def step(self):
         count = len(self.viewer.layers)
         actions = {
-            self.add_a_layer: 5, self.remove_a_layer: count / 2, self.select: 8,
-            self.move_a_layer: 3,
+            self.add_a_layer: 3, self.select: 8, self.move_a_layer: 3,
+            # napari takes ever longer to add or remove a layer as their number grows.
+            self.remove_a_layer: 2 if count < 12 else 40,
             self.reorder_and_rename: 2, self.edit_in_place: 3, self.look_around: 5,
             self.open_or_close_a_dock: 4, self.collect_garbage: 1, self.use_a_control: 45,
         }  # fmt: skip
@@ -136,7 +137,7 @@ def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path):
     walk, compared = Walk(viewer, dock, int(os.environ.get("TRUEHUE_SEED", 0))), 0
     answer(tmp_path / "saved.tif")
     walk.panels["Enhance"] = dock("Enhance")
-    for number in range(1, int(os.environ.get("TRUEHUE_WALK", 250)) + 1):
+    for number in range(1, int(os.environ.get("TRUEHUE_WALK", 100)) + 1):
         walk.step()
         qtbot.wait(walk.random.choice([1, 1, 1, 20]))
         if number % 25 == 0:

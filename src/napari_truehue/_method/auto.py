@@ -1,6 +1,7 @@
 """The Auto target: the image's own histogram, carried through a gentle tone curve."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .._pixels.arrays import Array
 from .bending import kept_below
 from .highlights import WHITE_QUANTILE, Highlights
 from .histogram import Histogram
+from .overview import quantile
 from .targets import CountSettings, Target
 from .tone import shoulder
 
@@ -157,13 +159,20 @@ def overshoot(values: Array, largest: Array, new: Array) -> float:
     """Return what new values must be divided by for few pixels to be in U(1); all run to 1."""
     if not values.size:
         return 0.0
-    return float(np.quantile(new * largest / np.maximum(values, 1e-9), 1 - _GAMUT_SHARE))
+    return quantile(new * largest / np.maximum(values, 1e-9), 1 - _GAMUT_SHARE)
+
+
+@cache
+def _bell_means() -> tuple[Array, Array]:
+    """Return the means of some bells that are cut off at black and white, and their peaks."""
+    peaks = np.linspace(0, 1, 33)
+    bells = np.exp(-(((_GRID - peaks[:, None]) / _BELL_WIDTH) ** 2))
+    return (bells * _GRID).sum(axis=1) / bells.sum(axis=1), peaks
 
 
 def _bell_shares(mean: float) -> Array:
     """Return the CDF on the grid of a bell, cut off at black and white, that has this mean."""
-    bells = np.exp(-(((_GRID - np.linspace(0, 1, 33)[:, None]) / _BELL_WIDTH) ** 2))
-    peak = np.interp(mean, (bells * _GRID).sum(axis=1) / bells.sum(axis=1), np.linspace(0, 1, 33))
+    peak = np.interp(mean, *_bell_means())
     below = np.cumsum(np.exp(-(((_GRID - peak) / _BELL_WIDTH) ** 2)))
     shares: Array = (below - below[0]) / (below[-1] - below[0])
     return shares

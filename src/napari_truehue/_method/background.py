@@ -14,7 +14,7 @@ import numpy as np
 from .._pixels.arrays import Array
 from . import plausible
 from .channel import Channel
-from .overview import Overview
+from .overview import Overview, quantile
 
 _BORDER_DEPTH = 0.03  # of the shorter side
 _BORDER_SHARE = 0.2
@@ -23,6 +23,7 @@ _LEAST_GLASS = 0.02
 _SPREADS = 4  # from the middle of the background to its threshold
 _GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
 _OVERLAY = 0.8
+_BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
 _HAZE = 0.02  # of the brightest structures: what is dimmer than this is their stray light
 _DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
 
@@ -110,7 +111,7 @@ def find_ground(overview: Overview, channel: Channel) -> Foreground:
         return Foreground()
     level, noise = plausible.ground_level(values, overview.usable)
     step = _step(overview.levels, overview.top)
-    peak = float(np.quantile(values[overview.usable], 1 - _LEAST_FOREGROUND))
+    peak = quantile(values[overview.usable], 1 - _LEAST_FOREGROUND)
     return Foreground(level + _margin(noise, _HAZE * (peak - level), step), black=level)
 
 
@@ -137,14 +138,12 @@ def _has_overlay(values: Array) -> bool:
 
 def _blank(values: Array, step: float) -> Foreground | None:
     """Recognise a tile of bare glass or of one flat fill, which a target would turn into noise."""
+    if (flat := float(values.min())) == values.max():
+        return Foreground(low=flat + step / 8) if flat < 0.5 else Foreground(high=flat - step / 8)
+    if np.mean(values < _BELOW_BARE_GLASS) >= _LEAST_FOREGROUND:
+        return None
     middle, spread = _middle_and_spread(values)
     margin = _margin(spread, _GLASS_MARGIN * middle, step)
-    if values.min() == values.max():
-        return (
-            Foreground(low=middle + step / 8)
-            if middle < 0.5
-            else Foreground(high=middle - step / 8)
-        )
     if middle > 0.7 and spread < 0.012 and np.mean(values < middle - margin) < _LEAST_FOREGROUND:
         return Foreground(high=-1.0, bare_glass=middle)
     return None
@@ -172,6 +171,10 @@ def _step(levels: Array, top: int) -> float:
 def _border(field: Array) -> Array:
     """Flag the first pixels of `field` that are met from each side."""
     depth = _depth(field)
+    if field.all():
+        border = field.copy()
+        border[:, depth:-depth, depth:-depth] = False
+        return border
     border = np.zeros_like(field)
     for axis in (1, 2):
         passed = np.cumsum(field, axis, dtype=np.int16)
@@ -181,8 +184,8 @@ def _border(field: Array) -> Array:
 
 
 def _middle_and_spread(values: Array) -> tuple[float, float]:
-    middle = float(np.median(values))
-    return middle, 1.48 * float(np.median(np.abs(values - middle)))
+    middle = quantile(values, 0.5)
+    return middle, 1.48 * quantile(np.abs(values - middle), 0.5)
 
 
 def _margin(spread: float, least: float, step: float) -> float:
@@ -201,7 +204,7 @@ def _dark_threshold(
     values: Array, largest: Array, field: Array, border: Array, step: float
 ) -> float:
     # One fluorophore lights one component, so the peak is taken from the largest.
-    bright, peak = (float(np.quantile(v[field], 1 - _LEAST_FOREGROUND)) for v in (values, largest))
+    bright, peak = (quantile(v[field], 1 - _LEAST_FOREGROUND) for v in (values, largest))
     dark = border & (values <= min(_DARKEST_SPECIMEN, 0.45 * peak))
     border_share = np.count_nonzero(dark) / np.count_nonzero(border)
     if not border_share:
@@ -230,7 +233,7 @@ def _dark_threshold(
 
 
 def _bright_threshold(values: Array, border: Array, step: float) -> float:
-    brightest = float(np.quantile(values, 0.99))
+    brightest = quantile(values, 0.99)
     glass = border[border >= 0.85 * brightest]
     if len(glass) < _BORDER_SHARE * len(border):
         return 1.0

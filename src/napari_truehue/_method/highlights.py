@@ -7,7 +7,7 @@ import numpy as np
 from .._pixels.arrays import Array
 from .background import Foreground
 from .channel import Channel
-from .overview import Overview
+from .overview import Overview, quantile
 
 WHITE_QUANTILE = 0.995
 _GLASS_QUANTILE = 0.8
@@ -55,12 +55,12 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     counted, glints = lit & ~glass, 0.0
     on_a_ground = area.low > 0 and not area.framed  # where small bright things are the subject
     if glass.any():
-        white = _quantile(largest[glass], _GLASS_QUANTILE)
+        white = _level_at(largest[glass], _GLASS_QUANTILE)
     else:
-        white = _quantile(largest[lit], WHITE_QUANTILE)
+        white = _level_at(largest[lit], WHITE_QUANTILE)
         if not on_a_ground and (found := _glints(overview, lit, white)) is not None:
             glints = float(np.count_nonzero(found) / np.count_nonzero(lit))
-            white = max(_quantile(largest[lit & ~found], WHITE_QUANTILE), white // _GLINT_GAIN)
+            white = max(_level_at(largest[lit & ~found], WHITE_QUANTILE), white // _GLINT_GAIN)
     values, strongest = values[counted], largest[counted] / top
     some = np.s_[:: len(values) // _SAMPLE + 1]
     bright = _bright_bands(values, strongest, white / top, on_a_ground)
@@ -75,7 +75,7 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     )
 
 
-def _quantile(levels: Array, share: float) -> int:
+def _level_at(levels: Array, share: float) -> int:
     below = np.cumsum(np.bincount(levels, minlength=1))
     return int(np.searchsorted(below, share * below[-1]))
 
@@ -83,12 +83,12 @@ def _quantile(levels: Array, share: float) -> int:
 def _glints(overview: Overview, lit: Array, white: int) -> Array | None:
     """Flag specular highlights and text: small, pale or clipped, and far above all else."""
     largest = overview.largest
-    if _quantile(largest[lit], 1 - _MOST_GLINTS) * _GLINT_GAP >= white:
+    if _level_at(largest[lit], 1 - _MOST_GLINTS) * _GLINT_GAP >= white:
         return None
     from scipy import ndimage  # slow to load, and `truehue --help` needs this module
 
     side = max(3, max(largest.shape[1:]) // 40)
-    broad = _quantile(ndimage.grey_opening(largest, (1, side, side))[lit], WHITE_QUANTILE)
+    broad = _level_at(ndimage.grey_opening(largest, (1, side, side))[lit], WHITE_QUANTILE)
     found = lit & (largest > _GLINT_GAP * broad)
     if _GLINT_GAP * broad >= white or np.count_nonzero(found) > _MOST_GLINTS * np.count_nonzero(
         lit
@@ -96,7 +96,7 @@ def _glints(overview: Overview, lit: Array, white: int) -> Array | None:
         return None
     # Beads and lamps stand on the dark; a glint lies on a lit surface. Unless it is clipped, it is
     # told from a bright part of that surface by having lost the surface's colour.
-    if _quantile(largest[lit], 0.5) < _LIT_SURFACE * broad:
+    if _level_at(largest[lit], 0.5) < _LIT_SURFACE * broad:
         return None
     peaks, chroma = lit & (largest >= white), np.ptp(overview.levels, axis=-1) / largest.clip(1)
     pale = chroma[peaks] < np.median(chroma[lit]) / 2
@@ -111,7 +111,7 @@ def _bright_bands(
     if len(values) < _LEAST_STRUCTURE:
         return np.empty(0), np.empty(0)
     least, lamp = (2, 1.0) if on_a_ground else (_LEAST_STRUCTURE, _LAMP * white)
-    near = (values >= np.quantile(values[::8], 0.8)) & (largest <= lamp) & (values > 0)
+    near = (values >= quantile(values[::8], 0.8)) & (largest <= lamp) & (values > 0)
     values, ratios = values[near], largest[near] / values[near]
     bands = (values * (_BANDS / max(white, 1e-9))).astype(np.intp)
     order, sizes = np.argsort(bands + 1 - 1 / (1 + ratios)), np.bincount(bands)

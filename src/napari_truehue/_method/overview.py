@@ -28,3 +28,13 @@ class Overview:
         red, green, blue = np.moveaxis(self.levels, -1, 0)
         largest: Array = np.maximum(np.maximum(red, green), blue)
         return largest
+
+
+def quantile(values: Array, share: float) -> float:
+    """As `np.quantile`, but with one pivot, which NumPy finds several times faster than two."""
+    place = share * (values.size - 1)
+    ordered = np.partition(values, below := int(place), axis=None)
+    low = float(ordered[below])
+    return (
+        low if below == place else low + (place - below) * (ordered[below + 1 :].min().item() - low)
+    )

@@ -142,6 +142,8 @@ def specify(keys: KeyCounts, goal: Goal, progress: Progress) -> LevelRule:
     if not total:
         return follow(tone_through(keys, cuts), planes, ordering, goal.extend)
     found, reached = select(keys, cuts, strict and goal.split_ties, progress)
+    if not strict:
+        found = found.on_whole_values()
     thresholds, achieved = (Packed.of(found.keys), Packed.of(found.positions)), Packed.of(reached)
     tone, unprotected = tone_through(keys, reached), None
     if goal.limits:

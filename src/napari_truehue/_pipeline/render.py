@@ -75,8 +75,8 @@ class Renderer:
         """Fill in `out`, whose intensity and mask are already known."""
         scale, data = self.reader.scale, tile.data
         rgb, targets, changed = self.inputs(tile, out.intensity, out.mask)
-        as_stored = rgb.shape == data.shape and scale.working_dtype == data.dtype and scale.low == 0
-        if as_stored and changed is None:
+        kernels_store = data.dtype in (scale.working_dtype, np.float32) and scale.low == 0
+        if kernels_store and rgb.shape == data.shape and changed is None:
             self.colouring.paint(rgb, targets, out.image, out.upper, out.lower)
             return
         working = np.empty(rgb.shape, scale.working_dtype)

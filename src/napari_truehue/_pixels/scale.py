@@ -59,8 +59,8 @@ class Scale:
 
     def working(self, values: Array) -> Array:
         """Return values above black, unrounded, in the form that the kernels take."""
-        if self._holds(values) and self.stepped and self.low == 0:
-            return frozen(values.astype(self.level_dtype, copy=False))
+        if self._holds(values) and self.low == 0:
+            return frozen(values.astype(self.working_dtype, copy=False))
         shifted = np.clip(values.astype(np.float64) - self.low, 0, self.span)
         return frozen(shifted.astype(self.working_dtype, copy=False))
 
@@ -69,7 +69,8 @@ class Scale:
         working = self.working(values)
         if self.stepped:
             return working
-        return frozen(np.rint(working * (FINEST / self.span)).astype(np.uint16))
+        scaled = working * (FINEST / self.span)
+        return frozen(np.rint(scaled, out=scaled).astype(np.uint16))
 
     def stored(self, working: Array) -> Array:
         """Undo `working`."""
@@ -96,19 +97,17 @@ class Scale:
         return max(ROUND_OFF * self.span, spacing)
 
     def _holds(self, values: Array) -> bool:
-        """Tell whether the values are in range, and raise if they have to be."""
+        """Tell whether the values need no clipping, and raise if they may not be clipped."""
         if not values.size or (self.low, self.high) == dtype_limits(self.dtype):
             return True
-        slack = self._slack
-        for found in (values.min().item(), values.max().item()):
-            if found < self.low - slack or found > self.high + slack:
-                if self.lenient:
-                    return False
+        least, most = values.min().item(), values.max().item()
+        for found in (least, most):
+            if not self.lenient and not self.low - self._slack <= found <= self.high + self._slack:
                 raise ValueError(
                     f"image holds the value {found:g}, outside value_range "
                     f"({self.low:g}, {self.high:g}); widen value_range, or clip the image first."
                 )
-        return True
+        return bool(self.low <= least and most <= self.high)
 
 
 def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:

@@ -193,14 +193,12 @@ def _correct(
     rgb: Array, top: float, floor: Any, surround: Any, evening: Array, ground: Array,
     layers: Array, lifts: Array, row: Array, down: Array, column: Array, across: Array, out: Array,
 ) -> None:  # fmt: skip
-    # Three loops a row: only the middle one reads tables, so the others can be vectorised.
+    # Short loops along a row: those that read no table can be vectorised.
     width, depth, one = len(column), np.uint32(ground.shape[2]), np.float32(1)
-    luma, gain, step = (
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.uint32),
-    )
+    work, step = np.empty((3, width), np.float32), np.empty(width, np.uint32)
+    luma, below, gain = work[0], work[1], work[2]
     unit, zero, tiny = one / top, np.float32(0), np.float32(1e-6)
+    half, steps, per_ratio = np.float32(0.5), np.float32(_STEPS), np.float32(_STEPS / _WIDEST)
     for y in range(len(rgb)):
         old, new, above = rgb[y], out[y], row[y]
         light = evening[above] + down[y] * (evening[above + 1] - evening[above])
@@ -208,29 +206,20 @@ def _correct(
         for x in range(width):
             mixed = np.float32(0.299) * old[3 * x] + np.float32(0.587) * old[3 * x + 1]
             luma[x] = min((mixed + np.float32(0.114) * old[3 * x + 2]) * unit, one)
-            step[x] = np.int32(np.sqrt(luma[x]) * np.float32(_STEPS) + np.float32(0.5))
+            step[x] = np.int32(np.sqrt(luma[x]) * steps + half)
         for x in range(width):
-            left, right, along = column[x], np.uint32(column[x] + 1), layers[step[x]]
+            along = layers[step[x]]
             layer = np.uint32(np.int32(along))
-            a, b, up = (
-                np.uint32(left * depth + layer),
-                np.uint32(right * depth + layer),
-                along - np.float32(layer),
-            )
-            near = grounds[a] + up * (grounds[np.uint32(a + 1)] - grounds[a])
-            far = grounds[b] + up * (grounds[np.uint32(b + 1)] - grounds[b])
-            ratio = (luma[x] + floor) / (near + across[x] * (far - near))
-            lift = lifts[
-                np.uint32(
-                    np.int32(
-                        min(
-                            ratio * np.float32(_STEPS / _WIDEST) + np.float32(0.5),
-                            np.float32(_STEPS),
-                        )
-                    )
-                )
-            ]
-            gain[x] = lift * (light[left] + across[x] * (light[right] - light[left]))
+            left, up = np.uint32(column[x] * depth + layer), along - np.float32(layer)
+            right = np.uint32(left + depth)
+            near = grounds[left] + up * (grounds[np.uint32(left + 1)] - grounds[left])
+            far = grounds[right] + up * (grounds[np.uint32(right + 1)] - grounds[right])
+            below[x] = near + across[x] * (far - near)
+        for x in range(width):
+            step[x] = np.int32(min((luma[x] + floor) / below[x] * per_ratio + half, steps))
+        for x in range(width):
+            first, second = light[column[x]], light[np.uint32(column[x] + 1)]
+            gain[x] = lifts[step[x]] * (first + across[x] * (second - first))
         for x in range(width):
             red, green, blue = old[3 * x], old[3 * x + 1], old[3 * x + 2]
             largest = np.float32(max(red, green, blue) * unit) + tiny

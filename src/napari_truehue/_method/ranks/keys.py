@@ -79,17 +79,23 @@ class KeyLayout:
         """
         keys, (rows, columns) = integer_keys(levels, self.channel), core
         shape = rows.stop - rows.start, columns.stop - columns.start
-        d = (
-            offsets(keys, levels.shape[1], rows)
-            if self.strict
-            else np.zeros(keys.shape, np.float32)
-        )
+        if not self.strict:
+            return self._by_value(keys[core], chosen, counted), np.zeros(shape, np.uint32)
+        d = offsets(keys, levels.shape[1], rows)
         if buffer is None:
             buffer = np.empty(2 * math.prod(shape), np.int32)
         major, minor = buffer.reshape(2, *shape)
         flags = frozen(np.ones((0, 0), bool) if chosen is None else chosen)
         _encode(keys, d, rows.start, columns.start, flags, *counted, self._half, major, minor)
         return major, minor.view(np.uint32)
+
+    def _by_value(self, g: Array, chosen: Array | None, counted: tuple[int, int]) -> Array:
+        """Return the major halves of keys that have no d, and so no slots and no minor half."""
+        low, high = counted
+        if low > 0 or high < self.channel.total * self.top:
+            within = (g >= low) & (g <= high)
+            chosen = within if chosen is None else chosen & within
+        return np.ascontiguousarray(g if chosen is None else np.where(chosen, g, ~g))
 
     def count(self, tiles: Iterable[KeyTile]) -> Array:
         """Count the pixels in each bucket."""
@@ -101,7 +107,9 @@ class KeyLayout:
     def bounds(self, buckets: Array) -> tuple[Array, Array]:
         """Return two keys that enclose those of each bucket."""
         first, last = buckets << self.shift, ((buckets + 1) << self.shift) - 1
-        low = np.full(len(buckets), -_LARGEST_OFFSET if self.strict else 0.0)
+        if not self.strict:
+            return first << 32, last << 32
+        low = np.full(len(buckets), -_LARGEST_OFFSET)
         high = -low
         if self._half:
             slot = buckets % self.slots - self._half

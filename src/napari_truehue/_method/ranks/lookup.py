@@ -64,6 +64,14 @@ class Thresholds:
     keys: Array
     positions: Array
 
+    def on_whole_values(self) -> "Thresholds":
+        """Move points up to the next key with no minor half, for pixels that all have none.
+
+        No pixel changes sides, and a table then has few buckets in doubt, or none.
+        """
+        major = (self.keys >> 32) + (self.keys & 0xFFFFFFFF > 0)
+        return Thresholds(np.minimum(major, np.iinfo(np.int32).max) << 32, self.positions)
+
     def table(self, buckets: int, shift: int, ends: Array | None = None) -> Array:
         """For each bucket, the number of points at or before its start.
 

@@ -77,8 +77,8 @@ def main():
 
     viewer, explorer = start("fundus", "Gamut explorer")
     explorer.preset.value = "fundus"
-    explorer.outlines.value = True
     save(viewer, explorer, "regions")
+    explorer.outlines.value = True
     viewer.theme = "light"
     save(viewer, explorer, "colours", tab=1)
     viewer.close()

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 
+import imagecodecs
 import numpy as np
 import pydicom
 import pytest
@@ -17,6 +18,7 @@ from pydicom.data import get_testdata_file
 from skimage import data
 
 import napari_truehue as th
+from napari_truehue._batch import files as batch_files
 from napari_truehue._cli.main import main
 
 
@@ -346,3 +348,35 @@ def test_python_saves_as_the_command_does(folder, photo, name):
         result.save(f"python/{name}")
     with pytest.raises(ValueError, match="overwrite an input"):
         result.save("in.ome.tif", like=file, overwrite=True)
+
+
+def test_a_rerun_says_when_an_output_is_from_another_release(folder, capsys, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("napari_truehue._recipe.record.__version__", "0.1.0")
+        assert truehue("in/a.png", "-o", "out") == 0
+    assert truehue("in", "-o", "out") == 0
+    assert [row["status"] for row in rows()] == ["skipped", "written"]
+    assert "a.png: Its result is from TrueHue 0.1.0" in capsys.readouterr().err
+
+
+def test_a_write_that_fails_beside_the_next_file_is_laid_to_its_own(folder, capsys, monkeypatch):
+    def write_images(files, **options):
+        if any(path.name.startswith("a") for path in files):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        original(files, **options)
+
+    original = batch_files.write_images
+    monkeypatch.setattr(batch_files, "write_images", write_images)
+    assert truehue("in", "-o", "out") == 1
+    assert [row["status"] for row in rows()] == ["failed", "written"]
+    assert "a.png: No space" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (7, 5), (600, 700, 3), (7, 5, 4)])
+@pytest.mark.parametrize("dtype", ["u1", "<u2", ">u2"])
+def test_libpng_reads_our_png(tmp_path, shape, dtype):
+    image = np.random.default_rng(0).integers(1, np.iinfo(dtype).max, shape).astype(dtype)
+    result = th.enhance(image, "paper", channel_axis=-1 if shape[2:] else None)
+    result.save(tmp_path / "x.png")
+    stored = imagecodecs.png_decode((tmp_path / "x.png").read_bytes())
+    np.testing.assert_array_equal(stored, result.image)

@@ -177,6 +177,15 @@ def test_ties_of_a_large_image_are_estimated_from_a_sample(photo, monkeypatch):
     assert estimate != exact and estimate == pytest.approx(exact, abs=3)
 
 
+@pytest.mark.parametrize("flat_rows", [0, 400])
+def test_few_ties_and_a_flat_area_are_both_estimated_well(monkeypatch, flat_rows):
+    image = np.random.default_rng(0).integers(0, 256, (800, 800, 3), np.uint8)
+    image[:flat_rows] = 9
+    exact = th.enhance(image, "paper").report.tied_percent
+    monkeypatch.setattr("napari_truehue._pipeline.report.TIE_SAMPLE", 400_000)
+    assert th.enhance(image, "paper").report.tied_percent == pytest.approx(exact, rel=0.1)
+
+
 def test_progress_rises_to_its_total_and_can_cancel(photo, small_tiles):
     calls = []
     th.enhance(photo, progress=lambda *call: calls.append(call))

@@ -82,6 +82,7 @@ def test_the_disc_is_found_measured_and_protected_by_mouse(
     assert np.hypot(*np.subtract(camera_of(viewer).center[-2:], (165 * 40, 65 * 40))) < 25 * 40
     explorer.outlines.value, explorer.show_masks.value = True, False
     assert viewer.layers["=x gamut U"].contour and not viewer.layers["=x gamut U"].visible
+    assert "=x gamut severity" not in [layer.name for layer in viewer.layers if layer.visible]
     explorer.pin.native.click()
 
     disc = np.hypot(*(np.indices(FUNDUS.shape[:2]) - np.array([160, 58])[:, None, None])) < 18

@@ -2,11 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
 from .._recipe.record import make_record, recipe_in
+from .._version import __version__
 from .inputs import contents
 from .merging import FileMerger
 from .naming import Job
@@ -34,13 +35,25 @@ from .settings import Settings
 
 #: A larger input is known by its size and date, since reading it all would take too long.
 _DIGEST_BYTES = 1 << 28
+#: A result up to this size is written within seconds, and is cheap to hold beside the next one.
+_WRITTEN_BEHIND_BYTES = 1 << 27
+
+
+class Outcome(NamedTuple):
+    """A job's row of the report and its notes, which hold once `write` has been called."""
+
+    row: dict[str, Any]
+    notes: Sequence[str] = ()
+    write: Callable[[Progress], None] | None = None
+    #: It may be written while the next file is enhanced.
+    small: bool = False
 
 
 class FileWork:
     """The steps for one file. For a shared curve, all files take each step before the next."""
 
-    def __init__(self, settings: Settings, guard: Guard, say: Callable[[str], None]) -> None:
-        self._settings, self._guard, self._say = settings, guard, say
+    def __init__(self, settings: Settings, guard: Guard) -> None:
+        self._settings, self._guard = settings, guard
         self._pool = SharedCurve(settings.recipe)
         self._merger = FileMerger(settings) if settings.merge else None
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
@@ -91,8 +104,8 @@ class FileWork:
     def _tone(self) -> ToneCurve | None:
         return self._pool.tone() if self._settings.shared_curve else None
 
-    def process(self, job: Job, progress: Progress) -> dict[str, Any]:
-        """Write what is missing of a job, and return its status and figures."""
+    def process(self, job: Job, progress: Progress) -> Outcome:
+        """Enhance a job unless it is done, and return what is left to write."""
         settings = self._settings
         for path in job.outputs:
             self._guard.check(path)
@@ -109,31 +122,42 @@ class FileWork:
         images, record = [job.image, *job.masks], make_record(recipe) | origin
         done = {} if settings.overwrite else _finished(images, record, settings.max_pixels)
         if len(done) == len(images):
-            return {"status": "skipped", **(done[job.image].get("report") or {})}
+            return _skipped(done[job.image])
 
-        source, scale = self._source(file, recipe, progress.part(0, 0.05))
+        source, scale = self._source(file, recipe, progress.part(0, 0.1))
         notes = [*file._notes, *filter(None, [scale.note]), *losses(job.image, file)]
         curves = [self._tone] if self._tone else []
-        made = enhance_source(source, recipe, progress.part(0.05, 0.45), scale=scale, curves=curves)
-        image, *masks = result_files(made, file, progress.part(0.45, 0.55), **origin)
+        made = enhance_source(source, recipe, progress.part(0.1, 0.8), scale=scale, curves=curves)
+        image, *masks = result_files(made, file, progress.part(0.8, 1), **origin)
         files = in_depth_of(job.image, image), *masks
         notes += made.notes
         if "C" in file.axes or file._channels[1:]:
             notes.append("It has several channels; --merge enhances them as one colour picture.")
-        job.image.parent.mkdir(parents=True, exist_ok=True)
-        write_images(
-            {path: each for path, each in zip(images, files, strict=False) if path not in done},
-            compress=settings.compress,
-            overwrite=settings.overwrite,
-            progress=progress.part(0.55, 1),
-        )
         for path in filter(Path.exists, set(mask_paths(job.image)) - set(job.masks)):
             if settings.overwrite:
                 notes.append(f"{path} is from an earlier run; --masks would renew it.")
-        for text in notes:
-            self._say(f"{job.source}: {text}")
-        message = " ".join((*notes, *file._remarks))
-        return {"status": "written", "message": message, **(image.record or {})["report"]}
+        missing = {
+            path: each for path, each in zip(images, files, strict=False) if path not in done
+        }
+
+        def write(progress: Progress) -> None:
+            job.image.parent.mkdir(parents=True, exist_ok=True)
+            write_images(
+                missing, compress=settings.compress, overwrite=settings.overwrite, progress=progress
+            )
+
+        row = {"status": "written", "message": " ".join((*notes, *file._remarks))}
+        small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
+        return Outcome(row | (image.record or {})["report"], notes, write, small)
+
+
+def _skipped(record: dict[str, Any]) -> Outcome:
+    """Return the row of a finished job, with a note if another release did it."""
+    row, version = {"status": "skipped", **(record.get("report") or {})}, record.get("version")
+    if version == __version__:
+        return Outcome(row)
+    note = f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."
+    return Outcome(row | {"message": note}, [note])
 
 
 def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:

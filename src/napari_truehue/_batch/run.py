@@ -1,6 +1,7 @@
 """One run over many files. A file that fails is reported, and the others go on."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ from .._files.formats import split_name, unsupported_advice
 from .._files.guard import Guard
 from .._files.sniff import is_zarr
 from .._files.write import written_format
-from .._pixels.work import Progress
-from .files import FileWork
+from .._pixels.work import SILENT, Progress
+from .files import FileWork, Outcome
 from .inputs import find_inputs
 from .naming import Job, folder_jobs, make_job
 from .report import add_rows, earlier_rows
@@ -46,6 +47,7 @@ class Batch:
         self.rows: list[Row] = []
         self.jobs: list[Job] = []
         self.report = settings.report
+        self._writing: tuple[Job, Outcome, Future[None]] | None = None
         for path, problem in found.problems:
             say(f"{path}: {problem}")
         self._incomplete = bool(found.problems) or not found.images
@@ -89,37 +91,76 @@ class Batch:
         """Do the jobs. However that ends, the report gets a row for each one that was finished."""
         if not self.jobs:
             return
-        work, jobs = FileWork(self._settings, self._guard, self._say), self.jobs
+        work, jobs = FileWork(self._settings, self._guard), self.jobs
         try:
             if self._settings.shared_curve:
                 jobs = self._each(jobs, work.survey, progress.part(0, 0.01))
                 jobs = self._each(jobs, work.find_peak, progress.part(0.01, 0.02))
                 jobs = self._each(jobs, work.pool, progress.part(0.02, 0.3))
                 progress = progress.part(0.3, 1)
-            self._each(jobs, work.process, progress)
+            self._process(jobs, work, progress)
         finally:
             if self.report and self.rows:
                 add_rows(self.report, self.rows, self._settings.overwrite)
 
     def _each(
-        self, jobs: list[Job], work: Callable[[Job, Progress], Row | None], whole: Progress
+        self, jobs: list[Job], step: Callable[[Job, Progress], None], whole: Progress
     ) -> list[Job]:
-        """Do one step for each job, and return those that have further steps to go."""
+        """Do one preparing step for each job, and return those that did not fail."""
         unfinished = []
         for job, progress in whole.each(jobs):
             try:
-                row = work(job, progress)
-            except Exception as error:
-                message = cause(error)
-                self._say(message if str(job.source) in message else f"{job.source}: {message}")
-                row = {"status": "failed", "message": message}
-            if row:
-                self.rows.append({"input": str(job.source), "output": str(job.image)} | row)
-                self._finished()
-            else:
+                step(job, progress)
                 unfinished.append(job)
+            except Exception as error:
+                self._fail(job, error)
             progress(1)
         return unfinished
+
+    def _process(self, jobs: list[Job], work: FileWork, whole: Progress) -> None:
+        """Enhance and write each job. An encoder uses one core, so it runs beside the next job."""
+        with ThreadPoolExecutor(1, "truehue-writer") as writer:
+            try:
+                for job, progress in whole.each(jobs):
+                    try:
+                        self._do(job, work, None if job is jobs[-1] else writer, progress)
+                    except Exception as error:
+                        self._finish_writing()
+                        self._fail(job, error)
+                    progress(1)
+            finally:
+                self._finish_writing()
+
+    def _do(self, job: Job, work: FileWork, writer: Executor | None, progress: Progress) -> None:
+        outcome = work.process(job, progress.part(0, 0.55))
+        self._finish_writing()
+        if outcome.write and outcome.small and writer:
+            self._writing = job, outcome, writer.submit(outcome.write, SILENT)
+            return
+        if outcome.write:
+            outcome.write(progress.part(0.55, 1))
+        self._add(job, outcome)
+
+    def _finish_writing(self) -> None:
+        """Wait for the job that is being written, if one is, and give it its row."""
+        if self._writing:
+            job, outcome, written = self._writing
+            error, self._writing = written.exception(), None
+            if error:
+                self._fail(job, error)
+            else:
+                self._add(job, outcome)
+
+    def _fail(self, job: Job, error: BaseException) -> None:
+        message = cause(error)
+        self._say(message if str(job.source) in message else f"{job.source}: {message}")
+        self._add(job, Outcome({"status": "failed", "message": message}))
+
+    def _add(self, job: Job, outcome: Outcome) -> None:
+        for note in outcome.notes:
+            self._say(f"{job.source}: {note}")
+        self.rows.append({"input": str(job.source), "output": str(job.image)} | outcome.row)
+        self._finished()
 
 
 def _names_a_file(settings: Settings, inputs: int) -> bool:

@@ -91,9 +91,8 @@ def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
     if frame.mode == "CMYK":
         return from_cmyk(np.asarray(frame), profile)
     grey = frame.mode in ("1", "L")
-    return np.array(
-        frame.convert("RGBA" if frame.has_transparency_data else "L" if grey else "RGB")
-    )
+    mode = "RGBA" if frame.has_transparency_data else "L" if grey else "RGB"
+    return np.array(frame if frame.mode == mode else frame.convert(mode))
 
 
 def write_jpeg(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:

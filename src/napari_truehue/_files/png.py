@@ -5,6 +5,7 @@ import math
 import struct
 import zlib
 from pathlib import Path
+from typing import cast
 
 import imagecodecs
 import numpy as np
@@ -131,4 +132,4 @@ def _deflated(pixels: Array, compress: bool) -> bytes:
     filtered = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
     filtered[:, 0], filtered[0, 1:] = _UP_FILTER, rows[0]
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
-    return bytes(imagecodecs.deflate_encode(filtered.reshape(-1), level=int(compress)))
+    return bytes(imagecodecs.deflate_encode(cast(bytes, filtered.reshape(-1)), level=int(compress)))

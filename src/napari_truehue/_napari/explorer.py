@@ -83,7 +83,7 @@ class ExplorerWidget(Panel):
         )
         for name, words in _MAPS.items():
             self.switch(name, *words, partial(self._want_map, name), on=name == "severity")
-        tooltip = "The most that U may be, in percent of the whole picture."
+        tooltip = "The most that U may be, in percent of all counted pixels."
         self.add(FloatSpinBox(name="budget", value=1, max=100, step=0.5, tooltip=tooltip))
         self.budget.native.setPrefix("U ≤ ")
         self.budget.native.setSuffix(" %")
@@ -101,6 +101,7 @@ class ExplorerWidget(Panel):
         )
         self._key, self._regions = LossKey(self, self._follower), RegionsPage(self, self._follower)
         self.shares, self.verdict = self._key.shares, self._key.verdict
+        self.outlines.changed.connect(self.guarded(self._uncover_outlines))
         self.table = note("table", "This image's row of the paper's Table I.")
         self.probe = note("probe", "The new brightnesses at which this pixel enters each set.")
         self._scale = note("scale", "The colours of the severity layer.", rich=True)
@@ -181,6 +182,11 @@ class ExplorerWidget(Panel):
         if model := self._follower.model:
             model.want_map(name, self[name].value)
 
+    def _uncover_outlines(self) -> None:
+        """Severity fills the very areas that outlines are chosen to leave clear."""
+        if self.outlines.value:
+            self.severity.value = False
+
     def _fit(self) -> None:
         shares, budget = self._current()[2].shares, self.budget.value
         lam = shares.largest_lam(budget)
@@ -191,7 +197,7 @@ class ExplorerWidget(Panel):
             )
         self._set_lam(lam)
         self._advice = (
-            f"lam {lam:g} keeps U under {budget:g}% of the whole picture. A small structure can "
+            f"lam {lam:g} keeps U under {budget:g}% of all counted pixels. A small structure can "
             "still lie in U: check it under Regions, and protect it there."
         )
         self.say(self._advice)

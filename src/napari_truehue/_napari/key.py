@@ -21,7 +21,7 @@ class LossKey:
         self._follower = follower
         self.shares = note("shares", "The counted pixels that gave up colour to stay in range.")
         self.verdict = note("verdict", "How much colour the pixels in U and L gave up.")
-        self._key = note("key", "No pixel's hue changes, in U, in L or elsewhere.", rich=True)
+        self._key = note("key", "Staying in range costs saturation, and never hue.", rich=True)
         self._shown = panel.switch(
             "show_masks",
             "show U and L",

@@ -110,7 +110,8 @@ class ResultActions:
         if preview.merging:
             image = merge_call(preview.merging.described(arrays), f"[{', '.join(arrays)}]")
         arguments = {"channel_axis": repr(-1 if subject.layer.rgb else request.channel_axis)}
-        for name, region in (("mask", request.region), ("protect", request.protect)):
+        protected = None if request.curve else request.protect
+        for name, region in (("mask", request.region), ("protect", protected)):
             if region and enhanced is None:
                 raise ValueError("The result's layers were removed; press Enhance first.")
             if region:  # a drawn one may lie on another grid, so it is taken as it was applied

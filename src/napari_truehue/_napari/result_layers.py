@@ -86,14 +86,17 @@ class ResultLayers:
         if (preview := self._model.preview) is None:
             return
         names, request = tuple(layer.name for layer in self._sources), preview.request
-        finest = preview.levels[0].source.shape
+        finest, protected = (
+            preview.levels[0].source.shape,
+            None if request.curve else request.protect,
+        )
         facts = {
             "recipe": preview.recipe.to_json(),
             "version": __version__,
             "report": self._model.report.stored if self._model.report else None,
             "estimate": preview.estimate,
             "mask": preview.levels[0].arrays.mask if request.region else None,
-            "protect": request.protect.mask(finest, finest) if request.protect else None,
+            "protect": protected.mask(finest, finest) if protected else None,
             "merge": preview.merging.described(names) if preview.merging else None,
         }
         self.outputs.stamp(ROLES, Enhanced(preview, names), self._sources[0], **facts)

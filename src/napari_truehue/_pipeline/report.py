@@ -19,7 +19,7 @@ from .driver import Enhancement
 from .levels import LevelRule
 from .render import Renderer
 
-#: Above this many pixels, ties are counted on a sample of the keys of about this size.
+#: Above this many pixels, ties are counted on a sample of the keys, of a quarter of this size.
 TIE_SAMPLE = 1 << 21
 FULL_REPORT_PIXELS = 1 << 26
 _SAMPLED_WINDOWS = 128
@@ -68,11 +68,10 @@ def _add_up(renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]) -> _Sums
         after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
         sums.change.add(before, after, scale.span, out.mask)
         count_levels(after, out.mask, colouring.channel, scale.top / scale.span, sums.stored)
-        corrected = (out.upper | out.lower) & out.mask
-        if corrected.any():
-            sums.severity += float(
-                colouring.measures(lit[corrected], targets[corrected])[0].sum(dtype=float)
-            )
+        corrected = np.flatnonzero((out.upper | out.lower) & out.mask)
+        if corrected.size:
+            some = lit.reshape(-1, 3).take(corrected, axis=0), targets.take(corrected)
+            sums.severity += float(colouring.measures(*some)[0].sum(dtype=float))
         sums.sets[:2] += (
             np.count_nonzero(out.upper & out.mask),
             np.count_nonzero(out.lower & out.mask),
@@ -81,37 +80,46 @@ def _add_up(renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]) -> _Sums
     return sums
 
 
-def _sample_keys(ordering: Ordering, one_in: int, tiles: Iterable[Tile]) -> tuple[list[Array], int]:
-    """Return sorted runs of some of the keys, and the sum of all their buckets."""
-    keys, checksum = [], 0
+def _sample_keys(
+    ordering: Ordering, one_in: int, tiles: Iterable[Tile]
+) -> tuple[list[Array], int, int]:
+    """Return sorted runs of some of the keys, their pixels, and the sum of all keys' buckets."""
+    keys, pixels, checksum = [], 0, 0
     for tile in map(ordering.key_tile, tiles):
         values, total = sampled_keys(tile, one_in, ordering.layout.shift)
-        checksum += total
+        pixels, checksum = pixels + len(values), checksum + total
         values.sort()
         # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
         keys += [values[:2].copy(), values[2:][values[2:] != values[:-2]]]
-    return keys, checksum
+    return keys, pixels, checksum
 
 
-def _untied(source: Source, rule: LevelRule, progress: Progress) -> int:
-    """Count the pixels whose (g, d) no other pixel has, and notice if the image has changed.
+def _tied(source: Source, rule: LevelRule, counted: int, progress: Progress) -> int:
+    """Count the pixels whose (g, d) another pixel has, and notice if the image has changed.
 
     Sampling by key, not by pixel, keeps or drops all the members of a tie together.
     """
     ordering = rule.ordering
-    one_in = -(-ordering.layout.pixels // TIE_SAMPLE)
+    pixels = ordering.layout.pixels
+    one_in = 1 if pixels <= TIE_SAMPLE else -(-4 * pixels // TIE_SAMPLE)
     work = partial(_sample_keys, ordering, one_in)
     parts = list(source.scan(work, rule.planes, progress.part(0, 0.6), ordering.layout.halo))
-    if rule.checksum not in (None, sum(checksum for _, checksum in parts) % 2**64):
+    if rule.checksum not in (None, sum(checksum for *_, checksum in parts) % 2**64):
         raise ValueError(
             "image was changed after it was enhanced, so the report cannot be computed; "
             "read the report first, or enhance a copy."
         )
-    runs = [keys for some, _ in parts for keys in some]
+    runs = [keys for some, *_ in parts for keys in some]
     # Ranges of keys are sorted one by one, which uses all threads and can be cancelled.
     pivots = np.sort(np.concatenate([keys[::4096] for keys in runs]))[128::128]
     ranges = list(zip(*(np.split(keys, keys.searchsorted(pivots)) for keys in runs), strict=True))
-    return one_in * sum(share(_count_single, ranges, progress.part(0.6, 1)))
+    single = sum(share(_count_single, ranges, progress.part(0.6, 1)))
+    sampled = sum(size for _, size, _ in parts)
+    # Few ties are best estimated from themselves. But the sample takes or misses a large flat area
+    # whole, and its size then strays by more than chance, which is four standard deviations.
+    by_chance = abs(one_in * sampled - counted) <= 4 * math.sqrt(one_in * counted)
+    tied = one_in * (sampled - single) if by_chance else counted - one_in * single
+    return min(max(tied, 0), counted)
 
 
 def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
@@ -148,7 +156,7 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
 def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report:
     """Compute the report from the input. Unless `whole`, the source is only a sample."""
     source, renderer = made.source, made.renderer
-    sets, change, misplaced, untied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
+    sets, change, misplaced, tied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
     for rule, part in progress.each(renderer.rules):
         own = made._replace(renderer=replace(renderer, rules=[rule]))
         work = partial(_add_up, own.renderer, own.outputs_of())
@@ -161,7 +169,7 @@ def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report
         if rule.target is not None:
             misplaced += histogram_error(stored, rule.target) * int(stored.sum())
         if whole:
-            untied += _untied(source, rule, part.part(0.7, 1))
+            tied += _tied(source, rule, int(stored.sum()), part.part(0.7, 1))
     counted = max(change.pixels, 1)
     upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()
     return Report(
@@ -177,7 +185,7 @@ def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report
         hue_shift_p99=change.hue_p99,
         saturation_before=change.saturation_before,
         saturation_after=change.saturation_after,
-        tied_percent=100 * max(change.pixels - untied, 0) / counted,
+        tied_percent=100 * tied / counted,
         severity_mean=severity / max(int(sets[0] + sets[1]), 1),
         white_balanced=renderer.reader.changes_hue,
     )

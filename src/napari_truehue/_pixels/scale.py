@@ -10,6 +10,7 @@ from .arrays import Array, frozen
 FINEST = 65535
 # Resampling leaves floats this far beyond their range, relative to its width.
 ROUND_OFF = 1e-6
+_CACHED_VALUES = 1 << 16  # half a megabyte of float64
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,13 @@ class Scale:
 
     def levels(self, values: Array) -> Array:
         """Return the nearest level of each value."""
-        working = self.working(values)
         if self.stepped:
-            return working
-        scaled = working * (FINEST / self.span)
-        return frozen(np.rint(scaled, out=scaled).astype(np.uint16))
+            return self.working(values)
+        levels = np.empty(values.shape, np.uint16)
+        for rows in _cached_rows(values):
+            scaled = self.working(values[rows]) * (FINEST / self.span)
+            levels[rows] = np.rint(scaled, out=scaled)
+        return frozen(levels)
 
     def stored(self, working: Array) -> Array:
         """Undo `working`."""
@@ -108,6 +111,12 @@ class Scale:
                     f"({self.low:g}, {self.high:g}); widen value_range, or clip the image first."
                 )
         return bool(self.low <= least and most <= self.high)
+
+
+def _cached_rows(array: Array) -> list[slice]:
+    """Cut an array along its first axis into parts whose float64 copies stay in the cache."""
+    step = max(1, _CACHED_VALUES * len(array) // max(array.size, 1))
+    return [slice(start, start + step) for start in range(0, len(array), step)]
 
 
 def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:

@@ -115,7 +115,9 @@ def methods_text(recipe: Recipe, facts: Circumstances) -> str:
     if facts.stacked:
         clauses[-1] += " for each frame" if recipe.stack == "frame" else " for the whole stack"
     if facts.protected:
-        clauses.append("the target was limited so that a chosen region kept its saturation")
+        clauses.append(
+            "the target was limited so that the pixels chosen for protection kept their saturation"
+        )
     if facts.masked or recipe.background != "none":
         left_out = "pixels outside a mask were" if facts.masked else "any detected background was"
         fate = "followed the same tone curve" if recipe.outside == "extend" else "left unchanged"

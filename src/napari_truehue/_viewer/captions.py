@@ -46,11 +46,11 @@ def verdict(report: Report) -> str:
     if not share:
         return "No pixel lost colour."
     how = "Slight" if severity < _SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
-    where = f"in {share:.1f}% of the picture" if share >= _FEW_PERCENT else "in a few pixels"
+    where = f"in {share:.1f}% of the counted pixels" if share >= _FEW_PERCENT else "in a few pixels"
     advice = (
         " Protect what matters, or darken." if how != "Slight" and share >= _FEW_PERCENT else ""
     )
-    lose = f"these pixels keep their hue, and lose {severity:.0%} of their colour on average"
+    lose = f"they give up {severity:.0%} of their colour on average, with no shift of hue"
     return f"{how} loss {where}: {lose}.{advice}"
 
 
@@ -62,6 +62,8 @@ def remarks(preview: Preview) -> list[str]:
     names = sorted({name for rule in rules for name in rule.ordering.foreground.names})
     if preview.request.curve:
         notes.append("Its tone curve is shared with other images.")
+        if preview.request.protect:
+            notes.append("Nothing is protected, since that would give it a curve of its own.")
     elif not counted:
         notes.append("No pixel was counted: all are background, transparent or not finite.")
     elif names:

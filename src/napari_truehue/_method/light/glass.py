@@ -1,7 +1,7 @@
 """The light behind a brightfield specimen: from the glass around it, or from a blank."""
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
 from ..overview import Overview
@@ -116,7 +116,7 @@ def blank_surface(cells: Array, overview: Overview, field: Array) -> Array:
     nodes = np.linspace(0, 1, NODES)
     places = np.meshgrid(*(nodes * size + 0.5 for size in cells.shape[:2]), indexing="ij")
     padded = np.pad(cells, [(1, 1), (1, 1), (0, 0)], "reflect", reflect_type="odd")
-    planes = [ndimage.map_coordinates(padded[..., c], places, order=1) for c in range(3)]
+    planes = [scipy.ndimage.map_coordinates(padded[..., c], places, order=1) for c in range(3)]
     surface = np.stack(planes, axis=-1).clip(cells.max() / 64)
     # The blank may have had another exposure or bit depth than the picture.
     through = (overview.levels / overview.top).mean(axis=-1) / at_pixels(surface, overview).mean(

@@ -16,7 +16,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array, frozen
 from ..channel import make_channel
@@ -182,7 +182,7 @@ class _Grid:
         weight = np.bincount(cells, 1 - upper, math.prod(shape))
         weight[1:] += np.bincount(cells, upper, math.prod(shape))[:-1]
         sigmas = [max(0.5, 0.85 * _GROUND_SIZE * sigma) for sigma in self._sigmas]
-        weight = ndimage.gaussian_filter(weight.reshape(shape), [*sigmas, 0], mode="constant")
+        weight = scipy.ndimage.gaussian_filter(weight.reshape(shape), [*sigmas, 0], mode="constant")
         near = np.exp(-(((own - own[:, None]) / _EDGE) ** 2) / 2)
         prior = 0.01 * max(len(x), 1) / math.prod(self.shape)
         return np.asarray(((weight * own) @ near + prior * own) / (weight @ near + prior))

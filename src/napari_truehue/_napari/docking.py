@@ -2,9 +2,26 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakMethod
 
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow
+
+#: PyQt5 lets the collector empty a receiver that is still connected, and crashes on calling it.
+_KEPT_RECEIVERS: set[Callable[[], None]] = set()
+
+
+def when_destroyed(widget: Any, method: Callable[[], None]) -> None:
+    """Call a bound method when Qt destroys a widget, unless its object has gone by then."""
+    weak = WeakMethod(method)
+
+    def receiver() -> None:
+        _KEPT_RECEIVERS.discard(receiver)
+        if alive := weak():
+            alive()
+
+    _KEPT_RECEIVERS.add(receiver)
+    widget.destroyed.connect(receiver)
 
 
 class DockWatcher(QObject):  # type: ignore[misc]

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QFileDialog, QSizePolicy
 from .._viewer.jobs import Runner
 from .controls import column, note, row
 from .dispatch import main_thread
-from .docking import DockWatcher
+from .docking import DockWatcher, when_destroyed
 from .tags import path_of
 
 _LOG = logging.getLogger("napari_truehue")
@@ -60,7 +60,7 @@ class Panel(Container[Any]):
         self.busy_row.setSizePolicy(policy)
         self.busy_row.hide()
         self._watcher = DockWatcher(self.native, self._undocked)
-        self.native.destroyed.connect(lambda: self._shut_down())
+        when_destroyed(self.native, self._shut_down)
 
     @property
     def busy(self) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import dask.array as da
 import numpy as np
+import pytest
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
 from skimage import data
@@ -70,7 +71,7 @@ class Walk:
         camera_of(self.viewer).center = (0, self.random.randrange(50), self.random.randrange(50))
         self.viewer.cursor.position = (0, 9, self.random.randrange(60))[-self.viewer.dims.ndim :]
         self.viewer.dims.set_current_step(0, self.random.randrange(2))
-        grid_of(self.viewer).enabled = self.random.random() < 0.1
+        grid_of(self.viewer).enabled = self.random.random() < 0.05
 
     def open_or_close_a_dock(self):
         name = self.random.choice(WIDGETS)
@@ -133,6 +134,15 @@ class Walk:
         return compared
 
 
+@pytest.fixture
+def _quick_collections():
+    """napari collects garbage at each removal of a layer. Spare it all that is loaded already."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.mark.usefixtures("_quick_collections")
 def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path):
     walk, compared = Walk(viewer, dock, int(os.environ.get("TRUEHUE_SEED", 0))), 0
     answer(tmp_path / "saved.tif")

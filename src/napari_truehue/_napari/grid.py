@@ -22,30 +22,41 @@ class GridKeeper:
 
     def arrange(self, _: object = None) -> None:
         """Follow the grid being switched on or off, or new results."""
-        viewer, grid = self._viewer, grid_of(self._viewer)
-        self.undo()
+        viewer, stride, hidden = self._viewer, None, []
         groups: dict[Any, list[Any]] = {}
         for layer in viewer.layers:
             source = made_from() if (made_from := tags(layer).source) else None
             groups.setdefault(source if source in viewer.layers else layer, []).append(layer)
-        masks = [x for x in viewer.layers if isinstance(x, Labels) and tags(x).role and x.visible]
-        if not grid.enabled or not masks:
-            return
+        masks = [x for x in viewer.layers if isinstance(x, Labels) and tags(x).role]
+        masks = [x for x in masks if x.visible or x in self._hidden]
         sizes = {len(group) for group in groups.values()}
-        if len(groups) > 1 and len(sizes) == 1 and sizes != {1}:
-            with selection_kept(viewer):
-                for place, layer in enumerate(x for group in groups.values() for x in group):
-                    if viewer.layers[place] is not layer:
-                        viewer.layers.move(viewer.layers.index(layer), place)
-            self._stride, grid.stride = grid.stride, sizes.pop()
-        else:
-            self._hidden = masks
-            for layer in masks:
-                layer.visible = False
+        if grid_of(viewer).enabled and masks:
+            if len(groups) > 1 and len(sizes) == 1 and sizes != {1}:
+                self._put_in_order([layer for group in groups.values() for layer in group])
+                stride = sizes.pop()
+            else:
+                hidden = masks
+        self._change(stride, hidden)
 
     def undo(self) -> None:
         """Give back the stride and the masks."""
-        if self._stride is not None:
-            grid_of(self._viewer).stride, self._stride = self._stride, None
-        while self._hidden:
-            self._hidden.pop().visible = True
+        self._change(None, [])
+
+    def _put_in_order(self, wanted: list[Any]) -> None:
+        layers = self._viewer.layers
+        with selection_kept(self._viewer):
+            for place, layer in enumerate(wanted):
+                if layers[place] is not layer:
+                    layers.move(layers.index(layer), place)
+
+    def _change(self, stride: int | None, hidden: list[Any]) -> None:
+        """Touch only what differs, since napari rebuilds the whole grid at each change."""
+        grid = grid_of(self._viewer)
+        if stride is not None:
+            self._stride, grid.stride = self._stride or grid.stride, stride
+        elif self._stride is not None:
+            grid.stride, self._stride = self._stride, None
+        before, self._hidden = self._hidden, hidden
+        for layer in (*before, *hidden):
+            if layer.visible == (layer in hidden):
+                layer.visible = layer not in hidden

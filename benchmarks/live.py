@@ -56,18 +56,25 @@ def main():
     widget.run.native.click()
     wait(120_000, lambda: len(viewer.layers) == 4)
     wait(1000)
+    widget["white_colour"].value = "240, 230, 220"
     changes = {
         "Auto's strength": (widget["strength"], [0.7, 0.4]),
+        "Auto's exposure": (widget["exposure"], [-0.5, 0.0]),
         "target": (widget.target, ["Uniform", "Concave"]),
         "Concave's l": (widget["concave_l"], [0.5, 0.9]),
         "algorithm": (widget.algorithm, ["additive", "affine"]),
         "lam": (widget["lam"], [0.2, 0.8]),
         "channel (orders the pixels again)": (widget.channel, ["luma", "intensity"]),
+        "white balance (likewise)": (widget["white"], ["colour", None]),
+        "light (likewise)": (widget["light"], ["Local", None]),
+        "Local's detail (likewise)": (widget["detail"], [1.0, 2.0]),
     }
-    rows = [
-        [name, *measure(viewer.layers, control, values)]
-        for name, (control, values) in changes.items()
-    ]
+    rows = []
+    for name, (control, values) in changes.items():
+        if control.name == "detail":
+            widget["light"].value = "Local"
+        wait(60_000, lambda: not widget.busy)
+        rows.append([name, *measure(viewer.layers, control, values)])
     header = ["Change", "New pixels", "Slowest of 16", "Exact, with masks", "Longest pause"]
     print_table(header, rows)
     viewer.close()

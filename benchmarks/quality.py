@@ -1,8 +1,9 @@
 """Measure the presets on real photographs, beside CLAHE.
 
 Usage: quality.py PHOTOS [SHEETS]. PHOTOS has a folder for each kind of picture, of which these have
-figures of their own: drive (NN.tif with NN_vessels.gif), endoscopy, histology, and lowlight (with
-well-lit partners in lowlight/truth). With SHEETS, each picture is written there beside its results.
+figures of their own: drive (NN.tif with NN_vessels.gif), endoscopy, histology (ihc*), fluorescence
+(NAME_R.tif with NAME_G.tif and NAME_B.tif), and lowlight (well-lit partners in lowlight/truth).
+With SHEETS, each picture is written there beside its results.
 """
 
 import sys
@@ -15,6 +16,7 @@ from common import clahe, print_table
 from PIL import Image
 from scipy import ndimage
 from skimage.color import deltaE_cie76, rgb2lab
+from skimage.filters import threshold_otsu
 
 import napari_truehue as th
 
@@ -98,6 +100,23 @@ def casts(slide):
         yield [f"four lamps: {name}", "brightfield", *row]
 
 
+def merges(folder):
+    """One row for each set of channels. Cells and ground are told apart in the raw channels."""
+    for red in sorted(folder.glob("*_R.tif")):
+        name = red.stem.removesuffix("_R")
+        planes = [th.read_image(folder / f"{name}_{c}.tif").data for c in "RGB"]
+        planes = np.stack([np.atleast_3d(each).max(axis=-1) for each in planes])  # some are RGB
+        merged = th.merge(planes, ["red", "green", "blue"])
+        result = th.enhance(merged, "fluorescence")
+        smooth = ndimage.gaussian_filter(planes.astype(float), (0, 1, 1))
+        cells = np.any([each > threshold_otsu(each) for each in smooth], axis=0)
+        ground = (total := smooth.sum(axis=0)) < np.quantile(total, 0.2)
+        brightness, lit = result.image.max(axis=-1), result.image.any(axis=-1) & merged.any(axis=-1)
+        before, after = (x[lit] / x[lit].sum(axis=-1)[:, None] for x in (merged, result.image))
+        shares = result.upper.mean(), brightness[cells].mean(), brightness[ground].mean()
+        yield [name, f"{abs(after - before).max():.0e}", *(f"{each:.1%}" for each in shares)]
+
+
 def write_sheet(path, image, folder):
     outs = [method(image) for method in methods(PRESETS.get(path.parent.name, "auto")).values()]
     name = folder / f"{path.parent.name}-{path.stem}.png"
@@ -131,6 +150,10 @@ def main(photos, sheets=None):
     pairs = [(th.read_image(photos / "lowlight" / path.name).data, x) for path, x in truths.items()]
     table += rows(f"{len(pairs)} LOL pairs", ["PSNR (dB)"], "low-light", pairs, psnr)
     print_table(["Figure", "Preset", *list(methods(None))[:3], "Preset's"], table)
+
+    print()
+    header = ["Channels", "Largest change of a share of R, G or B", "U", "Cells", "Ground"]
+    print_table(header, list(merges(photos / "fluorescence")))
 
     counted = []
     for path, image in pictures(photos, "*/*.*").items():

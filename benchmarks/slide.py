@@ -3,7 +3,6 @@
 It needs about 9 GB of disk, in the folder given as its argument or else the temporary one.
 """
 
-import shutil
 import sys
 import tempfile
 import time
@@ -16,6 +15,13 @@ from common import in_new_process, print_table
 from skimage import data
 
 TILE = 512
+#: A name, a suffix, the input's compression, its tiles along each side, and presets.
+CASES = [
+    ("OME-TIFF", ".ome.tif", None, 20, ["auto"]),
+    ("OME-TIFF", ".ome.tif", None, 62, ["auto", "brightfield"]),
+    ("Zarr", ".ome.zarr", None, 62, ["auto"]),
+    ("JPEG-coded OME-TIFF, default compression", ".ome.tif", "jpeg", 62, ["auto"]),
+]
 COMMAND = """
 import common
 from napari_truehue._cli.main import main
@@ -35,10 +41,11 @@ def tiles(count):
         yield (tissue if inside else glass) + noise[y : y + TILE, x : x + TILE]
 
 
-def make_slide(path, count):
+def make_slide(path, count, compression):
     shape = count * TILE, count * TILE, 3
     if path.suffix == ".tif":
-        tifffile.imwrite(path, tiles(count), shape=shape, dtype="u1", tile=(TILE, TILE), ome=True)
+        options = {"tile": (TILE, TILE), "compression": compression, "ome": True}
+        tifffile.imwrite(path, tiles(count), shape=shape, dtype="u1", **options)
         return
     array = zarr.create_array(
         path, shape=shape, chunks=(TILE, TILE, 3), dtype="u1", compressors=None
@@ -57,16 +64,13 @@ def run(source, suffix, *flags):
 
 def main(parent=None):
     rows = []
-    for kind, suffix in (("OME-TIFF", ".ome.tif"), ("Zarr", ".ome.zarr")):
-        for count in (20, 62):
-            folder = Path(tempfile.mkdtemp(dir=parent)).resolve()
-            try:
-                make_slide(source := folder / f"slide{suffix}", count)
-                for preset in ("auto", "paper"):
-                    figures = run(source, suffix, "--preset", preset, "--no-compression")
-                    rows.append([kind, f"{(count * TILE) ** 2 / 1e9:.2f}", preset, *figures])
-            finally:
-                shutil.rmtree(folder)
+    for kind, suffix, compression, count, presets in CASES:
+        with tempfile.TemporaryDirectory(dir=parent) as folder:
+            make_slide(source := Path(folder, f"slide{suffix}").resolve(), count, compression)
+            flags = [] if compression else ["--no-compression"]
+            for preset in presets:
+                figures = run(source, suffix, "--preset", preset, *flags)
+                rows.append([kind, f"{(count * TILE) ** 2 / 1e9:.2f}", preset, *figures])
     print_table(["Format", "Gigapixels", "Preset", "Time", "Peak memory"], rows)
 
 

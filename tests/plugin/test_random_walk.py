@@ -1,14 +1,13 @@
 """A seeded walk over all the widgets. TRUEHUE_WALK sets its length, and TRUEHUE_SEED its seed."""
 
-import gc
 import os
 import random
 import threading
 from dataclasses import replace
+from gc import collect
 
 import dask.array as da
 import numpy as np
-import pytest
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
 from skimage import data
@@ -81,7 +80,7 @@ class Walk:
             self.panels[name] = self.dock(name)
 
     def collect_garbage(self):
-        (collector := threading.Thread(target=gc.collect)).start()
+        (collector := threading.Thread(target=collect)).start()
         collector.join()
 
     def use_a_control(self):
@@ -134,16 +133,9 @@ class Walk:
         return compared
 
 
-@pytest.fixture
-def _quick_collections():
-    """napari collects garbage at each removal of a layer. Spare it all that is loaded already."""
-    gc.freeze()
-    yield
-    gc.unfreeze()
-
-
-@pytest.mark.usefixtures("_quick_collections")
-def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path):
+def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatch):
+    # napari collects at each removal of a layer, which is slow and leaves the walk no garbage.
+    monkeypatch.setattr("gc.collect", lambda *_: 0)
     walk, compared = Walk(viewer, dock, int(os.environ.get("TRUEHUE_SEED", 0))), 0
     answer(tmp_path / "saved.tif")
     walk.panels["Enhance"] = dock("Enhance")

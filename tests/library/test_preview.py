@@ -85,7 +85,7 @@ def test_the_frame_in_view_comes_first(photo, monkeypatch, ordered, mode):
     result = cache.run(request, SILENT, patches.append).counted.arrays
     (patch,) = patches
     assert patch.index == np.s_[1, 10:90, 0:210]
-    assert abs(patch.arrays.image.astype(int) - result.image[patch.index]).mean() < 0.5
+    assert abs(patch.arrays[0].astype(int) - result.image[patch.index]).mean() < 0.5
     assert_same(result, th.enhance(stack, stack=mode))
 
 
@@ -156,3 +156,14 @@ def test_a_first_look_lies_over_an_array_without_touching_it(rng, axis):
     ):
         np.testing.assert_array_equal(shown[index], np.moveaxis(last, -1, axis)[index])
     assert base.max() < 100
+
+
+def test_a_first_look_at_many_rows_repeats_some_in_their_places(photo, monkeypatch):
+    monkeypatch.setattr("napari_truehue._viewer.preview.QUICK_PIXELS", 100)
+    monkeypatch.setattr("napari_truehue._viewer.first_look._SHOWN_ROWS", 20)
+    recipe, patches = th.Recipe(light=th.Local()), []
+    view = View((), range(10, 91), range(5, 200))
+    Previewer().run(Request((photo,), -1, recipe, view=view), SILENT, patches.append)
+    expected = th.enhance(photo, recipe).image[np.arange(10, 91) // 4 * 4, 5:200]
+    assert patches[0].index == np.s_[10:91, 5:200]
+    assert abs(patches[0].arrays[0].astype(int) - expected).mean() < 2

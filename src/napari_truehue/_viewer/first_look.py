@@ -9,16 +9,19 @@ import numpy as np
 from .._pipeline import driver
 from .._pipeline.counting import Group
 from .._pipeline.levels import tone_through
-from .._pipeline.render import Arrays, Renderer, colouring_of
+from .._pipeline.render import Renderer, colouring_of
 from .._pipeline.stages import Work, full_histogram, target_cuts
 from .._pixels.arrays import Array
 from .._pixels.axes import channels_back, channels_last
 from .._pixels.memory import MemorySource
+from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
 
 _SAMPLE_PIXELS = 1 << 15
 _SAMPLE_PLANES = 16
+#: A canvas shows about this many rows. With twice as many in view, some are repeated, not computed.
+_SHOWN_ROWS = 700
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Patch:
     """A first look at the part in view, along the tone curve."""
 
     index: tuple[int | slice, ...]
-    arrays: Arrays
+    arrays: list[Array]  # the image, U and L
     shape: tuple[int, ...]  # of the whole image
 
 
@@ -47,21 +50,32 @@ def first_look(work: Work, recipe: Recipe, view: View, progress: Progress) -> Pa
     tone = tone_through(
         keys, target_cuts(full_histogram(keys, recipe, SILENT), work.scale.top, recipe)
     )
+    step = max(1, len(view.rows) // _SHOWN_ROWS)
+    sparse = _every(work.source, step, 1)
     rules, _ = driver.run(
-        work.source, recipe, SILENT, until="target", scale=work.scale, reader=work.reader,
+        sparse, recipe, SILENT, until="target", scale=work.scale,
+        reader=work.reader.resized(sparse.shape),
         groups=[Group([view.plane], keys.group.foreground)], curves=[tone],
     ).levels  # fmt: skip
-    tile = replace(work.source.held_tiles([view.plane])[0], rows=view.rows, columns=view.columns)
+    rows = range(view.rows.start // step, math.ceil(view.rows.stop / step))
+    tile = replace(sparse.held_tiles([view.plane])[0], rows=rows, columns=view.columns)
     arrays = Renderer(rules, colouring_of(recipe, work.scale)).render(tile, progress)
-    return Patch(tile.index, arrays, work.source.shape)
+    drawn = np.array(view.rows) // step - rows.start
+    index = replace(tile, rows=view.rows).index
+    return Patch(index, [each[drawn] for each in arrays[:3]], work.source.shape)
+
+
+def _every(source: Source, down: int, across: int) -> MemorySource:
+    """Return a view of an image's pixels at these steps."""
+    mask = None if source.mask is None else source.mask[..., ::down, ::across]
+    pixels = channels_last(source.array, source.axis)[..., ::down, ::across, :]
+    return MemorySource(pixels, len(source.shape), mask)
 
 
 def _count_sample(work: Work, recipe: Recipe, view: View) -> Work:
     source = work.source
     step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
-    mask = None if source.mask is None else source.mask[..., ::step, ::step]
-    pixels = channels_last(source.array, source.axis)[..., ::step, ::step, :]
-    sparse = MemorySource(pixels, len(source.shape), mask)
+    sparse = _every(source, step, step)
     planes = source.planes if recipe.stack == "shared" else [view.plane]
     sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
     return driver.run(

@@ -26,7 +26,7 @@ def wait(milliseconds, until=None):
 
 
 def measure(layers, control, values):
-    drawn, arrived, first, exact, stalls = [], [], [], [], []
+    drawn, arrived, first, complete, stalls = [], [], [], [], []
 
     def note(event):
         (drawn if event.type == "set_data" else arrived).append(time.perf_counter())
@@ -41,11 +41,11 @@ def measure(layers, control, values):
         control.value = value
         stalls.append(max(time.perf_counter() - start, wait(60_000, lambda: arrived)))
         first.append(drawn[0] - start)
-        exact.append(arrived[-1] - start)
+        complete.append(arrived[-1] - start)
         stalls.append(wait(400))  # the next change then interrupts the report
     for emitter in emitters:
         emitter.disconnect(note)
-    figures = statistics.median(first), max(first), statistics.median(exact), max(stalls)
+    figures = statistics.median(first), max(first), statistics.median(complete), max(stalls)
     return [f"{1000 * seconds:.0f} ms" for seconds in figures]
 
 
@@ -75,7 +75,7 @@ def main():
             widget["light"].value = "Local"
         wait(60_000, lambda: not widget.busy)
         rows.append([name, *measure(viewer.layers, control, values)])
-    header = ["Change", "New pixels", "Slowest of 16", "Exact, with masks", "Longest pause"]
+    header = ["Change", "New pixels", "Slowest of 16", "All layers", "Longest pause"]
     print_table(header, rows)
     viewer.close()
 

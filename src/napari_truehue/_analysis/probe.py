@@ -29,6 +29,7 @@ class Probe:
 
 
 def probe_colour(colour: Array, target: float, channel: Channel, top: float) -> Probe:
+    """Return one colour's thresholds, and what each algorithm makes of it at every target."""
     colour = np.asarray(colour, np.float64)
     f, largest, smallest = float(channel.mean(colour)), float(colour.max()), float(colour.min())
     u0 = top - largest + f

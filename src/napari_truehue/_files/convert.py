@@ -29,6 +29,7 @@ def from_cmyk(inks: Array, profile: bytes | None) -> Array:
 
 
 def grey_alpha_as_rgba(pixels: Array) -> Array:
+    """Return pixels of grey and alpha with the grey repeated as R, G and B."""
     return pixels[..., [0, 0, 0, 1]]
 
 

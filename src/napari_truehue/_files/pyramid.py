@@ -28,11 +28,13 @@ class Spool:
         self._end = 0
 
     def put(self, key: Hashable, array: Array) -> None:
+        """Set an array aside on disk."""
         self._index[key] = self._end, array.shape, array.dtype
         self._file.seek(self._end)
         self._end += self._file.write(np.ascontiguousarray(array).data)
 
     def take(self, key: Hashable) -> Array:
+        """Read back what `put` was given under a key, and forget it."""
         start, shape, dtype = self._index.pop(key)
         array = np.empty(shape, dtype)
         self._file.seek(start)
@@ -60,6 +62,7 @@ class Pyramid:
         self._left = self._total = sum(math.prod(shape) for shape in self.shapes)
 
     def grid(self, level: int) -> tuple[int, int]:
+        """Return the rows and columns of blocks in a level."""
         height, width = self.shapes[level][-3:-1]
         return math.ceil(height / BLOCK), math.ceil(width / BLOCK)
 

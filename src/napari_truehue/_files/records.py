@@ -8,6 +8,7 @@ KEY = "truehue"
 
 
 def record_text(record: dict[str, Any]) -> str:
+    """Return a record as the JSON that files hold."""
     return json.dumps({KEY: record})
 
 
@@ -21,4 +22,5 @@ def parse_record(text: str | bytes | None) -> dict[str, Any] | None:
 
 
 def sidecar(path: Path) -> Path:
+    """Return where the record goes for a format that cannot hold one."""
     return path.with_name(f"{path.name}.{KEY}.json")

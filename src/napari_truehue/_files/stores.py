@@ -23,6 +23,7 @@ def arrangement(axes: str, shape: tuple[int, ...], colour: str | None) -> tuple[
 
 
 def arranged(array: Array, order: list[int]) -> Array:
+    """Return the axes in `order`; of any other axis, the first entry is taken."""
     dropped = [axis for axis in range(array.ndim) if axis not in order]
     kept: Array = array.transpose(dropped + order)[(0,) * len(dropped)]
     return kept

@@ -18,6 +18,7 @@ _NOT_TEXT = re.compile(
 
 
 def cell(value: object) -> str:
+    """Return a value as a cell's text, quoted where a spreadsheet would reinterpret it."""
     if isinstance(value, str):
         return f"'{value}" if _NOT_TEXT.fullmatch(value) else value
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
@@ -41,5 +42,6 @@ def write_table(
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
+    """Return a CSV file's rows, each by its column names."""
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         return list(csv.DictReader(file))

@@ -55,6 +55,7 @@ class Foreground:
         return [name for name, is_found in found.items() if is_found]
 
     def keys(self, largest: int) -> tuple[int, int]:
+        """Return the first and last counted g, where white has the g `largest`."""
         return math.ceil(self.low * largest), math.floor(self.high * largest)
 
 

@@ -66,6 +66,7 @@ def check_channel(channel: object) -> ChannelSpec:
 
 @lru_cache(maxsize=32)
 def make_channel(channel: ChannelSpec) -> Channel:
+    """Return the channel for a name or three weights, with the smallest integers that fit."""
     shares = np.array(CHANNELS[channel] if isinstance(channel, str) else channel, np.float64)
     shares = checks.tamed(shares)
     shares /= shares.sum()

@@ -29,6 +29,7 @@ class Histogram:
         return np.bincount(levels, self.counts, top + 1)
 
     def quantile(self, share: float) -> float:
+        """Return the value up to which this share of the pixels lies."""
         return float(self.values[np.searchsorted(np.cumsum(self.counts), share * self.total)])
 
 
@@ -75,4 +76,5 @@ def cuts_for(weights: Array, total: int) -> Array:
 
 
 def counts_between(cuts: Array, total: int) -> Array:
+    """Return the pixels on each level, given how many lie below each."""
     return np.diff(cuts, prepend=0, append=total)

@@ -46,6 +46,7 @@ class Target(ABC):
 
 
 def check_target(name: str, target: object) -> None:
+    """Refuse an argument called `name` unless it is a target."""
     if not isinstance(target, Target):
         raise TypeError(
             f"{name} is {target!r}; give a target such as Auto(), Uniform() or Gaussian(0.8, 0.2)."

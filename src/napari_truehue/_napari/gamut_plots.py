@@ -165,11 +165,13 @@ class SharesPlot(Canvas):
         plot.addItem(self.marker)
 
     def show(self, shares: Shares | None) -> None:
+        """Draw U and L against lam, or clear them."""
         self.upper.setData(*((LAMS, shares.upper) if shares else ([], [])))
         self.lower.setData(*((LAMS, shares.lower) if shares else ([], [])))
         self._axes.setYRange(0, max(shares.upper[-1], shares.lower[0], 0.1) if shares else 1)
 
     def set_lam(self, lam: float) -> None:
+        """Move the marker without a signal, unless it is being dragged."""
         if not self.marker.moving:
             self.marker.blockSignals(True)
             self.marker.setValue(lam)
@@ -216,6 +218,7 @@ class ProbePlot(Canvas):
         return plot
 
     def show(self, probe: Probe | None) -> None:
+        """Draw a pixel's colours against its target, or hide them."""
         for item in (*self._strips, *(line for _, line in self._marks), *sum(self._lines, [])):  # noqa: RUF017
             item.setVisible(probe is not None)
         if probe is None:

@@ -84,9 +84,11 @@ class HistogramPlot(Canvas):
                 handle.blockSignals(False)
 
     def show_target(self, shape: Array) -> None:
+        """Draw the target alone, as while the user is drawing it."""
         self.curves["target"].setData(np.linspace(0, 1, len(shape)), self._height(shape))
 
     def show(self, summary: Summary | None) -> None:
+        """Draw a result's histograms and tone curve, or clear them."""
         self._summary = summary
         low, high = summary.value_range if summary else (0, 1)
         self.plot.getAxis("bottom").setTicks(

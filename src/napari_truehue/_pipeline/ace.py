@@ -59,6 +59,7 @@ def ace(
 def ace_source(
     source: MemorySource, scale: Scale, alpha: float, levels: int, progress: Progress
 ) -> Array:
+    """Return each plane after ACE, in the image's own dtype and range."""
     spectrum = ace_spectrum(source.shape[-2:])
     image = np.empty(source.data.shape, source.dtype)
     for plane, part in progress.each(source.planes):

@@ -48,6 +48,7 @@ class Grid:
         return (*stack, *(tuple(np.diff(edges).tolist()) for edges in self._edges))
 
     def spans(self, block: tuple[int, ...], halo: int) -> tuple[range, range]:
+        """Return a block's rows and columns, with as much of a halo as the image has."""
         rows, columns = (
             range(max(edges[number] - halo, 0), min(edges[number + 1] + halo, edges[-1]))
             for number, edges in zip(block[-2:], self._edges, strict=True)

@@ -120,12 +120,14 @@ def _cached_rows(array: Array) -> list[slice]:
 
 
 def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """Return the smallest and largest finite value of a dtype."""
     if dtype.kind == "f":
         return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
     return np.iinfo(dtype).min, np.iinfo(dtype).max
 
 
 def check_dtype(dtype: np.dtype[Any]) -> None:
+    """Refuse a dtype that is no real number of up to 64 bits."""
     if dtype.kind not in "iuf" or dtype.itemsize > 8:
         raise TypeError(
             f"image has dtype {dtype}; convert it to integers or floats of 8 to 64 bits."

@@ -36,6 +36,7 @@ class Progress:
             self.callback(int(_STEPS * self._at(fraction) + 1e-6), _STEPS)
 
     def part(self, start: float, stop: float) -> "Progress":
+        """Return the stretch between two fractions of this one."""
         return Progress(self.callback, self._at(start), self._at(stop), self.alone)
 
     def each(self, items: Sequence[Item]) -> Iterator[tuple[Item, "Progress"]]:

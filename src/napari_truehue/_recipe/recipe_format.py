@@ -37,6 +37,7 @@ LIGHTS: dict[str, Any] = {"local": Local, "glass": Glass}
 
 
 def target_name(target: Target) -> str:
+    """Return the name under which a target's kind is stored."""
     return next(name for name, kind in TARGETS.items() if isinstance(target, kind))
 
 

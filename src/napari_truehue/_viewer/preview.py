@@ -124,6 +124,7 @@ class _Opened:
 
     @classmethod
     def of(cls, request: Request, chosen: int, progress: Progress) -> "_Opened":
+        """Open a request's levels, merging any channels by the peak of the `chosen` level."""
         levels, merging = request.levels, request.merge
         if merging:
             merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
@@ -135,6 +136,7 @@ class _Opened:
         )
 
     def mask(self, level: int) -> AnyArray | None:
+        """Return the request's mask on the grid of a level, if it has one."""
         region = self.request.region
         return region.mask(self.pyramid[level].shape, self.pyramid[0].shape) if region else None
 

@@ -4,7 +4,7 @@ import os
 import random
 import threading
 from dataclasses import replace
-from gc import collect
+from gc import collect, freeze, unfreeze
 
 import dask.array as da
 import numpy as np
@@ -133,9 +133,10 @@ class Walk:
         return compared
 
 
-def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatch):
+def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatch, request):
     # napari collects at each removal of a layer, which is slow and leaves the walk no garbage.
     monkeypatch.setattr("gc.collect", lambda *_: 0)
+    request.addfinalizer(unfreeze)
     walk, compared = Walk(viewer, dock, int(os.environ.get("TRUEHUE_SEED", 0))), 0
     answer(tmp_path / "saved.tif")
     walk.panels["Enhance"] = dock("Enhance")
@@ -145,4 +146,7 @@ def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatc
         if number % 25 == 0:
             settle(*walk.panels.values())
             compared += walk.check()
+        if number % 200 == 0:  # collections get slower as a long walk's heap grows
+            collect()
+            freeze()
     assert compared > 0

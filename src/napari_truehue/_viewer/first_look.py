@@ -20,8 +20,8 @@ from .._recipe.recipe import Recipe
 
 _SAMPLE_PIXELS = 1 << 15
 _SAMPLE_PLANES = 16
-#: A canvas shows about this many rows. With twice as many in view, some are repeated, not computed.
-_SHOWN_ROWS = 700
+#: Enough rows for a glance. With twice as many in view, some are repeated and not computed.
+_SHOWN_ROWS = 500
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from helpers import assert_same, histogram, stored_levels
 from scipy import ndimage
 from skimage import data
 from skimage.color import deltaE_cie76, rgb2lab
+from skimage.transform import downscale_local_mean
 
 import napari_truehue as th
 from napari_truehue._pixels.work import SILENT
@@ -34,6 +35,34 @@ def test_a_dark_spot_keeps_its_contrast_and_gets_no_halo_or_seam(preset):
     plain_field = th.enhance(scenes.dark_spot(1), preset).image[280:320, 40:560].mean(axis=(0, 2))
     assert abs(np.diff(ndimage.uniform_filter1d(plain_field, 5))).max() < 1
     assert plain_field[0] > 0.5 * plain_field[-1]  # it was 0.4
+
+
+def test_detail_is_lifted_far_more_than_grain():
+    stripes = 1 + 0.02 * np.sin(np.arange(900) * np.pi / 12)
+    image = scenes.noisy(np.ones((900, 1, 1)) * stripes[:, None] * [160, 110, 70], 2)
+    out = th.enhance(image, light=th.Local(0, 3), target=th.Auto(0, 1)).image
+    before, after = (np.log(each[50:-50, 50:-50].mean(axis=-1)) for each in (image, out))
+    assert after.mean(axis=0).std() > 3 * before.mean(axis=0).std()
+    assert after.std(axis=0).mean() < 1.6 * before.std(axis=0).mean()
+
+
+@pytest.mark.parametrize(("step", "width"), [(2.2, 1), (3, 1), (3, 2)])
+def test_a_soft_edge_gets_no_second_rim(step, width):
+    edge = 1 + (step - 1) / (1 + np.exp((200 - np.arange(400)) / width))
+    image = np.ones((400, 1, 1)) * edge[:, None] * [0.2, 0.15, 0.1]
+    out = th.enhance(image, light=th.Local(0, 2.6), target=th.Auto(0, 1), ordering="value").image
+    across = np.s_[200, 200 - 3 * width : 201 + 3 * width, 1]
+    assert (np.diff(np.log(out[across])) > 0.3 * np.diff(np.log(image[across]))).all()
+
+
+@pytest.mark.parametrize("ordering", ["strict", "value"])
+def test_the_smoothing_of_grain_leaves_no_trace_of_the_chunks(ordering):
+    image = data.retina()[:1360, :1400].astype(np.float32) / 255
+    image[700:703, 340:360] = np.nan
+    options = {"ordering": ordering, "protect": image[..., 1] > 0.6}
+    expected = th.enhance(image, "retina", **options)
+    result = th.enhance(da.from_array(image, (340, 350, 3)), "retina", **options)
+    assert_same(result, expected)
 
 
 def test_four_lamps_give_one_slide(slide):
@@ -116,9 +145,11 @@ def test_a_curve_and_a_pyramid_carry_the_correction():
     first = th.enhance(image, "retina")
     assert abs(first.curve.apply(image).image.astype(int) - first.image).mean() < 0.5
     assert first.curve.apply(image // 2).image.mean() < 0.7 * first.image.mean()
-    preview = Previewer().run(Request((image, image[::2, ::2]), -1, PRESETS["retina"]), SILENT)
+    half = np.rint(downscale_local_mean(image, (2, 2, 1))).astype(np.uint8)
+    preview = Previewer().run(Request((image, half), -1, PRESETS["retina"]), SILENT)
     fine, coarse = (level.arrays.image.compute().astype(int) for level in preview.levels)
-    assert abs(fine[::2, ::2] - coarse).mean() < 0.5 and abs(fine - first.image).mean() < 2
+    assert abs(downscale_local_mean(fine, (2, 2, 1)) - coarse).mean() < 1
+    assert abs(fine - first.image).mean() < 2
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from .._method.colour import Colouring
 from .._method.metrics import saturation
 from .._pipeline.driver import Enhancement
 from .._pixels.arrays import Array, load
+from .._pixels.axes import channels_last
 from .._pixels.tiles import Tile
 
 PROBED = ("multiplicative", "additive", "naik-murthy")
@@ -48,14 +49,16 @@ def probe_pixel(made: Enhancement, index: tuple[int, ...]) -> Probe | None:
     source, scale = made.source, made.scale
     if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
         return None
-    where = [slice(at, at + 1) for at in index]
+    reader, (*plane, y, x) = made.renderer.reader, index
+    rows, columns = (slice(max(at - reader.halo, 0), at + reader.halo + 1) for at in (y, x))
+    where = [*(slice(at, at + 1) for at in plane), rows, columns]
     if source.axis is not None:
         where.insert(source.axis, slice(None))
-    *plane, y, x = index
-    pixel = load(source.array[tuple(where)]).reshape(1, 1, -1)
-    tile = Tile(pixel, None, (y, x), tuple(plane), range(y, y + 1), range(x, x + 1))
-    colours, valid = made.renderer.reader.colours(tile)
-    if valid is not None:
+    around = channels_last(load(source.array[tuple(where)]), source.axis)[(0,) * len(plane)]
+    origin = rows.start, columns.start
+    tile = Tile(around, None, origin, tuple(plane), range(y, y + 1), range(x, x + 1))
+    colours, valid = reader.colours(tile)
+    if valid is not None and not valid.all():
         return None
     target = float(load(made.arrays.intensity[index])) / scale.top * scale.span
     return probe_colour(colours[0, 0], target, made.renderer.colouring.channel, scale.span)

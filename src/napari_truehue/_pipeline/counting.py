@@ -43,6 +43,11 @@ class Ordering:
         pixels = len(group.planes) * math.prod(reader.shape[-2:])
         return cls(reader, KeyLayout(channel, reader.top, strict, pixels), group.foreground)
 
+    @property
+    def halo(self) -> int:
+        """The pixels that `key_tile` needs around a tile."""
+        return self.layout.halo + self.reader.halo
+
     def key_tile(self, tile: Tile, buffer: Array | None = None) -> KeyTile:
         """Order one tile, into `buffer` (two int32 for each pixel) if one is given."""
         layout, shape = self.layout, self.reader.shape
@@ -94,7 +99,7 @@ class KeyCounts:
         if kept := self.shortlist or self.key_tiles:
             return iter(share(work, kept, progress))
         keyed = partial(_on_keys, self.ordering, work)
-        return self.source.scan(keyed, self.group.planes, progress, self.ordering.layout.halo)
+        return self.source.scan(keyed, self.group.planes, progress, self.ordering.halo)
 
     def without_keys(self) -> "KeyCounts":
         """Let go of the 8 bytes a pixel."""
@@ -109,7 +114,7 @@ def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progr
         key_tiles, parts = _order_and_keep(tiles, ordering, progress)
     else:
         work = partial(_on_keys, ordering, layout.count)
-        parts = source.scan(work, group.planes, progress, layout.halo)
+        parts = source.scan(work, group.planes, progress, ordering.halo)
     counts = reduce(np.add, parts)
     occupied = np.flatnonzero(counts != 0)
     counts = counts[occupied].astype(np.int64)

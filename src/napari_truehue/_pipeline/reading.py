@@ -38,6 +38,12 @@ class PixelReader:
         """Whether a white balance is applied."""
         return any(each.balances for each in self.corrections.values())
 
+    @property
+    def halo(self) -> int:
+        """The pixels that `colours` and `levels` need around a tile."""
+        local = next(iter(self.corrections.values()), Correction()).local
+        return local.reach(min(self.shape[-2:])) if local else 0
+
     def correction(self, plane: Plane) -> Correction:
         """Return a plane's correction, which may be one that does nothing."""
         if not self.corrections:
@@ -55,14 +61,17 @@ class PixelReader:
 
     def colours(self, tile: Tile) -> tuple[Array, Array | None]:
         """As `uncorrected`, but with any correction, unrounded."""
-        rgb, valid = self.uncorrected(tile)
-        if self.corrections:
-            rows, columns = (
-                (np.arange(span.start, span.stop) + 0.5) / size
-                for span, size in zip((tile.rows, tile.columns), self.shape[-2:], strict=True)
-            )
-            rgb = self.correction(tile.plane).apply(rgb, self.scale.span, rows, columns)
-        return rgb, valid
+        if not self.corrections:
+            return self.uncorrected(tile)
+        grown = tile.grown(self.halo)
+        rgb, valid = self.uncorrected(grown)
+        rows, columns = (
+            (np.arange(span.start, span.stop) + 0.5) / size
+            for span, size in zip((grown.rows, grown.columns), self.shape[-2:], strict=True)
+        )
+        rgb = self.correction(tile.plane).apply(rgb, self.scale.span, rows, columns, self.halo)
+        core = tile.within(grown.corner)
+        return np.ascontiguousarray(rgb[core]), None if valid is None else valid[core]
 
     def levels(self, tile: Tile) -> tuple[Array, Array | None]:
         """As `colours`, but rounded to the levels from 0 to `top`."""

@@ -49,7 +49,7 @@ class Renderer:
     @property
     def halo(self) -> int:
         """The pixels that a tile needs around it."""
-        return self.rules[0].ordering.layout.halo
+        return self.rules[0].ordering.halo
 
     @property
     def outputs(self) -> list[Output]:

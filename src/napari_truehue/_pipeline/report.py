@@ -103,7 +103,7 @@ def _tied(source: Source, rule: LevelRule, counted: int, progress: Progress) -> 
     pixels = ordering.layout.pixels
     one_in = 1 if pixels <= TIE_SAMPLE else -(-4 * pixels // TIE_SAMPLE)
     work = partial(_sample_keys, ordering, one_in)
-    parts = list(source.scan(work, rule.planes, progress.part(0, 0.6), ordering.layout.halo))
+    parts = list(source.scan(work, rule.planes, progress.part(0, 0.6), ordering.halo))
     if rule.checksum not in (None, sum(checksum for *_, checksum in parts) % 2**64):
         raise ValueError(
             "image was changed after it was enhanced, so the report cannot be computed; "

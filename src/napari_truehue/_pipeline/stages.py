@@ -6,15 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from .._method.background import Foreground, find_foreground, find_ground, find_surround
+from .._method.background import Foreground, find_foreground, find_ground
 from .._method.channel import make_channel
 from .._method.colour import Colouring
 from .._method.highlights import find_highlights
 from .._method.histogram import Histogram, cuts_for
-from .._method.light.correction import Correction, corrected_overview, fit_gains
-from .._method.light.local import fit_local, shared_lighting
+from .._method.light.correction import Correction, fit_gains, with_local
 from .._method.light.settings import Local
-from .._method.overview import Overview
 from .._method.protect import Limits, Tolerances
 from .._method.targets import CountSettings
 from .._method.tone import ToneCurve
@@ -69,27 +67,13 @@ def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
     for planes, part in progress.each(plane_groups(source, recipe.stack == "shared")):
         overview = plain.overview(source, planes, part.part(0, 0.5))
         smooth, note = fit_gains(overview, light, white)
-        corrections |= dict.fromkeys(planes, smooth)
         notes |= {note} if note else set()
+        fitted = [smooth] * len(planes)
         if isinstance(light, Local):
-
-            def balanced(seen: Overview, smooth: Correction = smooth) -> Overview:
-                return (
-                    corrected_overview(seen, [smooth] * len(seen.levels))
-                    if smooth.balances
-                    else seen
-                )
-
-            overview = balanced(overview)
-            surround = find_surround(overview, make_channel("luma")).low
-            lighting = shared_lighting(overview, light, surround)
-            for plane, step in part.part(0.5, 1).each(planes):
-                own = (
-                    overview
-                    if len(planes) == 1
-                    else balanced(plain.overview(source, [plane], step))
-                )
-                corrections[plane] = replace(smooth, local=fit_local(own, light, lighting))
+            steps = part.part(0.5, 1).each(planes)
+            frames = (plain.overview(source, [plane], step) for plane, step in steps)
+            fitted = with_local(smooth, light, overview, frames if len(planes) > 1 else None)
+        corrections |= zip(planes, fitted, strict=True)
     if all(each.gains is None and each.local is None for each in corrections.values()):
         corrections = {}
     return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes))
@@ -142,7 +126,8 @@ def find_limits(work: Work, recipe: Recipe, progress: Progress) -> list[Limits |
         layout = keys.ordering.layout
         exact = scale.stepped and not layout.shift and not work.reader.corrections
         blur = 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
-        some = (each for each in source.scan(count, keys.group.planes, part) if each)
+        parts = source.scan(count, keys.group.planes, part, work.reader.halo)
+        some = (each for each in parts if each)
         first = next(some, None)
         found.append(sum(some, first).limits(blur) if first else None)
     if not any(found):

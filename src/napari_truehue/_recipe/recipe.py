@@ -115,8 +115,8 @@ PRESETS = {
     "histology": Recipe(target=Gaussian(0.01, 0.6)),
     "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
     "compressed": Recipe(algorithm="affine", lam=0.6),
-    "retina": Recipe(light=Local(0.85, 2.2), target=Auto(0.15)),
-    "endoscopy": Recipe(light=Local(0.65, 2.2), target=Auto(0.15)),
+    "retina": Recipe(light=Local(0.8, 2.6), target=Auto(0.15)),
+    "endoscopy": Recipe(light=Local(0.65, 2.4), target=Auto(0.15)),
     "brightfield": Recipe(
         light=Glass(), white="glass", algorithm="subtractive", target=Auto(0.35, 1.6)
     ),

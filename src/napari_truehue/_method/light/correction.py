@@ -1,5 +1,6 @@
 """A fitted correction of one plane, and the fitting of it from a recipe's `light` and `white`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from ..background import find_surround
 from ..channel import make_channel
 from ..overview import Overview
 from .glass import balancing_gains, blank_surface, flattening_gains, glass_surface
-from .local import LocalTables
-from .settings import BlankField, Glass, Light, WhiteSpec
+from .local import fit_local
+from .local_gain import LocalGain
+from .settings import BlankField, Glass, Light, Local, WhiteSpec
 from .tables import rounded, times_gains
 
 NO_GLASS = (
@@ -26,16 +28,17 @@ class Correction:
     """Smooth gains for R, G and B, and then a local gain for all three. Either may be absent."""
 
     gains: Array | None = None
-    local: LocalTables | None = None
+    local: LocalGain | None = None
     #: The gains differ between R, G and B, and so change hue.
     balances: bool = False
     #: The colour that the gains give the glass, from 0 to 1, if they flatten it.
     glass: Array | None = None
 
-    def apply(self, rgb: Array, top: float, rows: Array, columns: Array) -> Array:
+    def apply(self, rgb: Array, top: float, rows: Array, columns: Array, reach: int = 0) -> Array:
         """Return corrected pixels, unrounded and from 0 to `top`.
 
-        `rows` and `columns` say where they lie in the picture, from 0 to 1.
+        `rows` and `columns` say where they lie in the picture, from 0 to 1. A pixel's gain depends
+        on those within `reach` of it.
         """
         out = np.empty(rgb.shape, np.float64 if rgb.dtype == np.float64 else np.float32)
         if self.gains is not None:
@@ -43,7 +46,8 @@ class Correction:
         elif self.local is None:
             out[...] = rgb
         if self.local:
-            self.local.apply(rgb if self.gains is None else out.copy(), top, rows, columns, out)
+            flattened = rgb if self.gains is None else out.copy()
+            self.local.apply(flattened, top, rows, columns, reach, out)
         return out
 
 
@@ -89,3 +93,19 @@ def fit_gains(
         gains = balancing_gains(colour)
     balances = gains is not None and (colour is not None or (white == "glass" and not note))
     return Correction(gains, None, balances, glass), note
+
+
+def with_local(
+    smooth: Correction, settings: Local, overview: Overview, frames: Iterable[Overview] | None
+) -> list[Correction]:
+    """Add `Local` to what `fit_gains` gave, for each frame. The rest is as for `fit_local`."""
+
+    def balanced(seen: Overview) -> Overview:
+        return corrected_overview(seen, [smooth] * len(seen.levels)) if smooth.balances else seen
+
+    overview = balanced(overview)
+    surround = find_surround(overview, make_channel("luma")).low
+    gains = fit_local(
+        overview, None if frames is None else map(balanced, frames), settings, surround
+    )
+    return [replace(smooth, local=gain) for gain in gains]

@@ -1,0 +1,164 @@
+"""Applying the table of log gains that `local` fits: a look-up by place and by luma."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..._pixels.arrays import Array, frozen
+from ..jit import inline, kernel
+from .tables import between_nodes
+
+#: The table's step in x = log(luma + floor): half the step that counts as an edge.
+LAYER = 0.1
+_STEPS = 4096  # of the square root of the luma, in the table that gives its layer
+#: Grain is averaged over one more pixel each way for so many along a picture's shorter side. A
+#: small picture has detail in single pixels, and a large one has none.
+_SIDE_PER_REACH, _WIDEST_REACH = 450, 3
+#: A pixel that differs from its neighbours by more than this share is structure, not grain.
+_GRAIN = np.float32(0.12)
+#: Above this share of the range a gain rolls off, and from this one a pixel starts to be white.
+_KNEE, _WHITISH = np.float32(0.8), np.float32(0.75)
+_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
+
+
+@dataclass(frozen=True)
+class LocalGain:
+    """The correction of one plane. `floor` and `surround` are lumas from 0 to 1."""
+
+    table: Array  # (rows, columns, layers) of log gains
+    floor: float
+    surround: float
+    lifts_detail: bool
+
+    def reach(self, side: int) -> int:
+        """Return how far away a pixel's gain looks, in a picture with this shorter side."""
+        return min(side // _SIDE_PER_REACH, _WIDEST_REACH) if self.lifts_detail else 0
+
+    def apply(
+        self, rgb: Array, top: float, rows: Array, columns: Array, reach: int, out: Array
+    ) -> None:
+        """Correct pixels from 0 to `top`, which lie at `rows` and `columns` from 0 to 1.
+
+        The gain follows a luma that is smoothed over `reach` pixels each way, so that detail is
+        lifted and grain is not.
+        """
+        flat, white = frozen(rgb).reshape(len(rgb), -1), out.dtype.type(top)
+        lumas = np.empty(rgb.shape[:2], np.float32)
+        _lumas(flat, white, lumas)
+        _correct(
+            flat, white, lumas, _binomial(reach), np.float32(self.floor), np.float32(self.surround),
+            self.table, _layers(self.floor), between_nodes(rows, len(self.table)),
+            between_nodes(columns, self.table.shape[1]), out.reshape(len(out), -1),
+        )  # fmt: skip
+
+
+def layer_values(floor: float) -> Array:
+    """Return x at each layer of a table, from black to beyond white."""
+    return math.log(floor) + LAYER * np.arange(int(math.log1p(1 / floor) / LAYER) + 2)
+
+
+@lru_cache(maxsize=8)
+def _layers(floor: float) -> Array:
+    """Return the place among the layers for each step of the square root of the luma."""
+    luma = np.linspace(0, 1, _STEPS + 1) ** 2
+    return frozen((np.log1p(luma / floor) / LAYER).astype(np.float32))
+
+
+def _binomial(reach: int) -> Array:
+    return np.array([math.comb(2 * reach, n) / 4**reach for n in range(2 * reach + 1)], np.float32)
+
+
+@kernel
+def _lumas(rgb: Array, top: float, out: Array) -> None:
+    for y in range(len(rgb)):
+        w, luma = rgb[y], out[y]
+        for x in range(len(luma)):
+            mixed = np.float32(0.299) * w[3 * x] + np.float32(0.587) * w[3 * x + 1]
+            luma[x] = min((mixed + np.float32(0.114) * w[3 * x + 2]) * (_ONE / top), _ONE)
+
+
+@inline
+def _smooth_row(lumas: Array, y: int, weights: Array, padded: Array, out: Array) -> None:
+    """Write the weighted means round the pixels of row `y`. Beyond an edge, the edge repeats."""
+    reach, width = len(weights) // 2, len(out)
+    middle = padded[reach:]
+    for n in range(len(weights)):
+        row, weight = lumas[min(max(y + n - reach, 0), len(lumas) - 1)], weights[n]
+        for x in range(width):
+            middle[x] = weight * row[x] + (middle[x] if n else _ZERO)
+    for n in range(reach):
+        padded[n], middle[width + n] = middle[0], middle[width - 1]
+    for n in range(len(weights)):
+        row, weight = padded[n:], weights[n]
+        for x in range(width):
+            out[x] = weight * row[x] + (out[x] if n else _ZERO)
+
+
+@inline
+def _exp(x: Any) -> Any:
+    """exp(x) within 0.03% for |x| up to 2. Unlike a call, it can be vectorised."""
+    y = x * np.float32(1 / 16)
+    y = _ONE + y * (_ONE + y * (np.float32(1 / 2) + y * np.float32(1 / 6)))
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@inline
+def _limited(gain: Any, least: Any, largest: Any) -> Any:
+    """Return the gain that a pixel with these components, from 0 to 1, can take."""
+    largest += _TINY
+    wanted = largest * gain
+    # What would pass white rolls off below it, as a whole, and so keeps its saturation.
+    knee = min(max(largest, _KNEE), np.float32(0.9999))
+    beyond = max(wanted - knee, _ZERO)
+    wanted = min(wanted, knee) + beyond * (_ONE - knee) / (_ONE - knee + beyond)
+    # A highlight that is white is never dimmed to grey.
+    white = min(max((least - _WHITISH) * np.float32(5), _ZERO), _ONE)
+    return (wanted + max(largest - wanted, _ZERO) * white) / largest
+
+
+@kernel
+def _correct(
+    rgb: Array, top: float, lumas: Array, weights: Array, floor: Any, surround: Any, table: Array,
+    layers: Array, rows: tuple[Array, Array], columns: tuple[Array, Array], out: Array,
+) -> None:  # fmt: skip
+    """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""
+    # Short loops along a row: those that read no table can be vectorised.
+    (row, down), (column, across) = rows, columns
+    width, depth = len(column), np.uint32(table.shape[2])
+    smooth, gain = np.empty(width, np.float32), np.empty(width, np.float32)
+    padded, step = np.empty(width + len(weights), np.float32), np.empty(width, np.uint32)
+    logs, unit = np.empty(table[0].size, np.float32), _ONE / top
+    for y in range(len(rgb)):
+        old, new, luma = rgb[y], out[y], lumas[y]
+        above, below, part = table[row[y]].reshape(-1), table[row[y] + 1].reshape(-1), down[y]
+        for n in range(len(logs)):
+            logs[n] = above[n] + part * (below[n] - above[n])
+        _smooth_row(lumas, y, weights, padded, smooth)
+        for x in range(width):
+            grain, most = smooth[x] - luma[x], _GRAIN * (luma[x] + floor)
+            guide = luma[x] + grain * (most * most / (most * most + grain * grain))
+            step[x] = np.int32(np.sqrt(guide) * np.float32(_STEPS) + np.float32(0.5))
+        for x in range(width):
+            along = layers[step[x]]
+            layer = np.uint32(np.int32(along))
+            left, up = np.uint32(column[x] * depth + layer), along - np.float32(layer)
+            right = np.uint32(left + depth)
+            near = logs[left] + up * (logs[np.uint32(left + 1)] - logs[left])
+            far = logs[right] + up * (logs[np.uint32(right + 1)] - logs[right])
+            gain[x] = near + across[x] * (far - near)
+        for x in range(width):
+            # The surround gets no gain, and the field all of it from 2.5 times that level.
+            lit = min(max((luma[x] - surround) / (np.float32(1.5) * surround + _TINY), _ZERO), _ONE)
+            gain[x] = _ONE + (_exp(gain[x]) - _ONE) * lit
+        for x in range(width):
+            red, green, blue = old[3 * x], old[3 * x + 1], old[3 * x + 2]
+            least, largest = min(red, green, blue) * unit, max(red, green, blue) * unit
+            factor = _limited(gain[x], np.float32(least), np.float32(largest))
+            new[3 * x], new[3 * x + 1] = min(red * factor, top), min(green * factor, top)
+            new[3 * x + 2] = min(blue * factor, top)

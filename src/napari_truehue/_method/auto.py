@@ -1,34 +1,40 @@
 """The Auto target: the image's own histogram, carried through a gentle tone curve."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from .._pixels.arrays import Array
-from .bending import kept_below
+from .bending import kept_below, rounded_off
+from .distribution import quantile
 from .highlights import WHITE_QUANTILE, Highlights
 from .histogram import Histogram
-from .overview import quantile
 from .targets import CountSettings, Target
 from .tone import shoulder
 
-_WHITE = 0.98
+_WHITE = 0.98  # where white is put, which leaves room for what is brighter still
 #: Five stops; beyond that a photograph is only noise. A fluorescence camera uses far less of its
 #: range, and its noise is left out with the ground.
 _LARGEST_GAIN, _LARGEST_GAIN_ON_A_GROUND = 32, 2048
-_BELL_WIDTH = 1 / 3
-_BELL_MEANS = 0.4, 0.7
-_GAMUT_SHARE = 0.05
+#: The bell that `strength` aims at fills the range. Its mean is the image's own, within these
+#: bounds, so that a pale slide stays pale and a fundus dark.
+_BELL_WIDTH, _BELL_MEANS = 1 / 3, (0.4, 0.7)
+_GAMUT_SHARE = 0.05  # of the pixels may be in U; none at all would let one pixel decide
 #: Bright structures keep 90% of their saturation. A curve that has to be bent for that aims
 #: higher, since a structure's pixels differ.
 _SATURATION_KEPT, _SATURATION_AIM = 0.9, 0.95
-#: A curve that loses this share of the contrast is given up wholly.
-_FLATTER = 0.05
-_GROUND_GAIN = 1.5
+#: A curve that loses this share of the contrast, by being darkened this much, is given up wholly.
+_FLATTER, _DARKER = 0.05, 0.1
+_GROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its noise out of sight
 _GROUND_LEVEL = 0.02  # where the curve starts above a ground that is to be black
-_SMOOTHING = 0.07
+_KNEE = 0.6  # from here up, a brighter `exposure` rolls off towards white
+#: Curves are tables over this grid.
 _GRID = np.linspace(0, 1, 513)
+#: What rounds a curve's corners: a bell 7% of the range wide, too wide for a contour to show.
+_ROUNDING = np.exp(-0.5 * (np.linspace(-0.25, 0.25, 257) / 0.07) ** 2)
 
 
 @dataclass(frozen=True)
@@ -83,52 +89,42 @@ class Auto(Target):
         """Return the curve at `values`, below which lie `shares` of the pixels."""
         sample = histogram.highlights
         assert sample is not None
-        black = sample.black or 0.0
-        white = max(sample.white, histogram.quantile(WHITE_QUANTILE - sample.glints))
-        largest_gain = _LARGEST_GAIN if sample.black is None else _LARGEST_GAIN_ON_A_GROUND
-        white = min(max(white, black + _WHITE / largest_gain), _WHITE)
-        gain = _WHITE / max(white - black, 1e-9)
-
-        def exposed(old: Array) -> Array:
-            return np.where(
-                old > white, shoulder(old.clip(white), white, _WHITE), gain * (old - black).clip(0)
-            )
-
-        # From here on, curves are tables over the grid of exposure-corrected values.
-        corrected = exposed(values)
-
-        def mean(curve: Array) -> float:
-            return float(np.trapezoid(np.interp(corrected, _GRID, curve), shares))
-
-        bell_shares = _bell_shares(float(np.clip(mean(_GRID), *_BELL_MEANS)))
-        bell = np.interp(np.interp(_GRID, corrected, shares), bell_shares, _GRID)
-        wanted = _GRID + self.strength * (bell - _GRID)
-        steps = np.diff(wanted).clip(_GRID[1] / self.max_slope, _GRID[1] * self.max_slope)
-        curve = np.concatenate([[0], np.cumsum(steps)])
-        curve += mean(wanted) - mean(curve)
+        exposure = _Exposure.of(histogram, sample)
+        exposed = _Pixels(exposure(values), shares)
+        curve = self._contrast(exposed)
         # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
-        new = np.interp(exposed(sample.values), _GRID, self._anchored(curve))
-        excess = max(1.0, overshoot(sample.values, sample.largest, new))
-        curve, darkened = curve / excess, min(1.0, 10 * (excess - 1))
-        new = np.interp(corrected, _GRID, self._anchored(curve))
-        # Where strong colours forced it flatter than the exposure alone would, that is better.
-        ratio = _spread(new, shares) / max(_spread(corrected, shares), 1e-9)
-        new += np.clip((1 - ratio) / _FLATTER, 0, 1) * darkened * (corrected - new)
+        anchored = self._anchored(curve)
+        tried = _through(anchored, exposure(sample.values))
+        excess = overshoot(sample.values, sample.largest, tried)
+        new = _through(self._anchored(curve / excess) if excess > 1 else anchored, exposed.values)
+        if excess > 1:  # If that made it flatter than the exposure alone, the latter is better.
+            lost = 1 - exposed.deviation(new) / max(exposed.deviation(exposed.values), 1e-9)
+            doubt = min(max(lost / _FLATTER, 0), 1) * min((excess - 1) / _DARKER, 1)
+            new += doubt * (exposed.values - new)
         bright, ceiling = _ceiling(sample, _SATURATION_KEPT)
         if (np.interp(bright, values, new) > ceiling).any():
             new = kept_below(values, new, *_ceiling(sample, _SATURATION_AIM))
         # Start low above a dark background, whose noise would otherwise get the whole gain.
-        rise = gain * min(self.max_slope, 1e6) * (values - sample.ground)
+        rise = exposure.gain * min(self.max_slope, 1e6) * (values - sample.ground)
         start = _GROUND_GAIN * sample.ground if sample.black is None else _GROUND_LEVEL
         return np.asarray(np.minimum(new, start + rise).clip(0))
+
+    def _contrast(self, exposed: "_Pixels") -> Array:
+        """Return a curve over exposed values that goes towards a bell, within the slope limits."""
+        bell_shares = _bell_shares(float(np.clip(exposed.mean(exposed.values), *_BELL_MEANS)))
+        bell = np.interp(np.interp(_GRID, exposed.values, exposed.shares), bell_shares, _GRID)
+        wanted = _GRID + self.strength * (bell - _GRID)
+        steps = np.diff(wanted).clip(_GRID[1] / self.max_slope, _GRID[1] * self.max_slope)
+        curve = np.concatenate([[0], steps.cumsum()])
+        return np.asarray(curve + exposed.mean(_through(wanted - curve, exposed.values)))
 
     def _shifted(self, curve: Array) -> Array:
         """Apply `exposure`. Brightening rolls off towards white, so that nothing clips."""
         gain = 2**self.exposure
         if gain <= 1:
             return gain * curve
-        knee = 0.6 / gain
-        return np.where(curve > knee, shoulder(curve.clip(knee), knee, 0.6), gain * curve)
+        knee = _KNEE / gain
+        return np.where(curve > knee, shoulder(curve.clip(knee), knee, _KNEE), gain * curve)
 
     def _anchored(self, curve: Array) -> Array:
         """Join a curve to black and white within the slope limits, and round off its corners.
@@ -138,21 +134,56 @@ class Auto(Target):
         steep, flat = self.max_slope, 1 / self.max_slope
         floor = np.maximum(flat * _GRID, 1 - steep * (1 - _GRID))
         ceiling = np.minimum(steep * _GRID, 1 - flat * (1 - _GRID))
-        reach = len(_GRID) // 4
-        bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _GRID[1] / _SMOOTHING) ** 2)
-        padded = np.pad(curve.clip(floor, ceiling), reach, "reflect", reflect_type="odd")
-        return np.convolve(padded, bell / bell.sum(), "valid").clip(0, 1)
+        return rounded_off(curve.clip(floor, ceiling), _ROUNDING).clip(0, 1)
+
+
+class _Exposure(NamedTuple):
+    """The gain that takes `white` near the top of the range, after `black` is subtracted."""
+
+    black: float
+    white: float
+    gain: float
+
+    @classmethod
+    def of(cls, histogram: Histogram, sample: Highlights) -> "_Exposure":
+        black = sample.black or 0.0
+        white = max(sample.white, histogram.reaching(WHITE_QUANTILE - sample.glints))
+        largest_gain = _LARGEST_GAIN if sample.black is None else _LARGEST_GAIN_ON_A_GROUND
+        white = min(max(white, black + _WHITE / largest_gain), _WHITE)
+        return cls(black, white, _WHITE / max(white - black, 1e-9))
+
+    def __call__(self, values: Array) -> Array:
+        exposed, above = self.gain * np.maximum(values - self.black, 0), values > self.white
+        exposed[above] = shoulder(values[above], self.white, _WHITE)
+        return exposed
+
+
+class _Pixels(NamedTuple):
+    """Pixels that are spread evenly between rising `values`, with `shares` of them below each."""
+
+    values: Array
+    shares: Array
+
+    def mean(self, new: Array) -> float:
+        """Return the pixels' mean if each of `values` became its item of `new`."""
+        return float(((new[1:] + new[:-1]) * (self.shares[1:] - self.shares[:-1])).sum() / 2)
+
+    def deviation(self, new: Array) -> float:
+        """Likewise, their standard deviation."""
+        return math.sqrt(self.mean((new - self.mean(new)) ** 2))
+
+
+def _through(curve: Array, values: Array) -> Array:
+    """As `np.interp(values, _GRID, curve)`, without a search for each value."""
+    along = np.minimum(values, 1) * (len(_GRID) - 1)
+    before = np.minimum(along.astype(np.intp), len(_GRID) - 2)
+    return np.asarray(curve[before] + (along - before) * (curve[1:] - curve[:-1])[before])
 
 
 def _ceiling(sample: Highlights, kept: float) -> tuple[Array, Array]:
     """Return bright values, and the targets up to which they keep this share of saturation."""
     values, largest = sample.bright
     return values, values / (values + kept * (largest - values))
-
-
-def _spread(values: Array, shares: Array) -> float:
-    """Return the standard deviation of pixels, given the `shares` of them below `values`."""
-    return float(np.sqrt(np.trapezoid((values - np.trapezoid(values, shares)) ** 2, shares)))
 
 
 def overshoot(values: Array, largest: Array, new: Array) -> float:

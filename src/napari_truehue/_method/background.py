@@ -14,18 +14,29 @@ import numpy as np
 from .._pixels.arrays import Array
 from . import plausible
 from .channel import Channel
-from .overview import Overview, quantile
+from .distribution import Distribution
+from .overview import Overview, Shades
 
-_BORDER_DEPTH = 0.03  # of the shorter side
-_BORDER_SHARE = 0.2
+#: The border is this deep, as a share of the shorter side, and a background has this much of it.
+_BORDER_DEPTH, _BORDER_SHARE = 0.03, 0.2
+#: With less than this share left, a picture is blank; a specimen is also no brighter than this.
 _LEAST_FOREGROUND = 0.001
-_LEAST_GLASS = 0.02
+#: Smaller shares of the field are gaps in a specimen: of flattened glass, glass, and a surround.
+_LEAST_FLAT_GLASS, _LEAST_GLASS, _LEAST_SURROUND = 0.02, 0.08, 0.03
 _SPREADS = 4  # from the middle of the background to its threshold
 _GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
-_OVERLAY = 0.8
+_WIDEST_FLAT_MARGIN = 0.05  # beyond it, a wide spread is pale tissue and not the glass's noise
+#: A background stands apart if, for each of its pixels, no more than this many lie just past it.
+_MOST_NEAR, _MOST_NEAR_BLACK = 0.25, 0.1
+#: A background's spread is at most this share of its level (glass) or of the peak (a surround).
+_GLASS_SPREAD, _DARK_SPREAD = 0.04, 0.03
+_OVERLAY = 0.8  # a picture that stays below this cannot have made pure white itself
+#: Glass alone is brighter and more even than this; a dimmer field may be an underexposed specimen.
+_BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
 _BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
 _HAZE = 0.02  # of the brightest structures: what is dimmer than this is their stray light
 _DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
+_BLACK = 0.04  # what a camera's own mask stays under
 
 
 @dataclass(frozen=True)
@@ -64,33 +75,21 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
 
     `glass` is the colour of the glass, from 0 to 1, if a correction of the light has fixed it.
     """
-    top = overview.top
-    values = channel.mean(overview.levels) / top
-    field = overview.usable
     if _too_small(overview):
         return Foreground()
-    step = _step(overview.levels, top)
-    low, framed = _find_dark(overview, values, step)
-    field = field & (values >= low)
-    if glass is not None:
-        clear = values[field & (values > (1 - _GLASS_MARGIN) * channel.mean(glass))]
-        if (
-            _LEAST_GLASS * np.count_nonzero(field)
-            < len(clear)
-            < (1 - _LEAST_FOREGROUND) * np.count_nonzero(field)
-        ):
-            middle, spread = _middle_and_spread(clear)
-            return Foreground(
-                low,
-                middle - min(_margin(spread, _GLASS_MARGIN * middle, step), 0.05),
-                framed=framed,
-            )
-    overlay = _OVERLAY if _has_overlay(values[field]) else 1.0
-    field &= values <= overlay
-    blank = None if low else _blank(values[field], step)
+    shades, step = overview.shades(channel), overview.step
+    values, lit = shades.values, shades.distribution(overview.usable)
+    low, framed = _find_dark(overview, shades, lit)
+    lit = lit.only(lit.values >= low)
+    if glass is not None and (high := _flat_glass_threshold(lit, float(channel.mean(glass)), step)):
+        return Foreground(low, high, framed=framed)
+    overlay = _OVERLAY if _has_overlay(lit) else 1.0
+    lit = lit.only(lit.values <= overlay)
+    field = overview.usable & (values >= low) & (values <= overlay)
+    blank = None if low else _blank(lit, step)
     if blank and (blank.bare_glass is None or plausible.is_glass(overview, values, field)):
         return blank
-    high = _bright_threshold(values[field], values[_border(field)], step)
+    high = _bright_threshold(lit, shades.distribution(_border(field)), step)
     if high < 1 and not plausible.is_glass(overview, values, field & (values > high)):
         high = 1.0
     return Foreground(low, min(high, overlay), overlay, framed=framed)
@@ -100,52 +99,55 @@ def find_surround(overview: Overview, channel: Channel) -> Foreground:
     """Look for a dark background alone, as a correction of the light does."""
     if _too_small(overview):
         return Foreground()
-    values = channel.mean(overview.levels) / overview.top
-    low, framed = _find_dark(overview, values, _step(overview.levels, overview.top))
+    shades = overview.shades(channel)
+    low, framed = _find_dark(overview, shades, shades.distribution(overview.usable))
     return Foreground(low, framed=framed)
 
 
 def find_ground(overview: Overview, channel: Channel) -> Foreground:
     """Take the darkest flat level for a ground, as it always is in fluorescence."""
-    values = channel.mean(overview.levels) / overview.top
     if not overview.usable.any():
         return Foreground()
-    level, noise = plausible.ground_level(values, overview.usable)
-    step = _step(overview.levels, overview.top)
-    peak = quantile(values[overview.usable], 1 - _LEAST_FOREGROUND)
-    return Foreground(level + _margin(noise, _HAZE * (peak - level), step), black=level)
+    shades = overview.shades(channel)
+    level, noise = plausible.ground_level(shades.values, overview.usable)
+    peak = shades.distribution(overview.usable).quantile(1 - _LEAST_FOREGROUND)
+    return Foreground(level + _margin(noise, _HAZE * (peak - level), overview.step), black=level)
 
 
 def _too_small(overview: Overview) -> bool:
+    """Under 16 x 16 pixels, a picture has no border to speak of."""
     return bool(min(overview.usable.shape[1:]) < 16 or np.count_nonzero(overview.usable) < 256)
 
 
-def _find_dark(overview: Overview, values: Array, step: float) -> tuple[float, bool]:
+def _find_dark(overview: Overview, shades: Shades, whole: Distribution) -> tuple[float, bool]:
     """Return the threshold of a dark background, or 0, and whether it frames one field."""
     field = overview.usable
     border = _border(field)
-    if not (values[border] <= _DARKEST_SPECIMEN).any():
+    edge = shades.distribution(border)
+    if edge.values[0] > _DARKEST_SPECIMEN:
         return 0.0, False
-    if low := _dark_threshold(values, overview.largest / overview.top, field, border, step):
-        return plausible.checked_dark(values, field, low, step)
-    return plausible.frame_from_corners(values, field, step)
+    low = _dark_threshold(overview, shades.values, border, whole, edge)
+    if low := low or _black_threshold(whole, edge, overview.step):
+        return plausible.checked_dark(shades.values, field, low, overview.step)
+    return plausible.frame_from_corners(shades.values, field, whole, overview.step)
 
 
-def _has_overlay(values: Array) -> bool:
-    """Tell whether some pure white stands far above the rest of the picture."""
-    white, pale = np.count_nonzero(values >= 0.98), np.count_nonzero(values > _OVERLAY)
-    return bool(0 < white < 0.15 * values.size and pale < 1.05 * white)
+def _has_overlay(lit: Distribution) -> bool:
+    """Tell whether some pure white, under 15% of a picture, has next to nothing pale beside it."""
+    white, pale = lit.count(lit.values >= 0.98), lit.count(lit.values > _OVERLAY)
+    return 0 < white < 0.15 * lit.total and pale < 1.05 * white
 
 
-def _blank(values: Array, step: float) -> Foreground | None:
+def _blank(lit: Distribution, step: float) -> Foreground | None:
     """Recognise a tile of bare glass or of one flat fill, which a target would turn into noise."""
-    if (flat := float(values.min())) == values.max():
+    if len(lit.values) == 1:
+        flat = float(lit.values[0])
         return Foreground(low=flat + step / 8) if flat < 0.5 else Foreground(high=flat - step / 8)
-    if np.mean(values < _BELOW_BARE_GLASS) >= _LEAST_FOREGROUND:
+    if lit.count(lit.values < _BELOW_BARE_GLASS) / lit.total >= _LEAST_FOREGROUND:
         return None
-    middle, spread = _middle_and_spread(values)
-    margin = _margin(spread, _GLASS_MARGIN * middle, step)
-    if middle > 0.7 and spread < 0.012 and np.mean(values < middle - margin) < _LEAST_FOREGROUND:
+    middle, spread = lit.middle_and_spread()
+    specimen = lit.count(lit.values < middle - _margin(spread, _GLASS_MARGIN * middle, step))
+    if middle > _BARE_GLASS and spread < _BARE_SPREAD and specimen / lit.total < _LEAST_FOREGROUND:
         return Foreground(high=-1.0, bare_glass=middle)
     return None
 
@@ -160,13 +162,6 @@ def _surrounds(dark: Array, border: Array) -> bool:
 
 def _depth(field: Array) -> int:
     return max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
-
-
-def _step(levels: Array, top: int) -> float:
-    """The distance between the levels in use: noise can hide below it."""
-    used = np.flatnonzero(np.bincount(levels[..., 1].reshape(-1)))
-    gap = np.diff(used).min() if len(used) > 1 else 1
-    return min(float(gap) / top, 1 / 255)
 
 
 def _border(field: Array) -> Array:
@@ -184,63 +179,75 @@ def _border(field: Array) -> Array:
     return flags
 
 
-def _middle_and_spread(values: Array) -> tuple[float, float]:
-    middle = quantile(values, 0.5)
-    return middle, 1.48 * quantile(np.abs(values - middle), 0.5)
-
-
 def _margin(spread: float, least: float, step: float) -> float:
     """Return the distance from the middle of a background to its threshold."""
-    return max(_SPREADS * spread, least, 1.4 * step)
+    return max(_SPREADS * spread, least, plausible.LEAST_STEPS * step)
 
 
-def _shares(distance: Array, reach: float) -> tuple[float, float]:
-    """Return the share on the background's side of a threshold, and those just past it for each."""
-    background = int(np.count_nonzero(distance < 0))
-    near = np.count_nonzero(distance < reach) - background
-    return float(background / distance.size), float(near / max(background, 1))
+def _shares(field: Distribution, distance: Array, reach: float) -> tuple[float, float]:
+    """Return the share on the background's side of a threshold, and those just past it for each.
+
+    `distance` is how far each of the field's values lies past the threshold.
+    """
+    background = field.count(distance < 0)
+    near = field.count(distance < reach) - background
+    return background / field.total, near / max(background, 1)
 
 
 def _dark_threshold(
-    values: Array, largest: Array, field: Array, border: Array, step: float
+    overview: Overview, values: Array, border: Array, whole: Distribution, edge: Distribution
 ) -> float:
-    # One fluorophore lights one component, so the peak is taken from the largest.
-    bright, peak = (quantile(v[field], 1 - _LEAST_FOREGROUND) for v in (values, largest))
-    dark = border & (values <= min(_DARKEST_SPECIMEN, 0.45 * peak))
-    border_share = np.count_nonzero(dark) / np.count_nonzero(border)
-    if not border_share:
+    """Return the threshold of an even, dark area round the picture; 0 if there is none."""
+    if edge.count(edge.values <= _DARKEST_SPECIMEN) / edge.total < _BORDER_SHARE:
         return 0.0
-    # A flat black that ends sharply is never a shadow, however little of it a crop has left.
-    black = values[border & (values <= min(0.04, 0.1 * bright))]
-    sharp = 0.0
-    if len(black) >= 0.03 * np.count_nonzero(border):
-        middle, spread = _middle_and_spread(black)
-        margin = _margin(spread, _DARK_MARGIN * bright, step)
-        area, near = _shares(values[field] - (middle + margin), 2 * margin)
-        if near <= 0.1 and area <= 1 - _LEAST_FOREGROUND:
-            sharp = middle + margin
+    # One fluorophore lights one component, so the peak is taken from the largest.
+    largest = Distribution.of(overview.largest[overview.usable])
+    peak = largest.quantile(1 - _LEAST_FOREGROUND) / overview.top
+    brightest_dark = min(_DARKEST_SPECIMEN, 0.45 * peak)
+    dark = edge.only(edge.values <= brightest_dark)
+    if dark.total / edge.total < _BORDER_SHARE:
+        return 0.0
+    middle, spread = dark.middle_and_spread()
+    margin = _margin(spread, _DARK_MARGIN * whole.quantile(1 - _LEAST_FOREGROUND), overview.step)
+    area, near = _shares(whole, whole.values - (middle + margin), margin)
+    if not _LEAST_SURROUND <= area <= 1 - _LEAST_FOREGROUND or near > _MOST_NEAR:
+        return 0.0
+    noise = plausible.noise(values, border & (values <= brightest_dark))
+    even = spread**2 - noise**2 <= (_DARK_SPREAD * peak) ** 2
+    return middle + margin if even and _surrounds(values < middle + margin, border) else 0.0
 
-    middle, spread = _middle_and_spread(values[dark])
+
+def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> float:
+    """Return the threshold of a flat black that ends sharply; 0 if there is none.
+
+    That is never a shadow, however little of it a crop has left.
+    """
+    bright = whole.quantile(1 - _LEAST_FOREGROUND)
+    black = edge.only(edge.values <= min(_BLACK, 0.1 * bright))
+    if black.total < _LEAST_SURROUND * edge.total:
+        return 0.0
+    middle, spread = black.middle_and_spread()
     margin = _margin(spread, _DARK_MARGIN * bright, step)
-    area, near = _shares(values[field] - (middle + margin), margin)
-    found = (
-        border_share >= _BORDER_SHARE
-        and spread**2 - plausible.noise(values, dark) ** 2 <= (0.03 * peak) ** 2
-        and 0.03 <= area <= 1 - _LEAST_FOREGROUND
-        and near <= 0.25
-        and _surrounds(values < middle + margin, border)
-    )
-    return middle + margin if found else sharp
+    area, near = _shares(whole, whole.values - (middle + margin), 2 * margin)
+    return middle + margin if near <= _MOST_NEAR_BLACK and area <= 1 - _LEAST_FOREGROUND else 0.0
 
 
-def _bright_threshold(values: Array, border: Array, step: float) -> float:
-    brightest = quantile(values, 0.99)
-    glass = border[border >= 0.85 * brightest]
-    if len(glass) < _BORDER_SHARE * len(border):
+def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> float:
+    """Return the threshold of an even area at the border, within 15% of the brightest; else 1."""
+    glass = edge.only(edge.values >= 0.85 * lit.quantile(0.99))
+    if glass.total < _BORDER_SHARE * edge.total:
         return 1.0
-    middle, spread = _middle_and_spread(glass)
+    middle, spread = glass.middle_and_spread()
     margin = _margin(spread, _GLASS_MARGIN * middle, step)
-    area, near = _shares((middle - margin) - values, margin)
-    if spread > 0.04 * middle or not 0.08 <= area <= 1 - _LEAST_FOREGROUND or near > 0.25:
-        return 1.0
-    return middle - margin
+    area, near = _shares(lit, (middle - margin) - lit.values, margin)
+    apart = _LEAST_GLASS <= area <= 1 - _LEAST_FOREGROUND and near <= _MOST_NEAR
+    return middle - margin if apart and spread <= _GLASS_SPREAD * middle else 1.0
+
+
+def _flat_glass_threshold(lit: Distribution, level: float, step: float) -> float | None:
+    """Return the threshold of glass that has been flattened to `level`, if enough of it shows."""
+    clear = lit.only(lit.values > (1 - _GLASS_MARGIN) * level)
+    if not _LEAST_FLAT_GLASS * lit.total < clear.total < (1 - _LEAST_FOREGROUND) * lit.total:
+        return None
+    middle, spread = clear.middle_and_spread()
+    return middle - min(_margin(spread, _GLASS_MARGIN * middle, step), _WIDEST_FLAT_MARGIN)

@@ -11,6 +11,14 @@ _LEAST_SLOPE = 0.5
 _MOST_SLOPE = 1.5
 _ROUNDING = 0.04  # of the range, over which the corner of a bend is rounded
 _GRID = 513
+_BELL = np.hanning(_GRID // 16 + 3)[1:-1]  # about as wide as that rounding
+
+
+def rounded_off(curve: Array, bell: Array) -> Array:
+    """Smooth a table with weights of odd length. Its ends stay where they are."""
+    reach = len(bell) // 2
+    before, after = 2 * curve[0] - curve[reach:0:-1], 2 * curve[-1] - curve[-2 : -reach - 2 : -1]
+    return np.convolve(np.concatenate([before, curve, after]), bell / bell.sum(), "valid")
 
 
 def kept_below(values: Array, curve: Array, places: Array, ceilings: Array) -> Array:
@@ -26,11 +34,7 @@ def kept_below(values: Array, curve: Array, places: Array, ceilings: Array) -> A
     slopes = ceilings / places * np.where(grid < places, _LEAST_SLOPE, _MOST_SLOPE)
     line = (ceilings + slopes * (grid - places)).min(axis=0)
     # A corner would draw a contour. Smoothing may lift the line over a point, so lower it again.
-    reach = _GRID // 32
-    bell = np.hanning(2 * reach + 3)[1:-1]
-    smooth = np.convolve(
-        np.pad(line, reach, "reflect", reflect_type="odd"), bell / bell.sum(), "valid"
-    )
+    smooth = rounded_off(line, _BELL)
     smooth -= max(0.0, float((np.interp(places, grid, smooth) - ceilings).max()))
     bound = np.interp(values, grid, smooth) + _MOST_SLOPE * (values - grid[-1]).clip(0)
     overlap = (_ROUNDING - np.abs(curve - bound)).clip(0)

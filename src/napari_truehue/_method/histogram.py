@@ -7,30 +7,21 @@ import numpy as np
 
 from .._pixels.arrays import Array
 from .checks import tamed
+from .distribution import Distribution
 from .highlights import Highlights
 
 
 @dataclass(frozen=True)
-class Histogram:
+class Histogram(Distribution):
     """The counted pixels of an image. Values are fractions of the range."""
 
-    values: Array  # rising, and only those that occur
-    counts: Array
     resolution: float  # the least distance that two values can have
     highlights: Highlights | None  # measured only for targets that need them
-
-    @property
-    def total(self) -> int:
-        return int(self.counts.sum())
 
     def on_levels(self, top: int) -> Array:
         """Count the pixels at each of the levels 0 to `top`."""
         levels = np.floor(self.values * top + (0.5 + 1e-9)).astype(np.intp)
         return np.bincount(levels, self.counts, top + 1)
-
-    def quantile(self, share: float) -> float:
-        """Return the value up to which this share of the pixels lies."""
-        return float(self.values[np.searchsorted(np.cumsum(self.counts), share * self.total)])
 
 
 def pooled(histograms: Sequence[Histogram]) -> Histogram:

@@ -1,11 +1,37 @@
 """A small, regular sample of an image, from which its light, background and exposure are judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from .._pixels.arrays import Array
+from .._pixels.arrays import Array, frozen
+from .channel import Channel
+from .distribution import Distribution
+from .ordering import integer_keys
+
+
+class Shades:
+    """A channel's value at each pixel of an overview."""
+
+    def __init__(self, levels: Array, top: int, channel: Channel) -> None:
+        self._divisors = channel.total, top
+        self._keys: Array | None = None
+        if channel.weights == channel.integers and not channel.bin_shift(top):
+            keys = integer_keys(frozen(levels).reshape(-1, *levels.shape[2:]), channel)
+            self._keys = keys[:, : levels.shape[2]].reshape(levels.shape[:3])
+        #: (planes, rows, columns), from 0 to 1.
+        self.values: Array = (
+            channel.mean(levels) if self._keys is None else self._keys / channel.total
+        )
+        self.values /= top
+
+    def distribution(self, where: Array) -> Distribution:
+        """Count the values of the flagged pixels."""
+        if self._keys is None:
+            return Distribution.of(self.values[where])
+        keys, (total, top) = Distribution.of(self._keys[where]), self._divisors
+        return Distribution(keys.values / total / top, keys.counts)
 
 
 @dataclass(frozen=True)
@@ -21,20 +47,24 @@ class Overview:
     columns: Array
     #: The image's width over its height.
     aspect: float
+    _shades: dict[Channel, Shades] = field(default_factory=dict, init=False)
 
     @cached_property
     def largest(self) -> Array:
-        """Each pixel's largest component."""
-        red, green, blue = np.moveaxis(self.levels, -1, 0)
-        largest: Array = np.maximum(np.maximum(red, green), blue)
-        return largest
+        """Each pixel's largest component, in levels."""
+        largest: Array = np.maximum(self.levels[..., 0], self.levels[..., 1])
+        return np.maximum(largest, self.levels[..., 2], out=largest)
 
+    @cached_property
+    def step(self) -> float:
+        """The distance between the levels in use, up to that of 8 bits: noise can hide below it."""
+        if self.top <= 255:
+            return 1 / 255
+        used = Distribution.of(self.levels[..., 1]).values
+        return min(float(np.diff(used).min() if len(used) > 1 else 1) / self.top, 1 / 255)
 
-def quantile(values: Array, share: float) -> float:
-    """As `np.quantile`, but with one pivot, which NumPy finds several times faster than two."""
-    place = share * (values.size - 1)
-    ordered = np.partition(values, below := int(place), axis=None)
-    low = float(ordered[below])
-    return (
-        low if below == place else low + (place - below) * (ordered[below + 1 :].min().item() - low)
-    )
+    def shades(self, channel: Channel) -> Shades:
+        """Return a channel's values, which are computed once."""
+        if channel not in self._shades:
+            self._shades[channel] = Shades(self.levels, self.top, channel)
+        return self._shades[channel]

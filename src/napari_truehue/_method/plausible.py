@@ -7,6 +7,7 @@ checks are in doubt, the pixels are counted. All arrays are (planes, rows, colum
 import numpy as np
 
 from .._pixels.arrays import Array
+from .distribution import Distribution, quantile
 from .overview import Overview
 
 #: Glass varies by under 0.4% from place to place, beyond its noise; skin and tissue by over 0.7%.
@@ -21,6 +22,9 @@ _SOLID = 0.9
 _FLAT = 0.4
 #: More of a ground than this, standing clear of the rest, is a dim specimen such as cytoplasm.
 _DIM_SHARE = 0.08
+#: A threshold lies at least this many steps between levels from its background: clear of the next
+#: level, which rounding alone can give.
+LEAST_STEPS = 1.4
 
 
 def noise(values: Array, area: Array) -> float:
@@ -101,23 +105,29 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
         return low, False
     if flat or first - least < 0.15 * first:  # a flat floor, with dim things on it
         level, spread = ground_level(values, field)
-        return min(low, level + max(4 * spread, 1.4 * step)), False
+        return min(low, level + max(4 * spread, LEAST_STEPS * step)), False
     return 0.0, False
 
 
-def frame_from_corners(values: Array, field: Array, step: float) -> tuple[float, bool]:
-    """Find a surround into which a shadow fades, by its black corners and the field's shape."""
+def frame_from_corners(
+    values: Array, field: Array, whole: Distribution, step: float
+) -> tuple[float, bool]:
+    """Find a surround into which a shadow fades, by its black corners and the field's shape.
+
+    `whole` counts the `values` of the `field`. Return as `checked_dark` does.
+    """
     depth = max(2, min(values.shape[1:]) // 20)
     ends = slice(depth), slice(-depth, None)
     corners = np.concatenate([values[:, y, x][field[:, y, x]] for y in ends for x in ends])
     if not corners.size:
         return 0.0, False
-    least, most = np.quantile(corners, [0.05, 0.9])
-    low = float(most + max(most - least, 1.4 * step))
-    lit = field & (values >= low)
-    if not 0.3 < lit.mean() < 0.95 or low > 0.25 * np.median(values[lit]):
+    least, most = quantile(corners, 0.05), quantile(corners, 0.9)
+    low = most + max(most - least, LEAST_STEPS * step)
+    lit = whole.only(whole.values >= low)
+    # A round field fills 30% to 95% of a frame, and is mostly far brighter than its surround.
+    if not 0.3 < lit.total / field.size < 0.95 or low > 0.25 * lit.quantile(0.5):
         return 0.0, False
-    return (0.0, False) if _outline(lit) is None else (low, True)
+    return (0.0, False) if _outline(field & (values >= low)) is None else (low, True)
 
 
 def ground_level(values: Array, field: Array) -> tuple[float, float]:

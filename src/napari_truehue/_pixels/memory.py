@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import AnyArray, load
 from .axes import channels_back, channels_last
-from .source import Filler, Output, Plane, Source
+from .source import Filler, Output, Plane, Sample, Source
 from .tiles import Tile, mask_like
 from .work import Part, Progress, share
 
@@ -58,6 +58,19 @@ class MemorySource(Source):
             mask_like(channels_back(array, self.axis), self.array) if output.coloured else array
             for array, output in zip(arrays, outputs, strict=True)
         ]
+
+    def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
+        if np.ma.isMaskedArray(self.array):
+            return super().sampled(planes, steps, progress)
+        some = np.s_[:: steps[0], :: steps[1]]
+        data = np.empty((len(planes), *self.data[planes[0]][some].shape), self.dtype)
+        for number, plane in enumerate(planes):
+            for channel in range(self.channels):  # five times as fast as copying whole pixels
+                data[number, ..., channel] = self.data[plane][some][..., channel]
+        if self.mask is None:
+            return Sample(data, None)
+        mask = np.broadcast_to(self.mask, self.shape)
+        return Sample(data, np.stack([mask[plane][some] != 0 for plane in planes]))
 
     def with_mask(self, mask: AnyArray | None) -> "MemorySource":
         return MemorySource(self.array, self.axis, None if mask is None else load(mask))

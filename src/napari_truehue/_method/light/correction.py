@@ -76,7 +76,7 @@ def fit_gains(
     if flattens or white == "glass":
         intensity = make_channel("intensity")
         surround = find_surround(overview, intensity)
-        field = overview.usable & (intensity.mean(overview.levels) >= surround.low * overview.top)
+        field = overview.usable & (overview.shades(intensity).values >= surround.low)
         if isinstance(light, BlankField):
             surface = blank_surface(light._cells, overview, field)
         else:

@@ -20,7 +20,8 @@ import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array, frozen
 from ..channel import make_channel
-from ..overview import Overview, quantile
+from ..distribution import quantile
+from ..overview import Overview
 from .local_gain import LAYER, LocalGain, layer_values
 from .settings import Local
 
@@ -65,27 +66,26 @@ def fit_local(
     lit = luma[overview.usable & (luma >= surround)]
     floor = _FLOOR * max(quantile(lit, 0.95) if lit.size else 1, 0.01)
     lighting = Lighting(floor, surround)
-    fields = [_Field(overview, luma, n, settings, lighting) for n in range(len(luma))]
+    fields = [_Field(overview, n, settings, lighting) for n in range(len(luma))]
     if lit.size:
         lighting = _balanced(lighting, fields, settings.even)
     if frames is None:
         return [field.gain(lighting) for field in fields]
-    return [_Field(each, _luma(each), 0, settings, lighting).gain(lighting) for each in frames]
+    return [_Field(each, 0, settings, lighting).gain(lighting) for each in frames]
 
 
 def _luma(overview: Overview) -> Array:
-    return make_channel("luma").mean(overview.levels) / overview.top
+    return overview.shades(make_channel("luma")).values
 
 
 class _Field:
     """The lit part of one plane of an overview, and its illumination."""
 
-    def __init__(
-        self, overview: Overview, luma: Array, plane: int, settings: Local, lighting: Lighting
-    ) -> None:
-        inside = overview.usable[plane] & (luma[plane] >= lighting.surround)
+    def __init__(self, overview: Overview, plane: int, settings: Local, lighting: Lighting) -> None:
+        luma = _luma(overview)[plane]
+        inside = overview.usable[plane] & (luma >= lighting.surround)
         self.settings, self.grid = settings, _Grid(overview, inside, settings.size)
-        self.x = np.log(luma[plane][inside] + lighting.floor)
+        self.x = np.log(luma[inside] + lighting.floor)
         self.largest = overview.largest[plane][inside] / overview.top
         self.illumination = self.grid.illumination(self.x)
 

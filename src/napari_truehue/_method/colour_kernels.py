@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._pixels.arrays import Array
-from .jit import inline, kernel
+from .jit import inline, kernel, larger, smaller
 
 RUN = 512  # pixels whose intermediate values stay in the first-level cache
 _G, _B, _T = RUN, 2 * RUN, 3 * RUN
@@ -29,22 +29,12 @@ class Rule(NamedTuple):
 
 
 @inline
-def _larger(one: float, other: float) -> float:
-    return one if one > other else other  # a single instruction, unlike max()
-
-
-@inline
-def _smaller(one: float, other: float) -> float:
-    return one if one < other else other
-
-
-@inline
 def _terms(pixel: _Pixel, rule: Rule, naik: bool) -> tuple[float, float, float, float, float]:
     """Return f, t, T - t, M - f and f - m, each times the sum of the weights."""
     red, green, blue, target = pixel
     r, g, b = rule.weights
-    largest = _larger(_larger(red, green), blue)
-    smallest = _smaller(_smaller(red, green), blue)
+    largest = larger(larger(red, green), blue)
+    smallest = smaller(smaller(red, green), blue)
     # Measured from the smallest component, so that grey stays exactly grey.
     down = r * (red - smallest) + g * (green - smallest) + b * (blue - smallest)
     down = largest - smallest if rule.by_max else down
@@ -152,7 +142,7 @@ def _pixel(work: Array, i: int) -> _Pixel:
 def _move(work: Array, i: int, over: float, under: float, down: float, total: float) -> None:
     """Apply eq. 10 with one rounding before t is added, so that a half stays exactly a half."""
     red, green, blue, t = _pixel(work, i)
-    smallest = _smaller(_smaller(red, green), blue)
+    smallest = smaller(smaller(red, green), blue)
     work[i] = over * (total * (red - smallest) - down) / (total * under) + t
     work[_G + i] = over * (total * (green - smallest) - down) / (total * under) + t
     work[_B + i] = over * (total * (blue - smallest) - down) / (total * under) + t

@@ -24,3 +24,18 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels of its own module."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+# numba does not recompile a cached kernel when these change, since they are in another file.
+
+
+@inline
+def larger(one: Any, other: Any) -> Any:
+    """As `max`, in a single instruction: it spends nothing on NaN."""
+    return one if one > other else other
+
+
+@inline
+def smaller(one: Any, other: Any) -> Any:
+    """As `min`, likewise."""
+    return one if one < other else other

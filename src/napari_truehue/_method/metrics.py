@@ -7,7 +7,7 @@ import numpy as np
 
 from .._pixels.arrays import Array, frozen
 from .channel import Channel
-from .jit import inline, kernel
+from .jit import inline, kernel, larger, smaller
 
 #: Hue is compared only where the largest and smallest component differ by this share of the
 #: range, before and after. Nearer to grey, rounding alone turns a hue by many degrees.
@@ -104,45 +104,62 @@ def _saturations(rgb: Array) -> Array:
 @inline
 def _saturation(red: float, green: float, blue: float) -> float:
     total = red + green + blue
-    return 1 - 3 * min(red, green, blue) / total if total > 0 else 0.0
+    saturation: float = 1 - 3 * smaller(smaller(red, green), blue) / total
+    return saturation if total > 0 else 0.0
 
 
 @kernel
 def _compare(
     before: Array, after: Array, chosen: Array, least: float, shift: Array, sums: Array, bins: Array
 ) -> None:
-    # The first two loops have no branch or call, so they vectorise.
-    work = np.empty((5, _RUN))
-    old, new, sine, cosine, small = work[0], work[1], work[2], work[3], work[4]
-    turned = old_sum = new_sum = 0.0
+    """Write each chosen pixel's hue shift to `shift`, and add to `sums` and `bins`.
+
+    Hues are compared where both colours have a chroma of `least`. Only the last loop, which is
+    short, cannot be vectorised; for that, sums are kept for each place in a run.
+    """
+    work, places = np.zeros((6, _RUN)), np.empty(_RUN, np.int32)
+    turned, old, new, sine, cosine, small = work[0], work[1], work[2], work[3], work[4], work[5]
     for start in range(0, chosen.size, _RUN):
         size = min(_RUN, chosen.size - start)
         w, W = before[3 * start :], after[3 * start :]
         flags, angles = chosen[start:], shift[start:]
+        _add_saturations(w, flags, size, old)
+        _add_saturations(W, flags, size, new)
         for i in range(size):
             r, g, b = float(w[3 * i]), float(w[3 * i + 1]), float(w[3 * i + 2])
             R, G, B = float(W[3 * i]), float(W[3 * i + 1]), float(W[3 * i + 2])
-            old[i], new[i] = _saturation(r, g, b), _saturation(R, G, B)
-            chroma = min(max(r, g, b) - min(r, g, b), max(R, G, B) - min(R, G, B))
+            coloured = flags[i] & (_chroma(r, g, b) >= least) & (_chroma(R, G, B) >= least)
             # The angle between the two colours, seen along the grey axis.
             x, y, X, Y = 2 * r - g - b, g - b, 2 * R - G - B, G - B
-            across, along = math.sqrt(3) * abs(x * Y - y * X), x * X + 3 * y * Y
-            sine[i], cosine[i] = across if chroma >= least else -1, along
+            sine[i] = math.sqrt(3) * abs(x * Y - y * X) if coloured else np.nan
+            cosine[i] = x * X + 3 * y * Y
+        large = 0
         for i in range(size):
             z = sine[i] / cosine[i]
             s = z * z  # arctan's series, right to 1e-10 of the angle for z up to 1/8
             small[i] = z * (1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s * (1 / 9)))))
+            large += 8 * sine[i] >= cosine[i]
+        for i in range(size if large else 0):
+            if 8 * sine[i] >= cosine[i]:
+                small[i] = math.atan2(sine[i], cosine[i])
         for i in range(size):
-            angles[i] = np.nan
-            if not flags[i]:
-                continue
-            old_sum += old[i]
-            new_sum += new[i]
-            if sine[i] >= 0:
-                angle = small[i] if 8 * sine[i] < cosine[i] else math.atan2(sine[i], cosine[i])
-                angles[i] = angle = math.degrees(angle)
-                turned += angle
-                bins[np.uint64(angle * _BINS_PER_DEGREE + 0.5)] += 1
-    sums[0] += turned
-    sums[1] += old_sum
-    sums[2] += new_sum
+            angles[i] = angle = small[i] * (180 / math.pi)
+            turned[i] += angle if angle >= 0 else 0.0
+            places[i] = np.int32(angle * _BINS_PER_DEGREE + 0.5 if angle >= 0 else -1.0)
+        for i in range(size):
+            bins[np.uint32(max(places[i], 0))] += places[i] >= 0
+    for kind in range(3):
+        for i in range(_RUN):
+            sums[kind] += work[kind, i]
+
+
+@inline
+def _add_saturations(rgb: Array, chosen: Array, size: int, sums: Array) -> None:
+    for i in range(size):
+        each = _saturation(float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2]))
+        sums[i] += each if chosen[i] else 0.0
+
+
+@inline
+def _chroma(red: float, green: float, blue: float) -> float:
+    return float(larger(larger(red, green), blue) - smaller(smaller(red, green), blue))

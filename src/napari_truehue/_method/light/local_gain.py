@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
-from ..jit import inline, kernel
+from ..jit import inline, kernel, larger, smaller
 from .tables import between_nodes
 
 #: The table's step in x = log(luma + floor): half the step that counts as an edge.
@@ -77,7 +77,7 @@ def _lumas(rgb: Array, top: float, out: Array) -> None:
         w, luma = rgb[y], out[y]
         for x in range(len(luma)):
             mixed = np.float32(0.299) * w[3 * x] + np.float32(0.587) * w[3 * x + 1]
-            luma[x] = min((mixed + np.float32(0.114) * w[3 * x + 2]) * (_ONE / top), _ONE)
+            luma[x] = smaller((mixed + np.float32(0.114) * w[3 * x + 2]) * (_ONE / top), _ONE)
 
 
 @inline
@@ -114,12 +114,12 @@ def _limited(gain: Any, least: Any, largest: Any) -> Any:
     largest += _TINY
     wanted = largest * gain
     # What would pass white rolls off below it, as a whole, and so keeps its saturation.
-    knee = min(max(largest, _KNEE), np.float32(0.9999))
-    beyond = max(wanted - knee, _ZERO)
-    wanted = min(wanted, knee) + beyond * (_ONE - knee) / (_ONE - knee + beyond)
+    knee = smaller(larger(largest, _KNEE), np.float32(0.9999))
+    beyond = larger(wanted - knee, _ZERO)
+    wanted = smaller(wanted, knee) + beyond * (_ONE - knee) / (_ONE - knee + beyond)
     # A highlight that is white is never dimmed to grey.
-    white = min(max((least - _WHITISH) * np.float32(5), _ZERO), _ONE)
-    return (wanted + max(largest - wanted, _ZERO) * white) / largest
+    white = smaller(larger((least - _WHITISH) * np.float32(5), _ZERO), _ONE)
+    return (wanted + larger(largest - wanted, _ZERO) * white) / largest
 
 
 @kernel
@@ -154,11 +154,13 @@ def _correct(
             gain[x] = near + across[x] * (far - near)
         for x in range(width):
             # The surround gets no gain, and the field all of it from 2.5 times that level.
-            lit = min(max((luma[x] - surround) / (np.float32(1.5) * surround + _TINY), _ZERO), _ONE)
+            lit = smaller(
+                larger((luma[x] - surround) / (np.float32(1.5) * surround + _TINY), _ZERO), _ONE
+            )
             gain[x] = _ONE + (_exp(gain[x]) - _ONE) * lit
         for x in range(width):
             red, green, blue = old[3 * x], old[3 * x + 1], old[3 * x + 2]
-            least, largest = min(red, green, blue) * unit, max(red, green, blue) * unit
-            factor = _limited(gain[x], np.float32(least), np.float32(largest))
-            new[3 * x], new[3 * x + 1] = min(red * factor, top), min(green * factor, top)
-            new[3 * x + 2] = min(blue * factor, top)
+            least = np.float32(smaller(smaller(red, green), blue) * unit)
+            factor = _limited(gain[x], least, np.float32(larger(larger(red, green), blue) * unit))
+            new[3 * x], new[3 * x + 1] = smaller(red * factor, top), smaller(green * factor, top)
+            new[3 * x + 2] = smaller(blue * factor, top)

@@ -30,6 +30,8 @@ _SATURATION_KEPT, _SATURATION_AIM = 0.9, 0.95
 _FLATTER, _DARKER = 0.05, 0.1
 _GROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its noise out of sight
 _GROUND_LEVEL = 0.02  # where the curve starts above a ground that is to be black
+#: From there it gathers slope over this share of the range. A sudden start gives haze an edge.
+_TOE = 0.03
 _KNEE = 0.6  # from here up, a brighter `exposure` rolls off towards white
 #: Curves are tables over this grid.
 _GRID = np.linspace(0, 1, 513)
@@ -104,10 +106,14 @@ class Auto(Target):
         bright, ceiling = _ceiling(sample, _SATURATION_KEPT)
         if (np.interp(bright, values, new) > ceiling).any():
             new = kept_below(values, new, *_ceiling(sample, _SATURATION_AIM))
-        # Start low above a dark background, whose noise would otherwise get the whole gain.
-        rise = exposure.gain * min(self.max_slope, 1e6) * (values - sample.ground)
-        start = _GROUND_GAIN * sample.ground if sample.black is None else _GROUND_LEVEL
-        return np.asarray(np.minimum(new, start + rise).clip(0))
+        return np.asarray(np.minimum(new, self._above_ground(sample, exposure, values)).clip(0))
+
+    def _above_ground(self, sample: Highlights, exposure: "_Exposure", values: Array) -> Array:
+        """Return a bound that starts low, since a dark background's noise would get the gain."""
+        above, slope = exposure.gain * (values - sample.ground), min(self.max_slope, 1e6)
+        if sample.black is None:
+            return _GROUND_GAIN * sample.ground + slope * above
+        return np.asarray(_GROUND_LEVEL + slope * above * above / (np.abs(above) + _TOE))
 
     def _contrast(self, exposed: "_Pixels") -> Array:
         """Return a curve over exposed values that goes towards a bell, within the slope limits."""

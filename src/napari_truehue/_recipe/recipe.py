@@ -120,7 +120,7 @@ PRESETS = {
     "brightfield": Recipe(
         light=Glass(), white="glass", algorithm="subtractive", target=Auto(0.35, 1.6)
     ),
-    "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.6, 6)),
+    "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.7, 6)),
     "low-light": Recipe(
         light=Local(0.25, 0, 0.12), target=Auto(0.6, 2, 0.1), algorithm="affine", lam=0.6,
         background="none",

@@ -73,6 +73,7 @@ class Auto(Target):
         self._check("exposure", -4, 4)
 
     def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
+        """Return the pixels that each level gets when the histogram goes through the curve."""
         if len(histogram.values) == 1:
             return replace(histogram, values=self._shifted(histogram.values)).on_levels(top)
         # Each value's pixels fill the interval that it stands for, so the result has no comb.
@@ -152,6 +153,7 @@ class _Exposure(NamedTuple):
 
     @classmethod
     def of(cls, histogram: Histogram, sample: Highlights) -> "_Exposure":
+        """Take white from the brightest colours, and give it no more than the largest gain."""
         black = sample.black or 0.0
         white = max(sample.white, histogram.reaching(WHITE_QUANTILE - sample.glints))
         largest_gain = _LARGEST_GAIN if sample.black is None else _LARGEST_GAIN_ON_A_GROUND

@@ -161,6 +161,7 @@ def _surrounds(dark: Array, border: Array) -> bool:
 
 
 def _depth(field: Array) -> int:
+    """Return the depth of the border, in pixels."""
     return max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
 
 

@@ -30,6 +30,7 @@ class Channel:
 
     @property
     def total(self) -> int:
+        """The sum of the integer weights: g is this many times f."""
         return sum(self.integers)
 
     def bin_shift(self, top: int) -> int:

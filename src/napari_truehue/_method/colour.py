@@ -37,6 +37,7 @@ class Colouring:
 
     @cached_property
     def _lam_fraction(self) -> tuple[float, float]:
+        """lam as p / q, in whole numbers if small ones give it exactly."""
         lam = _FIXED_LAM.get(self.algorithm, self.lam)
         fraction = Fraction(lam).limit_denominator(10**6)
         if float(fraction) != lam:
@@ -58,6 +59,7 @@ class Colouring:
         return np.float32 if whole and small and self.algorithm != "blend" else np.float64
 
     def _rule(self, real: Any) -> kernels.Rule:
+        """Return the algorithm for kernels that compute in the type `real`."""
         red, green, blue, top, p, q = map(
             real, (*self.channel.weights, self.top, *self._lam_fraction)
         )

@@ -66,6 +66,7 @@ def _affine(terms: Any, p: float, q: float, subtractive: bool) -> tuple[float, f
 
 @inline
 def _blend(terms: Any, p: float, q: float) -> tuple[float, float, bool, bool]:
+    """As `_affine`, for eq. 23: U is that of the scaled part, and L that of the shifted one."""
     scaled, scaled_under, upper, _ = _affine(terms, q / q, q / q, False)
     shifted, shifted_under, _, lower = _affine(terms, q - q, q / q, False)
     return p * (scaled / scaled_under) + (q - p) * (shifted / shifted_under), q, upper, lower
@@ -127,6 +128,7 @@ def table_one(
 
 @inline
 def _load(rgb: Array, targets: Array, size: int, work: Array) -> None:
+    """Copy a run of pixels into `work`, as one row each of R, G, B and targets."""
     for i in range(size):
         work[i], work[_G + i], work[_B + i] = rgb[3 * i], rgb[3 * i + 1], rgb[3 * i + 2]
     for i in range(size):

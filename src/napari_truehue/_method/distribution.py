@@ -29,6 +29,7 @@ class Distribution:
 
     @cached_property
     def _ends(self) -> Array:
+        """The number of pixels up to and including each value."""
         return self.counts.cumsum()
 
     @property

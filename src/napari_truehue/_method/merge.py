@@ -67,6 +67,7 @@ class Merging:
     peak: float = 1.0
 
     def _shares(self, planes: Sequence[Array]) -> list[Array]:
+        """Return each channel as a share of its limits, after gamma; NaN where it is masked."""
         shares = []
         for plane, (low, high), gamma in zip(planes, self.limits, self.gammas, strict=True):
             values = np.ma.filled(plane.astype(np.result_type(plane.dtype, np.float32)), np.nan)
@@ -75,6 +76,7 @@ class Merging:
         return shares
 
     def _added(self, shares: list[Array]) -> Array:
+        """Return the sum of the channels in their colours, with R, G and B on a first axis."""
         sums = np.zeros((3, *shares[0].shape), np.float32)
         for share, colour in zip(shares, self.colours, strict=True):
             for total, weight in zip(sums, colour, strict=True):

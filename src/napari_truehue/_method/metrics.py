@@ -36,25 +36,30 @@ class ColourChange:
         return shift
 
     def merge(self, other: "ColourChange") -> None:
+        """Take in the sums of other tiles."""
         self.pixels += other.pixels
         self.sums += other.sums
         self.shifts += other.shifts
 
     @property
     def hue_mean(self) -> float:
+        """The mean hue shift in degrees, over the pixels that are not near grey."""
         return float(self.sums[0] / max(self.shifts.sum(), 1))
 
     @property
     def hue_p99(self) -> float:
+        """Its 99th percentile, to a hundredth of a degree."""
         below = np.cumsum(self.shifts)
         return int(np.searchsorted(below, 0.99 * below[-1])) / _BINS_PER_DEGREE
 
     @property
     def saturation_before(self) -> float:
+        """The mean saturation of the input."""
         return float(self.sums[1] / max(self.pixels, 1))
 
     @property
     def saturation_after(self) -> float:
+        """The mean saturation of the result."""
         return float(self.sums[2] / max(self.pixels, 1))
 
 
@@ -76,6 +81,7 @@ def _count_levels(
     rgb: Array, chosen: Array, weights: tuple[float, float, float], by_max: bool, factor: float,
     counts: Array,
 ) -> None:  # fmt: skip
+    """The loop of `count_levels`, over flat arrays."""
     levels, (r, g, b) = np.empty(_RUN, np.int32), weights
     for start in range(0, chosen.size, _RUN):
         size, w, flags = min(_RUN, chosen.size - start), rgb[3 * start :], chosen[start:]
@@ -103,6 +109,7 @@ def _saturations(rgb: Array) -> Array:
 
 @inline
 def _saturation(red: float, green: float, blue: float) -> float:
+    """Eq. 2, with 0 for black."""
     total = red + green + blue
     saturation: float = 1 - 3 * smaller(smaller(red, green), blue) / total
     return saturation if total > 0 else 0.0
@@ -155,6 +162,7 @@ def _compare(
 
 @inline
 def _add_saturations(rgb: Array, chosen: Array, size: int, sums: Array) -> None:
+    """Add the saturation of each chosen pixel of a run to its own item of `sums`."""
     for i in range(size):
         each = _saturation(float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2]))
         sums[i] += each if chosen[i] else 0.0

@@ -39,6 +39,7 @@ def offsets(keys: Array, width: int, wanted: slice) -> Array:
 
 @kernel
 def _keys(rgb: Array, red: int, green: int, blue: int, out: Array) -> None:
+    """Write the weighted sum of each pixel's components."""
     for y in range(len(rgb)):
         w, g = rgb[y], out[y]
         for x in range(w.size // 3):
@@ -47,6 +48,7 @@ def _keys(rgb: Array, red: int, green: int, blue: int, out: Array) -> None:
 
 @kernel
 def _max_keys(rgb: Array, out: Array) -> None:
+    """Write each pixel's largest component."""
     for y in range(len(rgb)):
         w, g = rgb[y], out[y]
         for x in range(w.size // 3):

@@ -20,6 +20,11 @@ _STRONGEST_CAST, PINK = 0.35, 0.08
 _SOLID = 0.9
 #: The middle half of a ground lies within 40% of its level; that of a dark room is much wider.
 _FLAT = 0.4
+#: Or its darkest quarter lies within 15%: a flat floor, with dim things on it.
+_FLAT_FLOOR = 0.15
+#: A lit field takes up this share of the picture, and a shadow this share of the field.
+_LEAST_FIELD, _SHADOW_SHARE = 0.15, 0.002
+_LEAST_AREA = 16  # fewer pixels than this give no usable median
 #: More of a ground than this, standing clear of the rest, is a dim specimen such as cytoplasm.
 _DIM_SHARE = 0.08
 #: A threshold lies at least this many steps between levels from its background: clear of the next
@@ -30,6 +35,7 @@ LEAST_STEPS = 1.4
 def noise(values: Array, area: Array) -> float:
     """Return the part of an area's spread that is from pixel to pixel, and so no unevenness."""
     steps = np.diff(values)[area[..., 1:] & area[..., :-1]]
+    # In normal noise, the median step between neighbours is 1 / 1.05 standard deviations.
     return 1.05 * float(np.median(np.abs(steps))) if steps.size else 0.0
 
 
@@ -51,7 +57,7 @@ def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
     An area that is only specks cannot be measured, and gets `if_scattered`.
     """
     core = _core(area, 5)
-    if np.count_nonzero(core) < 16:
+    if np.count_nonzero(core) < _LEAST_AREA:
         return if_scattered
     shading = smoothed(values * area, 31)[core] / smoothed(area, 31)[core]
     varies = float(np.median(np.abs(smoothed(values, 3)[core] - shading)))
@@ -78,32 +84,32 @@ def _outline(lit: Array) -> Array | None:
         outline &= np.logical_or.accumulate(body, axis)
         outline &= np.flip(np.logical_or.accumulate(np.flip(body, axis), axis), axis)
     solid = np.count_nonzero(body) >= _SOLID * max(np.count_nonzero(outline), np.count_nonzero(lit))
-    return outline if solid and outline.mean() > 0.15 else None
+    return outline if solid and outline.mean() > _LEAST_FIELD else None
 
 
 def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[float, bool]:
     """Return `low`, a lower threshold, or 0 for none; and whether the dark frames one field."""
     dark = field & (values < low)
     core, outline = _core(dark, 7), _outline(field & ~dark)
-    if np.count_nonzero(core) < 16:
+    if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
     smooth = smoothed(values, 5)[core]
     least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
-    slack = 0.3 * (step + noise(values, core))
+    slack = 0.3 * (step + noise(values, core))  # what a mean of 25 pixels leaves of both
     flat = third - first <= _FLAT * middle + slack
-    dim = np.mean(smooth > middle + 3 * (third - first) + 2 * step) > _DIM_SHARE
+    has_dim_things = np.mean(smooth > middle + 3 * (third - first) + 2 * step) > _DIM_SHARE
     if outline is not None:
-        shadows = np.count_nonzero(core & outline) > 0.002 * np.count_nonzero(outline)
-        outside = values[core & ~outline]
-        if (shadows or dim) and outside.size:
-            low = min(
-                low,
-                float(np.quantile(outside, 0.5 if dim else 0.95)) + 2.4 * step + 4 * slack * dim,
-            )
+        # What is dark inside the field is a shadow, so the threshold drops to the frame's level.
+        shadows = np.count_nonzero(core & outline) > _SHADOW_SHARE * np.count_nonzero(outline)
+        frame, clearance = values[core & ~outline], (1 + LEAST_STEPS) * step
+        if has_dim_things and frame.size:
+            low = min(low, quantile(frame, 0.5) + clearance + 4 * slack)
+        elif shadows and frame.size:
+            low = min(low, quantile(frame, 0.95) + clearance)
         return low, True
-    if flat and not dim:
+    if flat and not has_dim_things:
         return low, False
-    if flat or first - least < 0.15 * first:  # a flat floor, with dim things on it
+    if flat or first - least < _FLAT_FLOOR * first:
         level, spread = ground_level(values, field)
         return min(low, level + max(4 * spread, LEAST_STEPS * step)), False
     return 0.0, False

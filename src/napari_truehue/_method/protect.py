@@ -44,10 +44,8 @@ class Tolerances:
         return cls(np.reshape(room, (2, _BANDS, -1)), ends)
 
     def __add__(self, other: "Tolerances") -> "Tolerances":
-        least, most = (
-            np.minimum(self.ends[0], other.ends[0]),
-            np.maximum(self.ends[1], other.ends[1]),
-        )
+        least = np.minimum(self.ends[0], other.ends[0])
+        most = np.maximum(self.ends[1], other.ends[1])
         return Tolerances(self.room + other.room, np.array([least, most]))
 
     def limits(self, blur: float) -> "Limits":
@@ -83,18 +81,16 @@ class Limits:
             highest[some] = np.minimum(
                 highest[some], (values[some] - self.blur).clip(0) * most * top
             )
-        return np.ceil(lowest - 1e-9).clip(0, top).astype(np.intp), np.floor(highest + 1e-9).astype(
-            np.intp
-        )
+        lowest, highest = np.ceil(lowest - 1e-9).clip(0, top), np.floor(highest + 1e-9)
+        return lowest.astype(np.intp), highest.astype(np.intp)
 
     def _bent(self, values: Array, curve: Array) -> Array:
+        """Return a curve, given at `values`, bent to pass between the floors and the ceilings."""
         places = np.concatenate([self.starts, self.stops]).clip(0, 1)
         floors, ceilings = (places * np.tile(gains, 2) for gains in (self.least, self.most))
         # A floor is a ceiling for the picture's negative.
-        raised = (
-            1 - kept_below(1 - values[::-1], 1 - curve[::-1], 1 - places, 1 - floors + 1e-9)[::-1]
-        )
-        return kept_below(values, raised, places, ceilings + 1e-9)
+        negative = kept_below(1 - values[::-1], 1 - curve[::-1], 1 - places, 1 - floors + 1e-9)
+        return kept_below(values, 1 - negative[::-1], places, ceilings + 1e-9)
 
     def moved_cuts(self, cuts: Array, histogram: Histogram) -> Array:
         """Return a target's cuts, moved only where they would take the region out of bounds."""

@@ -41,6 +41,7 @@ class Target(ABC):
         """Return a weight for each level from 0 to `top`."""
 
     def _check(self, name: str, low: float, high: float = math.inf) -> None:
+        """Turn a parameter into a float, or raise if it is not within its range."""
         value = checks.number(f"{type(self).__name__}'s {name}", getattr(self, name), low, high)
         object.__setattr__(self, name, value)
 
@@ -72,6 +73,7 @@ class _Bell(Target):
 
     @staticmethod
     def _squared_distance(p: float, q: float, top: int) -> Array:
+        """Return ((p + q) z - p) squared for each level z, which is 0 at the peak."""
         squares: Array = ((p + q) * np.linspace(0, 1, top + 1) - p) ** 2
         return squares
 
@@ -187,6 +189,7 @@ class Matching(Target):
         """Return the other image's pixels on each of its levels, and any note on its range."""
 
     def _counts(self, counting: CountSettings) -> Array:
+        """Return the reference's pixels on each of its own levels."""
         return self._count(counting, SILENT)[0]
 
     def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:

@@ -128,12 +128,14 @@ def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progr
 def _on_keys(
     ordering: Ordering, work: Callable[[Iterable[KeyTile]], Part], tiles: Iterable[Tile]
 ) -> Part:
+    """Show `work` the keys of some tiles, which are computed one tile at a time."""
     return work(map(ordering.key_tile, tiles))
 
 
 def _order_and_keep(
     tiles: list[Tile], ordering: Ordering, progress: Progress
 ) -> tuple[list[KeyTile], list[Array]]:
+    """Return the keys of every tile, and each thread's counts of their buckets."""
     # One large allocation gets huge pages from the system, which many small ones do not.
     ends = np.cumsum([2 * math.prod(tile.shape) for tile in tiles])
     buffers = np.split(np.empty(ends[-1], np.int32), ends[:-1])

@@ -87,6 +87,7 @@ class Enhancement(NamedTuple):
         return self._from_known_levels if self.source.in_memory else self.renderer.rendered
 
     def _from_known_levels(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
+        """Paint tiles afresh from their levels, since the caller may have edited the image."""
         for tile in tiles:
             counted, levels = self.arrays.mask[tile.index], self.arrays.intensity[tile.index]
             image, upper, lower, _, _ = self.renderer.empty(tile)

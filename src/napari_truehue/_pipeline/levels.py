@@ -99,6 +99,7 @@ class LevelTables:
 
 
 def _bin_levels(ordering: Ordering, tone: ToneCurve) -> Array:
+    """Return the level to which a curve takes each bin of g."""
     scale = ordering.reader.scale
     levels = tone(ordering.layout.values) * scale.top
     return np.asarray(np.floor(levels + (0.5 + 1e-9)), scale.level_dtype)

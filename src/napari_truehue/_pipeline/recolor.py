@@ -96,6 +96,7 @@ def recolor_source(
 
 
 def _targets(intensity: AnyArray, source: MemorySource) -> Array:
+    """Return `intensity` as an array with a value for each pixel, or raise."""
     values = as_array(intensity, "intensity")
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), np.nan)
@@ -111,6 +112,7 @@ def _targets(intensity: AnyArray, source: MemorySource) -> Array:
 
 
 def _check_range(wanted: Array, scale: Scale) -> None:
+    """Raise if a target lies outside the image's range by more than round-off."""
     for found in (wanted.min(), wanted.max()):
         if not -1e-6 <= found / scale.span <= 1 + 1e-6:
             raise ValueError(

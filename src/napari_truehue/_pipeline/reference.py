@@ -80,6 +80,7 @@ class Reference(Matching):
         return self._known[counting]
 
     def _scale(self, counting: CountSettings, progress: Progress) -> Scale:
+        """Return the reference's black and white: its own, or the recipe's where those fit it."""
         source = self._source
         stated, shared = self._value_range, counting.value_range
         if stated is None and shared and source.dtype.kind != "f" and source.dtype.itemsize > 1:

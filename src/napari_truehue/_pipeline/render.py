@@ -95,6 +95,7 @@ class Renderer:
         return severity
 
     def _leveled(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> Iterator[tuple[Tile, Arrays]]:
+        """Write each tile's levels and counted pixels into its arrays, and yield both."""
         rule = tables = None
         for tile, arrays in pairs:
             if tables is None or rule is not self.rule_of[tile.plane]:

@@ -60,6 +60,7 @@ class _Sums:
 
 
 def _add_up(renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]) -> _Sums:
+    """Return the sums of a report over some tiles; `outputs_of` gives them their results."""
     scale, colouring = renderer.reader.scale, renderer.colouring
     sums = _Sums(np.zeros(scale.top + 1, np.int64))
     for tile, out in outputs_of(tiles):
@@ -123,6 +124,7 @@ def _tied(source: Source, rule: LevelRule, counted: int, progress: Progress) -> 
 
 
 def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
+    """Count the keys that occur once. Each item of `ranges` has all the keys of its range."""
     count = 0
     for keys in map(np.concatenate, ranges):
         keys.sort()

@@ -138,6 +138,7 @@ def find_limits(work: Work, recipe: Recipe, progress: Progress) -> list[Limits |
 def _tolerances(
     reader: PixelReader, colouring: Colouring, tiles: Iterable[Tile]
 ) -> Tolerances | None:
+    """Count the protected pixels of some tiles; None if they have none."""
     total = None
     for tile in tiles:
         if (inside := tile.labels != 0).any():

@@ -45,6 +45,7 @@ def laid_out_alike(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
 
 
 def _guess(shape: tuple[int, ...]) -> int | None:
+    """Return the colour axis that a shape implies, or None for grey."""
     last = len(shape) - 1
     if last == 1:
         return None

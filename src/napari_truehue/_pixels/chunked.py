@@ -37,6 +37,7 @@ class Grid:
 
     @cached_property
     def _edges(self) -> list[list[int]]:
+        """Where the windows begin and end, down and across."""
         return [
             [0, *range(side - self.lead, size - self.lead, side), size]
             for side, size in zip(self.window, self.shape[-2:], strict=True)
@@ -44,6 +45,7 @@ class Grid:
 
     @property
     def chunks(self) -> tuple[tuple[int, ...], ...]:
+        """The windows' sizes as dask takes them, with one plane in each."""
         stack = [(1,) * size for size in self.shape[:-2]]
         return (*stack, *(tuple(np.diff(edges).tolist()) for edges in self._edges))
 
@@ -207,6 +209,7 @@ def _one_plane(block: Array) -> Array:
 
 
 def _read(array: AnyArray, axis: int | None, grid: Grid, block_id: tuple[int, ...] = ()) -> Array:
+    """Read one window and its halo from a store, as (rows, columns, channels)."""
     index = [slice(number, number + 1) for number in block_id[:-2]]
     index += [slice(span.start, span.stop) for span in grid.spans(block_id, grid.halo)]
     if axis is not None:
@@ -217,12 +220,14 @@ def _read(array: AnyArray, axis: int | None, grid: Grid, block_id: tuple[int, ..
 def _tile(
     grid: Grid, names: tuple[str, ...], data: Array, *besides: Array, block_id: tuple[int, ...] = ()
 ) -> Tile:
+    """Wrap a window as a tile, with the arrays `besides` as its fields called `names`."""
     rows, columns = grid.spans(block_id, grid.halo)
     tile = Tile(data, None, (rows.start, columns.start), block_id[:-2], *grid.spans(block_id, 0))
     return replace(tile, **{name: each[..., 0] for name, each in zip(names, besides, strict=True)})  # type: ignore[arg-type]
 
 
 def _on_pieces(work: Callable[[Iterable[Tile]], Part], window: Tile) -> Part:
+    """Show `work` a window in pieces that suit the kernels."""
     return work(window.split())
 
 
@@ -233,6 +238,7 @@ class _Filling:
 
 
 def _filled(window: Tile, filling: _Filling) -> list[Array]:
+    """Return all the outputs of one window."""
     channels = window.window.shape[-1:]
     arrays = [np.empty(window.shape + channels * o.coloured, o.dtype) for o in filling.outputs]
     filling.fill((t, [each[t.within(window.corner)] for each in arrays]) for t in window.split())
@@ -240,4 +246,5 @@ def _filled(window: Tile, filling: _Filling) -> list[Array]:
 
 
 def _pick(number: int, stack_axes: int, arrays: Sequence[Array]) -> Array:
+    """Return one of a window's outputs, with the stack's axes put back."""
     return arrays[number][(None,) * stack_axes]

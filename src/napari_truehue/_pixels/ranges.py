@@ -33,10 +33,12 @@ def settle_scale(
 
 
 def _is_unit_range(low: float, high: float) -> bool:
+    """Tell whether floats lie from 0 to 1, but for round-off."""
     return low >= -ROUND_OFF and high <= 1 + ROUND_OFF
 
 
 def _from_values(dtype: np.dtype[Any], low: float, high: float) -> Scale:
+    """Return the usual range of a dtype if these extremes fit it, and else the extremes."""
     if dtype.kind == "f":
         if _is_unit_range(low, high):
             return Scale(dtype, 0.0, 1.0)
@@ -55,6 +57,7 @@ def _from_values(dtype: np.dtype[Any], low: float, high: float) -> Scale:
 
 
 def _depth_hint(scale: Scale, high: float) -> str | None:
+    """Return a note if 16-bit data looks as if it had 12 bits or fewer."""
     if not 0 < high <= 4095:
         return None
     bits = next(bits for bits in (8, 10, 12) if high < 2**bits)
@@ -66,6 +69,7 @@ def _depth_hint(scale: Scale, high: float) -> str | None:
 
 
 def _stated(dtype: np.dtype[Any], low: float, high: float) -> Scale:
+    """Return the scale for a `value_range`, or raise if the dtype cannot hold it."""
     smallest, largest = dtype_limits(dtype)
     if low < smallest or high > largest:
         raise ValueError(

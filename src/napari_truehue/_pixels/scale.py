@@ -39,6 +39,7 @@ class Scale:
 
     @property
     def span(self) -> float:
+        """The distance from black to white."""
         return self.high - self.low
 
     @property
@@ -48,14 +49,17 @@ class Scale:
 
     @property
     def top(self) -> int:
+        """T, the highest level."""
         return int(self.span) if self.stepped else FINEST
 
     @property
     def level_dtype(self) -> np.dtype[Any]:
+        """The smallest dtype that holds the levels."""
         return np.dtype(np.uint8 if self.top <= 255 else np.uint16)
 
     @property
     def working_dtype(self) -> np.dtype[Any]:
+        """The dtype in which the colour kernels take this image's values."""
         return self.level_dtype if self.stepped else np.dtype(np.float64)
 
     def working(self, values: Array) -> Array:
@@ -94,6 +98,7 @@ class Scale:
 
     @property
     def _slack(self) -> float:
+        """How far round-off may take a value beyond the range."""
         if self.dtype.kind != "f":
             return 0.0
         spacing = float(np.finfo(self.dtype).eps) * max(abs(self.low), abs(self.high))

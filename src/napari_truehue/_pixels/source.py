@@ -48,6 +48,7 @@ class Source(ABC):
         self._check_fits(mask, "mask")
 
     def _check_fits(self, array: AnyArray | None, name: str) -> None:
+        """Raise unless the argument `name` has the shape of the image or of one plane."""
         if array is not None and tuple(array.shape) not in (self.shape, self.shape[-2:]):
             raise ValueError(
                 f"{name} has shape {tuple(array.shape)}, but the image has {self.shape} pixels; "
@@ -126,6 +127,7 @@ def nearest_plane(plane: Plane, shape: tuple[int, ...], other: tuple[int, ...]) 
 
 
 def _sample(steps: tuple[int, int], tiles: Iterable[Tile]) -> list[tuple[Any, ...]]:
+    """Return each tile's plane, its box in the sample, and its sampled pixels and mask."""
     samples = []
     for tile in tiles:
         pick = tuple(
@@ -140,6 +142,7 @@ def _sample(steps: tuple[int, int], tiles: Iterable[Tile]) -> list[tuple[Any, ..
 
 
 def _ends(tiles: Iterable[Tile]) -> list[float]:
+    """Return the smallest and largest usable value of each tile."""
     ends = []
     for tile in tiles:
         valid, values = usable(tile.data), colours(tile.data)

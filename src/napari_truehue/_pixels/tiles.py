@@ -26,6 +26,7 @@ class Tile:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
         return len(self.rows), len(self.columns)
 
     @property
@@ -43,14 +44,17 @@ class Tile:
 
     @property
     def corner(self) -> tuple[int, int]:
+        """The first row and column, in the plane."""
         return self.rows.start, self.columns.start
 
     @property
     def data(self) -> Array:
+        """The tile's own pixels, with the channels last."""
         return self.window[self.within(self.origin)]
 
     @property
     def mask(self) -> Array | None:
+        """Which of them are inside the image's mask, if it has one."""
         return None if self.window_mask is None else self.window_mask[self.within(self.origin)] != 0
 
     @property
@@ -102,6 +106,7 @@ def usable(data: Array) -> Array | None:
 
 
 def _any_channel(flags: Array) -> Array:
+    """Flag the pixels that have any channel flagged."""
     # Much faster than any(axis=-1), which runs a loop of three for each pixel.
     found = flags[..., 0].copy()
     for channel in range(1, flags.shape[-1]):

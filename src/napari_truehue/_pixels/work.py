@@ -29,6 +29,7 @@ class Progress:
             raise TypeError(f"progress is {self.callback!r}; pass a function of (done, total).")
 
     def _at(self, fraction: float) -> float:
+        """Return where a fraction of this stretch lies on the whole bar."""
         return self.start + fraction * (self.stop - self.start)
 
     def __call__(self, fraction: float) -> None:

@@ -12,10 +12,12 @@ from .recipe_format import target_parameters
 
 
 def _parameters(target: Target) -> dict[str, Any]:
+    """Return those of a target's parameters that are set."""
     return {name: value for name, value in target_parameters(target).items() if value is not None}
 
 
 def _code(value: object, counting: CountSettings) -> str:
+    """Return Python that makes a field's value."""
     if isinstance(value, Matching):
         return f"th.Custom({value._counts(counting).tolist()})"  # the same histogram
     if isinstance(value, Target):
@@ -39,6 +41,7 @@ def python_call(recipe: Recipe, image: str, **arguments: str) -> str:
 
 
 def _in_words(value: object) -> str:
+    """Return a field's value as the methods text names it."""
     if isinstance(value, Matching):
         return "a reference image's histogram"
     if isinstance(value, Custom):
@@ -71,6 +74,7 @@ class Circumstances:
 
 
 def _before_the_histogram(recipe: Recipe, facts: Circumstances) -> list[str]:
+    """Return the methods text's clauses on merging, light and white balance."""
     clauses, light = [], recipe.light
     if merge := facts.merge:
         listed = (

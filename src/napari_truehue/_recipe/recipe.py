@@ -90,9 +90,11 @@ class Recipe:
 
     @property
     def _count_settings(self) -> CountSettings:
+        """The fields by which a Reference is counted."""
         return CountSettings(self.channel, self.background, self.value_range)
 
     def _to_dict(self) -> dict[str, Any]:
+        """Return the recipe in its stored form."""
         return recipe_format.encode(
             {name: getattr(self, name) for name in FIELDS}, self._count_settings
         )

@@ -71,6 +71,7 @@ def _without_exposure(target: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def _plain(value: Any, counting: CountSettings) -> Any:
+    """Return a field's value in the types that JSON has."""
     if isinstance(value, Matching):
         counts = value._counts(counting).tolist()
         return {"type": "reference", "histogram": [int(n) if n == int(n) else n for n in counts]}
@@ -109,6 +110,7 @@ def loads(text: str | bytes) -> Any:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a JSON object's pairs as a dict, or raise if a key is there twice."""
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
             raise ValueError(f"The recipe has the key {checks.brief(name)} twice; keep one.")
@@ -139,6 +141,7 @@ def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
 
 
 def _light(data: Any) -> Light:
+    """Return the light that a stored object describes, or raise."""
     if not isinstance(data, dict) or "type" not in data:
         raise ValueError(
             f"The recipe's light is {checks.brief(data)}; "
@@ -153,6 +156,7 @@ def _light(data: Any) -> Light:
 
 
 def _target(data: Any, depth: int = 0) -> Target:
+    """Return the target that a stored object describes; `depth` counts the Mixed around it."""
     if depth > DEEPEST_MIX:
         raise ValueError("The recipe is nested too deeply.")
     if not isinstance(data, dict) or "type" not in data:
@@ -182,6 +186,7 @@ def _target(data: Any, depth: int = 0) -> Target:
 
 
 def _check_keys(owner: str, values: dict[str, Any], allowed: Collection[str]) -> None:
+    """Raise for the first key that is not `allowed`, and suggest one that is."""
     for key in values:
         if key not in allowed:
             raise ValueError(

@@ -71,6 +71,7 @@ def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[A
 
 
 def _terms(y: Array, x: Array, degree: int) -> Array:
+    """Return the terms of a polynomial at places from 0 to 1, lowest degree first."""
     powers = [(i, total - i) for total in range(degree + 1) for i in range(total + 1)]
     return np.stack([(2 * y - 1) ** i * (2 * x - 1) ** j for i, j in powers], axis=-1)
 

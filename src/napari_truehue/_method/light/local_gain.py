@@ -68,11 +68,13 @@ def _layers(floor: float) -> Array:
 
 
 def _binomial(reach: int) -> Array:
+    """Return bell-shaped weights that add up to 1, for `reach` pixels each way."""
     return np.array([math.comb(2 * reach, n) / 4**reach for n in range(2 * reach + 1)], np.float32)
 
 
 @kernel
 def _lumas(rgb: Array, top: float, out: Array) -> None:
+    """Write each pixel's luma, from 0 to 1."""
     for y in range(len(rgb)):
         w, luma = rgb[y], out[y]
         for x in range(len(luma)):

@@ -32,6 +32,7 @@ def _times_gains(
     rgb: Array, top: float, gains: Array, row: Array, down: Array, column: Array, across: Array,
     out: Array,
 ) -> None:  # fmt: skip
+    """The loop of `times_gains`; `row` to `across` are as `between_nodes` gives them."""
     line = np.empty((len(column), 3), np.float32)
     for y in range(len(rgb)):
         nodes = gains[row[y]] + down[y] * (gains[row[y] + 1] - gains[row[y]])

@@ -35,6 +35,7 @@ class KeyLayout:
 
     @property
     def halo(self) -> int:
+        """How far away a pixel's key looks."""
         return STEPS if self.strict else 0
 
     @property
@@ -44,6 +45,7 @@ class KeyLayout:
 
     @property
     def bins(self) -> int:
+        """The number of values of g that are counted apart."""
         return ((self.channel.total * self.top) >> self.shift) + 1
 
     @cached_property
@@ -57,10 +59,12 @@ class KeyLayout:
 
     @property
     def slots(self) -> int:
+        """The number of stretches of d into which each bin is split."""
         return 2 * self._half + 1
 
     @property
     def buckets(self) -> int:
+        """The number of counters: one for each slot of each bin."""
         return self.bins * self.slots
 
     @property
@@ -121,6 +125,7 @@ class KeyLayout:
 
 
 def _minor_of(offsets: Array) -> Array:
+    """Return the minor half of the keys that have these values of d."""
     bits = (offsets.astype(np.float32) + _ZERO).view(np.int32).astype(np.int64)
     minor: Array = _sortable.py_func(bits) & 0xFFFFFFFF  # type: ignore[attr-defined]
     return minor
@@ -159,6 +164,7 @@ def _encode(
 
 @kernel
 def _count(major: Array, shift: int, counts: Array) -> None:
+    """Add each counted pixel to its bucket."""
     for key in major:
         if key >= 0:
             counts[np.uint64(key >> shift)] += 1
@@ -177,6 +183,7 @@ def sampled_keys(tile: KeyTile, one_in: int, shift: int) -> tuple[Array, int]:
 
 @kernel
 def _sample(major: Array, minor: Array, limit: Any, shift: int, out: Array) -> tuple[int, int]:
+    """Write to `out` the keys whose hash is within `limit`; return as `sampled_keys` does."""
     count = total = 0
     for i in range(major.size):
         key = np.int64(major[i]) << 32 | minor[i]

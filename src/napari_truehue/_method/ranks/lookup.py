@@ -48,6 +48,7 @@ class KeyTile(NamedTuple):
             return self._listed(table, shift, out, flags.view(np.uint8))
 
     def _listed(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
+        """Run `_list` on the tile."""
         keys, places = np.empty((2, self.major.size), np.int64)
         count = _list(self.major, self.minor, shift, table, levels, counted, keys, places)
         return Runs(keys[:count], places[:count], self.start, self.stride, self.major.size)
@@ -231,6 +232,7 @@ def _fill(
 
 @kernel
 def _follow_tones(major: Array, shift: int, tones: Array, levels: Array) -> None:
+    """The loop of `KeyTile.level_uncounted`."""
     for y in range(major.shape[0]):
         for x in range(major.shape[1]):
             if major[y, x] < 0:

@@ -61,6 +61,7 @@ class _Open:
     size: Array
 
     def only(self, keep: Array) -> "_Open":
+        """Return the cuts that `keep` flags or lists."""
         return _Open(*(values[keep] for values in vars(self).values()))
 
 
@@ -168,6 +169,7 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
 
 
 def _gather(marker: _Marker, tiles: Iterable[KeyTile | Runs]) -> list[Array]:
+    """Return the marks of each tile's pixels in open intervals."""
     return [marks.copy() for marks, _ in marker.marks(tiles)]
 
 
@@ -199,6 +201,7 @@ def _sort(marks: Array) -> None:
 def _histogram(
     marker: _Marker, shifts: Array, offsets: Array, tiles: Iterable[KeyTile | Runs]
 ) -> tuple[Array, Array, Array]:
+    """Return the counters that `tally` fills, and the least and greatest mark of each interval."""
     counts = np.zeros(offsets[-1], np.int64)
     least, most = np.full(len(shifts), _BEYOND), np.zeros(len(shifts), np.int64)
     for marks, owners in marker.marks(tiles):
@@ -229,5 +232,6 @@ def _by_counting(
 
 
 def _check_unchanged(consistent: object) -> None:
+    """Raise if a pass found other pixels than the first count did."""
     if not consistent:
         raise ValueError("image changed while it was being read; run again on stable data.")

@@ -20,10 +20,7 @@ from napari_truehue._cli.main import main
 RAMP = np.tile(np.linspace(0, 4095, 64).astype(np.uint16), (48, 1))
 SPACE = ["y space micrometer", "x space micrometer"]
 
-
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def enhanced(source, output, *flags):

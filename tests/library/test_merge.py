@@ -94,3 +94,63 @@ def test_the_command_merges_as_python_does_and_shares_limits(tmp_path, monkeypat
     control, treated = (th.read_image(f"both/{name}.png") for name in ("control", "treated"))
     assert control.record["merge"] == treated.record["merge"] and control.data.dtype == np.uint16
     assert treated.data[CELLS > 0.5].mean() < 0.7 * control.data[CELLS > 0.5].mean()
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif"])
+def test_python_saves_a_merge_as_the_command_does(tmp_path, monkeypatch, wrap, name):
+    monkeypatch.chdir(tmp_path)
+    write("in.ome.tif", PLANES)
+    assert main(["enhance", "in.ome.tif", "-o", f"command/{name}", "--merge"]) == 0
+    file = th.read_image("in.ome.tif")
+    th.enhance(th.merge(wrap(file.data), COLOURS), "fluorescence").save(name, like=file)
+    ours, theirs = th.read_image(name), th.read_image(f"command/{name}")
+    np.testing.assert_array_equal(np.asarray(ours.data), theirs.data, strict=True)
+    assert ours.record["merge"] == theirs.record["merge"] and ours.pixel_size == theirs.pixel_size
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_a_merge_that_was_changed_is_not_recorded(tmp_path, wrap):
+    merged = th.merge(wrap(PLANES), COLOURS)
+    merged[..., 0] = 0
+    th.enhance(merged, "fluorescence").save(tmp_path / "a.tif")
+    assert "merge" not in th.read_image(tmp_path / "a.tif").record
+
+
+def test_a_merge_of_red_green_and_blue_dyes_is_not_split_into_them_again(tmp_path):
+    stated = {"Name": ["Cy3", "GFP", "DAPI"], "Color": [-16776961, 16711935, 65535]}
+    path, out = tmp_path / "a.ome.tif", tmp_path / "b.ome.tif"
+    tifffile.imwrite(path, PLANES[:3], metadata={"axes": "CYX", "Channel": stated})
+    file = th.read_image(path)
+    merged = th.merge(file.data, ["magenta", "yellow", "cyan"], channel_axis=-1)
+    th.enhance(merged, "fluorescence").save(out, like=file)
+    assert tifffile.imread(out).shape == merged.shape
+    assert th.read_image(out).record["merge"]["channels"] == stated["Name"]
+
+
+def test_a_range_that_is_given_for_a_merge(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = th.enhance(th.merge(PLANES, COLOURS), "paper", value_range=(0, 2))
+    result.save("wide.png")
+    assert abs(th.read_image("wide.png").data / 65535 - result.image / 2).max() < 1e-4
+    write("in.ome.tif", PLANES)
+    (tmp_path / "r.json").write_text(th.Recipe(value_range=(0, 4095)).to_json())
+    line = ["enhance", "in.ome.tif", "-o", "a.tif", "--merge"]
+    assert main([*line, "--value-range", "0", "4095"]) == 2
+    assert main([*line, "--recipe", "r.json"]) == 0
+    np.testing.assert_array_equal(
+        tifffile.imread("a.tif"), th.enhance(th.merge(PLANES, COLOURS)).image
+    )
+
+
+def test_one_stated_colour_is_kept_and_swapped_channels_share_no_limits(tmp_path, capsys):
+    green, plain = {"Name": "GFP", "Color": 16711935}, {"Name": "DIC"}
+    for name, channels in {"a": [green, plain], "b": [plain, green]}.items():
+        stated = {"axes": "CYX", "Channel": channels}
+        tifffile.imwrite(tmp_path / f"{name}.ome.tif", PLANES[:2], metadata=stated)
+    line = ["enhance", str(tmp_path), "--merge", "-o"]
+    assert main([*line, str(tmp_path / "own")]) == 0
+    colours = th.read_image(tmp_path / "own/a.ome.tif").record["merge"]["colours"]
+    assert colours == [[0, 1, 0], [1, 1, 1]]
+    assert main([*line, str(tmp_path / "same"), "--shared-curve", "--colours", "red,blue"]) == 1
+    assert "b.ome.tif: Its channels or colours differ" in capsys.readouterr().err

@@ -10,9 +10,11 @@ from typing import Any
 from .._analysis.gamut import MAPS, pixel_map
 from .._files.image_file import ImageFile
 from .._method import checks
+from .._method.merge import Merging
 from .._method.tone import ToneCurve, digest
 from .._pipeline import driver
 from .._pipeline.driver import Enhancement
+from .._pipeline.merge import merging_of
 from .._pipeline.report import Report, measure
 from .._pixels.arrays import AnyArray, Array, as_array
 from .._pixels.axes import ChannelAxis, laid_out_alike
@@ -113,6 +115,8 @@ class Result:
     _made: Enhancement = field(repr=False)
     #: What its record holds beyond the recipe.
     _origin: dict[str, Any] = field(repr=False, default_factory=dict)
+    #: How its input was made, if that came from `merge`.
+    _merging: Merging | None = field(repr=False, default=None)
 
     @cached_property
     def report(self) -> Report:
@@ -165,12 +169,14 @@ class Result:
         Parameters
         ----------
         path : path
-            Its suffix chooses the format. One that would lose depth, frames or alpha is refused.
+            Its suffix chooses the format. One that would lose depth, frames or alpha is refused,
+            but a result of `merge` is rounded to 16 bits for PNG, and to 8 for the other pictures.
         masks : bool
             Also write U and L, as NAME_U and NAME_L.
         like : ImageFile, optional
             What `read_image` returned, for the pixel size, axes, channels and colour profile.
-            That file itself is never replaced.
+            The result may be of a level, a crop, a frame or a merge of that file, which is never
+            replaced.
         overwrite : bool
             Replace an earlier image of this name.
         """
@@ -178,8 +184,14 @@ class Result:
 
         if like is not None and not isinstance(like, ImageFile):
             raise TypeError(f"like is a {type(like).__name__}; give what read_image returned.")
-        options = {"masks": masks, "overwrite": overwrite, **self._origin}
-        for note in save_result(Path(path), self._made, like or NO_FILE, SILENT, **options):
+        like, options = like or NO_FILE, {"masks": masks, "overwrite": overwrite, **self._origin}
+        if self._merging:
+            names, count = [each.name for each in like._channels], len(self._merging.colours)
+            # If only some of a file's channels were merged, it is not known which.
+            options["merge"] = self._merging.described(
+                names if len(names) == count else [None] * count
+            )
+        for note in save_result(Path(path), self._made, like, SILENT, **options):
             warnings.warn(note, stacklevel=2)
 
 
@@ -190,4 +202,4 @@ def result_of(made: Enhancement, masked: bool) -> Result:
     tones = tuple(rule.tone for rule in made.renderer.rules)
     layout = made.source.array.shape, made.source.axis
     curve = Adjustment(tones, made.scale, made.recipe, layout, masked)
-    return Result(*made.arrays, curve, made.recipe, made)
+    return Result(*made.arrays, curve, made.recipe, made, _merging=merging_of(made.source.array))

@@ -66,6 +66,7 @@ class FileWork:
         file, recipe, origin = self._read(job), self._settings.recipe, {}
         if self._merger:
             file, origin["merge"] = self._merger.merge(file, progress)
+            recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file._calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
         return file, replace(recipe, value_range=recipe.value_range or file._narrow_range), origin

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._files.channels import display_colours
-from .._files.image_file import ImageFile, channel_planes
+from .._files.image_file import ImageFile, channel_planes, without_colours
 from .._method.merge import Merging
 from .._pipeline.merge import merged, plan_merge, with_peak
 from .._pixels.work import Progress
@@ -17,6 +17,7 @@ class FileMerger:
     def __init__(self, settings: Settings) -> None:
         self._colours, self._limits = settings.colours, settings.limits
         self._shared: Merging | None = None
+        self._first_names: list[str] = []
 
     def _own(self, file: ImageFile) -> Merging:
         planes, channels = channel_planes(file)
@@ -26,7 +27,10 @@ class FileMerger:
         """Make the shared limits take in this file's."""
         own = self._own(file)
         shared = self._shared or own
-        if own.colours != shared.colours:
+        names = [each.name or "" for each in channel_planes(file)[1]]
+        first = self._first_names = self._first_names or names
+        reordered = names != first and sorted(names) == sorted(first)
+        if reordered or own.colours != shared.colours:
             raise ValueError("Its channels or colours differ from those of the first input.")
         pairs = zip(own.limits, shared.limits, strict=True)
         self._shared = replace(
@@ -43,11 +47,9 @@ class FileMerger:
         (planes, *_), channels = channel_planes(file)
         merging = self._shared or with_peak(self._own(file), planes, progress.part(0, 0.5))
         image = replace(
-            file,
+            without_colours(file),
             levels=(merged(merging, planes, progress.part(0.5, 1)),),
             axes=file.axes.removesuffix("S").replace("C", "") + "S",
             value_range=None,
-            icc_profile=None,
-            _channels=(),
         )
         return image, merging.described([each.name for each in channels])

@@ -48,6 +48,8 @@ def recipe_from(options: argparse.Namespace) -> Recipe:
         given["white"] = None if white == "none" else white.split(",") if "," in white else white
     if (options.colours or options.limits) and not options.merge:
         raise ValueError("--colours and --limits describe a merge; add --merge.")
+    if options.merge and options.value_range:
+        raise ValueError("A merge has no --value-range; give each channel's with --limits.")
     return make_recipe(recipe, given)
 
 

@@ -8,6 +8,8 @@ from .._method.merge import COLOURS, USUAL
 
 Colour = tuple[int, int, int]
 PRIMARIES: tuple[Colour, ...] = (255, 0, 0), (0, 255, 0), (0, 0, 255)
+#: Also what OME gives a channel that has no colour.
+WHITE: Colour = 255, 255, 255
 _PRIMARY_NAMES = {"r": 0, "red": 0, "g": 1, "green": 1, "b": 2, "blue": 2}
 #: The names that programs make up for channels that have none.
 _MADE_UP = re.compile(r"(c|ch|channel)?[\s:_#\d-]*", re.IGNORECASE)
@@ -21,7 +23,7 @@ class FileChannel:
     colour: Colour | None = None
 
 
-RGBA = tuple(map(FileChannel, "RGBA", (*PRIMARIES, (255, 255, 255))))
+RGBA = tuple(map(FileChannel, "RGBA", (*PRIMARIES, WHITE)))
 
 
 def are_named(channels: Sequence[FileChannel]) -> bool:
@@ -40,7 +42,7 @@ def rgb_order(channels: Sequence[FileChannel]) -> list[int] | None:
     colours = [each.colour for each in channels]
     if set(colours) == set(PRIMARIES):
         return [colours.index(primary) for primary in PRIMARIES]
-    if are_named(channels) or not set(colours) <= {None, (255, 255, 255)}:  # OME's default
+    if are_named(channels) or not set(colours) <= {None, WHITE}:
         return None
     places = [_PRIMARY_NAMES.get(name, at) for at, name in enumerate(names)]
     return [places.index(at) for at in range(3)] if len(set(places)) == 3 else None
@@ -66,7 +68,7 @@ def to_ome(colour: Colour) -> int:
 
 def display_colours(channels: Sequence[FileChannel]) -> list[tuple[float, float, float]]:
     """Return each channel's colour from 0 to 1. Where a file tells none apart, the usual ones."""
-    if len(channels) > 1 and len({each.colour for each in channels} - {None}) < 2:
+    colours = [each.colour or WHITE for each in channels]
+    if len(channels) > 1 and len(set(colours)) == 1:
         return [COLOURS[USUAL[number % len(USUAL)]] for number in range(len(channels))]
-    colours = (each.colour or (255, 255, 255) for each in channels)
     return [(red / 255, green / 255, blue / 255) for red, green, blue in colours]

@@ -101,6 +101,11 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
         )
 
 
+def without_colours(image: ImageFile) -> ImageFile:
+    """Drop what a file says of its channels and colours, none of which is true of their merge."""
+    return replace(image, icc_profile=None, _channels=(), _png_colour={})
+
+
 def as_channels(image: ImageFile) -> ImageFile:
     """Give named channels that were read as R, G and B their own axis and order again."""
     places = rgb_order(image._channels)

@@ -14,8 +14,9 @@ from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
 from .._recipe.record import make_record
 from .atomic import check_replaceable
+from .excerpts import at_level_of, with_axes_of
 from .guard import Guard
-from .image_file import ImageFile
+from .image_file import ImageFile, without_colours
 from .parts import parts_of
 from .pyramid import BLOCK
 from .write import losses, mask_file, mask_paths, write_images, written_format
@@ -25,41 +26,46 @@ NO_FILE = ImageFile(levels=(), axes="")
 
 
 def fitted(like: ImageFile, source: Source) -> ImageFile:
-    """Return a file's metadata with the axes of `source`, which may be a merge or a frame of it."""
-    stack, wanted = like.axes.removesuffix("S")[:-2], len(source.shape) - 2
-    if len(stack) > wanted:
-        stack = stack.replace("C", "")
-    stack = stack if len(stack) == wanted else "Q" * wanted
-    axes = stack + "YX" + "S" * (source.channels > 1)
-    if axes == like.axes:
-        return like
-    size = {axis: step for axis, step in like.pixel_size.items() if axis in axes}
-    profile = like.icc_profile if axes.endswith("S") == like.axes.endswith("S") else None
-    interval = like._interval if "T" in axes else None
-    return replace(
-        like, axes=axes, pixel_size=size, icc_profile=profile, _channels=(), _interval=interval
-    )
+    """Return a file's metadata for `source`: its image, or a level, crop, frame or merge of it."""
+    return with_axes_of(at_level_of(like, source), source)
 
 
 def result_files(
     made: Enhancement, like: ImageFile, progress: Progress, **extra: object
 ) -> tuple[ImageFile, ImageFile, ImageFile]:
-    """Return the image, U and L, each with the record and with the metadata of `like`."""
+    """Return the image, U and L, with the metadata of `like` and with `extra` in their record."""
     source, arrays = made.source, made.arrays
     record = make_record(made.recipe, figures(made, progress).stored) | extra
     if made.brightness_kept is not None:
         record["protected"] = {"brightness_kept": made.brightness_kept}
     if not source.in_memory:  # cut it into the blocks that the writers take
         arrays = made.renderer.arrays(source.in_windows(BLOCK), None, SILENT)
-    same_type = like.levels and like.data.dtype.name == source.dtype.name
     pixels = channels_last(arrays.image, source.axis)
     image = replace(
-        fitted(like, source),
+        fitted(without_colours(like) if "merge" in record else like, source),
         levels=(pixels if source.channels > 1 else pixels[..., 0],),
-        value_range=made.recipe.value_range or (like.value_range if same_type else None),
+        value_range=_stated_range(made),
         record=record,
     )
-    return image, mask_file(arrays.upper, image), mask_file(arrays.lower, image)
+    masks = mask_file(arrays.upper, image), mask_file(arrays.lower, image)
+    if axes := _axes_with_channels(source, like):
+        image = replace(image, levels=(arrays.image,), axes=axes, _channels=like._channels)
+    return image, *masks
+
+
+def _stated_range(made: Enhancement) -> tuple[float, float] | None:
+    """Return the range that the result fills, unless it was only a guess or a convention."""
+    scale = made.scale
+    stated = not scale.from_values and (made.recipe.value_range or scale.dtype.kind == "u")
+    return (scale.low, scale.high) if stated else None
+
+
+def _axes_with_channels(source: Source, like: ImageFile) -> str | None:
+    """Return the axes of `source` if its colour axis is one that the file says is not R, G, B."""
+    axes = like.axes[-len(source.array.shape) :]
+    if source.axis is None or len(axes) != len(source.array.shape):
+        return None
+    return axes if axes[source.axis] == "C" and len(like._channels) == source.channels else None
 
 
 def save_result(
@@ -98,5 +104,7 @@ def in_depth_of(path: Path, image: ImageFile) -> ImageFile:
     dtypes = written_format(path).dtypes
     if not dtypes or "merge" not in (image.record or {}):
         return image
-    pixels = np.rint(np.nan_to_num(image.data) * np.iinfo(dtypes[-1]).max).astype(dtypes[-1])
+    low, high = image.value_range or (0, 1)
+    shares = np.nan_to_num((image.data - low) / (high - low)).clip(0, 1)  # NaN: never scanned
+    pixels = np.rint(shares * np.iinfo(dtypes[-1]).max).astype(dtypes[-1])
     return replace(image, levels=(pixels,), value_range=None)

@@ -9,7 +9,7 @@ import zarr
 
 from .._pixels.arrays import Array
 from .._pixels.work import SILENT, Progress, share_each
-from .channels import RGBA
+from .channels import RGBA, WHITE
 from .image_file import ImageFile, depth_range
 from .pyramid import BLOCK, TILE, Place, Pyramid, Spool
 from .records import KEY
@@ -92,7 +92,7 @@ def _description(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
         listed = [
             {
                 "label": each.name or f"Channel {number}",
-                "color": bytes(each.colour or (255, 255, 255)).hex().upper(),
+                "color": bytes(each.colour or WHITE).hex().upper(),
                 "active": each is not RGBA[3],
                 "window": {"min": low, "max": high, "start": low, "end": high},
             }

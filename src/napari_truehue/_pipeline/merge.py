@@ -1,7 +1,9 @@
 """Merging whole channels, in memory or lazily."""
 
 import math
-from collections.abc import Callable, Sequence
+import weakref
+import zlib
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +17,15 @@ from .._pixels.source import Output
 from .._pixels.tiles import Tile
 from .._pixels.work import SILENT, Progress, share_each
 
+#: A channel's limits come from about 768 x 768 pixels of at most 9 planes, which is quick on a
+#: slide and leaves thousands of pixels beyond the quantiles that are taken.
 _SAMPLE_SIDE, _SAMPLE_PLANES = 768, 9
+#: Enough values to notice that a merge was scaled or painted over, and too few to cost time.
+_FINGERPRINT_VALUES = 1 << 16
+
+#: How each living array from `merge` was made, and its fingerprint then, by the array's id.
+#: It is kept here so that the array itself can be a plain one.
+_made: dict[int, tuple[Merging, Hashable]] = {}
 
 
 def merge(
@@ -48,7 +58,8 @@ def merge(
     Returns
     -------
     array of float32
-        From 0 to 1, with R, G and B on a new last axis.
+        From 0 to 1, with R, G and B on a new last axis. If this very array is enhanced,
+        `Result.save` records the colours and limits.
 
     Examples
     --------
@@ -59,7 +70,22 @@ def merge(
     """
     planes = split_channels(image, channel_axis)
     merging = with_peak(plan_merge(planes, colours, limits, gamma), planes, SILENT)
-    return merged(merging, planes, SILENT)
+    rgb = merged(merging, planes, SILENT)
+    _made[id(rgb)] = merging, _fingerprint(rgb)
+    weakref.finalize(rgb, _made.pop, id(rgb))
+    return rgb
+
+
+def merging_of(array: AnyArray) -> Merging | None:
+    """Return how `merge` made this very array; None for any other, or if it has been changed."""
+    merging, fingerprint = _made.get(id(array), (None, None))
+    return merging if merging and fingerprint == _fingerprint(array) else None
+
+
+def _fingerprint(rgb: AnyArray) -> Hashable:
+    if is_lazy(rgb):
+        return str(rgb.name)  # dask renames an array that is assigned to
+    return zlib.crc32(rgb.reshape(-1, 3)[:: rgb.size // _FINGERPRINT_VALUES + 1].tobytes())
 
 
 def split_channels(image: object, channel_axis: int) -> list[AnyArray]:
@@ -107,6 +133,7 @@ def plan_merge(planes: Sequence[AnyArray], colours: Any, limits: Any, gamma: Any
 
 
 def _own_limits(plane: AnyArray) -> tuple[float, float]:
+    """Return a channel's offset and full brightness, from a sample of its values."""
     source = open_source(plane, None)
     planes = source.planes[:: len(source.planes) // _SAMPLE_PLANES + 1]
     step_y, step_x = (

@@ -42,6 +42,7 @@ def everything():
         "in/a.png -o plate.zarr",
         "in/a.png -o plate.zarr/noted.zarr",
         "in/a.png -o out/v.mp4",
+        "in/a.png -o figure.pdf",
     ],
 )
 def test_refusals_change_nothing(line, flag):

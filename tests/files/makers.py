@@ -183,3 +183,80 @@ def mirax(path, image):
     # After the version and the slide's name: two roots, the level, an empty page, and a full one.
     numbers = [15, 15, 19, 0, 27, 4, 0, *records]
     (folder / "Index.dat").write_bytes(b"01.02id" + np.array(numbers, "<i4").tobytes())
+
+
+def sparse_dicom_level(path, image, missing):
+    """A level that lists its tiles' positions, and lacks those whose numbers are `missing`."""
+    dataset = pydicom.dcmread(dicom_level(path, image, DimensionOrganizationType="TILED_SPARSE"))
+    kept = [number for number in range(dataset.NumberOfFrames) if number not in missing]
+    dataset.PixelData, dataset.NumberOfFrames = dataset.pixel_array[kept].tobytes(), len(kept)
+    dataset.PerFrameFunctionalGroupsSequence = []
+    for row, column in (divmod(number, image.shape[1] // 128) for number in kept):
+        place = item(
+            RowPositionInTotalImagePixelMatrix=128 * row + 1,
+            ColumnPositionInTotalImagePixelMatrix=128 * column + 1,
+            XOffsetInSlideCoordinateSystem=0, YOffsetInSlideCoordinateSystem=0,
+            ZOffsetInSlideCoordinateSystem=0,
+        )  # fmt: skip
+        dataset.PerFrameFunctionalGroupsSequence.append(item(PlanePositionSlideSequence=[place]))
+    dataset.save_as(path)
+
+
+def ome_set(folder, images, described_in, **options):
+    """Write each plane of some ZYX images as IMAGE_Z.ome.tif, with a half-size level if tiled.
+
+    The OME-XML goes into the file called `described_in`, or with None into every file.
+    """
+    start = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:{}">'
+    body = ""
+    for number, (depth, height, width) in enumerate(image.shape for image in images):
+        names = (f"{number}_{z}.ome.tif" for z in range(depth))
+        planes = "".join(
+            f'<TiffData FirstZ="{z}" IFD="0"><UUID FileName="{name}">urn:{name}</UUID></TiffData>'
+            for z, name in enumerate(names)
+        )
+        body += (
+            f'<Image><Pixels DimensionOrder="XYZCT" Type="uint8" SizeX="{width}" SizeY="{height}" '
+            f'SizeZ="{depth}" SizeC="1" SizeT="1" PhysicalSizeZ="{number + 1}">{planes}</Pixels>'
+            "</Image>"
+        )
+    if described_in and described_in.endswith(".ome"):
+        (folder / described_in).write_text(f"{start.format(described_in)}{body}</OME>")
+    for number, image in enumerate(images):
+        for z, plane in enumerate(image):
+            name, pointer = f"{number}_{z}.ome.tif", f'<BinaryOnly MetadataFile="{described_in}"/>'
+            xml = f"{start.format(name)}{body if described_in in (None, name) else pointer}</OME>"
+            with tifffile.TiffWriter(folder / name, ome=False) as tiff:
+                tiff.write(plane, description=xml, metadata=None, subifds=len(options), **options)
+                if options:
+                    tiff.write(plane[::2, ::2], subfiletype=1, metadata=None, **options)
+
+
+def akoya(path, planes, names, colours):
+    """A QPTIFF: a page for each channel, and then a thumbnail."""
+    root = "PerkinElmer-QPI-ImageDescription"
+    with tifffile.TiffWriter(path) as tiff:
+        for plane, name, colour in zip(planes, names, colours, strict=True):
+            xml = f"<{root}><Name>{name}</Name><Color>{colour}</Color></{root}>"
+            xml = '<?xml version="1.0" encoding="utf-16"?>' + xml
+            tiff.write(plane, software="PerkinElmer-QPI", description=xml, metadata=None)
+        tiff.write(planes[0, ::7, ::7], software="PerkinElmer-QPI", metadata=None)
+
+
+def zeiss_lsm(path, planes, names, colours):
+    """One plane with 0.2 µm pixels. Its channels are samples that the TIFF tags call RGB."""
+    info = np.zeros((), tifffile.TIFF.CZ_LSMINFO)
+    sizes = {"X": planes.shape[2], "Y": planes.shape[1], "Z": 1, "Channels": len(planes), "Time": 1}
+    for axis, size in sizes.items():
+        info[f"Dimension{axis}"] = size
+    info["MagicNumber"], info["StructureSize"] = 67127628, info.nbytes
+    info["VoxelSizeX"] = info["VoxelSizeY"] = 2e-7
+    info["OffsetChannelColors"] = 1 << 20
+    rgba = b"".join(bytes([*colour, 0]) for colour in colours)
+    texts = b"".join(struct.pack("<I", len(name) + 1) + name.encode() + b"\0" for name in names)
+    ends = 24 + len(rgba) + len(texts), len(names), len(names), 24, 24 + len(rgba), 0
+    options = {"photometric": "rgb", "planarconfig": "separate", "metadata": None}
+    with tifffile.TiffWriter(path) as tiff:
+        tiff.write(planes, extratags=[(34412, "B", info.nbytes, info.tobytes(), False)], **options)
+        tiff.write(planes[:3, ::7, ::7], subfiletype=1, **options)
+    path.write_bytes(path.read_bytes().ljust(1 << 20) + struct.pack("<6I", *ends) + rgba + texts)

@@ -11,7 +11,7 @@ import pytest
 import pyvips
 import tifffile
 import zarr
-from files.makers import dicom, item, ngff
+from files.makers import akoya, dicom, item, ngff, zeiss_lsm
 from PIL import Image
 
 import napari_truehue as th
@@ -43,6 +43,12 @@ def test_print_resolution_stays_print_resolution(photo, suffix, dpi):
     assert enhanced(f"a.{suffix}", "out.png").pixel_size == {}
     with Image.open("out.png") as picture:
         assert picture.info["dpi"][0] == pytest.approx(dpi, 0.01)
+
+
+@pytest.mark.parametrize("per_cm", [39, 75, 75.58, 66.13, 87, 197, 472])
+def test_a_print_resolution_that_was_rounded_to_metric_is_no_pixel_size(per_cm):
+    tifffile.imwrite("a.tif", RAMP, resolution=(per_cm, per_cm), resolutionunit="centimeter")
+    assert th.read_image("a.tif").pixel_size == {}
 
 
 @pytest.mark.parametrize(
@@ -224,56 +230,6 @@ def test_odd_tiff_colours(photo):
         assert abs(th.read_image("c.tif").data.astype(int) - np.rot90(photo, -1)).mean() < 2
 
 
-@pytest.mark.parametrize("zeros", [False, True])
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"metadata": None}, {"imagej": True}, {"ome": True}, {"compression": "zlib"}],
-    ids=str,
-)
-def test_a_stack_that_was_cut_or_ends_in_zeros(photo, tmp_path, options, zeros):
-    tifffile.imwrite("a.tif", np.stack([photo] * 10), **options)
-    raw = (tmp_path / "a.tif").read_bytes()
-    (tmp_path / "a.tif").write_bytes(raw[: len(raw) * 3 // 4].ljust(len(raw) * zeros, b"\0"))
-    with pytest.raises(ValueError, match=r"truncated|damaged"):
-        th.read_image("a.tif")
-
-
-def test_a_cut_imagej_stack_with_one_directory(photo, tmp_path):
-    tifffile.imwrite("a.tif", np.stack([photo] * 10), imagej=True, truncate=True)
-    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:-9000])
-    with pytest.raises(ValueError, match="truncated"):
-        th.read_image("a.tif")
-
-
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("a.czi", "own reader"),
-        ("a.nd2", "own reader"),
-        ("a.lif", "own reader"),
-        ("a.dng", "raw file"),
-        ("a.tif", "CFA"),
-    ],
-)
-def test_what_cannot_be_read_is_unsupported_and_not_damaged(name, words):
-    tifffile.imwrite(name, RAMP, photometric="cfa")
-    with pytest.raises(ValueError, match=words) as caught:
-        th.read_image(name)
-    assert "unsupported" in str(caught.value) and "damaged" not in str(caught.value)
-
-
-def test_a_jpeg_or_raw_frames_that_end_in_zeros(photo, tmp_path):
-    Image.fromarray(photo).save("a.jpg")
-    tifffile.imwrite("a.tif", np.stack([photo] * 4), imagej=True, truncate=True)
-    for path in tmp_path.iterdir():
-        raw = path.read_bytes()
-        path.write_bytes(raw[: len(raw) // 2].ljust(len(raw), b"\0"))
-    with pytest.raises(ValueError, match="truncated"):
-        th.read_image("a.jpg")
-    with pytest.warns(UserWarning, match="copied whole"):
-        th.read_image("a.tif")
-
-
 def test_pages_keep_their_order_and_imagej_channels_their_names():
     for number in range(4):
         tifffile.imwrite(
@@ -283,3 +239,66 @@ def test_pages_keep_their_order_and_imagej_channels_their_names():
     stated = {"axes": "ZCYX", "Labels": ["DAPI", "GFP", "Cy5"] * 2}
     tifffile.imwrite("b.tif", np.broadcast_to(RAMP, (2, 3, 48, 64)), imagej=True, metadata=stated)
     assert th.read_image("b.tif").axes == "ZCYX"
+
+
+@pytest.mark.parametrize(("depths", "size"), [([4, 2.5, 1], {"Z": 1500}), ([0, 1, 5], {})])
+def test_dicom_frames_that_state_only_their_positions(depths, size):
+    places = [item(PlanePositionSequence=[item(ImagePositionPatient=[0, 0, z])]) for z in depths]
+    path = dicom("a.dcm", np.stack([RAMP] * 3), PerFrameFunctionalGroupsSequence=places)
+    assert th.read_image(path).pixel_size == size
+
+
+@pytest.mark.parametrize(("steps", "interval"), [([0, 39, 41], 0.04), ([0, 40, 90], None)])
+def test_an_interval_that_is_stated_frame_by_frame(steps, interval):
+    frames, times = np.stack([RAMP] * 3), (np.cumsum(steps) / 1000).tolist()
+    tifffile.imwrite("a.ome.tif", frames, metadata={"axes": "TYX", "Plane": {"DeltaT": times}})
+    for source in "a.ome.tif", dicom("a.dcm", frames, FrameTimeVector=steps):
+        enhanced(source, "b.ome.tif", "--overwrite")
+        assert ome("b.ome.tif").get("TimeIncrement") == pytest.approx(interval)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_the_channels_of_akoya_and_zeiss_files_are_not_rgb(tmp_path, count):
+    planes, names = np.stack([RAMP] * count), ["DAPI", "FITC", "Cy5", "DIC"][:count]
+    colours = [(0, 0, 255), (0, 255, 0), (255, 0, 255), (255, 255, 255)][:count]
+    akoya(tmp_path / "a.qptiff", planes, names, [",".join(map(str, rgb)) for rgb in colours])
+    zeiss_lsm(tmp_path / "a.lsm", planes, names, colours)
+    for source in "a.qptiff", "a.lsm":
+        out = enhanced(source, "b.ome.tif", "--overwrite")
+        assert (out.axes, out.data.shape) == ("CYX", planes.shape)
+        stated = [(each["Name"], each["Color"]) for each in ome("b.ome.tif")["Channel"]]
+        assert stated[:3] == [("DAPI", 65535), ("FITC", 16711935), ("Cy5", -16711681)]
+    assert out.pixel_size == pytest.approx({"X": 0.2, "Y": 0.2})
+
+
+@pytest.mark.parametrize("channel", [{"Name": "DAPI"}, {"Color": 65535}])
+def test_a_single_channel_keeps_its_name_or_colour(channel, capsys):
+    tifffile.imwrite("a.ome.tif", RAMP * 16, metadata={"Channel": channel})
+    enhanced("a.ome.tif", "b.tif")
+    assert ome("b.tif")["Channel"].items() >= channel.items() and not capsys.readouterr().err
+    enhanced("a.ome.tif", "c.zarr")
+    enhanced("c.zarr", "pyramid.tif")
+    assert "TIFF does not hold the channels' names" in capsys.readouterr().err
+
+
+def transforms(path):
+    (image,) = zarr.open(path, mode="r").attrs["multiscales"]
+    scale, translation = image["datasets"][0]["coordinateTransformations"]
+    return image["axes"], scale["scale"], translation["translation"]
+
+
+def test_an_ngff_scale_without_a_unit_is_handed_on_but_is_no_pixel_size(capsys):
+    placed = {"scale": [3, 8, 0.5, 0.25], "translation": [6, 4, 10, 20]}
+    ngff("a.zarr", np.stack([[RAMP] * 2] * 2), ["t time", "z space", "y space", "x space"], placed)
+    assert enhanced("a.zarr", "b.zarr").pixel_size == {}
+    assert transforms("b.zarr") == transforms("a.zarr")
+    assert enhanced("a.zarr", "b.ome.tif").pixel_size == {}
+    assert "the scale that has no unit" in capsys.readouterr().err
+
+
+def test_a_single_ngff_plane_keeps_its_depth_and_place():
+    placed = {"scale": [2, 0.5, 0.5], "translation": [30, 0, 0]}
+    ngff("a.zarr", RAMP[None], ["z space micrometer", *SPACE], placed)
+    out = enhanced("a.zarr", "b.zarr")
+    assert (out.axes, out.pixel_size) == ("YX", {"Z": 2, "Y": 0.5, "X": 0.5})
+    assert transforms("b.zarr") == transforms("a.zarr")

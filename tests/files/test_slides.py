@@ -67,6 +67,29 @@ def test_the_files_of_a_dicom_slide_are_its_levels(tmp_path, grey):
     assert len(list((tmp_path / "out").glob("*.tif"))) == 1
 
 
+@pytest.mark.parametrize("grey", [False, True])
+@pytest.mark.parametrize("inputs", [[""], ["a.dcm", "b.dcm"]])
+def test_a_dicom_slides_label_is_not_taken_for_the_slide(tmp_path, grey, inputs):
+    label = ["ORIGINAL", "PRIMARY", "LABEL", "NONE"]
+    makers.dicom_level(tmp_path / "a.dcm", TISSUE[:128, :128], 8, ImageType=label)
+    makers.dicom_level(tmp_path / "b.dcm", TISSUE[..., 0] if grey else TISSUE)
+    assert enhance(*(tmp_path / name for name in inputs), "-o", tmp_path / "out") == 0
+    assert [th.read_image(p).data.shape[:2] for p in tmp_path.glob("out/*.tif")] == [(512, 512)]
+    assert "the slide's label" in (tmp_path / "out/truehue-report.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("image", "fill"), [(TISSUE, 255), (TISSUE[..., 0], 255), (TISSUE[..., 0] // 9, 0)]
+)
+def test_the_tiles_that_a_dicom_slide_lacks_are_not_counted(tmp_path, image, fill):
+    makers.sparse_dicom_level(tmp_path / "a.dcm", image, missing=[1, 15])
+    scanned = np.ones((512, 512), bool)
+    scanned[:128, 128:256] = scanned[384:, 384:] = False
+    result = th.enhance(th.read_image(tmp_path / "a.dcm").data, "paper")
+    np.testing.assert_array_equal(result.mask, scanned)
+    assert (np.asarray(result.image)[~scanned] == fill).all()
+
+
 def test_public_dicom_slides():
     full, sparse = (
         th.read_image(shared(f"samples/{n}.dcm")) for n in ("sm_image", "sparse_with_bot")
@@ -109,26 +132,43 @@ def test_a_plain_tiff_pyramid_opens_in_openslide_and_libvips(tmp_path, side, lev
     assert len(file.levels) == levels and file.record["version"] == th.__version__
 
 
-def test_a_multi_file_ome_tiff_is_written_once(tmp_path):
-    planes = "".join(
-        f'<TiffData FirstZ="{z}" IFD="0"><UUID FileName="{z}.ome.tif">urn:{z}</UUID></TiffData>'
-        for z in range(3)
-    )
-    for z in range(3):
-        xml = (
-            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:{z}"><Image>'
-            '<Pixels DimensionOrder="XYZCT" Type="uint8" SizeX="64" SizeY="64" SizeZ="3" SizeC="1" '
-            f'SizeT="1">{planes}</Pixels></Image></OME>'
-        )
-        tifffile.imwrite(
-            tmp_path / f"{z}.ome.tif", TISSUE[:64, :64, z], description=xml, metadata=None
-        )
+POSITIONS = TISSUE[:64, :64].transpose(2, 0, 1), TISSUE[64:128, :64].transpose(2, 0, 1)
+DESCRIBED_IN = pytest.mark.parametrize("described_in", [None, "set.companion.ome", "0_0.ome.tif"])
+
+
+@DESCRIBED_IN
+def test_each_image_of_an_ome_set_is_written_once(tmp_path, described_in):
+    makers.ome_set(tmp_path, POSITIONS, described_in)
     assert enhance(tmp_path, "-o", tmp_path / "out") == 0
-    assert [th.read_image(p).data.shape for p in tmp_path.glob("out/*.tif")] == [(3, 64, 64)]
-    assert enhance(tmp_path / "0.ome.tif", "-o", tmp_path / "1.ome.tif", "--overwrite") == 1
-    (tmp_path / "2.ome.tif").unlink()
-    with pytest.raises(ValueError, match=r"its part 2\.ome\.tif is missing"):
-        th.read_image(tmp_path / "0.ome.tif")
+    outputs = [th.read_image(path) for path in sorted(tmp_path.glob("out/*.tif"))]
+    assert [file.pixel_size for file in outputs] == [{"Z": 1}, {"Z": 2}]
+    for file, image in zip(outputs, POSITIONS, strict=True):
+        np.testing.assert_array_equal(file.data, th.enhance(image, channel_axis=None).image)
+    assert enhance(tmp_path / "1_0.ome.tif", "-o", tmp_path / "1_1.ome.tif", "--overwrite") == 1
+
+
+@DESCRIBED_IN
+def test_a_missing_or_cut_part_fails_only_its_own_image(tmp_path, described_in):
+    makers.ome_set(tmp_path, POSITIONS, described_in)
+    part = tmp_path / "1_2.ome.tif"
+    part.write_bytes(part.read_bytes()[:-99])
+    with pytest.raises(ValueError, match="truncated"):
+        th.read_image(tmp_path / "1_0.ome.tif")
+    part.unlink()
+    with pytest.raises(ValueError, match=r"its part 1_2\.ome\.tif is missing"):
+        th.read_image(tmp_path / "1_0.ome.tif")
+    renamed = (tmp_path / "0_1.ome.tif").rename(tmp_path / "renamed.ome.tif")
+    np.testing.assert_array_equal(th.read_image(renamed).data, POSITIONS[0])
+
+
+def test_a_pyramid_in_several_files_is_lazy_and_a_lost_companion_is_named(tmp_path):
+    makers.ome_set(tmp_path, POSITIONS, "set.companion.ome", tile=(32, 32))
+    fine, coarse = pickle.loads(pickle.dumps(th.read_image(tmp_path / "1_1.ome.tif").levels))
+    np.testing.assert_array_equal(fine.compute(), POSITIONS[1])
+    np.testing.assert_array_equal(coarse.compute(), POSITIONS[1][:, ::2, ::2])
+    (tmp_path / "set.companion.ome").unlink()
+    with pytest.warns(UserWarning, match="set.companion.ome is missing"):
+        np.testing.assert_array_equal(th.read_image(tmp_path / "1_1.ome.tif").data, POSITIONS[1][1])
 
 
 def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):

@@ -47,11 +47,18 @@ def find_inputs(arguments: Sequence[str], recursive: bool, output: Path) -> Foun
             hint = "; --recursive looks in subfolders" * (_is_folder(path) and not recursive)
             found.problems.append((path, f"no such image{hint}"))
         for file, folder in some:
-            if (real := Path(os.path.realpath(file))) not in seen:
+            if (real := _real(file)) not in seen:
                 parts = tuple(parts_of(file))
                 seen |= {real, *parts}
                 found.images.append(Input(file, folder, parts))
+    # A slide's label has no parts of its own, and may have been met before the slide.
+    claimed = {part for each in found.images for part in each.parts}
+    found.images = [each for each in found.images if each.parts or _real(each.path) not in claimed]
     return found
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # Path.resolve raises for a link that leads to itself
 
 
 def _in_folder(

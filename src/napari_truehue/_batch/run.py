@@ -17,6 +17,8 @@ from .report import add_rows, earlier_rows
 from .settings import REPORT_NAME, Settings
 
 Row = dict[str, Any]
+#: Among the inputs these are stray files, but nobody means a folder by such an output.
+_FIGURE_SUFFIXES = ".eps", ".pdf", ".svg"
 
 
 def cause(error: BaseException) -> str:
@@ -168,7 +170,8 @@ def _names_a_file(settings: Settings, inputs: int) -> bool:
     output, named = settings.output, split_name(settings.output.name)[1]
     if output.is_dir() and not is_zarr(output):
         return False
-    if named is None and not unsupported_advice(output.name):
+    meant_as_file = unsupported_advice(output.name) or output.suffix.lower() in _FIGURE_SUFFIXES
+    if named is None and not meant_as_file:
         if output.exists() and not output.is_dir():
             raise ValueError(f"{output} is a file; give a folder, or a name such as result.png.")
         return False

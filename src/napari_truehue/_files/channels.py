@@ -34,6 +34,16 @@ def are_named(channels: Sequence[FileChannel]) -> bool:
     )
 
 
+def worth_keeping(channels: tuple[FileChannel, ...], axes: str) -> tuple[FileChannel, ...]:
+    """Return the channels of an image with these axes, if they say more than the axes do."""
+    if len(channels) > 1:
+        says_more = "C" in axes or are_named(channels)
+    else:
+        coloured = any(each.colour not in (None, WHITE) for each in channels)
+        says_more = not {"C", "S"} & set(axes) and (coloured or are_named(channels))
+    return channels if says_more else ()
+
+
 def rgb_order(channels: Sequence[FileChannel]) -> list[int] | None:
     """Return which of three channels are shown as R, G and B; None if the file says otherwise."""
     if len(channels) != 3:

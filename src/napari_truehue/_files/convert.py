@@ -1,7 +1,6 @@
 """Bringing stored pixels to upright grey, RGB or RGBA."""
 
 import io
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -62,12 +61,3 @@ def upright(image: ImageFile, orientation: int) -> ImageFile:
     flips = {2: (x,), 3: (y, x), 4: (y,), 6: (x,), 7: (y, x), 8: (y,)}.get(orientation, ())
     pixels = np.flip(pixels, flips).copy(order="C")
     return replace(image, levels=(pixels,), _traits=(*image._traits, "an orientation tag"))
-
-
-def unscanned_fill(samples: Sequence[Array], top: int) -> int:
-    """Return the value for a slide's unscanned areas: white, unless it is a dark-field slide.
-
-    Even badly underexposed glass is above 15% of the range; the ground of fluorescence is not.
-    """
-    values = np.concatenate([np.empty(0), *(np.ravel(sample) for sample in samples)])
-    return 0 if values.size and np.median(values) < 0.15 * top else top

@@ -10,10 +10,11 @@ import numpy as np
 from .._pixels.arrays import Array
 from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
-from .units import in_microns, in_seconds
+from .units import in_microns, in_seconds, steady_step
 
 _Range = tuple[float, float] | None
 _CENTIMETRES = 3  # among the units of an ultrasound region
+_SPACING_TAGS = "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing"
 
 
 def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
@@ -54,7 +55,7 @@ def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
         icc_profile=dataset.get("ICCProfile"),
         _traits=("DICOM pixels",),
         _notes=("Text is burned into its pixels, and may identify a patient.",) if burned else (),
-        _interval=in_seconds(dataset.get("FrameTime"), "ms") if "T" in axes else None,
+        _interval=in_seconds(_frame_time(dataset), "ms") if "T" in axes else None,
         _calibrated="RescaleSlope" in _group(dataset, "PixelValueTransformationSequence", 0),
     )
 
@@ -129,9 +130,8 @@ def _padding(dataset: Any, stored: Array) -> Array:
         value = dataset.get(f"{kind}PixelPaddingValue")
         if isinstance(value, int | float):
             ends = np.array([value, dataset.get(f"{kind}PixelPaddingRangeLimit", value)])
-            low, high = np.sort(
-                ends.astype(stored.dtype)
-            )  # a signed value is often stored unsigned
+            # The cast mends a signed value that was stored as unsigned, as it often is.
+            low, high = np.sort(ends.astype(stored.dtype))
             flags: Array = (stored >= low) & (stored <= high)
             return flags
     return np.zeros(stored.shape, bool)
@@ -140,26 +140,42 @@ def _padding(dataset: Any, stored: Array) -> Array:
 def _spacing(dataset: Any, frames: int) -> dict[str, float]:
     """Return the pixel size from wherever this kind of DICOM states it."""
     measures = _group(dataset, "PixelMeasuresSequence", 0)
-    stated = measures.get("PixelSpacing") or dataset.get("PixelSpacing")
-    stated = (
-        stated or dataset.get("ImagerPixelSpacing") or dataset.get("NominalScannedPixelSpacing")
-    )
-    if not stated:
-        steps = {
-            (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
-            for region in dataset.get("SequenceOfUltrasoundRegions") or []
-            # A region that reaches beyond the picture shows that the picture was resized.
-            if region.get("RegionLocationMaxX1", 0) <= dataset.Columns
-            and region.get("PhysicalUnitsXDirection")
-            == _CENTIMETRES
-            == region.get("PhysicalUnitsYDirection")
-        }
-        stated = steps.pop() if len(steps) == 1 else None  # regions that differ have no one size
+    places = (measures.get("PixelSpacing"), *map(dataset.get, _SPACING_TAGS))
+    stated = next(filter(None, places), None) or _ultrasound_spacing(dataset)
     y, x = np.broadcast_to(np.ravel(stated), 2) if stated else (None, None)
     size = in_microns("Y", y, "mm") | in_microns("X", x, "mm")
     if frames > 1 and "FrameTime" not in dataset:
-        size |= in_microns("Z", measures.get("SpacingBetweenSlices"), "mm")
+        # The sign of a spacing gives only the direction.
+        between = abs(measures.get("SpacingBetweenSlices") or 0) or _slice_step(dataset, frames)
+        size |= in_microns("Z", between, "mm")
     return size
+
+
+def _ultrasound_spacing(dataset: Any) -> tuple[float, float] | None:
+    """Return the millimetres down and across, if the picture's regions agree on them."""
+    steps = {
+        (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
+        for region in dataset.get("SequenceOfUltrasoundRegions") or []
+        # A region that reaches beyond the picture shows that the picture was resized.
+        if region.get("RegionLocationMaxX1", 0) <= dataset.Columns
+        and all(region.get(f"PhysicalUnits{axis}Direction") == _CENTIMETRES for axis in "XY")
+    }
+    return steps.pop() if len(steps) == 1 else None
+
+
+def _slice_step(dataset: Any, frames: int) -> float | None:
+    """Return the millimetres between frames that each state a position, if those are even."""
+    groups = (_group(dataset, "PlanePositionSequence", frame) for frame in range(frames))
+    positions = [group.get("ImagePositionPatient") for group in groups]
+    if not all(positions):
+        return None
+    return steady_step(np.linalg.norm(np.diff(np.array(positions, float), axis=0), axis=1))
+
+
+def _frame_time(dataset: Any) -> float | None:
+    """Return the milliseconds between the frames of a cine loop, if they are even."""
+    since_last = np.ravel(dataset.get("FrameTimeVector") or []).astype(float)
+    return dataset.get("FrameTime") or steady_step(since_last[1:])
 
 
 def _decoded(dataset: Any, frames: int) -> Array:

@@ -1,7 +1,7 @@
 """Whole-slide DICOM: through OpenSlide, or wsidicom for grey slides, depths and several paths."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ import numpy as np
 from .._pixels.arrays import Array
 from .channels import FileChannel
 from .formats import UnsupportedError
-from .image_file import ImageFile, check_size, depth_range
+from .image_file import SLIDE_TRAIT, ImageFile, check_size, depth_range, left_out_remark
 from .parts import parts_of
 from .slides import read_slide
 from .stores import arrangement, as_dask
-from .units import in_microns
+from .units import in_microns, steady_step
+from .unscanned import fill_for
 
 
 def read_dicom_slide(path: Path, header: Any, max_pixels: int | None) -> ImageFile:
@@ -32,6 +33,7 @@ def read_dicom_slide(path: Path, header: Any, max_pixels: int | None) -> ImageFi
 
 @lru_cache(maxsize=4)
 def _opened(files: tuple[Path, ...], changed: int, process: int) -> Any:
+    """Keep a few slides open. A changed file, or a forked process, needs its own handle."""
     try:
         from wsidicom import WsiDicom
     except ImportError:
@@ -48,7 +50,7 @@ def _slide(files: tuple[Path, ...]) -> Any:
 
 @dataclass(frozen=True)
 class _Store:
-    """One level, with the axes C, Z, Y, X and S."""
+    """One level, with the axes C, Z, Y, X and S. Unscanned pixels are masked."""
 
     files: tuple[Path, ...]
     level: int
@@ -56,24 +58,46 @@ class _Store:
     depths: tuple[float, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    fill: int = 0
     chunks = (1, 1, 512, 512, 3)
 
     def __getitem__(self, index: tuple[slice, ...]) -> Array:
         rows, columns = range(self.shape[2])[index[2]], range(self.shape[3])[index[3]]
         lights, depths = self.lights[index[0]], self.depths[index[1]]
-        out = np.empty(
-            (len(lights), len(depths), len(rows), len(columns), self.shape[4]), self.dtype
-        )
-        for c, z in np.ndindex(out.shape[:2] if out.size else 0):
-            region = _slide(self.files).read_region(
-                (columns.start, rows.start), self.level, (len(columns), len(rows)),
-                z=depths[z], path=lights[c], as_array=True,
-            )  # fmt: skip
-            out[c, z] = region.reshape(out.shape[2:])
+        shape = len(lights), len(depths), len(rows), len(columns), self.shape[4]
+        out, unscanned = np.empty(shape, self.dtype), np.zeros(shape, bool)
+        for c, z in np.ndindex(shape[:2] if out.size else 0):
+            out[c, z] = self._region(lights[c], depths[z], rows, columns).reshape(shape[2:])
+            unscanned[c, z] = self._unscanned(lights[c], depths[z], rows, columns)[..., None]
+        if unscanned.any():
+            out[unscanned] = self.fill
+            out = np.ma.MaskedArray(out, unscanned)
         return out[..., index[4]]
+
+    def _region(self, light: str, depth: float, rows: range, columns: range) -> Array:
+        place, size = (columns.start, rows.start), (len(columns), len(rows))
+        try:
+            region = _slide(self.files).read_region(
+                place, self.level, size, z=depth, path=light, as_array=True
+            )
+        except (EOFError, RuntimeError, ValueError) as error:
+            raise ValueError(f"A tile of {self.files[0]} is damaged: {error}") from error
+        return np.asarray(region)
+
+    def _unscanned(self, light: str, depth: float, rows: range, columns: range) -> Array:
+        """Flag the pixels of a window that lie in tiles which the slide does not have."""
+        from wsidicom.geometry import Point
+
+        (level,) = (each for each in _slide(self.files).levels if each.level == self.level)
+        tiles = level.image_data_map[light, depth]
+        ys, down = np.unique(np.array(rows) // tiles.tile_size.height, return_inverse=True)
+        xs, across = np.unique(np.array(columns) // tiles.tile_size.width, return_inverse=True)
+        missing = [[tiles.is_sparse(Point(int(x), int(y)), depth, light) for x in xs] for y in ys]
+        return np.array(missing)[np.ix_(down, across)]
 
 
 def _through_wsidicom(files: tuple[Path, ...], header: Any, max_pixels: int | None) -> ImageFile:
+    """Read the levels that have all of the slide's optical paths and focal planes."""
     slide = _slide(files)
     finest, samples = slide.levels[0], header.SamplesPerPixel
     lights, depths = tuple(sorted(finest.optical_paths)), tuple(sorted(finest.focal_planes))
@@ -88,15 +112,20 @@ def _through_wsidicom(files: tuple[Path, ...], header: Any, max_pixels: int | No
     ]  # fmt: skip
     check_size(stores[0].shape[:4], max_pixels, lazy=True)
     order, axes = arrangement("CZYXS", stores[0].shape, "S" if samples > 1 else None)
+    if header.get("DimensionOrganizationType") != "TILED_FULL":
+        fill = fill_for(as_dask(stores[-1], order, axes), axes, 2**header.BitsStored - 1)
+        stores = [replace(store, fill=fill) for store in stores]
     size = in_microns("X", slide.mpp.width, "µm") | in_microns("Y", slide.mpp.height, "µm")
-    size |= in_microns("Z", depths[1] - depths[0], "µm") if len(depths) > 1 else {}
+    size |= in_microns("Z", steady_step(np.diff(depths)), "µm")
     described = (header.get("OpticalPathSequence") or [{}])[0]
+    pictures = {"label": slide.labels, "overview": slide.overviews}
     return ImageFile(
         levels=tuple(as_dask(store, order, axes) for store in stores),
         axes=axes,
         value_range=depth_range(dtype, header.BitsStored),
         pixel_size=size,
         icc_profile=described.get("ICCProfile") if samples > 1 else None,
-        _traits=("a slide that is best read in tiles",),
+        _traits=(SLIDE_TRAIT,),
+        _remarks=left_out_remark([name for name, held in pictures.items() if held]),
         _channels=tuple(FileChannel(f"path {name}") for name in lights) if "C" in axes else (),
     )

@@ -27,6 +27,7 @@ def with_axes_of(like: ImageFile, source: Source) -> ImageFile:
         _channels=like._channels if same_channels else (),
         _interval=None if "T" in gone else like._interval,
         _origin=_without(like._origin, gone),
+        _unitless=_without(like._unitless, gone),
     )
 
 
@@ -40,10 +41,10 @@ def at_level_of(like: ImageFile, source: Source) -> ImageFile:
     for level, side in zip(like.levels, sides, strict=True):
         if side == source.shape[-2:] and not _differs(level, source.array, like.axes):
             y, x = map(_downsampling, sides[0], source.shape[-2:])
-            factors = {"Y": y, "X": x}
             return replace(
                 like,
-                pixel_size={a: step * factors.get(a, 1) for a, step in like.pixel_size.items()},
+                pixel_size=_scaled(like.pixel_size, y, x),
+                _unitless=_scaled(like._unitless, y, x),
                 _dpi=like._dpi and (like._dpi[0] / x, like._dpi[1] / y),
             )
     return like
@@ -51,6 +52,10 @@ def at_level_of(like: ImageFile, source: Source) -> ImageFile:
 
 def _without(by_axis: dict[str, float], gone: set[str]) -> dict[str, float]:
     return {axis: value for axis, value in by_axis.items() if axis not in gone}
+
+
+def _scaled(steps: dict[str, float], y: float, x: float) -> dict[str, float]:
+    return {axis: step * {"Y": y, "X": x}.get(axis, 1) for axis, step in steps.items()}
 
 
 def _sizes(like: ImageFile, level: AnyArray) -> dict[str, int]:

@@ -30,6 +30,8 @@ class Format:
     profile: bool = True
     #: The finest resolution that it can state, in dots an inch.
     finest_dpi: float = float("inf")
+    #: It states a position, and a scale that has no unit.
+    placement: bool = False
     #: It keeps the record in a file beside the image.
     sidecar: bool = False
     #: Its suffixes mean a slide and nothing else, so napari's File > Open is offered our reader.
@@ -57,7 +59,7 @@ FORMATS = {
         ),
         Format(
             "ome-zarr", "OME-Zarr", (".ome.zarr", ".zarr"), "zarr_read.read_zarr",
-            "zarr_write.write_zarr", profile=False,
+            "zarr_write.write_zarr", profile=False, placement=True,
         ),
         Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), _TIFF, "tiff_write.write_tiff"),
         Format(
@@ -89,10 +91,14 @@ WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)
 #: Images that cannot be read, and what to do about them. They get an error; a stray file does not.
 _UNSUPPORTED = {
     "czi nd2 lif": "open it in napari with its own reader plugin, and enhance the layer",
-    "3gp avi flv m4v mkv mov mp4 mpeg mpg mts ogv webm wmv": "export the video's frames as TIFF",
-    "arw cr2 cr3 dng nef orf pef raf rw2": "develop the camera's raw file into a 16-bit TIFF",
-    "avif dv e2e exr fda fits gif heic heif ics ims isyntax j2k jp2 jxl kfb mha mrc nii nrrd oib "
-    "oif oir pgm pnm ppm psd svslide tga vms vmu vsi zvi": "convert it to TIFF or PNG",
+    "3gp asf avi flv h264 m2ts m2v m4v mkv mov mp4 mpeg mpg mts mxf ogv vob webm wmv": (
+        "export the video's frames as TIFF"
+    ),
+    "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw "
+    "x3f": "develop the camera's raw file into a 16-bit TIFF",
+    "avif dcimg dm3 dm4 dv e2e exr fda fits gif heic heif ics ims isyntax j2c j2k jp2 jpx jxl jxr "
+    "kfb lof mha mhd mrc nii nrrd oib oif oir pbm pcx pgm pnm ppm psd sdpc svslide tga vms vmu vsi "
+    "zvi": "convert it to TIFF or PNG",
 }
 
 

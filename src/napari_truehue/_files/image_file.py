@@ -13,6 +13,8 @@ from .units import MICRONS_PER_INCH
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
 MAX_PIXELS, MAX_LAZY_PIXELS = 500_000_000, 100_000_000_000
+#: Among the `_traits` of a file that another reader would load whole.
+SLIDE_TRAIT = "a slide that is best read in tiles"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +56,8 @@ class ImageFile:
     _interval: float | None = field(default=None, repr=False)
     #: From the origin to the first pixel, by axis: in micrometres or seconds, or else in steps.
     _origin: dict[str, float] = field(default_factory=dict, repr=False)
+    #: An OME-Zarr's scale along axes that have no unit. It is handed on, but is no pixel size.
+    _unitless: dict[str, float] = field(default_factory=dict, repr=False)
     #: The chunks by which a PNG describes its colours, by name.
     _png_colour: dict[bytes, bytes] = field(default_factory=dict, repr=False)
     #: Where it was read from.
@@ -99,6 +103,16 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
             f"its header claims {' x '.join(map(str, shape))} pixels, more than the limit of "
             f"{limit:,}; raise max_pixels (--max-pixels) if that is right"
         )
+
+
+def with_note(image: ImageFile, note: str | None) -> ImageFile:
+    """Add something that the user should know, if there is anything."""
+    return replace(image, _notes=(*image._notes, note)) if note else image
+
+
+def left_out_remark(names: list[str]) -> tuple[str, ...]:
+    """Say which of a slide's small photographs were not read."""
+    return (f"Left out: the slide's {', '.join(names)}.",) if names else ()
 
 
 def without_colours(image: ImageFile) -> ImageFile:

@@ -1,13 +1,14 @@
 """Images that are spread over several files."""
 
-import re
 from contextlib import suppress
 from functools import lru_cache
-from html import unescape
 from pathlib import Path
+from typing import Any
 
 from .logs import caught_logs
 from .sniff import sniff
+
+_SIDE_PICTURES = {"LABEL", "OVERVIEW", "THUMBNAIL"}
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -28,42 +29,38 @@ def _mirax_folder(path: Path) -> list[Path]:
 
 
 def _ome_files(path: Path) -> list[Path]:
-    """Return the files that hold planes of the same OME image; other images of the set stay out."""
-    import tifffile
+    from .ome_sets import files_of_image  # loads tifffile
 
-    with caught_logs(), tifffile.TiffFile(path) as tiff:
-        xml = tiff.pages.first.description if tiff.is_ome else ""
-    images = re.split(r"<(?:\w+:)?Image\b", xml)
-    for image in images:
-        names = {unescape(name) for name in re.findall(r'\bFileName="([^"]+)"', image)}
-        if path.name in names:
-            return [path.with_name(name) for name in sorted(names)]
-    return []
+    with caught_logs():
+        return files_of_image(path)
 
 
 def _slide_series(path: Path) -> list[Path]:
-    series = _series_of(path)
-    if series is None:
+    """Return all the files of a DICOM slide. Its label or overview is a picture on its own."""
+    header = _slide_header(path)
+    if header is None or not _SIDE_PICTURES.isdisjoint(header.get("ImageType") or ()):
         return []
-    return _slides_in(path.parent.resolve(), path.parent.stat().st_mtime_ns).get(series, [])
+    slides = _slides_in(path.parent.resolve(), path.parent.stat().st_mtime_ns)
+    return slides.get(str(header.get("SeriesInstanceUID")), [])
 
 
-def _series_of(path: Path) -> str | None:
-    """Return the series of a whole-slide DICOM file, and None for any other."""
+def _slide_header(path: Path) -> Any:
+    """Return the kind and series of a whole-slide DICOM file, and None for any other."""
     import pydicom
 
-    tags = ["SOPClassUID", "SeriesInstanceUID"]
+    tags = ["SOPClassUID", "SeriesInstanceUID", "ImageType"]
     header = pydicom.dcmread(path, stop_before_pixels=True, force=True, specific_tags=tags)
     is_slide = header.get("SOPClassUID") == pydicom.uid.VLWholeSlideMicroscopyImageStorage
-    return str(header.get("SeriesInstanceUID")) if is_slide else None
+    return header if is_slide else None
 
 
 @lru_cache(maxsize=8)
 def _slides_in(folder: Path, changed: int) -> dict[str, list[Path]]:
+    """Return a folder's whole-slide DICOM files by series; `changed` renews the cache."""
     slides: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()):
         with suppress(Exception):  # a neighbour that cannot be read is no part of this slide
             kind = sniff(path) if path.is_file() else None
-            if kind and kind.name == "dicom" and (series := _series_of(path)):
-                slides.setdefault(series, []).append(path)
+            if kind and kind.name == "dicom" and (header := _slide_header(path)):
+                slides.setdefault(str(header.get("SeriesInstanceUID")), []).append(path)
     return slides

@@ -20,8 +20,9 @@ from .convert import from_cmyk, matching_profile, upright
 from .formats import FORMATS
 from .image_file import ImageFile, check_size
 from .records import parse_record, sidecar
-from .sniff import is_cut_jpeg, sniff
+from .sniff import sniff
 from .units import in_seconds, read_resolution
+from .zero_tail import is_cut_jpeg
 
 # Opened by class, not by Image.open, so that our adjustable pixel limit is the only one.
 _OPENERS: dict[str, type[PillowFile.ImageFile]] = {

@@ -9,9 +9,18 @@ from pathlib import Path
 from .._method import checks
 from .._pixels.arrays import is_lazy
 from .formats import Format, UnsupportedError, titles, unsupported_advice
-from .image_file import ImageFile, depth_range
+from .image_file import ImageFile, depth_range, with_note
 from .logs import caught_logs
 from .sniff import sniff
+from .zero_tail import zero_tail_note
+
+#: How the codecs say that a valid file uses something that they lack.
+_LACKS = (
+    "not supported", "unsupported", "not implemented", "not available", "requires the",
+    "cannot handle",
+)  # fmt: skip
+#: A pixel size that was stored as whole dots an inch or centimetre is off by up to this much.
+_SIZE_ROUNDING = 0.03
 
 
 def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> ImageFile:
@@ -58,19 +67,11 @@ def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
         raise
     except Exception as error:  # each codec has its own exceptions for a damaged file
         raise ValueError(f"Cannot read {path}: {_cause(error)}.") from error
-    if _ends_in_blank_frames(path, image):
-        note = "Its last frame is all zeros; check that the file was copied whole."
-        image = replace(image, _notes=(*image._notes, note))
-    narrow, stated = image._narrow_range, "value_range" in (image.record or {})
-    if narrow and not stated and not is_lazy(image.data) and image.data.max() > narrow[1]:
-        note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
-        return replace(
-            image, value_range=depth_range(image.data.dtype), _notes=(*image._notes, note)
-        )
-    return image
+    return _with_true_depth(image)
 
 
 def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
+    """Hand a file to the reader of its `kind`, or say why there is none."""
     if path.is_file() and not path.stat().st_size:
         raise ValueError("the file is empty")
     # The suffix goes first: a camera's raw file starts like a TIFF, with a preview as its image.
@@ -80,17 +81,16 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
     if kind is None:
         raise ValueError(f"it is not {titles()}")
     image: ImageFile = kind.load("reader")(path, max_pixels)
-    return image
+    return with_note(image, zero_tail_note(path, kind, image))
 
 
-def _ends_in_blank_frames(path: Path, image: ImageFile) -> bool:
-    """Tell what an interrupted copy leaves of raw frames, which no header can show."""
-    stack = len(image.axes.removesuffix("S")) - 2
-    if not stack or image.record or is_lazy(image.data) or not image.data.any():
-        return False
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 256))
-        return not any(file.read()) and not image.data[(-1,) * stack].any()
+def _with_true_depth(image: ImageFile) -> ImageFile:
+    """Drop a header's bit depth if the values contradict it."""
+    narrow, recorded = image._narrow_range, "value_range" in (image.record or {})
+    if not narrow or recorded or is_lazy(image.data) or not image.data.max() > narrow[1]:
+        return image
+    note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
+    return with_note(replace(image, value_range=depth_range(image.data.dtype)), note)
 
 
 def _with_record(image: ImageFile) -> ImageFile:
@@ -102,7 +102,7 @@ def _with_record(image: ImageFile) -> ImageFile:
         size = {axis: checks.number("pixel_size", step, 0) for axis, step in size.items()}
         # A size that was corrected in the file since then differs by more than rounding.
         own = image.pixel_size
-        if not size or all(math.isclose(own[a], size[a], rel_tol=0.03) for a in own.keys() & size):
+        if all(math.isclose(own[a], size[a], rel_tol=_SIZE_ROUNDING) for a in own.keys() & size):
             image = replace(image, pixel_size=size, _dpi=None if size else image._resolution)
     return image
 
@@ -112,7 +112,6 @@ def _cause(error: Exception) -> str:
     text = str(error).rstrip(".")
     if isinstance(error, UnsupportedError):
         return text
-    lacks = "not supported", "unsupported", "not implemented", "requires the"
-    if isinstance(error, NotImplementedError) or any(words in text.lower() for words in lacks):
+    if isinstance(error, NotImplementedError) or any(words in text.lower() for words in _LACKS):
         return f"it uses an unsupported feature ({text})"
     return text if type(error) is ValueError else f"it seems to be damaged ({text})"

@@ -1,7 +1,7 @@
 """Vendor slides, through OpenSlide. A store holds only a path, so any worker can read from it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,15 @@ import openslide
 import tifffile
 
 from .._pixels.arrays import Array
-from .convert import unscanned_fill
 from .formats import UnsupportedError
-from .image_file import ImageFile, check_size
+from .image_file import SLIDE_TRAIT, ImageFile, check_size, left_out_remark
 from .stores import as_dask
 from .units import in_microns
+from .unscanned import fill_for
 
 _TILE = 512
-#: A coarsest level of up to this many pixels is read, to tell bright field from dark.
-_PEEK_PIXELS = 1 << 24
+#: Stitching leaves pixels between tiles slightly transparent; their colour is still right.
+_SCANNED_ALPHA = 128
 
 
 def vendor_of(path: Path) -> str | None:
@@ -63,8 +63,7 @@ class SlideStore:
             _opened.cache_clear()  # a handle that has failed once fails for good
             raise ValueError(f"A tile of {self.path} is damaged: {error}") from error
         rgb, alpha = np.ascontiguousarray(rgba[..., :3]), rgba[..., 3]
-        # Stitching leaves pixels between tiles slightly transparent; their colour is still right.
-        if (unscanned := alpha < 128).any():
+        if (unscanned := alpha < _SCANNED_ALPHA).any():
             rgb[unscanned] = self.fill
             rgb = np.ma.MaskedArray(rgb, np.repeat(unscanned[..., None], 3, axis=-1))
         return rgb[..., index[2]]
@@ -88,35 +87,32 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
     if min(slide.dimensions) <= 0:  # reading from it would never end
         strip = _stitched_strip(path, slide)
         return ImageFile(levels=(strip,), axes="YXS", value_range=(0, 255), pixel_size=size)
-    x, y, width, height = (
-        int(facts.get(f"openslide.bounds-{name}", whole))
-        for name, whole in zip(
-            ("x", "y", "width", "height"), (0, 0, *slide.dimensions), strict=True
-        )
-    )
-    check_size((height, width), max_pixels, lazy=True)
-    shapes = [
-        (
-            max(1, height * down // slide.dimensions[1]),
-            max(1, width * across // slide.dimensions[0]),
-            3,
-        )
-        for across, down in slide.level_dimensions
-    ]
-    fill = 255
-    if shapes[-1][0] * shapes[-1][1] <= _PEEK_PIXELS:
-        coarsest = SlideStore(path, len(shapes) - 1, (x, y), shapes[-1])[(slice(None),) * 3]
-        fill = unscanned_fill([np.ma.compressed(coarsest[::4, ::4])], 255)
-    stores = [SlideStore(path, level, (x, y), shape, fill) for level, shape in enumerate(shapes)]
+    stores = _level_stores(path, slide)
+    check_size(stores[0].shape[:2], max_pixels, lazy=True)
+    fill = fill_for(as_dask(stores[-1], [0, 1, 2], "YXS"), "YXS", 255)
     return ImageFile(
-        levels=tuple(as_dask(store, [0, 1, 2], "YXS") for store in stores),
+        levels=tuple(as_dask(replace(each, fill=fill), [0, 1, 2], "YXS") for each in stores),
         axes="YXS",
         value_range=(0, 255),
         pixel_size=size,
         icc_profile=slide.color_profile and slide.color_profile.tobytes(),
-        _traits=("a slide that is best read in tiles",),
+        _traits=(SLIDE_TRAIT,),
         _remarks=left_out_remark(sorted(slide.associated_images)),
     )
+
+
+def _level_stores(path: Path, slide: Any) -> list[SlideStore]:
+    """Return a store for the scanned bounds in each level; without bounds, for all of it."""
+    whole_width, whole_height = slide.dimensions
+    whole = {"x": 0, "y": 0, "width": whole_width, "height": whole_height}
+    x, y, width, height = (
+        int(slide.properties.get(f"openslide.bounds-{name}", whole[name])) for name in whole
+    )
+    stores = []
+    for level, (across, down) in enumerate(slide.level_dimensions):
+        shape = max(1, height * down // whole_height), max(1, width * across // whole_width), 3
+        stores.append(SlideStore(path, level, (x, y), shape))
+    return stores
 
 
 def _stitched_strip(path: Path, slide: Any) -> Array:
@@ -131,8 +127,3 @@ def _stitched_strip(path: Path, slide: Any) -> Array:
     for number, start in enumerate(np.linspace(0, len(strip) - side, page.chunked[axis]).round()):
         strip[int(start) : int(start) + side] = stored[number * side : (number + 1) * side]
     return np.ascontiguousarray(np.moveaxis(strip, 0, axis))
-
-
-def left_out_remark(names: list[str]) -> tuple[str, ...]:
-    """Say which of a slide's small photographs were not read."""
-    return (f"Left out: the slide's {', '.join(names)}.",) if names else ()

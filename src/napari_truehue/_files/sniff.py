@@ -56,8 +56,3 @@ def is_lossy_webp(path: Path) -> bool:
                 return header[:4] != b"VP8L"
             file.seek((int.from_bytes(header[4:], "little") + 1) & ~1, 1)
     return True
-
-
-def is_cut_jpeg(coded: bytes) -> bool:
-    """Tell a JPEG whose end was replaced by zeros, which decoders take for picture."""
-    return coded.endswith(bytes(16)) and coded.rfind(b"\xff\xd9") <= coded.rfind(b"\xff\xda")

@@ -1,7 +1,7 @@
 """What the dialects of TIFF say about an image: its size, depth, channels and record."""
 
 import re
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
@@ -10,96 +10,127 @@ import tifffile
 
 from .channels import FileChannel, from_ome
 from .records import parse_record
-from .units import in_microns, in_seconds, read_resolution
+from .units import in_microns, in_seconds, read_resolution, steady_step
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+#: Any other MaxSampleValue is more likely the image's own maximum than a bit depth.
+_CAMERA_MAXIMA = 1023, 4095, 16383
 
 
-def tiff_metadata(
-    tiff: tifffile.TiffFile, path: Path, number: int, series: Any
-) -> tuple[dict[str, Any], int]:
-    """Return `ImageFile` fields for a file's series of this number, and its bit depth."""
+@dataclass
+class TiffFacts:
+    """The fields mean what those of `ImageFile` do."""
+
+    bits: int
+    record: dict[str, Any] | None
+    pixel_size: dict[str, float] = field(default_factory=dict)
+    dpi: tuple[float, float] | None = None
+    interval: float | None = None
+    channels: tuple[FileChannel, ...] = ()
+
+
+def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
+    """Return what a file says of its series of this number. A dialect overrides the plain tags."""
     page = series.keyframe
-    bits = page.bitspersample
-    if (largest := int(np.max(page.tags.valueof("MaxSampleValue", 0)))) in (1023, 4095, 16383):
-        bits = min(bits, largest.bit_length())
+    facts = TiffFacts(page.bitspersample, parse_record(page.description))
+    if (largest := int(np.max(page.tags.valueof("MaxSampleValue", 0)))) in _CAMERA_MAXIMA:
+        facts.bits = min(facts.bits, largest.bit_length())
+    _add_resolution(facts, page, _RESOLUTION_UNITS.get(page.resolutionunit, ""))
+    if stated := tiff.imagej_metadata:
+        _add_imagej_size(facts, stated, series)
+        facts.interval = in_seconds(stated.get("finterval"), stated.get("tunit", "s"))
+        facts.channels = _imagej_channels(stated)
+    if tiff.is_svs and (found := re.search(r"\|\s*MPP\s*=\s*([^|\s]+)", page.description)):
+        facts.pixel_size = in_microns("X", found[1], "µm") | in_microns("Y", found[1], "µm")
+    if series.kind == "qpi":
+        facts.channels = tuple(_akoya_channel(each.aspage().description) for each in series.pages)
+    if stated := tiff.lsm_metadata:
+        _add_lsm(facts, stated, series)
+    if tiff.ome_metadata:
+        images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")
+        if number < len(images):
+            _add_ome(facts, images[number])
+    return facts
+
+
+def _pixels_a_unit(page: Any) -> tuple[float, float]:
     x, y = (
         pixels / length if length else 0
         for pixels, length in (page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
     )
-    facts: dict[str, Any] = {"pixel_size": {}, "record": parse_record(page.description)}
-    facts |= read_resolution(x, y, _RESOLUTION_UNITS.get(page.resolutionunit, ""))
-    if imagej := tiff.imagej_metadata:
-        facts |= _imagej(imagej, series, x, y, facts["pixel_size"])
-    if tiff.is_svs and (found := re.search(r"\|\s*MPP\s*=\s*([^|\s]+)", page.description)):
-        facts["pixel_size"] = in_microns("X", found[1], "µm") | in_microns("Y", found[1], "µm")
-    if (image := _ome_image(tiff, path, number)) is not None:
-        if "BinaryOnly" in (tiff.ome_metadata or "") and len(image.findall(".//{*}TiffData")) > len(
-            series
-        ):
-            facts["_notes"] = ("It is one file of a set; its companion file lists the others.",)
-        stated = next((element.attrib for element in image.iterfind("{*}Pixels")), {})
-        bits = min(bits, int(stated.get("SignificantBits", bits)) or bits)
-        for axis in "XYZ":
-            name = f"PhysicalSize{axis}"
-            facts["pixel_size"] |= in_microns(
-                axis, stated.get(name), stated.get(f"{name}Unit", "µm")
-            )
-        facts["record"] = parse_record(image.findtext("{*}Description"))
-        facts["_interval"] = in_seconds(
-            stated.get("TimeIncrement"), stated.get("TimeIncrementUnit", "s")
-        )
-        facts["_channels"] = tuple(
-            FileChannel(each.get("Name") or each.get("Fluor"), from_ome(each.get("Color")))
-            for each in image.iterfind("{*}Pixels/{*}Channel")
-        )
-    return facts, bits
+    return x, y
 
 
-def _ome_image(tiff: tifffile.TiffFile, path: Path, number: int) -> ElementTree.Element | None:
-    """Return the OME description of an image, which may be in a companion file."""
-    if not tiff.ome_metadata:
-        return None
-    root = ElementTree.fromstring(tiff.ome_metadata)
-    if (pointer := root.find("{*}BinaryOnly")) is not None:
-        companion = path.with_name(Path(pointer.get("MetadataFile", "none")).name)
-        if not companion.is_file() or companion.suffix != ".ome":
-            return None
-        root = ElementTree.fromstring(companion.read_bytes())
-        images = [
-            image
-            for image in root.iterfind("{*}Image")
-            if any(each.get("FileName") == path.name for each in image.iterfind(".//{*}UUID"))
-        ]
-        return images[0] if images else None
-    images = root.findall("{*}Image")
-    return images[number] if number < len(images) else None
+def _add_resolution(facts: TiffFacts, page: Any, unit: str) -> None:
+    found = read_resolution(*_pixels_a_unit(page), unit)
+    facts.pixel_size, facts.dpi = found.get("pixel_size", {}), found.get("_dpi")
 
 
-def _imagej(
-    stated: dict[str, Any], series: Any, x: float, y: float, size: dict[str, float]
-) -> dict[str, Any]:
-    facts: dict[str, Any] = {
-        "_interval": in_seconds(stated.get("finterval"), stated.get("tunit", "s"))
-    }
-    if (unit := stated.get("unit")) and x and y:
-        # ImageJ copies the print resolution of a photograph as a calibration in inches or cm.
-        if unit not in ("inch", "inches", "cm"):
-            size = in_microns("X", 1 / x, unit) | in_microns("Y", 1 / y, stated.get("yunit", unit))
-        else:
-            facts |= read_resolution(x, y, unit.removesuffix("es"))
-            size = facts.get("pixel_size", {})
-        if size and ("Z" in series.axes or "spacing" in stated):  # a spacing of 1 is not written
-            size = size | in_microns("Z", stated.get("spacing", 1), stated.get("zunit", unit))
-        facts["pixel_size"] = size
+def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+    unit, (x, y) = stated.get("unit"), _pixels_a_unit(series.keyframe)
+    if not (unit and x and y):
+        return
+    if unit in ("inch", "inches", "cm"):  # ImageJ takes a print resolution for a calibration
+        _add_resolution(facts, series.keyframe, unit.removesuffix("es"))
+    else:
+        facts.pixel_size = in_microns("X", 1 / x, unit)
+        facts.pixel_size |= in_microns("Y", 1 / y, stated.get("yunit", unit))
+    if facts.pixel_size and ("Z" in series.axes or "spacing" in stated):
+        spacing = stated.get("spacing", 1)  # which ImageJ does not write if it is 1
+        facts.pixel_size |= in_microns("Z", spacing, stated.get("zunit", unit))
+
+
+def _imagej_channels(stated: dict[str, Any]) -> tuple[FileChannel, ...]:
+    """Take colours from the tables, and names from labels that repeat from frame to frame."""
     count = int(stated.get("channels", 1))
-    tables, labels = stated.get("LUTs", []), stated.get("Labels", [])
-    colours = [tuple(table[:, -1].tolist()) for table in tables] if count > 1 else []
-    repeated = (
-        isinstance(labels, list) and labels and labels == labels[:count] * (len(labels) // count)
+    if count == 1:
+        return ()
+    colours = [tuple(table[:, -1].tolist()) for table in stated.get("LUTs", [])]
+    labels = stated.get("Labels")
+    labels = labels if isinstance(labels, list) else []
+    names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
+    unknown = [None] * count
+    return tuple(map(FileChannel, names or unknown, colours if len(colours) == count else unknown))
+
+
+def _akoya_channel(description: str) -> FileChannel:
+    """Read the name and colour on one page of a QPTIFF."""
+    try:
+        root = ElementTree.fromstring(description)
+    except ElementTree.ParseError:  # the pixels are of use without it
+        return FileChannel()
+    found = re.fullmatch(r"(\d+),(\d+),(\d+)", root.findtext("Color", "").replace(" ", ""))
+    colour = (int(found[1]), int(found[2]), int(found[3])) if found else None
+    return FileChannel(root.findtext("Biomarker") or root.findtext("Name"), colour)
+
+
+def _add_lsm(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+    for axis in filter(series.axes.__contains__, "XYZ"):
+        facts.pixel_size |= in_microns(axis, stated.get(f"VoxelSize{axis}"), "m")
+    facts.interval = in_seconds(stated.get("TimeIntervall"), "s") if "T" in series.axes else None
+    listed = stated.get("ChannelColors", {})
+    colours = (tuple(rgba[:3]) for rgba in listed.get("Colors", []))
+    facts.channels = tuple(map(FileChannel, listed.get("ColorNames", []), colours))
+
+
+def _add_ome(facts: TiffFacts, image: ElementTree.Element) -> None:
+    stated = next((element.attrib for element in image.iterfind("{*}Pixels")), {})
+    facts.bits = min(facts.bits, int(stated.get("SignificantBits", 0)) or facts.bits)
+    for axis in "XYZ":
+        name = f"PhysicalSize{axis}"
+        facts.pixel_size |= in_microns(axis, stated.get(name), stated.get(f"{name}Unit", "µm"))
+    facts.record = parse_record(image.findtext("{*}Description"))
+    increment = in_seconds(stated.get("TimeIncrement"), stated.get("TimeIncrementUnit", "s"))
+    facts.interval = increment or _interval_of_planes(image)
+    facts.channels = tuple(
+        FileChannel(each.get("Name") or each.get("Fluor"), from_ome(each.get("Color")))
+        for each in image.iterfind("{*}Pixels/{*}Channel")
     )
-    names = labels[:count] if repeated and count > 1 else [None] * count
-    facts["_channels"] = tuple(
-        map(FileChannel, names, colours if len(colours) == count else [None] * count)
-    )
-    return facts
+
+
+def _interval_of_planes(image: ElementTree.Element) -> float | None:
+    """Return the seconds between frames, from the times of their first planes."""
+    planes = image.findall("{*}Pixels/{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
+    planes.sort(key=lambda plane: int(plane.get("TheT", 0)))
+    step = steady_step(np.diff([float(plane.attrib["DeltaT"]) for plane in planes]))
+    return in_seconds(step, planes[0].get("DeltaTUnit", "s")) if step else None

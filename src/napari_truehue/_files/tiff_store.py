@@ -14,12 +14,16 @@ import numpy as np
 import tifffile
 
 from .._pixels.arrays import Array
-from .convert import unscanned_fill
 from .logs import caught_logs
+from .ome_sets import open_tiff
+from .unscanned import fill_like
 
 
 @dataclass(frozen=True)
 class _Page:
+    """Where a page's tiles or strips lie. In an OME set, the pages are in several files."""
+
+    path: Path
     offsets: Array
     lengths: Array
     tables: bytes | None
@@ -50,10 +54,13 @@ class TiffStore:
             (first.tilelength, first.tilewidth) if first.is_tiled else (first.rowsperstrip, width)
         )
         pages = [
-            _Page(np.array(page.dataoffsets), np.array(page.databytecounts), page.jpegtables)
+            _Page(
+                Path(page.parent.filehandle.path), np.array(page.dataoffsets),
+                np.array(page.databytecounts), page.jpegtables,
+            )
             for page in series.pages
             if page is not None
-        ]
+        ]  # fmt: skip
         segments = planes * math.ceil(height / block[0]) * math.ceil(width / block[1])
         if len(pages) != math.prod(stack) or any(len(page.offsets) != segments for page in pages):
             raise ValueError("it holds fewer pixels than its header claims")
@@ -65,13 +72,14 @@ class TiffStore:
             path.resolve(), place, shape, (*chunks, *block, samples), first.dtype, pages, raw
         )
         if not pages[0].lengths.all() and store.dtype.kind == "u" and planes * samples >= 3:
-            store.fill = unscanned_fill(store._some_tiles(), 2**first.bitspersample - 1)
+            store.fill = fill_like(store._some_tiles(), 2**first.bitspersample - 1)
         return store
 
     def _some_tiles(self) -> list[Array]:
+        """Return up to eight scanned tiles, spread over the first page."""
         page = self.pages[0]
         scanned = np.flatnonzero(page.lengths)
-        with self.path.open("rb") as file:
+        with page.path.open("rb") as file:
             return [self._tile(file, page, int(n)) for n in scanned[:: len(scanned) // 8 + 1]]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,12 +89,14 @@ class TiffStore:
         spans = [range(*part.indices(size)) for part, size in zip(index, self.shape, strict=True)]
         out = np.empty([*map(len, spans[:-1]), self.shape[-1]], self.dtype)
         gaps: list[tuple[int | slice, ...]] = []
-        with self.path.open("rb") as file:
-            for place in np.ndindex(out.shape[:-3]):
-                *stack, plane = (span[at] for span, at in zip(spans, place, strict=False))
-                page = self.pages[np.ravel_multi_index(stack, self.shape[:-4]) if stack else 0]
+        for place in np.ndindex(out.shape[:-3]):
+            *stack, plane = (span[at] for span, at in zip(spans, place, strict=False))
+            page = self.pages[np.ravel_multi_index(stack, self.shape[:-4]) if stack else 0]
+            with page.path.open("rb") as file:
                 if self.raw_dtype is None:
-                    missing = self._fill(file, page, plane, spans[-3], spans[-2], out[place])
+                    missing = self._decode_window(
+                        file, page, plane, spans[-3], spans[-2], out[place]
+                    )
                     gaps += [(*place, *box) for box in missing]
                 else:
                     whole = np.memmap(file, self.raw_dtype, "r", page.offsets[0], self.shape[-4:])
@@ -98,7 +108,7 @@ class TiffStore:
             out = np.ma.MaskedArray(out, unscanned)
         return out[..., index[-1]]
 
-    def _fill(
+    def _decode_window(
         self, file: Any, page: _Page, plane: int, rows: range, columns: range, out: Array
     ) -> list[tuple[slice, slice]]:
         """Decode the tiles of a window into `out`, and return the parts of it that have none."""
@@ -121,11 +131,11 @@ class TiffStore:
 
     def _tile(self, file: Any, page: _Page, number: int) -> Array:
         if self._decode is None:
-            with caught_logs(), tifffile.TiffFile(self.path) as tiff:  # judged when first opened
+            with caught_logs(), open_tiff(self.path) as tiff:  # judged when first opened
                 self._decode = tiff.series[self.place[0]].levels[self.place[1]].keyframe.decode
         file.seek(page.offsets[number])
         try:
             coded = file.read(page.lengths[number])
             return np.asarray(self._decode(coded, number, jpegtables=page.tables)[0][0])
         except (RuntimeError, ValueError) as error:
-            raise ValueError(f"Tile {number} of {self.path} is damaged: {error}") from error
+            raise ValueError(f"Tile {number} of {page.path} is damaged: {error}") from error

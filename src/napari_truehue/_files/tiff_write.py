@@ -18,10 +18,12 @@ from .image_file import ImageFile
 from .pyramid import BLOCK, TILE, Pyramid, Spool
 from .records import KEY, record_text
 
+#: Half of what classic TIFF can address, since compression may also enlarge.
 _CLASSIC_BYTES = 2**31
+#: How much tifffile compresses at once; its default would hold far more of a slide in memory.
 _BUFFER_BYTES = 1 << 25
 _NOT_IN_OME = "float16", "int64", "uint64"
-_MAX_SAMPLE_VALUE = 281
+_MAX_SAMPLE_VALUE_TAG = 281
 
 
 def named_axes(axes: str) -> str:
@@ -34,19 +36,20 @@ def named_axes(axes: str) -> str:
 
 def write_ome_tiff(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
     """Write OME-TIFF; the levels of a pyramid hang below the image, as OME asks."""
-    if image.data.dtype.name in _NOT_IN_OME:
-        raise ValueError(f"OME-TIFF cannot hold {image.data.dtype}; write a plain TIFF or OME-Zarr")
     _write(path, image, True, compress, progress)
 
 
 def write_tiff(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
     """Write TIFF; the levels of a pyramid are pages, which is where OpenSlide looks for them."""
-    # Only OME tells other programs what a stack's axes mean, and which pages are levels.
-    named = any(axis in image.axes for axis in "TZC") and image.data.dtype.name not in _NOT_IN_OME
-    if named or (_is_pyramid(image) and image.axes not in ("YX", "YXS")):
-        write_ome_tiff(path, image, compress, progress)
-    else:
-        _write(path, image, False, compress, progress)
+    _write(path, image, needs_ome(image), compress, progress)
+
+
+def needs_ome(image: ImageFile) -> bool:
+    """Tell whether a `.tif` gets OME metadata, which alone names a stack's axes and channels."""
+    if _is_pyramid(image):  # OpenSlide would see one level; but a stack is beyond it anyway
+        return image.axes not in ("YX", "YXS")
+    named = bool(image._channels) or any(axis in image.axes for axis in "TZC")
+    return named and image.data.dtype.name not in _NOT_IN_OME
 
 
 def _is_pyramid(image: ImageFile) -> bool:
@@ -55,18 +58,12 @@ def _is_pyramid(image: ImageFile) -> bool:
 
 def _write(path: Path, image: ImageFile, ome: bool, compress: bool, progress: Progress) -> None:
     data, tiled, options = image.data, _is_pyramid(image), _page_options(image, compress)
-    big, dtype = tiled or data.nbytes > _CLASSIC_BYTES, data.dtype.newbyteorder("=")
-    first: dict[str, Any] = {"metadata": _ome_metadata(image) if ome else {"axes": image.axes}}
-    if tiled and not ome:
-        first = {"metadata": None, "description": image.record and record_text(image.record)}
-    elif image.record and not ome:
-        first["metadata"][KEY] = image.record
-
+    first, big = _description(image, ome), tiled or data.nbytes > _CLASSIC_BYTES
+    dtype, coloured = data.dtype.newbyteorder("="), image.axes.endswith("S")
     with create(path) as file, tifffile.TiffWriter(file, bigtiff=big, ome=ome) as tiff:
         if not tiled:
             tiff.write(np.asarray(data, dtype), **first, **_resolution(image, 0), **options)
             return
-        coloured = image.axes.endswith("S")
         # libvips refuses a tile that is much larger than the image.
         side = TILE if max(data.shape[-2 - coloured :]) > TILE // 2 else TILE // 2
         with closing(Spool(path.parent)) as halves:
@@ -85,6 +82,15 @@ def _write(path: Path, image: ImageFile, ome: bool, compress: bool, progress: Pr
                     )
 
 
+def _description(image: ImageFile, ome: bool) -> dict[str, Any]:
+    """Return the options that put the axes and the record on the first page."""
+    if ome:
+        return {"metadata": _ome_metadata(image)}
+    if _is_pyramid(image):  # with tifffile's own metadata, it would take each level for an image
+        return {"metadata": None, "description": image.record and record_text(image.record)}
+    return {"metadata": {"axes": image.axes} | ({KEY: image.record} if image.record else {})}
+
+
 def _page_options(image: ImageFile, compress: bool) -> dict[str, Any]:
     data, coloured = image.data, image.axes.endswith("S")
     options: dict[str, Any] = {
@@ -100,11 +106,16 @@ def _page_options(image: ImageFile, compress: bool) -> dict[str, Any]:
         options["predictor"] = data.dtype.kind != "f" and data.dtype.itemsize <= 4
     if bits := _stated_bits(image):
         samples = data.shape[-1] if coloured else 1
-        options["extratags"] = [(_MAX_SAMPLE_VALUE, "H", samples, (2**bits - 1,) * samples, False)]
+        options["extratags"] = [
+            (_MAX_SAMPLE_VALUE_TAG, "H", samples, (2**bits - 1,) * samples, False)
+        ]
     return options
 
 
 def _ome_metadata(image: ImageFile) -> dict[str, Any]:
+    """Return what tifffile needs to write the OME-XML."""
+    if image.data.dtype.name in _NOT_IN_OME:
+        raise ValueError(f"OME-TIFF cannot hold {image.data.dtype}; write a plain TIFF or OME-Zarr")
     channels = [
         ({"Name": each.name} if each.name else {})
         | ({"Color": to_ome(each.colour)} if each.colour else {})
@@ -122,6 +133,7 @@ def _ome_metadata(image: ImageFile) -> dict[str, Any]:
 
 
 def _resolution(image: ImageFile, level: int) -> dict[str, Any]:
+    """Return the options for a level's resolution, if the tag's 32 bits can hold it."""
     size = image.pixel_size
     if "X" in size and "Y" in size:
         per_cm = [1e4 / size[axis] / 2**level for axis in "XY"]
@@ -132,6 +144,7 @@ def _resolution(image: ImageFile, level: int) -> dict[str, Any]:
 
 
 def _stated_bits(image: ImageFile) -> int | None:
+    """Return the bit depth, if the range is that of fewer bits than the dtype has."""
     stated = image._narrow_range
     if stated and image.data.dtype.kind == "u":
         return next((bits for bits in range(1, 16) if stated == (0, 2**bits - 1)), None)

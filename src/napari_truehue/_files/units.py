@@ -1,7 +1,7 @@
 """Lengths and times in the units that files use, and the rule for print resolution."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 MICRONS_PER_INCH = 25400.0
@@ -36,14 +36,14 @@ def _converted(value: Any, factor: float | None) -> float | None:
     return number * factor if factor and 0 < number < math.inf else None
 
 
-def microns_per(unit: object) -> float | None:
+def _microns_per(unit: object) -> float | None:
     """Return the length of a unit, or None if it is no known unit of length."""
     return _factor(unit, _MICRONS)
 
 
 def in_microns(axis: str, size: Any, unit: object) -> dict[str, float]:
     """Return {axis: size} in micrometres, or nothing if the size or its unit is unknown."""
-    microns = _converted(size, microns_per(unit))
+    microns = _converted(size, _microns_per(unit))
     return {axis: microns} if microns else {}
 
 
@@ -52,10 +52,27 @@ def in_seconds(interval: Any, unit: object) -> float | None:
     return _converted(interval, _factor(unit, _SECONDS))
 
 
+#: The steps of a time-lapse or a scan jitter by a few percent; a pause or a gap is far more.
+_JITTER = 0.05
+
+
+def steady_step(steps: Iterable[float]) -> float | None:
+    """Return the mean of the steps from frame to frame, or None if they differ."""
+    steps = list(steps)
+    mean = math.fsum(steps) / max(len(steps), 1)
+    return mean if mean and all(abs(step - mean) <= _JITTER * mean for step in steps) else None
+
+
 #: No printer or screen is finer, so anything beyond this was measured.
 _FINEST_PRINT = 2400
 #: Programs that store whole dots a centimetre round or cut these. The first two are 1 and 10 a cm.
-_USUAL_DPI = 2.54, 25.4, 72, 96, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600
+_USUAL_DPI = (
+    2.54, 25.4, 72, 96, 100, 120, 144, 150, 168, 180, 192, 200, 216, 220, 240, 288, 300, 330, 350,
+    360, 400, 500, 600, 720, 800, 1200,
+)  # fmt: skip
+#: How far a stored number may lie from the one that was meant: in dots an inch for a whole number
+#: of those, and in dots a centimetre for one that was cut to whole dots a metre, and one less.
+_SLACK = 0.015
 
 
 def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
@@ -64,14 +81,14 @@ def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
     Cameras, editors and screenshots fill in a resolution that says nothing about the specimen.
     It is taken for that if it is coarse enough to print and was meant in inches.
     """
-    length = microns_per(unit)
+    length = _microns_per(unit)
     if not (length and 0 < x < math.inf and 0 < y < math.inf):
         return {}
     dpi = float(x) * MICRONS_PER_INCH / length, float(y) * MICRONS_PER_INCH / length
     # A whole number of dots an inch; but multiples of 127 are round metric sizes such as 100 µm.
-    whole = abs(dpi[0] - round(dpi[0])) < 0.015 and round(dpi[0]) % 127 != 0
+    whole = abs(dpi[0] - round(dpi[0])) < _SLACK and round(dpi[0]) % 127 != 0
     per_cm = dpi[0] / 2.54
-    slack = 1 if abs(per_cm - round(per_cm)) < 1e-6 else 0.01
+    slack = 1 if abs(per_cm - round(per_cm)) < 1e-6 else _SLACK
     usual = any(-slack < per_cm - each / 2.54 <= slack / 2 for each in _USUAL_DPI)
     if dpi[0] < _FINEST_PRINT + 1 and (unit == "inch" or whole or usual):
         return {"_dpi": dpi}

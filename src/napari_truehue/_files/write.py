@@ -92,11 +92,20 @@ def losses(path: Path, image: ImageFile) -> list[str]:
         "colour profile": image.icc_profile and not kind.profile,
         "PNG's gamma and primaries": unusual and not image.icc_profile and kind.name != "png",
         "pixel size": image.pixel_size and dpi and max(dpi) > kind.finest_dpi,
-        "channels' names": image._channels and kind.dtypes,
-        "position": image._origin and kind.name != "ome-zarr",
+        "channels' names": image._channels and not _holds_channels(kind, image),
+        "position": image._origin and not kind.placement,
+        "scale that has no unit": image._unitless and not kind.placement,
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     return [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
+
+
+def _holds_channels(kind: Format, image: ImageFile) -> bool:
+    if kind.name != "tiff":
+        return not kind.dtypes
+    from .tiff_write import needs_ome  # loads tifffile
+
+    return image.axes.endswith("S") or needs_ome(image)  # the first are written as a stack
 
 
 def mask_paths(image: Path) -> tuple[Path, ...]:

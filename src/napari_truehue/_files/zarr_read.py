@@ -8,12 +8,12 @@ import numpy as np
 import zarr
 
 from .._pixels.axes import find_channel_axis
-from .channels import RGBA, FileChannel, are_named, from_hex, rgb_order
+from .channels import RGBA, FileChannel, from_hex, rgb_order, worth_keeping
 from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
 from .records import KEY
 from .stores import arrangement, as_dask
-from .units import in_microns, in_seconds, microns_per
+from .units import in_microns, in_seconds
 
 
 def read_zarr(path: Path, max_pixels: int | None) -> ImageFile:
@@ -58,6 +58,7 @@ def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
 
 
 def _multiscale(group: Any, max_pixels: int | None) -> ImageFile:
+    """Read a group that holds the levels of one image."""
     attributes = _attributes(group)
     scales = attributes["multiscales"][0]
     stores = [group[level["path"]] for level in scales["datasets"]]
@@ -72,26 +73,34 @@ def _multiscale(group: Any, max_pixels: int | None) -> ImageFile:
     colours = rgb_order(channels)
     coloured = bool(colours) or channels == RGBA
     image = _image(stores, axes, "C" if coloured else None, colours, max_pixels)
+    image = replace(image, _channels=worth_keeping(channels, image.axes))
+    return _placed(image, axes, [axis.get("unit") for axis in named], scales)
 
+
+def _placed(image: ImageFile, axes: str, units: list[Any], scales: dict[str, Any]) -> ImageFile:
+    """Add the scale and translation along each stored axis, even one that has a single plane."""
     size: dict[str, float] = {}
-    origin: dict[str, float] = {}
-    interval = None
-    for axis, letter, step, start in zip(named, axes, *_placement(scales, len(axes)), strict=True):
-        if letter == "T":
-            interval = in_seconds(step, axis.get("unit"))
-            origin |= {letter: start * (interval or 1) / step} if start else {}
-        elif letter in "ZYX":
-            size |= in_microns(letter, step, axis.get("unit")) if letter in image.axes else {}
-            # Without a unit, both are in pixels of the finest level.
-            origin |= {letter: start * (microns_per(axis.get("unit")) or 1 / step)} if start else {}
-    channels = channels if "C" in image.axes or are_named(channels) else ()
-    return replace(image, pixel_size=size, _origin=origin, _interval=interval, _channels=channels)
+    origin, unitless, interval = {}, {}, None
+    for axis, unit, step, start in zip(axes, units, *_placement(scales, len(axes)), strict=True):
+        if axis not in "TZYX" or not step > 0:
+            continue
+        if axis == "T":
+            known = interval = in_seconds(step, unit)
+        else:
+            size |= in_microns(axis, step, unit)
+            known = size.get(axis)
+        if not known and step != 1:
+            unitless[axis] = step
+        if start:
+            origin[axis] = start * ((known or 1) / step)
+    return replace(image, pixel_size=size, _origin=origin, _unitless=unitless, _interval=interval)
 
 
 def _image(
     stores: list[Any], axes: str, colour: str | None, colours: list[int] | None,
     max_pixels: int | None,
 ) -> ImageFile:  # fmt: skip
+    """Wrap the levels. `colour` names the axis of colours, and `colours` their order."""
     order, letters = arrangement(axes, stores[0].shape, colour)
     check_size(tuple(stores[0].shape[i] for i in order if axes[i] != colour), max_pixels, lazy=True)
     return ImageFile(

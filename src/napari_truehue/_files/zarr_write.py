@@ -1,10 +1,12 @@
 """Writing OME-Zarr, in version 0.4, which more programs open than 0.5."""
 
 from contextlib import closing
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 
 from .._pixels.arrays import Array
@@ -15,12 +17,14 @@ from .pyramid import BLOCK, TILE, Place, Pyramid, Spool
 from .records import KEY
 from .tiff_write import named_axes
 
+#: Large chunks keep a slide's count of files low.
 _CHUNK = 2 * TILE
 _TYPES = {"T": "time", "C": "channel"}
 
 
 def write_zarr(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
     """Write a pyramid, with the colours as channels."""
+    image = _with_placed_axes(image)
     coloured, stored = image.axes.endswith("S"), named_axes(image.axes)
     if coloured and "C" in stored:
         raise ValueError("OME-Zarr cannot hold both channels and colours; write OME-TIFF")
@@ -43,7 +47,16 @@ def write_zarr(path: Path, image: ImageFile, compress: bool, progress: Progress)
             )
             for place, block in pyramid.blocks(level):
                 _store(array, order, place, block)
-    group.attrs.update(_description(image, axes, len(pyramid.shapes)))
+    group.attrs.update(_attributes(image, axes, len(pyramid.shapes)))
+
+
+def _with_placed_axes(image: ImageFile) -> ImageFile:
+    """Give a single plane a T or Z axis of length 1, if that has a position or a size to hold."""
+    stated = {*image._origin, *image.pixel_size, *image._unitless}
+    lacking = "".join(
+        axis for axis in "TZ" if axis in stated and axis not in named_axes(image.axes)
+    )
+    return replace(image, levels=(image.data[(None,) * len(lacking)],), axes=lacking + image.axes)
 
 
 def _store(array: Any, order: list[int], place: Place, block: Array) -> None:
@@ -60,32 +73,9 @@ def _store(array: Any, order: list[int], place: Place, block: Array) -> None:
     share_each(write, list(product(*starts, range(block.shape[2]))), SILENT)
 
 
-def _description(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
-    size = image.pixel_size | ({"T": image._interval} if image._interval else {})
-
-    def transforms(level: int) -> list[dict[str, Any]]:
-        factors = [2**level if axis in "YX" else 1 for axis in axes]
-        steps = [size.get(axis, 1.0) for axis in axes]
-        corner = [
-            image._origin.get(axis, 0) + step * (factor - 1) / 2
-            for axis, step, factor in zip(axes, steps, factors, strict=True)
-        ]
-        return [
-            {"type": "scale", "scale": [s * f for s, f in zip(steps, factors, strict=True)]},
-            {"type": "translation", "translation": corner},
-        ]
-
-    described = [
-        {"name": axis.lower(), "type": _TYPES.get(axis, "space")}
-        | ({"unit": "second" if axis == "T" else "micrometer"} if axis in size else {})
-        for axis in axes
-    ]
-    datasets = [{"path": str(n), "coordinateTransformations": transforms(n)} for n in range(levels)]
-    attributes: dict[str, Any] = {
-        "multiscales": [
-            {"version": "0.4", "name": "image", "axes": described, "datasets": datasets}
-        ]
-    }
+def _attributes(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
+    """Return the group's attributes; `axes` are those of the stored arrays."""
+    attributes: dict[str, Any] = {"multiscales": [_multiscale(image, axes, levels)]}
     coloured = image.axes.endswith("S")
     if channels := RGBA[: image.data.shape[-1]] if coloured else image._channels:
         low, high = image.value_range or depth_range(image.data.dtype) or (0, 1)
@@ -100,3 +90,28 @@ def _description(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
         ]
         attributes["omero"] = {"channels": listed, "rdefs": {"model": "color"}}
     return attributes | ({KEY: image.record} if image.record else {})
+
+
+def _multiscale(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
+    """Describe the axes, and where each level lies along them."""
+    measured = image.pixel_size | ({"T": image._interval} if image._interval else {})
+    steps = np.array([(image._unitless | measured).get(axis, 1.0) for axis in axes], float)
+    starts = [
+        image._origin.get(axis, 0) * (1 if axis in measured else step)
+        for axis, step in zip(axes, steps, strict=True)
+    ]
+    datasets = []
+    for level in range(levels):
+        scale = steps * [2**level if axis in "YX" else 1 for axis in axes]
+        centre = starts + (scale - steps) / 2  # of the level's first pixel
+        transforms = [
+            {"type": "scale", "scale": scale.tolist()},
+            {"type": "translation", "translation": centre.tolist()},
+        ]
+        datasets.append({"path": str(level), "coordinateTransformations": transforms})
+    described = [
+        {"name": axis.lower(), "type": _TYPES.get(axis, "space")}
+        | ({"unit": "second" if axis == "T" else "micrometer"} if axis in measured else {})
+        for axis in axes
+    ]
+    return {"version": "0.4", "name": "image", "axes": described, "datasets": datasets}

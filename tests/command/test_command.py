@@ -179,7 +179,7 @@ def test_an_image_of_another_format_is_an_error_and_an_animation_a_tiff(folder, 
 
 @pytest.mark.parametrize("hashed_bytes", [0, 10**9])
 def test_a_changed_input_is_not_taken_for_done(folder, photo, capsys, monkeypatch, hashed_bytes):
-    monkeypatch.setattr("napari_truehue._batch.files._DIGEST_BYTES", hashed_bytes)
+    monkeypatch.setattr("napari_truehue._batch.earlier._DIGEST_BYTES", hashed_bytes)
     tifffile.imwrite("c.tif", photo)
     assert truehue("c.tif", "-o", "out", "--masks") == truehue("c.tif", "-o", "out") == 0
     photo[80, 100] += 1

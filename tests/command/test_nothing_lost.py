@@ -1,6 +1,7 @@
 """No command costs a file: not an input, an earlier output, or another run's work."""
 
 import io
+import json
 import os
 import resource
 import shutil
@@ -131,3 +132,26 @@ def test_notes_and_originals_are_not_taken_for_earlier_outputs():
     assert truehue("in/a.png -o a.png --report notes.txt") == 2
     assert truehue("in --recursive -o in/day2 --overwrite") == 1
     assert Path("in/day2/a.png").read_bytes() == Path("in/b.png").read_bytes()
+
+
+def test_the_report_replaces_no_image_and_enters_no_store():
+    shutil.copy("in/a.png", "IM0001")
+    before = everything()
+    assert truehue("in/a.png -o out --report IM0001 --overwrite") == 2
+    assert truehue("in/a.png -o a.zarr --report a.zarr/report.csv") == 2
+    assert everything() == before
+
+
+def test_a_file_has_one_row_however_its_path_is_typed():
+    assert truehue("in -o out") == truehue(f"in -o {Path('out').absolute()}") == 0
+    assert [row["status"] for row in read_table(Path("out/truehue-report.csv"))] == ["skipped"] * 2
+
+
+def test_a_record_beside_a_picture_is_not_believed_of_another_picture(capsys):
+    assert truehue("in/a.png -o out.jpg") == 0
+    with Image.open("in/b.png") as other:
+        other.save("out.jpg")
+    assert truehue("in/a.png -o out.jpg") == 1 and "not from this input" in capsys.readouterr().err
+    record = Path("out.jpg.truehue.json")  # 0.1.0 wrote the record alone
+    record.write_text(json.dumps({"truehue": json.loads(record.read_text())["truehue"]}))
+    assert truehue("in/a.png -o out.jpg") == 0

@@ -143,3 +143,12 @@ def test_what_a_codec_lacks_is_unsupported():
     for name in "a.jpg", "a.tif", "a.zarr":
         with pytest.raises(ValueError, match="unsupported"):
             th.read_image(name)
+
+
+def test_a_damaged_profile_does_not_cost_the_pixels():
+    with_pillow("a.png", TISSUE, icc_profile=bytes(range(200)))
+    raw = Path("a.png").read_bytes()
+    start = raw.index(b"iCCP") + 17
+    Path("a.png").write_bytes(raw[:start] + bytes(8) + raw[start + 8 :])
+    with pytest.warns(UserWarning, match="profile is damaged"):
+        np.testing.assert_array_equal(th.read_image("a.png").data, TISSUE)

@@ -154,3 +154,21 @@ def test_one_stated_colour_is_kept_and_swapped_channels_share_no_limits(tmp_path
     assert colours == [[0, 1, 0], [1, 1, 1]]
     assert main([*line, str(tmp_path / "same"), "--shared-curve", "--colours", "red,blue"]) == 1
     assert "b.ome.tif: Its channels or colours differ" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "colours"),
+    [
+        ([], ["blue", "green", "red", "magenta"]),
+        (["--colours", "red,cyan,red,blue"], ["red", "cyan", "red", "blue"]),
+        (["--colours", "green"], ["green"]),
+    ],
+)
+def test_plain_pages_are_merged_as_channels(tmp_path, capsys, flags, colours):
+    path, out = tmp_path / "a.tif", tmp_path / "b.tif"
+    tifffile.imwrite(path, PLANES, photometric="minisblack", metadata=None)
+    assert main(["enhance", str(path), "-o", str(out), "--merge", *flags]) == 0
+    merged = th.merge(PLANES if colours[1:] else [PLANES], colours)
+    expected = th.enhance(merged, "fluorescence", channel_axis=-1).image
+    np.testing.assert_array_equal(tifffile.imread(out), expected)
+    assert ("4 pages were taken as channels" in capsys.readouterr().err) == bool(colours[1:])

@@ -1,11 +1,8 @@
 """The work on each file of a batch."""
 
-import hashlib
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +15,7 @@ from .._files.read import open_image
 from .._files.results import in_depth_of, result_files
 from .._files.write import check_fits, losses, mask_paths, write_images
 from .._method.tone import ToneCurve, digest
-from .._pipeline.driver import enhance_source
+from .._pipeline.driver import Enhancement, enhance_source
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
@@ -26,15 +23,14 @@ from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
-from .._recipe.record import make_record, recipe_in
+from .._recipe.record import make_record
 from .._version import __version__
+from .earlier import finished_outputs, is_free_or_ours, source_digest
 from .inputs import contents
 from .merging import FileMerger
 from .naming import Job
 from .settings import Settings
 
-#: A larger input is known by its size and date, since reading it all would take too long.
-_DIGEST_BYTES = 1 << 28
 #: A result up to this size is written within seconds, and is cheap to hold beside the next one.
 _WRITTEN_BEHIND_BYTES = 1 << 27
 
@@ -108,38 +104,23 @@ class FileWork:
     def process(self, job: Job, progress: Progress) -> Outcome:
         """Enhance a job unless it is done, and return what is left to write."""
         settings = self._settings
-        for path in job.outputs:
-            self._guard.check(path)
-            check_replaceable(path)
-            if self._guard.is_among_inputs(path) and not _has_record(path):
-                raise ValueError(
-                    f"{path} is an original in an input folder; choose another output."
-                )
+        self._check_outputs(job)
         file, recipe, origin = self._open(job, progress.part(0, 0))
         check_fits(job.image, in_depth_of(job.image, replace(file, record=origin)))
-        origin["source"] = _digest(job)
+        origin["source"] = source_digest(job)
         if self._tone:
             origin["shared_curve"] = digest([self._tone])
-        images, record = [job.image, *job.masks], make_record(recipe) | origin
-        done = {} if settings.overwrite else _finished(images, record, settings.max_pixels)
-        if len(done) == len(images):
+        paths, record = [job.image, *job.masks], make_record(recipe) | origin
+        done = {} if settings.overwrite else finished_outputs(paths, record, settings.max_pixels)
+        if len(done) == len(paths):
             return _skipped(done[job.image])
 
         source, scale = self._source(file, recipe, progress.part(0, 0.1))
-        notes = [*file._notes, *filter(None, [scale.note]), *losses(job.image, file)]
         curves = [self._tone] if self._tone else []
         made = enhance_source(source, recipe, progress.part(0.1, 0.8), scale=scale, curves=curves)
         image, *masks = result_files(made, file, progress.part(0.8, 1), **origin)
-        files = in_depth_of(job.image, image), *masks
-        notes += made.notes
-        if "C" in file.axes or file._channels[1:]:
-            notes.append("It has several channels; --merge enhances them as one colour picture.")
-        for path in filter(Path.exists, set(mask_paths(job.image)) - set(job.masks)):
-            if settings.overwrite:
-                notes.append(f"{path} is from an earlier run; --masks would renew it.")
-        missing = {
-            path: each for path, each in zip(images, files, strict=False) if path not in done
-        }
+        files = zip(paths, (in_depth_of(job.image, image), *masks), strict=False)
+        missing = {path: each for path, each in files if path not in done}
 
         def write(progress: Progress) -> None:
             job.image.parent.mkdir(parents=True, exist_ok=True)
@@ -147,9 +128,31 @@ class FileWork:
                 missing, compress=settings.compress, overwrite=settings.overwrite, progress=progress
             )
 
+        notes = self._notes(job, file, made)
         row = {"status": "written", "message": " ".join((*notes, *file._remarks))}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
         return Outcome(row | (image.record or {})["report"], notes, write, small)
+
+    def _check_outputs(self, job: Job) -> None:
+        """Raise if an output would harm an input, an original, or anything but an image."""
+        for path in job.outputs:
+            self._guard.check(path)
+            check_replaceable(path)
+            if self._guard.is_among_inputs(path) and not is_free_or_ours(path):
+                raise ValueError(
+                    f"{path} is an original in an input folder; choose another output."
+                )
+
+    def _notes(self, job: Job, file: ImageFile, made: Enhancement) -> list[str]:
+        """Return what the user should know of a job's input, result and outputs."""
+        notes = [*file._notes, *filter(None, [made.scale.note])]
+        notes += [*losses(job.image, file), *made.notes]
+        if "C" in file.axes or len(file._channels) > 1:
+            notes.append("It has several channels; --merge enhances them as one colour picture.")
+        if self._settings.overwrite and not job.masks:
+            stale = (path for path in mask_paths(job.image) if path.exists())
+            notes += [f"{path} is from an earlier run; --masks would renew it." for path in stale]
+        return notes
 
 
 def _skipped(record: dict[str, Any]) -> Outcome:
@@ -169,50 +172,3 @@ def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:
     ):
         file = replace(file, levels=(file.data.astype(np.float32),))
     return replace(file, value_range=(low, high))
-
-
-def _digest(job: Job) -> str:
-    """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
-    hashed, path = hashlib.sha256(), job.source
-    if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
-        with path.open("rb") as file:
-            hashed = hashlib.file_digest(file, "sha256")
-    else:
-        hashed.update(_sizes_and_dates(path))
-    for part in job.parts:
-        hashed.update(b"" if part == path.resolve() else _sizes_and_dates(part))
-    return hashed.hexdigest()[:16]
-
-
-def _sizes_and_dates(path: Path) -> bytes:
-    files = map(Path.stat, sorted(filter(Path.is_file, [path, *path.rglob("*")])))
-    return "".join(f"{status.st_size} {status.st_mtime_ns};" for status in files).encode()
-
-
-def _has_record(path: Path) -> bool:
-    """Tell whether a path is free, or holds a file that TrueHue wrote."""
-    try:
-        return open_image(path).record is not None
-    except (OSError, ValueError):
-        return not path.exists() or path.suffix == ".json"
-
-
-def _finished(
-    paths: list[Path], record: dict[str, Any], max_pixels: int | None
-) -> dict[Path, dict[str, Any]]:
-    """Return the records of the outputs that are already there, if they are this job's."""
-    done = {}
-    for path in filter(os.path.lexists, paths):
-        try:
-            found = open_image(path, max_pixels).record or {}
-        except (OSError, ValueError):
-            found = {}
-        # Recipes are compared as such, since an earlier release stored them in its own format.
-        same = all(found.get(key) == record.get(key) for key in ("source", "shared_curve", "merge"))
-        if not same or recipe_in(found) != recipe_in(record):
-            raise ValueError(
-                f"{path} exists, but not from this input with these settings; "
-                "pass --overwrite to replace it."
-            )
-        done[path] = found
-    return done

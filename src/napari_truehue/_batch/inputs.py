@@ -64,6 +64,7 @@ def _real(path: Path) -> Path:
 def _in_folder(
     root: Path, within: Path, recursive: bool, output: Path, found: Found
 ) -> Iterator[tuple[Path, Path]]:
+    """Yield each image with its folder within `root`; note in `found` what cannot be listed."""
     try:
         paths = sorted((root / within).iterdir())
     except OSError as error:

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from .._files.channels import display_colours
-from .._files.image_file import ImageFile, channel_planes, without_colours
-from .._method.merge import Merging
+from .._files.channels import FileChannel, display_colours
+from .._files.image_file import ImageFile, channel_planes, with_note, without_colours
+from .._method.merge import USUAL, Merging
 from .._pipeline.merge import merged, plan_merge, with_peak
+from .._pixels.arrays import AnyArray
 from .._pixels.work import Progress
 from .settings import Settings
 
@@ -19,33 +20,31 @@ class FileMerger:
         self._shared: Merging | None = None
         self._first_names: list[str] = []
 
-    def _own(self, file: ImageFile) -> Merging:
-        planes, channels = channel_planes(file)
-        return plan_merge(planes[0], self._colours or display_colours(channels), self._limits)
-
     def widen_limits(self, file: ImageFile) -> None:
         """Make the shared limits take in this file's."""
-        own = self._own(file)
-        shared = self._shared or own
-        names = [each.name or "" for each in channel_planes(file)[1]]
-        first = self._first_names = self._first_names or names
-        reordered = names != first and sorted(names) == sorted(first)
-        if reordered or own.colours != shared.colours:
+        _, planes, channels = self._split(file)
+        own, names = self._plan(planes, channels), [each.name or "" for each in channels]
+        if self._shared is None:
+            self._shared, self._first_names = own, names
+        reordered = names != self._first_names and sorted(names) == sorted(self._first_names)
+        if reordered or own.colours != self._shared.colours:
             raise ValueError("Its channels or colours differ from those of the first input.")
-        pairs = zip(own.limits, shared.limits, strict=True)
-        self._shared = replace(
-            own, limits=tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs)
-        )
+        pairs = zip(own.limits, self._shared.limits, strict=True)
+        limits = tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs)
+        self._shared = replace(own, limits=limits)
 
     def raise_peak(self, file: ImageFile, progress: Progress) -> None:
         """Make sure that this file does not clip under the shared limits."""
         assert self._shared is not None
-        self._shared = with_peak(self._shared, channel_planes(file)[0][0], progress)
+        _, planes, _ = self._split(file)
+        self._shared = with_peak(self._shared, planes, progress)
 
     def merge(self, file: ImageFile, progress: Progress) -> tuple[ImageFile, dict[str, Any]]:
         """Return the file as one RGB image, and what its record says of that."""
-        (planes, *_), channels = channel_planes(file)
-        merging = self._shared or with_peak(self._own(file), planes, progress.part(0, 0.5))
+        file, planes, channels = self._split(file)
+        merging = self._shared or with_peak(
+            self._plan(planes, channels), planes, progress.part(0, 0.5)
+        )
         image = replace(
             without_colours(file),
             levels=(merged(merging, planes, progress.part(0.5, 1)),),
@@ -53,3 +52,22 @@ class FileMerger:
             value_range=None,
         )
         return image, merging.described([each.name for each in channels])
+
+    def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> Merging:
+        return plan_merge(planes, self._colours or display_colours(channels), self._limits)
+
+    def _split(self, file: ImageFile) -> tuple[ImageFile, list[AnyArray], tuple[FileChannel, ...]]:
+        """Return the file with any notes on its merge, its channels' pixels, and their names."""
+        if file.axes in ("IYX", "QYX") and self._could_be_channels(pages := len(file.data)):
+            file = with_note(
+                replace(file, axes="CYX"), f"Its {pages} pages were taken as channels."
+            )
+        if file.axes.endswith("S") and file.data.shape[-1] == 4:
+            file = with_note(file, "Its alpha is no part of the merge, and was left out.")
+        levels, channels = channel_planes(replace(file, levels=file.levels[:1]))
+        return file, levels[0], channels
+
+    def _could_be_channels(self, pages: int) -> bool:
+        """Tell whether a stack that does not name its axis has a page for each colour or limit."""
+        given = self._colours or self._limits
+        return pages == len(given) if given else pages <= len(USUAL)

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 
 from .._files.formats import FORMATS, split_name
@@ -38,9 +38,8 @@ def _name(path: Path, wanted: str | None) -> tuple[str, str]:
     """Return the stem and suffix of an input's result."""
     stem, named = split_name(path.name)
     wanted = wanted or _usual_format(path)
-    return stem, path.name[len(stem) :] if named and wanted == named.name else FORMATS[
-        wanted
-    ].suffixes[0]
+    unchanged = named is not None and named.name == wanted
+    return stem, path.name[len(stem) :] if unchanged else FORMATS[wanted].suffixes[0]
 
 
 def _usual_format(path: Path) -> str:
@@ -54,8 +53,13 @@ def _usual_format(path: Path) -> str:
     return named.result or named.name
 
 
-def _numbered(stem: str) -> Iterator[str]:
-    return (f"{stem}_{number}" for number in count(2))
+def _stems(path: Path, stem: str, suffix: str) -> Iterator[str]:
+    """Yield ever longer stems for an input's result, without end."""
+    yield stem
+    if stem + suffix != path.name:
+        yield path.name
+    yield f"{path.resolve().parent.name}_{stem}"
+    yield from (f"{stem}_{number}" for number in count(2))
 
 
 def folder_jobs(inputs: list[Input], output: Path, wanted: str | None, masks: bool) -> list[Job]:
@@ -68,9 +72,7 @@ def folder_jobs(inputs: list[Input], output: Path, wanted: str | None, masks: bo
         inputs, key=lambda i: ("".join(names[i]) != i.path.name, i.path.name, i.path)
     ):
         stem, suffix = names[each]
-        parent = each.path.resolve().parent.name
-        stems = [stem] + [each.path.name] * (stem + suffix != each.path.name) + [f"{parent}_{stem}"]
-        for candidate in chain(stems, _numbered(stem)):
+        for candidate in _stems(each.path, stem, suffix):
             job = make_job(each, output / each.folder / f"{candidate}{suffix}", masks)
             keys = {unicodedata.normalize("NFC", str(path)).casefold() for path in job.outputs}
             if not keys & taken:

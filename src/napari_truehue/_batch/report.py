@@ -30,15 +30,20 @@ def earlier_rows(path: Path, overwrite: bool) -> list[dict[str, str]]:
 
 def add_rows(path: Path, new: Sequence[dict[str, Any]], overwrite: bool) -> None:
     """Add rows. Those of other runs stay, unless they are about files that this run replaced."""
-    replaced = {cell(row["output"]) for row in new if row["status"] != "failed"}
-    tried = {cell(row["input"]) for row in new}
+    replaced = {_place(cell(row["output"])) for row in new if row["status"] != "failed"}
+    tried = {_place(cell(row["input"])) for row in new}
     path.parent.mkdir(parents=True, exist_ok=True)
     with locked(path, _WAIT_SECONDS):
         kept = [
             row
             for row in earlier_rows(path, overwrite)
-            if row["output"] not in replaced
-            and not (row["status"] == "failed" and row["input"] in tried)
+            if _place(row["output"]) not in replaced
+            and not (row["status"] == "failed" and _place(row["input"]) in tried)
         ]
         added = [name for name in (kept[0] if kept else ()) if name and name not in COLUMNS]
         write_table(path, COLUMNS + added, new, kept, lock=False)
+
+
+def _place(text: str | None) -> Path:
+    """Return the file that a cell names, however its path was typed. A short row has None."""
+    return Path((text or "").removeprefix("'")).absolute()

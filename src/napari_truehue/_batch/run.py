@@ -11,7 +11,7 @@ from .._files.sniff import is_zarr
 from .._files.write import written_format
 from .._pixels.work import SILENT, Progress
 from .files import FileWork, Outcome
-from .inputs import find_inputs
+from .inputs import Input, contents, find_inputs
 from .naming import Job, folder_jobs, make_job
 from .report import add_rows, earlier_rows
 from .settings import REPORT_NAME, Settings
@@ -53,28 +53,37 @@ class Batch:
         for path, problem in found.problems:
             say(f"{path}: {problem}")
         self._incomplete = bool(found.problems) or not found.images
-        if not found.images:
-            if not found.problems:
-                say("none of the inputs is an image")
-            return
-        read = [part for each in found.images for part in (each.path, *each.parts)]
+        if found.images:
+            self._plan(found.images)
+        elif not found.problems:
+            say("none of the inputs is an image")
+
+    def _plan(self, inputs: list[Input]) -> None:
+        """Name the outputs and the report, and raise if the settings forbid any run."""
+        settings = self._settings
+        read = [part for each in inputs for part in (each.path, *each.parts)]
         folders = [Path(each).expanduser() for each in settings.inputs if settings.recursive]
         self._guard = Guard([*read, *settings.also_read], folders)
-        if _names_a_file(settings, len(found.images)):
-            self.jobs = [make_job(found.images[0], settings.output, settings.masks)]
+        if _names_a_file(settings, len(inputs)):
+            self.jobs = [make_job(inputs[0], settings.output, settings.masks)]
         else:
             self._guard.check_outside(settings.output)
-            self.jobs = folder_jobs(found.images, settings.output, settings.format, settings.masks)
+            self.jobs = folder_jobs(inputs, settings.output, settings.format, settings.masks)
             self.report = self.report or settings.output / REPORT_NAME
         if self.report:
             self._check_report(self.report)
 
     def _check_report(self, report: Path) -> None:
+        """Raise if the report would replace an input or an image, or lie in an output."""
         self._guard.check(report)
-        if split_name(report.name)[1] or any(
-            report.resolve() == path.resolve() for job in self.jobs for path in job.outputs
-        ):
-            raise ValueError(f"--report {report} names an image output; end its name in .csv.")
+        places = {report.resolve(), *report.resolve().parents}
+        in_output = any(path.resolve() in places for job in self.jobs for path in job.outputs)
+        if in_output or split_name(report.name)[1]:
+            raise ValueError(
+                f"--report {report} names an image output, or lies in one; choose a .csv elsewhere."
+            )
+        if contents(report):
+            raise ValueError(f"--report {report} is an image; choose another name.")
         earlier_rows(report, self._settings.overwrite)
 
     @property
@@ -134,6 +143,7 @@ class Batch:
                 self._finish_writing()
 
     def _do(self, job: Job, work: FileWork, writer: Executor | None, progress: Progress) -> None:
+        """Enhance one job, and write it now or leave that to `writer`."""
         outcome = work.process(job, progress.part(0, 0.55))
         self._finish_writing()
         if outcome.write and outcome.small and writer:

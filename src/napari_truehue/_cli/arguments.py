@@ -33,6 +33,7 @@ _CHOICE_HELP = {
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of `truehue`, whose one command is `enhance`."""
     style: dict[str, Any] = {
         "epilog": _EXAMPLES,
         "formatter_class": argparse.RawDescriptionHelpFormatter,

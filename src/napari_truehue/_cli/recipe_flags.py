@@ -20,10 +20,10 @@ _EXAMPLES = {
 def blank_file(options: argparse.Namespace) -> Path | None:
     """Return the file that --light names, if it names one."""
     name = (options.light or "none").partition("(")[0].strip().lower()
-    named = name not in ("none", *LIGHTS) and (
-        Path(options.light).suffix or Path(options.light).exists()
-    )
-    return Path(options.light) if named else None
+    if name in ("none", *LIGHTS):
+        return None
+    path = Path(options.light)
+    return path if path.suffix or path.exists() else None
 
 
 def recipe_from(options: argparse.Namespace) -> Recipe:
@@ -65,6 +65,7 @@ def _parsed(flag: str, text: str, kinds: Mapping[str, Any]) -> Any:
 
 
 def _evaluate(flag: str, node: ast.expr, kinds: Mapping[str, Any]) -> Any:
+    """Build a literal, or one of `kinds` from its arguments; nothing else is ever run."""
     if isinstance(node, ast.Name):
         node = ast.Call(node, [], [])
     if not isinstance(node, ast.Call):

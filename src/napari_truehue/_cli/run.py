@@ -46,7 +46,8 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         batch = Batch(_settings(recipe, options), say)
         if not batch.jobs:
             return 1
-        files, interval = len(batch.jobs), 0.2 if sys.stderr.isatty() else 10
+        files = len(batch.jobs)
+        interval = 0.2 if sys.stderr.isatty() else 10  # a log keeps every update
         bar = stack.enter_context(
             tqdm(
                 total=files,
@@ -91,6 +92,7 @@ def _client(address: str) -> Any:
 
 
 def _reference(options: argparse.Namespace, recipe: Recipe) -> StoredReference:
+    """Return the histogram of --reference, counted as the recipe will count the inputs."""
     file = open_image(options.reference, options.max_pixels)
     reference = Reference(file.data, channel_axis=file.channel_axis, value_range=file._narrow_range)
     counts, note = reference._count(recipe._count_settings, SILENT)

@@ -16,6 +16,7 @@ from .sniff import ZARR_MARKERS, is_zarr
 
 #: What a file manager leaves in any folder that it has shown.
 _LITTER = ".DS_Store", "Thumbs.db", "desktop.ini"
+#: The files and folders of an array's chunks, in zarr's formats 2 and 3.
 _CHUNK_NAME = re.compile(r"c|(c\.)?\d+(\.\d+)*")
 
 
@@ -32,6 +33,7 @@ def create(path: Path) -> io.BufferedWriter:
 
 
 def _beside(path: Path, ending: str) -> Path:
+    """Return a short hidden name that belongs to `path`, in whichever case that is typed."""
     digest = hashlib.sha256(os.fsencode(path.name.casefold())).hexdigest()[:16]
     return path.with_name(f".truehue-{digest}.{ending}")
 
@@ -46,6 +48,8 @@ def locked(path: Path, wait_seconds: float = 0) -> Iterator[None]:
         lock.acquire(timeout=wait_seconds)
     except Timeout:
         raise ValueError(f"{path} is being written by another run; let that finish.") from None
+    except PermissionError as error:  # the folder is the trouble, and not the hidden lock
+        raise PermissionError(error.errno, error.strerror, str(path.parent)) from None
     try:
         yield
     finally:
@@ -64,6 +68,7 @@ def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
 
 @contextmanager
 def _staged(path: Path, overwrite: bool) -> Iterator[Path]:
+    """As `staged`, for a caller that holds the lock."""
     temporary, replaced = _beside(path, "partial"), _beside(path, "replaced")
     if replaced.exists() and not path.exists():
         replaced.rename(path)  # a kill fell between the two renames below

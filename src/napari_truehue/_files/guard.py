@@ -16,6 +16,7 @@ def identity(path: Path) -> Hashable:
 
 
 def _folders_above(path: Path) -> set[Path]:
+    """Return the folders that hold a link's target, and those that hold the link itself."""
     return {*path.resolve().parents, *Path(os.path.abspath(path)).parents}  # noqa: PTH100
 
 

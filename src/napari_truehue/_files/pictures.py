@@ -4,14 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import (
-    BmpImagePlugin,
-    Image,
-    ImageSequence,
-    JpegImagePlugin,
-    WebPImagePlugin,
-)
+from PIL import BmpImagePlugin, Image, ImageSequence, JpegImagePlugin, WebPImagePlugin
 from PIL import ImageFile as PillowFile
+from PIL.ExifTags import Base as Tag
 
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
@@ -19,9 +14,9 @@ from .atomic import create
 from .convert import from_cmyk, matching_profile, upright
 from .formats import FORMATS
 from .image_file import ImageFile, check_size
-from .records import parse_record, sidecar
+from .records import read_sidecar
 from .sniff import sniff
-from .units import in_seconds, read_resolution
+from .units import METRES_PER_INCH, in_seconds, read_resolution
 from .zero_tail import is_cut_jpeg
 
 # Opened by class, not by Image.open, so that our adjustable pixel limit is the only one.
@@ -30,7 +25,6 @@ _OPENERS: dict[str, type[PillowFile.ImageFile]] = {
     "bmp": BmpImagePlugin.BmpImageFile,
     "webp": WebPImagePlugin.WebPImageFile,
 }
-_ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 0x0112, 0x011A, 0x011B, 0x0128
 
 
 def read_picture(path: Path, max_pixels: int | None) -> ImageFile:
@@ -42,7 +36,7 @@ def read_picture(path: Path, max_pixels: int | None) -> ImageFile:
             raise ValueError("the file is truncated")
         file.seek(0)
         picture = _OPENERS[kind.name](file)
-        info, orientation = dict(picture.info), picture.getexif().get(_ORIENTATION, 1)
+        info, orientation = dict(picture.info), picture.getexif().get(Tag.Orientation, 1)
         traits = {"CMYK": ("CMYK",), "P": ("a palette",)}.get(picture.mode, ())
         resolution = _resolution(picture)
         pixels, interval = read_frames(picture, max_pixels)
@@ -52,7 +46,7 @@ def read_picture(path: Path, max_pixels: int | None) -> ImageFile:
         axes="T" * (len(pixels) > 1) + axes,
         value_range=(0, 255),
         icc_profile=matching_profile(info.get("icc_profile"), axes.endswith("S")),
-        record=parse_record(sidecar(path).read_bytes()) if sidecar(path).is_file() else None,
+        record=read_sidecar(path),
         _traits=traits,
         _interval=interval,
         **resolution,
@@ -77,18 +71,19 @@ def _resolution(picture: Image.Image) -> dict[str, Any]:
     info, exif = picture.info, picture.getexif()
     if picture.format == "BMP":
         x, y = info.get("dpi", (0, 0))
-        return read_resolution(round(x / 0.0254), round(y / 0.0254), "m")
+        return read_resolution(round(x / METRES_PER_INCH), round(y / METRES_PER_INCH), "m")
     if unit := {1: "inch", 2: "cm"}.get(info.get("jfif_unit", 0)):
         x, y = info["jfif_density"]
         return read_resolution(x, y, unit)
-    unit = {2: "inch", 3: "cm"}.get(exif.get(_RESOLUTION_UNIT, 2), "")
+    unit = {2: "inch", 3: "cm"}.get(exif.get(Tag.ResolutionUnit, 2), "")
     try:
-        return read_resolution(float(exif[_X_RESOLUTION]), float(exif[_Y_RESOLUTION]), unit)
+        return read_resolution(float(exif[Tag.XResolution]), float(exif[Tag.YResolution]), unit)
     except (KeyError, TypeError, ValueError):
         return {}
 
 
 def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
+    """Return a frame as grey, RGB or RGBA."""
     if frame.mode == "CMYK":
         return from_cmyk(np.asarray(frame), profile)
     grey = frame.mode in ("1", "L")

@@ -4,12 +4,13 @@ import io
 import math
 import struct
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
 import imagecodecs
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import ExifTags, Image, PngImagePlugin
 
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
@@ -19,16 +20,15 @@ from .formats import FORMATS
 from .image_file import ImageFile, check_size, depth_range
 from .pictures import read_frames
 from .records import KEY, parse_record, record_text
-from .units import read_resolution
+from .units import METRES_PER_INCH, read_resolution
 
 _TEXT_START = KEY.encode() + bytes(5)  # keyword, not compressed, no language
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the samples in a pixel
 _UP_FILTER = 2
 _IDAT_BYTES = 1 << 20  # some readers refuse a huge chunk
-_LARGEST_PROFILE = 1 << 26
+_LARGEST_PROFILE = 1 << 26  # real ones have a few MB at most
 _COLOUR_CHUNKS = b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV"
-_INCH = 0.0254
 
 
 def read_png(path: Path, max_pixels: int | None) -> ImageFile:
@@ -44,12 +44,15 @@ def read_png(path: Path, max_pixels: int | None) -> ImageFile:
         frames = grey_alpha_as_rgba(frames)
         traits.append("grey with alpha")
     resolution, profile = {}, None
+    notes: tuple[str, ...] = ()
     if b"pHYs" in chunks:
         x, y, metres = struct.unpack(">IIB", chunks[b"pHYs"])
         resolution = read_resolution(x, y, "m" if metres else "")
     if b"iCCP" in chunks:
         packed = chunks[b"iCCP"].partition(b"\0")[2][1:]
-        profile = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
+        with suppress(zlib.error):
+            profile = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
+        notes = () if profile else ("Its colour profile is damaged, and was left out.",)
     image = ImageFile(
         levels=(frames if len(frames) > 1 else frames[0],),
         axes="T" * (len(frames) > 1) + "YXS"[: frames.ndim - 1],
@@ -57,13 +60,14 @@ def read_png(path: Path, max_pixels: int | None) -> ImageFile:
         icc_profile=matching_profile(profile, frames.ndim == 4),
         record=parse_record(chunks.get(b"iTXt", b"").removeprefix(_TEXT_START)),
         _traits=tuple(traits),
+        _notes=notes,
         _interval=interval,
         _png_colour={name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks},
         **resolution,
     )
     exif = Image.Exif()
     exif.load(chunks.get(b"eXIf", b""))
-    return upright(image, exif.get(0x0112, 1))
+    return upright(image, exif.get(ExifTags.Base.Orientation, 1))
 
 
 def _frames(
@@ -108,7 +112,8 @@ def write_png(path: Path, image: ImageFile, compress: bool, progress: Progress) 
     if image.icc_profile:
         chunks.append((b"iCCP", b"profile\0\0" + zlib.compress(image.icc_profile)))
     if (dpi := image._resolution) and max(dpi) <= FORMATS["png"].finest_dpi:
-        chunks.append((b"pHYs", struct.pack(">IIB", *(round(each / _INCH) for each in dpi), 1)))
+        x, y = (round(each / METRES_PER_INCH) for each in dpi)
+        chunks.append((b"pHYs", struct.pack(">IIB", x, y, 1)))
     if image.record:
         chunks.append((b"iTXt", _TEXT_START + record_text(image.record).encode()))
     packed = _deflated(pixels, compress)

@@ -12,6 +12,7 @@ import numpy as np
 from .._pixels.arrays import AnyArray, Array, is_lazy
 from .._pixels.work import Progress
 
+#: The side of a written tile, and of a block of them that is computed at once.
 TILE = 512
 BLOCK = 4 * TILE
 
@@ -44,6 +45,7 @@ class Spool:
         return array
 
     def close(self) -> None:
+        """Free the space on disk."""
         self._file.close()
 
 
@@ -73,10 +75,8 @@ class Pyramid:
             for plane in np.ndindex(self.shapes[level][:-3])
             for row, column in np.ndindex(self.grid(level))
         ]
-        if level:
-            pairs = (_with_half(self._joined(level - 1, place)) for place in places)
-        else:
-            pairs = self._computed(places)
+        joined = (_with_half(self._joined(level - 1, place)) for place in places)
+        pairs = joined if level else self._computed(places)
         for place, (block, half) in zip(places, pairs, strict=True):
             if level + 1 < len(self.shapes):
                 self._spool.put((level, place), half)
@@ -85,6 +85,7 @@ class Pyramid:
             yield place, block
 
     def _joined(self, finer: int, place: Place) -> Array:
+        """Return a block, put together from the halves of up to four finer ones."""
         plane, row, column = place
         rows, columns = (
             range(2 * at, min(2 * at + 2, size))
@@ -94,7 +95,8 @@ class Pyramid:
             [np.hstack([self._spool.take((finer, (plane, y, x))) for x in columns]) for y in rows]
         )
 
-    def _computed(self, places: list[Place]) -> Any:
+    def _computed(self, places: list[Place]) -> Iterator[tuple[Array, Array]]:
+        """Yield the finest level's blocks, each with its half."""
         if not is_lazy(self._image):
             for plane, row, column in places:
                 rows, columns = (slice(at * BLOCK, (at + 1) * BLOCK) for at in (row, column))

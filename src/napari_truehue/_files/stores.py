@@ -8,6 +8,7 @@ import numpy as np
 
 from .._pixels.arrays import AnyArray, Array
 
+#: Small tiles are grouped up to this side, since dask's cost for each chunk would outweigh theirs.
 _CHUNK_SIDE = 1024
 
 
@@ -31,6 +32,8 @@ def arranged(array: Array, order: list[int]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Arranged:
+    """A store seen with only the axes in `order`."""
+
     store: AnyArray
     order: list[int]
     colours: list[int] | None  # where R, G and B are along the last axis, if not in that order

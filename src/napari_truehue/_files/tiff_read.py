@@ -144,7 +144,7 @@ def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:
     )
     if not as_stored or page.tags.valueof("Orientation", 1) != 1 or page.bitspersample < 8:
         return False
-    if page.imagedepth > 1 or page.samplesperpixel == 2:
+    if page.imagedepth > 1 or page.samplesperpixel == 2:  # volume tiles, or grey with alpha
         return False
     in_pieces = page.is_final or math.prod(page.chunks) <= LAZY_PIXELS
     large = page.imagelength * page.imagewidth > LAZY_PIXELS

@@ -130,6 +130,7 @@ class TiffStore:
         return missing
 
     def _tile(self, file: Any, page: _Page, number: int) -> Array:
+        """Decode one tile or strip, as rows, columns and samples."""
         if self._decode is None:
             with caught_logs(), open_tiff(self.path) as tiff:  # judged when first opened
                 self._decode = tiff.series[self.place[0]].levels[self.place[1]].keyframe.decode

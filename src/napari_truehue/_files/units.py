@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-MICRONS_PER_INCH = 25400.0
+MICRONS_PER_INCH, METRES_PER_INCH = 25400.0, 0.0254
 
 
 def _table(units: Mapping[str, float]) -> dict[str, float]:

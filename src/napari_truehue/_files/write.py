@@ -12,7 +12,7 @@ from .._pixels.work import SILENT, Progress
 from .atomic import staged
 from .formats import FORMATS, WRITTEN, Format, split_name
 from .image_file import MAX_PIXELS, ImageFile, as_channels
-from .records import record_text, sidecar
+from .records import sidecar, sidecar_text
 
 #: gAMA of the sRGB curve, which is what every program assumes anyway.
 _USUAL_GAMMA = range(45000, 46000)
@@ -37,7 +37,8 @@ def write_images(
                 image = as_channels(image)
             kind.load("writer")(places[path], image, compress, part)
             if image.record and kind.sidecar:
-                stack.enter_context(staged(sidecar(path))).write_text(record_text(image.record))
+                beside = stack.enter_context(staged(sidecar(path)))
+                beside.write_text(sidecar_text(image.record, places[path]))
 
 
 def _with_full_record(image: ImageFile) -> ImageFile:

@@ -8,6 +8,7 @@ import openslide
 import pytest
 import pyvips
 import tifffile
+from distributed.protocol import deserialize, serialize
 from files import makers
 from helpers import shared
 from skimage import data
@@ -51,7 +52,7 @@ def test_a_bif_of_one_row_and_a_mirax_preview(tmp_path):
     makers.mirax(tmp_path / "a.mrxs", TISSUE)
     assert enhance(tmp_path / "a.mrxs", "-o", tmp_path / "a" / "out.tif") == 1
     (tmp_path / "a" / "Slidedat.ini").unlink()
-    with pytest.raises(ValueError, match="only a preview"):
+    with pytest.raises(ValueError, match=r"a\.mrxs: it is only a preview"):
         th.read_image(tmp_path / "a.mrxs")
 
 
@@ -88,6 +89,27 @@ def test_the_tiles_that_a_dicom_slide_lacks_are_not_counted(tmp_path, image, fil
     result = th.enhance(th.read_image(tmp_path / "a.dcm").data, "paper")
     np.testing.assert_array_equal(result.mask, scanned)
     assert (np.asarray(result.image)[~scanned] == fill).all()
+
+
+def sparse_tiff(path, image):
+    some = (None if n == 1 else tile for n, tile in enumerate(makers.tiles(image, 256)))
+    tifffile.imwrite(path, some, shape=image.shape, dtype="u1", tile=(256, 256), compression="zlib")
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("a.tif", lambda path: sparse_tiff(path, TISSUE)),
+        ("a.dcm", lambda path: makers.sparse_dicom_level(path, TISSUE, [1])),
+        ("a.dcm", lambda path: makers.sparse_dicom_level(path, TISSUE[..., 0], [1])),
+    ],
+)
+def test_a_cluster_can_send_tiles_that_are_partly_unscanned(tmp_path, name, make):
+    make(tmp_path / name)
+    pixels = th.read_image(tmp_path / name).data
+    for tile in da.compute(pixels, th.enhance(pixels).image):
+        sent = deserialize(*serialize(tile))
+        assert sent.mask.any() and np.array_equal(sent.mask, tile.mask)
 
 
 def test_public_dicom_slides():

@@ -11,6 +11,7 @@ from .._pixels.arrays import Array
 from .formats import UnsupportedError
 from .image_file import ImageFile, check_size, depth_range
 from .units import in_microns, in_seconds, steady_step
+from .unscanned import masked
 
 _Range = tuple[float, float] | None
 _CENTIMETRES = 3  # among the units of an ultrasound region
@@ -93,9 +94,8 @@ def _grey_values(dataset: Any, stored: Array, value_range: _Range) -> tuple[Arra
     low, high = value_range or (np.nanmin(real).item(), np.nanmax(real).item())
     if dataset.PhotometricInterpretation == "MONOCHROME1":
         pixels = (low + high - pixels.astype(np.float64)).clip(low, high).astype(pixels.dtype)
-    if padding.any():  # shown as black, since its own value may lie far outside the picture's
-        pixels = np.ma.MaskedArray(np.where(padding, pixels.dtype.type(low), pixels), padding)
-    return pixels, value_range
+    # Padding is shown as black, since its own value may lie far outside the picture's.
+    return masked(pixels, padding, low), value_range
 
 
 def _rescaled(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:

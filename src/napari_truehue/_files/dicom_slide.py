@@ -16,7 +16,7 @@ from .parts import parts_of
 from .slides import read_slide
 from .stores import arrangement, as_dask
 from .units import in_microns, steady_step
-from .unscanned import fill_for
+from .unscanned import fill_for, masked
 
 
 def read_dicom_slide(path: Path, header: Any, max_pixels: int | None) -> ImageFile:
@@ -69,10 +69,7 @@ class _Store:
         for c, z in np.ndindex(shape[:2] if out.size else 0):
             out[c, z] = self._region(lights[c], depths[z], rows, columns).reshape(shape[2:])
             unscanned[c, z] = self._unscanned(lights[c], depths[z], rows, columns)[..., None]
-        if unscanned.any():
-            out[unscanned] = self.fill
-            out = np.ma.MaskedArray(out, unscanned)
-        return out[..., index[4]]
+        return masked(out, unscanned, self.fill)[..., index[4]]
 
     def _region(self, light: str, depth: float, rows: range, columns: range) -> Array:
         place, size = (columns.start, rows.start), (len(columns), len(rows))

@@ -15,7 +15,7 @@ from .formats import UnsupportedError
 from .image_file import SLIDE_TRAIT, ImageFile, check_size, left_out_remark
 from .stores import as_dask
 from .units import in_microns
-from .unscanned import fill_for
+from .unscanned import fill_for, masked
 
 _TILE = 512
 #: Stitching leaves pixels between tiles slightly transparent; their colour is still right.
@@ -62,11 +62,8 @@ class SlideStore:
         except openslide.OpenSlideError as error:
             _opened.cache_clear()  # a handle that has failed once fails for good
             raise ValueError(f"A tile of {self.path} is damaged: {error}") from error
-        rgb, alpha = np.ascontiguousarray(rgba[..., :3]), rgba[..., 3]
-        if (unscanned := alpha < _SCANNED_ALPHA).any():
-            rgb[unscanned] = self.fill
-            rgb = np.ma.MaskedArray(rgb, np.repeat(unscanned[..., None], 3, axis=-1))
-        return rgb[..., index[2]]
+        rgb, alpha = rgba[..., :3].copy(), rgba[..., 3:]
+        return masked(rgb, alpha < _SCANNED_ALPHA, self.fill)[..., index[2]]
 
 
 def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
@@ -76,10 +73,7 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
         slide = _slide(path)
     except openslide.OpenSlideError as error:
         if path.suffix.lower() == ".mrxs":
-            raise ValueError(
-                f"it is only a preview; the slide needs the folder {path.stem} beside it, whole "
-                f"({error})"
-            ) from None
+            raise ValueError(_mirax_trouble(path, error)) from None
         raise UnsupportedError(f"this kind of slide ({error})", "export it as OME-TIFF") from None
     facts = slide.properties
     size = in_microns("X", facts.get("openslide.mpp-x"), "µm")
@@ -99,6 +93,14 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
         _traits=(SLIDE_TRAIT,),
         _remarks=left_out_remark(sorted(slide.associated_images)),
     )
+
+
+def _mirax_trouble(path: Path, error: Exception) -> str:
+    if path.suffix != ".mrxs":
+        return "OpenSlide needs its name to end in .mrxs, in lower case"
+    found_nothing = isinstance(error, openslide.OpenSlideUnsupportedFormatError)
+    text = f"it is only a preview; the slide needs the folder {path.stem} beside it, whole"
+    return text if found_nothing else f"{text} ({error})"
 
 
 def _level_stores(path: Path, slide: Any) -> list[SlideStore]:

@@ -16,7 +16,7 @@ import tifffile
 from .._pixels.arrays import Array
 from .logs import caught_logs
 from .ome_sets import open_tiff
-from .unscanned import fill_like
+from .unscanned import fill_like, masked
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,8 @@ class TiffStore:
         if gaps:
             unscanned = np.zeros(out.shape, bool)
             for gap in gaps:
-                out[gap], unscanned[gap] = self.fill, True
-            out = np.ma.MaskedArray(out, unscanned)
+                unscanned[gap] = True
+            out = masked(out, unscanned, self.fill)
         return out[..., index[-1]]
 
     def _decode_window(

@@ -1,4 +1,4 @@
-"""The value that a slide's unscanned areas are shown with."""
+"""A slide's unscanned areas, which are masked and shown with the value of its ground."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,16 @@ from .._pixels.arrays import AnyArray, Array, load
 _DARK_FIELD = 0.15
 #: A larger plane would take seconds to read, and every slide would open that much later.
 _PEEK_PIXELS = 1 << 24
+
+
+def masked(pixels: Array, unscanned: Array, fill: float) -> Array:
+    """Set the flagged pixels to `fill`, in place, and mask them. With none, the array is plain."""
+    if not unscanned.any():
+        return pixels
+    flags = np.broadcast_to(unscanned, pixels.shape).copy()
+    pixels[flags] = fill
+    # NumPy's own fill value does not fit small integers, and a cluster could not send the array.
+    return np.ma.MaskedArray(pixels, flags, fill_value=fill)
 
 
 def fill_like(samples: Sequence[Array], white: int) -> int:

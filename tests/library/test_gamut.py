@@ -160,3 +160,10 @@ def test_patches_hues_and_frames_against_plain_numpy(image):
     assert (found.points.wanted[:, 1] >= found.points.landed[:, 1] - 1e-9).all()
     beyond = pixel_map(result._made, Selection(band, (0, 1.001, 1, 9)), bool, SILENT)
     assert beyond.any() and result.upper[beyond].all()
+
+
+def test_patches_leave_out_what_was_not_counted(image):
+    counted = np.indices(image.shape[:2])[1] < image.shape[1] // 2
+    result = th.enhance(image, "paper", mask=counted)
+    patches, _ = largest_patches(result._made, 20, SILENT)
+    assert result.upper[~counted].any() and patches.any() and not patches[~counted].any()

@@ -16,6 +16,7 @@ from napari_truehue._recipe.recipe import FIELDS
 from napari_truehue._viewer import preview
 from napari_truehue._viewer.fingerprint import fingerprint
 from napari_truehue._viewer.first_look import View, overlaid
+from napari_truehue._viewer.maps import shrunk
 from napari_truehue._viewer.preview import Previewer, Request
 from napari_truehue._viewer.regions import LabelledRegion, OutlinedRegion
 
@@ -167,3 +168,12 @@ def test_a_first_look_at_many_rows_repeats_some_in_their_places(photo, monkeypat
     expected = th.enhance(photo, recipe).image[np.arange(10, 91) // 4 * 4, 5:200]
     assert patches[0].index == np.s_[10:91, 5:200]
     assert abs(patches[0].arrays[0].astype(int) - expected).mean() < 2
+
+
+@pytest.mark.parametrize("shape", [(6, 8), (5, 7), (1, 2)])
+def test_a_thumbnail_keeps_the_light_of_thin_bright_lines(shape):
+    lines = np.zeros((*shape, 3), np.uint8)
+    lines[:, ::2] = 255
+    small = shrunk(lines, 2)
+    assert small.shape == (-(-shape[0] // 2), -(-shape[1] // 2), 3)
+    assert (small[:, : shape[1] // 2] == 186).all()  # half the light of white; its mean is 128

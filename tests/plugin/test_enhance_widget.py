@@ -82,9 +82,9 @@ def test_every_preset_and_choice_reaches_the_layers(viewer, widget, press, settl
         th.Recipe.from_json(th.Recipe(target=th.Reference(other.data)).to_json()),
     ]
     for recipe in recipes:
-        widget._use_recipe(recipe)
+        widget._editor.use_recipe(recipe)
         settle(widget)
-        assert widget._form.read().recipe == recipe and widget.preset.value == "edited"
+        assert widget._editor.form.read().recipe == recipe and widget.preset.value == "edited"
         assert_shows(viewer, th.enhance(photo, recipe))
     widget.target.value = "Reference"
     assert "Choose the reference" in widget.status.value
@@ -107,7 +107,7 @@ def test_only_what_applies_is_shown_and_all_has_a_tooltip(widget):
 
 def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot):
     viewer.add_image(photo, name="x")
-    widget._use_recipe(
+    widget._editor.use_recipe(
         th.Recipe(target=th.Mixed(1, th.Gaussian(0.1, 0.1)), channel=(1, 2, 1), algorithm="blend")
     )
     press(widget)
@@ -123,7 +123,7 @@ def test_more_and_further_docks_fit_too(viewer, widget, dock, qtbot):
     viewer.window.show()
     widget._more.setChecked(True)
     qtbot.wait(50)
-    assert widget._rows[1].native.width() <= widget.native.width()
+    assert widget._editor.further.native.width() <= widget.native.width()
     for name in ("Gamut explorer", "Compare", "Recolour"):
         last = dock(name)
         qtbot.wait(50)

@@ -120,7 +120,7 @@ def test_selecting_in_the_hue_plot_highlights_pixels(viewer, dock, press, settle
     press(explorer)
     explorer._tabs.setCurrentIndex(1)
     qtbot.wait(100)
-    plot = explorer._hue_plot
+    plot = explorer._colours.plot
     place = plot.native.mapFromScene(plot.hues.getViewBox().mapViewToScene(QPointF(10, 0.5)))
     qtbot.mouseClick(plot.native.viewport(), LEFT, pos=place)
     settle(explorer)

@@ -74,7 +74,7 @@ def test_200_quick_changes(viewer, widget, press, settle, qtbot, rng):
         tracemalloc.stop()
     assert after - before < source.data.nbytes  # one leaked result would be more
     assert len(viewer.layers) == 4
-    expected = th.enhance(source.data, widget._form.read().recipe)
+    expected = th.enhance(source.data, widget._editor.form.read().recipe)
     np.testing.assert_array_equal(viewer.layers["fundus enhanced"].data, expected.image)
     np.testing.assert_array_equal(viewer.layers["fundus gamut U"].data, expected.upper)
 
@@ -219,15 +219,15 @@ def test_dragging_and_drawing_on_the_plot(viewer, widget, shown, settle, qtbot, 
     widget.preset.value = "paper"
     settle(widget)
     drag(qtbot, widget._plot, [(0, 0.9), (0, 0.7), (0.02, 0.4)])
-    assert widget._form.read().recipe.target.l == pytest.approx(0.4, abs=0.03)
+    assert widget._editor.form.read().recipe.target.l == pytest.approx(0.4, abs=0.03)
     widget.log.value = True
     widget._plot.handles["r"].setPos(1, 0.4)
-    assert widget._form.read().recipe.target.r == 0.001
+    assert widget._editor.form.read().recipe.target.r == 0.001
     widget.log.value, widget.target.value = False, "Custom"
     settle(widget)
     drag(qtbot, widget._plot, [(0.3, 0), (0.4, 0), (0.5, -0.02), (0.7, -0.02)])
     settle(widget)
-    levels = th.enhance(photo, widget._form.read().recipe).intensity
+    levels = th.enhance(photo, widget._editor.form.read().recipe).intensity
     assert not ((levels > 135) & (levels < 170)).any()
     np.testing.assert_array_equal(np.rint(shown.data.mean(-1)), levels)
     achieved = widget._plot.curves["achieved"].getData()[1]

@@ -106,7 +106,7 @@ def test_a_reference_stays_tied_to_its_layer(viewer, widget, dock, press, settle
     widget.target.value, widget.reference.value = "Reference", reference
     press(widget)
     explorer = dock("Gamut explorer")
-    explorer._shares_plot.marker.setValue(0.3)
+    explorer._strength.plot.marker.setValue(0.3)
     reference.data[...] //= 3
     reference.refresh()
     settle(widget, explorer)

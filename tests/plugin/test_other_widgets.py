@@ -25,7 +25,7 @@ def test_the_explorer(viewer, dock, press, settle, answer, image, tmp_path):
     enhance.preset.value = "paper"
     for switch in (explorer[name] for name in ("severity", "onset", "V", "limit")):
         switch.value = True
-    explorer._shares_plot.marker.setValue(0.3)
+    explorer._strength.plot.marker.setValue(0.3)
     settle(enhance, explorer)
     expected = th.enhance(image, "paper", algorithm="affine", lam=0.3)
     layers = {layer.name.removeprefix("=x gamut "): layer.data for layer in viewer.layers}

@@ -1,10 +1,14 @@
-"""A seeded walk over all the widgets. TRUEHUE_WALK sets its length, and TRUEHUE_SEED its seed."""
+"""A seeded walk over all the widgets. TRUEHUE_WALK sets its length, and TRUEHUE_SEED its seed.
+
+A long walk grows in memory, because napari keeps the tiles of every grid that it has laid out.
+"""
 
 import os
 import random
 import threading
 from dataclasses import replace
 from gc import collect, freeze, unfreeze
+from weakref import ref
 
 import dask.array as da
 import numpy as np
@@ -27,6 +31,7 @@ SKIPPED = "open", "open_zarr", "load_recipe", "apply_to_folder", "export", "ACE"
 class Walk:
     def __init__(self, viewer, dock, seed):
         self.viewer, self.dock, self.random, self.panels = viewer, dock, random.Random(seed), {}
+        self.closed = []
 
     def layer(self):
         return self.random.choice(self.viewer.layers)
@@ -75,9 +80,13 @@ class Walk:
     def open_or_close_a_dock(self):
         name = self.random.choice(WIDGETS)
         if name in self.panels and self.random.random() < 0.5:
-            self.viewer.window.remove_dock_widget(self.panels.pop(name).native)
+            self.close(name)
         elif name not in self.panels:
             self.panels[name] = self.dock(name)
+
+    def close(self, name):
+        self.closed.append(ref(self.panels[name]))
+        self.viewer.window.remove_dock_widget(self.panels.pop(name).native)
 
     def collect_garbage(self):
         (collector := threading.Thread(target=collect)).start()
@@ -147,6 +156,13 @@ def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatc
             settle(*walk.panels.values())
             compared += walk.check()
         if number % 200 == 0:  # collections get slower as a long walk's heap grows
+            unfreeze()  # or what has become garbage since would stay
             collect()
             freeze()
     assert compared > 0
+    for name in list(walk.panels):
+        walk.close(name)
+    qtbot.wait(20)  # Qt destroys closed docks
+    unfreeze()
+    collect()
+    assert not any(each() is not None for each in walk.closed), "a closed widget has leaked"

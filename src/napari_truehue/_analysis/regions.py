@@ -17,7 +17,9 @@ from .._pixels.tiles import Tile, mask_like, rgb_values
 from .._pixels.work import Progress
 from .gamut import limit
 
+#: Severities are counted in this many steps, so that a percentile needs no list of pixels.
 _SEVERITY_STEPS = 1000
+#: The quantile that is given as the high severity; the largest would be one noisy pixel.
 _HIGH = 0.95
 #: Each is a mean over a region's pixels, times this factor.
 _MEANS = {
@@ -100,11 +102,13 @@ def _high_severity(names: Array, pixels: Array, steps: _Sums) -> Array:
 def largest_patches(made: Enhancement, count: int, progress: Progress) -> tuple[Array, int]:
     """Label the largest connected patches of U and L, from 1 for the largest.
 
-    Also return the step between the rows and columns that were traced; above 1 it is an estimate.
+    Only counted pixels belong to them, or a slide's glass would head the list. Also
+    return the step between the rows and columns that were traced; above 1 it is an estimate.
     """
     source = made.source
     step = math.ceil(math.sqrt(math.prod(source.shape) / _TRACED_PIXELS))
-    flags = open_source((made.arrays.upper | made.arrays.lower).view(np.uint8), None)
+    out = made.arrays
+    flags = open_source(((out.upper | out.lower) & out.mask).view(np.uint8), None)
     lost = flags.sampled(source.planes, (step, step), progress).data[..., 0]
     within_a_plane = np.zeros((3, 3, 3), bool)
     within_a_plane[1] = True

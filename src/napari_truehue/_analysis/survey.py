@@ -21,7 +21,8 @@ from .gamut import Shares, count_onsets
 HUES = 36  # bands, of which the first is centred on red
 #: About this many pixels are kept as points for the plots.
 _POINTS = 1 << 16
-_SAMPLED_WINDOWS = 128
+#: Of a slide, this many squares of this side are counted: 34 MP, whatever its size.
+_SAMPLED_WINDOWS, _WINDOW = 128, 512
 
 
 class Points(NamedTuple):
@@ -96,6 +97,11 @@ class Survey:
     points: Points
     sampled: bool
 
+    @property
+    def frames(self) -> int:
+        """How many frames the image has."""
+        return int(self.by_frame.shape[1])
+
     def hue_percent(self) -> Array:
         """Return the percentages of all counted pixels that each hue has in U and in L."""
         return np.asarray(100 * self.by_hue[1:] / max(self.by_frame[0].sum(), 1))
@@ -132,14 +138,12 @@ def survey(made: Enhancement, progress: Progress) -> Survey:
     source, pixels = made.source, math.prod(made.source.shape)
     sampled = not source.in_memory and pixels > FULL_REPORT_PIXELS
     if sampled:
-        source, pixels = source.in_windows(512, _SAMPLED_WINDOWS), _SAMPLED_WINDOWS * 512**2
+        source, pixels = source.in_windows(_WINDOW, _SAMPLED_WINDOWS), _SAMPLED_WINDOWS * _WINDOW**2
     work = partial(_look, made.renderer, made.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
     onsets: Any = 0
-    by_hue, by_frame, some = (
-        np.zeros((3, HUES + 1), np.int64),
-        np.zeros((*source.shape[:-2], 3), np.int64),
-        [],
-    )
+    by_hue = np.zeros((3, HUES + 1), np.int64)
+    by_frame = np.zeros((*source.shape[:-2], 3), np.int64)
+    some = []
     for part in source.scan(work, source.planes, progress, made.renderer.halo):
         for plane, own_onsets, own_hues, own_points in part:
             onsets, by_hue = onsets + own_onsets, by_hue + own_hues

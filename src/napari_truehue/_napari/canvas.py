@@ -6,20 +6,15 @@ from typing import Any
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
 
+from .controls import swatch
 from .panel import Panel
 
 import pyqtgraph as pg  # isort: skip
 
 __all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "RED", "SKY", "Canvas", "MouseBox", "pg"]
 
-BLUE, SKY, ORANGE, GREEN, RED, GREY = (
-    "#0072B2",
-    "#56B4E9",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#8C8C8C",
-)
+BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
+ORANGE, RED, GREY = "#E69F00", "#D55E00", "#8C8C8C"
 
 
 class _View(pg.GraphicsLayoutWidget):  # type: ignore[misc]
@@ -71,6 +66,8 @@ class Canvas:
         plot.setMouseEnabled(False, False)
         plot.hideButtons()
         plot.getAxis("bottom").setStyle(hideOverlappingLabels=False)
+        for side in ("left", "bottom"):
+            plot.getAxis(side).enableAutoSIPrefix(False)  # or 0.4% would read as 400 (x0.001)
         self._plots.append(plot)
         self._follow_theme()
         return plot
@@ -81,11 +78,9 @@ class Canvas:
         self._follow_theme()
         return label
 
-    def _key(self, entries: dict[str, str], row: int, **options: Any) -> None:
-        parts = (
-            f'<span style="color:{colour}">■</span> {name}' for name, colour in entries.items()
-        )
-        self._text(" &nbsp;".join(parts), row, **options)
+    def _key(self, entries: dict[str, str], row: int, suffix: str = "", **options: Any) -> None:
+        parts = [f"{swatch(colour)} {name}" for name, colour in entries.items()]
+        self._text(" &nbsp;".join([*parts, suffix]), row, **options)
 
     def _follow_theme(self, _: object = None) -> None:
         theme = get_theme(self._viewer.theme)

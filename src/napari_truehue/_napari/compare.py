@@ -26,13 +26,14 @@ from .._viewer.model import Choices
 from .._viewer.preview import Previewer, Request
 from .._viewer.saving import Finished
 from . import inputs
-from .compat import grid_of, show_overlay
+from .compat import canvas_resized, grid_of, show_overlay
 from .controls import Menu, Rows, row
 from .following import Follower
 from .form import with_preset
 from .panel import Panel
 from .subject import Subject
 from .table import Table
+from .titles import show_titles
 
 _FROM_ENHANCE = "as in Enhance"
 _TIPS = {
@@ -52,6 +53,7 @@ _TIPS = {
 _TICKED = "multiplicative", "additive", "Naik-Murthy", "equalise each channel", "CLAHE"
 _HEADERS = "hue\nmean °", "hue\n99% °", "satu-\nration", "clipped\n%", "hist.\nerror %", "time\ns"
 _SHIFT = "hue shift"
+#: In degrees: the step from red to orange.
 _LARGEST_SHOWN_SHIFT = 30
 
 
@@ -65,9 +67,7 @@ class CompareWidget(Panel):
         self._working_on: Subject | None = None
         self._restore: tuple[bool, int, list[Any]] | None = None  # the grid, and the layers we hid
         self._runner = self.runner(shows_progress=True)
-        self._follower = Follower(
-            self, lambda _: None, progressed=lambda _: None, failed=lambda _: None
-        )
+        self._follower = Follower(self, silent=True)
         tooltip = "The settings for TrueHue's own methods. Masks are not used."
         self.add(Menu("settings", "settings", [_FROM_ENHANCE, *PRESETS], tooltip))
         self.add(
@@ -106,7 +106,9 @@ class CompareWidget(Panel):
         )
         self.listen(self.viewer.layers.events.removed, self._removed)
         self.on_close(self._clear)
-        self._follower.follow()
+        if resized := canvas_resized(self.viewer):
+            self.listen(resized, self._fit_titles)
+        self._follower.start()
 
     def _start(self) -> None:
         subject = self._follower.to_enhance()[0]
@@ -117,9 +119,7 @@ class CompareWidget(Panel):
         if self.settings.value != _FROM_ENHANCE:
             choices = with_preset(choices, self.settings.value)
         request, layer = subject.request(choices), subject.layers[0]
-        level = [each is inputs.manageable_level(layer) for each in inputs.levels_of(layer)].index(
-            True
-        )
+        level = inputs.manageable_level(layer)
         plane = inputs.current_plane(self.viewer, subject.layer, subject.colour_axis())
         self._working_on = subject
         self._runner.start(
@@ -153,21 +153,27 @@ class CompareWidget(Panel):
         self.hue_shift.reset_choices()
         self.hue_shift.value = chosen if chosen in self.hue_shift.choices[1:] else worst.method
         grid.stride, grid.enabled = 1, True
+        self._fit_titles()
         self.viewer.reset_view()
         height, width = self._entries[0].hue_shift.shape
         self.say(f"Compared on {width} x {height} pixels. {scale.note or ''}")
 
-    def _put(self, role: str, pixels: AnyArray, name: str = "", **style: Any) -> None:
+    def _put(self, role: str, pixels: AnyArray, name: str = "", **style: Any) -> Any:
+        """Add or update a layer of the grid, and return it."""
         assert self._compared is not None
         outputs = self._compared.outputs
-        outputs.axis = (
-            outputs.axis if self._compared.model.preview else self._compared.colour_axis()
-        )
+        if self._compared.model.preview is None:
+            outputs.axis = self._compared.colour_axis()
         layer = outputs.put(
             Image, f"· {role}", [pixels], outputs.coarse_geometry(pixels.shape[:2]), **style
         )
-        layer.name = f"{name or role} · {self._compared.name}"  # a grid cell cuts the end off
-        show_overlay(layer, "name_overlay", font_size=10)
+        layer.name = f"{name or role} · {self._compared.name}"
+        return layer
+
+    def _fit_titles(self, _: object = None) -> None:
+        if self._compared:
+            made = self._compared.outputs.made()
+            show_titles(self.viewer, [x for role, x in made.items() if role.startswith("· ")])
 
     def _show_shift(self) -> None:
         entry = next((each for each in self._entries if each.method == self.hue_shift.value), None)
@@ -175,9 +181,13 @@ class CompareWidget(Panel):
             return
         if entry is None:
             self._compared.outputs.remove(f"· {_SHIFT}")
-            return
-        style = {"colormap": "magma", "contrast_limits": (0, _LARGEST_SHOWN_SHIFT), "rgb": False}
-        self._put(_SHIFT, entry.hue_shift, f"{_SHIFT}, {entry.method}", **style)
+        else:
+            layer = self._put(
+                _SHIFT, entry.hue_shift, f"{_SHIFT}, {entry.method}", rgb=False, colormap="magma",
+                contrast_limits=(0, _LARGEST_SHOWN_SHIFT),
+            )  # fmt: skip
+            show_overlay(layer, "colorbar", position="bottom_right", font_size=7)
+        self._fit_titles()
 
     def _clear(self) -> None:
         compared, self._compared = self._compared, None

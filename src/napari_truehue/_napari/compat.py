@@ -13,6 +13,17 @@ def camera_of(viewer: Any) -> Any:
     return getattr(viewer, "scene", viewer).camera
 
 
+def canvas_width(viewer: Any) -> int | None:
+    """Return the canvas's width in screen pixels, in a napari that tells it."""
+    size = getattr(getattr(viewer, "canvas", None), "size", None)
+    return int(size[1]) if size else None
+
+
+def canvas_resized(viewer: Any) -> Any:
+    """Return the signal of a change in `canvas_width`, or None."""
+    return viewer.canvas.events.size if canvas_width(viewer) else None
+
+
 def show_overlay(layer: Any, name: str, **style: Any) -> None:
     """Show a layer's "colorbar" or "name_overlay", in a napari that has it."""
     if (overlay := getattr(layer, name, None)) is not None:

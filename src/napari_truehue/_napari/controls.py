@@ -6,8 +6,9 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Label, LineEdit, Slider
 from magicgui.widgets.bases import ValuedContainerWidget
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
+    QApplication,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -16,9 +17,12 @@ from qtpy.QtWidgets import (
     QToolButton,
     QVBoxLayout,
     QWidget,
-)  # fmt: skip
+)
 
+#: Of a slider: more than it has pixels.
 _STEPS = 1000
+#: More than the layouts that lie between any control and its scrolled area.
+_NESTING = 5
 
 
 class Number(ValuedContainerWidget[Any]):
@@ -135,6 +139,11 @@ def note(name: str, tooltip: str, *, rich: bool = False) -> Label:
     return label
 
 
+def swatch(colour: str) -> str:
+    """Return a square of colour, as rich text."""
+    return f'<span style="color:{colour}">■</span>'
+
+
 def _native(widget: Any) -> Any:
     return getattr(widget, "native", widget)
 
@@ -169,6 +178,13 @@ def scrolled(contents: Any) -> Any:
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(contents)
     return area
+
+
+def scroll_to(area: Any, widget: Any) -> None:
+    """Bring a widget towards the top of a `scrolled` area whose contents have just changed."""
+    for _ in range(_NESTING):  # Qt would lay them out later, one level at a time
+        QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+    area.verticalScrollBar().setValue(widget.y())
 
 
 def fold(title: str, tooltip: str, contents: Any) -> Any:

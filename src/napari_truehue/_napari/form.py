@@ -10,7 +10,7 @@ from .._method import checks
 from .._method.channel import CHANNELS, ChannelSpec
 from .._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe
 from .._viewer.model import Choices
-from .._viewer.regions import Everywhere, OneOf
+from .._viewer.regions import Everywhere, Picked
 from .controls import Menu, Number, typed_numbers
 from .light_form import LightForm
 from .tags import role_of
@@ -78,6 +78,11 @@ def drawn_layers(viewer: Any) -> list[tuple[str, Any]]:
     return [(x.name, x) for x in viewer.layers if isinstance(x, Labels | Shapes) and not role_of(x)]
 
 
+def preset_menu() -> Menu:
+    """Return the menu of presets, which shows `EDITED` for any other settings."""
+    return Menu("preset", "preset", [*PRESETS, EDITED], "Ready settings for a kind of image.")
+
+
 def preset_of(choices: Choices) -> str:
     """Return the name of the preset that some choices amount to, or `EDITED`."""
     if choices.reference is not None or choices.blank is not None:
@@ -112,13 +117,12 @@ class ColourForm:
 
     def applicable(self) -> list[Any]:
         """Return the controls that matter for the chosen kinds."""
-        weights = [self.weights] * (self.channel.value == "weights")
-        return [
-            self.channel,
-            self.algorithm,
-            *weights,
-            *[self.lam] * (self.algorithm.value in USES_LAM),
-        ]
+        shown = [self.channel, self.algorithm]
+        optional = (
+            (self.weights, self.channel.value == "weights"),
+            (self.lam, self.algorithm.value in USES_LAM),
+        )
+        return shown + [control for control, applies in optional if applies]
 
     def read(self) -> dict[str, Any]:
         """Return the three fields."""
@@ -141,20 +145,20 @@ class ChoicesForm:
     def __init__(self, viewer: Any) -> None:
         self.target, self.light, self.colour = TargetForm(viewer), LightForm(viewer), ColourForm()
         self._menus = {name: _choice(name) for name in CHOICES if name != "algorithm"}
-        self._range = range_box("value_range", "black, white", "the image")
-        self._row: list[tuple[str, Any]] = []  # a region that was protected from the explorer
-        self._mask = Menu(
+        self._range = range_box("value_range", "black, white (value_range)", "the image")
+        self._row: list[tuple[str, Any]] = []  # the regions that were picked in the explorer
+        self.mask = Menu(
             "mask", "judge tones within", lambda: [("none", None), *drawn_layers(viewer)],
             "A Labels or Shapes layer that marks the pixels to count (the mask). With none, the "
             "background is found by itself.",
         )  # fmt: skip
-        self._protect = Menu(
+        self.protect = Menu(
             "protect", "protect colour in",
             lambda: [*_PROTECTED, *self._row, *drawn_layers(viewer)],
             "Keep this region out of U and L. The picture may get a little darker for it.",
         )  # fmt: skip
         self._axis = Menu(
-            "channel_axis", "axis of R, G and B",
+            "channel_axis", "RGB axis (channel_axis)",
             [("auto", "auto"), ("none: grey", None), *((f"axis {n}", n) for n in range(5))],
             "The axis that holds R, G and B, in a layer that napari does not show in colour.",
         )  # fmt: skip
@@ -162,9 +166,9 @@ class ChoicesForm:
         self.everyday = [
             *self.target.controls,
             *self.light.controls,
-            self._mask,
+            self.mask,
             menus["outside"],
-            self._protect,
+            self.protect,
             menus["stack"],
         ]
         self.further = [
@@ -180,7 +184,7 @@ class ChoicesForm:
         (target, reference), (light, blank) = self.target.read(), self.light.read()
         menus = {name: box.value for name, box in self._menus.items()}
         fields = {"value_range": read_range(self._range), **light, **self.colour.read(), **menus}
-        regions = self._mask.value, self._protect.value
+        regions = self.mask.value, self.protect.value
         return Choices(
             Recipe(target=target, **fields), self._axis.value, *regions, reference, blank
         )
@@ -194,23 +198,29 @@ class ChoicesForm:
         for name, box in self._menus.items():
             box.value = getattr(recipe, name)
         self._range.value = ", ".join(map(str, recipe.value_range or ()))
-        self._row = [(f"region {protect.label}", protect)] if isinstance(protect, OneOf) else []
-        for box, value in ((self._mask, choices.mask), (self._protect, protect)):
+        self._row = [(protect.name, protect)] if isinstance(protect, Picked) else []
+        for box, value in ((self.mask, choices.mask), (self.protect, protect)):
             box.reset_choices()
             box.value = value if value in box.choices else None
         self._axis.value = choices.channel_axis
 
+    def forget_the_data(self) -> None:
+        """Reset the controls that describe one image's data, and not a look."""
+        self.mask.value = self.protect.value = None
+        self._range.value, self._axis.value = "", "auto"
+
     def applicable(self, *, stacked: bool, has_colour_axis: bool, more: bool) -> list[Any]:
         """Return the controls that matter now. `more` says that the further ones are unfolded."""
-        menus, masked = self._menus, self._mask.value is not None
-        outside = (
-            masked
-            or menus["outside"].value == "keep"
-            or (more and menus["background"].value != "none")
-        )
-        return [
+        menus, masked = self._menus, self.mask.value is not None
+        has_outside = masked or (more and menus["background"].value != "none")
+        shown = [
             *self.target.applicable(), *self.light.applicable(), *self.colour.applicable(),
-            self._mask, self._protect, menus["ordering"], self._range,
-            *[menus["background"]] * (not masked), *[menus["outside"]] * outside,
-            *[menus["stack"]] * stacked, *[self._axis] * has_colour_axis,
+            self.mask, self.protect, menus["ordering"], self._range,
         ]  # fmt: skip
+        optional = (
+            (menus["background"], not masked),
+            (menus["outside"], has_outside or menus["outside"].value == "keep"),
+            (menus["stack"], stacked),
+            (self._axis, has_colour_axis),
+        )
+        return shown + [control for control, applies in optional if applies]

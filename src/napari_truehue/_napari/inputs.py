@@ -23,11 +23,10 @@ def levels_of(layer: Any) -> tuple[AnyArray, ...]:
     return tuple(layer.data) if layer.multiscale else (layer.data,)
 
 
-def manageable_level(layer: Any) -> AnyArray:
-    """Return the finest level that can be held whole, or else the coarsest."""
-    levels = levels_of(layer)
-    small = (level for level in levels if math.prod(level.shape[: layer.ndim]) <= WHOLE_PIXELS)
-    return next(small, levels[-1])
+def manageable_level(layer: Any) -> int:
+    """Return the number of the finest level that can be held whole, or else of the coarsest."""
+    sizes = [math.prod(level.shape[: layer.ndim]) for level in levels_of(layer)]
+    return next((n for n, size in enumerate(sizes) if size <= WHOLE_PIXELS), len(sizes) - 1)
 
 
 def need_image(layer: Any) -> Any:
@@ -60,7 +59,9 @@ def other_image(layer: Any) -> OtherImage | None:
     """Return a reference or blank layer, or None, as a request takes it."""
     if layer is None:
         return None
-    return OtherImage(manageable_level(layer), colour_axis(layer), stated_range(layer))
+    return OtherImage(
+        levels_of(layer)[manageable_level(layer)], colour_axis(layer), stated_range(layer)
+    )
 
 
 def to_world(viewer: Any, layer: Any, index: Any) -> Array:
@@ -135,6 +136,13 @@ def view_of(viewer: Any, layer: Any, axis: int | None, shown: Any) -> View | Non
         )
     )
     return View(current_plane(viewer, layer, axis), rows, columns)
+
+
+def pixel_width(viewer: Any, layer: Any, axis: int | None) -> float:
+    """Return the distance between two columns of a layer's picture, in the viewer's units."""
+    last = max(at for at in range(layer.ndim) if at != axis)
+    corner, beside = np.zeros(layer.ndim), np.eye(layer.ndim)[last]
+    return math.dist(to_world(viewer, layer, corner), to_world(viewer, layer, beside))
 
 
 def width_in_microns(layer: Any, axis: int | None) -> float | None:

@@ -1,54 +1,58 @@
 """What a result cost in colour: the shares, their key, a sentence, and switches for the masks."""
 
-from .._viewer.captions import shares_text, verdict
+from typing import Any
+
+from .._viewer.captions import advice, shares_text, verdict
 from .._viewer.palette import KEY
-from .controls import column, note, set_quietly
+from .controls import column, note, set_quietly, swatch
 from .following import Follower
 from .panel import Panel
 
-_OUTLINE = 2  # pixels
 
-
-def swatch(colour: str) -> str:
-    """Return a square of colour, as rich text."""
-    return f'<span style="color:{colour}">■</span>'
+def colour_key() -> Any:
+    """Return a label that gives the colours of U and L, and what they mean."""
+    key = note("key", "Staying in range costs saturation, and never hue.", rich=True)
+    key.value = "<br>".join(f"{swatch(colour)} {text}" for colour, text in KEY.items())
+    return key
 
 
 class LossKey:
-    """A part of a panel. Call `show` when the result or its report changes."""
+    """A part of a panel, which follows the current result. Its `switches` are laid out apart."""
 
     def __init__(self, panel: Panel, follower: Follower) -> None:
         self._follower = follower
-        self.shares = note("shares", "The counted pixels that gave up colour to stay in range.")
+        self.shares = note(
+            "shares",
+            "The counted pixels that gave up colour to stay in range. Background can be marked "
+            "too, but is not counted.",
+        )
         self.verdict = note("verdict", "How much colour the pixels in U and L gave up.")
-        self._key = note("key", "Staying in range costs saturation, and never hue.", rich=True)
+        self._key = colour_key()
         self._shown = panel.switch(
-            "show_masks",
-            "show U and L",
-            "Colour the pixels that lost colour.",
-            self._style,
-            on=True,
+            "show_masks", "show U and L", "Colour the pixels that lost colour.", self._style, True
         )
         self._outlines = panel.switch(
             "outlines", "as outlines", "Draw only the edges of U and L.", self._style
         )
         self.switches = self._shown, self._outlines
         self.native = column(self.shares, self._key, self.verdict)
+        follower.keep_up(self._show, "result_changed", "measured", "restyled")
 
-    def show(self) -> None:
-        """Describe the current result, if there is one."""
-        subject = self._follower.subject
-        preview = subject.model.preview if subject else None
+    def _show(self) -> None:
+        subject, preview = self._follower.subject, self._follower.preview
         self.native.setVisible(preview is not None)
+        if subject:
+            set_quietly(self._shown, subject.shown.masks_shown)
+            set_quietly(self._outlines, subject.shown.outlined)
         if subject is None or preview is None:
             self.shares.value = self.verdict.value = ""
             return
-        self.shares.value = shares_text(preview, subject.model.report)
-        self.verdict.value = verdict(subject.model.report)
-        self._key.value = "<br>".join(f"{swatch(colour)} {text}" for colour, text in KEY.items())
-        set_quietly(self._shown, subject.shown.masks_shown)
-        set_quietly(self._outlines, subject.shown.outline > 0)
+        report = subject.model.report
+        whose = f"In {subject.name}: " if len(self._follower.subjects) > 1 else ""
+        self.shares.value = whose + shares_text(preview, report)
+        self.verdict.value = f"{verdict(preview, report)} {advice(report)}".strip()
 
     def _style(self) -> None:
+        shown, outlined = self._shown.value, self._outlines.value
         for subject in self._follower.subjects:
-            subject.shown.style_masks(self._shown.value, _OUTLINE * self._outlines.value)
+            subject.shown.style_masks(shown, outlined)

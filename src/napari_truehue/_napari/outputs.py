@@ -12,9 +12,13 @@ from napari.utils.colormaps import CyclicLabelColormap
 from .._pixels.arrays import AnyArray
 from .._pixels.scale import Scale
 from .inputs import levels_of
-from .tags import FILE, RESULT, file_of, tags
+from .tags import FILE, RESULT, file_of, source_of, tags
 
 TRANSFORMS = "scale", "translate", "rotate", "shear", "affine", "units"
+#: Enough to see a mask at a glance, and still what lies beneath it.
+MASK_OPACITY = 0.55
+#: In 3-D, a layer beneath would otherwise show through where it is nearer.
+_ON_TOP = "translucent_no_depth"
 
 
 def label_colours(colours: Sequence[str]) -> Any:
@@ -72,7 +76,7 @@ class Outputs:
 
     def made(self) -> dict[str, Any]:
         """Return the layers of the source that are in the viewer, by role."""
-        mine = (x for x in self.viewer.layers if (of := tags(x).source) and of() is self.source)
+        mine = (layer for layer in self.viewer.layers if source_of(layer) is self.source)
         return {str(tags(layer).role): layer for layer in mine}
 
     def realign(self) -> None:
@@ -100,10 +104,10 @@ class Outputs:
         """Show pixels that are laid out as the source's are."""
         style = {} if self.source.rgb else {"colormap": self.source.colormap}
         style |= {"rgb": self.source.rgb, "contrast_limits": (scale.low, scale.high)}
-        style["blending"] = "translucent_no_depth"  # or the source shows through it in 3-D
-        is_new = self.find(role) is None
+        style["blending"] = _ON_TOP
+        old = self.find(role)
         layer = self.put(Image, role, levels, geometry_of(self.source), add, **style)
-        if is_new and layer is not None:
+        if layer is not None and layer is not old:
             self._keep_others_in_sight(layer)
         if layer is not None and layer.metadata.get("value_range") != (scale.low, scale.high):
             layer.metadata["value_range"] = scale.low, scale.high
@@ -139,7 +143,7 @@ class Outputs:
         levels = [level.view(np.uint8) for level in levels]  # wider labels are slower to draw
         old = self.find(role)
         if add and old is None:
-            style = {"opacity": 0.55, "colormap": label_colours(colours)} | style
+            style = {"opacity": MASK_OPACITY, "colormap": label_colours(colours)} | style
         levels, geometry = self.per_pixel(levels)
         if old is not None and _both_empty(old.data, levels[0]):  # as L mostly is
             move(old, geometry)
@@ -151,7 +155,9 @@ class Outputs:
 
     def values(self, role: str, levels: Sequence[AnyArray], add: bool = True, **style: Any) -> Any:
         """Show a number for each pixel."""
-        return self.put(Image, role, *self.per_pixel(levels), add, rgb=False, **style)
+        return self.put(
+            Image, role, *self.per_pixel(levels), add, rgb=False, blending=_ON_TOP, **style
+        )
 
     def per_pixel(self, levels: Sequence[AnyArray]) -> tuple[list[AnyArray], dict[str, Any]]:
         """Fit arrays without a colour axis to a source that napari shows with one."""
@@ -172,10 +178,8 @@ class Outputs:
         """Update the layer of a role. Where there is none, add one with `style` if `add`."""
         multiscale = len(levels) > 1
         data, layer = list(levels) if multiscale else levels[0], self.find(role)
-        if layer is not None and (layer.multiscale, layer.data.shape) != (
-            multiscale,
-            levels[0].shape,
-        ):
+        form = multiscale, levels[0].shape
+        if layer is not None and (layer.multiscale, layer.data.shape) != form:
             self.viewer.layers.remove(layer)
             layer, add = None, True
         if layer is not None:

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
@@ -34,6 +34,17 @@ def _is_the_users(error: BaseException) -> bool:
     return raised and str(frame.f_globals.get("__name__")).startswith("napari_truehue.")
 
 
+class Worker(Protocol):
+    """Work of a panel's that is not a job of one of its runners."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether an answer is still to come."""
+
+    def stop(self) -> None:
+        """Cancel the work."""
+
+
 class Panel(Container[Any]):
     """A widget whose work runs in the background, and whose problems become a sentence.
 
@@ -49,6 +60,8 @@ class Panel(Container[Any]):
         self.closed = False
         self._connections: list[tuple[Any, Callable[..., None]]] = []
         self._jobs: list[Runner] = []
+        self._workers: list[Worker] = []
+        self._filling = False
         self._on_close: list[Callable[[], None]] = []
         self.margins = (4, 2, 4, 2)
         self.status = note("status", "What happened last.")
@@ -65,7 +78,7 @@ class Panel(Container[Any]):
     @property
     def busy(self) -> bool:
         """Whether any answer that it shows is still to come."""
-        return any(runner.busy for runner in self._jobs)
+        return any(x.busy for x in self._jobs) or any(x.busy for x in self._workers)
 
     # Building
 
@@ -83,6 +96,19 @@ class Panel(Container[Any]):
         if action:
             control.changed.connect(self.guarded(action))
         return control
+
+    def add_setting(self, control: Any, edited: Callable[[], None]) -> Any:
+        """Add a control, and call `edited` when it changes, unless the panel is `filling` it."""
+        return self.add(control, lambda: None if self._filling else edited())
+
+    @contextmanager
+    def filling(self) -> Iterator[None]:
+        """Change settings in the block without each being taken for the user's edit."""
+        outer, self._filling = self._filling, True
+        try:
+            yield
+        finally:
+            self._filling = outer
 
     def button(self, name: str, text: str, tooltip: str, action: Callable[[], None]) -> Any:
         """Add a button."""
@@ -114,6 +140,19 @@ class Panel(Container[Any]):
         emitter.connect(receiver)
         self._connections.append((emitter, receiver))
 
+    def on_layer_list(self, action: Callable[[], None]) -> None:
+        """Call `action` when a layer is added, removed or renamed."""
+
+        def receiver(event: Any) -> None:
+            if event.type in ("inserted", "removed", "name"):
+                action()
+
+        self.listen(self.viewer.layers.events, receiver)
+
+    def watch(self, worker: Worker) -> None:
+        """Be busy while `worker` is, and have Cancel stop it."""
+        self._workers.append(worker)
+
     def on_close(self, action: Callable[[], None]) -> None:
         """Call `action` when the widget is closed."""
         self._on_close.append(action)
@@ -122,12 +161,12 @@ class Panel(Container[Any]):
         self, *, shows_progress: bool = False, patient: bool = False, quiet: bool = False
     ) -> Runner:
         """Return a runner whose jobs Cancel stops. A `quiet` one reports only our own faults."""
+
+        def failed(error: Exception) -> None:
+            if not (quiet and _is_the_users(error)):
+                self.fail(error)
+
         progressed = self.show_progress if shows_progress else lambda _: None
-        failed = (
-            (lambda error: None if _is_the_users(error) else self.fail(error))
-            if quiet
-            else self.fail
-        )
         self._jobs.append(Runner(main_thread(), failed, progressed, patient=patient))
         return self._jobs[-1]
 
@@ -162,7 +201,9 @@ class Panel(Container[Any]):
         traceback.clear_frames(error.__traceback__)  # they may hold whole images
 
     def stop(self, reason: str = "Cancelled.") -> None:
-        """Cancel all its jobs."""
+        """Cancel all its work, and say why."""
+        for worker in self._workers:
+            worker.stop()
         for runner in self._jobs:
             runner.cancel()
         self.show_progress(1)

@@ -24,12 +24,15 @@ from .._viewer.saving import Finished
 from . import inputs
 from .controls import Menu, Number, Rows
 from .form import ColourForm, range_box, read_range
+from .key import colour_key
 from .panel import Panel
 from .subject import Subject
 from .tags import role_of
 
 _CLAHE = "built-in CLAHE"
 _ROLES = "recoloured", "recoloured U", "recoloured L"
+#: The most pixels of a lazy image that are loaded: 0.8 GB as 8-bit RGB, before any work.
+_MOST_LOADED = 1 << 28
 _Answer = tuple[tuple[Array, Array, Array], Scale, str]
 
 
@@ -55,7 +58,9 @@ class RecolorWidget(Panel):
             self.add(control, self._show_controls)
         self.button("run", "Recolour", "Add or update the result and its masks.", self._start)
         self._rows = Rows(*controls)
-        self.lay_out(self._rows, self.run, self.busy_row, self.status, 1)
+        self._key = colour_key()
+        self.lay_out(self._rows, self.run, self.busy_row, self.status, self._key, 1)
+        self._key.native.hide()
         self.listen(self.viewer.layers.events.inserted, self._layers_changed)
         self.listen(self.viewer.layers.events.removed, self._layers_changed)
         self.listen(self.viewer.layers.selection.events.active, self._follow_selection)
@@ -97,7 +102,7 @@ class RecolorWidget(Panel):
         value_range = read_range(self.value_range) or inputs.stated_range(layer)
         recipe = Recipe(**self._colour.read(), value_range=value_range)
         data = inputs.levels_of(layer)[0]
-        if is_lazy(data) and math.prod(data.shape[:-1]) > 8 * inputs.WHOLE_PIXELS:
+        if is_lazy(data) and math.prod(data.shape[:-1]) > _MOST_LOADED:
             raise ValueError(f"'{layer.name}' is too large to recolour in memory; crop it first.")
         if grey is None:
             intensity = partial(_clahe, recipe, self.clip_limit.value)
@@ -127,7 +132,8 @@ class RecolorWidget(Panel):
         outputs.stamp(
             _ROLES, Finished(image, -1, (scale.low, scale.high), facts, (upper, lower)), **facts
         )
-        self.say(f"{gamut_text(recipe.algorithm, *shares.values())}\n{remark}")
+        self.say(f"{gamut_text(recipe.algorithm, *shares.values())}\n{remark}".strip())
+        self._key.native.show()
 
 
 def _clahe(

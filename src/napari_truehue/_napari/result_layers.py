@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from napari.layers import Labels
 from napari.utils import Colormap
 
 from .._version import __version__
@@ -12,9 +13,13 @@ from .._viewer.model import ImageModel
 from .._viewer.palette import LOWER_COLOUR, SEVERITY, UPPER_COLOUR
 from .._viewer.saving import Enhanced
 from .compat import show_overlay
-from .outputs import Outputs
+from .outputs import MASK_OPACITY, Outputs
+from .tags import role_of
 
 ROLES = "enhanced", "gamut U", "gamut L"
+#: In pixels. napari takes 2.5 s to draw outlines of 8 on 12 MP, and 0.4 s for these.
+_OUTLINE = 2
+#: For the sums of 1 (R), 2 (G) and 4 (B): each component has its own colour, and two their mix.
 _LIMIT_COLOURS = "#D55E00", "#009E73", "#F0E442", "#0072B2", "#CC79A7", "#56B4E9", "#999999"
 #: The role of each map, and its colours if it is labels.
 _MAPS: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -26,6 +31,12 @@ _MAPS: dict[str, tuple[str, tuple[str, ...]]] = {
     "left out": ("left out", ("#009E73",)),
     "display clips": ("display clips", ("#FF00FF", "#E69F00")),
 }
+
+
+def is_overlay(layer: Any) -> bool:
+    """Tell whether TrueHue made a layer to be seen over a picture, and not by itself."""
+    role = role_of(layer)
+    return role is not None and (isinstance(layer, Labels) or role == _MAPS["severity"][0])
 
 
 @cache
@@ -45,7 +56,8 @@ class ResultLayers:
 
     def __init__(self, model: ImageModel, outputs: Outputs, sources: tuple[Any, ...]) -> None:
         self._model, self.outputs, self._sources = model, outputs, sources
-        self._patched, self.masks_shown, self.outline = False, True, 0
+        self.masks_shown, self.outlined = True, False
+        self._patched = False
         self._mapped: set[str] = set()  # the maps that have had a layer since they were asked for
         self._flipped: list[tuple[Any, bool]] = []  # by "show original", with what they were
         model.result_changed.connect(self._show)
@@ -53,14 +65,33 @@ class ResultLayers:
         model.measured.connect(self._stamp)
         model.mapped.connect(self._show_maps)
 
-    def style_masks(self, shown: bool, outline: int) -> None:
-        """Show or hide U and L, filled or as outlines so many pixels wide."""
-        self.masks_shown, self.outline = shown, outline
+    @property
+    def original_shown(self) -> bool:
+        """Whether `show_original` is in force."""
+        return bool(self._flipped)
+
+    def style_masks(self, shown: bool, outlined: bool) -> None:
+        """Show or hide U and L, filled or as outlines."""
+        self.masks_shown, self.outlined = shown, outlined
+        self.show_original(False)
+        if outlined or not shown:  # it fills the very areas that the user wants to see
+            self._model.want_map("severity", False)
+        self._apply_style()
+        self._model.restyled.emit()
+
+    def _apply_style(self) -> None:
+        contour, opacity = (_OUTLINE, 1) if self.outlined else (0, MASK_OPACITY)
         for layer in filter(None, map(self.outputs.find, ROLES[1:])):
-            layer.visible = shown
-            if layer.contour != outline:
-                layer.contour = outline
-        self._model.measured.emit()  # so that every view of the result shows the switches
+            layer.visible = self.masks_shown
+            if layer.contour != contour:
+                layer.contour, layer.opacity = contour, opacity
+
+    def bring_back_sources(self) -> None:
+        """Show the sources that the result took the place of, since its layer has gone."""
+        self.show_original(False)
+        for layer in self._sources:
+            if len(self._sources) > 1 or layer.blending == "additive":
+                layer.visible = True
 
     def _show(self, add: bool) -> None:
         preview, outputs, self._patched = self._model.preview, self.outputs, False
@@ -72,13 +103,15 @@ class ResultLayers:
         # The axis is the result's own, since the choices may have changed since it was asked for.
         outputs.axis = preview.counted.source.axis
         arrays = [level.arrays for level in preview.levels]
+        old = outputs.find(ROLES[0])
         layer = outputs.image(ROLES[0], [each.image for each in arrays], preview.counted.scale, add)
         outputs.labels(ROLES[1], [each.upper for each in arrays], [UPPER_COLOUR], add)
         outputs.labels(ROLES[2], [each.lower for each in arrays], [LOWER_COLOUR], add)
         if add:
             layer.visible = True
-            self.style_masks(self.masks_shown, self.outline)
-            for channel in self._sources if preview.merging else ():
+            self._apply_style()
+        if preview.merging and layer is not None and (add or layer is not old):
+            for channel in self._sources:
                 channel.visible = False
         self._stamp()
 
@@ -86,10 +119,8 @@ class ResultLayers:
         if (preview := self._model.preview) is None:
             return
         names, request = tuple(layer.name for layer in self._sources), preview.request
-        finest, protected = (
-            preview.levels[0].source.shape,
-            None if request.curve else request.protect,
-        )
+        finest = preview.levels[0].source.shape
+        protected = None if request.curve else request.protect
         facts = {
             "recipe": preview.recipe.to_json(),
             "version": __version__,
@@ -129,15 +160,19 @@ class ResultLayers:
                 outputs.remove(role)
             elif name in model.maps:
                 self._mapped.add(name)
+                if add:
+                    self.show_original(False)
                 if colours:
                     outputs.labels(role, model.maps[name], colours, add)
-                elif (
-                    layer := outputs.values(role, model.maps[name], add, **_map_style(name))
-                ) and add:
+                    continue
+                layer = outputs.values(role, model.maps[name], add, **_map_style(name))
+                if add:
                     show_overlay(layer, "colorbar")
 
     def show_original(self, original: bool) -> None:
         """Hide all that was made and show the sources, or undo that."""
+        if original == self.original_shown:
+            return
         while self._flipped:
             layer, visible = self._flipped.pop()
             layer.visible = visible
@@ -147,3 +182,4 @@ class ResultLayers:
             ]
             for layer, _ in self._flipped:
                 layer.visible = layer in self._sources
+        self._model.restyled.emit()

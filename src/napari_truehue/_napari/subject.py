@@ -15,7 +15,7 @@ from . import composite, inputs
 from .dispatch import main_thread
 from .outputs import TRANSFORMS, Outputs, geometry_of, move
 from .result_layers import ResultLayers
-from .tags import tags
+from .tags import role_of, source_of, tags
 
 
 class Watch:
@@ -54,10 +54,8 @@ class Subject:
         self.model = ImageModel(self.request, main_thread())
         self.outputs = Outputs(viewer, self.layer, self.layer.ndim if self.layer.rgb else None)
         self.shown = ResultLayers(self.model, self.outputs, layers)
-        self._own, self._others = (
-            Watch(self._changed, self._redrawn),
-            Watch(self._changed, self._redrawn),
-        )
+        self._own = Watch(self._changed, self._redrawn)
+        self._others = Watch(self._changed, self._redrawn)
         self._own.only(layers, composite.DISPLAY_EVENTS if self.is_merge else ())
         self.model.chosen.connect(self._watch_choices)
         viewer.layers.events.removed.connect(self._layer_removed)
@@ -144,6 +142,8 @@ class Subject:
             self.shown.show_original(False)
             model.release()
             return
+        if role_of(gone) == "enhanced" and source_of(gone) is self.layer:
+            self.shown.bring_back_sources()
         choices, names = model.choices, ("mask", "protect", "reference", "blank")
         if lost := {name: None for name in names if getattr(choices, name) is gone}:
             # What was taken from a reference or a blank is kept, as in a saved recipe.
@@ -157,18 +157,28 @@ class Subject:
 
 def _sources_of(viewer: Any, layer: Any) -> tuple[Any, ...]:
     """Return the layers that `layer` was made from, if they are still there, or else `layer`."""
-    source = made_from() if (made_from := tags(layer).source) else None
+    source = source_of(layer)
     subject = merged_by() if source is not None and (merged_by := tags(source).merged_by) else None
     sources = subject.layers if subject else (source,)
     return tuple(sources) if all(each in viewer.layers for each in sources) else (layer,)
+
+
+def _merge_showing(viewer: Any, layer: Any) -> tuple[Any, ...]:
+    """Return the channels of the topmost merged result that `layer` is a channel of, if any."""
+    results = (each for each in reversed(viewer.layers) if role_of(each) == "enhanced")
+    merges = (_sources_of(viewer, each) for each in results)
+    return next((each for each in merges if len(each) > 1 and layer in each), ())
 
 
 def selected_subjects(viewer: Any) -> list[Subject]:
     """Return what the selection asks to enhance: a merge of grey layers, or each image alone.
 
     There is none if no image is selected. A selection that is neither gets a sentence.
+    One channel stands for its merged result, since it must be selected alone to be adjusted.
     """
     selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
+    if len(selected) == 1 and (channels := _merge_showing(viewer, selected[0])):
+        return [Subject.of(viewer, channels)]
     sources = dict.fromkeys(each for layer in selected for each in _sources_of(viewer, layer))
     images = [layer for layer in sources if isinstance(layer, Image)]
     grey = [layer for layer in images if not layer.rgb]

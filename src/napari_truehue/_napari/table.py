@@ -28,6 +28,7 @@ class Table:
         table.horizontalHeader().setStyleSheet(
             "QHeaderView::section {padding: 1px; font-size: 8pt}"
         )
+        table.horizontalHeader().setHighlightSections(False)  # in bold they would not fit
         if clicked:
             table.cellClicked.connect(lambda row, _: clicked(table.item(row, 0).data(_ROW)))
 
@@ -51,6 +52,8 @@ class Table:
                     round(value, 2) if isinstance(value, float) else value,
                 )
                 item.setData(_ROW, number)
+                if isinstance(value, str):  # a long one runs past the dock's edge
+                    item.setToolTip(value)
                 table.setItem(number, column, item)
         table.setSortingEnabled(True)
         for column in range(table.columnCount()):  # Qt's own fit leaves room for an arrow in each

@@ -37,6 +37,12 @@ def role_of(layer: Any) -> str | None:
     return tags(layer).role
 
 
+def source_of(layer: Any) -> Any:
+    """Return the layer that TrueHue made `layer` from, if that still exists."""
+    source = tags(layer).source
+    return source() if source else None
+
+
 def described(file: ImageFile) -> ImageFile:
     """Return a file without its pixels, to go into a layer's metadata."""
     return replace(file, levels=(np.empty(0, file.data.dtype),))

@@ -15,6 +15,7 @@ from .tags import role_of
 #: Holds a loaded value that the controls cannot express, such as a reference's histogram.
 LOADED = "As loaded"
 _KINDS = ["Auto", "Uniform", "Concave", "Gaussian", "Mixed", "Reference", "Custom"]
+#: A drawn target has a height every few screen pixels.
 _DRAWN_BINS = 64
 _END = "The target's height at {}, where its peak is 1. More gives more {} pixels."
 _ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright")
@@ -93,6 +94,11 @@ class TargetForm:
     def active_ends(self) -> list[Number]:
         """Return the sliders of l and r that apply now, if any."""
         return self.ends.get(self._shape_kind(), [])
+
+    def draggable_ends(self) -> tuple[float, float] | None:
+        """Return l and r, if they are numbers and the very heights of the target's ends."""
+        ends = [end.value for end in self.ends.get(self.kind.value, [])]
+        return (ends[0], ends[1]) if ends and not any(isinstance(x, str) for x in ends) else None
 
     def applicable(self) -> list[Any]:
         """Return the controls that matter for the chosen kind."""

@@ -2,6 +2,8 @@
 
 import math
 
+from .._analysis.gamut import Shares
+from .._analysis.probe import Probe
 from .._method.light.correction import NO_GLASS
 from .._pipeline.report import Figures
 from .._recipe.describe import Circumstances
@@ -35,30 +37,62 @@ def shares_text(preview: Preview, report: Report) -> str:
     return f"{text} (from a sample)" if not preview.shares and "sampled" in stored else text
 
 
-def verdict(report: Report) -> str:
+def _lost_percent(report: Figures) -> float:
+    return float(report.stored["upper_percent"] + report.stored["lower_percent"])
+
+
+def _counted_share(preview: Preview) -> float:
+    made = preview.counted
+    return sum(rule.counted for rule in made.renderer.rules) / math.prod(made.source.shape)
+
+
+def verdict(preview: Preview, report: Report) -> str:
     """Say how much colour was lost, and how badly."""
     if report is None:
         return "Measuring the loss of colour…"
-    share, severity = (
-        report.stored["upper_percent"] + report.stored["lower_percent"],
-        report.severity,
-    )
+    share, severity = _lost_percent(report), report.severity
     if not share:
-        return "No pixel lost colour."
+        return f"No {'pixel' if _counted_share(preview) == 1 else 'counted pixel'} lost colour."
     how = "Slight" if severity < _SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
     where = f"in {share:.1f}% of the counted pixels" if share >= _FEW_PERCENT else "in a few pixels"
-    advice = (
-        " Protect what matters, or darken." if how != "Slight" and share >= _FEW_PERCENT else ""
+    hue = "" if preview.counted.renderer.reader.changes_hue else ", with no shift of hue"
+    return f"{how} loss {where}: they give up {severity:.0%} of their colour on average{hue}."
+
+
+def advice(report: Report) -> str:
+    """Say what to do about a loss that is worth it; else nothing."""
+    if report is None or report.severity < _SLIGHT or _lost_percent(report) < _FEW_PERCENT:
+        return ""
+    too_bright = report.stored["upper_percent"] >= report.stored["lower_percent"]
+    return f"Protect what matters, or {'darken' if too_bright else 'brighten'}."
+
+
+def strength_text(shares: Shares) -> str:
+    """Give the figures of the paper's Table I, each with what it means."""
+    said = {name: f"{name}\u00a0{value:.2f}%" for name, value in shares.table_row().items()}
+    return (
+        f"At full strength {said['U(1)']}; at none {said['U(0)']} and {said['L(0)']}. "
+        f"Brightened: {said['V']}."
     )
-    lose = f"they give up {severity:.0%} of their colour on average, with no shift of hue"
-    return f"{how} loss {where}: {lose}.{advice}"
+
+
+def probe_text(probe: Probe) -> str:
+    """Say at which new brightnesses a pixel loses colour."""
+    colour = ", ".join(f"{value:.5g}" for value in probe.colour)
+    digits = 4 if probe.top < 1000 else 5
+    at = {name: f"{value:.{digits}g}" for name, value in probe.thresholds.items()}
+    return (
+        f"({colour}) has the brightness {at['V']}, and the target {probe.target:.5g}.\n"
+        f"Multiplicative: paler above {at['U(1)']}, U(1). Additive: paler above {at['U(0)']}, "
+        f"U(0), and duller below {at['L(0)']}, L(0). Naik-Murthy: paler above {at['V']}, V."
+    )
 
 
 def remarks(preview: Preview) -> list[str]:
     """Say what was left out, what changed hue, and what protection cost."""
     made, notes = preview.counted, list(preview.notes)
     rules = made.renderer.rules
-    counted = sum(rule.counted for rule in rules) / math.prod(made.source.shape)
+    counted = _counted_share(preview)
     names = sorted({name for rule in rules for name in rule.ordering.foreground.names})
     if preview.request.curve:
         notes.append("Its tone curve is shared with other images.")

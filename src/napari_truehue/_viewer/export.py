@@ -41,7 +41,7 @@ def export(
         "regions": [{**row, "estimate": regions.estimate} for row in _rows(regions.table)],
         "hues": _curve("hue_degrees", np.arange(HUES) * 360 / HUES, survey.hue_percent()),
         "lam": _curve("lam", LAMS, (survey.shares.upper, survey.shares.lower)),
-        "frames": _curve("frame", range(frames.shape[1]), frames) if frames.shape[1] > 1 else [],
+        "frames": _curve("frame", range(survey.frames), frames) if survey.frames > 1 else [],
         "pinned": pinned,
     }
     figures = {f"{name} (%)": value for name, value in survey.shares.table_row().items()}

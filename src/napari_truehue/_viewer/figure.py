@@ -15,9 +15,10 @@ from .._pixels.opening import open_source
 from .._pixels.work import Progress
 from .captions import Report, shares_text, verdict
 from .maps import displayed, small_plane
-from .palette import KEY, LOWER_COLOUR, LOWER_LINE, PLACES, UPPER_COLOUR, UPPER_LINE
+from .palette import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR
 from .preview import Preview
 
+#: The most pixels along a picture, which is 4 inches wide at 200 dots an inch.
 _SIDE = 1200
 
 
@@ -52,7 +53,10 @@ def draw_figure(scene: Scene, progress: Progress) -> Figure:
 
     tall = float(np.clip(4 * after.shape[0] / after.shape[1], 2, 6))
     figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
-    heading = f"{scene.name}: {shares_text(scene.preview, scene.report)}\n{verdict(scene.report)}"
+    name = f"{scene.name}, frame {', '.join(map(str, scene.plane))}" if scene.plane else scene.name
+    whole = " (all frames)" if scene.survey.frames > 1 else ""
+    shares = shares_text(scene.preview, scene.report)
+    heading = f"{name}: {shares}{whole}\n{verdict(scene.preview, scene.report)}"
     figure.suptitle(heading, parse_math=False, fontsize=11)
     pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
     titles = "Before", "After", "Where colour was lost"
@@ -66,7 +70,9 @@ def draw_figure(scene: Scene, progress: Progress) -> Figure:
             _scale_bar(axes, scene.microns)
     keys = [Patch(facecolor=colour, edgecolor="grey", label=text) for colour, text in KEY.items()]
     pictures.legend(handles=keys, loc="outside lower right", ncols=2, frameon=False)
-    painters = [_by_hue, _slice, _by_lam, *[_by_frame] * (scene.survey.by_frame.shape[1] > 1)]
+    painters = [_by_hue, _slice, _by_lam]
+    if scene.survey.frames > 1:
+        painters.append(_by_frame)
     for axes, painter in zip(plots.subplots(1, len(painters)), painters, strict=True):
         painter(axes, scene)
         axes.legend(frameon=False, fontsize=8)
@@ -92,7 +98,7 @@ def _scale_bar(axes: Axes, across: float) -> None:
 
 
 def _two_lines(axes: Axes, x: Array, shares: Array, label: str) -> None:
-    for values, colour, name in zip(shares, (UPPER_LINE, LOWER_LINE), "UL", strict=True):
+    for values, colour, name in zip(shares, (UPPER_COLOUR, LOWER_COLOUR), "UL", strict=True):
         axes.plot(x, values, color=colour, label=name)
     axes.set(xlabel=label, ylabel="pixels (%)")
 
@@ -112,7 +118,10 @@ def _slice(axes: Axes, scene: Scene) -> None:
         axes.plot(
             *some[:: len(some) // 2000 + 1].T, ".", ms=2, color=colour, label=name, rasterized=True
         )
-    axes.set(xlabel=f"intensity, at hue {scene.band * 360 // HUES}°", ylabel="chroma")
+    axes.set(
+        xlabel=f"brightness (intensity), at hue {scene.band * 360 // HUES}°",
+        ylabel="colour (chroma)",
+    )
 
 
 def _by_lam(axes: Axes, scene: Scene) -> None:

@@ -18,6 +18,7 @@ from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
 
+#: Of each plane, and of a stack: enough for a tone curve that the exact one barely moves.
 _SAMPLE_PIXELS = 1 << 15
 _SAMPLE_PLANES = 16
 #: Enough rows for a glance. With twice as many in view, some are repeated and not computed.

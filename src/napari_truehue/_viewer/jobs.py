@@ -33,12 +33,8 @@ class Runner:
         patient: bool = False,
     ) -> None:
         """A `patient` runner takes one thread, and so stays out of the way of the others."""
-        self._send, self._failed, self._progressed, self._patient = (
-            post,
-            failed,
-            progressed,
-            patient,
-        )
+        self._send, self._failed, self._progressed = post, failed, progressed
+        self._patient = patient
         self._lock = threading.Condition()
         self._generation = 0
         self._next: tuple[float, Callable[[], None]] | None = None  # when, and what

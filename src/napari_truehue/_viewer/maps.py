@@ -21,6 +21,9 @@ from .preview import Preview, Request
 
 #: Enhanced at this size, which still shows a background's shape and texture, and shown smaller.
 _THUMBNAIL_SIDE = 192
+#: Then shrunk by this factor, to about the size on screen.
+_SHRINK = 3
+_SCREEN_GAMMA = 2.2
 #: A lazy plane with more pixels than this is not read just for thumbnails.
 _MOST_READ = 1 << 26
 
@@ -76,5 +79,18 @@ def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> 
     scale, pictures = settle_scale(source, request.recipe.value_range, SILENT), {}
     for name, part in progress.each(list(PRESETS)):
         made = enhance_source(source, PRESETS[name], part, scale=scale)
-        pictures[name] = displayed(made.arrays.image, scale)
+        pictures[name] = shrunk(displayed(made.arrays.image, scale), _SHRINK)
     return pictures
+
+
+def shrunk(rgb: Array, factor: int) -> Array:
+    """Return 8-bit RGB made smaller, and as bright to the eye.
+
+    It averages light. A mean of pixel values would darken thin, bright structures on black.
+    """
+    light = (rgb / 255) ** _SCREEN_GAMMA
+    for axis in (0, 1):
+        starts = np.arange(0, light.shape[axis], factor)
+        sizes = np.diff(starts, append=light.shape[axis])
+        light = np.add.reduceat(light, starts, axis) / np.expand_dims(sizes, (1 - axis, 2))
+    return np.asarray(np.rint(255 * light ** (1 / _SCREEN_GAMMA)), np.uint8)

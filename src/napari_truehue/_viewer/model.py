@@ -21,6 +21,7 @@ from .preview import QUICK_PIXELS, Preview, Previewer, Request
 
 #: A live update of more pixels than this shows first, and is measured once the controls rest.
 _MEASURE_AT_ONCE = 1 << 19
+#: Longer than the gaps in a drag of a slider, and shorter than a user would call a wait.
 REST_SECONDS = 0.25
 
 
@@ -39,6 +40,10 @@ class Choices:
     #: A curve that is shared with other images.
     curve: ToneCurve | None = None
 
+    def with_recipe(self, **fields: Any) -> "Choices":
+        """Return these choices with some fields of the recipe changed."""
+        return replace(self, recipe=replace(self.recipe, **fields))
+
 
 class ImageModel:
     """Keeps a result in step with the choices. All its signals come on the interface's thread.
@@ -55,6 +60,8 @@ class ImageModel:
     measured = Signal()
     #: `maps` is new.
     mapped = Signal()
+    #: The same result is shown in another way. Whatever shows it emits this.
+    restyled = Signal()
     #: From 0 to 1, where 1 means that nothing is running.
     progressed = Signal(float)
     failed = Signal(object)
@@ -93,10 +100,6 @@ class ImageModel:
         self.choices, self.own_choices = choices, self.own_choices or own
         self.chosen.emit()
         self.refresh()
-
-    def change_recipe(self, **fields: Any) -> None:
-        """Change some fields, and leave the other choices as they are."""
-        self.choose(replace(self.choices, recipe=replace(self.choices.recipe, **fields)))
 
     def start(self, *, exact: bool = False) -> None:
         """Make a result, with all its layers."""

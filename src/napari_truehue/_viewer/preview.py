@@ -38,6 +38,7 @@ ESTIMATE_PIXELS = 1 << 22
 #: Above this many pixels, the part in view is shown before the whole is ready;
 #: above half as many, if the pixels have to be ordered again.
 QUICK_PIXELS = 1 << 24
+#: A lazy level is computed in squares of this side, so that a pan computes little out of view.
 _VIEW_TILE = 512
 
 
@@ -216,10 +217,8 @@ class Previewer:
         `show` gets a first look at the part in view, where that comes much sooner.
         """
         recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
-        opened, curves = (
-            self.open(request, progress.part(0.05, 0.1)),
-            [request.curve] * bool(request.curve),
-        )
+        opened = self.open(request, progress.part(0.05, 0.1))
+        curves = [request.curve] if request.curve else []
         source, protected = opened.source, request.protect and request.protect.key()
         view = request.view if len(opened.pyramid) == 1 and source.in_memory else None
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._pixels.arrays import AnyArray, Array, load
 from .fingerprint import fingerprint
 
+#: Rows that are resampled at a time, which bounds the memory for their indices.
 _BAND = 256
 
 
@@ -41,17 +42,36 @@ class Everywhere(Region):
 
 
 @dataclass(frozen=True)
-class OneOf(Region):
-    """One label of another region."""
+class Picked(Region):
+    """Parts of other regions, taken together. Each is one label, or with None all of its region."""
 
-    region: Region
-    label: int
+    parts: tuple[tuple[Region, int | None], ...]
+
+    @property
+    def name(self) -> str:
+        """What a menu calls it."""
+        return f"{len(self.parts)} regions" if self.parts[1:] else f"region {self.parts[0][1]}"
 
     def key(self) -> Hashable:
-        return self.region.key(), self.label
+        return tuple((region.key(), label) for region, label in self.parts)
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
-        return np.asarray(self.region.labels_at(plane, rows, columns) == self.label)
+        inside = np.zeros((len(rows), len(columns)), bool)
+        for region, label in self.parts:
+            labels = region.labels_at(plane, rows, columns)
+            inside |= labels != 0 if label is None else labels == label
+        return inside
+
+
+def with_part(earlier: Region | None, region: Region, label: int) -> Picked:
+    """Return one label of `region`, together with any `earlier` region but `Everywhere`."""
+    parts: tuple[tuple[Region, int | None], ...] = ()
+    if isinstance(earlier, Picked):
+        parts = earlier.parts
+    elif earlier is not None and not isinstance(earlier, Everywhere):
+        parts = ((earlier, None),)
+    known = any((each.key(), number) == (region.key(), label) for each, number in parts)
+    return Picked(parts if known else (*parts, (region, label)))
 
 
 @dataclass(frozen=True, eq=False)

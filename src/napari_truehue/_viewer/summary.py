@@ -8,6 +8,7 @@ from .._method.histogram import resampled
 from .._pixels.arrays import Array
 from .preview import Preview
 
+#: About one for each screen pixel of the plot.
 _BINS = 256
 
 

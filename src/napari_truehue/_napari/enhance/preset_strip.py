@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QGridLayout, QSizePolicy, QToolButton, QWidget
 
-from .._pixels.arrays import Array
-from .._viewer.maps import thumbnails
-from .._viewer.model import REST_SECONDS, Choices
-from . import inputs
-from .panel import Panel
-from .subject import Subject
+from ..._pixels.arrays import Array
+from ..._viewer.maps import thumbnails
+from ..._viewer.model import REST_SECONDS, Choices
+from .. import inputs
+from ..following import Follower
+from ..panel import Panel
 
 _USES = {
     "auto": "Any image: one gentle tone curve.",
@@ -27,6 +28,7 @@ _USES = {
     "compressed": "Dark JPEGs, whose colour noise would grow.",
     "paper": "The published method as it stands, counting every pixel.",
 }
+_COLUMNS = 5
 _ICON = QSize(64, 44)
 _STYLE = (
     "QToolButton {font-size: 8pt; padding: 0; border: 2px solid transparent}"
@@ -35,9 +37,11 @@ _STYLE = (
 
 
 class PresetStrip:
-    """`picked` is called with a preset's name."""
+    """A part of a panel. `picked` is called with a preset's name."""
 
-    def __init__(self, panel: Panel, picked: Callable[[str], None]) -> None:
+    def __init__(self, panel: Panel, follower: Follower, picked: Callable[[str], None]) -> None:
+        self._follower = follower
+        self._drawn_from: object = None
         self._runner = panel.runner(patient=True, quiet=True)
         self.native = QWidget()
         self.native.setStyleSheet(_STYLE)
@@ -53,18 +57,25 @@ class PresetStrip:
             button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
             button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             button.clicked.connect(panel.guarded(partial(picked, name)))
-            grid.addWidget(button, *divmod(number, 5))
+            grid.addWidget(button, *divmod(number, _COLUMNS))
+        follower.on_switch(lambda _: self._new_image())
+        follower.on("result_changed", self._redraw)
+        follower.on("chosen", self._redraw)
 
     def mark(self, chosen: str) -> None:
         """Frame the chosen preset, if it is one."""
         for name, button in self.buttons.items():
             button.setChecked(name == chosen)
 
-    def show_image(self, subject: Subject | None) -> None:
-        """Draw the frame in view under each preset, in the background."""
+    def _new_image(self) -> None:
         self._runner.cancel()
-        self._draw({})
-        if subject is None:
+        self._drawn_from = None
+        self._draw(None, {})
+        self._redraw()
+
+    def _redraw(self) -> None:
+        """Draw the frame in view under each preset, in the background, unless nothing changed."""
+        if (subject := self._follower.subject) is None or not subject.present:
             return
         own = subject.model.choices
         try:
@@ -72,16 +83,30 @@ class PresetStrip:
             plane = inputs.current_plane(subject.viewer, subject.layer, subject.colour_axis())
         except ValueError:  # pressing Enhance says why
             return
-        self._runner.start(partial(thumbnails, request, plane), self._draw, REST_SECONDS)
+        colormap = subject.layer.colormap if request.channel_axis is None else None
+        arrays = [id(inputs.levels_of(layer)[0]) for layer in subject.layers]
+        shown_as = request.recipe.value_range, request.merge, colormap and colormap.name
+        basis = arrays, plane, request.channel_axis, shown_as
+        if basis != self._drawn_from:
+            self._drawn_from = basis
+            work = partial(thumbnails, request, plane)
+            self._runner.start(work, partial(self._draw, colormap), REST_SECONDS)
 
-    def _draw(self, pictures: dict[str, Array]) -> None:
+    def _draw(self, colormap: Any, pictures: dict[str, Array]) -> None:
         for name, button in self.buttons.items():
             pixmap = QPixmap(_ICON)
             pixmap.fill(Qt.GlobalColor.transparent)
             if name in pictures:
-                rgb = np.ascontiguousarray(pictures[name])
-                raw, (height, width, _) = rgb.tobytes(), rgb.shape
-                pixmap = QPixmap.fromImage(
-                    QImage(raw, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
-                )
+                pixmap = _pixmap(pictures[name], colormap)
             button.setIcon(QIcon(pixmap))
+
+
+def _pixmap(rgb: Array, colormap: Any) -> Any:
+    """Return 8-bit RGB for Qt. A grey picture is shown in its layer's `colormap`."""
+    if colormap is not None:
+        table = np.rint(255 * colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)
+        rgb = table[rgb[..., 0]]
+    raw, (height, width, _) = rgb.tobytes(), rgb.shape
+    return QPixmap.fromImage(
+        QImage(raw, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    )

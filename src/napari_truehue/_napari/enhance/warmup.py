@@ -6,10 +6,10 @@ from importlib import import_module
 import numpy as np
 from napari.utils.colormaps import label_colormap
 
-from .._pipeline.report import figures
-from .._pixels.work import Progress
-from .._recipe.recipe import PRESETS, Recipe
-from .._viewer.preview import Previewer, Request
+from ..._pipeline.report import figures
+from ..._pixels.work import Progress
+from ..._recipe.recipe import PRESETS, Recipe
+from ..._viewer.preview import Previewer, Request
 
 
 def warm_up(progress: Progress) -> None:

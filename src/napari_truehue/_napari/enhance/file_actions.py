@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .._files.formats import open_filter, save_filter
-from .._files.guard import WouldOverwriteError
-from .._files.image_file import ImageFile
-from .._files.misread import misreading
-from .._files.read import open_image
-from .._files.sniff import ZARR_MARKERS
-from .._files.write import mask_paths
-from .._pixels.arrays import is_lazy
-from .._pixels.work import Progress
-from .._recipe.recipe import Recipe
-from .._recipe.record import recipe_in
-from . import inputs
-from .controls import column, note, row
-from .following import Follower
-from .panel import Panel
-from .reader import LayerData, file_layers
-from .tags import RESULT, file_of, path_of, tags
-from .writer import like_for, result_in
+from ..._files.formats import open_filter, save_filter
+from ..._files.guard import WouldOverwriteError
+from ..._files.image_file import ImageFile
+from ..._files.misread import misreading
+from ..._files.read import open_image
+from ..._files.sniff import ZARR_MARKERS
+from ..._files.write import mask_paths
+from ..._pixels.arrays import is_lazy
+from ..._pixels.work import Progress
+from ..._recipe.recipe import Recipe
+from ..._recipe.record import recipe_in
+from .. import inputs
+from ..controls import column, note, row
+from ..following import Follower
+from ..panel import Panel
+from ..reader import LayerData, file_layers
+from ..tags import RESULT, file_of, path_of, source_of
+from ..writer import like_for, result_in
 
 
 def read_layers(path: Path, _: Progress) -> tuple[list[LayerData], ImageFile]:
@@ -42,13 +42,20 @@ def add_layers(viewer: Any, layers: list[LayerData]) -> list[Any]:
     return added
 
 
+def remove_with_results(viewer: Any, sources: list[Any]) -> None:
+    """Remove those of some layers that are still there, and all that was made from them."""
+    for layer in [x for x in viewer.layers if x in sources or source_of(x) in sources]:
+        if layer in viewer.layers:  # a widget takes its highlight away with the source
+            viewer.layers.remove(layer)
+
+
 class FileActions:
     """A part of a panel. `use_recipe` is called with the recipe of a file that TrueHue wrote."""
 
     def __init__(
         self, panel: Panel, follower: Follower, use_recipe: Callable[[Recipe], None]
     ) -> None:
-        self._panel, self._follower = panel, follower
+        self._panel, self._follower, self._use_recipe = panel, follower, use_recipe
         self._files, self._checker = panel.runner(shows_progress=True), panel.runner(quiet=True)
         self._recipe: Recipe | None = None
         self._offer = note("offer", "What the image's file holds, beyond what its layer shows.")
@@ -57,7 +64,7 @@ class FileActions:
         )
         self._use = panel.button(
             "use_recipe", "Use its recipe", "Set the controls as they were for this file.",
-            lambda: use_recipe(self._recipe or Recipe()),
+            self._use_its_recipe,
         )  # fmt: skip
         self.offers = column(self._offer, self._reload, self._use)
         self._masks = panel.switch("save_masks", "with U, L", "Save U and L beside the result.")
@@ -71,7 +78,7 @@ class FileActions:
             panel.button("save", "Save…", "Save the selected result with its recipe.", self._save),
             self._masks,
         )
-        self._show_offer((None, None))
+        follower.keep_up(self._check)
 
     def _start(self, work: Any, done: Any) -> None:
         if self._files.busy:
@@ -94,9 +101,7 @@ class FileActions:
 
         def opened(answer: tuple[list[LayerData], ImageFile]) -> None:
             if instead_of is not None:
-                for layer in list(viewer.layers):
-                    if layer is instead_of or ((of := tags(layer).source) and of() is instead_of):
-                        viewer.layers.remove(layer)
+                remove_with_results(viewer, [instead_of])
             add_layers(viewer, answer[0])
             self._panel.say(
                 " ".join((f"Opened {path.name}.", *answer[1]._notes, *answer[1]._remarks))
@@ -104,9 +109,10 @@ class FileActions:
 
         self._start(partial(read_layers, path), opened)
 
-    def check(self, layer: Any) -> None:
+    def _check(self) -> None:
         """Offer to reload a layer that another reader got wrong, and any recipe in its file."""
         self._checker.cancel()
+        layer = subject.layer if (subject := self._follower.subject) else None
         file = None if layer is None or RESULT in layer.metadata else file_of(layer)
         self._show_offer((None, recipe_in(file.record) if file else None))
         if layer is not None and not file and (path := path_of(layer)):
@@ -116,11 +122,17 @@ class FileActions:
 
     def _show_offer(self, found: tuple[str | None, Recipe | None]) -> None:
         lost, self._recipe = found
-        said = [f"This layer's file has {lost}, which napari misread."] * bool(lost)
-        self._offer.value = " ".join(said + ["TrueHue wrote this file."] * bool(self._recipe))
+        said = [f"This layer's file has {lost}, which napari misread."] if lost else []
+        if self._recipe:
+            said.append("TrueHue wrote this file, so it is enhanced already.")
+        self._offer.value = " ".join(said)
         self._reload.native.setVisible(bool(lost))
         self._use.native.setVisible(bool(self._recipe))
         self.offers.setVisible(bool(lost or self._recipe))
+
+    def _use_its_recipe(self) -> None:
+        self._use_recipe(self._recipe or Recipe())
+        self._panel.say("The controls hold its recipe. Open an original, and press Enhance.")
 
     def _replace(self) -> None:
         if (subject := self._follower.subject) and (path := path_of(subject.layer)):

@@ -1,22 +1,23 @@
 """Applying the current recipe to a folder, through the command's own batch."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._batch.run import Batch, Row
-from .._batch.settings import Settings
-from .._files.read import open_image
-from .._files.write import mask_paths
-from .._pixels.work import SILENT, Progress
-from .._recipe.recipe import Recipe
-from .._viewer.palette import LOWER_COLOUR, UPPER_COLOUR
-from .controls import column, note, row
-from .file_actions import add_layers, read_layers
-from .outputs import geometry_of, label_colours
-from .panel import Panel
-from .table import Table
+from ..._batch.run import Batch, Row
+from ..._batch.settings import Settings
+from ..._files.read import open_image
+from ..._files.write import mask_paths
+from ..._pixels.work import SILENT, Progress
+from ..._recipe.recipe import Recipe
+from ..._viewer.palette import LOWER_COLOUR, UPPER_COLOUR
+from ..controls import column, note, row
+from ..outputs import MASK_OPACITY, geometry_of, label_colours
+from ..panel import Panel
+from ..table import Table
+from .file_actions import add_layers, read_layers, remove_with_results
 
 _COLUMNS = {
     "image": "Click a row to open the image with its result.",
@@ -119,22 +120,24 @@ class FolderPage:
     def _show_rows(self, rows: list[Row]) -> None:
         shown, self._rows = len(self._rows), rows
         names = "upper_percent", "lower_percent", "status", "message"
-        self.table.fill([[Path(each["input"]).name, *map(each.get, names)] for each in rows], shown)
+        self.table.fill([[self._name(each), *map(each.get, names)] for each in rows], shown)
+
+    def _name(self, row: Row) -> str:
+        """Return an image's name with any subfolders, which tell two of one name apart."""
+        assert self._folders is not None
+        return os.path.relpath(row["input"], self._folders[0])
 
     def _finish(self, problems: list[str], batch: Batch) -> None:
         unlisted = batch.failed and all(each["status"] != "failed" for each in batch.rows)
-        self._panel.say(
-            " ".join([f"{batch.summary}."] * bool(batch.jobs) + problems[:1] * unlisted)
-        )
+        said = [f"{batch.summary}."] if batch.jobs else []
+        self._panel.say(" ".join(said + problems[:1] if unlisted else said))
 
     def _open(self, number: int) -> None:
         self._opener.start(partial(_read, self._rows[number]), self._show_image)
 
     def _show_image(self, answer: tuple[list[Any], list[Any], dict[str, Any]]) -> None:
         viewer, (source, result, masks) = self._panel.viewer, answer
-        for layer in self._opened:
-            if layer in viewer.layers:
-                viewer.layers.remove(layer)
+        remove_with_results(viewer, self._opened)
         self._opened = add_layers(viewer, source)
         for layer in add_layers(viewer, result):
             layer.name = f"{self._opened[0].name} saved result"
@@ -146,6 +149,7 @@ class FolderPage:
             style = {
                 "name": f"{self._opened[0].name} saved {name}",
                 "colormap": label_colours([colour]),
+                "opacity": MASK_OPACITY,
             }
             self._opened.append(
                 viewer.add_labels(levels if levels[1:] else levels[0], **style, **geometry)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import load
-from .._pixels.axes import channels_last
-from . import inputs
-from .following import Follower
-from .panel import Panel
+from ..._pixels.arrays import load
+from ..._pixels.axes import channels_last
+from .. import inputs
+from ..following import Follower
+from ..panel import Panel
 
 _REACH = 2  # the mean of 5 x 5 pixels, so that noise does not decide
 
@@ -21,9 +21,10 @@ class Picker:
         self, panel: Panel, follower: Follower, picked: Callable[[list[float]], None]
     ) -> None:
         self._panel, self._follower, self._picked = panel, follower, picked
+        panel.button("pick", "Pick it in the image", "Click on something neutral.", self._arm)
         panel.on_close(self._disarm)
 
-    def arm(self) -> None:
+    def _arm(self) -> None:
         """Take the next click."""
         self._disarm()
         self._panel.viewer.mouse_drag_callbacks.append(self._click)

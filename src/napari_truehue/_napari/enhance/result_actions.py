@@ -10,22 +10,23 @@ import numpy as np
 from napari.layers import Labels
 from qtpy.QtWidgets import QApplication
 
-from .._files.atomic import write_text
-from .._files.guard import Guard
-from .._pixels.arrays import Array, load
-from .._pixels.work import Progress
-from .._recipe.describe import merge_call, methods_text, python_call
-from .._recipe.recipe import Recipe
-from .._recipe.recipe_format import LARGEST_TEXT
-from .._viewer.captions import circumstances
-from .._viewer.preview import Preview
-from .controls import column, row
-from .following import Follower
-from .outputs import label_colours, selection_kept
-from .panel import Panel
-from .result_layers import ROLES
-from .subject import Subject
+from ..._files.atomic import write_text
+from ..._files.guard import Guard
+from ..._pixels.arrays import Array, load
+from ..._pixels.work import Progress
+from ..._recipe.describe import merge_call, methods_text, python_call
+from ..._recipe.recipe import Recipe
+from ..._recipe.recipe_format import LARGEST_TEXT
+from ..._viewer.captions import circumstances
+from ..._viewer.preview import Preview
+from ..controls import column, row
+from ..following import Follower
+from ..outputs import label_colours, selection_kept
+from ..panel import Panel
+from ..result_layers import ROLES
+from ..subject import Subject
 
+#: A mask of 128 MB: napari paints only on what is in memory.
 _PAINTABLE_PIXELS = 1 << 27
 _RECIPES = "Recipes (*.json)"
 
@@ -40,12 +41,8 @@ class ResultActions:
         self, panel: Panel, follower: Follower, recipe: Callable[[], Callable[[Progress], Recipe]],
         use_recipe: Callable[[Recipe], None],
     ) -> None:  # fmt: skip
-        self._panel, self._follower, self._recipe, self._use_recipe = (
-            panel,
-            follower,
-            recipe,
-            use_recipe,
-        )
+        self._panel, self._follower = panel, follower
+        self._recipe, self._use_recipe = recipe, use_recipe
         self._runner, button = panel.runner(shows_progress=True), panel.button
         self.native = column(
             row(
@@ -105,21 +102,20 @@ class ResultActions:
     def _python(self) -> None:
         subject, preview = self._current()
         request, enhanced = preview.request, subject.outputs.find(ROLES[0])
+        if request.curve:
+            raise ValueError(
+                "This result shares its curve; the command's --shared-curve repeats it."
+            )
         arrays = [f"viewer.layers[{x.name!r}].data" + "[0]" * x.multiscale for x in subject.layers]
         image = arrays[0]
         if preview.merging:
             image = merge_call(preview.merging.described(arrays), f"[{', '.join(arrays)}]")
         arguments = {"channel_axis": repr(-1 if subject.layer.rgb else request.channel_axis)}
-        protected = None if request.curve else request.protect
-        for name, region in (("mask", request.region), ("protect", protected)):
+        for name, region in (("mask", request.region), ("protect", request.protect)):
             if region and enhanced is None:
                 raise ValueError("The result's layers were removed; press Enhance first.")
             if region:  # a drawn one may lie on another grid, so it is taken as it was applied
                 arguments[name] = f"viewer.layers[{enhanced.name!r}].metadata[{name!r}]"
-        if request.curve:
-            raise ValueError(
-                "This result shares its curve; the command's --shared-curve repeats it."
-            )
         self._copy(python_call(preview.recipe, image, **arguments), "the Python call")
 
     def _methods(self) -> None:

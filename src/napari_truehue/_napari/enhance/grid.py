@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from napari.layers import Labels
-
-from .compat import grid_of
-from .outputs import selection_kept
-from .tags import tags
+from ..compat import grid_of
+from ..dispatch import main_thread
+from ..outputs import selection_kept
+from ..panel import Panel
+from ..result_layers import is_overlay
+from ..tags import source_of
 
 
 class GridKeeper:
@@ -15,19 +16,34 @@ class GridKeeper:
     napari's grid takes a fixed number of neighbouring layers for each tile, its stride.
     """
 
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
+    def __init__(self, panel: Panel) -> None:
+        self._panel, self._viewer = panel, panel.viewer
         self._stride: int | None = None  # as the user had it
         self._hidden: list[Any] = []
+        #: Whether the layers have changed since they were last arranged.
+        self.busy = False
+        panel.listen(grid_of(self._viewer).events.enabled, self._arrange)
+        panel.on_layer_list(self._arrange_soon)
+        panel.on_close(lambda: self._change(None, []))
+        panel.watch(self)
 
-    def arrange(self, _: object = None) -> None:
-        """Follow the grid being switched on or off, or new results."""
+    def stop(self) -> None:
+        """There is nothing to cancel: arranging is quick."""
+
+    def _arrange_soon(self) -> None:
+        """A result's layers come one by one, and are arranged once."""
+        if grid_of(self._viewer).enabled and not self.busy:
+            self.busy = True
+            main_thread()(self._panel.guarded(self._arrange))
+
+    def _arrange(self, _: object = None) -> None:
+        self.busy = False
         viewer, stride, hidden = self._viewer, None, []
         groups: dict[Any, list[Any]] = {}
         for layer in viewer.layers:
-            source = made_from() if (made_from := tags(layer).source) else None
+            source = source_of(layer)
             groups.setdefault(source if source in viewer.layers else layer, []).append(layer)
-        masks = [x for x in viewer.layers if isinstance(x, Labels) and tags(x).role]
+        masks = [x for x in viewer.layers if is_overlay(x)]
         masks = [x for x in masks if x.visible or x in self._hidden]
         sizes = {len(group) for group in groups.values()}
         if grid_of(viewer).enabled and masks:
@@ -37,10 +53,6 @@ class GridKeeper:
             else:
                 hidden = masks
         self._change(stride, hidden)
-
-    def undo(self) -> None:
-        """Give back the stride and the masks."""
-        self._change(None, [])
 
     def _put_in_order(self, wanted: list[Any]) -> None:
         layers = self._viewer.layers

@@ -1,21 +1,24 @@
 """The explorer's table of regions."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .._viewer.inspection import RegionReport, inspect_regions
-from .._viewer.model import REST_SECONDS
-from .._viewer.regions import Everywhere, OneOf
-from . import inputs
-from .compat import camera_of
-from .controls import Menu, Rows, column, note, row
-from .following import Follower
-from .form import drawn_layers
-from .panel import Panel
-from .subject import Watch
-from .table import Table
+from ..._viewer.inspection import RegionReport, inspect_regions
+from ..._viewer.model import REST_SECONDS
+from ..._viewer.regions import Everywhere, with_part
+from .. import inputs
+from ..compat import camera_of
+from ..controls import Menu, Rows, column, note, row
+from ..following import Follower
+from ..form import drawn_layers
+from ..panel import Panel
+from ..subject import Watch
+from ..table import Table
+from .study import NO_RESULT, Study
 
 _COLUMNS = {
     "label": ("region", "Its label, the number of its shape, or its place by size."),
@@ -30,14 +33,19 @@ _COLUMNS = {
 _AT_LIMIT = {"at\nlimit": "Which of R, G and B reached black or white, and so went flat."}
 #: More rows than this would hold up the viewer. The export has them all.
 _MOST_ROWS = 2000
+#: A component is named if it is at its limit in this share of the pixels in which the worst is.
+_WORTH_NAMING = 0.1
+#: The least and most screen pixels across a region that is gone to: easy to find, and all in view.
+_SIZE_ON_SCREEN = 60, 250
 
 
 class RegionsPage:
-    """A part of a panel. Call `measure` when the result changes."""
+    """A part of a panel. It measures each result, and protects the rows that are picked."""
 
-    def __init__(self, panel: Panel, follower: Follower) -> None:
+    def __init__(self, panel: Panel, follower: Follower, study: Study) -> None:
+        self._study = study
         self._panel, self._follower, self._runner = panel, follower, panel.runner()
-        self._watch = Watch(panel.guarded(self.measure), lambda _: None)
+        self._watch = Watch(panel.guarded(self._measure), lambda _: None)
         panel.on_close(lambda: self._watch.only([]))
         #: The current result's regions, once they are measured.
         self.report: RegionReport | None = None
@@ -49,7 +57,7 @@ class RegionsPage:
                 lambda: [("largest patches of loss", None), *drawn_layers(panel.viewer)],
                 "The Labels or Shapes layer to measure. Measuring never changes the result.",
             ),
-            self.measure,
+            self._measure,
         )
         self._note = note("regions_note", "Click a row to go there, or a heading to sort.")
         self.table = Table(
@@ -60,7 +68,7 @@ class RegionsPage:
             panel.button(
                 "protect_row",
                 "Protect this region",
-                "Keep the selected row out of U and L.",
+                "Keep the selected row out of U and L, as well as any that are protected already.",
                 self._protect_row,
             ),
             panel.button(
@@ -69,11 +77,14 @@ class RegionsPage:
                 "Keep the whole image out of U and L.",
                 partial(self._protect, Everywhere()),
             ),
-            panel.button("unprotect", "Undo", "Protect nothing.", partial(self._protect, None)),
+            panel.button(
+                "unprotect", "Protect nothing", "Undo all protection.", partial(self._protect, None)
+            ),
         )
         self.native = column(Rows(self._layer), self.table, self._note, buttons)
+        follower.keep_up(self._measure, "result_changed")
 
-    def measure(self) -> None:
+    def _measure(self) -> None:
         """Measure the chosen regions in the current result, once the controls rest."""
         self._runner.cancel()
         self.report, subject = None, self._follower.subject
@@ -106,8 +117,13 @@ class RegionsPage:
                 for n in self._rows
             ]
         )
-        notes += ["These figures are an estimate."] * (report.estimate and count > 0)
-        notes += ["There is nothing to list."] * (not count and not report.note)
+        if count and report.estimate:
+            notes.append("These figures are an estimate.")
+        if not count and not report.note:
+            drawn = self._layer.value is not None
+            notes.append(
+                "That layer marks nothing in this image." if drawn else "No patch lost colour."
+            )
         self._note.value = " ".join(notes).strip() or "Click a row to go there."
 
     def _at_limit(self, number: int) -> str:
@@ -116,37 +132,39 @@ class RegionsPage:
             name: self.report.table[f"{name}_limit_percent"][number]
             for name in ("red", "green", "blue")
         }
-        return ", ".join(
-            name for name, share in shares.items() if share > max(shares.values()) / 10
-        )
+        least = _WORTH_NAMING * max(shares.values())
+        names = [name for name, share in shares.items() if share > least]
+        return "all three" if len(names) == len(shares) else ", ".join(names)
 
     def _go_to(self, number: int) -> None:
         subject, viewer = self._follower.subject, self._panel.viewer
         if subject is None or self.report is None:
             return
-        index = [
-            v[self._rows[number]]
-            for name, v in self.report.table.items()
-            if name.startswith("centroid")
-        ]
+        region = {name: values[self._rows[number]] for name, values in self.report.table.items()}
+        index = [value for name, value in region.items() if name.startswith("centroid")]
         if not subject.layer.rgb and subject.outputs.axis is not None:
             index.insert(subject.outputs.axis, 0)
         world, point = inputs.to_world(viewer, subject.layer, index), list(viewer.dims.point)
         point[-len(world) :] = world
         for axis in viewer.dims.not_displayed:
             viewer.dims.set_point(axis, point[axis])
-        camera_of(viewer).center = tuple(point[axis] for axis in viewer.dims.displayed)
+        camera = camera_of(viewer)
+        camera.center = tuple(point[axis] for axis in viewer.dims.displayed)
+        pixel = inputs.pixel_width(viewer, subject.layer, subject.outputs.axis)
+        across = pixel * math.sqrt(region["pixels"])
+        camera.zoom = float(np.clip(camera.zoom * across, *_SIZE_ON_SCREEN)) / across
 
     def _protect_row(self) -> None:
-        if self.report is None or (number := self.table.selected) is None:
+        subject, number = self._follower.subject, self.table.selected
+        if subject is None or self.report is None or number is None:
             raise ValueError("Click the row of the region to protect first.")
-        self._protect(
-            OneOf(self.report.region, int(self.report.table["label"][self._rows[number]]))
-        )
+        earlier = None
+        with suppress(ValueError):  # a Shapes layer with nothing in it
+            earlier = subject.region(subject.model.choices.protect, subject.outputs.axis)
+        label = int(self.report.table["label"][self._rows[number]])
+        self._protect(with_part(earlier, self.report.region, label))
 
     def _protect(self, region: object) -> None:
-        if (model := self._follower.model) is None or model.preview is None:
-            raise ValueError("There is no result to explore yet.")
-        model.choose(replace(model.choices, protect=region, curve=None))
-        if not model.live:
-            model.start()
+        if self._follower.preview is None:
+            raise ValueError(NO_RESULT)
+        self._study.choose(replace(self._follower.choices, protect=region))

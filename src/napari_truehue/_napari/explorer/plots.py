@@ -1,23 +1,26 @@
 """The Gamut explorer's plots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt
 
-from .._analysis.gamut import LAMS, Shares
-from .._analysis.probe import PROBED, Probe
-from .._analysis.survey import HUES, Selection, Survey, boundary, pure_colour
-from .._method.channel import Channel
-from .._pixels.arrays import Array
-from .._viewer.palette import LOWER_LINE, PLACES, UPPER_LINE
-from .canvas import BLUE, GREEN, GREY, ORANGE, RED, SKY, Canvas, MouseBox, pg
-from .panel import Panel
+from ..._analysis.gamut import LAMS, Shares
+from ..._analysis.probe import PROBED, Probe
+from ..._analysis.survey import HUES, Selection, Survey, boundary, pure_colour
+from ..._method.channel import Channel
+from ..._pixels.arrays import Array
+from ..._viewer.palette import LOWER_COLOUR, PLACES, UPPER_COLOUR
+from ..canvas import BLUE, GREEN, GREY, ORANGE, RED, SKY, Canvas, MouseBox, pg
+from ..panel import Panel
 
 _DASHED = Qt.PenStyle.DashLine
-_U_AND_L = {"U, paler": UPPER_LINE, "L, duller": LOWER_LINE}
+_U_AND_L = {"U, paler": UPPER_COLOUR, "L, duller": LOWER_COLOUR}
+#: More points only hide one another, and slow the drawing.
 _MOST_POINTS = 1500
+_MOST_TICKS = 8
 
 
 class _Bars:
@@ -50,19 +53,18 @@ class BarPlot(Canvas):
     """U and L for each frame, or for each of some pinned settings."""
 
     def __init__(self, panel: Panel, label: str) -> None:
-        super().__init__(panel, f"The shares of U and L for each {label}.", 110)
+        super().__init__(panel, f"The shares of U and L for each {label}.", 130)
         self._axes = self._plot(0, labels={"bottom": label, "left": "pixels (%)"})
         self._bars = _Bars(self._axes)
+        self._key(_U_AND_L, 1)
 
-    def show(self, shares: Array, names: Sequence[str] | None = None) -> None:
-        """Draw percentages of the shape (2, bars)."""
+    def show(self, shares: Array, first: int = 0) -> None:
+        """Draw percentages of the shape (2, bars), numbered from `first`."""
         count = shares.shape[1]
         self._bars.show(np.arange(count), shares, 0.7)
         self._axes.setXRange(-0.5, max(count, 1) - 0.5)
-        ticks = (
-            enumerate(names) if names else ((n, str(n)) for n in range(0, count, count // 8 + 1))
-        )
-        self._axes.getAxis("bottom").setTicks([list(ticks)])
+        ticks = [(n, str(first + n)) for n in range(0, count, count // _MOST_TICKS + 1)]
+        self._axes.getAxis("bottom").setTicks([ticks])
 
 
 class HuePlot(Canvas):
@@ -86,13 +88,12 @@ class HuePlot(Canvas):
             x=self._degrees, height=1, width=360 / HUES, brushes=colours, pen=pg.mkPen(None)
         )
         self.hues.addItem(self._band)
-        self._marker, self._bars = (
-            self.hues.addLine(x=0, pen=pg.mkPen(GREY, style=_DASHED)),
-            _Bars(self.hues),
-        )
+        self._marker = self.hues.addLine(x=0, pen=pg.mkPen(GREY, style=_DASHED))
+        self._bars = _Bars(self.hues)
         self.hues.setXRange(-10, 360, padding=0)
+        self._key(_U_AND_L, 1)
         self.slice = self._plot(
-            1, viewBox=MouseBox(self._dragged, lambda _: self._mark(None)),
+            2, viewBox=MouseBox(self._dragged, lambda _: self._mark(None)),
             labels={"bottom": "brightness (intensity)", "left": "colour (chroma)"},
         )  # fmt: skip
         self._points = [
@@ -100,8 +101,8 @@ class HuePlot(Canvas):
             for colour in PLACES.values()
         ]
         self._edge, self._box = self.slice.plot(), self.slice.plot(pen=pg.mkPen(SKY, width=2))
-        self._key(_U_AND_L | PLACES, 2)
-        self.native.ci.layout.setRowStretchFactor(1, 2)
+        self._key(PLACES, 3, suffix="(line: edge of the range)")
+        self.native.ci.layout.setRowStretchFactor(2, 2)
 
     def show(self, survey: Survey | None, channel: Channel | None = None) -> None:
         """Draw a survey: at its worst hue, until the user chooses one."""
@@ -157,9 +158,9 @@ class SharesPlot(Canvas):
         plot.setXRange(0, 1, padding=0.03)
         self._axes = plot
         plot.setLabels(bottom="colour strength (lam)", left="pixels (%)")
-        self._key(_U_AND_L, 1)
-        self.upper = plot.plot(pen=pg.mkPen(BLUE, width=2))
-        self.lower = plot.plot(pen=pg.mkPen(ORANGE, width=2))
+        self._key(_U_AND_L | {"drag to set": GREEN}, 1)
+        self.upper = plot.plot(pen=pg.mkPen(UPPER_COLOUR, width=2))
+        self.lower = plot.plot(pen=pg.mkPen(LOWER_COLOUR, width=2))
         self.marker = pg.InfiniteLine(1, movable=True, bounds=(0, 1), pen=pg.mkPen(GREEN, width=3))
         self.marker.sigPositionChanged.connect(lambda: moved(round(self.marker.value(), 2)))
         plot.addItem(self.marker)
@@ -194,7 +195,7 @@ class ProbePlot(Canvas):
         self._strips: list[Any] = []
         self._marks: list[tuple[str, Any]] = []
         for column, name in enumerate(PROBED):
-            self._text(name, 0, column)
+            self._text(name.replace("naik-murthy", "Naik-Murthy"), 0, column)
             rgb, strip, saturation = (self._small(row, column) for row in (1, 2, 3))
             self._lines.append([rgb.plot(pen=pg.mkPen(c, width=2)) for c in (RED, GREEN, BLUE)])
             self._lines[-1].append(saturation.plot(pen=pg.mkPen(GREY, width=2)))
@@ -205,7 +206,9 @@ class ProbePlot(Canvas):
                 for mark in ("target", *self._MARKS[column]):
                     pen = pg.mkPen(ORANGE) if mark == "target" else pg.mkPen(SKY, style=_DASHED)
                     self._marks.append((mark, plot.addLine(x=0, pen=pen)))
-        self._key({"saturation": GREY, "its new brightness": ORANGE, "limits": SKY}, 4, colspan=3)
+        self._text("across: new brightness, from black to white", 4, colspan=3)
+        lines = {"R": RED, "G": GREEN, "B": BLUE, "saturation": GREY}
+        self._key(lines | {"its target": ORANGE, "limits": SKY}, 5, colspan=3)
         self.native.setMinimumWidth(300)
         self.show(None)
 
@@ -219,7 +222,7 @@ class ProbePlot(Canvas):
 
     def show(self, probe: Probe | None) -> None:
         """Draw a pixel's colours against its target, or hide them."""
-        for item in (*self._strips, *(line for _, line in self._marks), *sum(self._lines, [])):  # noqa: RUF017
+        for item in chain(self._strips, (line for _, line in self._marks), *self._lines):
             item.setVisible(probe is not None)
         if probe is None:
             return

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import Array
-from .._viewer.summary import Summary
-from .canvas import GREEN, GREY, ORANGE, RED, SKY, Canvas, MouseBox, pg
-from .panel import Panel
+from ..._pixels.arrays import Array
+from ..._viewer.summary import Summary
+from ..canvas import GREEN, GREY, ORANGE, RED, SKY, Canvas, MouseBox, pg
+from ..panel import Panel
 
+#: The log plot reaches down to a height of 1e-5, below that of any preset's end.
 _DECADES = 5
 
 
@@ -67,6 +68,7 @@ class HistogramPlot(Canvas):
         return 10 ** (_DECADES * (height - 1)) if self._log and height else height
 
     def set_log(self, log: bool) -> None:
+        """Plot the heights on a log scale, or on a plain one."""
         self._log = log
         ticks = (1e-4, 1e-2, 1) if log else (0, 0.5, 1)
         self.plot.getAxis("left").setTicks([[(self._height(tick), f"{tick:g}") for tick in ticks]])

@@ -1,0 +1,1 @@
+"""The Enhance widget and its parts."""

@@ -1,0 +1,1 @@
+"""The Gamut explorer widget and its pages."""

@@ -1,0 +1,87 @@
+"""What the explorer's pages share: the survey of the current result, and changing that result."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from ..._analysis.survey import Survey, survey
+from ..._pipeline.report import Figures
+from ..._viewer.captions import remarks
+from ..._viewer.model import REST_SECONDS, Choices
+from ..._viewer.preview import Preview
+from ..following import Follower
+from ..panel import Panel
+from ..subject import Subject
+
+NO_RESULT = "There is no result to explore yet."
+
+
+class Study:
+    """A part of a panel. It surveys each result once the controls rest, and writes the status."""
+
+    def __init__(self, panel: Panel, follower: Follower) -> None:
+        self._panel, self._follower, self._runner = panel, follower, panel.runner()
+        self._survey: Survey | None = None
+        self._receivers: list[Callable[[Survey | None], None]] = []
+        self._advice = ""
+        follower.keep_up(self._drop_advice, "chosen")
+        follower.keep_up(self._new_result, "result_changed")
+
+    def on_survey(self, receiver: Callable[[Survey | None], None]) -> None:
+        """Call `receiver` with each result's survey, and with None when there is no result."""
+        self._receivers.append(receiver)
+
+    def finished(self) -> tuple[Subject, Preview, Figures, Survey]:
+        """Return the current result with all that is known of it, or say that it is not ready."""
+        subject, preview = self._follower.subject, self._follower.preview
+        if subject is None or preview is None:
+            raise ValueError(NO_RESULT)
+        if self._survey is None or subject.model.report is None or subject.model.running:
+            raise ValueError("The shares are still being counted; try again in a moment.")
+        return subject, preview, subject.model.report, self._survey
+
+    def choose(self, choices: Choices, advice: str = "") -> None:
+        """Give the current image new choices, and a curve of its own. Its result follows at once.
+
+        `advice` is said for as long as these choices hold.
+        """
+        if (model := self._follower.model) is None:
+            raise ValueError("Open an image, or select one in the layer list.")
+        self._advice = ""
+        self._say()  # in place of any earlier complaint
+        model.choose(replace(choices, curve=None))
+        if advice:
+            self._advice = advice
+            self._say()
+        if model.preview and not model.live:
+            model.start()
+
+    def _drop_advice(self) -> None:
+        self._advice = ""
+
+    def _new_result(self) -> None:
+        self._runner.cancel()
+        self._survey = None
+        if preview := self._follower.preview:
+            self._say()
+            self._runner.start(partial(survey, preview.counted), self._keep, REST_SECONDS)
+        else:
+            self._keep(None)
+            self._say()
+
+    def _keep(self, found: Survey | None) -> None:
+        self._survey = found
+        for receiver in self._receivers:
+            receiver(found)
+        if found and found.sampled:
+            self._say()
+
+    def _say(self) -> None:
+        if (preview := self._follower.preview) is None:
+            self._panel.say(NO_RESULT)
+            return
+        notes = [*remarks(preview), self._advice]
+        if preview.estimate or (self._survey and self._survey.sampled):
+            basis = "a coarse level" if preview.estimate else "a sample"
+            notes.insert(0, f"These figures are an estimate from {basis}.")
+        self._panel.say(" ".join(notes).strip())

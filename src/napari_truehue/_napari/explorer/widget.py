@@ -1,0 +1,161 @@
+"""The Gamut explorer widget."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qtpy.QtWidgets import QTabWidget
+
+from ..._pixels.source import nearest_plane
+from ..._recipe.recipe import PRESETS
+from ..._viewer.export import export
+from ..._viewer.figure import Scene
+from ..._viewer.model import Choices
+from ..._viewer.palette import SEVERITY
+from .. import inputs
+from ..controls import Rows, column, note, row, scrolled, set_quietly, swatch
+from ..following import Follower
+from ..form import EDITED, preset_menu, preset_of, with_preset
+from ..key import LossKey
+from ..map_switches import MapSwitches
+from ..panel import Panel
+from ..subject import Subject
+from ..tags import path_of
+from ..target_form import TargetForm
+from .colours_page import ColoursPage
+from .pins_page import PinsPage
+from .pixel_page import PixelPage
+from .regions_page import RegionsPage
+from .strength_page import StrengthPage
+from .study import Study
+
+
+class ExplorerWidget(Panel):
+    """A view of the selected image's model: what lost colour, how badly, and how to stop it."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._follower = follower = Follower(self)
+        follower.on_switch(self._switched)
+        self._study = Study(self, follower)
+        self._exporter = self.runner(shows_progress=True)
+        self._add_controls()
+        self._add_pages()
+        self._lay_out()
+        follower.keep_up(self._show_choices, "chosen")
+        follower.keep_up(self._offer_to_enhance, "result_changed")
+        self.on_layer_list(self._list_layers)
+        follower.start()
+
+    def _add_controls(self) -> None:
+        self.source = note("source", "What is explored. Select another layer in the layer list.")
+        self._follower.name_in(self.source)
+        self._target = TargetForm(self.viewer)
+        self.add_setting(preset_menu(), self._preset_chosen)
+        for control in self._target.controls:
+            self.add_setting(control, self._target_edited)
+        self._rows = Rows(self.preset, *self._target.controls)
+        self.button(
+            "run", "Enhance the selected layer", "Make the result to explore.", self._enhance
+        )
+        self.button(
+            "export", "Export tables and figure…", "Save CSV tables, and a labelled figure.",
+            self._export,
+        )  # fmt: skip
+        self._maps = MapSwitches(self, self._follower, "severity", "limit", "onset", "V")
+        self.severity.value = True
+        self._key = LossKey(self, self._follower)
+        self.shares, self.verdict = self._key.shares, self._key.verdict
+
+    def _add_pages(self) -> None:
+        follower, study = self._follower, self._study
+        self._regions = RegionsPage(self, follower, study)
+        self._colours = ColoursPage(self, follower, study)
+        self._strength = StrengthPage(self, follower, study)
+        self._pins = PinsPage(self, study)
+        self._pixel = PixelPage(self, follower)
+        self.table, self.probe = self._strength.table_row, self._pixel.text
+
+    def _lay_out(self) -> None:
+        pages = {
+            "Regions": self._regions.native,
+            "Colours": column(self._colours, self.limit),
+            "Strength": column(self._strength, row(self.onset, self.V)),
+            "Frames, pins": self._pins.native,
+            "Pixel": self._pixel.native,
+        }
+        self._tabs = tabs = QTabWidget()
+        for title, page in pages.items():
+            tabs.addTab(scrolled(page), title)
+        tabs.setMinimumWidth(440)
+        tabs.setUsesScrollButtons(False)
+        self._scale = note("scale", "The colours of the severity layer.", rich=True)
+        self._scale.value = f"slight {''.join(map(swatch, SEVERITY))} severe"
+        switches = column(row(*self._key.switches), row(self.severity, self._scale))
+        self.lay_out(
+            self.source, self._rows, self.run, self._key, switches, tabs, self.export, self.status,
+            self.busy_row,
+        )  # fmt: skip
+
+    # What the user does
+
+    def _enhance(self) -> None:
+        for subject in self._follower.to_enhance():
+            subject.model.start()
+
+    def _preset_chosen(self) -> None:
+        if self.preset.value != EDITED:
+            self._study.choose(with_preset(self._follower.choices, self.preset.value))
+
+    def _target_edited(self) -> None:
+        self._show_applicable()
+        target, reference = self._target.read()
+        choices = self._follower.choices.with_recipe(target=target)
+        self._study.choose(replace(choices, reference=reference))
+
+    def _export(self) -> None:
+        subject, preview, report, survey = self._study.finished()
+        if (regions := self._regions.report) is None:
+            raise ValueError("The regions are not measured yet; try again in a moment.")
+        origin = path_of(subject.layers[0])
+        start = origin.with_name(f"{origin.stem} gamut.csv") if origin else "gamut.csv"
+        path = self.ask_path("Export the tables and a figure", "Tables (*.csv)", start, save=True)
+        if path is None:
+            return
+        finest, counted = preview.levels[0].source.shape, preview.counted.source.shape
+        plane = nearest_plane(subject.plane(), finest, counted)
+        across = inputs.width_in_microns(subject.layer, subject.outputs.axis)
+        scene = Scene(subject.name, preview, report, survey, plane, self._colours.plot.band, across)
+        self.show_progress(0)
+        self._exporter.start(
+            partial(export, path, scene, regions, list(self._pins.pinned), self.open_files()),
+            lambda files: self.say(f"Saved {path} and {len(files) - 1} more files beside it."),
+        )
+
+    # What it shows
+
+    def _switched(self, _: Subject | None) -> None:
+        subject = self._follower.subject
+        if subject and subject.is_merge and not subject.model.own_choices:
+            subject.model.choose(Choices(PRESETS["fluorescence"]), own=False)
+        self._maps.carry_over()
+
+    def _show_choices(self) -> None:
+        choices = self._follower.choices
+        with self.filling():
+            self._target.write(choices.recipe.target, choices.reference)
+        set_quietly(self.preset, preset_of(choices))
+        self._show_applicable()
+
+    def _show_applicable(self) -> None:
+        self._rows.show_only([self.preset, *self._target.applicable()])
+
+    def _offer_to_enhance(self) -> None:
+        subject = self._follower.subject
+        in_view = subject and subject.model.preview and subject.outputs.find("enhanced")
+        self.run.native.setVisible(not in_view)
+
+    def _list_layers(self) -> None:
+        with self.filling():  # a model lets go of a removed layer by itself
+            self.reset_choices()
+        self._offer_to_enhance()

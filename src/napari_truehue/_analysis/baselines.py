@@ -21,6 +21,7 @@ def equalise_hsi(rgb: Array) -> Array:
 
 
 def _equalised(values: Array) -> Array:
+    """Return, for each value from 0 to 1, the share of all that are no larger."""
     bins = np.rint(values * (3 * 65535)).astype(np.intp)  # one for each 16-bit intensity
     shares: Array = (np.cumsum(np.bincount(bins.ravel())) / bins.size)[bins]
     return shares

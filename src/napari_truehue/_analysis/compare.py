@@ -58,6 +58,7 @@ class _Output:
 
 
 def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
+    """Enhance the picture with its recipe, in which `fields` are changed."""
     recipe = replace(picture.recipe, **fields)  # type: ignore[arg-type]
     made = enhance_source(picture.source, recipe, progress, scale=picture.scale)
     return _Output(made.arrays.image, aim=picture.target, counted=picture.counted)
@@ -68,6 +69,7 @@ def _ace(picture: _Picture, progress: Progress) -> _Output:
 
 
 def _on_unit_rgb(method: Callable[[Array], Array], picture: _Picture, aim: Array | None) -> _Output:
+    """Run a method that works on values from 0 to 1, and count the pixels that it clips."""
     data, scale = picture.source.data, picture.scale
     values, valid = rgb_values(data, scale)
     new = method(scale.working(values) / scale.span)
@@ -87,6 +89,7 @@ def _clahe(picture: _Picture, progress: Progress) -> _Output:
 
 
 def _match(picture: _Picture, progress: Progress) -> _Output:
+    """Match each component to the target histogram on its own."""
     assert picture.target is not None
     method = partial(baselines.match_histograms, counts=picture.target)
     return _on_unit_rgb(method, picture, picture.target)
@@ -127,6 +130,7 @@ def compare(
 
 
 def _measured(name: str, picture: _Picture, output: _Output, seconds: float | None) -> Entry:
+    """Return a method's result with its figures for the table."""
     scale = picture.scale
     before, valid = rgb_values(picture.source.data, scale)
     valid = np.ones(picture.source.shape, bool) if valid is None else valid

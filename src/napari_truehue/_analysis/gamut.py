@@ -21,12 +21,14 @@ Measure = Callable[[Renderer, Tile, Arrays], Array]
 
 
 def _onset(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    """Return the lam above which each pixel is in U; NaN where it is left unchanged."""
     rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
     onset = renderer.colouring.measures(rgb, targets)[1]
     return onset if changed is None else np.where(changed, onset, np.nan)
 
 
 def _brightened(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    """Flag V: the pixels that are made brighter, which Naik-Murthy desaturates."""
     rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
     v = replace(renderer.colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
     return v if changed is None else v & changed
@@ -46,6 +48,7 @@ def limit(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
 
 
 def _correction(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    """Return by how many stops the correction of the light changed each pixel."""
     reader = renderer.reader
     after, before = (
         read(tile)[0].sum(axis=-1, dtype=float) for read in (reader.colours, reader.uncorrected)
@@ -69,6 +72,7 @@ MAPS: dict[str, tuple[Measure, Any]] = {
 def _fill(
     measure: Measure, renderer: Renderer, outputs_of: Any, pairs: Iterable[tuple[Tile, list[Array]]]
 ) -> None:
+    """Write a measure of each tile into its array; `Source.map` takes this."""
     tiles, places = tee(pairs)
     for (tile, out), (_, (place,)) in zip(outputs_of(t for t, _ in tiles), places, strict=True):
         place[...] = measure(renderer, tile, out)

@@ -65,6 +65,7 @@ def _tile_sums(renderer: Renderer, tile: Tile, out: Arrays) -> tuple[_Sums, _Sum
 def _add_up(
     renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]
 ) -> list[tuple[_Sums, _Sums]]:
+    """Return the sums by label for each tile that has a label."""
     return [_tile_sums(renderer, *pair) for pair in outputs_of(t for t in tiles if t.labels.any())]
 
 

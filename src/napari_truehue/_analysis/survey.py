@@ -121,6 +121,7 @@ class Survey:
 def _look(
     renderer: Renderer, outputs_of: Any, step: int, tiles: Iterable[Tile]
 ) -> list[tuple[Plane, Array, Array, Points]]:
+    """Return each tile's plane, onsets, counts by hue, and its pixels on a grid of `step`."""
     found = []
     for tile, out in outputs_of(tiles):
         bands = hue_bands(renderer.reader.colours(tile)[0]) + 1

@@ -164,11 +164,13 @@ class Batch:
                 self._add(job, outcome)
 
     def _fail(self, job: Job, error: BaseException) -> None:
+        """Say why an input failed, and give it a row."""
         message = cause(error)
         self._say(message if str(job.source) in message else f"{job.source}: {message}")
         self._add(job, Outcome({"status": "failed", "message": message}))
 
     def _add(self, job: Job, outcome: Outcome) -> None:
+        """Say an input's notes, and give it a row."""
         for note in outcome.notes:
             self._say(f"{job.source}: {note}")
         self.rows.append({"input": str(job.source), "output": str(job.image)} | outcome.row)

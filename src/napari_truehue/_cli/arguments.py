@@ -62,6 +62,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_recipe_flags(group: Any) -> None:
+    """Add the flags that choose a recipe or set one of its fields."""
     start = group.add_mutually_exclusive_group()
     start.add_argument(
         "--preset", choices=PRESETS, help="default: auto, or fluorescence with --merge"
@@ -103,6 +104,7 @@ def _add_recipe_flags(group: Any) -> None:
 
 
 def _add_merge_flags(group: Any) -> None:
+    """Add the flags for merging fluorescence channels."""
     group.add_argument("--merge", action="store_true", help="enhance the channels as one picture")
     group.add_argument(
         "--colours", type=_colours, metavar="A,B,...",
@@ -115,6 +117,7 @@ def _add_merge_flags(group: Any) -> None:
 
 
 def _colours(text: str) -> tuple[str, ...]:
+    """Parse `--colours`."""
     names = tuple(name.strip() for name in text.split(","))
     try:
         for name in names:
@@ -125,6 +128,7 @@ def _colours(text: str) -> tuple[str, ...]:
 
 
 def _limits(text: str) -> tuple[Any, ...]:
+    """Parse `--limits`."""
     try:
         return tuple(checks.value_range([*map(float, pair.split(":"))]) for pair in text.split(","))
     except (TypeError, ValueError):
@@ -132,6 +136,7 @@ def _limits(text: str) -> tuple[Any, ...]:
 
 
 def _add_file_flags(group: Any) -> None:
+    """Add the flags that say what is read and written, and how."""
     group.add_argument("--masks", action="store_true", help="also write the U and L gamut masks")
     group.add_argument(
         "--format", choices=WRITTEN, help="default: the input's own, or a lossless one in its place"
@@ -155,6 +160,7 @@ def _add_file_flags(group: Any) -> None:
 
 
 def _count(text: str) -> int:
+    """Parse a number of pixels, which may have commas or an exponent."""
     try:
         return int(checks.number("N", float(text.replace(",", "")), 1))
     except ValueError:

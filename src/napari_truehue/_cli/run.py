@@ -64,6 +64,7 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
 
 
 def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
+    """Return the batch that the command line asks for."""
     return Settings(
         inputs=tuple(options.inputs),
         output=Path(options.output).expanduser(),
@@ -84,6 +85,7 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
 
 
 def _client(address: str) -> Any:
+    """Connect to the dask cluster that `--scheduler` names."""
     try:
         from distributed import Client
     except ImportError:

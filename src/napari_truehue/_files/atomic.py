@@ -128,6 +128,7 @@ def _is_one_image(store: Path) -> bool:
 
 
 def _remove(path: Path) -> None:
+    """Delete a file, a link or a whole folder, if it is there."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:

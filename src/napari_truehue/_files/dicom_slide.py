@@ -72,6 +72,7 @@ class _Store:
         return masked(out, unscanned, self.fill)[..., index[4]]
 
     def _region(self, light: str, depth: float, rows: range, columns: range) -> Array:
+        """Decode some rows and columns of one optical path at one focal depth."""
         place, size = (columns.start, rows.start), (len(columns), len(rows))
         try:
             region = _slide(self.files).read_region(

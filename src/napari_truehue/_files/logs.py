@@ -9,6 +9,7 @@ _caught = threading.local()
 
 
 def _catch(record: logging.LogRecord) -> bool:
+    """Keep a message back from the log if this thread is collecting them."""
     messages = getattr(_caught, "messages", None)
     if messages is not None:
         messages.append(record.getMessage())

@@ -29,6 +29,7 @@ def _mirax_folder(path: Path) -> list[Path]:
 
 
 def _ome_files(path: Path) -> list[Path]:
+    """Return the files that hold the image of which `path` is a part."""
     from .ome_sets import files_of_image  # loads tifffile
 
     with caught_logs():

@@ -107,6 +107,7 @@ def write_bmp(path: Path, image: ImageFile, compress: bool, progress: Progress) 
 
 
 def _write(path: Path, image: ImageFile, kind: str, **options: Any) -> None:
+    """Write with Pillow, with the resolution and colour profile where the format holds them."""
     if (dpi := image._resolution) and max(dpi) <= FORMATS[kind].finest_dpi:
         options["dpi"] = dpi
     if image.icc_profile:

@@ -96,6 +96,7 @@ def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
 
 
 def _mirax_trouble(path: Path, error: Exception) -> str:
+    """Say in plain words why OpenSlide could not open a MIRAX slide."""
     if path.suffix != ".mrxs":
         return "OpenSlide needs its name to end in .mrxs, in lower case"
     found_nothing = isinstance(error, openslide.OpenSlideUnsupportedFormatError)

@@ -54,6 +54,7 @@ def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
 
 
 def _pixels_a_unit(page: Any) -> tuple[float, float]:
+    """Return a page's resolution across and down; 0 where it states none."""
     x, y = (
         pixels / length if length else 0
         for pixels, length in (page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
@@ -67,6 +68,7 @@ def _add_resolution(facts: TiffFacts, page: Any, unit: str) -> None:
 
 
 def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+    """Add the pixel size and the spacing of planes that ImageJ states."""
     unit, (x, y) = stated.get("unit"), _pixels_a_unit(series.keyframe)
     if not (unit and x and y):
         return
@@ -105,6 +107,7 @@ def _akoya_channel(description: str) -> FileChannel:
 
 
 def _add_lsm(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+    """Add the pixel size, frame interval and channels that a Zeiss LSM file states."""
     for axis in filter(series.axes.__contains__, "XYZ"):
         facts.pixel_size |= in_microns(axis, stated.get(f"VoxelSize{axis}"), "m")
     facts.interval = in_seconds(stated.get("TimeIntervall"), "s") if "T" in series.axes else None
@@ -114,6 +117,7 @@ def _add_lsm(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
 
 
 def _add_ome(facts: TiffFacts, image: ElementTree.Element) -> None:
+    """Add the depth, pixel size, interval, channels and record of an OME `Image` element."""
     stated = next((element.attrib for element in image.iterfind("{*}Pixels")), {})
     facts.bits = min(facts.bits, int(stated.get("SignificantBits", 0)) or facts.bits)
     for axis in "XYZ":

@@ -111,6 +111,7 @@ def _read(
 
 
 def _check_supported(series: Any) -> None:
+    """Refuse a valid TIFF whose pixels, compression or axes cannot be read."""
     page = series.keyframe
     space = getattr(page.photometric, "name", page.photometric)
     if space not in _READABLE or page.dtype is None or page.dtype.kind == "c":

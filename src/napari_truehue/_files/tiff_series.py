@@ -68,6 +68,7 @@ def _is_level(series: Any) -> bool:
 
 
 def _is_thumbnail(tiff: tifffile.TiffFile, series: Any) -> bool:
+    """Tell whether a series is a slide's thumbnail, label or overview."""
     named = series.name.lower() in ("thumbnail", "label", "macro", "overview")
     return bool(
         named or series.keyframe.is_reduced or (tiff.is_svs and series is not tiff.series[0])

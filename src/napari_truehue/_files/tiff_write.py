@@ -57,6 +57,7 @@ def _is_pyramid(image: ImageFile) -> bool:
 
 
 def _write(path: Path, image: ImageFile, ome: bool, compress: bool, progress: Progress) -> None:
+    """Write plain pages or a tiled pyramid, whose levels are sub-images only in OME-TIFF."""
     data, tiled, options = image.data, _is_pyramid(image), _page_options(image, compress)
     first, big = _description(image, ome), tiled or data.nbytes > _CLASSIC_BYTES
     dtype, coloured = data.dtype.newbyteorder("="), image.axes.endswith("S")
@@ -92,6 +93,7 @@ def _description(image: ImageFile, ome: bool) -> dict[str, Any]:
 
 
 def _page_options(image: ImageFile, compress: bool) -> dict[str, Any]:
+    """Return tifffile's options that are the same for every page and level."""
     data, coloured = image.data, image.axes.endswith("S")
     options: dict[str, Any] = {
         "photometric": "rgb" if coloured else "minisblack",

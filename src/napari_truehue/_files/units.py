@@ -29,6 +29,7 @@ def _factor(unit: object, table: dict[str, float]) -> float | None:
 
 
 def _converted(value: Any, factor: float | None) -> float | None:
+    """Return a stated value times `factor`; None unless it is a positive, finite number."""
     try:
         number = float(str(value).replace(",", "."))  # some scanners follow the computer's locale
     except ValueError:

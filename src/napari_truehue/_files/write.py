@@ -102,6 +102,7 @@ def losses(path: Path, image: ImageFile) -> list[str]:
 
 
 def _holds_channels(kind: Format, image: ImageFile) -> bool:
+    """Tell whether this image keeps its channels' names and colours in a format."""
     if kind.name != "tiff":
         return not kind.dtypes
     from .tiff_write import needs_ome  # loads tifffile

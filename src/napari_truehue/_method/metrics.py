@@ -101,6 +101,7 @@ def saturation(rgb: Array) -> Array:
 
 @kernel
 def _saturations(rgb: Array) -> Array:
+    """Return the saturation of each of some pixels."""
     out = np.empty(len(rgb))
     for i in range(len(rgb)):
         out[i] = _saturation(rgb[i, 0], rgb[i, 1], rgb[i, 2])

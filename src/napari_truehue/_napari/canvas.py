@@ -62,6 +62,7 @@ class Canvas:
             plot.ctrlMenu.deleteLater()
 
     def _plot(self, row: int, column: int = 0, **options: Any) -> Any:
+        """Add a plot that follows the theme, and that the mouse cannot pan or zoom."""
         plot = self.native.addPlot(row, column, enableMenu=False, **options)
         plot.setMouseEnabled(False, False)
         plot.hideButtons()
@@ -73,6 +74,7 @@ class Canvas:
         return plot
 
     def _text(self, html: str, row: int, column: int = 0, **options: Any) -> Any:
+        """Add a label that follows the theme."""
         label = self.native.addLabel(html, row, column, size="9pt", **options)
         self._texts.append((label, html))
         self._follow_theme()
@@ -83,6 +85,7 @@ class Canvas:
         self._text(" &nbsp;".join([*parts, suffix]), row, **options)
 
     def _follow_theme(self, _: object = None) -> None:
+        """Take the colours of napari's current theme."""
         theme = get_theme(self._viewer.theme)
         ink = theme.text.as_hex()
         self.native.setBackground(theme.background.as_hex())

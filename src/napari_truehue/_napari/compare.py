@@ -111,6 +111,7 @@ class CompareWidget(Panel):
         self._follower.start()
 
     def _start(self) -> None:
+        """Run the ticked methods on the frame in view, in the background."""
         subject = self._follower.to_enhance()[0]
         methods = [name for name in METHODS if self[name].value]
         if not methods:
@@ -129,6 +130,7 @@ class CompareWidget(Panel):
         self.say("Working…")
 
     def _show(self, subject: Subject, answer: tuple[list[Entry], Scale]) -> None:
+        """Show the results side by side and their figures in the table; hide all other layers."""
         chosen = self.hue_shift.value
         self._clear()
         (self._entries, scale), grid = answer, grid_of(self.viewer)
@@ -171,11 +173,13 @@ class CompareWidget(Panel):
         return layer
 
     def _fit_titles(self, _: object = None) -> None:
+        """Size the titles of the results to their tiles."""
         if self._compared:
             made = self._compared.outputs.made()
             show_titles(self.viewer, [x for role, x in made.items() if role.startswith("· ")])
 
     def _show_shift(self) -> None:
+        """Show the chosen method's hue shift as the last tile."""
         entry = next((each for each in self._entries if each.method == self.hue_shift.value), None)
         if self._compared is None:
             return
@@ -190,6 +194,7 @@ class CompareWidget(Panel):
         self._fit_titles()
 
     def _clear(self) -> None:
+        """Remove the comparison's layers, and bring back the view from before it."""
         compared, self._compared = self._compared, None
         if compared:
             for role in (_SHIFT, *(entry.method for entry in self._entries)):
@@ -207,6 +212,7 @@ class CompareWidget(Panel):
         self._table.fill([])
 
     def _export(self) -> None:
+        """Ask for a path, and write the table there."""
         if self._compared is None:
             raise ValueError("There is no table yet; press Compare first.")
         if path := self.ask_path("Export the table", "Tables (*.csv)", "comparison.csv", save=True):
@@ -220,6 +226,7 @@ class CompareWidget(Panel):
             self.say(f"Saved {path}.")
 
     def _removed(self, event: Any) -> None:
+        """Stop if the image that is being compared was removed."""
         if self._working_on and event.value in self._working_on.layers:
             self._working_on = None
             self.stop(removed_text(event.value.name))
@@ -240,6 +247,7 @@ def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: 
 def _work(
     request: Request, level: int, plane: tuple[int, ...], methods: list[str], progress: Progress
 ) -> tuple[list[Entry], Scale]:
+    """Return each method's result for one plane of one level, and the range that they share."""
     recipe, quiet = Previewer().full_recipe(request, progress.part(0, 0))[0], progress.part(0, 0)
     finest, chosen = request.levels[0], request.levels[level]
     if request.merge:

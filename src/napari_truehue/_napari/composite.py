@@ -32,6 +32,7 @@ def check_channels(layers: Sequence[Any]) -> None:
 
 
 def _colour(layer: Any) -> Colour:
+    """Return the colour in which a layer is shown; raise if its colormap has no single one."""
     along = np.linspace(0, 1, 17)
     ramp = layer.colormap.map(along)
     ramp = ramp[:, :3] * ramp[:, 3:]

@@ -69,12 +69,14 @@ class Number(ValuedContainerWidget[Any]):
         self.changed.emit(value)
 
     def _slid(self, step: int) -> None:
+        """Take the value at the slider's step, rounded so that it reads well."""
         if self._log:
             self.value = float(f"{self._low * (self._high / self._low) ** (step / _STEPS):.2g}")
         else:
             self.value = round(self._low + (self._high - self._low) * step / _STEPS, 2)
 
     def _typed(self) -> None:
+        """Take the number in the box. Other text is kept, so that the error can quote it."""
         if self.box.value != self._text:
             try:
                 self.value = float(self.box.value.replace(",", "."))

@@ -37,6 +37,7 @@ class DockWatcher(QObject):  # type: ignore[misc]
         widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed
 
     def eventFilter(self, widget: Any, event: Any) -> bool:
+        """Notice when the widget is put into a dock or taken out of one."""
         if event.type() == QEvent.Type.ParentChange:
             if widget.parent() is None:
                 self._removed()
@@ -48,6 +49,7 @@ class DockWatcher(QObject):  # type: ignore[misc]
         return False
 
     def _join_tabs(self) -> None:
+        """Share a tabbed area with another TrueHue dock, so that neither is squeezed."""
         dock = _dock_of(self.parent())
         if dock is not None and isinstance(window := dock.parent(), QMainWindow):
             for other in (_dock_of(each.parent()) for each in window.findChildren(DockWatcher)):
@@ -60,6 +62,7 @@ class DockWatcher(QObject):  # type: ignore[misc]
 
 
 def _dock_of(widget: Any) -> Any:
+    """Return the dock that holds a widget, or None."""
     while widget is not None and not isinstance(widget, QDockWidget):
         widget = widget.parent()
     return widget

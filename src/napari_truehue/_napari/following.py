@@ -112,6 +112,7 @@ class Follower:
             self._switch(wanted)
 
     def _switch(self, subjects: list[Subject]) -> None:
+        """Listen to other images' models from now on, and tell the widget's parts."""
         last = self.subject
         self._connect(False)
         self.subjects = subjects
@@ -143,12 +144,14 @@ class Follower:
             subject.model.stop()
 
     def _connect(self, on: bool) -> None:
+        """Start or stop passing on the current model's signals."""
         if self.model:
             for name, receiver in self._receivers:
                 signal = getattr(self.model, name)
                 signal.connect(receiver) if on else signal.disconnect(receiver)
 
     def _let_go(self) -> None:
+        """Detach from every model, as the widget closes."""
         self._connect(False)
         self.subjects = []
         for subject in list(self._held):

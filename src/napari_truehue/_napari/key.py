@@ -39,6 +39,7 @@ class LossKey:
         follower.keep_up(self._show, "result_changed", "measured", "restyled")
 
     def _show(self) -> None:
+        """Say how much of the result lost colour and how badly; hide if there is no result."""
         subject, preview = self._follower.subject, self._follower.preview
         self.native.setVisible(preview is not None)
         if subject:
@@ -53,6 +54,7 @@ class LossKey:
         self.verdict.value = f"{verdict(preview, report)} {advice(report)}".strip()
 
     def _style(self) -> None:
+        """Show, hide or outline the masks as the two switches say."""
         shown, outlined = self._shown.value, self._outlines.value
         for subject in self._follower.subjects:
             subject.shown.style_masks(shown, outlined)

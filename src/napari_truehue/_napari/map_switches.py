@@ -55,11 +55,13 @@ class MapSwitches:
                 model.want_map(name, True)
 
     def _want(self, name: str) -> None:
+        """Tell the models whether a map's switch is on."""
         wanted = self._by_map[name].value
         for subject in self._follower.subjects:
             subject.model.want_map(name, wanted)
 
     def _show(self) -> None:
+        """Set the switches to the maps that the current model shows."""
         if model := self._follower.model:
             for name, switch in self._by_map.items():
                 set_quietly(switch, name in model.wanted_maps)

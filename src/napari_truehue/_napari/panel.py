@@ -233,6 +233,7 @@ class Panel(Container[Any]):
         self.native.deleteLater()
 
     def _shut_down(self) -> None:
+        """Cancel the widget's jobs and disconnect it from the viewer, once."""
         if self.closed:
             return
         self.closed = True

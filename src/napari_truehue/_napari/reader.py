@@ -21,6 +21,7 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 
 
 def _read(path: str) -> list[LayerData]:
+    """Return the layers of a file."""
     from .._files.read import read_image  # loads the codecs
 
     return file_layers(read_image(path))
@@ -49,6 +50,7 @@ def file_layers(file: ImageFile) -> list[LayerData]:
 
 
 def _colormap(colour: tuple[float, float, float]) -> Any:
+    """Return napari's name for a colour, or else a colormap from black to it."""
     names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
     own = {
         "colors": [(0, 0, 0, 1), (*colour, 1)],
@@ -58,6 +60,7 @@ def _colormap(colour: tuple[float, float, float]) -> Any:
 
 
 def _layer(file: ImageFile, **options: Any) -> LayerData:
+    """Return an image as napari's layer data, with its scale, position and metadata."""
     axes, size = file.axes.removesuffix("S"), file.pixel_size
     options |= {"rgb": file.axes.endswith("S"), "multiscale": len(file.levels) > 1}
     options["metadata"] = {"path": str(file._path), FILE: described(file)}

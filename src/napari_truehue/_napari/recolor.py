@@ -78,24 +78,28 @@ class RecolorWidget(Panel):
         return [(_CLAHE, None), *self._images(rgb=False)]
 
     def _show_controls(self) -> None:
+        """Show only the controls that apply."""
         own = self.clip_limit if self.intensity.value is None else self.intensity_range
         self._rows.show_only(
             [self.image, self.value_range, self.intensity, own, *self._colour.applicable()]
         )
 
     def _follow_selection(self, _: object = None) -> None:
+        """Take the active layer as the image, if it is in colour."""
         self.image.reset_choices()
         active = self.viewer.layers.selection.active
         if any(active is layer for layer in self.image.choices):
             self.image.value = active
 
     def _layers_changed(self, event: Any) -> None:
+        """Bring the menus up to date, and stop if a layer that is in use was removed."""
         self.image.reset_choices()
         self.intensity.reset_choices()
         if self._runner.busy and any(event.value is layer for layer in self._working_on):
             self.stop(removed_text(event.value.name))
 
     def _start(self) -> None:
+        """Recolour the chosen image in the background."""
         layer, grey = self.image.value, self.intensity.value
         if layer is None:
             raise ValueError("Open an RGB image to recolour.")
@@ -118,6 +122,7 @@ class RecolorWidget(Panel):
         self.say("Working…")
 
     def _show(self, subject: Subject, recipe: Recipe, answer: _Answer) -> None:
+        """Add or update the recoloured layer and its masks."""
         (image, upper, lower), scale, remark = answer
         self._working_on, outputs = (), subject.outputs
         shares = {
@@ -139,6 +144,7 @@ class RecolorWidget(Panel):
 def _clahe(
     recipe: Recipe, clip_limit: float, source: MemorySource, scale: Scale, progress: Progress
 ) -> tuple[Array, str]:
+    """Return CLAHE's intensities for the image, and no remark."""
     return from_clahe(source, scale, make_channel(recipe.channel), clip_limit, progress), ""
 
 
@@ -146,6 +152,7 @@ def _grey(
     data: AnyArray, value_range: tuple[float, float] | None, source: MemorySource, scale: Scale,
     progress: Progress,
 ) -> tuple[Array, str]:  # fmt: skip
+    """Return a grey layer's values as intensities for the image, and any remark on its range."""
     return from_grey(data, value_range, scale, progress)
 
 
@@ -155,6 +162,7 @@ def _work(
     intensity: Callable[[MemorySource, Scale, Progress], tuple[Array, str]],
     progress: Progress,
 ) -> _Answer:
+    """Return the recoloured image with U and L, its range, and what the user should know."""
     source = load_source(data, -1)
     scale = settle_scale(source, recipe.value_range, progress.part(0, 0.05))
     targets, remark = intensity(source, scale, progress.part(0.05, 0.8))

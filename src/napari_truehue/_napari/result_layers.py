@@ -41,6 +41,7 @@ def is_overlay(layer: Any) -> bool:
 
 @cache
 def _map_style(name: str) -> dict[str, Any]:
+    """Return the colormap and contrast limits for a map of values."""
     if name == "severity":  # pixels that lost nothing stay in sight
         controls = [0, 0.002, 0.15, 0.4, 1]
         colours = Colormap(["#008C9E00", *SEVERITY], name="TrueHue severity", controls=controls)
@@ -80,6 +81,7 @@ class ResultLayers:
         self._model.restyled.emit()
 
     def _apply_style(self) -> None:
+        """Show, hide or outline the layers of U and L."""
         contour, opacity = (_OUTLINE, 1) if self.outlined else (0, MASK_OPACITY)
         for layer in filter(None, map(self.outputs.find, ROLES[1:])):
             layer.visible = self.masks_shown
@@ -94,6 +96,7 @@ class ResultLayers:
                 layer.visible = True
 
     def _show(self, add: bool) -> None:
+        """Put the model's result in its layers. Only with `add` are missing layers made."""
         preview, outputs, self._patched = self._model.preview, self.outputs, False
         if preview is None:
             self._flipped = []
@@ -116,6 +119,7 @@ class ResultLayers:
         self._stamp()
 
     def _stamp(self) -> None:
+        """Store the result, its recipe and its report in the layers' metadata."""
         if (preview := self._model.preview) is None:
             return
         names, request = tuple(layer.name for layer in self._sources), preview.request
@@ -152,6 +156,7 @@ class ResultLayers:
                 )
 
     def _show_maps(self) -> None:
+        """Add, update and remove the layers of the maps, to match those that are wanted."""
         model, outputs = self._model, self.outputs
         for name, (role, colours) in _MAPS.items():
             add = name not in self._mapped  # one that the user removed stays away

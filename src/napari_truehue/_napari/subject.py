@@ -125,6 +125,7 @@ class Subject:
         self._others.only([choices.mask, choices.protect, choices.reference, choices.blank])
 
     def _changed(self, event: Any) -> None:
+        """Follow an edit or a move of a layer that the result depends on."""
         if event.type in TRANSFORMS and event.source in self.layers:
             if self.is_merge:
                 move(self.layer, geometry_of(self.layers[0]))
@@ -137,6 +138,7 @@ class Subject:
             self.model.check()
 
     def _layer_removed(self, event: Any) -> None:
+        """Let go of a removed layer: a source, the result, or one that the choices name."""
         gone, model = event.value, self.model
         if gone in self.layers:
             self.shown.show_original(False)

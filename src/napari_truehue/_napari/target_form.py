@@ -118,6 +118,7 @@ class TargetForm:
         return Uniform(), self.reference.value
 
     def _target(self) -> Target:
+        """Return the target that the controls describe, for every kind but Reference."""
         kind = self.kind.value
         if kind == LOADED and self._loaded:
             return self._loaded

@@ -31,6 +31,7 @@ def show_titles(viewer: Any, layers: Sequence[Any]) -> None:
 
 
 def _width_at_one_point(text: str) -> float:
+    """Return a text's width in pixels for each point of font size."""
     font = QFont()
     font.setPixelSize(100)
     return float(QFontMetricsF(font).horizontalAdvance(text)) / 100 * _PIXELS_PER_POINT

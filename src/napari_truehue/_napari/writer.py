@@ -50,6 +50,7 @@ def write_result_and_masks(path: str, layers: _Layers) -> list[str]:
 
 
 def _write(path: str, layers: _Layers, masks: bool) -> list[str]:
+    """Write a result and return its files. Layers that are not one result go to another writer."""
     from .._files.write import mask_paths  # loads the codecs
 
     ((data, state),) = [(data, state) for data, state, kind in layers if kind == "image"]

@@ -83,6 +83,7 @@ def merging_of(array: AnyArray) -> Merging | None:
 
 
 def _fingerprint(rgb: AnyArray) -> Hashable:
+    """Return something that changes if a merge is edited in place."""
     if is_lazy(rgb):
         return str(rgb.name)  # dask renames an array that is assigned to
     return zlib.crc32(rgb.reshape(-1, 3)[:: rgb.size // _FINGERPRINT_VALUES + 1].tobytes())

@@ -63,6 +63,7 @@ class Reference(Matching):
         return counts
 
     def _count(self, counting: CountSettings, progress: Progress) -> tuple[Array, str | None]:
+        """Return the reference's pixels on each level, and any note on its range."""
         if counting not in self._known:
             scale = self._scale(counting, progress.part(0, 0.2))
             for background in (counting.background, "none"):  # it may be blank, so all background

@@ -80,6 +80,7 @@ def draw_figure(scene: Scene, progress: Progress) -> Figure:
 
 
 def _scale_bar(axes: Axes, across: float) -> None:
+    """Draw a bar of a round length on a picture that is `across` micrometres wide."""
     power = 10 ** math.floor(math.log10(across / 4))
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
     text = f"{length / 1000:g} mm" if length >= 1000 else f"{length:g} µm"
@@ -98,12 +99,14 @@ def _scale_bar(axes: Axes, across: float) -> None:
 
 
 def _two_lines(axes: Axes, x: Array, shares: Array, label: str) -> None:
+    """Plot the shares of U and L against `x`."""
     for values, colour, name in zip(shares, (UPPER_COLOUR, LOWER_COLOUR), "UL", strict=True):
         axes.plot(x, values, color=colour, label=name)
     axes.set(xlabel=label, ylabel="pixels (%)")
 
 
 def _by_hue(axes: Axes, scene: Scene) -> None:
+    """Plot U and L by hue, over a strip of the hues."""
     degrees, shares = np.arange(HUES) * 360 / HUES, scene.survey.hue_percent()
     _two_lines(axes, degrees, shares, "hue (°)")
     height = 0.05 * max(shares.max(), 1e-3)
@@ -111,6 +114,7 @@ def _by_hue(axes: Axes, scene: Scene) -> None:
 
 
 def _slice(axes: Axes, scene: Scene) -> None:
+    """Plot one hue's slice of the RGB cube, with where its pixels were, were wanted and landed."""
     points, channel = scene.survey.points, scene.preview.counted.renderer.colouring.channel
     axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
     for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):

@@ -26,6 +26,7 @@ def fingerprint(array: AnyArray) -> Hashable:
 
 
 def _pieces(array: Array) -> list[Array]:
+    """Cut an array into views that are small enough to copy."""
     if array.nbytes <= _PIECE_BYTES or array.ndim == 1:
         return [array]
     if array[0].nbytes > _PIECE_BYTES:
@@ -34,6 +35,7 @@ def _pieces(array: Array) -> list[Array]:
 
 
 def _checksum(piece: Array) -> tuple[int, bytes]:
+    """Return a sum over a piece's 32-bit words, and the bytes that are left over."""
     raw = frozen(piece).reshape(-1).view(np.uint8)
     whole = len(raw) // 4 * 4
     return int(_weighted_sum(raw[:whole].view(np.uint32))), raw[whole:].tobytes()
@@ -41,6 +43,7 @@ def _checksum(piece: Array) -> tuple[int, bytes]:
 
 @kernel
 def _weighted_sum(words: Array) -> np.uint64:
+    """Add up words with an odd weight for each place, so that a change or a swap shows."""
     total = np.uint64(0)
     for i in range(words.size):
         total += np.uint64(words[i]) * np.uint64(np.uint32(i * 2654435762 + 1))

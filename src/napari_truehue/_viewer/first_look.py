@@ -74,6 +74,7 @@ def _every(source: Source, down: int, across: int) -> MemorySource:
 
 
 def _count_sample(work: Work, recipe: Recipe, view: View) -> Work:
+    """Count the values of a sparse sample, from which a tone curve is estimated."""
     source = work.source
     step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
     sparse = _every(source, step, step)

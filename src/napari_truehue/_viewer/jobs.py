@@ -68,6 +68,7 @@ class Runner:
         return partial(self._post, self._generation + 1, receiver)
 
     def _loop(self) -> None:
+        """Run the waiting job when its time comes, until there is none; this is the thread."""
         while True:
             with self._lock:
                 while self._next and (left := self._next[0] - time.monotonic()) > 0:
@@ -81,6 +82,7 @@ class Runner:
     def _do(
         self, generation: int, work: Callable[[Progress], Any], done: Callable[[Any], None]
     ) -> None:
+        """Run a job and post its answer or error. It stops as soon as a newer one is asked for."""
         shown = time.monotonic()
 
         def report(step: int, steps: int) -> None:
@@ -100,11 +102,14 @@ class Runner:
             self._post(generation, partial(self._finish, self._failed), error)
 
     def _finish(self, receiver: Callable[[Value], None], value: Value) -> None:
+        """End the progress bar, and hand over a job's answer or error."""
         self.busy = False
         self._progressed(1)
         receiver(value)
 
     def _post(self, generation: int, receiver: Callable[[Value], None], value: Value) -> None:
+        """Call `receiver` on the interface's thread, unless the job has gone stale by then."""
+
         def deliver() -> None:
             if generation == self._generation:
                 try:

@@ -143,6 +143,7 @@ class ImageModel:
             self.progressed.emit(0)
 
     def _show(self, answer: tuple[Preview, Figures | None]) -> None:
+        """Take a finished result, tell the views, and start on its report and maps."""
         (preview, report), adding, self._adding = answer, self._adding, False
         if preview is not self.preview:
             self.preview, self.report, self.maps = preview, report, {}
@@ -184,6 +185,7 @@ class ImageModel:
             self._study()
 
     def _fail(self, error: Exception) -> None:
+        """Stop, and tell the views of an error. The last result stays."""
         self.stop()
         self.up_to_date = False
         self.failed.emit(error)
@@ -222,6 +224,7 @@ class ImageModel:
             self.rest()
 
     def _stop_all(self) -> None:
+        """Cancel the enhancement, the report and the maps."""
         self.stop()
         self._reporter.cancel()
         self._mapper.cancel()
@@ -231,6 +234,7 @@ def _work(
     previewer: Previewer, request: Request, show: Callable[[Patch], None] | None,
     measure_up_to: int, measured: Preview | None, progress: Progress,
 ) -> tuple[Preview, Figures | None]:  # fmt: skip
+    """Return a result, with its report if that is quick and not yet known."""
     preview = previewer.run(request, progress.part(0, 0.8), show)
     if preview is measured or math.prod(preview.counted.source.shape) > measure_up_to:
         return preview, None

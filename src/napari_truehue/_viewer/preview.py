@@ -160,6 +160,7 @@ class Previewer:
         self._memos: dict[str, tuple[object, Any]] = {}
 
     def _memo(self, name: str, key: object, make: Callable[[], Value]) -> Value:
+        """Return what was last made under `name`, or make it anew if its key has changed."""
         if name not in self._memos or self._memos[name][0] != key:
             self._memos.pop(name, None)
             self._memos[name] = key, make()
@@ -262,6 +263,7 @@ def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
 
 
 def _coarse_level(pyramid: list[Source]) -> int:
+    """Return the finest reduced level that is small enough for an estimate."""
     small = (
         n for n, level in enumerate(pyramid) if n and math.prod(level.shape) <= ESTIMATE_PIXELS
     )

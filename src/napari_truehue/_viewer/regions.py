@@ -56,6 +56,7 @@ class Picked(Region):
         return tuple((region.key(), label) for region, label in self.parts)
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        """Flag the pixels that lie in any of the parts."""
         inside = np.zeros((len(rows), len(columns)), bool)
         for region, label in self.parts:
             labels = region.labels_at(plane, rows, columns)
@@ -85,6 +86,7 @@ class LabelledRegion(Region):
         return fingerprint(self.labels), self.matrix.tobytes()
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        """Return the label nearest to each pixel, and 0 outside the labels' array."""
         inside, index = np.ones((len(rows), len(columns)), bool), []
         for weights, size in zip(self.matrix, self.labels.shape, strict=True):
             at = np.full((1, 1), weights[:-3] @ plane + weights[-1] + 0.5 + 1e-6)
@@ -112,6 +114,7 @@ class OutlinedRegion(Region):
         return tuple(outline.tobytes() for outline in self.outlines)
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        """Return the number of the last outline around each pixel, by the even-odd rule."""
         labels = np.zeros((len(rows), len(columns)), np.int32)
         for number, outline in enumerate(self.outlines, 1):
             if not outline.size:

@@ -52,6 +52,7 @@ class Enhanced(Saveable):
     def save(
         self, path: Path, like: ImageFile, masks: bool, keep: Sequence[Path], progress: Progress
     ) -> list[str]:
+        """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
         exact, extra = self.preview.exact(progress.part(0, middle)), dict[str, Any]()
         if exact.merging:
@@ -79,6 +80,7 @@ class Finished(Saveable):
     def save(
         self, path: Path, like: ImageFile, masks: bool, keep: Sequence[Path], progress: Progress
     ) -> list[str]:
+        """Write the pixels as they are, with their record. Return any notes."""
         pixels = self.pixels if self.axis is None else channels_last(self.pixels, self.axis)
         image = replace(
             fitted(like, open_source(self.pixels, self.axis)),

@@ -105,6 +105,7 @@ class ChoicesEditor:
             self.use_preset(self._preset.value)
 
     def _use(self, choices: Choices) -> None:
+        """Put whole choices in the form, as if the user had set them."""
         with self._panel.filling():
             self.form.write(choices)
         self.edited()
@@ -176,6 +177,7 @@ class ChoicesEditor:
             self._carry_over(subject, last)
 
     def _carry_over(self, subject: Subject, last: Subject | None) -> None:
+        """Give a new image the settings in the form, less what belonged to the last image."""
         with self._panel.filling():
             if subject.is_merge != bool(last and last.is_merge):
                 self.form.write(Choices(PRESETS["fluorescence" if subject.is_merge else "auto"]))
@@ -185,6 +187,7 @@ class ChoicesEditor:
             subject.model.choose(self.form.read(), own=False)
 
     def _show_choices(self) -> None:
+        """Show the model's choices, unless they have just come from this form."""
         if not self._choosing:
             choices = self._follower.choices
             with self._panel.filling():
@@ -194,6 +197,7 @@ class ChoicesEditor:
             self._changed()
 
     def _list_layers(self) -> None:
+        """Bring the menus of layers up to date."""
         with self._panel.filling():  # a model lets go of a removed layer by itself
             self._panel.reset_choices()
         self._changed()

@@ -81,6 +81,7 @@ class FileActions:
         follower.keep_up(self._check)
 
     def _start(self, work: Any, done: Any) -> None:
+        """Read or write a file in the background; only one at a time."""
         if self._files.busy:
             raise ValueError("A file is still being read or written; wait for it, or cancel it.")
         self._panel.show_progress(0)
@@ -121,6 +122,7 @@ class FileActions:
             )
 
     def _show_offer(self, found: tuple[str | None, Recipe | None]) -> None:
+        """Offer to reload a file that napari misread, or to use the recipe in its record."""
         lost, self._recipe = found
         said = [f"This layer's file has {lost}, which napari misread."] if lost else []
         if self._recipe:
@@ -155,6 +157,7 @@ class FileActions:
         return layer
 
     def _save(self) -> None:
+        """Ask for a path, and write the selected result there in the background."""
         layer = self._selected_result()
         data, state, _ = layer.as_layer_data_tuple()
         result = layer.metadata.get(RESULT)

@@ -82,6 +82,7 @@ class FolderPage:
         )
 
     def _choose(self) -> None:
+        """Ask for the folders to read and to write, and start."""
         self._recipe()  # any problem with the settings is said before the dialogs
         known = self._panel.open_files()
         source = self._panel.ask_path(
@@ -94,6 +95,7 @@ class FolderPage:
             self._start()
 
     def _start(self) -> None:
+        """Run the current recipe on the chosen folder; finished outputs are skipped."""
         if self._folders is None:
             raise ValueError("There is nothing to resume; press Apply to folder… first.")
         if self._runner.busy:
@@ -118,6 +120,7 @@ class FolderPage:
         self._runner.start(work, partial(self._finish, problems))
 
     def _show_rows(self, rows: list[Row]) -> None:
+        """Add the report's new rows to the table."""
         shown, self._rows = len(self._rows), rows
         names = "upper_percent", "lower_percent", "status", "message"
         self.table.fill([[self._name(each), *map(each.get, names)] for each in rows], shown)
@@ -128,6 +131,7 @@ class FolderPage:
         return os.path.relpath(row["input"], self._folders[0])
 
     def _finish(self, problems: list[str], batch: Batch) -> None:
+        """Say how the run ended, with any problem that has no row in the table."""
         unlisted = batch.failed and all(each["status"] != "failed" for each in batch.rows)
         said = [f"{batch.summary}."] if batch.jobs else []
         self._panel.say(" ".join(said + problems[:1] if unlisted else said))
@@ -136,6 +140,7 @@ class FolderPage:
         self._opener.start(partial(_read, self._rows[number]), self._show_image)
 
     def _show_image(self, answer: tuple[list[Any], list[Any], dict[str, Any]]) -> None:
+        """Show a row's input, result and masks, in place of the row that was opened before."""
         viewer, (source, result, masks) = self._panel.viewer, answer
         remove_with_results(viewer, self._opened)
         self._opened = add_layers(viewer, source)

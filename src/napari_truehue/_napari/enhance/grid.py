@@ -37,6 +37,7 @@ class GridKeeper:
             main_thread()(self._panel.guarded(self._arrange))
 
     def _arrange(self, _: object = None) -> None:
+        """Give each image one tile with its masks on top, or hide the masks if that cannot be."""
         self.busy = False
         viewer, stride, hidden = self._viewer, None, []
         groups: dict[Any, list[Any]] = {}
@@ -55,6 +56,7 @@ class GridKeeper:
         self._change(stride, hidden)
 
     def _put_in_order(self, wanted: list[Any]) -> None:
+        """Move the viewer's layers into this order, and keep the selection."""
         layers = self._viewer.layers
         with selection_kept(self._viewer):
             for place, layer in enumerate(wanted):

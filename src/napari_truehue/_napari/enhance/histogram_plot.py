@@ -51,6 +51,7 @@ class HistogramPlot(Canvas):
         self.set_log(False)
 
     def _handle(self, name: str) -> Any:
+        """Add a handle with which one end of the target is dragged."""
         handle = pg.TargetItem(size=13, symbol="o", pen=ORANGE, brush=ORANGE, hoverBrush=RED)
         handle.sigPositionChanged.connect(lambda: self._moved(name))
         self.plot.addItem(handle)

@@ -31,11 +31,13 @@ class Picker:
         self._panel.say("Click on something in the image that should be white or grey.")
 
     def _disarm(self) -> None:
+        """Stop listening for a click on the canvas."""
         callbacks = self._panel.viewer.mouse_drag_callbacks
         if self._click in callbacks:
             callbacks.remove(self._click)
 
     def _click(self, viewer: Any, event: Any) -> None:
+        """Hand on the mean colour of the source's pixels around a click."""
         with self._panel.explained():
             subject = self._follower.subject
             if subject is None or subject.is_merge or (axis := subject.colour_axis()) is None:

@@ -68,6 +68,7 @@ class PresetStrip:
             button.setChecked(name == chosen)
 
     def _new_image(self) -> None:
+        """Blank the last image's thumbnails, and start on the new one's."""
         self._runner.cancel()
         self._drawn_from = None
         self._draw(None, {})
@@ -93,6 +94,7 @@ class PresetStrip:
             self._runner.start(work, partial(self._draw, colormap), REST_SECONDS)
 
     def _draw(self, colormap: Any, pictures: dict[str, Array]) -> None:
+        """Put each preset's picture on its button; one without a picture is left blank."""
         for name, button in self.buttons.items():
             pixmap = QPixmap(_ICON)
             pixmap.fill(Qt.GlobalColor.transparent)

@@ -72,12 +72,14 @@ class ResultActions:
         )
 
     def _current(self) -> tuple[Subject, Preview]:
+        """Return the current image and its result; raise if it has none."""
         subject = self._follower.subject
         if subject is None or subject.model.preview is None:
             raise ValueError("There is no result for this image yet; press Enhance first.")
         return subject, subject.model.preview
 
     def _keep(self) -> None:
+        """Copy the result's layers, so that later changes leave them alone."""
         subject, _ = self._current()
         subject.model.patched.emit(None)
         copies = subject.outputs.keep_copy(ROLES)
@@ -86,11 +88,13 @@ class ResultActions:
         self._panel.say(f"Kept as '{copies[0].name}', hidden for now.")
 
     def _load(self) -> None:
+        """Ask for a recipe file, and use it."""
         if path := self._panel.ask_path("Load a recipe", _RECIPES):
             with path.open("rb") as file:
                 self._use_recipe(Recipe.from_json(file.read(LARGEST_TEXT + 1)))
 
     def _store(self) -> None:
+        """Ask for a path, and write the current recipe there."""
         recipe = self._recipe()
         if path := self._panel.ask_path("Save the recipe", _RECIPES, "recipe.json", save=True):
             Guard(self._panel.open_files()).check(path)
@@ -100,6 +104,7 @@ class ResultActions:
             )
 
     def _python(self) -> None:
+        """Copy the Python call that repeats the result from the viewer's layers."""
         subject, preview = self._current()
         request, enhanced = preview.request, subject.outputs.find(ROLES[0])
         if request.curve:
@@ -119,6 +124,7 @@ class ResultActions:
         self._copy(python_call(preview.recipe, image, **arguments), "the Python call")
 
     def _methods(self) -> None:
+        """Copy the text that describes the result in a paper."""
         subject, preview = self._current()
         if subject.model.report is None:
             raise ValueError("U and L are still being measured; try again in a moment.")
@@ -130,6 +136,7 @@ class ResultActions:
         self._panel.say(f"Copied {what}.")
 
     def _foreground(self) -> None:
+        """Turn the counted pixels into a Labels layer that the user can correct."""
         subject, preview = self._current()
         levels = preview.counted, *preview.levels  # for a pyramid, a coarse level will do
         paintable = [
@@ -143,6 +150,7 @@ class ResultActions:
 
 
 def _add_mask(subject: Subject, mask: Array) -> None:
+    """Add `mask` as a Labels layer over the image, and judge its tones within that."""
     outputs = subject.outputs
     if not subject.present:
         return

@@ -46,6 +46,7 @@ class EnhanceWidget(Panel):
         self.runner().start(warm_up, lambda _: None)
 
     def _add_controls(self) -> None:
+        """Add the controls that are not a recipe's fields."""
         self.source = note("source", "What is enhanced. Select other layers in the layer list.")
         self._follower.name_in(self.source)
         self.button("run", "Enhance", "Add or update the result and its masks.", self._start)
@@ -63,6 +64,7 @@ class EnhanceWidget(Panel):
         )  # fmt: skip
 
     def _add_parts(self) -> None:
+        """Create the parts of the widget, each of which follows the current image by itself."""
         follower, editor = self._follower, self._editor
         self._picker = Picker(self, follower, editor.set_white)
         self._maps = MapSwitches(
@@ -77,6 +79,7 @@ class EnhanceWidget(Panel):
         self._folder = FolderPage(self, editor.full_recipe)
 
     def _lay_out(self) -> None:
+        """Arrange the controls and parts on their tabs."""
         further = column(self._editor.further, self._plot, self.log, self._actions)
         self._more = fold(
             "More", "Less common settings, the histograms, and text for a paper.", further
@@ -168,6 +171,7 @@ class EnhanceWidget(Panel):
         self.say(" ".join(notes))
 
     def _draw_plot(self, _: object = None) -> None:
+        """Plot the histograms of the frame in view, or nothing if there is no result."""
         subject, preview = self._follower.subject, self._follower.preview
         if subject and subject.present and preview:
             self._plot.show(summarise(preview, subject.plane()))

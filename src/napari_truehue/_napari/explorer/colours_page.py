@@ -31,6 +31,7 @@ class ColoursPage:
         self.plot.show(survey, preview.counted.renderer.colouring.channel if preview else None)
 
     def _select(self, selection: Selection | None) -> None:
+        """Highlight the pixels of these colours in the image; None takes the highlight away."""
         self._clear()
         subject, preview = self._follower.subject, self._follower.preview
         if subject and preview and selection:
@@ -41,6 +42,7 @@ class ColoursPage:
             )
 
     def _clear(self) -> None:
+        """Remove the highlight, and stop any that is being computed."""
         self._runner.cancel()
         marked, self._marked = self._marked, None
         if marked:

@@ -41,11 +41,13 @@ class PinsPage:
         self._show_pins()
 
     def _show_frames(self, survey: Survey | None) -> None:
+        """Plot U and L by frame, if the image has several."""
         self._frame_plot.native.setVisible(survey is not None and survey.frames > 1)
         if survey:
             self._frame_plot.show(survey.frame_percent())
 
     def _pin(self) -> None:
+        """Keep the current settings with their figures, to set beside later ones."""
         subject, preview, report, _ = self._study.finished()
         name = preset_of(subject.model.choices)
         if name == EDITED:
@@ -69,6 +71,7 @@ class PinsPage:
         self._show_pins()
 
     def _show_pins(self) -> None:
+        """Show the pinned settings in the table and the plot."""
         self._table.fill([[pin[key] for key in _COLUMNS] for pin in self.pinned])
         self._pin_plot.native.setVisible(bool(self.pinned))
         shares = [[pin[key] for pin in self.pinned] for key in ("upper_percent", "lower_percent")]

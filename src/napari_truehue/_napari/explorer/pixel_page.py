@@ -23,6 +23,7 @@ class PixelPage:
         follower.on("result_changed", self._new_result)
 
     def _hover(self, _: object) -> None:
+        """Probe the pixel under the cursor."""
         if subject := self._follower.subject:
             position = self._viewer.cursor.position
             self._probe(
@@ -30,6 +31,7 @@ class PixelPage:
             )
 
     def _new_result(self) -> None:
+        """Probe the same pixel again, if the new result has it."""
         preview = self._follower.preview
         if preview and self._index and len(self._index) == len(preview.levels[0].source.shape):
             self._probe(self._index)
@@ -37,6 +39,8 @@ class PixelPage:
             self._clear()
 
     def _probe(self, index: tuple[int, ...]) -> None:
+        """Work out what became of one pixel in the background, and show it."""
+
         def show(probe: Probe | None) -> None:
             if probe:
                 self._index = index
@@ -47,6 +51,7 @@ class PixelPage:
             self._runner.start(lambda _: probe_pixel(preview.levels[0], index), show)
 
     def _clear(self) -> None:
+        """Show no pixel."""
         self._runner.cancel()
         self._index = None
         self._plot.show(None)

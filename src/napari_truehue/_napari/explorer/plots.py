@@ -116,6 +116,7 @@ class HuePlot(Canvas):
         self._draw_slice()
 
     def _draw_slice(self) -> None:
+        """Draw the chosen hue's slice of the RGB cube, with its pixels."""
         self._marker.setValue(self._degrees[self.band])
         self._box.setData([], [])
         if self._survey is None:
@@ -132,11 +133,13 @@ class HuePlot(Canvas):
         self.slice.setRange(xRange=(0, 1), yRange=(0, top), padding=0.03)
 
     def _hue_clicked(self, point: Any) -> None:
+        """Choose the band of hues under a click, and select its pixels."""
         self.band, self._chosen = round(point.x() * HUES / 360) % HUES, True
         self._draw_slice()
         self._mark(Selection(self.band))
 
     def _dragged(self, box: Any, event: Any) -> None:
+        """Draw the box that is being dragged in the slice, and select its pixels at the end."""
         one, other = box.mapToView(event.buttonDownPos()), box.mapToView(event.pos())
         (left, right), (low, high) = sorted((one.x(), other.x())), sorted((one.y(), other.y()))
         self._box.setData([left, right, right, left, left], [low, low, high, high, low])
@@ -144,6 +147,7 @@ class HuePlot(Canvas):
             self._mark(Selection(self.band, (left, low, right, high)))
 
     def _mark(self, selection: Selection | None) -> None:
+        """Hand on a selection; None clears it."""
         if selection is None:
             self._box.setData([], [])
         self._selected(selection)
@@ -213,6 +217,7 @@ class ProbePlot(Canvas):
         self.show(None)
 
     def _small(self, row: int, column: int) -> Any:
+        """Add a plot of the unit square with no numbers on its axes."""
         plot = self._plot(row, column)
         plot.setRange(xRange=(0, 1), yRange=(0, 1), padding=0.03)
         plot.showAxes((row != 2, False, False, row != 2), showValues=False, size=2)

@@ -105,6 +105,7 @@ class RegionsPage:
         )
 
     def _show(self, report: RegionReport) -> None:
+        """Fill the table with the regions, or with the worst of them if there are too many."""
         self.report, table = report, report.table
         count = len(table.get("label", ()))
         self._rows, notes = np.arange(count), [report.note]
@@ -127,6 +128,7 @@ class RegionsPage:
         self._note.value = " ".join(notes).strip() or "Click a row to go there."
 
     def _at_limit(self, number: int) -> str:
+        """Name the components that reach their limit in a region."""
         assert self.report is not None
         shares = {
             name: self.report.table[f"{name}_limit_percent"][number]
@@ -137,6 +139,7 @@ class RegionsPage:
         return "all three" if len(names) == len(shares) else ", ".join(names)
 
     def _go_to(self, number: int) -> None:
+        """Centre the view on a row's region, at a zoom that shows it with its surroundings."""
         subject, viewer = self._follower.subject, self._panel.viewer
         if subject is None or self.report is None:
             return
@@ -155,6 +158,7 @@ class RegionsPage:
         camera.zoom = float(np.clip(camera.zoom * across, *_SIZE_ON_SCREEN)) / across
 
     def _protect_row(self) -> None:
+        """Add the selected row's region to what is protected."""
         subject, number = self._follower.subject, self.table.selected
         if subject is None or self.report is None or number is None:
             raise ValueError("Click the row of the region to protect first.")
@@ -165,6 +169,7 @@ class RegionsPage:
         self._protect(with_part(earlier, self.report.region, label))
 
     def _protect(self, region: object) -> None:
+        """Keep `region` out of U and L, in place of what was protected; None protects nothing."""
         if self._follower.preview is None:
             raise ValueError(NO_RESULT)
         self._study.choose(replace(self._follower.choices, protect=region))

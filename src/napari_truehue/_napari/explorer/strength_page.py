@@ -35,6 +35,7 @@ class StrengthPage:
         self.table_row.value = strength_text(survey.shares) if survey else ""
 
     def _place_marker(self) -> None:
+        """Put the marker at the lam that the result's algorithm amounts to."""
         if preview := self._follower.preview:
             algorithm, lam = preview.recipe.algorithm, preview.recipe.lam
             self.plot.set_lam(lam if algorithm in USES_LAM else float(algorithm != "additive"))
@@ -47,6 +48,7 @@ class StrengthPage:
         self._study.choose(self._follower.choices.with_recipe(algorithm="affine", lam=lam), advice)
 
     def _fit(self) -> None:
+        """Set the largest lam that keeps U within the budget; raise if there is none."""
         *_, survey = self._study.finished()
         budget = self._budget.value
         lam = survey.shares.largest_lam(budget)

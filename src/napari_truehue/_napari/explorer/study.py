@@ -60,6 +60,7 @@ class Study:
         self._advice = ""
 
     def _new_result(self) -> None:
+        """Drop the old survey, and start on the new result's once the controls are at rest."""
         self._runner.cancel()
         self._survey = None
         if preview := self._follower.preview:
@@ -70,6 +71,7 @@ class Study:
             self._say()
 
     def _keep(self, found: Survey | None) -> None:
+        """Store a survey, and hand it to the pages."""
         self._survey = found
         for receiver in self._receivers:
             receiver(found)
@@ -77,6 +79,7 @@ class Study:
             self._say()
 
     def _say(self) -> None:
+        """Put the result's remarks in the status line, and say if its figures are an estimate."""
         if (preview := self._follower.preview) is None:
             self._panel.say(NO_RESULT)
             return

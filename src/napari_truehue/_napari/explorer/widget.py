@@ -48,6 +48,7 @@ class ExplorerWidget(Panel):
         follower.start()
 
     def _add_controls(self) -> None:
+        """Add the controls that stay in view on every tab."""
         self.source = note("source", "What is explored. Select another layer in the layer list.")
         self._follower.name_in(self.source)
         self._target = TargetForm(self.viewer)
@@ -68,6 +69,7 @@ class ExplorerWidget(Panel):
         self.shares, self.verdict = self._key.shares, self._key.verdict
 
     def _add_pages(self) -> None:
+        """Create the pages of the tabs."""
         follower, study = self._follower, self._study
         self._regions = RegionsPage(self, follower, study)
         self._colours = ColoursPage(self, follower, study)
@@ -77,6 +79,7 @@ class ExplorerWidget(Panel):
         self.table, self.probe = self._strength.table_row, self._pixel.text
 
     def _lay_out(self) -> None:
+        """Arrange the controls above the tabs, and the export below them."""
         pages = {
             "Regions": self._regions.native,
             "Colours": column(self._colours, self.limit),
@@ -108,12 +111,14 @@ class ExplorerWidget(Panel):
             self._study.choose(with_preset(self._follower.choices, self.preset.value))
 
     def _target_edited(self) -> None:
+        """Enhance with the target that the controls now describe."""
         self._show_applicable()
         target, reference = self._target.read()
         choices = self._follower.choices.with_recipe(target=target)
         self._study.choose(replace(choices, reference=reference))
 
     def _export(self) -> None:
+        """Ask for a path, and write the tables and the figure there in the background."""
         subject, preview, report, survey = self._study.finished()
         if (regions := self._regions.report) is None:
             raise ValueError("The regions are not measured yet; try again in a moment.")
@@ -135,12 +140,14 @@ class ExplorerWidget(Panel):
     # What it shows
 
     def _switched(self, _: Subject | None) -> None:
+        """Start a new merge on the fluorescence preset, and carry the shown maps over."""
         subject = self._follower.subject
         if subject and subject.is_merge and not subject.model.own_choices:
             subject.model.choose(Choices(PRESETS["fluorescence"]), own=False)
         self._maps.carry_over()
 
     def _show_choices(self) -> None:
+        """Show the model's preset and target."""
         choices = self._follower.choices
         with self.filling():
             self._target.write(choices.recipe.target, choices.reference)
@@ -151,11 +158,13 @@ class ExplorerWidget(Panel):
         self._rows.show_only([self.preset, *self._target.applicable()])
 
     def _offer_to_enhance(self) -> None:
+        """Show the Enhance button only while there is no result to look at."""
         subject = self._follower.subject
         in_view = subject and subject.model.preview and subject.outputs.find("enhanced")
         self.run.native.setVisible(not in_view)
 
     def _list_layers(self) -> None:
+        """Bring the menus of layers up to date."""
         with self.filling():  # a model lets go of a removed layer by itself
             self.reset_choices()
         self._offer_to_enhance()

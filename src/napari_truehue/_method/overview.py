@@ -8,13 +8,14 @@ import numpy as np
 from .._pixels.arrays import Array, frozen
 from .channel import Channel
 from .distribution import Distribution
-from .ordering import integer_keys
 
 
 class Shades:
     """A channel's value at each pixel of an overview."""
 
     def __init__(self, levels: Array, top: int, channel: Channel) -> None:
+        from .ordering import integer_keys  # loads numba, and `truehue --help` needs this module
+
         self._divisors = channel.total, top
         self._keys: Array | None = None
         if channel.weights == channel.integers and not channel.bin_shift(top):

@@ -162,7 +162,8 @@ def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatc
     assert compared > 0
     for name in list(walk.panels):
         walk.close(name)
-    qtbot.wait(20)  # Qt destroys closed docks
     unfreeze()
-    collect()
+    for _ in range(4):  # in turn, Qt destroys the docks, their plots, and the plots' connections
+        qtbot.wait(20)
+        collect()
     assert not any(each() is not None for each in walk.closed), "a closed widget has leaked"

@@ -15,6 +15,15 @@ def test_the_dtype_comes_back(photo, dtype):
     assert abs(result.image.astype(float) - th.enhance(photo, "paper").image).mean() < 0.5
 
 
+def test_float32_loses_no_precision_on_the_way(photo):
+    image = (photo / 256 + 1e-3).astype(np.float32)
+    narrow, wide = (th.enhance(each, "paper") for each in (image, image.astype(float)))
+    np.testing.assert_array_equal(narrow.image, wide.image.astype(np.float32))
+    np.testing.assert_array_equal(narrow.severity, wide.severity)
+    assert narrow.upper.any()
+    assert narrow.report.saturation_before == pytest.approx(wide.report.saturation_before, 1e-12)
+
+
 @pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "i8", "u8"])
 def test_the_whole_range_of_a_dtype(photo, dtype):
     low, high = np.iinfo(dtype).min, np.iinfo(dtype).max

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._pixels.arrays import Array
-from .jit import inline, kernel, larger, smaller
+from .jit import colour_at, inline, kernel, larger, smaller
 
 RUN = 512  # pixels whose intermediate values stay in the first-level cache
 _G, _B, _T = RUN, 2 * RUN, 3 * RUN
@@ -111,7 +111,7 @@ def table_one(
     rgb: Array, targets: Array, chosen: Array, rule: Rule, work: Array
 ) -> tuple[int, int, int, int]:
     """Count the chosen pixels in U(1), U(0), L(0) and V."""
-    u1 = u0 = l0 = v = 0
+    u1 = u0 = l0 = v = np.int32(0)  # enough for a tile, and faster to add up than int64
     one, zero = rule.q / rule.q, rule.q - rule.q
     for start in range(0, targets.size, RUN):
         size, flags = min(RUN, targets.size - start), chosen[start:]
@@ -119,11 +119,12 @@ def table_one(
         for i in range(size):
             terms = _terms(_pixel(work, i), rule, False)
             _, _, upper, lower = _affine(terms, zero, one, False)
-            u1 += flags[i] & _affine(terms, one, one, False)[2]
-            u0 += flags[i] & upper
-            l0 += flags[i] & lower
-            v += flags[i] & _affine(_terms(_pixel(work, i), rule, True), one, one, False)[2]
-    return u1, u0, l0, v
+            brightened = _affine(_terms(_pixel(work, i), rule, True), one, one, False)[2]
+            u1 = np.int32(u1 + (flags[i] & _affine(terms, one, one, False)[2]))
+            u0 = np.int32(u0 + (flags[i] & upper))
+            l0 = np.int32(l0 + (flags[i] & lower))
+            v = np.int32(v + (flags[i] & brightened))
+    return int(u1), int(u0), int(l0), int(v)
 
 
 @inline
@@ -155,7 +156,7 @@ def measure(rgb: Array, targets: Array, rule: Rule, severity: Array, onset: Arra
     """Write each pixel's severity and onset."""
     _, _, p, q, blend, naik, subtractive, _ = rule
     for i in range(targets.size):
-        pixel = float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2]), float(targets[i])
+        pixel = (*colour_at(rgb, i), float(targets[i]))
         terms = _terms(pixel, rule, naik)
         got, got_under, upper, lower = (
             _blend(terms, p, q) if blend else _affine(terms, p, q, subtractive)
@@ -177,7 +178,7 @@ def wanted_factors(rgb: Array, targets: Array, rule: Rule) -> Array:
     """Return the first term of a for each pixel."""
     factors = np.empty(targets.size)
     for i in range(targets.size):
-        pixel = float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2]), float(targets[i])
+        pixel = (*colour_at(rgb, i), float(targets[i]))
         over, under = _wanted(_terms(pixel, rule, False), rule.p, rule.q, rule.subtractive)
         factors[i] = over / under
     return factors

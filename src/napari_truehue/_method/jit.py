@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,3 +40,9 @@ def larger(one: Any, other: Any) -> Any:
 def smaller(one: Any, other: Any) -> Any:
     """As `min`, likewise."""
     return one if one < other else other
+
+
+@inline
+def colour_at(rgb: Any, i: int) -> tuple[float, float, float]:
+    """Return a pixel of a flat array in float64. numba's `float` would leave float32 as it is."""
+    return np.float64(rgb[3 * i]), np.float64(rgb[3 * i + 1]), np.float64(rgb[3 * i + 2])

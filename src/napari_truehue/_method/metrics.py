@@ -7,7 +7,7 @@ import numpy as np
 
 from .._pixels.arrays import Array, frozen
 from .channel import Channel
-from .jit import inline, kernel, larger, smaller
+from .jit import colour_at, inline, kernel, larger, smaller
 
 #: Hue is compared only where the largest and smallest component differ by this share of the
 #: range, before and after. Nearer to grey, rounding alone turns a hue by many degrees.
@@ -134,8 +134,7 @@ def _compare(
         _add_saturations(w, flags, size, old)
         _add_saturations(W, flags, size, new)
         for i in range(size):
-            r, g, b = float(w[3 * i]), float(w[3 * i + 1]), float(w[3 * i + 2])
-            R, G, B = float(W[3 * i]), float(W[3 * i + 1]), float(W[3 * i + 2])
+            (r, g, b), (R, G, B) = colour_at(w, i), colour_at(W, i)
             coloured = flags[i] & (_chroma(r, g, b) >= least) & (_chroma(R, G, B) >= least)
             # The angle between the two colours, seen along the grey axis.
             x, y, X, Y = 2 * r - g - b, g - b, 2 * R - G - B, G - B
@@ -165,7 +164,8 @@ def _compare(
 def _add_saturations(rgb: Array, chosen: Array, size: int, sums: Array) -> None:
     """Add the saturation of each chosen pixel of a run to its own item of `sums`."""
     for i in range(size):
-        each = _saturation(float(rgb[3 * i]), float(rgb[3 * i + 1]), float(rgb[3 * i + 2]))
+        red, green, blue = colour_at(rgb, i)
+        each = _saturation(red, green, blue)
         sums[i] += each if chosen[i] else 0.0
 
 

@@ -60,9 +60,10 @@ class PixelReader:
         return self.scale.working(values), valid
 
     def colours(self, tile: Tile) -> tuple[Array, Array | None]:
-        """As `uncorrected`, but with any correction, unrounded."""
+        """As `uncorrected`, but with any correction, unrounded. It may be float32."""
         if not self.corrections:
-            return self.uncorrected(tile)
+            values, valid = rgb_values(tile.data, self.scale)
+            return self.scale.compact(values), valid
         grown = tile.grown(self.halo)
         rgb, valid = self.uncorrected(grown)
         rows, columns = (
@@ -79,7 +80,13 @@ class PixelReader:
             rgb, valid = self.colours(tile)
             return rounded(rgb, self.top / self.scale.span), valid
         values, valid = rgb_values(tile.data, self.scale)
-        return self.scale.levels(values), valid
+        return self._nearest_levels(values), valid
+
+    def _nearest_levels(self, values: Array) -> Array:
+        """Return the level of each stored value."""
+        if self.scale.stepped:
+            return self.scale.working(values)
+        return rounded(self.scale.compact(values), self.scale.top / self.scale.span)
 
     def overview(self, source: Source, planes: list[Plane], progress: Progress) -> Overview:
         """Sample some of `planes`, in the same places however the image is chunked."""
@@ -93,7 +100,7 @@ class PixelReader:
         columns = (np.arange(0, width, step_x) + 0.5) / width
         usable = np.ones(values.shape[:-1], bool) if valid is None else valid
         chosen = usable if mask is None else usable & mask
-        levels = self.scale.levels(values)
+        levels = self._nearest_levels(values)
         overview = Overview(levels, self.scale.top, usable, chosen, rows, columns, width / height)
         if self.corrections:
             return corrected_overview(overview, [self.correction(plane) for plane in planes])

@@ -10,7 +10,6 @@ from .arrays import Array, frozen
 FINEST = 65535
 # Resampling leaves floats this far beyond their range, relative to its width.
 ROUND_OFF = 1e-6
-_CACHED_VALUES = 1 << 16  # half a megabyte of float64
 
 
 @dataclass(frozen=True)
@@ -64,20 +63,14 @@ class Scale:
 
     def working(self, values: Array) -> Array:
         """Return values above black, unrounded, in the form that the kernels take."""
-        if self._holds(values) and self.low == 0:
-            return frozen(values.astype(self.working_dtype, copy=False))
-        shifted = np.clip(values.astype(np.float64) - self.low, 0, self.span)
-        return frozen(shifted.astype(self.working_dtype, copy=False))
+        return frozen(self.compact(values).astype(self.working_dtype, copy=False))
 
-    def levels(self, values: Array) -> Array:
-        """Return the nearest level of each value."""
-        if self.stepped:
-            return self.working(values)
-        levels = np.empty(values.shape, np.uint16)
-        for rows in _cached_rows(values):
-            scaled = self.working(values[rows]) * (FINEST / self.span)
-            levels[rows] = np.rint(scaled, out=scaled)
-        return frozen(levels)
+    def compact(self, values: Array) -> Array:
+        """As `working`, but float32 that needs no shift stays float32, which saves a copy."""
+        if not (self._holds(values) and self.low == 0):
+            values = np.clip(values.astype(np.float64) - self.low, 0, self.span)
+        dtype = values.dtype if values.dtype == np.float32 else self.working_dtype
+        return frozen(values.astype(dtype, copy=False))
 
     def stored(self, working: Array) -> Array:
         """Undo `working`."""
@@ -116,12 +109,6 @@ class Scale:
                     f"({self.low:g}, {self.high:g}); widen value_range, or clip the image first."
                 )
         return bool(self.low <= least and most <= self.high)
-
-
-def _cached_rows(array: Array) -> list[slice]:
-    """Cut an array along its first axis into parts whose float64 copies stay in the cache."""
-    step = max(1, _CACHED_VALUES * len(array) // max(array.size, 1))
-    return [slice(start, start + step) for start in range(0, len(array), step)]
 
 
 def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:

@@ -52,7 +52,7 @@ def _times_gains(
 def rounded(values: Array, factor: float) -> Array:
     """Return values times `factor` as the nearest 16-bit levels."""
     levels = np.empty(values.shape, np.uint16)
-    _rounded(values.reshape(-1), values.dtype.type(factor), levels.reshape(-1))
+    _rounded(frozen(values).reshape(-1), float(factor), levels.reshape(-1))
     return frozen(levels)
 
 

@@ -119,6 +119,7 @@ def merges(folder):
 
 def write_sheet(path, image, folder):
     outs = [method(image) for method in methods(PRESETS.get(path.parent.name, "auto")).values()]
+    folder.mkdir(parents=True, exist_ok=True)
     name = folder / f"{path.parent.name}-{path.stem}.png"
     cv2.imwrite(str(name), np.vstack([np.hstack(outs[:2]), np.hstack(outs[2:])])[..., ::-1])
 

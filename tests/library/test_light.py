@@ -75,6 +75,22 @@ def test_four_lamps_give_one_slide(slide):
     assert results[1].report.hue_shift_mean > 5
 
 
+def test_the_gaps_in_a_film_of_stain_do_not_get_the_opposite_colour(rng):
+    pattern = ndimage.gaussian_filter(rng.normal(0, 1, (400, 400)), 6)
+    film = (pattern / pattern.std() + 1.2).clip(0)
+    image = scenes.noisy([215, 185, 190] * np.exp(-film[..., None] * [0.01, 0.05, 0.005]), 0.5)
+    out = th.enhance(image, "brightfield").image
+    assert np.ptp(out[film == 0].mean(axis=0)) < 2
+    red, green, _ = out[film > 1].mean(axis=0)
+    assert red > green + 10
+
+
+def test_noisy_glass_comes_out_white_and_no_noisier_in_colour(slide):
+    image = scenes.noisy(243 - 0.4 * (243 - slide), 4)  # pale, so that the curve is steep
+    before, after = image[~TISSUE], th.enhance(image, "brightfield").image[~TISSUE]
+    assert after.mean() > 249 and np.ptp(after, axis=1).mean() < 1.1 * np.ptp(before, axis=1).mean()
+
+
 @pytest.mark.parametrize("exposure", [1, 0.5, 1.2])
 def test_a_blank_of_any_size_depth_and_exposure(slide, exposure):
     lamp = ((1, 0.9, 0.7), 0.8, 0.4, (0.2, 0))

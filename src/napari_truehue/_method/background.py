@@ -14,7 +14,7 @@ import numpy as np
 from .._pixels.arrays import Array
 from . import plausible
 from .channel import Channel
-from .distribution import Distribution
+from .distribution import Distribution, quantile
 from .overview import Overview, Shades
 
 #: The border is this deep, as a share of the shorter side, and a background has this much of it.
@@ -26,6 +26,8 @@ _LEAST_FLAT_GLASS, _LEAST_GLASS, _LEAST_SURROUND = 0.02, 0.08, 0.03
 _SPREADS = 4  # from the middle of the background to its threshold
 _GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
 _WIDEST_FLAT_MARGIN = 0.05  # beyond it, a wide spread is pale tissue and not the glass's noise
+_NEUTRAL = 0.004  # glass whose R, G and B agree within a level of 8 bits has no cast
+_BARE_QUANTILE = 0.8  # of the smoothed glass; what is dimmer may be a thin film of stain
 #: A background stands apart if, for each of its pixels, no more than this many lie just past it.
 _MOST_NEAR, _MOST_NEAR_BLACK = 0.25, 0.1
 #: A background's spread is at most this share of its level (glass) or of the peak (a surround).
@@ -53,6 +55,8 @@ class Foreground:
     framed: bool = False
     #: The level of a ground that is to become black, such as a camera's offset.
     black: float | None = None
+    #: The value of glass that a correction has made neutral, and that is to become white.
+    white: float | None = None
 
     @property
     def names(self) -> list[str]:
@@ -82,7 +86,9 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
     low, framed = _find_dark(overview, shades, lit)
     lit = lit.only(lit.values >= low)
     if glass is not None and (high := _flat_glass_threshold(lit, float(channel.mean(glass)), step)):
-        return Foreground(low, high, framed=framed)
+        clear = overview.usable & (values > high)
+        white = _bare_level(values, clear) if np.ptp(glass) < _NEUTRAL else None
+        return Foreground(low, high, framed=framed, white=white)
     overlay = _OVERLAY if _has_overlay(lit) else 1.0
     lit = lit.only(lit.values <= overlay)
     field = overview.usable & (values >= low) & (values <= overlay)
@@ -252,3 +258,8 @@ def _flat_glass_threshold(lit: Distribution, level: float, step: float) -> float
         return None
     middle, spread = clear.middle_and_spread()
     return middle - min(_margin(spread, _GLASS_MARGIN * middle, step), _WIDEST_FLAT_MARGIN)
+
+
+def _bare_level(values: Array, glass: Array) -> float:
+    """Return the value of the flagged glass where it is clearest, with its noise averaged out."""
+    return quantile(plausible.smoothed(values, 3)[glass], _BARE_QUANTILE)

@@ -9,6 +9,11 @@ import numpy as np
 from .._pixels.arrays import Array
 from .histogram import Histogram
 
+#: Where bare glass is put, with room for its noise; and neutral glass, whose noise is to go.
+_GLASS, _WHITENED = 0.97, 0.992
+#: Glass that is closer than this to the counted pixels is not whitened, which would draw an edge.
+_LEAST_RISE = 0.03
+
 
 @dataclass(frozen=True)
 class ToneCurve:
@@ -29,6 +34,15 @@ class ToneCurve:
             inputs = np.concatenate([inputs[0] * along, inputs])
         return cls(inputs, outputs)
 
+    def whitening(self, glass: float) -> "ToneCurve":
+        """Return the curve with the value `glass` taken to near white, if it is not there yet.
+
+        The curve is then nearly flat above `glass`, which calms the glass's noise.
+        """
+        if glass < self.inputs[-1] + _LEAST_RISE or self(np.array([glass]))[0] >= _WHITENED:
+            return self
+        return ToneCurve(np.append(self.inputs, glass), np.append(self.outputs, _WHITENED))
+
     def __call__(self, values: Array) -> Array:
         if not len(self.inputs):
             return values
@@ -40,7 +54,6 @@ class ToneCurve:
 
 
 IDENTITY = ToneCurve(np.empty(0), np.empty(0))
-_GLASS = 0.97
 
 
 def blank_tone(glass: float | None) -> ToneCurve:

@@ -107,9 +107,11 @@ def _bin_levels(ordering: Ordering, tone: ToneCurve) -> Array:
 
 def tone_through(keys: KeyCounts, cuts: Array) -> ToneCurve:
     """Return the tone curve that these cuts amount to, which takes no pass over the image."""
+    area = keys.group.foreground
     if not keys.histogram.total:
-        return blank_tone(keys.group.foreground.bare_glass)
-    return ToneCurve.through(keys.histogram, cuts, keys.group.foreground.low > 0)
+        return blank_tone(area.bare_glass)
+    tone = ToneCurve.through(keys.histogram, cuts, area.low > 0)
+    return tone.whitening(area.white) if area.white else tone
 
 
 def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: bool) -> LevelRule:

@@ -4,6 +4,7 @@ import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
+from ..channel import make_channel
 from ..overview import Overview
 from ..plausible import PINK, smoothed, texture
 
@@ -18,6 +19,9 @@ _LEAST_GLASS, _MOST_TEXTURE = 0.015, 0.013
 #: Nothing is brighter than glass. If this share of the field is, the surface lies on tissue.
 _MOST_ABOVE = 0.01
 _DEEP_PINK = 1.5 * PINK
+#: The tint comes from this share of the glass. The rest may lie under a thin film of stain, and
+#: making that neutral would give the bare gaps the opposite colour.
+_CLEAREST = 0.1
 #: A deeper vignette than this is the edge of the field, which is not to be lit.
 _LARGEST_EVENING = 4
 
@@ -94,7 +98,7 @@ def at_pixels(table: Array, overview: Overview) -> Array:
 
 
 def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> Array | None:
-    """Move the surface onto the middle of the glass, if what it lies on is glass."""
+    """Give the surface the level and tint of the glass, if what it lies on is glass."""
     through = rgb / at_pixels(surface, overview)
     clear = (through[..., 0] + through[..., 1] + through[..., 2]) / 3
     near = smoothed(clear, 3)
@@ -109,7 +113,9 @@ def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> Ar
     stained = colour.min() < 0.5 * colour.max() or (pink > _DEEP_PINK and rough > _MOST_TEXTURE / 2)
     if stained or above > _MOST_ABOVE / (5 if pink > PINK else 1) or rough > _MOST_TEXTURE:
         return None
-    return np.asarray(surface * np.median(through[glass][::7], axis=0))
+    luma = smoothed(make_channel("luma").mean(through), 3)  # which JPEG's colour noise leaves alone
+    tint = np.median(through[glass & (luma >= np.quantile(luma[glass], 1 - _CLEAREST))], axis=0)
+    return np.asarray(surface * (tint / tint.mean() * np.median(clear[glass][::7])))
 
 
 def blank_surface(cells: Array, overview: Overview, field: Array) -> Array:

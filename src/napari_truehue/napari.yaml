@@ -5,10 +5,10 @@ contributions:
   commands:
     - id: napari-truehue.enhance
       title: Enhance, keeping hue
-      python_name: napari_truehue._napari.enhance.widget:EnhanceWidget
+      python_name: napari_truehue._napari.enhance:EnhanceWidget
     - id: napari-truehue.explore
       title: Explore the gamut corrections
-      python_name: napari_truehue._napari.explorer.widget:ExplorerWidget
+      python_name: napari_truehue._napari.explorer:ExplorerWidget
     - id: napari-truehue.compare
       title: Compare enhancement methods
       python_name: napari_truehue._napari.compare:CompareWidget

@@ -1,1 +1,5 @@
 """The Enhance widget and its parts."""
+
+from .widget import EnhanceWidget
+
+__all__ = ["EnhanceWidget"]

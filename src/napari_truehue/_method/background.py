@@ -36,7 +36,7 @@ _OVERLAY = 0.8  # a picture that stays below this cannot have made pure white it
 #: Glass alone is brighter and more even than this; a dimmer field may be an underexposed specimen.
 _BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
 _BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
-_HAZE = 0.02  # of the brightest structures: what is dimmer than this is their stray light
+_HAZE = 0.01  # of the brightest structures: what is dimmer than this is their stray light
 _DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
 _BLACK = 0.04  # what a camera's own mask stays under
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._method.channel import Channel
 from .._pipeline.driver import Enhancement
 from .._pipeline.render import Arrays, Renderer
-from .._pipeline.report import FULL_REPORT_PIXELS
+from .._pipeline.report import FULL_REPORT_PIXELS, SAMPLED_WINDOWS, WINDOW
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
 from .._pixels.tiles import Tile
@@ -21,8 +21,6 @@ from .gamut import Shares, count_onsets
 HUES = 36  # bands, of which the first is centred on red
 #: About this many pixels are kept as points for the plots.
 _POINTS = 1 << 16
-#: Of a slide, this many squares of this side are counted: 34 MP, whatever its size.
-_SAMPLED_WINDOWS, _WINDOW = 128, 512
 
 
 class Points(NamedTuple):
@@ -139,7 +137,7 @@ def survey(made: Enhancement, progress: Progress) -> Survey:
     source, pixels = made.source, math.prod(made.source.shape)
     sampled = not source.in_memory and pixels > FULL_REPORT_PIXELS
     if sampled:
-        source, pixels = source.in_windows(_WINDOW, _SAMPLED_WINDOWS), _SAMPLED_WINDOWS * _WINDOW**2
+        source, pixels = source.in_windows(WINDOW, SAMPLED_WINDOWS), SAMPLED_WINDOWS * WINDOW**2
     work = partial(_look, made.renderer, made.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
     onsets: Any = 0
     by_hue = np.zeros((3, HUES + 1), np.int64)

@@ -44,8 +44,7 @@ class MapSwitches:
             for map_name, text, tooltip in [_SWITCHES[name]]
         }
         self.switches = list(self._by_map.values())
-        follower.on("mapped", self._show)
-        follower.on_switch(lambda _: self._show())
+        follower.keep_up(self._show, "mapped")
 
     def carry_over(self) -> None:
         """Give the ticked maps to the current image, unless it has chosen among them already."""

@@ -22,7 +22,8 @@ from .render import Renderer
 #: Above this many pixels, ties are counted on a sample of the keys, of a quarter of this size.
 TIE_SAMPLE = 1 << 21
 FULL_REPORT_PIXELS = 1 << 26
-_SAMPLED_WINDOWS = 128
+#: Of a slide, this many squares of this side are measured: 34 MP, whatever its size.
+SAMPLED_WINDOWS, WINDOW = 128, 512
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
     if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         report = measure(made, progress)
         return Figures(report.to_dict(), report.severity_mean)
-    sampled = source.in_windows(512, sample=max(1, _SAMPLED_WINDOWS // len(made.renderer.rules)))
+    sampled = source.in_windows(WINDOW, sample=max(1, SAMPLED_WINDOWS // len(made.renderer.rules)))
     report = measure(made._replace(source=sampled), progress, whole=False)
     values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):

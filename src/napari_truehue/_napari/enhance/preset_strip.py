@@ -58,7 +58,7 @@ class PresetStrip:
             button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             button.clicked.connect(panel.guarded(partial(picked, name)))
             grid.addWidget(button, *divmod(number, _COLUMNS))
-        follower.on_switch(lambda _: self._new_image())
+        follower.keep_up(self._new_image)
         follower.on("result_changed", self._redraw)
         follower.on("chosen", self._redraw)
 

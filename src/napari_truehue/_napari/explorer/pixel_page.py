@@ -19,7 +19,7 @@ class PixelPage:
         self.text = note("probe", "The new brightnesses at which this pixel enters each set.")
         self.native = column(self._plot, self.text)
         panel.listen(self._viewer.cursor.events.position, self._hover)
-        follower.on_switch(lambda _: self._clear())
+        follower.keep_up(self._clear)
         follower.on("result_changed", self._new_result)
 
     def _hover(self, _: object) -> None:

@@ -1,9 +1,10 @@
 """Measure the presets on real photographs, beside CLAHE.
 
-Usage: quality.py PHOTOS [SHEETS]. PHOTOS has a folder for each kind of picture, of which these have
-figures of their own: drive (NN.tif with NN_vessels.gif), endoscopy, histology (ihc*), fluorescence
-(NAME_R.tif with NAME_G.tif and NAME_B.tif), and lowlight (well-lit partners in lowlight/truth).
-With SHEETS, each picture is written there beside its results.
+Usage: quality.py PHOTOS [SHEETS]. PHOTOS has a folder for each kind of picture, named as in
+`PRESETS`. Every kind is audited. These have figures of their own too, where they are present: drive
+(NN.tif with NN_vessels.gif), endoscopy, histology (ihc*), fluorescence (NAME_R.tif with NAME_G.tif
+and NAME_B.tif), and lowlight (well-lit partners in lowlight/truth). With SHEETS, each picture is
+written there beside its results.
 """
 
 import sys
@@ -24,13 +25,20 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import scenes
 
 PRESETS = {
-    "drive": "retina", "fundus": "retina", "endoscopy": "endoscopy", "histology": "brightfield",
-    "smear": "brightfield", "fluorescence": "fluorescence", "lowlight": "low-light",
+    "drive": "retina", "fundus": "retina", "retinopathy": "retina", "endoscopy": "endoscopy",
+    "clinical": "clinical", "dermoscopy": "clinical", "histology": "brightfield",
+    "smear": "brightfield", "noglass": "brightfield", "fluorescence": "fluorescence",
+    "confluent": "fluorescence", "lowlight": "low-light",
 }  # fmt: skip
+WITH_BLOOD = "retina", "endoscopy", "clinical"
 
 
 def pictures(folder, pattern="*.*"):
-    paths = [path for path in sorted(folder.glob(pattern)) if path.suffix != ".gif"]
+    paths = [
+        path
+        for path in sorted(folder.glob(pattern))
+        if path.suffix != ".gif" and path.parent.name != "video"
+    ]
     images = {path: th.read_image(path).data for path in paths}
     return {path: np.ascontiguousarray(x[..., :3]) for path, x in images.items() if x.ndim == 3}
 
@@ -117,6 +125,31 @@ def merges(folder):
         yield [name, f"{abs(after - before).max():.0e}", *(f"{each:.1%}" for each in shares)]
 
 
+def viewed(image):
+    """Return a picture at the size at which `scenes.looks` measures it."""
+    factor = min(1, 800 / max(image.shape[:2]))
+    return cv2.resize(image, None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
+
+
+def losses(photos, preset):
+    """Return a row for one preset: the worst that it hides and dulls, and how its results look."""
+    kinds = [kind for kind, fitting in PRESETS.items() if fitting == preset]
+    figures = []
+    for image in (x for kind in kinds for x in pictures(photos / kind).values()):
+        result = th.enhance(image, preset)
+        ours, theirs = (
+            scenes.looks(viewed(image), viewed(x)) for x in (result.image, clahe(image))
+        )
+        figures.append([result.audit.hidden_percent, result.audit.dulled_percent, *ours, *theirs])
+    hidden, dulled, *looks = np.transpose(figures)
+    redness, structure, grain = (
+        f"{np.median(ours):.2f} ({worst(ours):.2f}); {np.median(theirs):.2f}"
+        for ours, theirs, worst in zip(looks[:3], looks[3:], (min, min, max), strict=True)
+    )
+    shares = f"{hidden.max():.1f}%", f"{dulled.max():.1f}%"
+    return [preset, str(len(figures)), *shares, redness * (preset in WITH_BLOOD), structure, grain]
+
+
 def write_sheet(path, image, folder):
     outs = [method(image) for method in methods(PRESETS.get(path.parent.name, "auto")).values()]
     folder.mkdir(parents=True, exist_ok=True)
@@ -126,7 +159,18 @@ def write_sheet(path, image, folder):
 
 def main(photos, sheets=None):
     warnings.simplefilter("ignore")
-    photos, table = Path(photos), []
+    photos = Path(photos)
+    header = ["Preset", "Pictures", "Most hidden", "Most dulled", "Redness", "Structure", "Grain"]
+    print_table(header, [losses(photos, preset) for preset in dict.fromkeys(PRESETS.values())])
+    if (photos / "drive").is_dir():
+        own_figures(photos)
+    for path, image in pictures(photos, "*/*.*").items() if sheets else ():
+        write_sheet(path, image, Path(sheets))
+
+
+def own_figures(photos):
+    """Print the figures that need labelled vessels, well-lit partners or separate channels."""
+    table = []
     drive = [
         (image, np.array(Image.open(path.with_name(f"{path.stem}_vessels.gif")).convert("L")) > 0)
         for path, image in pictures(photos / "drive").items()
@@ -150,20 +194,12 @@ def main(photos, sheets=None):
     truths = pictures(photos / "lowlight" / "truth")
     pairs = [(th.read_image(photos / "lowlight" / path.name).data, x) for path, x in truths.items()]
     table += rows(f"{len(pairs)} LOL pairs", ["PSNR (dB)"], "low-light", pairs, psnr)
+    print()
     print_table(["Figure", "Preset", *list(methods(None))[:3], "Preset's"], table)
 
     print()
     header = ["Channels", "Largest change of a share of R, G or B", "U", "Cells", "Ground"]
     print_table(header, list(merges(photos / "fluorescence")))
-
-    counted = []
-    for path, image in pictures(photos, "*/*.*").items():
-        share = 100 * th.enhance(image).mask.mean()
-        counted.append([f"{path.parent.name}/{path.name}", f"{share:.0f}%"])
-        if sheets:
-            write_sheet(path, image, Path(sheets))
-    print()
-    print_table(["Picture", 'Counted by "auto"'], counted)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The method in plain NumPy, with a full sort and the paper's own case distinctions."""
 
 import numpy as np
+from scipy import ndimage
+from skimage.color import rgb2lab
 
 WEIGHTS = {"intensity": (1, 1, 1), "luma": (299, 587, 114), "green": (0, 1, 0)}
 
@@ -104,3 +106,15 @@ def ace_channel(values, alpha):
         omega = np.divide(1, distance, out=np.zeros_like(distance), where=distance > 0)
         out[y, x] = (omega * np.clip(alpha * (values[y, x] - mirrored), -1, 1)).sum()
     return (out - out.min()) / np.ptp(out)
+
+
+def losses(before, after):
+    """Return where structure is hidden and colour dulled, in 8-bit RGB of up to 800 pixels."""
+
+    def blur(values, sigma):
+        return ndimage.gaussian_filter(values, sigma, axes=(0, 1))
+
+    labs = [rgb2lab(each) for each in (before, after)]
+    old, new = (np.sqrt(blur(((blur(x, 1.5) - blur(x, 6)) ** 2).sum(axis=-1), 4)) for x in labs)
+    was, now = (np.linalg.norm(blur(x, 3)[..., 1:], axis=-1) for x in labs)
+    return (old > 1.5) & (new < 0.5 * old), (was > 12) & (now < 0.75 * was)

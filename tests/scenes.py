@@ -1,6 +1,8 @@
 """Synthetic scenes whose truth is known, for the tests and for benchmarks/quality.py."""
 
 import numpy as np
+from scipy import ndimage
+from skimage.color import rgb2lab
 
 SIDE = 600
 _Y, _X = np.indices((SIDE, SIDE)) / SIDE - 0.5
@@ -68,3 +70,33 @@ def four_channels(gain=1.0, side=256):
     signal = gain * np.array([3000, 400, 20000, 250])[:, None, None] * shapes
     planes = np.rint(500 + signal + rng.normal(0, 4, signal.shape)).astype(np.uint16)
     return planes, np.max(shapes, axis=0)
+
+
+def mottle(shape, size, seed=0):
+    """Return smooth noise with a standard deviation of 1, in blotches of about `size` pixels."""
+    pattern = ndimage.gaussian_filter(np.random.default_rng(seed).normal(0, 1, shape), size)
+    return pattern / pattern.std()
+
+
+def looks(before, after):
+    """Return how many times the blood's redness, the structure and the grain have grown.
+
+    The pictures are 8-bit RGB of up to 800 pixels a side; docs/scientific-images.md has the method.
+    """
+
+    def blur(values, sigma):
+        return ndimage.gaussian_filter(values, sigma, axes=(0, 1))
+
+    labs = [rgb2lab(each) for each in (before, after)]
+    field = ndimage.binary_erosion(blur(labs[0][..., 0], 2) > 6, iterations=8)
+    bands = [blur(x[..., :2], 1.5) - blur(x[..., :2], 10) for x in labs]
+    dip, red = np.moveaxis(bands[0], -1, 0)
+    blood = field & (red > np.quantile(red[field], 0.9)) & (dip < 0)
+    structures = [np.sqrt(blur(((blur(x, 1.5) - blur(x, 6)) ** 2).sum(axis=-1), 4)) for x in labs]
+    calm = field & (structures[0] <= np.quantile(structures[0][field], 0.3))
+    figures = (
+        [each[..., 1][blood].mean() for each in bands],
+        [each[field].mean() for each in structures],
+        [np.abs(x[..., 0] - blur(x[..., 0], 1))[calm].mean() for x in labs],
+    )
+    return [new / old for old, new in figures]

@@ -10,6 +10,8 @@ from ._recipe.recipe import Recipe
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from ._analysis.audit import Audit
+    from ._api.audit import audit
     from ._api.enhance import enhance
     from ._api.result import Result
     from ._files.read import read_image
@@ -21,10 +23,12 @@ if TYPE_CHECKING:
 
 # These load numba, SciPy or the codecs, which napari's start-up and `truehue --help` can spare.
 _ON_DEMAND = {
+    "Audit": "._analysis.audit",
     "Blank": "._pipeline.blank",
     "Reference": "._pipeline.reference",
     "Result": "._api.result",
     "ace": "._pipeline.ace",
+    "audit": "._api.audit",
     "enhance": "._api.enhance",
     "merge": "._pipeline.merge",
     "read_image": "._files.read",
@@ -32,6 +36,7 @@ _ON_DEMAND = {
 }
 
 __all__ = [
+    "Audit",
     "Auto",
     "Blank",
     "Concave",
@@ -46,6 +51,7 @@ __all__ = [
     "Uniform",
     "__version__",
     "ace",
+    "audit",
     "enhance",
     "merge",
     "read_image",

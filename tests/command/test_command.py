@@ -380,3 +380,13 @@ def test_libpng_reads_our_png(tmp_path, shape, dtype):
     result.save(tmp_path / "x.png")
     stored = imagecodecs.png_decode((tmp_path / "x.png").read_bytes())
     np.testing.assert_array_equal(stored, result.image)
+
+
+def test_the_audit_is_in_the_report_and_a_large_loss_is_a_warning(folder, photo, capsys):
+    assert truehue("in/a.png", "-o", "out", "--quiet") == 0 and not capsys.readouterr().err
+    assert truehue("in/a.png", "-o", "dark", "--target", "custom([1,0,0,0,0,0,0,0])") == 0
+    audit, (row,) = th.audit(photo, pixels("dark/a.png")), rows("dark/truehue-report.csv")
+    assert float(row["hidden_percent"]) == pytest.approx(audit.hidden_percent, 1e-5)
+    assert float(row["dulled_percent"]) == pytest.approx(audit.dulled_percent, 1e-5)
+    said = f"Structure hidden in {audit.hidden_percent:.1f}%"
+    assert said in row["message"] and f"a.png: {said}" in capsys.readouterr().err

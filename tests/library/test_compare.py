@@ -105,3 +105,18 @@ def test_clahe_adds_local_contrast_and_keeps_most_colours_in_range():
     inner = np.s_[200:500, 200:500]
     assert np.diff(new[inner]).std() > 1.5 * np.diff(image[inner].mean(-1)).std()
     assert np.mean(new * image.max(-1) > 255 * image.mean(-1)) < 0.06 and new[:30, :30].max() < 10
+
+
+def test_every_method_is_audited_and_ours_have_u_and_l():
+    image = data.coffee()[::3, ::3]
+    entries = compared(image, ["additive", "Naik-Murthy", "equalise each channel"])
+    for entry in entries.values():
+        assert entry.figures["dulled_percent"] == th.audit(image, entry.image).dulled_percent
+    assert entries["equalise each channel"].figures["dulled_percent"] > 20
+    assert entries["equalise each channel"].figures["upper_percent"] is None
+    report, figures = (
+        th.enhance(image, "paper", algorithm="additive").report,
+        entries["additive"].figures,
+    )
+    assert figures["upper_percent"] == pytest.approx(report.upper_percent)
+    assert figures["lower_percent"] == pytest.approx(report.lower_percent) and report.lower_percent

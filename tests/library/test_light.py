@@ -16,7 +16,7 @@ from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import PRESETS
 from napari_truehue._viewer.preview import Previewer, Request
 
-NEW = ["retina", "endoscopy", "brightfield", "fluorescence", "low-light"]
+NEW = ["retina", "endoscopy", "clinical", "brightfield", "fluorescence", "low-light"]
 TISSUE = scenes.RADIUS[44:-44, 44:-44] < 0.3
 
 
@@ -79,7 +79,8 @@ def test_the_gaps_in_a_film_of_stain_do_not_get_the_opposite_colour(rng):
     pattern = ndimage.gaussian_filter(rng.normal(0, 1, (400, 400)), 6)
     film = (pattern / pattern.std() + 1.2).clip(0)
     image = scenes.noisy([215, 185, 190] * np.exp(-film[..., None] * [0.01, 0.05, 0.005]), 0.5)
-    out = th.enhance(image, "brightfield").image
+    with pytest.warns(UserWarning, match="is pink"):
+        out = th.enhance(image, "brightfield").image
     assert np.ptp(out[film == 0].mean(axis=0)) < 2
     red, green, _ = out[film > 1].mean(axis=0)
     assert red > green + 10

@@ -18,7 +18,7 @@ import napari_truehue as th
 PACKAGE = Path(th.__file__).parent
 LAYERS = {
     "_pixels": 0, "_version": 0, "_method": 1, "_recipe": 2, "_pipeline": 3, "_analysis": 4,
-    "_files": 4, "_api": 5, "_viewer": 5, "_batch": 5, "_cli": 6, "_napari": 6,
+    "_files": 5, "_api": 6, "_viewer": 6, "_batch": 6, "_cli": 7, "_napari": 7,
 }  # fmt: skip
 
 
@@ -68,6 +68,7 @@ def test_the_viewers_state_needs_no_qt_or_napari():
         "enhance",
         "recolor",
         "ace",
+        "audit",
         "read_image",
         "merge",
         "Recipe",

@@ -67,3 +67,14 @@ def test_a_bad_region_is_named():
     for region, words in ((DISC[:9], "protect has shape"), (DISC & False, "marks no pixel")):
         with pytest.raises(ValueError, match=words):
             th.enhance(IMAGE, protect=region)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("fields", [{"light": th.Local()}, {"white": (250, 220, 200)}])
+def test_a_region_that_no_curve_suits_gets_a_warning_with_its_share(rng, fields, lazy):
+    image = (rng.integers(0, 2, (60, 80, 3)) * 255).astype(np.uint8)
+    with pytest.warns(UserWarning, match="of the protected region is still in U or L") as said:
+        result = th.enhance(
+            da.from_array(image, 32) if lazy else image, algorithm="affine", protect=True, **fields
+        )
+    assert str(said[0].message).startswith(f"{lost(result, ...):.1%}")

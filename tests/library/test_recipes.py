@@ -95,7 +95,9 @@ def test_recipes_of_format_2_keep_opening(photo):
     stored = json.loads((ROOT / "tests/library/recipes_format_2.json").read_text())
     blank = th.Blank(np.array([[[250, 200, 150], [125, 100, 50]]]) / 250)
     expected = [
-        th.Recipe(target=th.Auto(0.2, 3, -0.5), light=th.Local(0.5, 1, 0.2), white=(3, 2, 2)),
+        th.Recipe(
+            target=th.Auto(0.2, 3, -0.5), light=th.Local(0.5, 1, 0.2, preserve=0), white=(3, 2, 2)
+        ),
         th.Recipe(channel="max", background="dark", light=th.Glass(), algorithm="subtractive"),
         th.Recipe(light=blank, white="glass"),
     ]

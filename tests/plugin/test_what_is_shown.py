@@ -1,6 +1,7 @@
 """What a user sees stays true: switches, layers, status lines, titles and thumbnails."""
 
 import numpy as np
+import pytest
 from qtpy.QtCore import Qt
 from skimage import data
 
@@ -149,3 +150,20 @@ def test_compare_s_titles_fit_their_tiles(viewer, dock, press, qtbot):
         title = canvas._layer_overlay_to_visual[layer][layer.name_overlay].node
         assert tile / 2 < title.get_width_height()[0] < tile
     assert viewer.layers[-1].colorbar.visible
+
+
+@pytest.mark.parametrize("multiscale", [False, True])
+def test_enhance_says_what_was_hidden_and_shows_where(viewer, widget, press, settle, multiscale):
+    image = data.coffee()
+    levels = [image, image[::2, ::2]]
+    viewer.add_image(levels if multiscale else image, name="x")
+    press(widget)
+    assert widget.audit.value == "Nothing hidden or dulled."
+    widget.exposure.value = -3
+    widget.show_hidden.value = True
+    settle(widget)
+    audit = th.enhance(levels[multiscale], target=th.Auto(exposure=-3)).audit
+    assert f"hidden in {audit.hidden_percent:.1f}%" in widget.audit.value
+    layer = viewer.layers["x hidden or dulled"]
+    np.testing.assert_array_equal(layer.data, audit.hidden + 2 * audit.dulled)
+    assert layer.scale.tolist() == [1 + multiscale] * 2

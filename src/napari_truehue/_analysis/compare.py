@@ -10,14 +10,15 @@ import numpy as np
 from .._method.channel import make_channel
 from .._method.metrics import ColourChange, count_levels, histogram_error
 from .._pipeline import ace
-from .._pipeline.driver import enhance_source
+from .._pipeline.driver import Enhancement, enhance_source
 from .._pixels.arrays import Array
 from .._pixels.memory import MemorySource
 from .._pixels.scale import Scale
 from .._pixels.tiles import mask_like, rgb_values, store_colours
-from .._pixels.work import Progress
+from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
 from . import baselines
+from .audit import audit_images, audit_result
 
 COLUMNS = {
     "hue_shift_mean": "hue shift, mean (°)",
@@ -26,6 +27,10 @@ COLUMNS = {
     "clipped_percent": "clipped (%)",
     "histogram_error_percent": "histogram error (%)",
     "seconds": "time (s)",
+    "hidden_percent": "hidden (%)",
+    "dulled_percent": "dulled (%)",
+    "upper_percent": "U (%)",
+    "lower_percent": "L (%)",
 }
 
 
@@ -55,13 +60,17 @@ class _Output:
     #: The histogram that the method aims at, if any, and the pixels that it means (None for all).
     aim: Array | None = None
     counted: Array | None = None
+    #: What TrueHue's own methods made.
+    made: Enhancement | None = None
 
 
 def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     """Enhance the picture with its recipe, in which `fields` are changed."""
     recipe = replace(picture.recipe, **fields)  # type: ignore[arg-type]
     made = enhance_source(picture.source, recipe, progress, scale=picture.scale)
-    return _Output(made.arrays.image, aim=picture.target, counted=picture.counted)
+    return _Output(
+        made.arrays.image, aim=made.renderer.rules[0].target, counted=picture.counted, made=made
+    )
 
 
 def _ace(picture: _Picture, progress: Progress) -> _Output:
@@ -145,5 +154,15 @@ def _measured(name: str, picture: _Picture, output: _Output, seconds: float | No
         count_levels(after, chosen, channel, scale.top / scale.span, counts)
         error = 100 * histogram_error(counts, output.aim)
     clipped = 100 * output.clipped / change.pixels
-    figures = change.hue_mean, change.hue_p99, change.saturation_after, clipped, error, seconds
+    gamut: Sequence[float | None]
+    if made := output.made:
+        audit, counted = audit_result(made, SILENT), made.arrays.mask
+        gamut = [100 * float(each[counted].mean()) for each in made.arrays[1:3]]
+    else:
+        result = MemorySource(output.image, picture.source.axis, None)
+        audit, gamut = audit_images(picture.source, result, (scale, scale), SILENT), [None, None]
+    figures = (
+        change.hue_mean, change.hue_p99, change.saturation_after, clipped, error, seconds,
+        audit.hidden_percent, audit.dulled_percent, *gamut,
+    )  # fmt: skip
     return Entry(name, output.image, shift, dict(zip(COLUMNS, figures, strict=True)))

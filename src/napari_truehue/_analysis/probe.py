@@ -9,7 +9,6 @@ from .._method.colour import Colouring
 from .._method.metrics import saturation
 from .._pipeline.driver import Enhancement
 from .._pixels.arrays import Array, load
-from .._pixels.axes import channels_last
 from .._pixels.tiles import Tile
 
 PROBED = ("multiplicative", "additive", "naik-murthy")
@@ -50,12 +49,8 @@ def probe_pixel(made: Enhancement, index: tuple[int, ...]) -> Probe | None:
     if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
         return None
     reader, (*plane, y, x) = made.renderer.reader, index
-    rows, columns = (slice(max(at - reader.halo, 0), at + reader.halo + 1) for at in (y, x))
-    where = [*(slice(at, at + 1) for at in plane), rows, columns]
-    if source.axis is not None:
-        where.insert(source.axis, slice(None))
-    around = channels_last(load(source.array[tuple(where)]), source.axis)[(0,) * len(plane)]
-    origin = rows.start, columns.start
+    rows, columns = (range(max(at - reader.halo, 0), at + reader.halo + 1) for at in (y, x))
+    around, origin = source.window(tuple(plane), rows, columns), (rows.start, columns.start)
     tile = Tile(around, None, origin, tuple(plane), range(y, y + 1), range(x, x + 1))
     colours, valid = reader.colours(tile)
     if valid is not None and not valid.all():

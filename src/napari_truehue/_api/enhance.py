@@ -32,7 +32,7 @@ def enhance(
         A dask or zarr array is read in a few passes, and gives a lazy result.
     recipe : Recipe or str
         The settings, or a preset: "auto", "paper", "histology", "fundus", "compressed",
-        "retina", "endoscopy", "brightfield", "fluorescence" or "low-light".
+        "retina", "endoscopy", "clinical", "brightfield", "fluorescence" or "low-light".
     mask : array, optional
         Non-zero on the pixels to count, in place of background detection. It has the image's
         shape without the colour axis, or the shape of one frame.

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
 from .._files.image_file import ImageFile
 from .._method import checks
@@ -122,6 +123,14 @@ class Result:
     def report(self) -> Report:
         """Table I's shares and quality figures, computed from the input when first read."""
         return measure(self._made, SILENT)
+
+    @cached_property
+    def audit(self) -> Audit:
+        """Where structure was hidden and colour dulled, computed from the input when first read.
+
+        A white balance removes colour on purpose, so the input is compared as balanced.
+        """
+        return audit_result(self._made, SILENT)
 
     @cached_property
     def severity(self) -> AnyArray:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._analysis.audit import audit_warning
 from .._files.atomic import check_replaceable
 from .._files.guard import Guard
 from .._files.image_file import ImageFile
@@ -128,10 +129,12 @@ class FileWork:
                 missing, compress=settings.compress, overwrite=settings.overwrite, progress=progress
             )
 
+        assert image.record is not None
         notes = self._notes(job, file, made)
+        notes += filter(None, [audit_warning(image.record["audit"])])
         row = {"status": "written", "message": " ".join((*notes, *file._remarks))}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
-        return Outcome(row | (image.record or {})["report"], notes, write, small)
+        return Outcome(row | _figures(image.record), notes, write, small)
 
     def _check_outputs(self, job: Job) -> None:
         """Raise if an output would harm an input, an original, or anything but an image."""
@@ -155,9 +158,14 @@ class FileWork:
         return notes
 
 
+def _figures(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record's figures for the table; releases before 0.3.0 stored no audit."""
+    return {**(record.get("report") or {}), **record.get("audit", {})}
+
+
 def _skipped(record: dict[str, Any]) -> Outcome:
     """Return the row of a finished job, with a note if another release did it."""
-    row, version = {"status": "skipped", **(record.get("report") or {})}, record.get("version")
+    row, version = {"status": "skipped", **_figures(record)}, record.get("version")
     if version == __version__:
         return Outcome(row)
     note = f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."

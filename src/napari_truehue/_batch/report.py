@@ -10,7 +10,10 @@ from .._files.table import cell, read_table, write_table
 from .._pipeline.report import Report
 
 _FIGURES = [item.name for item in fields(Report) if item.default is MISSING]
-COLUMNS = ["input", "output", "status", "message", *_FIGURES, "sampled", "white_balanced"]
+COLUMNS = [
+    "input", "output", "status", "message", *_FIGURES, "sampled", "white_balanced",
+    "hidden_percent", "dulled_percent",
+]  # fmt: skip
 #: Another run holds the table only while it rewrites it.
 _WAIT_SECONDS = 60
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._analysis.audit import audit_result, stored_shares
 from .._pipeline.driver import Enhancement
 from .._pipeline.report import figures
 from .._pixels.axes import channels_last
@@ -35,7 +36,8 @@ def result_files(
 ) -> tuple[ImageFile, ImageFile, ImageFile]:
     """Return the image, U and L, with the metadata of `like` and with `extra` in their record."""
     source, arrays = made.source, made.arrays
-    record = make_record(made.recipe, figures(made, progress).stored) | extra
+    record = make_record(made.recipe, figures(made, progress.part(0, 0.7)).stored) | extra
+    record["audit"] = stored_shares(audit_result(made, progress.part(0.7, 1)))
     if made.brightness_kept is not None:
         record["protected"] = {"brightness_kept": made.brightness_kept}
     if not source.in_memory:  # cut it into the blocks that the writers take

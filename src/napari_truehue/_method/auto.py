@@ -23,6 +23,7 @@ _LARGEST_GAIN, _LARGEST_GAIN_ON_A_GROUND = 32, 2048
 #: bounds, so that a pale slide stays pale and a fundus dark.
 _BELL_WIDTH, _BELL_MEANS = 1 / 3, (0.4, 0.7)
 _GAMUT_SHARE = 0.05  # of the pixels may be in U; none at all would let one pixel decide
+_CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
 #: Bright structures keep 90% of their saturation. A curve that has to be bent for that aims
 #: higher, since a structure's pixels differ.
 _SATURATION_KEPT, _SATURATION_AIM = 0.9, 0.95
@@ -32,6 +33,9 @@ _GROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its nois
 _GROUND_LEVEL = 0.02  # where the curve starts above a ground that is to be black
 #: From there it gathers slope over this share of the range. A sudden start gives haze an edge.
 _TOE = 0.03
+#: Where no glass was left out, and more than the usual share of a picture lies near white, that is
+#: empty space such as fat cells. Contrast there would only make it grey and grainy.
+_NEAR_WHITE, _USUAL_NEAR_WHITE = 0.92, 0.1
 _KNEE = 0.6  # from here up, a brighter `exposure` rolls off towards white
 #: Curves are tables over this grid.
 _GRID = np.linspace(0, 1, 513)
@@ -83,12 +87,15 @@ class Auto(Target):
         edges = np.maximum.accumulate(edges.clip(0, 1))
         ends = np.cumsum(histogram.counts)
         below = np.column_stack([ends - histogram.counts, ends]).reshape(-1)
-        levels = top * self._shifted(self._curve(histogram, edges, below / histogram.total))
+        curve = self._curve(histogram, edges, below / histogram.total, counting.subtractive)
+        levels = top * self._shifted(curve)
         steps = np.interp(np.arange(top) + 0.5, np.maximum.accumulate(levels), below)
         counts: Array = np.diff(steps, prepend=0, append=histogram.total)
         return counts
 
-    def _curve(self, histogram: Histogram, values: Array, shares: Array) -> Array:
+    def _curve(
+        self, histogram: Histogram, values: Array, shares: Array, subtractive: bool
+    ) -> Array:
         """Return the curve at `values`, below which lie `shares` of the pixels."""
         sample = histogram.highlights
         assert sample is not None
@@ -96,10 +103,16 @@ class Auto(Target):
         exposed = _Pixels(exposure(values), shares)
         curve = self._contrast(exposed)
         # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
-        anchored = self._anchored(curve)
+        near_white = 0.0 if sample.glass else 1 - float(np.interp(_NEAR_WHITE, *exposed))
+        toe = max(0.0, near_white - _USUAL_NEAR_WHITE)
+        anchored = self._anchored(curve, toe)
         tried = _through(anchored, exposure(sample.values))
         excess = overshoot(sample.values, sample.largest, tried)
-        new = _through(self._anchored(curve / excess) if excess > 1 else anchored, exposed.values)
+        if subtractive and tried.size:  # which has no U, but pales whatever it brightens
+            excess = quantile(tried / (1 - _CHROMA_KEPT * (1 - sample.values)), 1 - _GAMUT_SHARE)
+        if excess > 1:
+            anchored = self._anchored(curve / excess, toe)
+        new = _through(anchored, exposed.values)
         if excess > 1:  # If that made it flatter than the exposure alone, the latter is better.
             lost = 1 - exposed.deviation(new) / max(exposed.deviation(exposed.values), 1e-9)
             doubt = min(max(lost / _FLATTER, 0), 1) * min((excess - 1) / _DARKER, 1)
@@ -133,13 +146,16 @@ class Auto(Target):
         knee = _KNEE / gain
         return np.where(curve > knee, shoulder(curve.clip(knee), knee, _KNEE), gain * curve)
 
-    def _anchored(self, curve: Array) -> Array:
+    def _anchored(self, curve: Array, toe: float) -> Array:
         """Join a curve to black and white within the slope limits, and round off its corners.
 
         A corner would draw a contour line across a smooth slope, such as a ring round the macula.
+        Below white it gathers slope over about `toe` of the range.
         """
         steep, flat = self.max_slope, 1 / self.max_slope
-        floor = np.maximum(flat * _GRID, 1 - steep * (1 - _GRID))
+        below = 1 - _GRID
+        gathered = below / (below + toe) if toe else 1
+        floor = np.maximum(flat * _GRID, 1 - below * (steep - (steep - 1) * (1 - gathered)))
         ceiling = np.minimum(steep * _GRID, 1 - flat * (1 - _GRID))
         return rounded_off(curve.clip(floor, ceiling), _ROUNDING).clip(0, 1)
 

@@ -37,6 +37,10 @@ _OVERLAY = 0.8  # a picture that stays below this cannot have made pure white it
 _BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
 _BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
 _HAZE = 0.01  # of the brightest structures: what is dimmer than this is their stray light
+_GROUND_SHARES = 0.2, 0.05, 0.01  # the darkest parts of a field that are tried as its ground
+#: A ground whose R, G and B differ by more has a colour that can be seen, and may be a thin layer
+#: of specimen. It is left out of the histogram, but not made black.
+_FAINT_TINT = 0.08
 _DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
 _BLACK = 0.04  # what a camera's own mask stays under
 
@@ -111,13 +115,26 @@ def find_surround(overview: Overview, channel: Channel) -> Foreground:
 
 
 def find_ground(overview: Overview, channel: Channel) -> Foreground:
-    """Take the darkest flat level for a ground, as it always is in fluorescence."""
-    if not overview.usable.any():
+    """Look for the flat, dark ground of a fluorescence image, which is to become black.
+
+    Where cells fill the field, the darkest part is cytoplasm. So ever smaller dark parts are
+    tried, and one is taken only if blackening it would erase no structure. If none is, all counts.
+    """
+    field = overview.usable
+    if not field.any():
         return Foreground()
     shades = overview.shades(channel)
-    level, noise = plausible.ground_level(shades.values, overview.usable)
-    peak = shades.distribution(overview.usable).quantile(1 - _LEAST_FOREGROUND)
-    return Foreground(level + _margin(noise, _HAZE * (peak - level), overview.step), black=level)
+    peak = shades.distribution(field).quantile(1 - _LEAST_FOREGROUND)
+    for darkest in _GROUND_SHARES:
+        level, noise = plausible.ground_level(shades.values, field, darkest)
+        low = level + _margin(noise, _HAZE * (peak - level), overview.step)
+        ground = field & (shades.values < low)
+        if plausible.is_featureless(
+            shades.values, ground, _HAZE / 2 * (peak - level), overview.step
+        ):
+            tint = np.ptp(np.median(overview.levels[ground][::7], axis=0)) / overview.top
+            return Foreground(low, black=level if tint < _FAINT_TINT else None)
+    return Foreground()
 
 
 def _too_small(overview: Overview) -> bool:

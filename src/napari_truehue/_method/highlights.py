@@ -45,6 +45,8 @@ class Highlights:
     glints: float = 0.0
     #: The channel value and largest component of typical bright pixels, for each band of values.
     bright: tuple[Array, Array] = (np.empty(0), np.empty(0))
+    #: Glass was found, and is not among the counted pixels.
+    glass: bool = False
 
 
 def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
@@ -69,8 +71,9 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     some = np.s_[:: len(values) // _SAMPLE + 1]
     bright = _bright_bands(values, largest, top, white / top, on_a_ground)
     return Highlights(
-        white / top, values[some].copy(), largest[some] / top, area.low, area.black, glints, bright
-    )
+        white / top, values[some].copy(), largest[some] / top, area.low, area.black, glints, bright,
+        bool(glass.any()),
+    )  # fmt: skip
 
 
 def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float | None:

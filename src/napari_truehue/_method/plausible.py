@@ -15,7 +15,7 @@ from .overview import Overview
 _GLASS_TEXTURE, _NEUTRAL_TEXTURE, _NEUTRAL = 0.005, 0.01, 0.03
 #: No lamp tints glass more than this, or leaves green this far below both red and blue, as eosin
 #: and skin do.
-_STRONGEST_CAST, PINK = 0.35, 0.08
+STRONGEST_CAST, PINK = 0.35, 0.08
 #: A lit field fills this much of its own outline; lamps at night and scattered cells do not.
 _SOLID = 0.9
 #: The middle half of a ground lies within 40% of its level; that of a dark room is much wider.
@@ -24,6 +24,7 @@ _FLAT = 0.4
 _FLAT_FLOOR = 0.15
 #: A lit field takes up this share of the picture, and a shadow this share of the field.
 _LEAST_FIELD, _SHADOW_SHARE = 0.15, 0.002
+_LEAST_GROUND = 0.01  # of the picture; less is only the darkest spot of a specimen
 _LEAST_AREA = 16  # fewer pixels than this give no usable median
 #: More of a ground than this, standing clear of the rest, is a dim specimen such as cytoplasm.
 _DIM_SHARE = 0.08
@@ -69,7 +70,7 @@ def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     """Tell whether a bright area is smooth, and has a colour that a lamp could have."""
     some = overview.levels[area][:: np.count_nonzero(area) // 2048 + 1]
     red, green, blue = colour = np.median(some, axis=0) / max(np.median(some.max(axis=-1)), 1)
-    if np.ptp(colour) > _STRONGEST_CAST or min(red, blue) - green > PINK:
+    if np.ptp(colour) > STRONGEST_CAST or min(red, blue) - green > PINK:
         return False
     return texture(values, area) < (
         _NEUTRAL_TEXTURE if np.ptp(colour) < _NEUTRAL else _GLASS_TEXTURE
@@ -136,10 +137,19 @@ def frame_from_corners(
     return (0.0, False) if _outline(field & (values >= low)) is None else (low, True)
 
 
-def ground_level(values: Array, field: Array) -> tuple[float, float]:
-    """Return the level and the spread of the darkest sizeable part of a picture."""
+def is_featureless(values: Array, area: Array, faintest: float, step: float) -> bool:
+    """Tell whether an area is sizeable, and varies by no more than its noise and `faintest`."""
+    core = _core(area, 5)
+    if np.count_nonzero(core) < _LEAST_GROUND * core.size:
+        return False
+    from_noise = 0.3 * (step + noise(values, core))  # what a mean of 25 pixels leaves of both
+    return bool(smoothed(values, 5)[core].std() <= faintest + from_noise)
+
+
+def ground_level(values: Array, field: Array, darkest: float = 0.2) -> tuple[float, float]:
+    """Return the level and the spread of the `darkest` share of a picture, and of all like it."""
     smooth = smoothed(np.where(field, values, values[field].max()), 5)
-    ground = field & (smooth <= np.quantile(smooth[field], 0.2))
+    ground = field & (smooth <= np.quantile(smooth[field], darkest))
     spread = 0.0
     for _ in range(3):  # take in all that is no brighter than this ground's own noise explains
         level = float(np.median(values[ground]))

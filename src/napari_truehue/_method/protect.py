@@ -13,7 +13,9 @@ from .bending import kept_below
 from .histogram import Histogram
 from .tone import ToneCurve
 
-#: The share of the region that may be in U, and in L. Without it, one noisy pixel would decide.
+#: Less than this share of a region stays in U and L together, or there is a warning.
+PROMISED = 0.005
+#: The share that may be in each. Without it, one noisy pixel would decide.
 _ALLOWED = 0.0024
 #: Values are counted in bands of an eighth of a stop, down to 16 stops below white.
 _BANDS, _BANDS_PER_STOP = 128, 8

@@ -21,11 +21,13 @@ DEEPEST_MIX = 64
 
 @dataclass(frozen=True)
 class CountSettings:
-    """The fields of a recipe that say how an image's histogram is taken."""
+    """The fields of a recipe that a target needs, above all to count a reference."""
 
     channel: ChannelSpec
     background: str
     value_range: tuple[float, float] | None
+    #: The colour algorithm is the subtractive one, under which brightening costs chroma.
+    subtractive: bool = False
 
 
 class Target(ABC):

@@ -51,7 +51,13 @@ _TIPS = {
     "match_histograms": "scikit-image's matching of each channel to the same target.",
 }
 _TICKED = "multiplicative", "additive", "Naik-Murthy", "equalise each channel", "CLAHE"
-_HEADERS = "hue\nmean °", "hue\n99% °", "satu-\nration", "clipped\n%", "hist.\nerror %", "time\ns"
+#: The table's columns, what was lost first, by their keys in `COLUMNS`.
+_HEADERS = {
+    "hidden_percent": "hidden\n%", "dulled_percent": "dulled\n%", "upper_percent": "U\n%",
+    "lower_percent": "L\n%", "hue_shift_mean": "hue\nmean °", "hue_shift_p99": "hue\n99% °",
+    "saturation": "satu-\nration", "clipped_percent": "clipped\n%",
+    "histogram_error_percent": "hist.\nerror %", "seconds": "time\ns",
+}  # fmt: skip
 _SHIFT = "hue shift"
 #: In degrees: the step from red to orange.
 _LARGEST_SHOWN_SHIFT = 30
@@ -91,7 +97,7 @@ class CompareWidget(Panel):
         self.button("export", "Export CSV…", "Save the table.", self._export)
         self.button("finish", "Clear", "Remove these layers and bring back the view.", self._clear)
         self._table = Table(
-            {"method": "The method."} | dict(zip(_HEADERS, COLUMNS.values(), strict=True))
+            {"method": "The method."} | {text: COLUMNS[key] for key, text in _HEADERS.items()}
         )
         self._table.native.setToolTip("Hue is compared only on pixels that are clearly not grey.")
         self._table.native.setMinimumWidth(440)
@@ -150,7 +156,7 @@ class CompareWidget(Panel):
             record = {"version": __version__, "compare": entry.method}
             result = Finished(pixels, -1 if coloured else None, limits, record)
             subject.outputs.stamp([f"· {entry.method}"], result, subject.layers[0])
-        self._table.fill([[entry.method, *entry.figures.values()] for entry in self._entries])
+        self._table.fill([[x.method, *map(x.figures.get, _HEADERS)] for x in self._entries])
         worst = max(self._entries[1:], key=lambda entry: entry.figures["hue_shift_mean"] or 0)
         self.hue_shift.reset_choices()
         self.hue_shift.value = chosen if chosen in self.hue_shift.choices[1:] else worst.method

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from .._analysis.audit import audit_text
 from .._viewer.captions import advice, shares_text, verdict
-from .._viewer.palette import KEY
-from .controls import column, note, set_quietly, swatch
+from .._viewer.palette import DULLED_COLOUR, HIDDEN_COLOUR, KEY
+from .controls import column, note, row, set_quietly, swatch
 from .following import Follower
+from .map_switches import MapSwitches
 from .panel import Panel
 
 
@@ -35,8 +37,18 @@ class LossKey:
             "outlines", "as outlines", "Draw only the edges of U and L.", self._style
         )
         self.switches = self._shown, self._outlines
-        self.native = column(self.shares, self._key, self.verdict)
-        follower.keep_up(self._show, "result_changed", "measured", "restyled")
+        self.audit = note(
+            "audit",
+            "Whether anything that could be seen in the original has lost half its contrast, or "
+            "a quarter of its colour.",
+            rich=True,
+        )
+        (self._where,) = MapSwitches(panel, follower, "show_hidden").switches
+        self._stain = note("stain", "If this is a stain's colour, it has been removed.", rich=True)
+        audit = row(self.audit, self._where)
+        audit.layout().setStretch(0, 1)
+        self.native = column(self.shares, self._key, self.verdict, audit, self._stain)
+        follower.keep_up(self._show, "result_changed", "measured", "restyled", "mapped")
 
     def _show(self) -> None:
         """Say how much of the result lost colour and how badly; hide if there is no result."""
@@ -46,12 +58,28 @@ class LossKey:
             set_quietly(self._shown, subject.shown.masks_shown)
             set_quietly(self._outlines, subject.shown.outlined)
         if subject is None or preview is None:
-            self.shares.value = self.verdict.value = ""
+            self.shares.value = self.verdict.value = self.audit.value = ""
             return
         report = subject.model.report
         whose = f"In {subject.name}: " if len(self._follower.subjects) > 1 else ""
         self.shares.value = whose + shares_text(preview, report)
         self.verdict.value = f"{verdict(preview, report)} {advice(report)}".strip()
+        self._show_audit(subject.model.audit)
+        stain = preview.counted.renderer.reader.stain
+        self._stain.native.setVisible(stain is not None)
+        self._stain.value = (
+            f"{swatch(stain) * 3} was taken for glass, and made white." if stain else ""
+        )
+
+    def _show_audit(self, shares: dict[str, Any] | None) -> None:
+        """Say what was hidden, with the key to the layer that shows where."""
+        text = audit_text(shares) if shares else "Checking that nothing was hidden…"
+        if self._where.value:
+            for word, colour in (("Structure", HIDDEN_COLOUR), ("colour", DULLED_COLOUR)):
+                text = text.replace(word, f"{swatch(colour)} {word}")
+        self.audit.value = text
+        found = shares and (shares["hidden_percent"] or shares["dulled_percent"])
+        self._where.native.setVisible(bool(found or self._where.value))
 
     def _style(self) -> None:
         """Show, hide or outline the masks as the two switches say."""

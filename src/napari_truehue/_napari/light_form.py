@@ -12,7 +12,11 @@ _TIPS = {
     "even": ("evening", 0, 1, "The share of the uneven light that is removed."),
     "detail": ("added detail", 0, 5, "0 adds none; 2 makes faint detail three times as strong."),
     "size": ("scale of the light", 0.02, 0.5, "As a share of the field's width."),
-}
+    "preserve": (
+        "preserve", 0, 1,
+        "At 1, blood stays red, pale lesions are not dimmed, and strong detail gets less added.",
+    ),
+}  # fmt: skip
 _WHITES = [
     ("off: hue is kept", None),
     ("glass: changes hue", "glass"),
@@ -64,7 +68,7 @@ class LightForm:
             raise ValueError("Choose the layer that shows the empty field.")
         light = {"Glass": Glass(), LOADED: self._loaded}.get(kind)
         if kind == "Local":
-            light = Local(*(control.value for control in self.local))
+            light = Local(**{control.name: control.value for control in self.local})
         if white == "colour":
             white = typed_numbers(self.colour, "240, 225, 190")
         return {"light": light, "white": white}, self.blank.value if kind == "Blank" else None

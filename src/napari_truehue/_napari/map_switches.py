@@ -11,6 +11,9 @@ _SWITCHES = {
     "show_background": (
         "left out", "left out", "Show what was left out when the tones were judged.",
     ),
+    "show_hidden": (
+        "audit", "show where", "Mark where structure was hidden, and where colour was dulled.",
+    ),
     "show_correction": (
         "correction", "correction", "Show the gain of the light correction, in stops.",
     ),

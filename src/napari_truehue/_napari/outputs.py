@@ -160,7 +160,12 @@ class Outputs:
         )
 
     def per_pixel(self, levels: Sequence[AnyArray]) -> tuple[list[AnyArray], dict[str, Any]]:
-        """Fit arrays without a colour axis to a source that napari shows with one."""
+        """Fit arrays without a colour axis to a source that napari shows with one.
+
+        A single array for a pyramid may be any of its levels.
+        """
+        if len(levels) < len(levels_of(self.source)):
+            return list(levels), self.coarse_geometry(levels[0].shape)
         if self.source.rgb or self.axis is None:
             return list(levels), geometry_of(self.source)
         if self.axis == 0:

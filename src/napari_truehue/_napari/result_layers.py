@@ -10,7 +10,7 @@ from napari.utils import Colormap
 from .._version import __version__
 from .._viewer.first_look import Patch, overlaid
 from .._viewer.model import ImageModel
-from .._viewer.palette import LOWER_COLOUR, SEVERITY, UPPER_COLOUR
+from .._viewer.palette import DULLED_COLOUR, HIDDEN_COLOUR, LOWER_COLOUR, SEVERITY, UPPER_COLOUR
 from .._viewer.saving import Enhanced
 from .compat import show_overlay
 from .outputs import MASK_OPACITY, Outputs
@@ -28,6 +28,7 @@ _MAPS: dict[str, tuple[str, tuple[str, ...]]] = {
     "V": ("gamut V", ("#CC79A7",)),
     "limit": ("gamut limit", _LIMIT_COLOURS),
     "correction": ("correction", ()),
+    "audit": ("hidden or dulled", (HIDDEN_COLOUR, DULLED_COLOUR, HIDDEN_COLOUR)),
     "left out": ("left out", ("#009E73",)),
     "display clips": ("display clips", ("#FF00FF", "#E69F00")),
 }

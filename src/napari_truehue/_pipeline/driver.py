@@ -38,10 +38,11 @@ STAGES = (
     Stage("order", "counts", ("channel", "ordering"), stages.order_and_count, 0.55),
     Stage("protect", "limits", ("algorithm", "lam", "channel"), stages.find_limits, 0.6),
     Stage(
-        "target", "levels", ("target", "outside", "channel", "background", "value_range"),
-        stages.find_levels, 0.9,
+        "target", "levels", ("target", "outside", "channel", "background", "value_range",
+        "algorithm"), stages.find_levels, 0.9,
     ),
-    Stage("colour", "painted", ("algorithm", "lam", "channel"), stages.colour, 1),
+    Stage("colour", "painted", ("algorithm", "lam", "channel"), stages.colour, 0.99),
+    Stage("check", "broken_promise", (), stages.check_protection, 1),
 )  # fmt: skip
 
 
@@ -61,6 +62,7 @@ class Enhancement(NamedTuple):
     recipe: Recipe
     renderer: Renderer
     arrays: Arrays
+    broken_promise: str | None = None
 
     @property
     def scale(self) -> Scale:
@@ -70,7 +72,7 @@ class Enhancement(NamedTuple):
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know of the result, besides how its range was chosen."""
-        return self.renderer.reader.notes
+        return (*self.renderer.reader.notes, *filter(None, [self.broken_promise]))
 
     @property
     def brightness_kept(self) -> float | None:
@@ -117,6 +119,8 @@ def run(
         fields = {name: getattr(recipe, name) for name in stage.reads}
         if stage.name == "protect" and work.protect is None:
             fields = {}  # so that a new algorithm does not cost a new search for the thresholds
+        if stage.name == "target" and recipe.algorithm != "subtractive":
+            fields["algorithm"] = None  # likewise
         key = key, fields, cache and cache.inputs.get(stage.name)
         stop = stage.ends / chosen[-1].ends
         if cache and cache.kept.get(stage.name, [None])[0] == key:
@@ -139,7 +143,8 @@ def run(
 
 def enhance_source(source: Source, recipe: Recipe, progress: Progress, **given: Any) -> Enhancement:
     """Run all the stages; `given` is as for `run`."""
-    return Enhancement(source, recipe, *run(source, recipe, progress, **given).painted)
+    work = run(source, recipe, progress, **given)
+    return Enhancement(source, recipe, *work.painted, work.broken_promise)
 
 
 def scale_or_warn(

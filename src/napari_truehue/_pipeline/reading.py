@@ -39,6 +39,11 @@ class PixelReader:
         return any(each.balances for each in self.corrections.values())
 
     @property
+    def stain(self) -> str | None:
+        """The colour, as "#RRGGBB", that was made white as glass although it could be a stain."""
+        return next(filter(None, (each.stain for each in self.corrections.values())), None)
+
+    @property
     def halo(self) -> int:
         """The pixels that `colours` and `levels` need around a tile."""
         local = next(iter(self.corrections.values()), Correction()).local

@@ -13,7 +13,7 @@ from .._method.highlights import find_highlights
 from .._method.histogram import Histogram, cuts_for
 from .._method.light.correction import Correction, fit_gains, with_local
 from .._method.light.settings import Local
-from .._method.protect import Limits, Tolerances
+from .._method.protect import PROMISED, Limits, Tolerances
 from .._method.targets import CountSettings
 from .._method.tone import ToneCurve
 from .._pixels.arrays import AnyArray, Array
@@ -46,6 +46,8 @@ class Work:
     #: The rules, with each pixel's level and whether it counts where those came at no cost.
     levels: tuple[list[LevelRule], tuple[Array, Array] | None]
     painted: tuple[Renderer, Arrays]
+    #: A warning if the protected region lost colour all the same.
+    broken_promise: str | None
 
 
 def settle_range(work: Work, recipe: Recipe, progress: Progress) -> Scale:
@@ -63,11 +65,12 @@ def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
         red, green, blue = (value - work.scale.low for value in white)
         white = red, green, blue
     corrections: dict[Plane, Correction] = {}
-    notes: set[str] = set()
+    notes: dict[bool, str] = {}  # one on missing glass and one on a stain, however many frames
     for planes, part in progress.each(plane_groups(source, recipe.stack == "shared")):
         overview = plain.overview(source, planes, part.part(0, 0.5))
         smooth, note = fit_gains(overview, light, white)
-        notes |= {note} if note else set()
+        if note:
+            notes.setdefault(smooth.stain is None, note)
         fitted = [smooth] * len(planes)
         if isinstance(light, Local):
             steps = part.part(0.5, 1).each(planes)
@@ -76,7 +79,7 @@ def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
         corrections |= zip(planes, fitted, strict=True)
     if all(each.gains is None and each.local is None for each in corrections.values()):
         corrections = {}
-    return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes))
+    return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes.values()))
 
 
 def plane_groups(source: Source, shared: bool) -> list[list[Plane]]:
@@ -187,7 +190,9 @@ def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
     """Return how many of the counted pixels the target puts below each level from 1 to `top`."""
     if not histogram.total:
         return np.zeros(top, np.int64)
-    settings = CountSettings(recipe.channel, recipe.background, recipe.value_range)
+    settings = CountSettings(
+        recipe.channel, recipe.background, recipe.value_range, recipe.algorithm == "subtractive"
+    )
     return cuts_for(recipe.target._shape(histogram, top, settings), histogram.total)
 
 
@@ -196,3 +201,30 @@ def colour(work: Work, recipe: Recipe, progress: Progress) -> tuple[Renderer, Ar
     rules, known = work.levels
     renderer = Renderer(rules, colouring_of(recipe, work.scale))
     return renderer, renderer.arrays(work.source, known, progress)
+
+
+def check_protection(work: Work, recipe: Recipe, progress: Progress) -> str | None:
+    """Return a warning if more of the protected region is in U or L than is promised."""
+    if work.protect is None:
+        return None
+    (renderer, arrays), source = work.painted, work.source.with_labels(work.protect, "protect")
+    count = partial(_count_lost, renderer, arrays if source.in_memory else None)
+    lost, pixels = sum(source.scan(count, source.planes, progress, renderer.halo), np.zeros(2))
+    if lost < PROMISED * pixels:
+        return None
+    return (
+        f"{lost / pixels:.1%} of the protected region is still in U or L: under this algorithm, "
+        "no tone curve suits all its colours. Try another algorithm, or a smaller region."
+    )
+
+
+def _count_lost(renderer: Renderer, known: Arrays | None, tiles: Iterable[Tile]) -> Array:
+    """Count the protected pixels of some tiles that are in U or L, and all of them."""
+    counts, marked = np.zeros(2), (tile for tile in tiles if tile.labels.any())
+    if known:
+        masks = ((t, known.upper[t.index] | known.lower[t.index]) for t in marked)
+    else:
+        masks = ((t, out.upper | out.lower) for t, out in renderer.rendered(marked))
+    for tile, lost in masks:
+        counts += np.count_nonzero(lost[tile.labels != 0]), np.count_nonzero(tile.labels)
+    return counts

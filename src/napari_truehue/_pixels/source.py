@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .arrays import AnyArray, Array, load
+from .axes import channels_last
 from .tiles import Tile, colours, usable
 from .work import Part, Progress
 
@@ -84,6 +85,15 @@ class Source(ABC):
     @abstractmethod
     def with_mask(self, mask: AnyArray | None) -> "Source":
         """Return the same image under another mask."""
+
+    def window(self, plane: Plane, rows: range, columns: range) -> Array:
+        """Read a rectangle of one plane, as (rows, columns, channels)."""
+        index = [slice(at, at + 1) for at in plane]
+        index += [slice(span.start, span.stop) for span in (rows, columns)]
+        if self.axis is not None:
+            index.insert(self.axis, slice(None))
+        pixels = channels_last(load(self.array[tuple(index)]), self.axis)
+        return np.asanyarray(pixels[(0,) * len(plane)])
 
     def held_tiles(self, planes: list[Plane]) -> list[Tile]:
         """Return the tiles of `planes` if they can all be held at once, and else none."""

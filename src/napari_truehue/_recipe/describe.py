@@ -90,7 +90,8 @@ def _before_the_histogram(recipe: Recipe, facts: Circumstances) -> list[str]:
     if isinstance(light, Local):
         clauses.append(
             "illumination was evened and detail amplified by a local, hue-preserving gain "
-            f"(even = {light.even:g}, detail = {light.detail:g}, size = {light.size:g})"
+            f"(even = {light.even:g}, detail = {light.detail:g}, size = {light.size:g}, "
+            f"preserve = {light.preserve:g})"
         )
     elif isinstance(light, BlankField):
         clauses.append("illumination was flattened with a photograph of the empty field")

@@ -117,10 +117,11 @@ PRESETS = {
     "histology": Recipe(target=Gaussian(0.01, 0.6)),
     "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
     "compressed": Recipe(algorithm="affine", lam=0.6),
-    "retina": Recipe(light=Local(0.8, 2.6), target=Auto(0.15)),
-    "endoscopy": Recipe(light=Local(0.65, 2.4), target=Auto(0.15)),
+    "retina": Recipe(light=Local(0.8, 2.8), target=Auto(0)),
+    "endoscopy": Recipe(light=Local(0.65, 2.8), target=Auto(0)),
+    "clinical": Recipe(light=Local(0.1, 3.2, 0.12), target=Auto(0)),
     "brightfield": Recipe(
-        light=Glass(), white="glass", algorithm="subtractive", target=Auto(0.35, 1.6)
+        light=Glass(), white="glass", algorithm="subtractive", target=Auto(1, 1.8)
     ),
     "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.7, 6)),
     "low-light": Recipe(

@@ -24,8 +24,9 @@ from .._method.targets import (
 )
 
 #: Version 2 added `light`, `white` and Auto's `exposure`. Their defaults are what version 1 did.
-FORMAT_VERSION = 2
-#: It also added this channel, algorithm and background.
+#: Version 3 added Local's `preserve`; version 2 did what 0 does.
+FORMAT_VERSION = 3
+#: Version 2 also added this channel, algorithm and background.
 _NEW_CHOICES = "max", "subtractive", "dark"
 #: In bytes or characters. A target with a weight for each of 65,536 levels takes 6 MB in UTF-32.
 LARGEST_TEXT = 1 << 25
@@ -49,6 +50,10 @@ def target_parameters(target: Target) -> dict[str, Any]:
 def encode(values: dict[str, Any], counting: CountSettings) -> dict[str, Any]:
     """Return a recipe's fields as plain data, in the oldest format that holds them."""
     data = {name: _plain(value, counting) for name, value in values.items()}
+    if data["light"] and data["light"].get("preserve"):
+        return {"format_version": 3} | data
+    if data["light"]:
+        data["light"].pop("preserve", None)
     older = {name: value for name, value in data.items() if name not in ("light", "white")}
     older["target"] = _without_exposure(data["target"])
     new_choice = (data["channel"], data["algorithm"], data["background"])
@@ -136,11 +141,11 @@ def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
     if "target" in values:
         values["target"] = _target(values["target"])
     if values.get("light") is not None:
-        values["light"] = _light(values["light"])
+        values["light"] = _light(values["light"], version)
     return values
 
 
-def _light(data: Any) -> Light:
+def _light(data: Any, version: float) -> Light:
     """Return the light that a stored object describes, or raise."""
     if not isinstance(data, dict) or "type" not in data:
         raise ValueError(
@@ -151,6 +156,8 @@ def _light(data: Any) -> Light:
     name = checks.choice("The light's type", values.pop("type"), [*LIGHTS, "blank"])
     allowed = ["cells"] if name == "blank" else [item.name for item in fields(LIGHTS[name])]
     _check_keys(f"The {name} light", values, allowed)
+    if name == "local" and version < 3:
+        values.setdefault("preserve", 0)
     light: Light = StoredBlank(values.get("cells")) if name == "blank" else LIGHTS[name](**values)
     return light
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._analysis.audit import audit_map
 from .._analysis.gamut import MAPS, pixel_map
 from .._pipeline.driver import enhance_source
 from .._pipeline.merge import as_dask, clipped, merged, with_peak
@@ -31,11 +32,16 @@ _MOST_READ = 1 << 26
 def make_maps(
     preview: Preview, names: Iterable[str], progress: Progress
 ) -> dict[str, list[AnyArray]]:
-    """Return maps at each level: those of `MAPS`, "left out", and for a merge "display clips"."""
+    """Return maps at each level: those of `MAPS`, "left out", and for a merge "display clips".
+
+    "audit" has just the level that was counted, since it judges the picture as a whole.
+    """
     maps = {}
     for name, part in progress.each(list(names)):
         if name == "left out":
             maps[name] = [~level.arrays.mask for level in preview.levels]
+        elif name == "audit":
+            maps[name] = [audit_map(preview.counted, part)]
         elif name in MAPS:
             maps[name] = [pixel_map(level, *MAPS[name], part) for level in preview.levels]
         elif preview.merging:

@@ -8,6 +8,7 @@ from typing import Any
 
 from psygnal import Signal
 
+from .._analysis.audit import Audit, audit_result, stored_shares
 from .._method.tone import ToneCurve
 from .._pipeline.report import Figures, figures
 from .._pixels.arrays import AnyArray
@@ -56,7 +57,7 @@ class ImageModel:
     result_changed = Signal(bool)
     #: A first look to lay over the result, or None to take it away.
     patched = Signal(object)
-    #: `report` has arrived.
+    #: `report` or `audit` has arrived.
     measured = Signal()
     #: `maps` is new.
     mapped = Signal()
@@ -70,6 +71,7 @@ class ImageModel:
         self._request_for, self._previewer = request_for, Previewer()
         self._runner = Runner(post, self._fail, self.progressed.emit)
         self._reporter = Runner(post, self.failed.emit, patient=True)
+        self._auditor = Runner(post, self.failed.emit, patient=True)
         self._mapper = Runner(post, self.failed.emit, patient=True)
         self._adding = self._recheck = False
         self._views = 0
@@ -81,6 +83,8 @@ class ImageModel:
         self.up_to_date = False
         self.preview: Preview | None = None
         self.report: Figures | None = None
+        #: The shares that the result hid and dulled, as a record holds them.
+        self.audit: dict[str, Any] | None = None
         self.wanted_maps: frozenset[str] = frozenset()
         #: For each wanted map that this result has, an array for each level.
         self.maps: dict[str, list[AnyArray]] = {}
@@ -92,8 +96,12 @@ class ImageModel:
 
     @property
     def busy(self) -> bool:
-        """Whether anything is on its way: a result, its report or its maps."""
-        return self.running or self._reporter.busy or self._mapper.busy
+        """Whether anything is on its way: a result, its report, its audit or its maps."""
+        return self.running or any(each.busy for each in self._measurers)
+
+    @property
+    def _measurers(self) -> tuple[Runner, ...]:
+        return self._reporter, self._auditor, self._mapper
 
     def choose(self, choices: Choices, *, own: bool = True) -> None:
         """Take new choices, and follow them if there is a result and it is live."""
@@ -131,8 +139,8 @@ class ImageModel:
             last = self.preview.request if self.preview else None
             exact = last is not None and last.exact and last.recipe == request.recipe
         self._recheck, self.up_to_date = False, True
-        self._reporter.cancel()
-        self._mapper.cancel()
+        for runner in self._measurers:
+            runner.cancel()
         show = None if self._adding else self._runner.relay(self.patched.emit)
         measure_up_to = QUICK_PIXELS if self._adding else _MEASURE_AT_ONCE
         request, known = replace(request, exact=exact), self.preview if self.report else None
@@ -146,7 +154,7 @@ class ImageModel:
         """Take a finished result, tell the views, and start on its report and maps."""
         (preview, report), adding, self._adding = answer, self._adding, False
         if preview is not self.preview:
-            self.preview, self.report, self.maps = preview, report, {}
+            self.preview, self.report, self.audit, self.maps = preview, report, None, {}
             self.result_changed.emit(adding)
         elif adding:
             self.result_changed.emit(adding)
@@ -164,6 +172,10 @@ class ImageModel:
             self._reporter.start(
                 partial(figures, self.preview.counted), self._keep_report, REST_SECONDS
             )
+        if self.audit is None and not self._auditor.busy:
+            self._auditor.start(
+                partial(audit_result, self.preview.counted), self._keep_audit, REST_SECONDS
+            )
         if missing := self.wanted_maps - self.maps.keys():
             self._mapper.start(
                 partial(make_maps, self.preview, missing), self._keep_maps, REST_SECONDS
@@ -171,6 +183,10 @@ class ImageModel:
 
     def _keep_report(self, report: Figures) -> None:
         self.report = report
+        self.measured.emit()
+
+    def _keep_audit(self, audit: Audit) -> None:
+        self.audit = stored_shares(audit)
         self.measured.emit()
 
     def _keep_maps(self, maps: dict[str, list[AnyArray]]) -> None:
@@ -206,7 +222,8 @@ class ImageModel:
 
     def release(self) -> None:
         """Stop, and let go of the result."""
-        self.preview, self.report, self.maps, self._previewer = None, None, {}, Previewer()
+        self.preview = self.report = self.audit = None
+        self.maps, self._previewer = {}, Previewer()
         self._stop_all()
         self.result_changed.emit(False)
 
@@ -226,8 +243,8 @@ class ImageModel:
     def _stop_all(self) -> None:
         """Cancel the enhancement, the report and the maps."""
         self.stop()
-        self._reporter.cancel()
-        self._mapper.cancel()
+        for runner in self._measurers:
+            runner.cancel()
 
 
 def _work(

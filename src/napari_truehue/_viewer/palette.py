@@ -9,5 +9,7 @@ KEY = {
 }
 #: From slight to total. No fundus, mucosa or usual stain is cyan or lime, and nor are U and L.
 SEVERITY = "#008C9E", "#00E5FF", "#1EDC50", "#B4FF3C"
+#: Where the audit found structure hidden, and where only colour dulled.
+HIDDEN_COLOUR, DULLED_COLOUR = "#00E5FF", "#B4FF3C"
 #: A pixel's three places in its hue's slice of the RGB cube.
 PLACES = {"before": "#8C8C8C", "wanted": "#D55E00", "landed": "#009E73"}

@@ -240,7 +240,7 @@ class Previewer:
                 source, recipe, progress.part(0.1, 1), cache=cache, before=look_first,
                 protect=None if curves else protect, curves=curves,
             )  # fmt: skip
-            made = Enhancement(source, recipe, *work.painted)
+            made = Enhancement(source, recipe, *work.painted, work.broken_promise)
             histograms = [each.histogram for each in work.counts]
             said = [*filter(None, [work.scale.note]), *notes, *made.notes]
             levels = _all_levels(opened, made)

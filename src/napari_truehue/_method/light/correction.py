@@ -1,5 +1,6 @@
 """A fitted correction of one plane, and the fitting of it from a recipe's `light` and `white`."""
 
+import colorsys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,14 @@ from ..._pixels.arrays import Array
 from ..background import find_surround
 from ..channel import make_channel
 from ..overview import Overview
-from .glass import balancing_gains, blank_surface, flattening_gains, glass_surface
+from .glass import (
+    at_pixels,
+    balancing_gains,
+    blank_surface,
+    colour_noise,
+    flattening_gains,
+    glass_surface,
+)
 from .local import fit_local
 from .local_gain import LocalGain
 from .settings import BlankField, Glass, Light, Local, WhiteSpec
@@ -19,6 +27,16 @@ NO_GLASS = (
     "No glass was found, so the light and colour cast were left as they are. Give a Blank of the "
     "empty field, or a colour for white."
 )
+_STAIN = (
+    "The colour that was taken for glass and made white is {words}: RGB {rgb} of 255, {hex}. If "
+    "that is a stain and not the lamp's cast, the stain has been removed. Then choose the preset "
+    '"clinical" or "auto", which keep hue, or give a Blank of the empty field.'
+)
+#: Names for hues, by their angle from red.
+_HUES = {0: "red", 28: "orange", 55: "yellow", 120: "green", 180: "cyan", 230: "blue", 325: "pink"}
+#: Of the colour noise in whitened glass; more where a dim picture is brightened. Removing all
+#: would take the faintest stain along, and the audit would rightly call that hidden.
+_SPECKLE_REMOVED = 0.7
 #: Corrected 8-bit values are ordered on this many steps a level, which is finer than they show.
 _SUBSTEPS = 8
 
@@ -33,6 +51,16 @@ class Correction:
     balances: bool = False
     #: The colour that the gains give the glass, from 0 to 1, if they flatten it.
     glass: Array | None = None
+    #: Where the gains make the glass white: the chroma of its noise, from 0 to 1, which is removed.
+    speckle: float = 0.0
+    #: The colour, as "#RRGGBB", that was made neutral as glass although it could be a stain.
+    stain: str | None = None
+
+    def balance_alone(self) -> "Correction":
+        """Return only the change of tint, which leaves the brightness much as it is."""
+        if self.gains is None or not self.balances:
+            return Correction()
+        return Correction(self.gains * (1 / self.gains).mean(axis=-1, keepdims=True), balances=True)
 
     def apply(self, rgb: Array, top: float, rows: Array, columns: Array, reach: int = 0) -> Array:
         """Return corrected pixels, unrounded and from 0 to `top`.
@@ -42,7 +70,7 @@ class Correction:
         """
         out = np.empty(rgb.shape, np.float64 if rgb.dtype == np.float64 else np.float32)
         if self.gains is not None:
-            times_gains(rgb, top, self.gains, rows, columns, out)
+            times_gains(rgb, top, self.gains, self.speckle, rows, columns, out)
         elif self.local is None:
             out[...] = rgb
         if self.local:
@@ -71,17 +99,19 @@ def corrected_overview(overview: Overview, corrections: list[Correction]) -> Ove
 def fit_gains(
     overview: Overview, light: Light | None, white: WhiteSpec
 ) -> tuple[Correction, str | None]:
-    """Fit all but `Local`. Also return a note if the glass that was asked for is not there."""
-    flattens, surface, note = isinstance(light, Glass | BlankField), None, None
+    """Fit all but `Local`. Also return a note if there is no glass, or it could be a stain."""
+    flattens, surface, stain, note = isinstance(light, Glass | BlankField), None, None, None
     if flattens or white == "glass":
         intensity = make_channel("intensity")
         surround = find_surround(overview, intensity)
         field = overview.usable & (overview.shades(intensity).values >= surround.low)
         if isinstance(light, BlankField):
             surface = blank_surface(light._cells, overview, field)
-        else:
-            surface = glass_surface(overview, field)
-        note = NO_GLASS if surface is None else None
+        elif found := glass_surface(overview, field):
+            surface = found.surface
+            if white == "glass" and found.stain is not None:
+                stain = f"#{np.rint(255 * found.stain).astype(np.uint8).tobytes().hex().upper()}"
+        note = NO_GLASS if surface is None else None if stain is None else _stain_note(stain)
     gains, glass, colour = None, None, np.array(white) if isinstance(white, tuple) else None
     if surface is not None and flattens:
         balance = 1 if colour is None else balancing_gains(colour)[0, 0]
@@ -91,8 +121,20 @@ def fit_gains(
         gains = balancing_gains(np.median(surface, axis=(0, 1)))
     elif colour is not None:
         gains = balancing_gains(colour)
-    balances = gains is not None and (colour is not None or (white == "glass" and not note))
-    return Correction(gains, None, balances, glass), note
+    speckle = 0.0
+    if gains is not None and flattens and white == "glass":
+        noise = colour_noise(overview.levels * at_pixels(gains / overview.top, overview), field)
+        speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * noise
+    balances = gains is not None and white is not None
+    return Correction(gains, None, balances, glass, speckle, stain), note
+
+
+def _stain_note(colour: str) -> str:
+    """Warn that a colour, given as "#RRGGBB", was taken for glass."""
+    rgb = tuple(bytes.fromhex(colour[1:]))
+    degrees = 360 * colorsys.rgb_to_hsv(*rgb)[0]
+    nearest = min(_HUES, key=lambda hue: abs((degrees - hue + 180) % 360 - 180))
+    return _STAIN.format(words=_HUES[nearest], rgb=rgb, hex=colour)
 
 
 def with_local(

@@ -1,12 +1,14 @@
 """The light behind a brightfield specimen: from the glass around it, or from a blank."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
 from ..channel import make_channel
 from ..overview import Overview
-from ..plausible import PINK, smoothed, texture
+from ..plausible import PINK, STRONGEST_CAST, smoothed, texture
 
 NODES = 49
 #: Where the glass is taken, as a share of the range; its noise needs the rest.
@@ -19,6 +21,11 @@ _LEAST_GLASS, _MOST_TEXTURE = 0.015, 0.013
 #: Nothing is brighter than glass. If this share of the field is, the surface lies on tissue.
 _MOST_ABOVE = 0.01
 _DEEP_PINK = 1.5 * PINK
+#: A ground whose weakest component is this share below its strongest is clearly coloured. Bare
+#: glass in real photographs varies by less than this texture, and films of stain by twice as much.
+_CLEAR_CAST, _BARE_TEXTURE = 0.1, 0.003
+#: How far green may lie below the mean of red and blue. Lamps run from orange to blue.
+_NO_LAMP_IS_PINKER = 0.07
 #: The tint comes from this share of the glass. The rest may lie under a thin film of stain, and
 #: making that neutral would give the bare gaps the opposite colour.
 _CLEAREST = 0.1
@@ -26,8 +33,16 @@ _CLEAREST = 0.1
 _LARGEST_EVENING = 4
 
 
-def glass_surface(overview: Overview, field: Array) -> Array | None:
-    """Return the glass's R, G and B at each node, as fractions of the range; None if there is none.
+class FoundGlass(NamedTuple):
+    """What was taken for the glass. Values are fractions of the range."""
+
+    surface: Array  # its R, G and B at each node
+    #: Its colour, if that could as well be a stain's.
+    stain: Array | None = None
+
+
+def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
+    """Find the glass within the flagged `field` of an overview; None if there is none.
 
     A polynomial is fitted to the upper envelope of the logarithms, by reweighted least squares.
     """
@@ -97,7 +112,7 @@ def at_pixels(table: Array, overview: Overview) -> Array:
     return table
 
 
-def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> Array | None:
+def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> FoundGlass | None:
     """Give the surface the level and tint of the glass, if what it lies on is glass."""
     through = rgb / at_pixels(surface, overview)
     clear = (through[..., 0] + through[..., 1] + through[..., 2]) / 3
@@ -115,7 +130,32 @@ def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> Ar
         return None
     luma = smoothed(make_channel("luma").mean(through), 3)  # which JPEG's colour noise leaves alone
     tint = np.median(through[glass & (luma >= np.quantile(luma[glass], 1 - _CLEAREST))], axis=0)
-    return np.asarray(surface * (tint / tint.mean() * np.median(clear[glass][::7])))
+    surface = surface * (tint / tint.mean() * np.median(clear[glass][::7]))
+    return FoundGlass(surface, colour if _could_be_stain(colour, rough) else None)
+
+
+def _could_be_stain(colour: Array, texture: float) -> bool:
+    """Tell whether the colour of what was taken for glass might not come from the lamp.
+
+    By colour alone the two cannot be told apart. But a stain varies with the thickness of the
+    section, and a lamp is never pink, nor as deep in colour as a stain can be.
+    """
+    red, green, blue = colour / colour.max()
+    cast = 1 - min(red, green, blue)
+    pink = (red + blue) / 2 - green > _NO_LAMP_IS_PINKER
+    return bool(pink or cast > STRONGEST_CAST or (cast > _CLEAR_CAST and texture > _BARE_TEXTURE))
+
+
+def colour_noise(levels: Array, field: Array) -> float:
+    """Return the chroma that noise alone gives to whitened glass, as a share of the range.
+
+    `levels` is an overview's pixels from 0 to 1, after the glass has been taken to white.
+    """
+    levels = levels.clip(0, 1)
+    smooth = np.stack([smoothed(levels[..., c], 5) for c in range(3)], axis=-1)
+    glass = field & (smooth.min(axis=-1) > _GLASS_LEVEL - 2 * _TOLERANCE)
+    speckle = np.ptp(levels[glass] - smooth[glass], axis=-1)
+    return float(np.quantile(speckle, 0.95)) if speckle.size else 0.0
 
 
 def blank_surface(cells: Array, overview: Overview, field: Array) -> Array:

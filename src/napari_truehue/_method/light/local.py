@@ -14,6 +14,7 @@ The log gain is tabulated over place and x; `local_gain` applies that table.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy  # loads its slow submodules when they are first used
@@ -39,6 +40,12 @@ _PLAIN = 0.35
 #: Every step in x keeps this share of its size. An edge-aware mean can overshoot at a soft edge,
 #: and a step that vanished or turned over would draw a second rim round an optic disc.
 _LEAST_SLOPE = 0.6
+#: Evening leaves at least this much of a bright area, under `preserve`: a large pale lesion looks
+#: just like a pool of light.
+_LEAST_EVENING = 0.92
+#: Up to this mean size of D, as in a hazy fundus or on skin, a picture gets all of `detail`. With
+#: four times as much, it gets half.
+_PLENTY = 0.035
 #: A finer grid than this would have too few of an overview's pixels for each node.
 _MOST_NODES = 96
 
@@ -53,6 +60,8 @@ class Lighting:
     reference: float = 0.0
     #: What all is dimmed by, so that few pixels are pushed against white.
     headroom: float = 1.0
+    #: The share of `detail` that is added: less where the picture has plenty.
+    need: float = 1.0
 
 
 def fit_local(
@@ -68,7 +77,7 @@ def fit_local(
     lighting = Lighting(floor, surround)
     fields = [_Field(overview, n, settings, lighting) for n in range(len(luma))]
     if lit.size:
-        lighting = _balanced(lighting, fields, settings.even)
+        lighting = _balanced(lighting, fields, settings)
     if frames is None:
         return [field.gain(lighting) for field in fields]
     return [_Field(each, 0, settings, lighting).gain(lighting) for each in frames]
@@ -88,29 +97,51 @@ class _Field:
         self.x = np.log(luma[inside] + lighting.floor)
         self.largest = overview.largest[plane][inside] / overview.top
         self.illumination = self.grid.illumination(self.x)
+        self._layers = layer_values(lighting.floor)
+
+    @cached_property
+    def detail(self) -> Array:
+        """D at each node and layer."""
+        return self._layers - self.grid.ground(self.x, self._layers)
+
+    def detail_sizes(self, some: slice) -> Array:
+        """Return the size of D at some of the field's pixels."""
+        layers = np.rint((self.x[some] - self._layers[0]) / LAYER).astype(np.intp)
+        detail = self.detail.reshape(-1, len(self._layers))[self.grid.nodes[some], layers]
+        return np.asarray(np.abs(detail + self.x[some] - self._layers[layers]))
 
     def gain(self, lighting: Lighting) -> LocalGain:
         """Tabulate the log gain at each node and layer."""
-        even = self.settings.even if self.x.size else 0
-        evening = _evening(self.illumination, lighting.reference, even)
-        own = layer_values(lighting.floor)
-        table = np.empty((*self.grid.shape, len(own)), np.float32)
-        table[...] = evening[..., None] + math.log(lighting.headroom)
-        if self.settings.detail:
-            table += _lift(own - self.grid.ground(self.x, own), self.settings.detail)
-        return LocalGain(frozen(table), lighting.floor, lighting.surround, self.settings.detail > 0)
+        settings = self.settings
+        evening = _evening(
+            self.illumination, lighting.reference, settings.even if self.x.size else 0
+        )
+        least = _LEAST_EVENING * settings.preserve
+        evening = np.maximum(evening + math.log(lighting.headroom), math.log(max(least, 1e-30)))
+        table = np.empty((*self.grid.shape, len(self._layers)), np.float32)
+        table[...] = evening[..., None]
+        if settings.detail:
+            table += _lift(self.detail, settings.detail * lighting.need)
+        return LocalGain(
+            frozen(table), frozen(np.exp(evening).astype(np.float32)), settings.preserve,
+            lighting.floor, lighting.surround, settings.detail > 0,
+        )  # fmt: skip
 
 
-def _balanced(lighting: Lighting, fields: list[_Field], even: float) -> Lighting:
-    """Add the reference and the headroom that suit all these fields together."""
+def _balanced(lighting: Lighting, fields: list[_Field], settings: Local) -> Lighting:
+    """Add the reference, the headroom and the need for detail that suit all these fields."""
     some = np.s_[::5]  # a fifth of an overview is plenty for a quantile
     light = np.concatenate([each.illumination.flat[each.grid.nodes[some]] for each in fields])
     largest = np.concatenate([each.largest[some] for each in fields])
     reference = quantile(light, _REFERENCE)
     before = quantile(largest, _BRIGHT_QUANTILE)
-    after = quantile(largest * np.exp(_evening(light, reference, even)), _BRIGHT_QUANTILE)
+    after = quantile(largest * np.exp(_evening(light, reference, settings.even)), _BRIGHT_QUANTILE)
     headroom = min(1.0, max(before, _BRIGHTEST) / max(after, 1e-9))
-    return replace(lighting, reference=reference, headroom=headroom)
+    need = 1.0
+    if settings.detail:
+        present = float(np.concatenate([each.detail_sizes(some) for each in fields]).mean())
+        need = (_PLENTY / max(present, _PLENTY)) ** (settings.preserve / 2)
+    return replace(lighting, reference=reference, headroom=headroom, need=need)
 
 
 def _evening(light: Array, reference: float, even: float) -> Array:

@@ -21,6 +21,11 @@ _SIDE_PER_REACH, _WIDEST_REACH = 450, 3
 _GRAIN = np.float32(0.12)
 #: Above this share of the range a gain rolls off, and from this one a pixel starts to be white.
 _KNEE, _WHITISH = np.float32(0.8), np.float32(0.75)
+#: Added chroma takes up no more than this share of a component's way to black or white.
+_ROOM = np.float32(0.97)
+#: A colour with a component at 0 cannot darken and keep its chroma, as in a fundus with no blue.
+#: It is spared this share of the darkening, which trades some contrast for the blood's redness.
+_SPARED = np.float32(0.7)
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 
 
@@ -29,6 +34,10 @@ class LocalGain:
     """The correction of one plane. `floor` and `surround` are lumas from 0 to 1."""
 
     table: Array  # (rows, columns, layers) of log gains
+    #: (rows, columns): the smooth part of the gain, which evens the illumination.
+    evening: Array
+    #: From 0 to 1, how far chroma follows the evening alone, and not the added detail.
+    preserve: float
     floor: float
     surround: float
     lifts_detail: bool
@@ -50,8 +59,9 @@ class LocalGain:
         _lumas(flat, white, lumas)
         _correct(
             flat, white, lumas, _binomial(reach), np.float32(self.floor), np.float32(self.surround),
-            self.table, _layers(self.floor), between_nodes(rows, len(self.table)),
-            between_nodes(columns, self.table.shape[1]), out.reshape(len(out), -1),
+            self.table, self.evening, np.float32(self.preserve), _layers(self.floor),
+            between_nodes(rows, len(self.table)), between_nodes(columns, self.table.shape[1]),
+            out.reshape(len(out), -1),
         )  # fmt: skip
 
 
@@ -124,10 +134,24 @@ def _limited(gain: Any, least: Any, largest: Any) -> Any:
     return (wanted + larger(largest - wanted, _ZERO) * white) / largest
 
 
+@inline
+def _more_chroma(wanted: Any, factor: Any, luma: Any, least: Any, largest: Any) -> Any:
+    """Return the share of its chroma to add to a pixel, after it is multiplied by `factor`.
+
+    Multiplying (Algorithm IV) makes chroma follow brightness, which turns blood brown. The sum
+    brings the chroma to `wanted` times the original's, as in the additive Algorithm V, as far as
+    the range allows. Luma and hue stay. The other arguments run from 0 to 1.
+    """
+    below = factor * least / (luma - least + _TINY)
+    above = (_ONE - factor * largest) / (largest - luma + _TINY)
+    return smaller(wanted - factor, _ROOM * smaller(below, above))
+
+
 @kernel
 def _correct(
     rgb: Array, top: float, lumas: Array, weights: Array, floor: Any, surround: Any, table: Array,
-    layers: Array, rows: tuple[Array, Array], columns: tuple[Array, Array], out: Array,
+    evening: Array, preserve: Any, layers: Array, rows: tuple[Array, Array],
+    columns: tuple[Array, Array], out: Array,
 ) -> None:  # fmt: skip
     """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""
     # Short loops along a row: those that read no table can be vectorised.
@@ -154,15 +178,25 @@ def _correct(
             near = logs[left] + up * (logs[np.uint32(left + 1)] - logs[left])
             far = logs[right] + up * (logs[np.uint32(right + 1)] - logs[right])
             gain[x] = near + across[x] * (far - near)
+        nodes = evening[row[y]] + part * (evening[row[y] + 1] - evening[row[y]])
+        for x in range(width):
+            near, far = nodes[column[x]], nodes[np.uint32(column[x] + 1)]
+            smooth[x] = larger(near + across[x] * (far - near), _ONE)
         for x in range(width):
             # The surround gets no gain, and the field all of it from 2.5 times that level.
             lit = smaller(
                 larger((luma[x] - surround) / (np.float32(1.5) * surround + _TINY), _ZERO), _ONE
             )
             gain[x] = _ONE + (_exp(gain[x]) - _ONE) * lit
+            smooth[x] = _ONE + (smooth[x] - _ONE) * lit
         for x in range(width):
             red, green, blue = old[3 * x], old[3 * x + 1], old[3 * x + 2]
             least = np.float32(smaller(smaller(red, green), blue) * unit)
-            factor = _limited(gain[x], least, np.float32(larger(larger(red, green), blue) * unit))
-            new[3 * x], new[3 * x + 1] = smaller(red * factor, top), smaller(green * factor, top)
-            new[3 * x + 2] = smaller(blue * factor, top)
+            largest = np.float32(larger(larger(red, green), blue) * unit)
+            factor, wanted = _limited(gain[x], least, largest), _limited(smooth[x], least, largest)
+            more = preserve * _more_chroma(wanted, factor, luma[x], least, largest)
+            factor += preserve * _SPARED * larger(wanted - factor - more, _ZERO)
+            grey = luma[x] * top
+            new[3 * x] = smaller(red * factor + more * (red - grey), top)
+            new[3 * x + 1] = smaller(green * factor + more * (green - grey), top)
+            new[3 * x + 2] = smaller(blue * factor + more * (blue - grey), top)

@@ -1,7 +1,7 @@
 """The values of a recipe's `light` and `white`."""
 
 from abc import ABC
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -31,19 +31,26 @@ class Local(Light):
     size : float
         The scale of the light, as a share of the field's width, from 0.02 to 1. Things that are
         much larger are taken for light, and those under a sixth of it for detail.
+    preserve : float
+        From 0 to 1, how far it preserves what is visible already. At 1, what is darkened keeps its
+        chroma, so blood stays red; a pale area is hardly dimmed, since it may be a lesion; and a
+        picture with plenty of detail gets less. At 0 it is a plain gain.
 
     Examples
     --------
     >>> Local(detail=0)
-    Local(even=0.9, detail=0.0, size=0.15)
+    Local(even=0.9, detail=0.0, size=0.15, preserve=1.0)
     """
 
     even: float = 0.9
     detail: float = 2.0
     size: float = 0.15
+    _: KW_ONLY
+    preserve: float = 1.0
 
     def __post_init__(self) -> None:
-        for name, ends in (("even", (0, 1)), ("detail", (0, 8)), ("size", (0.02, 1))):
+        limits = {"even": (0, 1), "detail": (0, 8), "size": (0.02, 1), "preserve": (0, 1)}
+        for name, ends in limits.items():
             value = checks.number(f"Local's {name}", getattr(self, name), *ends)
             object.__setattr__(self, name, value)
 

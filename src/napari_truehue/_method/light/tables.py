@@ -1,9 +1,14 @@
 """Tables that span a picture, with a node on each edge, and the look-ups in them."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
 from ..jit import kernel
+
+#: A speck that loses its colour is darkened this share of the way to its weakest component.
+_SPECK_KEPT = np.float32(0.8)
 
 
 def between_nodes(places: Array, nodes: int) -> tuple[Array, Array]:
@@ -14,14 +19,17 @@ def between_nodes(places: Array, nodes: int) -> tuple[Array, Array]:
 
 
 def times_gains(
-    rgb: Array, top: float, gains: Array, rows: Array, columns: Array, out: Array
+    rgb: Array, top: float, gains: Array, speckle: float, rows: Array, columns: Array, out: Array
 ) -> None:
     """Multiply pixels by a table of (rows, columns, 3) gains. `out` may be `rgb` itself.
 
-    A pixel that would pass `top` is dimmed as a whole, so that its hue is not clipped.
+    A pixel that would pass `top` is dimmed as a whole, so that its hue is not clipped. But with
+    `speckle`, white is the glass, and nothing can be brighter but noise. That is clipped, and
+    pixels near white lose that much chroma, as a share of `top`.
     """
     _times_gains(
         frozen(rgb).reshape(len(rgb), -1), out.dtype.type(top), frozen(gains),
+        np.float32(speckle * top),
         *between_nodes(rows, len(gains)), *between_nodes(columns, gains.shape[1]),
         out.reshape(len(out), -1),
     )  # fmt: skip
@@ -29,8 +37,8 @@ def times_gains(
 
 @kernel
 def _times_gains(
-    rgb: Array, top: float, gains: Array, row: Array, down: Array, column: Array, across: Array,
-    out: Array,
+    rgb: Array, top: float, gains: Array, speckle: Any, row: Array, down: Array, column: Array,
+    across: Array, out: Array,
 ) -> None:  # fmt: skip
     """The loop of `times_gains`; `row` to `across` are as `between_nodes` gives them."""
     line = np.empty((len(column), 3), np.float32)
@@ -44,6 +52,17 @@ def _times_gains(
         for x in range(len(column)):
             red, green = old[3 * x] * gain[3 * x], old[3 * x + 1] * gain[3 * x + 1]
             blue = old[3 * x + 2] * gain[3 * x + 2]
+            if speckle:
+                red, green, blue = min(red, top), min(green, top), min(blue, top)
+                grey = (red + green + blue) * np.float32(1 / 3)
+                chroma = max(max(red, green), blue) - min(min(red, green), blue)
+                # All of it within that distance of white, and none from twice as far.
+                removed = min(speckle, speckle + speckle - (top - grey))
+                share = min(max(removed, np.float32(0)), chroma) / max(chroma, np.float32(1e-30))
+                # A faint speck may be real, so it stays in sight as a grey one.
+                grey -= _SPECK_KEPT * (grey - min(min(red, green), blue))
+                red, green = red + share * (grey - red), green + share * (grey - green)
+                blue += share * (grey - blue)
             fit = top / max(max(red, green), max(blue, top))
             new[3 * x], new[3 * x + 1] = min(red * fit, top), min(green * fit, top)
             new[3 * x + 2] = min(blue * fit, top)

@@ -23,6 +23,8 @@ _COLUMNS = {
     "image": "Click a row to open the image with its result.",
     "U %": "The share of the image that was too bright for its colour.",
     "L %": "The share of the image that was too dark for its colour.",
+    "hidden %": "The share of the picture in which structure can no longer be seen.",
+    "dulled %": "The share of the picture that lost over a quarter of its colour.",
     "status": "Skipped means that an earlier run wrote it, with the same settings.",
     "message": "What you should know of this image.",
 }
@@ -122,7 +124,13 @@ class FolderPage:
     def _show_rows(self, rows: list[Row]) -> None:
         """Add the report's new rows to the table."""
         shown, self._rows = len(self._rows), rows
-        names = "upper_percent", "lower_percent", "status", "message"
+        names: tuple[str, ...] = (
+            "upper_percent",
+            "lower_percent",
+            "hidden_percent",
+            "dulled_percent",
+        )
+        names += "status", "message"
         self.table.fill([[self._name(each), *map(each.get, names)] for each in rows], shown)
 
     def _name(self, row: Row) -> str:

@@ -20,6 +20,7 @@ _USES = {
     "auto": "Any image: one gentle tone curve.",
     "retina": "Fundus photographs: evens the light and lifts the vessels.",
     "endoscopy": "Opens the shadows and lifts the mucosa's pattern.",
+    "clinical": "Skin, wounds, ears and specimens that are well lit: gentle local contrast.",
     "brightfield": "Stained slides: removes vignette and colour cast. It changes hue.",
     "fluorescence": "Shows dim structures on a dark ground.",
     "low-light": "Dark photographs.",
@@ -28,10 +29,10 @@ _USES = {
     "compressed": "Dark JPEGs, whose colour noise would grow.",
     "paper": "The published method as it stands, counting every pixel.",
 }
-_COLUMNS = 5
-_ICON = QSize(64, 44)
+_COLUMNS = 6
+_ICON = QSize(58, 44)
 _STYLE = (
-    "QToolButton {font-size: 8pt; padding: 0; border: 2px solid transparent}"
+    "QToolButton {font-size: 7pt; padding: 0; border: 2px solid transparent}"
     "QToolButton:checked {border-color: #56B4E9}"
 )
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from napari.layers import Labels
@@ -154,11 +153,7 @@ def _add_mask(subject: Subject, mask: Array) -> None:
     outputs = subject.outputs
     if not subject.present:
         return
-    flags: list[Any] = [mask]
-    if subject.layer.multiscale:
-        geometry = outputs.coarse_geometry(mask.shape)
-    else:
-        flags, geometry = outputs.per_pixel(flags)
+    flags, geometry = outputs.per_pixel([mask])
     layer = Labels(
         np.array(flags[0], np.uint8), name=f"{subject.name} foreground",
         colormap=label_colours(["#009E73"]), opacity=0.3, **geometry,

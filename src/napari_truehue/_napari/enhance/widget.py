@@ -72,7 +72,7 @@ class EnhanceWidget(Panel):
         )
         self._strip = PresetStrip(self, follower, self._strip_clicked)
         self._key = LossKey(self, follower)
-        self.shares, self.verdict = self._key.shares, self._key.verdict
+        self.shares, self.verdict, self.audit = self._key.shares, self._key.verdict, self._key.audit
         self._plot = HistogramPlot(self, editor.set_end, self._drawn)
         self._files = FileActions(self, follower, editor.use_recipe)
         self._actions = ResultActions(self, follower, editor.full_recipe, editor.use_recipe)

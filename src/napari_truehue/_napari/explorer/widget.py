@@ -66,7 +66,7 @@ class ExplorerWidget(Panel):
         self._maps = MapSwitches(self, self._follower, "severity", "limit", "onset", "V")
         self.severity.value = True
         self._key = LossKey(self, self._follower)
-        self.shares, self.verdict = self._key.shares, self._key.verdict
+        self.shares, self.verdict, self.audit = self._key.shares, self._key.verdict, self._key.audit
 
     def _add_pages(self) -> None:
         """Create the pages of the tabs."""

@@ -1,0 +1,257 @@
+"""Auditing whole images: pictures, stacks and slides, in memory or lazy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._method.light.correction import Correction
+from .._method.visibility import CELLS, DULLED, HIDDEN, losses
+from .._pipeline.driver import Enhancement
+from .._pipeline.merge import as_dask
+from .._pipeline.reading import PixelReader
+from .._pipeline.report import FULL_REPORT_PIXELS
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.axes import channels_last
+from .._pixels.opening import open_source
+from .._pixels.scale import Scale
+from .._pixels.source import Plane, Source
+from .._pixels.tiles import rgb_values
+from .._pixels.work import SILENT, Progress, share_each
+
+#: A fitting preset stays within these percentages on real photographs; more is worth a warning.
+MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
+#: Nobody looks at a slide whole. It is judged in squares of this side, about a screen's worth.
+_SLIDE_VIEW = 1024
+#: The cells that are judged for the percentages: 32 large frames, which take a second or two.
+_MOST_CELLS = 32 * CELLS**2
+
+
+class _View(NamedTuple):
+    """What is judged as one picture: a frame, or a square of a slide."""
+
+    plane: Plane
+    rows: range
+    columns: range
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Compares the pixels of a view. It holds none itself, so it can be sent to a cluster."""
+
+    #: How the original is read, with any white balance but no other correction.
+    before: PixelReader
+    after: Scale
+
+    def cells(self, view: _View, before: Array, after: Array) -> Array:
+        """Return the flags of `losses` on a coarse grid, for a view's channels-last pixels."""
+        old, new = _reduced(before, self.before.scale), _reduced(after, self.after)
+        if self.before.corrections:
+            rows, columns = (
+                (span.start + (np.arange(count) + 0.5) * len(span) / count) / size
+                for span, count, size in zip(
+                    view[1:], old.shape, self.before.shape[-2:], strict=False
+                )
+            )
+            old = self.before.correction(view.plane).apply(old, 1, rows, columns)
+        return losses(old, new, max(before.shape[:2]))
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """Where an enhancement hid visible structure, and where it dulled colour.
+
+    Attributes
+    ----------
+    hidden_percent, dulled_percent : float
+        The shares of the picture, background included.
+    sampled : bool
+        The shares are estimated from some frames of a long stack, or some squares of a slide.
+    hidden, dulled : array of bool
+        The places, shaped like the image without its colour axis. They are never sampled, so a
+        long stack takes a while when one is first read. For a lazy image they are dask arrays.
+    """
+
+    hidden_percent: float
+    dulled_percent: float
+    sampled: bool
+    _pair: "_Pair" = field(repr=False)
+
+    @cached_property
+    def _flags(self) -> AnyArray:
+        return self._pair.flags(SILENT)
+
+    @cached_property
+    def hidden(self) -> AnyArray:
+        """Where structure that was visible lost over half of its contrast."""
+        return self._flags & HIDDEN > 0
+
+    @cached_property
+    def dulled(self) -> AnyArray:
+        """Where a clear colour lost over a quarter of its chroma."""
+        return self._flags & DULLED > 0
+
+
+class _Pair:
+    """Two images of one shape, and what has been found in their views so far."""
+
+    def __init__(self, before: Source, after: Source, judge: _Judge) -> None:
+        self._sources, self._judge = (before, after), judge
+        self._known: dict[_View, Array] = {}
+        sides = before.shape[-2:]
+        self._sides = (_SLIDE_VIEW,) * 2 if math.prod(sides) > FULL_REPORT_PIXELS else sides
+        rows, columns = (
+            [range(start, min(start + side, size)) for start in range(0, size, side)]
+            for side, size in zip(self._sides, sides, strict=True)
+        )
+        self._views = [_View(*place) for place in product(before.planes, rows, columns)]
+
+    def _judge_all(self, views: list[_View], progress: Progress) -> None:
+        def judge(view: _View) -> None:
+            pixels = (source.window(*view) for source in self._sources)
+            self._known[view] = self._judge.cells(view, *pixels)
+
+        # dask runs threads of its own.
+        alone = progress.alone or not all(source.in_memory for source in self._sources)
+        share_each(
+            judge, [v for v in views if v not in self._known], replace(progress, alone=alone)
+        )
+
+    def audit(self, progress: Progress) -> Audit:
+        """Measure the shares, on a sample of the views if there are many."""
+        views, count = self._views, _MOST_CELLS // math.prod(_grid(self._sides))
+        if len(views) > count:
+            # One from each of equal stretches; even steps could all fall on one column of a slide.
+            stretches, chance = (
+                np.array_split(np.arange(len(views)), count),
+                np.random.default_rng(0),
+            )
+            views = [views[chance.choice(each)] for each in stretches]
+        self._judge_all(views, progress)
+        areas = [len(view.rows) * len(view.columns) for view in views]
+        hidden, dulled = (
+            100
+            * np.average([np.mean(self._known[view] & flag > 0) for view in views], weights=areas)
+            for flag in (HIDDEN, DULLED)
+        )
+        return Audit(float(hidden), float(dulled), len(views) < len(self._views), self)
+
+    def flags(self, progress: Progress) -> AnyArray:
+        """Return `HIDDEN` plus `DULLED` for every pixel; lazily if either image is lazy."""
+        shape = self._sources[0].shape
+        if not all(source.in_memory for source in self._sources):
+            from .._pixels.chunked import map_windows  # imports dask
+
+            chunks = (*[1] * (len(shape) - 2), *self._sides, -1)
+            pair = [channels_last(as_dask(s.array), s.axis).rechunk(chunks) for s in self._sources]
+            judged = partial(_judged_block, self._judge, self._sides)
+            return map_windows(judged, pair, pair[0].chunks[:-1], np.uint8, drop_axis=len(shape))
+        self._judge_all(self._views, progress)
+        flags = np.empty(shape, np.uint8)
+        for view in self._views:
+            part = flags[view.plane][view.rows.start : view.rows.stop]
+            part = part[:, view.columns.start : view.columns.stop]
+            part[...] = _enlarged(self._known[view], part.shape)
+        return flags
+
+
+def _judged_block(
+    judge: _Judge,
+    sides: tuple[int, ...],
+    before: Array,
+    after: Array,
+    block_id: tuple[int, ...] = (),
+) -> Array:
+    """Return the flags of each pixel in one block of two dask arrays, which is one view."""
+    (*plane, y, x), (height, width) = block_id, before.shape[-3:-1]
+    top, left = y * sides[0], x * sides[1]
+    view = _View(tuple(plane), range(top, top + height), range(left, left + width))
+    cells = judge.cells(view, *(each.reshape(each.shape[-3:]) for each in (before, after)))
+    return _enlarged(cells, (height, width)).reshape(before.shape[:-1])
+
+
+def _grid(shape: tuple[int, ...]) -> list[int]:
+    """Return the rows and columns of cells on which a view of this shape is judged."""
+    return [max(1, round(size * min(1, CELLS / max(shape)))) for size in shape]
+
+
+def _edges(pixels: int, cells: int) -> Array:
+    """Return the first pixel of each cell along an axis, and the end of the last."""
+    return np.arange(cells + 1) * pixels // cells
+
+
+def _reduced(pixels: Array, scale: Scale) -> Array:
+    """Return the mean R, G and B of each cell, from 0 to 1. Unusable pixels count as black."""
+    down, across = map(_edges, pixels.shape[:2], _grid(pixels.shape[:2]))
+    scale = replace(scale, lenient=True)
+    rgb = scale.compact(rgb_values(pixels, scale)[0])
+    bands = np.empty((len(down) - 1, *rgb.shape[1:]), np.result_type(rgb, np.float32))
+    for band, start, stop in zip(bands, down, down[1:], strict=False):  # faster than `reduceat`
+        np.add.reduce(rgb[start:stop], dtype=band.dtype, out=band)
+    sizes = np.outer(np.diff(down), np.diff(across))[..., None]
+    return np.asarray(np.add.reduceat(bands, across[:-1], 1) / (sizes * scale.span), np.float32)
+
+
+def _enlarged(cells: Array, shape: tuple[int, ...]) -> Array:
+    for axis in (1, 0):
+        cells = np.repeat(cells, np.diff(_edges(shape[axis], cells.shape[axis])), axis)
+    return cells
+
+
+def audit_images(
+    before: Source, after: Source, scales: tuple[Scale, Scale], progress: Progress
+) -> Audit:
+    """Audit any two images of one shape, each with its own black and white."""
+    judge = _Judge(PixelReader(scales[0], before.shape), scales[1])
+    return _Pair(before, after, judge).audit(progress)
+
+
+def _pair_of(made: Enhancement) -> _Pair:
+    """Pair a result with its input, which gets any white balance, since that is no loss."""
+    source, reader, image = made.source, made.renderer.reader, made.arrays.image
+    if not source.in_memory:  # so that a view computes no more than its own pixels
+        image = made.renderer.arrays(source.in_windows(_SLIDE_VIEW), None, SILENT).image
+    balances: dict[Plane, Correction] = {}
+    if reader.changes_hue:
+        balances = {plane: each.balance_alone() for plane, each in reader.corrections.items()}
+    judge = _Judge(replace(reader, corrections=balances), made.scale)
+    return _Pair(source, open_source(image, source.axis), judge)
+
+
+def audit_result(made: Enhancement, progress: Progress) -> Audit:
+    """Audit an enhancement against its input."""
+    return _pair_of(made).audit(progress)
+
+
+def audit_map(made: Enhancement, progress: Progress) -> AnyArray:
+    """Return for each pixel of a result 1 if it is hidden, 2 if dulled, 3 if both, and else 0."""
+    return _pair_of(made).flags(progress)
+
+
+def stored_shares(audit: Audit) -> dict[str, Any]:
+    """Return an audit as a record holds it."""
+    shares = {"hidden_percent": audit.hidden_percent, "dulled_percent": audit.dulled_percent}
+    return shares | ({"sampled": True} if audit.sampled else {})
+
+
+def audit_text(shares: Mapping[str, Any]) -> str:
+    """Say in one line what was hidden and dulled, given the shares as a record holds them."""
+
+    def share(percent: float) -> str:  # a small lesion is a small share, so none is rounded away
+        return f"{percent:.1f}%" if percent >= 0.1 else "under 0.1%" if percent else "0%"
+
+    hidden, dulled = shares["hidden_percent"], shares["dulled_percent"]
+    text = f"Structure hidden in {share(hidden)}, colour dulled in {share(dulled)} of the picture"
+    text = text if hidden or dulled else "Nothing hidden or dulled"
+    return text + (" (from a sample)." if shares.get("sampled") else ".")
+
+
+def audit_warning(shares: Mapping[str, Any]) -> str | None:
+    """Return a warning if the shares are large."""
+    if shares["hidden_percent"] <= MOST_HIDDEN and shares["dulled_percent"] <= MOST_DULLED:
+        return None
+    return f"{audit_text(shares)} Compare it with the original, or choose gentler settings."

@@ -1,3 +1,5 @@
+import csv
+import os
 from pathlib import Path
 
 import numpy as np
@@ -38,3 +40,21 @@ def run_of(image, recipe="auto", **fields):
     import napari_truehue as th
 
     return th.enhance(image, recipe, **fields)._made
+
+
+def read_table(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def needs_posix(what):
+    return pytest.mark.skipif(os.name != "posix", reason=f"Windows has no {what}")
+
+
+def libvips():
+    """Return pyvips. Call this last in a test, which is skipped from there where it cannot load."""
+    try:
+        import pyvips
+    except (ImportError, OSError) as error:
+        pytest.skip(f"libvips does not load here: {error}")
+    return pyvips

@@ -2,7 +2,6 @@ import csv
 import errno
 import json
 import os
-import signal
 import subprocess
 import sys
 import textwrap
@@ -12,7 +11,7 @@ import numpy as np
 import pydicom
 import pytest
 import tifffile
-from helpers import shared
+from helpers import needs_posix, shared
 from PIL import Image
 from pydicom.data import get_testdata_file
 from skimage import data
@@ -213,30 +212,31 @@ def test_an_earlier_output_is_kept_unless_told(folder, capsys):
     assert contents(folder / "out")["a.png"] != before["a.png"] and len(rows()) == 2
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("how", ["kill", "terminate"])
 def test_a_kill_in_mid_write_and_a_rerun(folder, photo, how):
     killed = in_a_process(
         f"""
-        import os
+        import os, signal
         from napari_truehue._files import png
         whole, calls = png.write_png, []
         def write_png(path, *rest):
             whole(path, *rest)
             if calls:
                 os.truncate(path, 100)
-                os.kill(os.getpid(), {int(how)})
+                {"os._exit(9)" if how == "kill" else "signal.raise_signal(signal.SIGTERM)"}
             calls.append(path)
         png.write_png = write_png
         """,
         *("enhance", "in", "-o", "out"),
     )
-    assert killed.returncode == (-9 if how == signal.SIGKILL else 130)
+    assert killed.returncode == (9 if how == "kill" else 130)
     assert [path.name for path in folder.glob("out/*.png")] == ["a.png"]
     assert truehue("in", "-o", "out") == 0
     assert sorted(contents(folder / "out")) == ["a.png", "b.png"]
     np.testing.assert_array_equal(pixels("out/b.png"), th.enhance(photo // 2).image)
 
 
+@needs_posix("limit on a file's size")
 @pytest.mark.parametrize("kind", ["png", "tiff", "ome-zarr", "bmp"])
 def test_a_disk_that_takes_no_more(folder, kind):
     assert truehue("in/a.png", "-o", "out", "--format", kind) == 0

@@ -3,18 +3,17 @@
 import io
 import json
 import os
-import resource
 import shutil
 import sys
 from pathlib import Path
 
 import pytest
+from helpers import needs_posix, read_table
 from PIL import Image
 
 from napari_truehue._batch.files import FileWork
 from napari_truehue._cli.main import main
 from napari_truehue._files.atomic import staged
-from napari_truehue._files.table import read_table
 
 
 @pytest.fixture(autouse=True)
@@ -55,8 +54,11 @@ def test_refusals_change_nothing(line, flag):
     assert truehue(f"{line} {flag}") != 0 and everything() == before
 
 
+@needs_posix("limit on a file's size")
 @pytest.mark.parametrize("suffix", ["jpg", "bmp", "tif", "png", "webp", "ome.tif"])
 def test_a_write_that_falls_short_at_its_very_end(suffix):
+    import resource
+
     line = f"in/a.png -o out.{suffix} --no-compression --overwrite --quiet"
     assert truehue(line) == 0
     before, limits = everything(), resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -8,11 +8,11 @@ import imagecodecs
 import numpy as np
 import pydicom
 import pytest
-import pyvips
 import tifffile
 import zarr
 from files.makers import akoya, dicom, item, ngff, zeiss_lsm
-from PIL import Image
+from helpers import libvips
+from PIL import Image, ImageCms
 
 import napari_truehue as th
 from napari_truehue._cli.main import main
@@ -189,7 +189,7 @@ def test_deep_animated_and_interlaced_png(photo, tmp_path, caplog):
     frames = np.stack([photo, photo // 2]) * np.uint16(300)
     (tmp_path / "a.png").write_bytes(imagecodecs.apng_encode(frames))
     np.testing.assert_array_equal(th.read_image("a.png").data, frames, strict=True)
-    pyvips.Image.new_from_array(photo).pngsave("b.png", interlace=True)
+    libvips().Image.new_from_array(photo).pngsave("b.png", interlace=True)
     np.testing.assert_array_equal(th.read_image("b.png").data, photo)
     assert "PNG warning" not in caplog.text
 
@@ -302,3 +302,46 @@ def test_a_single_ngff_plane_keeps_its_depth_and_place():
     out = enhanced("a.zarr", "b.zarr")
     assert (out.axes, out.pixel_size) == ("YX", {"Z": 2, "Y": 0.5, "X": 0.5})
     assert transforms("b.zarr") == transforms("a.zarr")
+
+
+def test_a_microscopes_dicom_has_its_profile_in_its_optical_path(photo):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    paths = [item(OpticalPathIdentifier="1", ICCProfile=profile)]
+    dicom("a.dcm", photo, photometric="RGB", OpticalPathSequence=paths)
+    assert th.read_image("a.dcm").icc_profile == profile
+
+
+@pytest.mark.parametrize(("bits", "factor"), [(8, 1), (16, 1), (8, 256), (16, 257)])
+def test_a_dicom_palette_spans_its_range_however_it_is_padded(bits, factor):
+    indices = np.tile(np.arange(256, dtype=np.uint8), (4, 1))
+    dicom("a.dcm", indices, photometric="PALETTE COLOR")
+    dataset, table = pydicom.dcmread("a.dcm"), np.arange(256, dtype="<u2") * factor
+    for colour in ("Red", "Green", "Blue"):
+        dataset.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, bits])
+        dataset.add_new(f"{colour}PaletteColorLookupTableData", "OW", table.tobytes())
+    dataset.save_as("a.dcm")
+    file = th.read_image("a.dcm")
+    np.testing.assert_allclose(file.data[..., 1] / file.value_range[1], indices / 255, atol=0.004)
+
+
+@pytest.mark.parametrize("beyond", [np.s_[...], np.s_[1, 1]])
+def test_a_pyramid_whose_values_pass_its_stated_depth(photo, capsys, beyond):
+    image = photo * np.uint16(16)
+    image[beyond] += 5000
+    with tifffile.TiffWriter("a.ome.tif") as tiff:
+        tiff.write(image, subifds=1, tile=(64, 64), metadata={"SignificantBits": 12})
+        tiff.write(image[::2, ::2], subfiletype=1, tile=(64, 64))
+    assert main(["enhance", "a.ome.tif", "-o", "b.ome.tif"]) == 0
+    assert "pass the 4095 that its header states" in capsys.readouterr().err
+    np.testing.assert_array_equal(th.read_image("b.ome.tif").data, th.enhance(image).image)
+
+
+@pytest.mark.filterwarnings("ignore:Using the range")
+@pytest.mark.parametrize("dtype", ["i2", "i4", "f4"])
+@pytest.mark.parametrize("offset", [0, -3000])
+def test_a_zarrs_display_window_covers_its_values(photo, dtype, offset):
+    result = th.enhance(photo.astype(dtype) * 70 + offset)
+    result.save("a.ome.zarr")
+    window = zarr.open("a.ome.zarr", mode="r").attrs["omero"]["channels"][0]["window"]
+    assert window["start"] <= result.image.min() < result.image.max() <= window["end"]
+    assert window["end"] < 1.1 * result.image.max()

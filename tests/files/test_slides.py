@@ -6,7 +6,6 @@ import dask.array as da
 import numpy as np
 import openslide
 import pytest
-import pyvips
 import tifffile
 from distributed.protocol import deserialize, serialize
 from files import makers
@@ -147,11 +146,11 @@ def test_a_plain_tiff_pyramid_opens_in_openslide_and_libvips(tmp_path, side, lev
     assert enhance(tmp_path / "a.svs", "-o", out) == 0
     with openslide.OpenSlide(out) as slide:
         assert (slide.level_count, slide.properties["openslide.mpp-x"]) == (levels, "0.5")
-    np.testing.assert_array_equal(
-        pyvips.Image.new_from_file(str(out)).numpy(), th.enhance(image).image
-    )
     file = th.read_image(out)
     assert len(file.levels) == levels and file.record["version"] == th.__version__
+    np.testing.assert_array_equal(
+        libvips().Image.new_from_file(str(out)).numpy(), th.enhance(image).image
+    )
 
 
 POSITIONS = TISSUE[:64, :64].transpose(2, 0, 1), TISSUE[64:128, :64].transpose(2, 0, 1)

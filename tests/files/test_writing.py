@@ -5,8 +5,8 @@ import dask.array as da
 import numpy as np
 import openslide
 import pytest
-import pyvips
 import tifffile
+from helpers import libvips
 from ome_zarr.io import parse_url
 from ome_zarr.reader import Reader
 from PIL import Image, ImageCms
@@ -104,13 +104,14 @@ def test_a_pyramidal_ome_tiff_opens_in_openslide_and_libvips(slide, tmp_path):
     path = tmp_path / "slide.ome.tif"
     file = round_trip(path, described(da.from_array(slide, (700, 900, 3))))
     assert_halves([np.asarray(level) for level in file.levels], slide)
-    assert_halves([pyvips.Image.tiffload(str(path), subifd=n).numpy() for n in range(-1, 3)], slide)
     with openslide.OpenSlide(path) as opened:
         region = np.asarray(opened.read_region((900, 1000), 0, (1500, 1200)))
         assert float(opened.properties["tiff.XResolution"]) == 20_000
     np.testing.assert_array_equal(region[..., :3], slide[1000:2200, 900:2400])
     with tifffile.TiffFile(path) as tiff:
         assert 'PhysicalSizeX="0.5"' in tiff.ome_metadata
+    load = libvips().Image.tiffload
+    assert_halves([load(str(path), subifd=n).numpy() for n in range(-1, 3)], slide)
 
 
 def test_an_ome_zarr_opens_in_ome_zarr_py(slide, tmp_path):

@@ -1,7 +1,6 @@
 """Lazy images give the bits that images in memory give."""
 
 import os
-import signal
 
 import dask.array as da
 import numpy as np
@@ -99,7 +98,7 @@ def test_a_cluster_that_loses_a_worker(fundus, tmp_path):
         def fatal_once(block, block_id=None):
             if block_id == (5, 5, 0) and not flag.exists():
                 flag.touch()
-                os.kill(os.getpid(), signal.SIGKILL)
+                os._exit(9)
             return block
 
         lazy = da.from_zarr(stored).map_blocks(fatal_once, meta=image)

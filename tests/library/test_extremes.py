@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from helpers import assert_same
+from helpers import assert_same, needs_posix
 
 import napari_truehue as th
 
@@ -85,6 +85,7 @@ def _lazy_mean(image):
     return float(th.enhance(zarr.array(image, chunks=(100, 100, 3))).image.mean().compute())
 
 
+@needs_posix("fork")
 def test_lazy_input_in_a_forked_worker(photo):
     expected = _lazy_mean(photo)
     with multiprocessing.get_context("fork").Pool(1) as pool:

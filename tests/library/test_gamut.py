@@ -167,3 +167,14 @@ def test_patches_leave_out_what_was_not_counted(image):
     result = th.enhance(image, "paper", mask=counted)
     patches, _ = largest_patches(result._made, 20, SILENT)
     assert result.upper[~counted].any() and patches.any() and not patches[~counted].any()
+
+
+@pytest.mark.parametrize("labels", [np.uint64([2**53 + 1, 2**63 + 5]), np.int64([-(2**62), 2**62])])
+def test_a_regions_figures_do_not_depend_on_its_number(photo, labels):
+    result = th.enhance(np.stack([photo] * 5), "paper", target=th.Custom([0, 1]))
+    halves = (photo[..., 0] > 60).astype(int)
+    expected, table = result.regions(halves + 1), result.regions(labels[halves])
+    np.testing.assert_array_equal(table.pop("label"), labels, strict=True)
+    assert expected["severity_p95"].all()
+    for name, column in table.items():
+        np.testing.assert_allclose(column, expected[name], err_msg=name)

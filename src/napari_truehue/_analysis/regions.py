@@ -30,23 +30,43 @@ _MEANS = {
 #: Patches are traced on a grid of at most this many pixels.
 _TRACED_PIXELS = 1 << 24
 
-#: Rising keys, and a row of sums for each.
-_Sums = tuple[Array, Array]
+#: Rising, distinct keys as one or two columns, and a row of sums for each.
+_Sums = tuple[list[Array], Array]
 
 
-def _summed(keys: Array, columns: Iterable[Array]) -> _Sums:
-    unique, owner = np.unique(keys, return_inverse=True)
-    return unique, np.column_stack([np.bincount(owner, each, len(unique)) for each in columns])
+def _summed(keys: list[Array], columns: Iterable[Array]) -> _Sums:
+    """Add up the rows of `columns` that have the same `keys`."""
+    order = np.lexsort(keys[::-1])
+    keys = [each[order] for each in keys]
+    first = np.ones(len(order), bool)
+    first[1:] = np.any([each[1:] != each[:-1] for each in keys], axis=0)
+    owner = np.empty_like(order)
+    owner[order] = first.cumsum() - 1
+    sums = [np.bincount(owner, each, np.count_nonzero(first)) for each in columns]
+    return [each[first] for each in keys], np.column_stack(sums)
 
 
-def _joined(one: _Sums, other: _Sums) -> _Sums:
-    return _summed(np.concatenate([one[0], other[0]]), np.concatenate([one[1], other[1]]).T)
+def _joined(parts: list[_Sums]) -> _Sums:
+    keys, sums = zip(*parts, strict=True)
+    return _summed(
+        [np.concatenate(each) for each in zip(*keys, strict=True)], np.concatenate(sums).T
+    )
+
+
+def _add_part(parts: list[_Sums], part: _Sums) -> None:
+    """Add to a list of sums, joining neighbours of like size, so that few rows are sorted often."""
+    parts.append(part)
+    while len(parts) > 1 and 2 * len(parts[-1][1]) >= len(parts[-2][1]):
+        parts[-2:] = [_joined(parts[-2:])]
 
 
 def _tile_sums(renderer: Renderer, tile: Tile, out: Arrays) -> tuple[_Sums, _Sums]:
     """Return sums for each label, and counts for each label and step of severity above 0."""
     inside, scale = tile.labels != 0, renderer.reader.scale
-    labels, severity = tile.labels[inside].astype(np.int64), renderer.severity(tile, out)[inside]
+    labels, severity = (
+        tile.labels[inside].astype(_label_type(tile.labels)),
+        renderer.severity(tile, out)[inside],
+    )
     after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
     components, (y, x) = limit(renderer, tile, out)[inside], np.nonzero(inside)
     columns = [
@@ -57,9 +77,11 @@ def _tile_sums(renderer: Renderer, tile: Tile, out: Arrays) -> tuple[_Sums, _Sum
     ]  # fmt: skip
     lost = severity > 0
     steps = np.rint(severity[lost] * _SEVERITY_STEPS).astype(np.int64)
-    return _summed(labels, columns), _summed(
-        labels[lost] * 2 * _SEVERITY_STEPS + steps, [np.ones(len(steps))]
-    )
+    return _summed([labels], columns), _summed([labels[lost], steps], [np.ones(len(steps))])
+
+
+def _label_type(labels: AnyArray) -> type:
+    return np.uint64 if np.dtype(labels.dtype).name == "uint64" else np.int64
 
 
 def _add_up(
@@ -75,24 +97,27 @@ def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dic
         raise TypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
     source = made.source.with_labels(labels, "labels")
     work = partial(_add_up, made.renderer, made.outputs_of())
-    sums = np.empty(0, np.int64), np.empty((0, 1 + len(_MEANS) + len(source.shape)))
-    steps = np.empty(0, np.int64), np.empty((0, 1))
+    none = np.empty(0, _label_type(labels))
+    sums: list[_Sums] = [([none], np.empty((0, 1 + len(_MEANS) + len(source.shape))))]
+    steps: list[_Sums] = [([none, np.empty(0, np.int64)], np.empty((0, 1)))]
     for part in source.scan(work, source.planes, progress, made.renderer.halo):
         for own_sums, own_steps in part:
-            sums, steps = _joined(sums, own_sums), _joined(steps, own_steps)
-    names, (pixels, *totals) = sums[0], sums[1].T
+            _add_part(sums, own_sums)
+            _add_part(steps, own_steps)
+    (names,), rows = _joined(sums)
+    pixels, *totals = rows.T
     table: dict[str, Array] = {"label": names, "pixels": pixels.astype(np.int64)}
     factors = _MEANS | {f"centroid-{axis}": 1 for axis in range(len(source.shape))}
     for (name, factor), total in zip(factors.items(), totals, strict=True):
         table[name] = factor * total / pixels
         if name == "severity_mean":
-            table["severity_p95"] = _high_severity(names, pixels, steps)
+            table["severity_p95"] = _high_severity(names, pixels, _joined(steps))
     return table
 
 
 def _high_severity(names: Array, pixels: Array, steps: _Sums) -> Array:
     """Return each label's 95th percentile, by counting down from its worst pixel."""
-    owners, values = np.divmod(steps[0], 2 * _SEVERITY_STEPS)
+    owners, values = steps[0]
     below = np.concatenate([[0], np.cumsum(steps[1][:, 0])])
     first, last = (below[np.searchsorted(owners, names, side)] for side in ("left", "right"))
     rank = last - (pixels - np.ceil(_HIGH * pixels))

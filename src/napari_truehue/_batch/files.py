@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis.audit import audit_warning
 from .._files.atomic import check_replaceable
 from .._files.guard import Guard
-from .._files.image_file import ImageFile
+from .._files.image_file import ImageFile, without_names
 from .._files.pyramid import BLOCK
-from .._files.read import open_image
+from .._files.read import open_image, with_true_depth
 from .._files.results import in_depth_of, result_files
-from .._files.write import check_fits, losses, mask_paths, write_images
+from .._files.write import check_fits, imagej_note, losses, mask_paths, write_images
 from .._method.tone import ToneCurve, digest
-from .._pipeline.driver import Enhancement, enhance_source
+from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
+from .._pixels.arrays import is_lazy
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
@@ -66,6 +66,10 @@ class FileWork:
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file._calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
+        elif is_lazy(file.data) and not recipe.value_range:  # of which opening saw only a part
+            file = with_true_depth(
+                file, lambda _: open_source(file.data, file.channel_axis).extent(progress)[1]
+            )
         return file, replace(recipe, value_range=recipe.value_range or file._narrow_range), origin
 
     @staticmethod
@@ -120,6 +124,13 @@ class FileWork:
         curves = [self._tone] if self._tone else []
         made = enhance_source(source, recipe, progress.part(0.1, 0.8), scale=scale, curves=curves)
         image, *masks = result_files(made, file, progress.part(0.8, 1), **origin)
+        assert image.record is not None
+        notes = [*file._notes, *image.record["warnings"], *losses(job.image, image)]
+        notes += [note for note in imagej_note(job.image, image) if note not in notes]
+        if "C" in file.axes or len(file._channels) > 1:
+            notes.append("It has several channels; --merge enhances them as one colour picture.")
+        # A record is passed on with its picture, so it must not name a file.
+        image.record["warnings"] = [without_names(note) for note in (*notes, *file._remarks)]
         files = zip(paths, (in_depth_of(job.image, image), *masks), strict=False)
         missing = {path: each for path, each in files if path not in done}
 
@@ -129,9 +140,7 @@ class FileWork:
                 missing, compress=settings.compress, overwrite=settings.overwrite, progress=progress
             )
 
-        assert image.record is not None
-        notes = self._notes(job, file, made)
-        notes += filter(None, [audit_warning(image.record["audit"])])
+        notes += self._stale_masks(job)
         row = {"status": "written", "message": " ".join((*notes, *file._remarks))}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
         return Outcome(row | _figures(image.record), notes, write, small)
@@ -146,16 +155,10 @@ class FileWork:
                     f"{path} is an original in an input folder; choose another output."
                 )
 
-    def _notes(self, job: Job, file: ImageFile, made: Enhancement) -> list[str]:
-        """Return what the user should know of a job's input, result and outputs."""
-        notes = [*file._notes, *filter(None, [made.scale.note])]
-        notes += [*losses(job.image, file), *made.notes]
-        if "C" in file.axes or len(file._channels) > 1:
-            notes.append("It has several channels; --merge enhances them as one colour picture.")
-        if self._settings.overwrite and not job.masks:
-            stale = (path for path in mask_paths(job.image) if path.exists())
-            notes += [f"{path} is from an earlier run; --masks would renew it." for path in stale]
-        return notes
+    def _stale_masks(self, job: Job) -> list[str]:
+        """Name any masks of an earlier run that this one leaves beside a new result."""
+        paths = mask_paths(job.image) if self._settings.overwrite and not job.masks else ()
+        return [f"{x} is from an earlier run; --masks would renew it." for x in paths if x.exists()]
 
 
 def _figures(record: dict[str, Any]) -> dict[str, Any]:
@@ -164,12 +167,13 @@ def _figures(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _skipped(record: dict[str, Any]) -> Outcome:
-    """Return the row of a finished job, with a note if another release did it."""
-    row, version = {"status": "skipped", **_figures(record)}, record.get("version")
-    if version == __version__:
-        return Outcome(row)
-    note = f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."
-    return Outcome(row | {"message": note}, [note])
+    """Return the row of a finished job, with its warnings, and a note if another release did it."""
+    notes, version = list(map(str, record.get("warnings") or ())), record.get("version")
+    if version != __version__:
+        notes.append(
+            f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."
+        )
+    return Outcome({"status": "skipped", "message": " ".join(notes), **_figures(record)}, notes)
 
 
 def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:

@@ -1,12 +1,21 @@
-"""The table with a row for each file, which several runs may share."""
+"""The table with a row for each file, which several runs may share.
 
-from collections.abc import Sequence
+Once a user has saved it, it is theirs. Every row ends in a checksum of the table so far, so a table
+that is exactly as a run left it is known without guessing at dialects or encodings. Any other is
+left alone, and ours is written beside it.
+"""
+
+import csv
+import hashlib
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._files.atomic import locked
-from .._files.table import cell, read_table, write_table
+from .._files.atomic import locked, write_text
+from .._files.table import ENCODING, cell, table_text
 from .._pipeline.report import Report
 
 _FIGURES = [item.name for item in fields(Report) if item.default is MISSING]
@@ -18,35 +27,64 @@ COLUMNS = [
 _WAIT_SECONDS = 60
 
 
-def earlier_rows(path: Path, overwrite: bool) -> list[dict[str, str]]:
-    """Return the rows that are there; some other table is an error unless it may be replaced."""
-    if not path.exists() or not path.stat().st_size:
-        return []
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        header = file.readline(1 << 16).strip().split(",")
-    if set(COLUMNS[:3]) <= set(header):
-        return read_table(path)
-    if overwrite:
-        return []
-    raise ValueError(f"{path} is some other table; choose another --report, or pass --overwrite.")
+def _text(rows: Iterable[Mapping[str, str]]) -> str:
+    """Return our table for rows of finished cells."""
+    so_far, checked = hashlib.sha256(), []
+    for row in rows:
+        cells = {name: row.get(name) or "" for name in COLUMNS}
+        so_far.update(ascii(cells).encode())
+        checked.append(cells | {"checksum": f"x{so_far.hexdigest()[:8]}"})  # x keeps it text
+    return table_text([*COLUMNS, "checksum"], checked)
 
 
-def add_rows(path: Path, new: Sequence[dict[str, Any]], overwrite: bool) -> None:
-    """Add rows. Those of other runs stay, unless they are about files that this run replaced."""
-    replaced = {_place(cell(row["output"])) for row in new if row["status"] != "failed"}
-    tried = {_place(cell(row["input"])) for row in new}
+def own_rows(path: Path) -> list[dict[str, str]] | None:
+    """Return the rows of a table that is as we left it, or is not there yet; else None."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return []
+    if not path.is_file():
+        return None
+    stored = path.read_bytes()
+    try:
+        rows = list(csv.DictReader(io.StringIO(stored.decode(ENCODING), newline="")))
+    except (UnicodeDecodeError, csv.Error):
+        return None
+    return rows if _text(rows).encode(ENCODING) == stored else None
+
+
+def _names(path: Path) -> Iterator[Path]:
+    yield path
+    yield from (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2))
+
+
+def add_rows(path: Path, new: Sequence[dict[str, Any]]) -> Path:
+    """Add rows to our table at `path` or beside it, and return where it is.
+
+    The rows of other runs stay, unless they are about files that this run replaced.
+    """
+    rows = [{name: cell(value) for name, value in row.items()} for row in new]
+    replaced = {_place(row["output"]) for row in rows if row["status"] != "failed"}
+    tried = {_place(row["input"]) for row in rows}
     path.parent.mkdir(parents=True, exist_ok=True)
     with locked(path, _WAIT_SECONDS):
-        kept = [
-            row
-            for row in earlier_rows(path, overwrite)
-            if _place(row["output"]) not in replaced
-            and not (row["status"] == "failed" and _place(row["input"]) in tried)
-        ]
-        added = [name for name in (kept[0] if kept else ()) if name and name not in COLUMNS]
-        write_table(path, COLUMNS + added, new, kept, lock=False)
+        for place in _names(path):
+            if (earlier := own_rows(place)) is None:
+                continue
+            kept = [
+                row
+                for row in earlier
+                if _place(row["output"]) not in replaced
+                and not (row["status"] == "failed" and _place(row["input"]) in tried)
+            ]
+            try:
+                write_text(place, _text([*kept, *rows]), ENCODING, lock=False)
+            except PermissionError:  # on Windows, a spreadsheet has it open
+                if not place.exists():
+                    raise
+            else:
+                break
+    return place
 
 
-def _place(text: str | None) -> Path:
-    """Return the file that a cell names, however its path was typed. A short row has None."""
-    return Path((text or "").removeprefix("'")).absolute()
+def _place(text: str) -> Path:
+    """Return the file that a cell names, however its path was typed."""
+    return Path(text.removeprefix("'")).absolute()

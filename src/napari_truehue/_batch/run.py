@@ -13,7 +13,7 @@ from .._pixels.work import SILENT, Progress
 from .files import FileWork, Outcome
 from .inputs import Input, contents, find_inputs
 from .naming import Job, folder_jobs, make_job
-from .report import add_rows, earlier_rows
+from .report import add_rows, own_rows
 from .settings import REPORT_NAME, Settings
 
 Row = dict[str, Any]
@@ -84,11 +84,18 @@ class Batch:
             )
         if contents(report):
             raise ValueError(f"--report {report} is an image; choose another name.")
-        earlier_rows(report, self._settings.overwrite)
+        if report.is_dir():
+            raise ValueError(f"--report {report} is a folder; name a file.")
+        if (
+            report.suffix.lower() != ".csv"
+            and not self._settings.overwrite
+            and own_rows(report) is None
+        ):
+            raise ValueError(f"{report} is some other file; choose another --report.")
 
     @property
     def failed(self) -> bool:
-        """Whether any input was not found, or could not be enhanced."""
+        """Whether any input was not found, or any file could not be written."""
         return self._incomplete or any(row["status"] == "failed" for row in self.rows)
 
     @property
@@ -112,7 +119,20 @@ class Batch:
             self._process(jobs, work, progress)
         finally:
             if self.report and self.rows:
-                add_rows(self.report, self.rows, self._settings.overwrite)
+                self._write_report(self.report)
+
+    def _write_report(self, wanted: Path) -> None:
+        """Write the rows, and say if that failed or they had to go elsewhere."""
+        try:
+            self.report = add_rows(wanted, self.rows)
+        except (OSError, ValueError) as error:
+            self.report, self._incomplete = None, True
+            self._say(f"the report {wanted} was not written: {cause(error)}")
+        if self.report not in (None, wanted):
+            self._say(
+                f"{wanted} was edited, is open, or is from another release, so it stays as it is; "
+                f"this run's report is {self.report}"
+            )
 
     def _each(
         self, jobs: list[Job], step: Callable[[Job, Progress], None], whole: Progress

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from .sniff import ZARR_MARKERS, is_zarr
 
+_HIDDEN = ".truehue-"
 #: What a file manager leaves in any folder that it has shown.
 _LITTER = ".DS_Store", "Thumbs.db", "desktop.ini"
 #: The files and folders of an array's chunks, in zarr's formats 2 and 3.
@@ -35,7 +36,18 @@ def create(path: Path) -> io.BufferedWriter:
 def _beside(path: Path, ending: str) -> Path:
     """Return a short hidden name that belongs to `path`, in whichever case that is typed."""
     digest = hashlib.sha256(os.fsencode(path.name.casefold())).hexdigest()[:16]
-    return path.with_name(f".truehue-{digest}.{ending}")
+    return path.with_name(f"{_HIDDEN}{digest}.{ending}")
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    """Have an error of the disk name `path`, if it names no file or one of our hidden ones."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror and (not error.filename or _HIDDEN in str(error.filename)):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
 
 
 @contextmanager
@@ -62,7 +74,7 @@ def locked(path: Path, wait_seconds: float = 0) -> Iterator[None]:
 @contextmanager
 def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
     """Lend a hidden path beside `path`, and move it into place if the block succeeds."""
-    with locked(path), _staged(path, overwrite) as temporary:
+    with blamed_on(path), locked(path), _staged(path, overwrite) as temporary:
         yield temporary
 
 
@@ -139,5 +151,5 @@ def write_text(path: Path, text: str, encoding: str = "utf-8", *, lock: bool = T
     """Replace a text file in one step. Without `lock`, the caller holds `locked(path)`."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder; choose another name.")
-    with staged(path) if lock else _staged(path, True) as temporary:
+    with blamed_on(path), staged(path) if lock else _staged(path, True) as temporary:
         temporary.write_text(text, encoding, errors="backslashreplace", newline="")

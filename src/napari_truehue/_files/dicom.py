@@ -22,7 +22,6 @@ def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
     """Read real values, bright where they are meant to be, with any padding masked."""
     try:
         import pydicom
-        from pydicom.pixels import apply_color_lut  # type: ignore[attr-defined]
     except ImportError:
         raise ValueError("DICOM needs pydicom; install napari-truehue's 'dicom' extra") from None
 
@@ -41,7 +40,7 @@ def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
     pixels = _decoded(dataset, frames)
     value_range: _Range = depth_range(pixels.dtype, dataset.get("BitsStored"))
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
-        pixels = apply_color_lut(pixels, dataset)
+        pixels = _from_palette(dataset, pixels)
         value_range = depth_range(pixels.dtype)
     elif dataset.SamplesPerPixel == 1:
         pixels, value_range = _grey_values(dataset, pixels, value_range)
@@ -53,12 +52,30 @@ def read_dicom(path: Path, max_pixels: int | None) -> ImageFile:
         axes=axes + "S" * (pixels.ndim - len(axes)),
         value_range=value_range,
         pixel_size=size,
-        icc_profile=dataset.get("ICCProfile"),
+        icc_profile=colour_profile(dataset) if pixels.ndim > len(axes) else None,
         _traits=("DICOM pixels",),
         _notes=("Text is burned into its pixels, and may identify a patient.",) if burned else (),
         _interval=in_seconds(_frame_time(dataset), "ms") if "T" in axes else None,
         _calibrated="RescaleSlope" in _group(dataset, "PixelValueTransformationSequence", 0),
     )
+
+
+def colour_profile(dataset: Any) -> bytes | None:
+    """Return the ICC profile, which a microscope's picture keeps in its optical path."""
+    places = dataset, *(dataset.get("OpticalPathSequence") or ())
+    return next(filter(None, (each.get("ICCProfile") for each in places)), None)
+
+
+def _from_palette(dataset: Any, indices: Array) -> Array:
+    """Look up a picture's colours: in 8 bits if the palette has no more, even if padded."""
+    from pydicom.pixels import apply_color_lut  # type: ignore[attr-defined]
+
+    limits = np.iinfo(indices.dtype)
+    whole = apply_color_lut(
+        np.arange(limits.min, limits.max + 1, dtype=indices.dtype)[None], dataset
+    )
+    pixels: Array = apply_color_lut(indices, dataset)
+    return pixels.astype(np.uint8) if whole.max() < 256 else pixels
 
 
 def _is_slide(header: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray
+from .._pixels.arrays import AnyArray, is_lazy
 from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
 
@@ -60,6 +60,8 @@ class ImageFile:
     _unitless: dict[str, float] = field(default_factory=dict, repr=False)
     #: The chunks by which a PNG describes its colours, by name.
     _png_colour: dict[bytes, bytes] = field(default_factory=dict, repr=False)
+    #: The values that a viewer should show as black and white, where `value_range` states none.
+    _window: tuple[float, float] | None = field(default=None, repr=False)
     #: Where it was read from.
     _path: Path | None = field(default=None, repr=False)
     #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
@@ -79,6 +81,16 @@ class ImageFile:
     def _narrow_range(self) -> tuple[float, float] | None:
         """The range, unless it only repeats the dtype's."""
         return None if self.value_range == depth_range(self.data.dtype) else self.value_range
+
+    @property
+    def _shown_range(self) -> tuple[float, float]:
+        """The values that a viewer should show as black and white."""
+        return self.value_range or self._window or depth_range(self.data.dtype) or (0, 1)
+
+    @property
+    def _is_pyramid(self) -> bool:
+        """Whether it is written in tiles, with smaller copies."""
+        return is_lazy(self.data) or len(self.levels) > 1
 
     @property
     def _resolution(self) -> tuple[float, float] | None:
@@ -108,6 +120,24 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
 def with_note(image: ImageFile, note: str | None) -> ImageFile:
     """Add something that the user should know, if there is anything."""
     return replace(image, _notes=(*image._notes, note)) if note else image
+
+
+class NamingNote(str):
+    """A note that names a file, with a form that does not."""
+
+    nameless: str
+
+    @classmethod
+    def of(cls, template: str, name: str, stand_in: str) -> "NamingNote":
+        """Put `name` in the place of {} in `template`."""
+        note = cls(template.format(name))
+        note.nameless = template.format(stand_in)
+        return note
+
+
+def without_names(note: str) -> str:
+    """Return a note as a record may hold it, since a file's name often identifies a patient."""
+    return note.nameless if isinstance(note, NamingNote) else note
 
 
 def left_out_remark(names: list[str]) -> tuple[str, ...]:

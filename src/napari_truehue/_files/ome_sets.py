@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, t
 
 import tifffile
 
+from .image_file import NamingNote
 from .sniff import sniff
 
 _PLANES = "{*}Pixels/{*}TiffData"
@@ -42,9 +43,11 @@ def lost_companion_note(tiff: tifffile.TiffFile) -> str | None:
     """Say so if a file from `open_tiff` still points to a description, which was not found."""
     if (companion := _companion_of(tiff)) is None:
         return None
-    return (
-        f"It is one file of a set, but {companion.name} is missing or does not list it, so it was "
-        "read alone and without its metadata."
+    return NamingNote.of(
+        "It is one file of a set, but {} is missing or does not list it, so it was read alone and "
+        "without its metadata.",
+        companion.name,
+        "its companion",
     )
 
 

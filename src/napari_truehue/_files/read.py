@@ -3,11 +3,14 @@
 import math
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from .._method import checks
-from .._pixels.arrays import is_lazy
+from .._pixels.arrays import is_lazy, load
 from .formats import Format, UnsupportedError, titles, unsupported_advice
 from .image_file import ImageFile, depth_range, with_note
 from .logs import caught_logs
@@ -21,6 +24,8 @@ _LACKS = (
 )  # fmt: skip
 #: A pixel size that was stored as whole dots an inch or centimetre is off by up to this much.
 _SIZE_ROUNDING = 0.03
+#: The side of the square of a slide that is read as it opens; more would make opening slow.
+_GLANCE = 2048
 
 
 def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> ImageFile:
@@ -67,7 +72,7 @@ def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
         raise
     except Exception as error:  # each codec has its own exceptions for a damaged file
         raise ValueError(f"Cannot read {path}: {_cause(error)}.") from error
-    return _with_true_depth(image)
+    return with_true_depth(image, _largest_at_a_glance)
 
 
 def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
@@ -84,13 +89,29 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
     return with_note(image, zero_tail_note(path, kind, image))
 
 
-def _with_true_depth(image: ImageFile) -> ImageFile:
-    """Drop a header's bit depth if the values contradict it."""
+def with_true_depth(image: ImageFile, largest: Callable[[ImageFile], float]) -> ImageFile:
+    """Drop a header's bit depth if the `largest` value of the image contradicts it."""
     narrow, recorded = image._narrow_range, "value_range" in (image.record or {})
-    if not narrow or recorded or is_lazy(image.data) or not image.data.max() > narrow[1]:
+    if not narrow or recorded or not largest(image) > narrow[1]:
         return image
     note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
     return with_note(replace(image, value_range=depth_range(image.data.dtype)), note)
+
+
+def _largest_at_a_glance(image: ImageFile) -> float:
+    """Return the largest value; of a slide, that in the middle of its coarsest level."""
+    if not is_lazy(image.data):
+        return float(image.data.max())
+    level = image.levels[-1]
+    reach = (
+        _GLANCE // 2 if axis in "YX" else size if axis in "CS" else 1
+        for axis, size in zip(image.axes, level.shape, strict=True)
+    )
+    middle = tuple(
+        slice(max(size // 2 - far, 0), size // 2 + far)
+        for size, far in zip(level.shape, reach, strict=True)
+    )
+    return float(np.ma.filled(load(level[middle]), 0).max())
 
 
 def _with_record(image: ImageFile) -> ImageFile:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._analysis.audit import audit_result, stored_shares
+from .._analysis.audit import audit_result, audit_warning, stored_shares
 from .._pipeline.driver import Enhancement
 from .._pipeline.report import figures
 from .._pixels.axes import channels_last
@@ -38,6 +38,8 @@ def result_files(
     source, arrays = made.source, made.arrays
     record = make_record(made.recipe, figures(made, progress.part(0, 0.7)).stored) | extra
     record["audit"] = stored_shares(audit_result(made, progress.part(0.7, 1)))
+    said = [made.scale.note, *made.notes, audit_warning(record["audit"])]
+    record["warnings"] = list(filter(None, said))
     if made.brightness_kept is not None:
         record["protected"] = {"brightness_kept": made.brightness_kept}
     if not source.in_memory:  # cut it into the blocks that the writers take
@@ -48,6 +50,7 @@ def result_files(
         levels=(pixels if source.channels > 1 else pixels[..., 0],),
         value_range=_stated_range(made),
         record=record,
+        _window=(made.scale.low, made.scale.high),
     )
     masks = mask_file(arrays.upper, image), mask_file(arrays.lower, image)
     if axes := _axes_with_channels(source, like):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .atomic import write_text
 
+ENCODING = "utf-8-sig"  # Excel reads any script only after the byte-order mark
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(
     r"\s*[=+\-@].*|[\t\r].*|\s*[\d\s.,:/%$-]*\d[\d\s.,:/%$-]*(e[+-]?\d+|[ap]m)?|true|false"
@@ -20,28 +21,21 @@ _NOT_TEXT = re.compile(
 def cell(value: object) -> str:
     """Return a value as a cell's text, quoted where a spreadsheet would reinterpret it."""
     if isinstance(value, str):
+        value = value.encode("utf-8", "backslashreplace").decode()  # a name in no encoding
         return f"'{value}" if _NOT_TEXT.fullmatch(value) else value
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def write_table(
-    path: Path,
-    columns: Sequence[str],
-    rows: Iterable[Mapping[str, object]],
-    earlier: Iterable[Mapping[str, str]] = (),
-    *,
-    lock: bool = True,
-) -> None:
-    """Write rows after any `earlier` ones, which are taken as `read_table` gave them."""
+def table_text(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> str:
+    """Return CSV for rows whose values have been through `cell`."""
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, extrasaction="ignore")
     writer.writeheader()
-    writer.writerows(earlier)
-    writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
-    write_text(path, text.getvalue(), "utf-8-sig", lock=lock)  # so Excel reads any script
+    writer.writerows(rows)
+    return text.getvalue()
 
 
-def read_table(path: Path) -> list[dict[str, str]]:
-    """Return a CSV file's rows, each by its column names."""
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        return list(csv.DictReader(file))
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    """Write rows of text, numbers or None as a CSV file."""
+    cells = ({name: cell(value) for name, value in row.items()} for row in rows)
+    write_text(path, table_text(columns, cells), ENCODING)

@@ -8,13 +8,15 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .channels import FileChannel, from_ome
+from .channels import PRIMARIES, WHITE, FileChannel, from_ome
 from .records import parse_record
 from .units import in_microns, in_seconds, read_resolution, steady_step
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 #: Any other MaxSampleValue is more likely the image's own maximum than a bit depth.
 _CAMERA_MAXIMA = 1023, 4095, 16383
+#: What ImageJ gives the channels of a composite that stores no tables.
+_IMAGEJ_COLOURS = (*PRIMARIES, WHITE, (0, 255, 255), (255, 0, 255), (255, 255, 0))
 
 
 @dataclass
@@ -27,6 +29,7 @@ class TiffFacts:
     dpi: tuple[float, float] | None = None
     interval: float | None = None
     channels: tuple[FileChannel, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
@@ -36,10 +39,10 @@ def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
     if (largest := int(np.max(page.tags.valueof("MaxSampleValue", 0)))) in _CAMERA_MAXIMA:
         facts.bits = min(facts.bits, largest.bit_length())
     _add_resolution(facts, page, _RESOLUTION_UNITS.get(page.resolutionunit, ""))
-    if stated := tiff.imagej_metadata:
+    if not tiff.is_ome and (stated := tiff.imagej_metadata):
         _add_imagej_size(facts, stated, series)
         facts.interval = in_seconds(stated.get("finterval"), stated.get("tunit", "s"))
-        facts.channels = _imagej_channels(stated)
+        _add_imagej_channels(facts, stated)
     if tiff.is_svs and (found := re.search(r"\|\s*MPP\s*=\s*([^|\s]+)", page.description)):
         facts.pixel_size = in_microns("X", found[1], "µm") | in_microns("Y", found[1], "µm")
     if series.kind == "qpi":
@@ -82,17 +85,23 @@ def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: Any) -> N
         facts.pixel_size |= in_microns("Z", spacing, stated.get("zunit", unit))
 
 
-def _imagej_channels(stated: dict[str, Any]) -> tuple[FileChannel, ...]:
+def _add_imagej_channels(facts: TiffFacts, stated: dict[str, Any]) -> None:
     """Take colours from the tables, and names from labels that repeat from frame to frame."""
     count = int(stated.get("channels", 1))
     if count == 1:
-        return ()
-    colours = [tuple(table[:, -1].tolist()) for table in stated.get("LUTs", [])]
+        return
+    ends = [(tuple(t[:, 0].tolist()), tuple(t[:, -1].tolist())) for t in stated.get("LUTs", [])]
+    colours = [first if max(first) > max(last) else last for first, last in ends]
+    if any(max(first) > max(last) for first, last in ends):
+        facts.notes = ("An inverted table was turned round, so that high values are bright.",)
+    if not ends and stated.get("mode") in ("composite", "color"):
+        colours = [*_IMAGEJ_COLOURS, *[WHITE] * count][:count]
     labels = stated.get("Labels")
     labels = labels if isinstance(labels, list) else []
     names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
     unknown = [None] * count
-    return tuple(map(FileChannel, names or unknown, colours if len(colours) == count else unknown))
+    known = colours if len(colours) == count else unknown
+    facts.channels = tuple(map(FileChannel, names or unknown, known))
 
 
 def _akoya_channel(description: str) -> FileChannel:

@@ -10,7 +10,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from .._pixels.arrays import is_lazy
 from . import convert
-from .channels import FileChannel, rgb_order, worth_keeping
+from .channels import RGBA, FileChannel, rgb_order, worth_keeping
 from .formats import UnsupportedError
 from .image_file import SLIDE_TRAIT, ImageFile, check_size, depth_range, with_note
 from .logs import caught_logs
@@ -62,8 +62,13 @@ def _vendor(tiff: tifffile.TiffFile, path: Path) -> str | None:
     return None if vendor in ("generic-tiff", "aperio") else vendor
 
 
+def _size(series: Any, axis: str) -> int:
+    """Return a series' length along an axis. The keys of its `sizes` differ between releases."""
+    return int(series.shape[series.axes.index(axis)]) if axis in series.axes else 1
+
+
 def _focal_planes_note(tiff: tifffile.TiffFile) -> str | None:
-    depths = max((series.sizes.get("depth", 1) for series in tiff.series), default=1)
+    depths = max((_size(series, "Z") for series in tiff.series), default=1)
     return f"Only one of its {depths} focal planes was read." if depths > 1 else None
 
 
@@ -74,6 +79,9 @@ def _read(
     series = main.alike[0]
     page: Any = series.keyframe
     _check_supported(series)
+    if series.kind == "imagej" and _size(series, "C") > 1 and page.samplesperpixel == 1:
+        # ImageJ tags a composite after its active channel's table, but the values are plain.
+        page.photometric = PHOTOMETRIC.MINISBLACK
     lazy, palette = _wants_lazy(tiff, main), page.photometric == PHOTOMETRIC.PALETTE
     alike = main.alike[:1] if lazy else main.alike
     pixels = [size for size, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
@@ -81,9 +89,10 @@ def _read(
     for each in alike:
         check_series(each)
 
-    facts, count = tiff_facts(tiff, main.number, series), series.sizes.get("channel", 1)
+    facts, count = tiff_facts(tiff, main.number, series), _size(series, "C")
     channels = facts.channels if len(facts.channels) == count else (FileChannel(),) * count
     colours = None if palette or "S" in series.axes else rgb_order(channels)
+    colours = [0, 1, 2, 3] if channels == RGBA else colours
     traits = ["separate colour planes"] if page.planarconfig == PLANARCONFIG.SEPARATE else []
     if lazy:
         levels, axes = _lazy_levels(path, main, colours)
@@ -100,7 +109,7 @@ def _read(
         icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
         record=facts.record,
         _traits=tuple(traits),
-        _notes=main.notes(lazy),
+        _notes=(*main.notes(lazy), *facts.notes),
         _remarks=main.remarks(lazy),
         _dpi=facts.dpi,
         _channels=worth_keeping(channels, axes),

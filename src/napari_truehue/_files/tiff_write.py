@@ -1,5 +1,8 @@
 """Writing TIFF and OME-TIFF; a lazy or multi-level image becomes a tiled pyramid."""
 
+import json
+import math
+import re
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -10,16 +13,15 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._pixels.arrays import Array, is_lazy
+from .._pixels.arrays import Array
 from .._pixels.work import Progress, thread_count
+from . import imagej
 from .atomic import create
 from .channels import to_ome
 from .image_file import ImageFile
 from .pyramid import BLOCK, TILE, Pyramid, Spool
 from .records import KEY, record_text
 
-#: Half of what classic TIFF can address, since compression may also enlarge.
-_CLASSIC_BYTES = 2**31
 #: How much tifffile compresses at once; its default would hold far more of a slide in memory.
 _BUFFER_BYTES = 1 << 25
 _NOT_IN_OME = "float16", "int64", "uint64"
@@ -41,55 +43,110 @@ def write_ome_tiff(path: Path, image: ImageFile, compress: bool, progress: Progr
 
 def write_tiff(path: Path, image: ImageFile, compress: bool, progress: Progress) -> None:
     """Write TIFF; the levels of a pyramid are pages, which is where OpenSlide looks for them."""
-    _write(path, image, needs_ome(image), compress, progress)
+    _write(path, image, False, compress, progress)
 
 
 def needs_ome(image: ImageFile) -> bool:
     """Tell whether a `.tif` gets OME metadata, which alone names a stack's axes and channels."""
-    if _is_pyramid(image):  # OpenSlide would see one level; but a stack is beyond it anyway
+    if image._is_pyramid:  # OpenSlide would see one level; but a stack is beyond it anyway
         return image.axes not in ("YX", "YXS")
     named = bool(image._channels) or any(axis in image.axes for axis in "TZC")
     return named and image.data.dtype.name not in _NOT_IN_OME
 
 
-def _is_pyramid(image: ImageFile) -> bool:
-    return is_lazy(image.data) or len(image.levels) > 1
-
-
 def _write(path: Path, image: ImageFile, ome: bool, compress: bool, progress: Progress) -> None:
-    """Write plain pages or a tiled pyramid, whose levels are sub-images only in OME-TIFF."""
-    data, tiled, options = image.data, _is_pyramid(image), _page_options(image, compress)
-    first, big = _description(image, ome), tiled or data.nbytes > _CLASSIC_BYTES
-    dtype, coloured = data.dtype.newbyteorder("="), image.axes.endswith("S")
-    with create(path) as file, tifffile.TiffWriter(file, bigtiff=big, ome=ome) as tiff:
-        if not tiled:
-            tiff.write(np.asarray(data, dtype), **first, **_resolution(image, 0), **options)
-            return
-        # libvips refuses a tile that is much larger than the image.
-        side = TILE if max(data.shape[-2 - coloured :]) > TILE // 2 else TILE // 2
-        with closing(Spool(path.parent)) as halves:
-            pyramid = Pyramid(data if coloured else data[..., None], halves, progress)
-            first["subifds"] = len(pyramid.shapes) - 1 if ome else None
-            for level, shape in enumerate(pyramid.shapes):
-                with closing(_tiles(pyramid, level, path.parent)) as tiles:
-                    tiff.write(
-                        tiles,
-                        shape=shape if coloured else shape[:-1],
-                        dtype=dtype,
-                        tile=(side, side),
-                        **({"subfiletype": 1, "metadata": None} if level else first),
-                        **_resolution(image, level),
-                        **options,
-                    )
+    """Write a tiled pyramid or plain pages; with `ome`, even an image that needs no OME-XML."""
+    if not image._is_pyramid:
+        _write_pages(path, image, ome, compress)
+        return
+    ome, options = ome or needs_ome(image), _page_options(image, compress)
+    with create(path) as file, tifffile.TiffWriter(file, bigtiff=True, ome=ome) as tiff:
+        _write_pyramid(tiff, image, ome, options, path.parent, progress)
 
 
-def _description(image: ImageFile, ome: bool) -> dict[str, Any]:
-    """Return the options that put the axes and the record on the first page."""
-    if ome:
-        return {"metadata": _ome_metadata(image)}
-    if _is_pyramid(image):  # with tifffile's own metadata, it would take each level for an image
-        return {"metadata": None, "description": image.record and record_text(image.record)}
-    return {"metadata": {"axes": image.axes} | ({KEY: image.record} if image.record else {})}
+def _write_pages(path: Path, image: ImageFile, ome: bool, compress: bool) -> None:
+    """Write an image that is in memory, laid out for ImageJ wherever that can open it."""
+    for_imagej = not imagej.obstacle(image)
+    image = imagej.with_colours_apart(image) if for_imagej else image
+    data = np.asarray(image.data, image.data.dtype.newbyteorder("="))
+    options = _page_options(image, compress) | _resolution(image, 0)
+    order, second = list(range(data.ndim)), ""
+    if for_imagej and (image.axes not in ("YX", "YXS") or image._channels):
+        axes = named_axes(image.axes)
+        second, tags = imagej.stack_metadata(image, axes, "<")
+        options["extratags"] += tags
+        if "X" in image.pixel_size and "Y" in image.pixel_size:
+            per_micron = [1 / image.pixel_size[axis] for axis in "XY"]
+            options |= {"resolution": per_micron, "resolutionunit": "none"}
+        order.sort(key=lambda at: (imagej.PLANE_ORDER + "YXS").index(axes[at]))
+    if ome or needs_ome(image) or order != sorted(order):
+        options["description"] = _ome_xml(image, order)
+    else:  # as tifffile describes an array
+        stated = {"shape": data.shape, "axes": image.axes}
+        options["description"] = json.dumps(stated | ({KEY: image.record} if image.record else {}))
+    # tifffile writes a second description only for its own metadata, which is then replaced.
+    options["metadata"] = {"room": " " * len(second)} if second else None
+    big = data.nbytes > imagej.LARGEST_BYTES
+    with (
+        create(path) as file,
+        tifffile.TiffWriter(file, bigtiff=big, byteorder="<", ome=False) as tiff,
+    ):
+        tiff.write(data.transpose(order), **options)
+    if second:
+        with tifffile.TiffFile(path, mode="r+b") as written:
+            written.pages.first.tags.getall("ImageDescription")[1].overwrite(second)
+
+
+def _ome_xml(image: ImageFile, order: list[int]) -> bytes:
+    """Return the OME-XML of an image whose axes are stored in this `order`.
+
+    It gives the axes in the image's own order, and lists the page of each plane if that differs.
+    """
+    data, metadata, coloured = image.data, _ome_metadata(image), image.axes.endswith("S")
+    stack = data.shape[: data.ndim - 2 - coloured]
+    page = (1, 1, *data.shape[len(stack) :], 1)[:5]
+    xml = tifffile.OmeXml()
+    xml.addimage(data.dtype.newbyteorder("="), data.shape, (math.prod(stack), *page), **metadata)
+    text = xml.tostring(declaration=True)
+    if order != sorted(order):
+        letters = [metadata["axes"][at] for at in order[: len(stack)]]
+        places = enumerate(np.ndindex(*(stack[at] for at in order[: len(stack)])))
+        pages = (
+            f'<TiffData IFD="{number}" PlaneCount="1" '
+            + " ".join(f'First{letter}="{at}"' for letter, at in zip(letters, place, strict=True))
+            + "/>"
+            for number, place in places
+        )
+        text = re.sub(r"<TiffData [^>]*/>", "".join(pages), text, count=1)
+    return text.encode()
+
+
+def _write_pyramid(
+    tiff: tifffile.TiffWriter, image: ImageFile, ome: bool, options: dict[str, Any], folder: Path,
+    progress: Progress,
+) -> None:  # fmt: skip
+    """Write tiled levels, as sub-images only in OME-TIFF. They are spooled in `folder`."""
+    data, coloured = image.data, image.axes.endswith("S")
+    # With tifffile's own metadata, it would take each level of a plain TIFF for an image.
+    first: dict[str, Any] = {"metadata": _ome_metadata(image) if ome else None}
+    if image.record and not ome:
+        first["description"] = record_text(image.record)
+    # libvips refuses a tile that is much larger than the image.
+    side = TILE if max(data.shape[-2 - coloured :]) > TILE // 2 else TILE // 2
+    with closing(Spool(folder)) as halves:
+        pyramid = Pyramid(data if coloured else data[..., None], halves, progress)
+        first["subifds"] = len(pyramid.shapes) - 1 if ome else None
+        for level, shape in enumerate(pyramid.shapes):
+            with closing(_tiles(pyramid, level, folder)) as tiles:
+                tiff.write(
+                    tiles,
+                    shape=shape if coloured else shape[:-1],
+                    dtype=data.dtype.newbyteorder("="),
+                    tile=(side, side),
+                    **({"subfiletype": 1, "metadata": None} if level else first),
+                    **_resolution(image, level),
+                    **options,
+                )
 
 
 def _page_options(image: ImageFile, compress: bool) -> dict[str, Any]:
@@ -102,13 +159,16 @@ def _page_options(image: ImageFile, compress: bool) -> dict[str, Any]:
         "iccprofile": image.icc_profile,
         "maxworkers": thread_count(),
         "buffersize": _BUFFER_BYTES,
+        "extratags": [],
     }
     if compress:
         options |= {"compression": "zlib", "compressionargs": {"level": 3}}
-        options["predictor"] = data.dtype.kind != "f" and data.dtype.itemsize <= 4
+        # With a predictor, ImageJ shows noise; but it cannot open a pyramid anyway.
+        integers = data.dtype.kind != "f" and data.dtype.itemsize <= 4
+        options["predictor"] = integers and image._is_pyramid
     if bits := _stated_bits(image):
         samples = data.shape[-1] if coloured else 1
-        options["extratags"] = [
+        options["extratags"] += [
             (_MAX_SAMPLE_VALUE_TAG, "H", samples, (2**bits - 1,) * samples, False)
         ]
     return options

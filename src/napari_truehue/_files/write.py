@@ -9,7 +9,7 @@ import numpy as np
 
 from .._pixels.arrays import AnyArray, is_lazy, load
 from .._pixels.work import SILENT, Progress
-from .atomic import staged
+from .atomic import blamed_on, staged
 from .formats import FORMATS, WRITTEN, Format, split_name
 from .image_file import MAX_PIXELS, ImageFile, as_channels
 from .records import sidecar, sidecar_text
@@ -35,7 +35,8 @@ def write_images(
                 image = replace(image, levels=(np.asarray(load(image.data)),))
             else:
                 image = as_channels(image)
-            kind.load("writer")(places[path], image, compress, part)
+            with blamed_on(path):
+                kind.load("writer")(places[path], image, compress, part)
             if image.record and kind.sidecar:
                 beside = stack.enter_context(staged(sidecar(path)))
                 beside.write_text(sidecar_text(image.record, places[path]))
@@ -98,7 +99,21 @@ def losses(path: Path, image: ImageFile) -> list[str]:
         "scale that has no unit": image._unitless and not kind.placement,
     }
     names = [name for name, is_lost in lost.items() if is_lost]
-    return [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
+    notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
+    # Whoever asks for an OME-TIFF slide does not mean it for plain ImageJ.
+    return (
+        notes if kind.name == "ome-tiff" and image._is_pyramid else notes + imagej_note(path, image)
+    )
+
+
+def imagej_note(path: Path, image: ImageFile) -> list[str]:
+    """Say so if `path` is a TIFF that ImageJ will not open."""
+    if written_format(path).name not in ("tiff", "ome-tiff"):
+        return []
+    from .imagej import obstacle  # loads tifffile
+
+    found = obstacle(as_channels(image))
+    return [f"Plain ImageJ cannot open {found}; use napari or Fiji's Bio-Formats."] if found else []
 
 
 def _holds_channels(kind: Format, image: ImageFile) -> bool:
@@ -124,6 +139,7 @@ def mask_file(flags: AnyArray, like: ImageFile) -> ImageFile:
         levels=(flags.astype(np.uint8) * np.uint8(255),),
         axes=like.axes.removesuffix("S"),
         value_range=None,
+        _window=None,
         icc_profile=None,
         _png_colour={},
         _channels=like._channels if "C" in like.axes else (),

@@ -10,7 +10,7 @@ import zarr
 from .._pixels.axes import find_channel_axis
 from .channels import RGBA, FileChannel, from_hex, rgb_order, worth_keeping
 from .formats import UnsupportedError
-from .image_file import ImageFile, check_size, depth_range
+from .image_file import ImageFile, NamingNote, check_size, depth_range
 from .records import KEY
 from .stores import arrangement, as_dask
 from .units import in_microns, in_seconds
@@ -53,7 +53,8 @@ def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
     if not series or "bioformats2raw.layout" not in attributes:
         raise ValueError("it holds no OME-Zarr image; name the folder of one image within it")
     main = max(series, key=series.__getitem__)
-    note = f"Only the largest of its {len(series)} images was read: {path.name}/{main}."
+    template = f"Only the largest of its {len(series)} images was read: {{}}."
+    note = NamingNote.of(template, f"{path.name}/{main}", main)
     return root[main], (note,) * (len(series) > 1)
 
 

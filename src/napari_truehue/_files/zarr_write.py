@@ -12,7 +12,7 @@ import zarr
 from .._pixels.arrays import Array
 from .._pixels.work import SILENT, Progress, share_each
 from .channels import RGBA, WHITE
-from .image_file import ImageFile, depth_range
+from .image_file import ImageFile
 from .pyramid import BLOCK, TILE, Place, Pyramid, Spool
 from .records import KEY
 from .tiff_write import named_axes
@@ -78,7 +78,7 @@ def _attributes(image: ImageFile, axes: str, levels: int) -> dict[str, Any]:
     attributes: dict[str, Any] = {"multiscales": [_multiscale(image, axes, levels)]}
     coloured = image.axes.endswith("S")
     if channels := RGBA[: image.data.shape[-1]] if coloured else image._channels:
-        low, high = image.value_range or depth_range(image.data.dtype) or (0, 1)
+        low, high = image._shown_range
         listed = [
             {
                 "label": each.name or f"Channel {number}",

@@ -1,25 +1,62 @@
 """How kernels are compiled."""
 
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _CheckedCode(CompileResultCacheImpl):  # type: ignore[misc]
+    """Stores machine code with a checksum, since damaged code would crash the process."""
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        code = numba.core.serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(code), code
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, code = stored
+        return (
+            super().rebuild(context, pickle.loads(code)) if zlib.crc32(code) == checksum else None
+        )
+
+
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache on disk, but whatever goes wrong with it costs only a compilation."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            compiled = super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()  # so that the new code can be saved
+            return None
+        # Two processes that save at once can leave one's code under the other's signature.
+        return compiled if compiled and tuple(compiled.signature.args) == tuple(signature) else None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a full disk, or an index that could not be mended
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: Function) -> Function:
-    """Compile a serial kernel that releases the GIL.
+    """Compile a serial kernel that releases the GIL, and keep it on disk where that is possible.
 
     `parallel=True` would abort the process under numba's workqueue layer once two threads used
     it, and `fastmath` would let a pixel's result depend on its place in a tile.
     """
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable for the cache
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # no folder is writable
+        compiled._cache = _OptionalCache(function)  # as `cache=True` does with numba's own
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -352,7 +352,7 @@ def test_python_saves_as_the_command_does(folder, photo, name):
 
 def test_a_rerun_says_when_an_output_is_from_another_release(folder, capsys, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("napari_truehue._recipe.record.__version__", "0.1.0")
+        patch.setattr("napari_truehue._recipe.provenance.__version__", "0.1.0")
         assert truehue("in/a.png", "-o", "out") == 0
     assert truehue("in", "-o", "out") == 0
     assert [row["status"] for row in rows()] == ["skipped", "written"]

@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from distributed.protocol import deserialize, serialize
 from files import makers
-from helpers import shared
+from helpers import libvips, shared
 from skimage import data
 
 import napari_truehue as th

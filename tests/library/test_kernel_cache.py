@@ -9,7 +9,7 @@ import numba
 import pytest
 
 SOURCE = """
-from napari_truehue._method.jit import kernel
+from napari_truehue._pixels.jit import kernel
 
 @kernel
 def half(x):

@@ -1,6 +1,5 @@
 """The cache behind the live preview, and masks on other grids."""
 
-import pickle
 from collections import Counter
 from dataclasses import replace
 
@@ -10,33 +9,34 @@ from helpers import assert_same
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._pipeline import driver
+from napari_truehue._pipeline import stages
+from napari_truehue._pixels.fingerprint import fingerprint
+from napari_truehue._pixels.regions import LabelledRegion, OutlinedRegion
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import FIELDS
 from napari_truehue._viewer import preview
-from napari_truehue._viewer.fingerprint import fingerprint
 from napari_truehue._viewer.first_look import View, overlaid
 from napari_truehue._viewer.maps import shrunk
 from napari_truehue._viewer.preview import Previewer, Request
-from napari_truehue._viewer.regions import LabelledRegion, OutlinedRegion
 
 
 @pytest.fixture
 def calls(monkeypatch):
     counts = Counter()
 
-    def counted(stage):
+    def counted(name, stage):
         def function(*args):
-            counts[stage.name] += 1
-            return stage.function(*args)
+            counts[name] += 1
+            return stage(*args)
 
-        return (
-            replace(stage, function=function)
-            if stage.name in ("order", "target", "colour")
-            else stage
-        )
+        return function
 
-    monkeypatch.setattr(driver, "STAGES", tuple(map(counted, driver.STAGES)))
+    for name, stage in {
+        "order": "order_and_count",
+        "target": "fit_levels",
+        "colour": "paint",
+    }.items():
+        monkeypatch.setattr(stages, stage, counted(name, getattr(stages, stage)))
     return counts
 
 
@@ -123,9 +123,21 @@ def test_outlines_in_one_plane_and_in_all():
     )
 
 
-def test_every_field_belongs_to_a_stage_and_the_stages_pickle():
-    assert {name for stage in driver.STAGES for name in stage.reads} == set(FIELDS)
-    assert pickle.loads(pickle.dumps(driver.STAGES)) == driver.STAGES
+def test_a_change_of_any_field_reaches_the_preview():
+    image = np.stack([data.retina()[::12, ::12] // 2, data.retina()[::12, ::12] // 3])
+    changes = {
+        "target": th.Uniform(), "channel": "luma", "algorithm": "affine", "lam": 0.2,
+        "ordering": "value", "outside": "keep", "background": "none", "stack": "frame",
+        "value_range": (0, 200), "light": th.Local(), "white": (9, 8, 7),
+    }  # fmt: skip
+    assert set(changes) == set(FIELDS)
+    cache, recipe, last = Previewer(), th.Recipe(), image
+    for name, value in changes.items():
+        recipe = replace(recipe, **{name: value})
+        result = cache.run(Request((image,), -1, recipe), SILENT).counted.arrays
+        assert_same(result, th.enhance(image, recipe))
+        assert (result.image != last).any(), name
+        last = result.image
 
 
 def test_a_curve_leaves_a_kept_background_alone():

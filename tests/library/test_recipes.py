@@ -7,7 +7,7 @@ from helpers import ROOT, assert_same
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._recipe.describe import Circumstances, methods_text, python_call
+from napari_truehue._recipe.provenance import Provenance
 
 TARGETS = [
     th.Auto(0.3, 4),
@@ -18,6 +18,10 @@ TARGETS = [
     th.Custom([1, 0, 2.5]),
 ]
 REFERENCE = th.Reference(data.retina()[::4, ::4])
+
+
+def methods_text(recipe, **facts):
+    return Provenance(recipe=recipe, **facts).methods_text()
 
 
 @pytest.mark.parametrize("target", [*TARGETS, REFERENCE, th.Mixed(1, REFERENCE)], ids=repr)
@@ -72,23 +76,23 @@ def test_a_bad_recipe_is_explained(text, words):
 def test_the_python_call_reproduces_the_result(photo, target):
     recipe = th.Recipe(target=target, algorithm="affine", lam=0.25, outside="keep")
     names = {"image": photo, "mask": photo[..., 0] > 30}
-    exec(python_call(recipe, "image", mask="mask"), names)
+    exec(Provenance(recipe=recipe).python(["image"], mask="mask"), names)
     assert_same(names["result"], th.enhance(photo, recipe, mask=names["mask"]))
 
 
 def test_the_methods_sentence_states_the_settings():
     recipe = th.Recipe(target=th.Gaussian(0.8, 0.2), channel="luma", algorithm="affine", lam=0.25)
-    sentence = methods_text(recipe, Circumstances())
+    sentence = methods_text(recipe)
     for words in (th.__version__, "Nikolova", "luma", "l = 0.8", "affine", "0.25", "background"):
         assert words in sentence
-    assert "exact" not in methods_text(th.Recipe(ordering="value"), Circumstances())
+    assert "exact" not in methods_text(th.Recipe(ordering="value"))
 
 
 def test_the_methods_text_names_what_changes_hue_and_what_was_lost():
     report = {"upper_percent": 1.234, "lower_percent": 0}
-    text = methods_text(th.Recipe(light=th.Local(), white=(9, 8, 7)), Circumstances(report=report))
+    text = methods_text(th.Recipe(light=th.Local(), white=(9, 8, 7)), report=report)
     assert "changes hue" in text and "local" in text and "1.23%" in text
-    assert "changes hue" not in methods_text(th.Recipe(white="glass"), Circumstances(no_glass=True))
+    assert "changes hue" not in methods_text(th.Recipe(white="glass"), no_glass=True)
 
 
 def test_recipes_of_format_2_keep_opening(photo):
@@ -104,5 +108,5 @@ def test_recipes_of_format_2_keep_opening(photo):
     assert [th.Recipe.from_json(json.dumps(each)) for each in stored] == expected
     for recipe in expected[::2]:
         names = {"photo": photo}
-        exec(python_call(th.Recipe.from_json(recipe.to_json()), "photo"), names)
+        exec(Provenance(recipe=th.Recipe.from_json(recipe.to_json())).python(["photo"]), names)
         np.testing.assert_array_equal(names["result"].image, th.enhance(photo, recipe).image)

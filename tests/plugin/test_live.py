@@ -1,7 +1,6 @@
 """The live preview under rough handling."""
 
 import gc
-import sys
 import threading
 import tracemalloc
 import weakref
@@ -27,18 +26,19 @@ def hold(monkeypatch, qtbot):
     """Stop the next job in mid-run, until the returned function is called."""
 
     def start(action):
-        reached, released, original = threading.Event(), threading.Event(), stages.target_cuts
+        reached, released, original = (
+            threading.Event(),
+            threading.Event(),
+            stages.specify_from_kept_keys,
+        )
 
-        def held(*args):
-            if (
-                args[0].total % (160 * 210) == 0
-                and sys._getframe(1).f_code.co_name == "find_levels"
-            ):
+        def held(keys, *rest):
+            if keys.source.shape[-2:] == (160, 210):  # and not a thumbnail's or the warm-up's
                 reached.set()
                 released.wait(60)
-            return original(*args)
+            return original(keys, *rest)
 
-        monkeypatch.setattr(stages, "target_cuts", held)
+        monkeypatch.setattr(stages, "specify_from_kept_keys", held)
         action()
         qtbot.waitUntil(reached.is_set, timeout=60_000)
 

@@ -16,6 +16,7 @@ from .._pixels.memory import MemorySource
 from .._pixels.scale import Scale
 from .._pixels.tiles import mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
 from . import baselines
 from .audit import audit_images, audit_result
@@ -67,7 +68,7 @@ class _Output:
 def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     """Enhance the picture with its recipe, in which `fields` are changed."""
     recipe = replace(picture.recipe, **fields)  # type: ignore[arg-type]
-    made = enhance_source(picture.source, recipe, progress, scale=picture.scale)
+    made = enhance_source(picture.source, Provenance(recipe=recipe), progress, scale=picture.scale)
     return _Output(
         made.arrays.image, aim=made.renderer.rules[0].target, counted=picture.counted, made=made
     )
@@ -125,7 +126,7 @@ def compare(
 ) -> list[Entry]:
     """Run `methods` on one channels-last picture. The first entry is the picture itself."""
     # This run also compiles the kernels, which would otherwise count in the first method's time.
-    made = enhance_source(source, recipe, progress.part(0, 0.1), scale=scale)
+    made = enhance_source(source, Provenance(recipe=recipe), progress.part(0, 0.1), scale=scale)
     picture = _Picture(source, scale, recipe, made.arrays.mask, made.renderer.rules[0].target)
     if picture.target is None:
         raise ValueError("image has no pixel that can be counted, so there is nothing to compare.")

@@ -97,7 +97,7 @@ def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dic
         raise TypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
     source = made.source.with_labels(labels, "labels")
     work = partial(_add_up, made.renderer, made.outputs_of())
-    none = np.empty(0, _label_type(labels))
+    none: Array = np.empty(0, _label_type(labels))
     sums: list[_Sums] = [([none], np.empty((0, 1 + len(_MEANS) + len(source.shape))))]
     steps: list[_Sums] = [([none, np.empty(0, np.int64)], np.empty((0, 1)))]
     for part in source.scan(work, source.planes, progress, made.renderer.halo):

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._pipeline import driver
+from .._pipeline.driver import enhance_source
+from .._pipeline.merge import merging_of
 from .._pixels.arrays import AnyArray
 from .._pixels.axes import ChannelAxis
 from .._pixels.opening import as_mask, open_source
+from .._pixels.regions import Everywhere, PixelRegion, Region
 from .._pixels.work import Progress, ProgressCallback
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe, make_recipe
 from .result import Result, result_of
 
@@ -60,10 +61,16 @@ def enhance(
     {16}
     """
     recipe, bar = make_recipe(recipe, fields), Progress(progress)
-    source = open_source(image, channel_axis, mask)
-    scale = driver.scale_or_warn(source, recipe.value_range, bar.part(0, 0.05))
-    region = (
-        np.broadcast_to(True, source.shape[-2:]) if protect is True else as_mask(protect, "protect")
+    source = open_source(image, channel_axis)
+    asked = Provenance(
+        recipe=recipe,
+        mask=_region(mask, "mask"),
+        protect=Everywhere() if protect is True else _region(protect, "protect"),
+        merge=merging_of(source.array),
     )
-    made = driver.enhance_source(source, recipe, bar.part(0.05, 1), scale=scale, protect=region)
-    return result_of(made, masked=mask is not None)
+    return result_of(enhance_source(source, asked, bar))
+
+
+def _region(flags: AnyArray | None, name: str) -> Region | None:
+    """Return the argument called `name` as a region that later edits of its array leave alone."""
+    return None if flags is None else PixelRegion(as_mask(flags, name)).snapshot()

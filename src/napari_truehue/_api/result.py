@@ -5,23 +5,22 @@ import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
 from .._files.image_file import ImageFile
 from .._method import checks
-from .._method.merge import Merging
-from .._method.tone import ToneCurve, digest
-from .._pipeline import driver
-from .._pipeline.driver import Enhancement
+from .._method.tone import ToneCurve
+from .._pipeline.driver import Enhancement, enhance_source
 from .._pipeline.merge import merging_of
 from .._pipeline.report import Report, measure
 from .._pixels.arrays import AnyArray, Array, as_array
 from .._pixels.axes import ChannelAxis, laid_out_alike
 from .._pixels.opening import as_mask, open_source
+from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress, ProgressCallback
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
 
 
@@ -71,19 +70,20 @@ class Adjustment:
         if not value_range and (
             dtype.name == first.dtype.name or dtype.kind == first.dtype.kind == "f"
         ):
-            scale = driver.scale_or_warn(source, (first.low, first.high), SILENT)
+            scale = settle_scale(source, (first.low, first.high), SILENT)
             scale = replace(scale, has_outliers=first.has_outliers)
         else:
-            scale = driver.scale_or_warn(source, value_range, bar.part(0, 0.1))
+            scale = settle_scale(source, value_range, bar.part(0, 0.1))
         # The background matters only if it is to stay as it is.
         recipe = self._recipe
         if self._masked or recipe.outside == "extend":
             recipe = replace(recipe, background="none")
-        made = driver.enhance_source(
-            source, recipe, bar.part(0.1, 1), scale=scale, curves=self._tones
+        asked = Provenance(recipe=recipe, merge=merging_of(image), shared_curves=self._tones)
+        made = enhance_source(source, asked, bar.part(0.1, 1), scale=scale)
+        made = replace(made, provenance=replace(made.provenance, recipe=self._recipe))
+        return replace(
+            result_of(made), curve=replace(self, _scale=scale, _layout=(image.shape, source.axis))
         )
-        result = result_of(made._replace(recipe=self._recipe), self._masked)
-        return replace(result, _origin={"shared_curve": digest(self._tones)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +114,6 @@ class Result:
     curve: Adjustment = field(repr=False)
     recipe: Recipe
     _made: Enhancement = field(repr=False)
-    #: What its record holds beyond the recipe.
-    _origin: dict[str, Any] = field(repr=False, default_factory=dict)
-    #: How its input was made, if that came from `merge`.
-    _merging: Merging | None = field(repr=False, default=None)
 
     @cached_property
     def report(self) -> Report:
@@ -193,22 +189,22 @@ class Result:
 
         if like is not None and not isinstance(like, ImageFile):
             raise TypeError(f"like is a {type(like).__name__}; give what read_image returned.")
-        like, options = like or NO_FILE, {"masks": masks, "overwrite": overwrite, **self._origin}
-        if self._merging:
-            names, count = [each.name for each in like._channels], len(self._merging.colours)
+        like, made = like or NO_FILE, self._made
+        if merge := made.provenance.merge:
+            names = tuple(each.name for each in like._channels)
             # If only some of a file's channels were merged, it is not known which.
-            options["merge"] = self._merging.described(
-                names if len(names) == count else [None] * count
-            )
-        for note in save_result(Path(path), self._made, like, SILENT, **options):
+            merge = replace(merge, names=names if len(names) == len(merge.colours) else ())
+            made = replace(made, provenance=replace(made.provenance, merge=merge))
+        for note in save_result(Path(path), made, like, SILENT, masks=masks, overwrite=overwrite):
             warnings.warn(note, stacklevel=2)
 
 
-def result_of(made: Enhancement, masked: bool) -> Result:
-    """Return the public face of an enhancement. `masked` says that a mask chose its curve."""
-    for note in made.notes:
+def result_of(made: Enhancement) -> Result:
+    """Wrap the pipeline's output in a `Result`, and raise its warnings for the public caller."""
+    for note in made.provenance.warnings:
         warnings.warn(note, stacklevel=3)
     tones = tuple(rule.tone for rule in made.renderer.rules)
-    layout = made.source.array.shape, made.source.axis
-    curve = Adjustment(tones, made.scale, made.recipe, layout, masked)
-    return Result(*made.arrays, curve, made.recipe, made, _merging=merging_of(made.source.array))
+    layout, masked = (made.source.array.shape, made.source.axis), bool(made.provenance.mask)
+    return Result(
+        *made.arrays, Adjustment(tones, made.scale, made.recipe, layout, masked), made.recipe, made
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files.read import open_image
-from .._recipe.record import recipe_in
+from .._recipe.provenance import recipe_in
 from .naming import Job
 
 #: A larger input is known by its size and date, since reading it all would take too long.

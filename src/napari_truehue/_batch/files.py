@@ -12,9 +12,9 @@ from .._files.guard import Guard
 from .._files.image_file import ImageFile, without_names
 from .._files.pyramid import BLOCK
 from .._files.read import open_image, with_true_depth
-from .._files.results import in_depth_of, result_files
+from .._files.results import in_depth_of, measured, result_files
 from .._files.write import check_fits, imagej_note, losses, mask_paths, write_images
-from .._method.tone import ToneCurve, digest
+from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.arrays import is_lazy
@@ -23,8 +23,8 @@ from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.work import Progress
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
-from .._recipe.record import make_record
 from .._version import __version__
 from .earlier import finished_outputs, is_free_or_ours, source_digest
 from .inputs import contents
@@ -58,11 +58,11 @@ class FileWork:
     def _read(self, job: Job) -> ImageFile:
         return open_image(job.source, self._settings.max_pixels)
 
-    def _open(self, job: Job, progress: Progress) -> tuple[ImageFile, Recipe, dict[str, Any]]:
-        """Return the image to enhance, its recipe, and what its record says of any merge."""
-        file, recipe, origin = self._read(job), self._settings.recipe, {}
+    def _open(self, job: Job, progress: Progress) -> tuple[ImageFile, Provenance]:
+        """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
+        file, recipe, merge = self._read(job), self._settings.recipe, None
         if self._merger:
-            file, origin["merge"] = self._merger.merge(file, progress)
+            file, merge = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file._calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
@@ -70,7 +70,8 @@ class FileWork:
             file = with_true_depth(
                 file, lambda _: open_source(file.data, file.channel_axis).extent(progress)[1]
             )
-        return file, replace(recipe, value_range=recipe.value_range or file._narrow_range), origin
+        recipe = replace(recipe, value_range=recipe.value_range or file._narrow_range)
+        return file, Provenance(recipe=recipe, merge=merge, warnings=file._notes)
 
     @staticmethod
     def _source(file: ImageFile, recipe: Recipe, progress: Progress) -> tuple[Source, Scale]:
@@ -93,8 +94,8 @@ class FileWork:
 
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
-        file, recipe, _ = self._open(job, progress.part(0, 0.1))
-        source, scale = self._source(file, recipe, progress.part(0.1, 0.2))
+        file, asked = self._open(job, progress.part(0, 0.1))
+        source, scale = self._source(file, asked.recipe, progress.part(0.1, 0.2))
         if scale.from_values:
             raise ValueError(
                 f"Its range ({scale.low:g}, {scale.high:g}) comes from its own values, so a shared "
@@ -110,27 +111,23 @@ class FileWork:
         """Enhance a job unless it is done, and return what is left to write."""
         settings = self._settings
         self._check_outputs(job)
-        file, recipe, origin = self._open(job, progress.part(0, 0))
-        check_fits(job.image, in_depth_of(job.image, replace(file, record=origin)))
-        origin["source"] = source_digest(job)
-        if self._tone:
-            origin["shared_curve"] = digest([self._tone])
-        paths, record = [job.image, *job.masks], make_record(recipe) | origin
+        file, asked = self._open(job, progress.part(0, 0))
+        curves = (self._tone,) if self._tone else ()
+        asked = replace(asked, shared_curves=curves, file_digest=source_digest(job))
+        paths, record = [job.image, *job.masks], asked.record()
+        check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
         done = {} if settings.overwrite else finished_outputs(paths, record, settings.max_pixels)
         if len(done) == len(paths):
             return _skipped(done[job.image])
 
-        source, scale = self._source(file, recipe, progress.part(0, 0.1))
-        curves = [self._tone] if self._tone else []
-        made = enhance_source(source, recipe, progress.part(0.1, 0.8), scale=scale, curves=curves)
-        image, *masks = result_files(made, file, progress.part(0.8, 1), **origin)
-        assert image.record is not None
-        notes = [*file._notes, *image.record["warnings"], *losses(job.image, image)]
-        notes += [note for note in imagej_note(job.image, image) if note not in notes]
-        if "C" in file.axes or len(file._channels) > 1:
-            notes.append("It has several channels; --merge enhances them as one colour picture.")
-        # A record is passed on with its picture, so it must not name a file.
-        image.record["warnings"] = [without_names(note) for note in (*notes, *file._remarks)]
+        source, scale = self._source(file, asked.recipe, progress.part(0, 0.1))
+        made = enhance_source(source, asked, progress.part(0.1, 0.8), scale=scale)
+        made = measured(made, progress.part(0.8, 1))
+        written = result_files(made, file)
+        notes = [*made.provenance.warnings, *_notes_on_output(job, file, written[0])]
+        stored = tuple(map(without_names, (*notes, *file._remarks)))
+        record = replace(made.provenance, warnings=stored).record()
+        image, *masks = (replace(each, record=record) for each in written)
         files = zip(paths, (in_depth_of(job.image, image), *masks), strict=False)
         missing = {path: each for path, each in files if path not in done}
 
@@ -143,7 +140,7 @@ class FileWork:
         notes += self._stale_masks(job)
         row = {"status": "written", "message": " ".join((*notes, *file._remarks))}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
-        return Outcome(row | _figures(image.record), notes, write, small)
+        return Outcome(row | _figures(record), notes, write, small)
 
     def _check_outputs(self, job: Job) -> None:
         """Raise if an output would harm an input, an original, or anything but an image."""
@@ -159,6 +156,14 @@ class FileWork:
         """Name any masks of an earlier run that this one leaves beside a new result."""
         paths = mask_paths(job.image) if self._settings.overwrite and not job.masks else ()
         return [f"{x} is from an earlier run; --masks would renew it." for x in paths if x.exists()]
+
+
+def _notes_on_output(job: Job, file: ImageFile, image: ImageFile) -> list[str]:
+    """Say what the output's format will not hold, and that separate channels can be merged."""
+    notes = list(dict.fromkeys([*losses(job.image, image), *imagej_note(job.image, image)]))
+    if "C" in file.axes or len(file._channels) > 1:
+        notes.append("It has several channels; --merge enhances them as one colour picture.")
+    return notes
 
 
 def _figures(record: dict[str, Any]) -> dict[str, Any]:

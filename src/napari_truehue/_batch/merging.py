@@ -1,7 +1,6 @@
 """Merging the channels of a batch's files, each with its own limits or all with the same."""
 
 from dataclasses import replace
-from typing import Any
 
 from .._files.channels import FileChannel, display_colours
 from .._files.image_file import ImageFile, channel_planes, with_note, without_colours
@@ -39,8 +38,8 @@ class FileMerger:
         _, planes, _ = self._split(file)
         self._shared = with_peak(self._shared, planes, progress)
 
-    def merge(self, file: ImageFile, progress: Progress) -> tuple[ImageFile, dict[str, Any]]:
-        """Return the file as one RGB image, and what its record says of that."""
+    def merge(self, file: ImageFile, progress: Progress) -> tuple[ImageFile, Merging]:
+        """Return the file as one RGB image, and how its channels were merged."""
         file, planes, channels = self._split(file)
         merging = self._shared or with_peak(
             self._plan(planes, channels), planes, progress.part(0, 0.5)
@@ -51,7 +50,7 @@ class FileMerger:
             axes=file.axes.removesuffix("S").replace("C", "") + "S",
             value_range=None,
         )
-        return image, merging.described([each.name for each in channels])
+        return image, replace(merging, names=tuple(each.name for each in channels))
 
     def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> Merging:
         return plan_merge(planes, self._colours or display_colours(channels), self._limits)

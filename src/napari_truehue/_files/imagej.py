@@ -60,10 +60,10 @@ def with_colours_apart(image: ImageFile) -> ImageFile:
     )
 
 
-def stack_metadata(image: ImageFile, axes: str, byteorder: str) -> tuple[str, list[Any]]:
+def stack_metadata(image: ImageFile, axes: str) -> tuple[str, list[Any]]:
     """Return ImageJ's description of a stack whose `axes` are all named, and tifffile's extratags.
 
-    The page's resolution must be stated in pixels a micrometre.
+    The page's resolution must be stated in pixels a micrometre, and the file be little-endian.
     """
     sizes = dict.fromkeys(PLANE_ORDER, 1) | dict(zip(axes, image.data.shape, strict=True))
     count, coloured = sizes["C"], axes.endswith("S")
@@ -91,7 +91,7 @@ def stack_metadata(image: ImageFile, axes: str, byteorder: str) -> tuple[str, li
         if any(each.name for each in channels):
             extras["Labels"] = [each.name or "" for each in channels] * (sizes["T"] * sizes["Z"])
     description = tifffile.imagej_description(shape, rgb=coloured, **stated)
-    return description, [*tags, *tifffile.imagej_metadata_tag(extras, byteorder)]
+    return description, [*tags, *tifffile.imagej_metadata_tag(extras, "<")]
 
 
 def _table(colour: tuple[float, float, float]) -> Any:

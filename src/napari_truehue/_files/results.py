@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from .._pipeline.report import figures
 from .._pixels.axes import channels_last
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.record import make_record
 from .atomic import check_replaceable
 from .excerpts import at_level_of, with_axes_of
 from .guard import Guard
@@ -31,17 +29,19 @@ def fitted(like: ImageFile, source: Source) -> ImageFile:
     return with_axes_of(at_level_of(like, source), source)
 
 
-def result_files(
-    made: Enhancement, like: ImageFile, progress: Progress, **extra: object
-) -> tuple[ImageFile, ImageFile, ImageFile]:
-    """Return the image, U and L, with the metadata of `like` and with `extra` in their record."""
-    source, arrays = made.source, made.arrays
-    record = make_record(made.recipe, figures(made, progress.part(0, 0.7)).stored) | extra
-    record["audit"] = stored_shares(audit_result(made, progress.part(0.7, 1)))
-    said = [made.scale.note, *made.notes, audit_warning(record["audit"])]
-    record["warnings"] = list(filter(None, said))
-    if made.brightness_kept is not None:
-        record["protected"] = {"brightness_kept": made.brightness_kept}
+def measured(made: Enhancement, progress: Progress) -> Enhancement:
+    """Return an enhancement whose provenance has its report, its audit and any warning on that."""
+    report = figures(made, progress.part(0, 0.7)).stored
+    audit = stored_shares(audit_result(made, progress.part(0.7, 1)))
+    warnings = (*made.provenance.warnings, *filter(None, [audit_warning(audit)]))
+    return replace(
+        made, provenance=replace(made.provenance, report=report, audit=audit, warnings=warnings)
+    )
+
+
+def result_files(made: Enhancement, like: ImageFile) -> tuple[ImageFile, ImageFile, ImageFile]:
+    """Return the image, U and L as the writers take them: with a record, and `like`'s metadata."""
+    source, arrays, record = made.source, made.arrays, made.provenance.record()
     if not source.in_memory:  # cut it into the blocks that the writers take
         arrays = made.renderer.arrays(source.in_windows(BLOCK), None, SILENT)
     pixels = channels_last(arrays.image, source.axis)
@@ -75,13 +75,16 @@ def _axes_with_channels(source: Source, like: ImageFile) -> str | None:
 
 def save_result(
     path: Path, made: Enhancement, like: ImageFile, progress: Progress,
-    *, masks: bool = False, overwrite: bool = True, keep: Iterable[Path] = (), **extra: object,
+    *, masks: bool = False, overwrite: bool = True, keep: Iterable[Path] = (),
 ) -> list[str]:  # fmt: skip
-    """Write a result, with `extra` in its record, and return what the format could not hold.
+    """Write a result with its record, and return what the format could not hold.
 
     Neither the file of `like` nor any of `keep` is ever replaced.
     """
-    files = partial(result_files, made, like, progress.part(0, 0.2), **extra)
+
+    def files() -> Sequence[ImageFile]:
+        return result_files(measured(made, progress.part(0, 0.2)), like)
+
     keep = [*keep, *filter(None, [like._path])]
     return save_files(path, files, masks, overwrite, keep, progress.part(0.2, 1))
 

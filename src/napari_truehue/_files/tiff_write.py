@@ -73,7 +73,7 @@ def _write_pages(path: Path, image: ImageFile, ome: bool, compress: bool) -> Non
     order, second = list(range(data.ndim)), ""
     if for_imagej and (image.axes not in ("YX", "YXS") or image._channels):
         axes = named_axes(image.axes)
-        second, tags = imagej.stack_metadata(image, axes, "<")
+        second, tags = imagej.stack_metadata(image, axes)
         options["extratags"] += tags
         if "X" in image.pixel_size and "Y" in image.pixel_size:
             per_micron = [1 / image.pixel_size[axis] for axis in "XY"]
@@ -93,8 +93,9 @@ def _write_pages(path: Path, image: ImageFile, ome: bool, compress: bool) -> Non
     ):
         tiff.write(data.transpose(order), **options)
     if second:
-        with tifffile.TiffFile(path, mode="r+b") as written:
-            written.pages.first.tags.getall("ImageDescription")[1].overwrite(second)
+        with tifffile.TiffFile(path, mode="r+") as written:
+            descriptions = written.pages.first.tags.getall("ImageDescription") or []
+            descriptions[1].overwrite(second)
 
 
 def _ome_xml(image: ImageFile, order: list[int]) -> bytes:
@@ -104,9 +105,10 @@ def _ome_xml(image: ImageFile, order: list[int]) -> bytes:
     """
     data, metadata, coloured = image.data, _ome_metadata(image), image.axes.endswith("S")
     stack = data.shape[: data.ndim - 2 - coloured]
-    page = (1, 1, *data.shape[len(stack) :], 1)[:5]
+    height, width, samples = (*data.shape[len(stack) :], 1)[:3]
+    stored = math.prod(stack), 1, 1, height, width, samples
     xml = tifffile.OmeXml()
-    xml.addimage(data.dtype.newbyteorder("="), data.shape, (math.prod(stack), *page), **metadata)
+    xml.addimage(data.dtype.newbyteorder("="), data.shape, stored, **metadata)
     text = xml.tostring(declaration=True)
     if order != sorted(order):
         letters = [metadata["axes"][at] for at in order[: len(stack)]]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._pixels.arrays import Array
-from .jit import colour_at, inline, kernel, larger, smaller
+from .._pixels.jit import colour_at, inline, kernel, larger, smaller
 
 RUN = 512  # pixels whose intermediate values stay in the first-level cache
 _G, _B, _T = RUN, 2 * RUN, 3 * RUN

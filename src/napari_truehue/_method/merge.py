@@ -1,7 +1,7 @@
 """Adding grey channels into one RGB picture, each in its own colour."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,8 @@ class Merging:
     gammas: tuple[float, ...]
     #: What the sum is divided by, so that nothing clips.
     peak: float = 1.0
+    #: What the channels are called, as far as that is known.
+    names: tuple[str | None, ...] = field(default=(), compare=False)
 
     def _shares(self, planes: Sequence[Array]) -> list[Array]:
         """Return each channel as a share of its limits, after gamma; NaN where it is masked."""
@@ -104,10 +106,10 @@ class Merging:
             np.uint8
         )
 
-    def described(self, names: Sequence[str | None]) -> dict[str, Any]:
+    def described(self) -> dict[str, Any]:
         """Return what a record holds of it."""
         return {
-            "channels": list(names),
+            "channels": list(self.names or [None] * len(self.colours)),
             "colours": [list(colour) for colour in self.colours],
             "limits": [list(pair) for pair in self.limits],
             "gamma": list(self.gammas),

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._pixels.arrays import Array, frozen
+from .._pixels.jit import colour_at, inline, kernel, larger, smaller
 from .channel import Channel
-from .jit import colour_at, inline, kernel, larger, smaller
 
 #: Hue is compared only where the largest and smallest component differ by this share of the
 #: range, before and after. Nearer to grey, rounding alone turns a hue by many degrees.

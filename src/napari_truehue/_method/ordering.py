@@ -8,8 +8,8 @@ give it an offset d, |d| < 1/30, that depends on the pixels within K steps. Pixe
 import numpy as np
 
 from .._pixels.arrays import Array, aligned_rows
+from .._pixels.jit import inline, kernel
 from .channel import Channel
-from .jit import inline, kernel
 
 STEPS = 6
 ALPHA = np.float32(0.05)

@@ -23,7 +23,7 @@ _BANDS, _BANDS_PER_STOP = 128, 8
 _ROOM = 16 * np.linspace(0, 1, 512) ** 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tolerances:
     """Counts of a region's pixels, which can be added up across tiles."""
 
@@ -62,7 +62,7 @@ class Tolerances:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limits:
     """For rising stretches of values, the least and the greatest gain that the region allows."""
 

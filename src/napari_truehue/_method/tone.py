@@ -15,7 +15,7 @@ _GLASS, _WHITENED = 0.97, 0.992
 _LEAST_RISE = 0.03
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ToneCurve:
     """Points (input, output) in fractions of the range. With none, the curve changes nothing."""
 

@@ -19,8 +19,8 @@ from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.source import nearest_plane
 from .._pixels.work import Progress
+from .._recipe.provenance import record_without_recipe
 from .._recipe.recipe import PRESETS
-from .._version import __version__
 from .._viewer.captions import removed_text
 from .._viewer.model import Choices
 from .._viewer.preview import Previewer, Request
@@ -153,7 +153,7 @@ class CompareWidget(Panel):
             coloured, limits = entry.image.shape[-1] > 1, (scale.low, scale.high)
             pixels = entry.image if coloured else entry.image[..., 0]
             self._put(entry.method, pixels, rgb=coloured, contrast_limits=limits)
-            record = {"version": __version__, "compare": entry.method}
+            record = record_without_recipe(compare=entry.method)
             result = Finished(pixels, -1 if coloured else None, limits, record)
             subject.outputs.stamp([f"· {entry.method}"], result, subject.layers[0])
         self._table.fill([[x.method, *map(x.figures.get, _HEADERS)] for x in self._entries])

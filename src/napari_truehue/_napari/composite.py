@@ -48,7 +48,8 @@ def merging_of(layers: Sequence[Any]) -> Merging:
     """Return the merge that the layers' display settings stand for."""
     check_channels(layers)
     limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
-    return Merging(tuple(map(_colour, layers)), limits, tuple(float(x.gamma) for x in layers))
+    gammas, names = tuple(float(x.gamma) for x in layers), tuple(x.name for x in layers)
+    return Merging(tuple(map(_colour, layers)), limits, gammas, names=names)
 
 
 def stand_in(layers: Sequence[Any]) -> Any:

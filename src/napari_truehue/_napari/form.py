@@ -8,9 +8,9 @@ from napari.layers import Labels, Shapes
 
 from .._method import checks
 from .._method.channel import CHANNELS, ChannelSpec
+from .._pixels.regions import Everywhere, Picked
 from .._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe
 from .._viewer.model import Choices
-from .._viewer.regions import Everywhere, Picked
 from .controls import Menu, Number, typed_numbers
 from .light_form import LightForm
 from .tags import role_of

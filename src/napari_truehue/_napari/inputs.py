@@ -8,9 +8,9 @@ from napari.layers import Image, Labels
 
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import ChannelAxis, find_channel_axis
+from .._pixels.regions import LabelledRegion, OutlinedRegion, Region
 from .._viewer.first_look import View
 from .._viewer.preview import OtherImage
-from .._viewer.regions import LabelledRegion, OutlinedRegion, Region
 from .compat import unit_factors
 from .tags import file_of
 

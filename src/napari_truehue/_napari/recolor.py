@@ -16,8 +16,8 @@ from .._pixels.opening import load_source
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import Progress
+from .._recipe.provenance import record_without_recipe
 from .._recipe.recipe import Recipe
-from .._version import __version__
 from .._viewer.captions import gamut_text, removed_text
 from .._viewer.palette import LOWER_COLOUR, UPPER_COLOUR
 from .._viewer.saving import Finished
@@ -133,7 +133,7 @@ class RecolorWidget(Panel):
         outputs.image(_ROLES[0], [image], scale)
         outputs.labels(_ROLES[1], [upper], [UPPER_COLOUR])
         outputs.labels(_ROLES[2], [lower], [LOWER_COLOUR])
-        facts: dict[str, Any] = {"recolor": settings, "version": __version__, "report": shares}
+        facts = record_without_recipe(recolor=settings, report=shares)
         outputs.stamp(
             _ROLES, Finished(image, -1, (scale.low, scale.high), facts, (upper, lower)), **facts
         )

@@ -7,7 +7,6 @@ import numpy as np
 from napari.layers import Labels
 from napari.utils import Colormap
 
-from .._version import __version__
 from .._viewer.first_look import Patch, overlaid
 from .._viewer.model import ImageModel
 from .._viewer.palette import DULLED_COLOUR, HIDDEN_COLOUR, LOWER_COLOUR, SEVERITY, UPPER_COLOUR
@@ -121,21 +120,15 @@ class ResultLayers:
 
     def _stamp(self) -> None:
         """Store the result, its recipe and its report in the layers' metadata."""
-        if (preview := self._model.preview) is None:
+        preview, provenance = self._model.preview, self._model.provenance
+        if preview is None or provenance is None:
             return
-        names, request = tuple(layer.name for layer in self._sources), preview.request
-        finest = preview.levels[0].source.shape
-        protected = None if request.curve else request.protect
-        facts = {
-            "recipe": preview.recipe.to_json(),
-            "version": __version__,
-            "report": self._model.report.stored if self._model.report else None,
+        finest = preview.levels[0]
+        facts = provenance.layer_metadata(finest.source.shape) | {
             "estimate": preview.estimate,
-            "mask": preview.levels[0].arrays.mask if request.region else None,
-            "protect": protected.mask(finest, finest) if protected else None,
-            "merge": preview.merging.described(names) if preview.merging else None,
+            "mask": finest.arrays.mask if provenance.mask else None,
         }
-        self.outputs.stamp(ROLES, Enhanced(preview, names), self._sources[0], **facts)
+        self.outputs.stamp(ROLES, Enhanced(preview), self._sources[0], **facts)
 
     def _patch(self, patch: Patch | None) -> None:
         """Lay a first look over the part in view, or take it away. The result is not touched."""

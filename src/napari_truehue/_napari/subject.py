@@ -8,9 +8,9 @@ from weakref import ref
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from .._pixels.regions import Region
 from .._viewer.model import Choices, ImageModel
 from .._viewer.preview import Request
-from .._viewer.regions import Region
 from . import composite, inputs
 from .dispatch import main_thread
 from .outputs import TRANSFORMS, Outputs, geometry_of, move

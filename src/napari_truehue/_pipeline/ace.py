@@ -8,10 +8,10 @@ from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import ChannelAxis, channels_back
 from .._pixels.memory import MemorySource
 from .._pixels.opening import load_source
+from .._pixels.ranges import scale_or_warn
 from .._pixels.scale import Scale
 from .._pixels.tiles import mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress
-from .driver import scale_or_warn
 
 ALPHA, LEVELS = 5, 8
 
@@ -52,7 +52,7 @@ def ace(
     if checks.number("levels", levels, 2, 65536) % 1:
         raise ValueError(f"levels is {levels}; give a whole number of at least 2.")
     source = load_source(image, channel_axis)
-    scale = scale_or_warn(source, checks.value_range(value_range), SILENT)
+    scale = scale_or_warn(source, checks.value_range(value_range))
     return ace_source(source, scale, alpha, int(levels), SILENT)
 
 

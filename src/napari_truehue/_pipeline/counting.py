@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 
 import numpy as np
@@ -20,7 +20,7 @@ from .._pixels.work import Part, Progress, share
 from .reading import PixelReader
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Group:
     """Planes that share one histogram, with what an overview showed of them."""
 
@@ -29,7 +29,7 @@ class Group:
     highlights: Highlights | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ordering:
     """Everything that decides a pixel's key, and whether it is counted."""
 
@@ -63,7 +63,7 @@ class Ordering:
         return KeyTile(major, minor, (plane * width + x) * height + y, height)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class KeyCounts:
     """A group's keys, counted in buckets. This is what `select` takes."""
 
@@ -100,10 +100,6 @@ class KeyCounts:
             return iter(share(work, kept, progress))
         keyed = partial(_on_keys, self.ordering, work)
         return self.source.scan(keyed, self.group.planes, progress, self.ordering.halo)
-
-    def without_keys(self) -> "KeyCounts":
-        """Let go of the 8 bytes a pixel."""
-        return replace(self, key_tiles=None)
 
 
 def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progress) -> KeyCounts:

@@ -1,91 +1,54 @@
-"""The one place where the stages are put in order and run, with or without a cache."""
+"""The stages of an enhancement, in a row. Start here to follow an image through the code."""
 
-import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from types import SimpleNamespace
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._pixels.ranges import settle_scale
+from .._method.channel import make_channel
+from .._method.histogram import Histogram
+from .._method.light.correction import NO_GLASS
+from .._method.tone import ToneCurve
 from .._pixels.scale import Scale
-from .._pixels.source import Source
+from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.tiles import Tile
-from .._pixels.work import Progress
+from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
 from . import stages
-from .render import Arrays, Renderer
-from .stages import Work
+from .cache import StageCache, Stages
+from .counting import Group, KeyCounts
+from .levels import LevelRule
+from .reading import PixelReader
+from .render import Arrays, Renderer, colouring_of
+
+#: Gets the masked image and how it is read, with its counts if those are known already.
+FirstLook = Callable[[Source, PixelReader, list[KeyCounts] | None], None]
 
 
-@dataclass(frozen=True)
-class Stage:
-    """One step. It sees only the fields that it `reads`, so a cache cannot miss a change."""
-
-    name: str
-    makes: str  # the attribute of `Work`
-    reads: tuple[str, ...]
-    function: Callable[[Work, Recipe, Progress], Any]
-    #: The part of the progress bar at which it ends.
-    ends: float
-
-
-STAGES = (
-    Stage("range", "scale", ("value_range",), stages.settle_range, 0.05),
-    Stage("light", "reader", ("light", "white", "stack"), stages.fit_light, 0.1),
-    Stage("foreground", "groups", ("channel", "background", "stack"), stages.find_groups, 0.2),
-    Stage("order", "counts", ("channel", "ordering"), stages.order_and_count, 0.55),
-    Stage("protect", "limits", ("algorithm", "lam", "channel"), stages.find_limits, 0.6),
-    Stage(
-        "target", "levels", ("target", "outside", "channel", "background", "value_range",
-        "algorithm"), stages.find_levels, 0.9,
-    ),
-    Stage("colour", "painted", ("algorithm", "lam", "channel"), stages.colour, 0.99),
-    Stage("check", "broken_promise", (), stages.check_protection, 1),
-)  # fmt: skip
-
-
-class StageCache:
-    """The last value of each stage. Its owner says in `inputs` what else a stage depends on."""
-
-    def __init__(self) -> None:
-        #: By stage; the first stage's entry stands for the image and its mask.
-        self.inputs: Mapping[str, Hashable] = {}
-        self.kept: dict[str, tuple[object, Any]] = {}
-
-
-class Enhancement(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Enhancement:
     """An image's outputs, with what made them. Nothing in it is ever changed."""
 
     source: Source
-    recipe: Recipe
+    provenance: Provenance
     renderer: Renderer
     arrays: Arrays
-    broken_promise: str | None = None
+    #: The input's histogram for each of the renderer's rules; none where a curve was given.
+    histograms: Sequence[Histogram] = ()
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.provenance.recipe
 
     @property
     def scale(self) -> Scale:
-        """Black and white."""
+        """The values that mean black and white."""
         return self.renderer.reader.scale
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What the user should know of the result, besides how its range was chosen."""
-        return (*self.renderer.reader.notes, *filter(None, [self.broken_promise]))
-
-    @property
-    def brightness_kept(self) -> float | None:
-        """The mean level as a share of what it would be with no region protected, if one is."""
-        levels, wanted, kept = np.arange(self.scale.top + 1), 0.0, 0.0
-        for rule in self.renderer.rules:
-            if rule.unprotected_mean is not None and (achieved := rule.achieved) is not None:
-                wanted += rule.unprotected_mean * rule.counted
-                kept += float(achieved @ levels)
-        return kept / wanted if wanted else None
-
     def outputs_of(self) -> Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]:
-        """Return a function that gives tiles their outputs, and can be sent to where they are."""
+        """Return a function that pairs tiles with their outputs, and can be sent to a cluster."""
         return self._from_known_levels if self.source.in_memory else self.renderer.rendered
 
     def _from_known_levels(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
@@ -98,60 +61,103 @@ class Enhancement(NamedTuple):
             yield tile, out
 
 
-def run(
-    source: Source,
-    recipe: Recipe,
-    progress: Progress,
-    *,
-    until: str = STAGES[-1].name,
-    cache: StageCache | None = None,
-    before: Callable[[Stage, Work], None] | None = None,
-    **given: Any,
-) -> Work:
-    """Run the stages up to `until`, except those whose attributes of `Work` are `given`.
+def enhance_source(
+    source: Source, asked: Provenance, progress: Progress, *, scale: Scale | None = None,
+    cache: StageCache | None = None, first_look: FirstLook | None = None,
+) -> Enhancement:  # fmt: skip
+    """Enhance an image as `asked`. The outputs of a lazy image are lazy.
 
-    `before` is called ahead of each stage that has to be computed.
+    `scale` is its black and white, if those are known. With a `cache`, only the stages whose
+    arguments changed are run again, and `first_look` is called before any slow one.
     """
-    work, key, start = Work(), cast(object, None), 0.0
-    vars(work).update(given, source=source)
-    chosen = STAGES[: [stage.name for stage in STAGES].index(until) + 1]
-    for stage in chosen:
-        fields = {name: getattr(recipe, name) for name in stage.reads}
-        if stage.name == "protect" and work.protect is None:
-            fields = {}  # so that a new algorithm does not cost a new search for the thresholds
-        if stage.name == "target" and recipe.algorithm != "subtractive":
-            fields["algorithm"] = None  # likewise
-        key = key, fields, cache and cache.inputs.get(stage.name)
-        stop = stage.ends / chosen[-1].ends
-        if cache and cache.kept.get(stage.name, [None])[0] == key:
-            setattr(work, stage.makes, cache.kept[stage.name][1])
-        elif stage.makes not in given:
-            if cache:
-                cache.kept.pop(stage.name, None)  # free the old arrays before making new ones
-            if before:
-                before(stage, work)
-            view = cast(Recipe, SimpleNamespace(**fields))
-            setattr(work, stage.makes, stage.function(work, view, progress.part(start, stop)))
-            if cache:
-                cache.kept[stage.name] = key, getattr(work, stage.makes)
-        if stage.name == "target":  # the keys go before the output comes, which lowers the peak
-            work.counts = [each.without_keys() for each in work.counts]
-        start = stop
+    recipe, curves, steps = asked.recipe, asked.shared_curves, Stages(progress, cache)
+    channel, full = make_channel(recipe.channel), asked.full_shape or source.shape
+    together, extend = recipe.stack == "shared", recipe.outside == "extend"
+
+    # Fit: look at the image, and decide what is to be done.
+    source = steps.run(0, stages.with_mask, source, asked.mask, full)
+    scale = scale or steps.run(0.05, stages.find_scale, source, recipe.value_range)
+    reader = steps.run(0.1, stages.fit_light, source, scale, recipe.light, recipe.white, together)
+    if first_look:
+        steps.before_computing = partial(first_look, source, reader, None)
+    together = len(curves) == 1 if curves else together
+    groups = steps.run(
+        0.2, stages.find_background, source, reader, channel, recipe.background, together
+    )
+    colouring, histograms = colouring_of(recipe, scale), []
+    if curves:
+        levels = steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend)
+    else:
+        strict = recipe.ordering == "strict"
+        counts = steps.run(0.55, stages.order_and_count, source, reader, groups, channel, strict)
+        if first_look:
+            steps.before_computing = partial(first_look, source, reader, counts)
+        limits = None
+        if asked.protect:
+            limits = steps.run(0.6, stages.find_limits, counts, asked.protect, full, colouring)
+        levels = steps.run(
+            0.9, stages.fit_levels, counts, limits, recipe.target, recipe._target_settings, extend
+        )
+        histograms = [each.histogram for each in counts]
+        del counts  # without a cache, that frees 8 bytes a pixel before the outputs are made
+
+    # Apply: give each pixel its level and colour.
+    renderer, arrays = steps.run(0.99, stages.paint, source, levels, colouring)
+    unmet = None
+    if asked.protect:
+        unmet = steps.run(1, stages.check_protection, source, renderer, arrays, asked.protect, full)
     progress(1)
-    return work
+    found = replace(
+        asked,
+        stacked=len(source.shape) > 2,
+        no_glass=NO_GLASS in reader.notes,
+        brightness_kept=_brightness_kept(levels.rules),
+        warnings=(*asked.warnings, *filter(None, (scale.note, *reader.notes, unmet))),
+    )
+    return Enhancement(source, found, renderer, arrays, histograms)
 
 
-def enhance_source(source: Source, recipe: Recipe, progress: Progress, **given: Any) -> Enhancement:
-    """Run all the stages; `given` is as for `run`."""
-    work = run(source, recipe, progress, **given)
-    return Enhancement(source, recipe, *work.painted, work.broken_promise)
+def _brightness_kept(rules: list[LevelRule]) -> float | None:
+    """Return the mean level as a share of what it would be unprotected; None if it is that."""
+    wanted = kept = 0.0
+    for rule in rules:
+        if rule.unprotected_mean is not None and (achieved := rule.achieved) is not None:
+            wanted += rule.unprotected_mean * rule.counted
+            kept += float(achieved @ np.arange(len(achieved)))
+    return kept / wanted if wanted else None
 
 
-def scale_or_warn(
-    source: Source, value_range: tuple[float, float] | None, progress: Progress, stacklevel: int = 3
-) -> Scale:
-    """Settle the range for a public function, whose caller gets any note as a warning."""
-    scale = settle_scale(source, value_range, progress)
-    if scale.note:
-        warnings.warn(scale.note, stacklevel=stacklevel)
-    return scale
+def count_values(
+    source: Source, reader: PixelReader, recipe: Recipe, progress: Progress
+) -> KeyCounts:
+    """Count an image's channel values without its background, all frames together.
+
+    This is all that a tone curve needs, and much less work than the strict ordering.
+    """
+    channel = make_channel(recipe.channel)
+    groups = stages.find_background(
+        progress.part(0, 0.2), source, reader, channel, recipe.background, True
+    )
+    return stages.order_and_count(progress.part(0.2, 1), source, reader, groups, channel, False)[0]
+
+
+def following(
+    reader: PixelReader, groups: list[Group], curves: Sequence[ToneCurve], recipe: Recipe
+) -> Renderer:
+    """Return what applies a light, background and curves that were fitted elsewhere."""
+    channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
+    levels = stages.follow_curves(SILENT, reader, groups, curves, channel, extend)
+    return Renderer(levels.rules, colouring_of(recipe, reader.scale))
+
+
+def at_another_level(counted: Enhancement, source: Source) -> Enhancement:
+    """Adjust a finer or coarser level of a pyramid as the `counted` one, so that both look alike."""
+    fitted, asked, planes = counted.renderer, counted.provenance, dict[LevelRule, list[Plane]]()
+    for plane in source.planes:
+        rule = fitted.rule_of[nearest_plane(plane, source.shape, counted.source.shape)]
+        planes.setdefault(rule, []).append(plane)
+    groups = [Group(own, rule.ordering.foreground) for rule, own in planes.items()]
+    curves = [rule.tone for rule in planes]
+    renderer = following(fitted.reader.resized(source.shape), groups, curves, asked.recipe)
+    source = stages.with_mask(SILENT, source, asked.mask, asked.full_shape or counted.source.shape)
+    return Enhancement(source, asked, renderer, renderer.arrays(source, None, SILENT))

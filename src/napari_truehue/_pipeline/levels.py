@@ -36,7 +36,7 @@ class Packed(NamedTuple):
         return np.repeat(self.values, self.repeats)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LevelRule:
     """All that a tile of `planes` needs to find its levels alone."""
 
@@ -74,7 +74,7 @@ class LevelRule:
         return LevelTables(thresholds, table, layout.shift, uncounted)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LevelTables:
     """A rule's tables. They are large and quickly made, so they are not kept or sent."""
 
@@ -122,7 +122,7 @@ def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: boo
     return LevelRule(planes, ordering, (Packed.of(keys), Packed.of(0 * keys)), tone, extend)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Goal:
     """What is asked of a group's levels."""
 

@@ -17,7 +17,7 @@ from .._pixels.work import Progress
 _OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PixelReader:
     """Reads the tiles of an image of this `shape`, which leaves out the colour axis."""
 

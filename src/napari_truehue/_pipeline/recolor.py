@@ -10,11 +10,11 @@ from .._pixels.arrays import AnyArray, Array, as_array
 from .._pixels.axes import ChannelAxis, channels_back
 from .._pixels.memory import MemorySource
 from .._pixels.opening import load_source
+from .._pixels.ranges import scale_or_warn
 from .._pixels.scale import Scale
 from .._pixels.tiles import Tile, mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress, share
 from .._recipe.recipe import Recipe
-from .driver import scale_or_warn
 from .render import colouring_of
 
 
@@ -61,7 +61,7 @@ def recolor(
         )[0, 0]  # fmt: skip
         return pixel
     source = load_source(image, channel_axis)
-    scale = scale_or_warn(source, recipe.value_range, SILENT)
+    scale = scale_or_warn(source, recipe.value_range)
     return recolor_source(source, scale, intensity, recipe, np.dtype(np.float64), SILENT)[0]
 
 

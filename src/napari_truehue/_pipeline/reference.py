@@ -13,7 +13,8 @@ from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
-from . import driver
+from .driver import count_values
+from .reading import PixelReader
 
 
 class Reference(Matching):
@@ -67,11 +68,11 @@ class Reference(Matching):
         if counting not in self._known:
             scale = self._scale(counting, progress.part(0, 0.2))
             for background in (counting.background, "none"):  # it may be blank, so all background
-                recipe = Recipe(channel=counting.channel, background=background, ordering="value")
-                work = driver.run(
-                    self._source, recipe, progress.part(0.2, 1), until="order", scale=scale
-                )
-                histogram = work.counts[0].histogram
+                recipe = Recipe(channel=counting.channel, background=background)
+                reader = PixelReader(scale, self._source.shape)
+                histogram = count_values(
+                    self._source, reader, recipe, progress.part(0.2, 1)
+                ).histogram
                 if histogram.total:
                     break
             else:

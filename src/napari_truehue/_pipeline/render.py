@@ -34,7 +34,7 @@ def colouring_of(recipe: Recipe, scale: Scale) -> Colouring:
     return Colouring(recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Renderer:
     """A whole enhancement, small enough to send to wherever the pixels are."""
 

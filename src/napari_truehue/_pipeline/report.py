@@ -149,7 +149,7 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
         report = measure(made, progress)
         return Figures(report.to_dict(), report.severity_mean)
     sampled = source.in_windows(WINDOW, sample=max(1, SAMPLED_WINDOWS // len(made.renderer.rules)))
-    report = measure(made._replace(source=sampled), progress, whole=False)
+    report = measure(replace(made, source=sampled), progress, whole=False)
     values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
@@ -161,7 +161,7 @@ def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report
     source, renderer = made.source, made.renderer
     sets, change, misplaced, tied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
     for rule, part in progress.each(renderer.rules):
-        own = made._replace(renderer=replace(renderer, rules=[rule]))
+        own = replace(made, renderer=replace(renderer, rules=[rule]))
         work = partial(_add_up, own.renderer, own.outputs_of())
         stored = np.zeros(made.scale.top + 1, np.int64)
         for sums in source.scan(work, rule.planes, part.part(0, 0.7), renderer.halo):

@@ -1,53 +1,43 @@
-"""Giving one tone curve to several images, or to the levels of a pyramid."""
+"""One tone curve for several images, from their pooled histogram."""
 
 from dataclasses import replace
 
 from .._method.histogram import Histogram, pooled
 from .._method.tone import ToneCurve
 from .._pixels.scale import Scale
-from .._pixels.source import Plane, Source, nearest_plane
+from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
-from . import driver
-from .counting import Group, KeyCounts
-from .driver import Enhancement
+from . import stages
+from .counting import KeyCounts
+from .driver import count_values
 from .levels import tone_through
-from .stages import full_histogram, target_cuts
 
 
 class SharedCurve:
-    """The curve of several images' pooled histogram. Add every image, then ask for the tone."""
+    """Add every image, then ask for the `tone`."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self._recipe = replace(recipe, ordering="value", stack="shared")
+        self._recipe = recipe
         self._histogram: Histogram | None = None
+        #: The counts of the image with the most levels, on which the curve is made.
         self._deepest: KeyCounts | None = None
 
     def add(self, source: Source, scale: Scale, progress: Progress) -> None:
-        """Count one more image."""
-        (keys,) = driver.run(source, self._recipe, progress, until="order", scale=scale).counts
+        """Count one more image, whose black and white are `scale`."""
+        recipe = self._recipe
+        reader = stages.fit_light(
+            progress.part(0, 0.2), source, scale, recipe.light, recipe.white, True
+        )
+        keys = count_values(source, reader, recipe, progress.part(0.2, 1))
         earlier = [self._histogram] if self._histogram else []
-        self._histogram = pooled([*earlier, full_histogram(keys, self._recipe, SILENT)])
+        self._histogram = pooled([*earlier, stages.full_histogram(keys, recipe.target, SILENT)])
         if self._deepest is None or scale.top > self._deepest.ordering.reader.scale.top:
             self._deepest = keys
 
     def tone(self) -> ToneCurve:
-        """Return the curve that takes the pooled histogram to the target."""
+        """Return the curve that takes the pooled histogram to the recipe's target."""
         assert self._histogram is not None and self._deepest is not None
-        cuts = target_cuts(self._histogram, self._deepest.ordering.reader.scale.top, self._recipe)
+        top, recipe = self._deepest.ordering.reader.scale.top, self._recipe
+        cuts = stages.target_cuts(self._histogram, top, recipe.target, recipe._target_settings)
         return tone_through(replace(self._deepest, histogram=self._histogram), cuts)
-
-
-def at_another_level(counted: Enhancement, source: Source) -> Enhancement:
-    """Adjust a finer or coarser copy of an image as the counted one, so that both look alike."""
-    renderer, planes = counted.renderer, dict[Plane, list[Plane]]()
-    for plane in source.planes:
-        rule = renderer.rule_of[nearest_plane(plane, source.shape, counted.source.shape)]
-        planes.setdefault(rule.planes[0], []).append(plane)
-    rules = [renderer.rule_of[first] for first in planes]
-    reader = renderer.reader.resized(source.shape)
-    groups = [Group(planes[rule.planes[0]], rule.ordering.foreground) for rule in rules]
-    return driver.enhance_source(
-        source, counted.recipe, SILENT, scale=reader.scale, reader=reader, groups=groups,
-        curves=[rule.tone for rule in rules],
-    )  # fmt: skip

@@ -1,72 +1,77 @@
-"""What each stage of an enhancement does. `driver` runs them, and says which fields each reads."""
+"""What each stage of an enhancement does. `driver.enhance_source` calls them in this order.
+
+Each takes its part of the progress bar, and then all that it depends on.
+"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .._method.background import Foreground, find_foreground, find_ground
-from .._method.channel import make_channel
+from .._method.channel import Channel
 from .._method.colour import Colouring
 from .._method.highlights import find_highlights
 from .._method.histogram import Histogram, cuts_for
 from .._method.light.correction import Correction, fit_gains, with_local
-from .._method.light.settings import Local
+from .._method.light.settings import Light, Local, WhiteSpec
 from .._method.protect import PROMISED, Limits, Tolerances
-from .._method.targets import CountSettings
+from .._method.targets import CountSettings, Target
 from .._method.tone import ToneCurve
-from .._pixels.arrays import AnyArray, Array
+from .._pixels.arrays import Array
 from .._pixels.ranges import settle_scale
+from .._pixels.regions import Region
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
 from .._pixels.tiles import Tile
 from .._pixels.work import Progress
-from .._recipe.recipe import Recipe
 from .counting import Group, KeyCounts, Ordering, count_keys
 from .levels import Goal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
-from .render import Arrays, Renderer, colouring_of
+from .render import Arrays, Renderer
+
+Shape = tuple[int, ...]
 
 
-class Work:
-    """What is known of an image so far. Each stage adds one attribute, unless it was given."""
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """How pixels get their target levels: a rule for each group of frames."""
 
-    source: Source
-    #: Tone curves to follow in place of a target: one, or one for each plane.
-    curves: Sequence[ToneCurve] = ()
-    #: Non-zero on the pixels to keep out of U and L.
-    protect: AnyArray | None = None
-
-    scale: Scale
-    reader: PixelReader
-    groups: list[Group]
-    counts: list[KeyCounts]
-    limits: list[Limits | None]
-    #: The rules, with each pixel's level and whether it counts where those came at no cost.
-    levels: tuple[list[LevelRule], tuple[Array, Array] | None]
-    painted: tuple[Renderer, Arrays]
-    #: A warning if the protected region lost colour all the same.
-    broken_promise: str | None
+    rules: list[LevelRule]
+    #: Each pixel's level and whether it counts, where finding the rules gave those at no cost.
+    known: tuple[Array, Array] | None = None
 
 
-def settle_range(work: Work, recipe: Recipe, progress: Progress) -> Scale:
-    """Choose black and white."""
-    return settle_scale(work.source, recipe.value_range, progress)
+def with_mask(progress: Progress, source: Source, mask: Region | None, full: Shape) -> Source:
+    """Return the image with its mask, which was drawn on a full-resolution level of shape `full`."""
+    return source.with_mask(mask.mask(source.shape, full)) if mask else source
 
 
-def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
-    """Fit any correction of the light and the colour cast; every later stage reads through it."""
-    source, light, white = work.source, recipe.light, recipe.white
-    plain = PixelReader(work.scale, source.shape)
+def find_scale(
+    progress: Progress, source: Source, value_range: tuple[float, float] | None
+) -> Scale:
+    """Choose the values that mean black and white."""
+    return settle_scale(source, value_range, progress)
+
+
+def fit_light(
+    progress: Progress, source: Source, scale: Scale, light: Light | None, white: WhiteSpec,
+    together: bool,
+) -> PixelReader:  # fmt: skip
+    """Fit any correction of the light and the colour cast, to all frames `together` or to each.
+
+    Every later stage reads its pixels through the reader that is returned.
+    """
+    plain = PixelReader(scale, source.shape)
     if light is None and white is None:
         return plain
-    if isinstance(white, tuple) and min(white) > work.scale.low:
-        red, green, blue = (value - work.scale.low for value in white)
+    if isinstance(white, tuple) and min(white) > scale.low:
+        red, green, blue = (value - scale.low for value in white)
         white = red, green, blue
     corrections: dict[Plane, Correction] = {}
     notes: dict[bool, str] = {}  # one on missing glass and one on a stain, however many frames
-    for planes, part in progress.each(plane_groups(source, recipe.stack == "shared")):
+    for planes, part in progress.each(_plane_groups(source, together)):
         overview = plain.overview(source, planes, part.part(0, 0.5))
         smooth, note = fit_gains(overview, light, white)
         if note:
@@ -82,55 +87,59 @@ def fit_light(work: Work, recipe: Recipe, progress: Progress) -> PixelReader:
     return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes.values()))
 
 
-def plane_groups(source: Source, shared: bool) -> list[list[Plane]]:
-    """Return the planes that are treated together."""
-    return [source.planes] if shared else [[plane] for plane in source.planes]
+def _plane_groups(source: Source, together: bool) -> list[list[Plane]]:
+    return [source.planes] if together else [[plane] for plane in source.planes]
 
 
-def find_groups(work: Work, recipe: Recipe, progress: Progress) -> list[Group]:
-    """Find the background of the whole stack, or of each frame."""
-    source, channel = work.source, make_channel(recipe.channel)
-    shared = len(work.curves) == 1 if work.curves else recipe.stack == "shared"
-    if recipe.background == "none" or source.mask is not None:
-        return [Group(planes, Foreground()) for planes in plane_groups(source, shared)]
+def find_background(
+    progress: Progress, source: Source, reader: PixelReader, channel: Channel, background: str,
+    together: bool,
+) -> list[Group]:  # fmt: skip
+    """Find the values that count: for all frames `together` as one group, or for each."""
+    if background == "none" or source.mask is not None:
+        return [Group(planes, Foreground()) for planes in _plane_groups(source, together)]
     groups = []
-    for planes, part in progress.each(plane_groups(source, shared)):
-        overview = work.reader.overview(source, planes, part)
-        if recipe.background == "dark":
+    for planes, part in progress.each(_plane_groups(source, together)):
+        overview = reader.overview(source, planes, part)
+        if background == "dark":
             area = find_ground(overview, channel)
         else:
-            area = find_foreground(overview, channel, work.reader.correction(planes[0]).glass)
+            area = find_foreground(overview, channel, reader.correction(planes[0]).glass)
         groups.append(Group(planes, area, find_highlights(overview, channel, area)))
     return groups
 
 
-def order_and_count(work: Work, recipe: Recipe, progress: Progress) -> list[KeyCounts]:
-    """Order the pixels of each group and count them. A given curve needs neither."""
-    if work.curves:
-        return []
-    channel, strict = make_channel(recipe.channel), recipe.ordering == "strict"
+def order_and_count(
+    progress: Progress, source: Source, reader: PixelReader, groups: list[Group], channel: Channel,
+    strict: bool,
+) -> list[KeyCounts]:  # fmt: skip
+    """Give each group's pixels their keys, by Algorithm II if `strict`, and count those."""
     counts = [
-        count_keys(work.source, group, Ordering.of(work.reader, group, channel, strict), part)
-        for group, part in progress.each(work.groups)
+        count_keys(source, group, Ordering.of(reader, group, channel, strict), part)
+        for group, part in progress.each(groups)
     ]
-    if work.source.mask is not None and not any(each.counts.size for each in counts):
+    if source.mask is not None and not any(each.counts.size for each in counts):
         raise ValueError("mask selects no pixel that can be counted; mark some, or give no mask.")
     return counts
 
 
-def find_limits(work: Work, recipe: Recipe, progress: Progress) -> list[Limits | None]:
-    """Find how far each group's tone curve may go before the protected region loses colour."""
-    if work.protect is None:
-        return [None] * len(work.counts)
-    source, scale = work.source.with_labels(work.protect, "protect"), work.scale
-    count = partial(_tolerances, work.reader, colouring_of(recipe, scale))
+def find_limits(
+    progress: Progress, counts: list[KeyCounts], protect: Region, full: Shape, colouring: Colouring
+) -> list[Limits | None]:
+    """Find how far each group's tone curve may go before the protected region loses colour.
+
+    A group with no protected pixel gets None.
+    """
+    source = counts[0].source
+    source = source.with_labels(protect.mask(source.shape, full), "protect")
+    reader = counts[0].ordering.reader
+    count = partial(_tolerances, reader, colouring)
     found: list[Limits | None] = []
-    for keys, part in progress.each(work.counts):
+    for keys, part in progress.each(counts):
         layout = keys.ordering.layout
-        exact = scale.stepped and not layout.shift and not work.reader.corrections
+        exact = reader.scale.stepped and not layout.shift and not reader.corrections
         blur = 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
-        parts = source.scan(count, keys.group.planes, part, work.reader.halo)
-        some = (each for each in parts if each)
+        some = filter(None, source.scan(count, keys.group.planes, part, reader.halo))
         first = next(some, None)
         found.append(sum(some, first).limits(blur) if first else None)
     if not any(found):
@@ -152,65 +161,79 @@ def _tolerances(
     return total
 
 
-def find_levels(
-    work: Work, recipe: Recipe, progress: Progress
-) -> tuple[list[LevelRule], tuple[Array, Array] | None]:
-    """Find the thresholds between the levels that meet the target, or follow the given curves."""
-    extend, ties = recipe.outside == "extend", recipe.target._splits_ties
-    if work.curves:
-        channel = make_channel(recipe.channel)
-        return [
-            follow(tone, group.planes, Ordering.of(work.reader, group, channel, False), extend)
-            for tone, group in zip(work.curves, work.groups, strict=True)
-        ], None
-    shape, rules = work.source.shape, []
+def fit_levels(
+    progress: Progress, counts: list[KeyCounts], limits: list[Limits | None] | None, target: Target,
+    settings: CountSettings, extend: bool,
+) -> Levels:  # fmt: skip
+    """Find the keys at which one level ends and the next begins, so that the target is met.
+
+    With `extend`, the pixels that are not counted follow the tone curve that this amounts to.
+    """
+    shape, scale = counts[0].source.shape, counts[0].ordering.reader.scale
     known = None
-    if work.counts[0].key_tiles:
-        known = np.empty(shape, work.scale.level_dtype), np.empty(shape, bool)
-    for (keys, limits), part in progress.each(list(zip(work.counts, work.limits, strict=True))):
-        histogram = full_histogram(keys, recipe, part.part(0, 0.1))
-        goal = Goal(target_cuts(histogram, work.scale.top, recipe), ties, extend, limits)
+    if counts[0].key_tiles:
+        known = np.empty(shape, scale.level_dtype), np.empty(shape, bool)
+    rules, pairs = [], list(zip(counts, limits or [None] * len(counts), strict=True))
+    for (keys, own_limits), part in progress.each(pairs):
+        histogram = full_histogram(keys, target, part.part(0, 0.1))
+        cuts = target_cuts(histogram, scale.top, target, settings)
+        goal = Goal(cuts, target._splits_ties, extend, own_limits)
         if known:
             rules.append(specify_from_kept_keys(keys, goal, known, part.part(0.1, 1)))
         else:
             rules.append(specify(keys, goal, part.part(0.1, 1)))
-    return rules, known
+    return Levels(rules, known)
 
 
-def full_histogram(keys: KeyCounts, recipe: Recipe, progress: Progress) -> Histogram:
+def full_histogram(keys: KeyCounts, target: Target, progress: Progress) -> Histogram:
     """Return a group's histogram, with its highlights if the target needs them."""
-    if keys.histogram.highlights or not recipe.target._needs_highlights:
+    if keys.histogram.highlights or not target._needs_highlights:
         return keys.histogram
     overview = keys.ordering.reader.overview(keys.source, keys.group.planes, progress)
     highlights = find_highlights(overview, keys.ordering.layout.channel, keys.group.foreground)
     return replace(keys.histogram, highlights=highlights)
 
 
-def target_cuts(histogram: Histogram, top: int, recipe: Recipe) -> Array:
+def target_cuts(histogram: Histogram, top: int, target: Target, settings: CountSettings) -> Array:
     """Return how many of the counted pixels the target puts below each level from 1 to `top`."""
     if not histogram.total:
         return np.zeros(top, np.int64)
-    settings = CountSettings(
-        recipe.channel, recipe.background, recipe.value_range, recipe.algorithm == "subtractive"
-    )
-    return cuts_for(recipe.target._shape(histogram, top, settings), histogram.total)
+    return cuts_for(target._shape(histogram, top, settings), histogram.total)
 
 
-def colour(work: Work, recipe: Recipe, progress: Progress) -> tuple[Renderer, Arrays]:
-    """Give each pixel its new colour, now or lazily."""
-    rules, known = work.levels
-    renderer = Renderer(rules, colouring_of(recipe, work.scale))
-    return renderer, renderer.arrays(work.source, known, progress)
+def follow_curves(
+    progress: Progress, reader: PixelReader, groups: list[Group], curves: Sequence[ToneCurve],
+    channel: Channel, extend: bool,
+) -> Levels:  # fmt: skip
+    """In place of the last three stages, map each group's pixels by value along a given curve."""
+    return Levels([
+        follow(tone, group.planes, Ordering.of(reader, group, channel, False), extend)
+        for tone, group in zip(curves, groups, strict=True)
+    ])  # fmt: skip
 
 
-def check_protection(work: Work, recipe: Recipe, progress: Progress) -> str | None:
+def paint(
+    progress: Progress, source: Source, levels: Levels, colouring: Colouring
+) -> tuple[Renderer, Arrays]:
+    """Give each pixel its new colour, and find U and L: now, or lazily for a lazy image."""
+    renderer = Renderer(levels.rules, colouring)
+    return renderer, renderer.arrays(source, levels.known, progress)
+
+
+def check_protection(
+    progress: Progress,
+    source: Source,
+    renderer: Renderer,
+    arrays: Arrays,
+    protect: Region,
+    full: Shape,
+) -> str | None:
     """Return a warning if more of the protected region is in U or L than is promised."""
-    if work.protect is None:
-        return None
-    (renderer, arrays), source = work.painted, work.source.with_labels(work.protect, "protect")
+    source = source.with_labels(protect.mask(source.shape, full), "protect")
     count = partial(_count_lost, renderer, arrays if source.in_memory else None)
-    lost, pixels = sum(source.scan(count, source.planes, progress, renderer.halo), np.zeros(2))
-    if lost < PROMISED * pixels:
+    parts = source.scan(count, source.planes, progress, renderer.halo)
+    lost, pixels = sum(parts, np.zeros(2))
+    if not lost or lost < PROMISED * pixels:
         return None
     return (
         f"{lost / pixels:.1%} of the protected region is still in U or L: under this algorithm, "

@@ -1,5 +1,6 @@
 """Choosing which values of an image mean black and white."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from .outliers import without_outliers
 from .scale import FINEST, ROUND_OFF, Scale, dtype_limits
 from .source import Source
-from .work import Progress
+from .work import SILENT, Progress
 
 
 def settle_scale(
@@ -84,3 +85,11 @@ def _stated(dtype: np.dtype[Any], low: float, high: float) -> Scale:
             "give whole numbers."
         )
     return Scale(dtype, int(low), int(high))
+
+
+def scale_or_warn(source: Source, value_range: tuple[float, float] | None) -> Scale:
+    """As `settle_scale`, for a public function, whose caller gets any note as a warning."""
+    scale = settle_scale(source, value_range, SILENT)
+    if scale.note:
+        warnings.warn(scale.note, stacklevel=3)
+    return scale

@@ -93,7 +93,8 @@ class Source(ABC):
         if self.axis is not None:
             index.insert(self.axis, slice(None))
         pixels = channels_last(load(self.array[tuple(index)]), self.axis)
-        return np.asanyarray(pixels[(0,) * len(plane)])
+        one_plane: Array = pixels[(0,) * len(plane)]
+        return one_plane
 
     def held_tiles(self, planes: list[Plane]) -> list[Tile]:
         """Return the tiles of `planes` if they can all be held at once, and else none."""

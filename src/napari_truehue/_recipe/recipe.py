@@ -93,6 +93,11 @@ class Recipe:
         """The fields by which a Reference is counted."""
         return CountSettings(self.channel, self.background, self.value_range)
 
+    @property
+    def _target_settings(self) -> CountSettings:
+        """As `_count_settings`, with what Auto needs to know of the algorithm."""
+        return replace(self._count_settings, subtractive=self.algorithm == "subtractive")
+
     def _to_dict(self) -> dict[str, Any]:
         """Return the recipe in its stored form."""
         return recipe_format.encode(

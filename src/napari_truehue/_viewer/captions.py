@@ -4,9 +4,7 @@ import math
 
 from .._analysis.gamut import Shares
 from .._analysis.probe import Probe
-from .._method.light.correction import NO_GLASS
 from .._pipeline.report import Figures
-from .._recipe.describe import Circumstances
 from .preview import Preview
 
 #: Less than this share of the pixels is not worth a warning.
@@ -90,7 +88,7 @@ def probe_text(probe: Probe) -> str:
 
 def remarks(preview: Preview) -> list[str]:
     """Say what was left out, what changed hue, and what protection cost."""
-    made, notes = preview.counted, list(preview.notes)
+    made, notes = preview.counted, list(preview.counted.provenance.warnings)
     rules = made.renderer.rules
     counted = _counted_share(preview)
     names = sorted({name for rule in rules for name in rule.ordering.foreground.names})
@@ -104,21 +102,7 @@ def remarks(preview: Preview) -> list[str]:
         notes.append(f"Left out as background: {' and '.join(names)}, {1 - counted:.0%}.")
     if made.renderer.reader.changes_hue:
         notes.append("White balance is on, which changes hue.")
-    if (kept := made.brightness_kept) is not None:
+    if (kept := made.provenance.brightness_kept) is not None:
         cost = f"{'cost' if kept <= 1 else 'added'} {abs(1 - kept):.1%}"
         notes.append(f"Protection {cost} of the brightness.")
     return notes
-
-
-def circumstances(preview: Preview, report: Report, channels: tuple[str, ...]) -> Circumstances:
-    """Return what a methods text says of a preview."""
-    made = preview.counted
-    return Circumstances(
-        masked=preview.request.region is not None,
-        stacked=len(made.source.shape) > 2,
-        protected=made.brightness_kept is not None,
-        shared=preview.request.curve is not None,
-        no_glass=NO_GLASS in made.notes,
-        report={"sampled": preview.estimate} | report.stored if report else None,
-        merge=preview.merging.described(channels) if preview.merging else None,
-    )

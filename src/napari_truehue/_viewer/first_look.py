@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._pipeline import driver
-from .._pipeline.counting import Group
+from .._pipeline.counting import Group, KeyCounts
+from .._pipeline.driver import count_values, following
 from .._pipeline.levels import tone_through
-from .._pipeline.render import Renderer, colouring_of
-from .._pipeline.stages import Work, full_histogram, target_cuts
+from .._pipeline.reading import PixelReader
+from .._pipeline.stages import full_histogram, target_cuts
 from .._pixels.arrays import Array
 from .._pixels.axes import channels_back, channels_last
 from .._pixels.memory import MemorySource
@@ -43,27 +43,25 @@ class Patch:
     shape: tuple[int, ...]  # of the whole image
 
 
-def first_look(work: Work, recipe: Recipe, view: View, progress: Progress) -> Patch:
-    """Take the tone curve from the counts if `work` has got that far, and else from a sample."""
-    counted = work if hasattr(work, "counts") else _count_sample(work, recipe, view)
-    counts = counted.counts
+def first_look(
+    source: Source, reader: PixelReader, counts: list[KeyCounts] | None, recipe: Recipe, view: View,
+    progress: Progress,
+) -> Patch:  # fmt: skip
+    """Enhance the part in view along a tone curve: that of the `counts`, or else of a sample."""
+    counts = counts or [_count_sample(source, reader, recipe, view)]
     keys = next((each for each in counts if view.plane in each.group.planes), counts[0])
-    tone = tone_through(
-        keys, target_cuts(full_histogram(keys, recipe, SILENT), work.scale.top, recipe)
-    )
+    histogram = full_histogram(keys, recipe.target, SILENT)
+    cuts = target_cuts(histogram, reader.scale.top, recipe.target, recipe._target_settings)
+
     step = max(1, len(view.rows) // _SHOWN_ROWS)
-    sparse = _every(work.source, step, 1)
-    rules, _ = driver.run(
-        sparse, recipe, SILENT, until="target", scale=work.scale,
-        reader=work.reader.resized(sparse.shape),
-        groups=[Group([view.plane], keys.group.foreground)], curves=[tone],
-    ).levels  # fmt: skip
+    sparse, groups = _every(source, step, 1), [Group([view.plane], keys.group.foreground)]
+    renderer = following(reader.resized(sparse.shape), groups, [tone_through(keys, cuts)], recipe)
     rows = range(view.rows.start // step, math.ceil(view.rows.stop / step))
     tile = replace(sparse.held_tiles([view.plane])[0], rows=rows, columns=view.columns)
-    arrays = Renderer(rules, colouring_of(recipe, work.scale)).render(tile, progress)
+    arrays = renderer.render(tile, progress)
     drawn = np.array(view.rows) // step - rows.start
     index = replace(tile, rows=view.rows).index
-    return Patch(index, [each[drawn] for each in arrays[:3]], work.source.shape)
+    return Patch(index, [each[drawn] for each in arrays[:3]], source.shape)
 
 
 def _every(source: Source, down: int, across: int) -> MemorySource:
@@ -73,17 +71,13 @@ def _every(source: Source, down: int, across: int) -> MemorySource:
     return MemorySource(pixels, len(source.shape), mask)
 
 
-def _count_sample(work: Work, recipe: Recipe, view: View) -> Work:
+def _count_sample(source: Source, reader: PixelReader, recipe: Recipe, view: View) -> KeyCounts:
     """Count the values of a sparse sample, from which a tone curve is estimated."""
-    source = work.source
     step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
     sparse = _every(source, step, step)
     planes = source.planes if recipe.stack == "shared" else [view.plane]
     sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
-    return driver.run(
-        sparse, replace(recipe, ordering="value", stack="shared"), SILENT, until="order",
-        scale=work.scale, reader=work.reader.resized(sparse.shape),
-    )  # fmt: skip
+    return count_values(sparse, reader.resized(sparse.shape), recipe, SILENT)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 from .._analysis.regions import largest_patches, region_table
 from .._pipeline.report import FULL_REPORT_PIXELS
 from .._pixels.arrays import Array
+from .._pixels.regions import LabelledRegion, Region
 from .._pixels.work import Progress
 from .preview import Preview
-from .regions import LabelledRegion, Region
 
 _PATCHES = 20
 

@@ -17,6 +17,7 @@ from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import PRESETS
 from .preview import Preview, Request
 
@@ -84,7 +85,7 @@ def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> 
     source = open_source(small[0], -1)
     scale, pictures = settle_scale(source, request.recipe.value_range, SILENT), {}
     for name, part in progress.each(list(PRESETS)):
-        made = enhance_source(source, PRESETS[name], part, scale=scale)
+        made = enhance_source(source, Provenance(recipe=PRESETS[name]), part, scale=scale)
         pictures[name] = shrunk(displayed(made.arrays.image, scale), _SHRINK)
     return pictures
 

@@ -14,6 +14,7 @@ from .._pipeline.report import Figures, figures
 from .._pixels.arrays import AnyArray
 from .._pixels.axes import ChannelAxis
 from .._pixels.work import Progress
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
 from .first_look import Patch
 from .jobs import Post, Runner
@@ -98,6 +99,14 @@ class ImageModel:
     def busy(self) -> bool:
         """Whether anything is on its way: a result, its report, its audit or its maps."""
         return self.running or any(each.busy for each in self._measurers)
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """How the result was made, with its report and audit as far as those have arrived."""
+        if self.preview is None:
+            return None
+        report = self.report.stored if self.report else None
+        return replace(self.preview.counted.provenance, report=report, audit=self.audit)
 
     @property
     def _measurers(self) -> tuple[Runner, ...]:

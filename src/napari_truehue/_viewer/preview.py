@@ -8,28 +8,30 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._method.histogram import Histogram
 from .._method.merge import Merging
 from .._method.targets import StoredReference
-from .._method.tone import ToneCurve, digest
-from .._pipeline import driver
+from .._method.tone import ToneCurve
 from .._pipeline.blank import Blank
-from .._pipeline.driver import Enhancement, Stage, StageCache
+from .._pipeline.cache import StageCache
+from .._pipeline.counting import KeyCounts
+from .._pipeline.driver import Enhancement, at_another_level, enhance_source
 from .._pipeline.merge import as_dask, merged, with_peak
+from .._pipeline.reading import PixelReader
 from .._pipeline.reference import Reference
-from .._pipeline.shared_curve import SharedCurve, at_another_level
-from .._pipeline.stages import Work
+from .._pipeline.shared_curve import SharedCurve
+from .._pipeline.stages import with_mask
 from .._pixels.arrays import AnyArray, load
 from .._pixels.axes import ChannelAxis
 from .._pixels.chunked import ChunkedSource
+from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
+from .._pixels.regions import Region
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import FIELDS, Recipe
-from .fingerprint import fingerprint
 from .first_look import Patch, View, first_look
-from .regions import Region
 
 Value = TypeVar("Value")
 
@@ -84,10 +86,12 @@ class Preview:
     request: Request
     levels: list[Enhancement]
     counted: Enhancement  # the level whose histogram was specified
-    histograms: list[Histogram]  # of that level, one for each rule
     estimate: bool
-    notes: list[str]
-    merging: Merging | None  # the request's, with its peak
+
+    @property
+    def merging(self) -> Merging | None:
+        """The request's merge, with its peak."""
+        return self.counted.provenance.merge
 
     @property
     def recipe(self) -> Recipe:
@@ -136,27 +140,22 @@ class _Opened:
             request, [open_source(each, request.channel_axis) for each in levels], chosen, merging
         )
 
-    def mask(self, level: int) -> AnyArray | None:
-        """Return the request's mask on the grid of a level, if it has one."""
-        region = self.request.region
-        return region.mask(self.pyramid[level].shape, self.pyramid[0].shape) if region else None
-
     @cached_property
     def source(self) -> Source:
         """The level to count. A small one is loaded, and a pyramid's finest never is."""
-        level, mask = self.pyramid[self.chosen], self.mask(self.chosen)
+        level = self.pyramid[self.chosen]
         if len(self.pyramid) == 1:
-            return level.with_mask(mask)
+            return level
         if self.chosen and math.prod(level.shape) <= QUICK_PIXELS:
-            return open_source(load(level.array), level.axis, mask)
-        return ChunkedSource(level.array, level.axis, mask)
+            return open_source(load(level.array), level.axis)
+        return ChunkedSource(level.array, level.axis, None)
 
 
 class Previewer:
     """Serves one request at a time, and keeps only the stages of the last."""
 
     def __init__(self) -> None:
-        self._stages = StageCache()
+        self._stages: StageCache = []
         self._memos: dict[str, tuple[object, Any]] = {}
 
     def _memo(self, name: str, key: object, make: Callable[[], Value]) -> Value:
@@ -193,7 +192,7 @@ class Previewer:
 
     def rest(self) -> None:
         """Free the kept stages. An unchanged request still gets its last preview at no cost."""
-        self._stages = StageCache()
+        self._stages = []
 
     def open(self, request: Request, progress: Progress) -> _Opened:
         """Return the request's image, merged if need be, and the level of it to count."""
@@ -205,8 +204,7 @@ class Previewer:
         arrays = [level if request.merge else (level,) for level in request.levels]
         key = (
             [[id(each) for each in level] for level in arrays], chosen, shapes[0].axis,
-            list(map(fingerprint, arrays[chosen])), request.region and request.region.key(),
-            request.merge,
+            list(map(fingerprint, arrays[chosen])), request.merge,
         )  # fmt: skip
         return self._memo("source", key, lambda: _Opened.of(request, chosen, progress))
 
@@ -219,45 +217,47 @@ class Previewer:
         """
         recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
         opened = self.open(request, progress.part(0.05, 0.1))
-        curves = [request.curve] if request.curve else []
-        source, protected = opened.source, request.protect and request.protect.key()
-        view = request.view if len(opened.pyramid) == 1 and source.in_memory else None
+        curves, source = (request.curve,) if request.curve else (), opened.source
+        names = request.merge.names if request.merge else ()
+        asked = Provenance(
+            recipe=recipe,
+            mask=self._snapshot("mask", request.region),
+            protect=None if curves else self._snapshot("protect", request.protect),
+            merge=opened.merging and replace(opened.merging, names=names),
+            shared_curves=curves,
+            full_shape=opened.pyramid[0].shape,
+            warnings=tuple(notes),
+        )
+        plain = len(opened.pyramid) == 1 and source.in_memory and not (asked.protect or curves)
+        view = request.view if plain else None
 
-        def look_first(stage: Stage, work: Work) -> None:
+        def look_first(masked: Source, reader: PixelReader, counts: list[KeyCounts] | None) -> None:
             nonlocal view
-            if show and view and hasattr(work, "reader") and not (protected or curves):
-                if _worth_a_look(source, view, hasattr(work, "counts")):
-                    show(first_look(work, recipe, view, progress.part(0.1, 0.1)))
-                view = None
+            if show and view and _worth_a_look(masked, view, counts is not None):
+                show(first_look(masked, reader, counts, recipe, view, progress.part(0.1, 0.1)))
+            view = None
 
         def preview() -> Preview:
-            cache = self._stages
-            cache.inputs = {"range": opened, "foreground": curve_key, "protect": protected}
-            protect = request.protect and request.protect.mask(
-                source.shape, opened.pyramid[0].shape
-            )
-            work = driver.run(
-                source, recipe, progress.part(0.1, 1), cache=cache, before=look_first,
-                protect=None if curves else protect, curves=curves,
-            )  # fmt: skip
-            made = Enhancement(source, recipe, *work.painted, work.broken_promise)
-            histograms = [each.histogram for each in work.counts]
-            said = [*filter(None, [work.scale.note]), *notes, *made.notes]
-            levels = _all_levels(opened, made)
-            return Preview(
-                request, levels, made, histograms, opened.chosen > 0, said, opened.merging
-            )
+            rest = progress.part(0.1, 1)
+            made = enhance_source(source, asked, rest, cache=self._stages, first_look=look_first)
+            return Preview(request, _all_levels(opened, made), made, opened.chosen > 0)
 
-        curve_key = request.curve and digest([request.curve])
         fields = [getattr(recipe, name) for name in FIELDS]  # quicker to compare than recipes
-        return self._memo("preview", (opened, fields, protected, curve_key), preview)
+        return self._memo(
+            "preview", (opened, fields, asked.mask, asked.protect, curves, names), preview
+        )
+
+    def _snapshot(self, name: str, region: Region | None) -> Region | None:
+        """Return a copy of a region that stays the same object for as long as it is not edited."""
+        return region and self._memo(name, region.key(), region.snapshot)
 
 
 def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
     """Return one curve for several images, by the recipe of the first."""
     pool = SharedCurve(Previewer().full_recipe(requests[0], SILENT)[0])
     for request, part in progress.each(requests):
-        source = Previewer().open(request, SILENT).source
+        opened = Previewer().open(request, SILENT)
+        source = with_mask(SILENT, opened.source, request.region, opened.pyramid[0].shape)
         pool.add(source, settle_scale(source, request.recipe.value_range, SILENT), part)
     return pool.tone()
 
@@ -284,10 +284,11 @@ def _all_levels(opened: _Opened, counted: Enhancement) -> list[Enhancement]:
         return [counted]
     levels = []
     for number, level in enumerate(opened.pyramid):
-        source = ChunkedSource(level.array, level.axis, opened.mask(number), _VIEW_TILE)
+        source = ChunkedSource(level.array, level.axis, None, _VIEW_TILE)
         if number == opened.chosen == 0:
+            source = source.with_mask(counted.source.mask)
             arrays = counted.renderer.arrays(source, None, SILENT)
-            levels.append(counted._replace(source=source, arrays=arrays))
+            levels.append(replace(counted, source=source, arrays=arrays))
         else:
             levels.append(at_another_level(counted, source))
     return levels

@@ -9,7 +9,6 @@ from typing import Any
 from .._files.image_file import ImageFile
 from .._files.results import fitted, save_files, save_result
 from .._files.write import mask_file
-from .._method.tone import digest
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.axes import channels_last
 from .._pixels.opening import open_source
@@ -40,10 +39,9 @@ class Saveable(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Enhanced(Saveable):
-    """What Enhance made. `channels` names those of a merge."""
+    """What Enhance made."""
 
     preview: Preview
-    channels: tuple[str, ...]
 
     @property
     def image(self) -> AnyArray:
@@ -54,13 +52,8 @@ class Enhanced(Saveable):
     ) -> list[str]:
         """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
-        exact, extra = self.preview.exact(progress.part(0, middle)), dict[str, Any]()
-        if exact.merging:
-            extra["merge"] = exact.merging.described(self.channels)
-        if exact.request.curve:
-            extra["shared_curve"] = digest([exact.request.curve])
-        rest = progress.part(middle, 1)
-        return save_result(path, exact.counted, like, rest, masks=masks, keep=keep, **extra)
+        exact = self.preview.exact(progress.part(0, middle)).counted
+        return save_result(path, exact, like, progress.part(middle, 1), masks=masks, keep=keep)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

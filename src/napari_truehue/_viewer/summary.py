@@ -31,7 +31,7 @@ def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     if rule.target is None or rule.achieved is None:
         return None
     counts = (
-        preview.histograms[number].on_levels(scale.top),
+        preview.counted.histograms[number].on_levels(scale.top),
         rule.target,
         rule.achieved,
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
-from ..jit import inline, kernel, larger, smaller
+from ..._pixels.jit import inline, kernel, larger, smaller
 from .tables import between_nodes
 
 #: The table's step in x = log(luma + floor): half the step that counts as an edge.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
-from ..jit import kernel
+from ..._pixels.jit import kernel
 
 #: A speck that loses its colour is darkened this share of the way to its weakest component.
 _SPECK_KEPT = np.float32(0.8)

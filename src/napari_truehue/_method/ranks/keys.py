@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
+from ..._pixels.jit import inline, kernel
 from ..channel import Channel
-from ..jit import inline, kernel
 from ..ordering import STEPS, integer_keys, offsets
 from .lookup import KeyTile
 

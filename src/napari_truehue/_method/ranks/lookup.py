@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._pixels.arrays import Array, flat_output
-from ..jit import inline, kernel
+from ..._pixels.jit import inline, kernel
 
 _SIGNS = np.uint64(0x8000000080000000)  # of two int32
 _SEARCHES = 1024  # that advance together

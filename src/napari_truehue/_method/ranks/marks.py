@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..jit import kernel
+from ..._pixels.jit import kernel
 from .lookup import gallop, stretch, unpacked
 
 

@@ -18,8 +18,8 @@ from ..._files.sniff import ZARR_MARKERS
 from ..._files.write import mask_paths
 from ..._pixels.arrays import is_lazy
 from ..._pixels.work import Progress
+from ..._recipe.provenance import recipe_in
 from ..._recipe.recipe import Recipe
-from ..._recipe.record import recipe_in
 from .. import inputs
 from ..controls import column, note, row
 from ..following import Follower

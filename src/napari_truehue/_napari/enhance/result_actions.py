@@ -13,10 +13,8 @@ from ..._files.atomic import write_text
 from ..._files.guard import Guard
 from ..._pixels.arrays import Array, load
 from ..._pixels.work import Progress
-from ..._recipe.describe import merge_call, methods_text, python_call
 from ..._recipe.recipe import Recipe
 from ..._recipe.recipe_format import LARGEST_TEXT
-from ..._viewer.captions import circumstances
 from ..._viewer.preview import Preview
 from ..controls import column, row
 from ..following import Follower
@@ -111,24 +109,22 @@ class ResultActions:
                 "This result shares its curve; the command's --shared-curve repeats it."
             )
         arrays = [f"viewer.layers[{x.name!r}].data" + "[0]" * x.multiscale for x in subject.layers]
-        image = arrays[0]
-        if preview.merging:
-            image = merge_call(preview.merging.described(arrays), f"[{', '.join(arrays)}]")
         arguments = {"channel_axis": repr(-1 if subject.layer.rgb else request.channel_axis)}
         for name, region in (("mask", request.region), ("protect", request.protect)):
             if region and enhanced is None:
                 raise ValueError("The result's layers were removed; press Enhance first.")
             if region:  # a drawn one may lie on another grid, so it is taken as it was applied
                 arguments[name] = f"viewer.layers[{enhanced.name!r}].metadata[{name!r}]"
-        self._copy(python_call(preview.recipe, image, **arguments), "the Python call")
+        self._copy(preview.counted.provenance.python(arrays, **arguments), "the Python call")
 
     def _methods(self) -> None:
         """Copy the text that describes the result in a paper."""
         subject, preview = self._current()
-        if subject.model.report is None:
+        provenance = subject.model.provenance
+        if provenance is None or provenance.report is None:
             raise ValueError("U and L are still being measured; try again in a moment.")
-        facts = circumstances(preview, subject.model.report, tuple(x.name for x in subject.layers))
-        self._copy(methods_text(preview.recipe, facts), "text for a methods section")
+        report = {"sampled": preview.estimate, **provenance.report}
+        self._copy(replace(provenance, report=report).methods_text(), "text for a methods section")
 
     def _copy(self, text: str, what: str) -> None:
         QApplication.clipboard().setText(text)

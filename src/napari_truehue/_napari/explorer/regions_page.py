@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from ..._pixels.regions import Everywhere, with_part
 from ..._viewer.inspection import RegionReport, inspect_regions
 from ..._viewer.model import REST_SECONDS
-from ..._viewer.regions import Everywhere, with_part
 from .. import inputs
 from ..compat import camera_of
 from ..controls import Menu, Rows, column, note, row

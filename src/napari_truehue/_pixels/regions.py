@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray, Array, load
+from .arrays import AnyArray, Array, load
 from .fingerprint import fingerprint
 
 #: Rows that are resampled at a time, which bounds the memory for their indices.
@@ -29,6 +29,31 @@ class Region(ABC):
         """Return a lazy mask, or labels, for the pyramid level of `shape`; level 0 has `full`."""
         return _RegionMask(self, shape, full, np.dtype(dtype))
 
+    def snapshot(self) -> "Region":
+        """Return the region as it is now, safe from later painting on its array."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class PixelRegion(Region):
+    """The non-zero pixels of `flags`, which is shaped like the image or like one of its planes."""
+
+    flags: AnyArray
+
+    def key(self) -> Hashable:
+        return fingerprint(self.flags)
+
+    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
+        axes = len(self.flags.shape)
+        same_grid = np.eye(axes, len(plane) + 3, len(plane) + 2 - axes)
+        return LabelledRegion(self.flags, same_grid).labels_at(plane, rows, columns).astype(bool)
+
+    def mask(self, shape: tuple[int, ...], full: tuple[int, ...], dtype: Any = bool) -> AnyArray:
+        return self.flags if shape == full else super().mask(shape, full, dtype)
+
+    def snapshot(self) -> Region:
+        return PixelRegion(self.flags != 0) if isinstance(self.flags, np.ndarray) else self
+
 
 @dataclass(frozen=True)
 class Everywhere(Region):
@@ -39,6 +64,9 @@ class Everywhere(Region):
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         return np.ones((len(rows), len(columns)), np.uint8)
+
+    def mask(self, shape: tuple[int, ...], full: tuple[int, ...], dtype: Any = bool) -> AnyArray:
+        return np.broadcast_to(np.ones((), dtype), shape)
 
 
 @dataclass(frozen=True)
@@ -54,6 +82,9 @@ class Picked(Region):
 
     def key(self) -> Hashable:
         return tuple((region.key(), label) for region, label in self.parts)
+
+    def snapshot(self) -> Region:
+        return Picked(tuple((region.snapshot(), label) for region, label in self.parts))
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         """Flag the pixels that lie in any of the parts."""
@@ -84,6 +115,10 @@ class LabelledRegion(Region):
 
     def key(self) -> Hashable:
         return fingerprint(self.labels), self.matrix.tobytes()
+
+    def snapshot(self) -> Region:
+        in_memory = isinstance(self.labels, np.ndarray)
+        return LabelledRegion(self.labels.copy(), self.matrix) if in_memory else self
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         """Return the label nearest to each pixel, and 0 outside the labels' array."""

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from .._method.jit import kernel
-from .._pixels.arrays import AnyArray, Array, frozen
-from .._pixels.work import SILENT, share
+from .arrays import AnyArray, Array, frozen
+from .jit import kernel
+from .work import SILENT, share
 
 _PIECE_BYTES = 1 << 22
 

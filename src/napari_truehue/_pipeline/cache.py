@@ -1,0 +1,44 @@
+"""Keeping each stage's last result, so that the live preview redoes only what a change touches."""
+
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from .._pixels.work import Progress
+
+Arguments = ParamSpec("Arguments")
+Made = TypeVar("Made")
+#: For each stage that has run, in order: its function with its arguments, and its result.
+StageCache = list[tuple[object, Any]]
+
+
+class Stages:
+    """Calls the stages of one enhancement in turn.
+
+    A stage's arguments are its key: it is skipped if they equal those that it had at the same place
+    in the last run. Settings compare by value, and images and earlier stages' results by identity.
+    """
+
+    def __init__(self, progress: Progress, cache: StageCache | None = None) -> None:
+        self._progress, self._cache = progress, cache
+        self._place, self._done = 0, 0.0
+        #: Called just before each stage that has to be computed.
+        self.before_computing: Callable[[], None] = lambda: None
+
+    def run(
+        self, until: float, stage: Callable[Concatenate[Progress, Arguments], Made], /,
+        *args: Arguments.args, **kwargs: Arguments.kwargs,
+    ) -> Made:  # fmt: skip
+        """Return `stage(progress, *args)`. It takes the progress bar up to `until`, from 0 to 1."""
+        cache, key, place = self._cache, (stage, args, kwargs), self._place
+        progress = self._progress.part(self._done, until)
+        self._place, self._done = place + 1, until
+        if cache is not None:
+            if place < len(cache) and cache[place][0] == key:
+                kept: Made = cache[place][1]
+                return kept
+            del cache[place:]  # which frees the old arrays before new ones are made
+        self.before_computing()
+        made = stage(progress, *args, **kwargs)
+        if cache is not None:
+            cache.append((key, made))
+        return made

@@ -6,7 +6,7 @@ from skimage import data
 
 import napari_truehue as th
 from napari_truehue._analysis.compare import COLUMNS, METHODS, compare
-from napari_truehue._analysis.probe import probe_colour
+from napari_truehue._analysis.gamut import probe_colour
 from napari_truehue._method.channel import make_channel
 from napari_truehue._pixels.opening import load_source
 from napari_truehue._pixels.ranges import settle_scale

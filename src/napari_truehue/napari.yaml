@@ -5,37 +5,37 @@ contributions:
   commands:
     - id: napari-truehue.enhance
       title: Enhance, keeping hue
-      python_name: napari_truehue._napari.enhance:EnhanceWidget
+      python_name: napari_truehue._napari.widgets.enhance:EnhanceWidget
     - id: napari-truehue.explore
       title: Explore the gamut corrections
-      python_name: napari_truehue._napari.explorer:ExplorerWidget
+      python_name: napari_truehue._napari.widgets.explorer:ExplorerWidget
     - id: napari-truehue.compare
       title: Compare enhancement methods
-      python_name: napari_truehue._napari.compare:CompareWidget
+      python_name: napari_truehue._napari.widgets.compare:CompareWidget
     - id: napari-truehue.recolour
       title: Recolour with a new intensity
-      python_name: napari_truehue._napari.recolor:RecolorWidget
+      python_name: napari_truehue._napari.widgets.recolor:RecolorWidget
     - id: napari-truehue.fundus
       title: Open the fundus sample
-      python_name: napari_truehue._napari.samples:fundus
+      python_name: napari_truehue._napari.contributions.samples:fundus
     - id: napari-truehue.histology
       title: Open the histology sample
-      python_name: napari_truehue._napari.samples:histology
+      python_name: napari_truehue._napari.contributions.samples:histology
     - id: napari-truehue.photograph
       title: Open the photograph sample
-      python_name: napari_truehue._napari.samples:photograph
+      python_name: napari_truehue._napari.contributions.samples:photograph
     - id: napari-truehue.read_slide
       title: Open a slide
-      python_name: napari_truehue._napari.reader:get_reader
+      python_name: napari_truehue._napari.contributions.reader:get_reader
     - id: napari-truehue.fluorescence
       title: Open the fluorescence sample
-      python_name: napari_truehue._napari.samples:fluorescence
+      python_name: napari_truehue._napari.contributions.samples:fluorescence
     - id: napari-truehue.write_result
       title: Save a result with its record
-      python_name: napari_truehue._napari.writer:write_result
+      python_name: napari_truehue._napari.contributions.writer:write_result
     - id: napari-truehue.write_result_and_masks
       title: Save a result with its record and masks
-      python_name: napari_truehue._napari.writer:write_result_and_masks
+      python_name: napari_truehue._napari.contributions.writer:write_result_and_masks
   # "labels*" also ranks these after napari's own writer for one image, which so stays the default.
   writers:
     - command: napari-truehue.write_result

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 import textwrap
+from contextlib import suppress
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -144,7 +146,7 @@ def test_names(folder, photo):
     assert len({name.lower() for name in outputs.values()}) == len(outputs) == 8
     assert len(contents(folder / "out")) == 24
     for source, name in [("a.png", "a.png"), ("a.jpg", "a.jpg.png"), ("C.TIF", "C.TIF")]:
-        assert outputs[f"in/{source}"] == f"out/{name}"
+        assert outputs[str(Path("in", source))] == str(Path("out", name))
     for source, output in outputs.items():
         np.testing.assert_array_equal(pixels(output), th.enhance(pixels(source)).image)
 
@@ -162,7 +164,7 @@ def test_a_bad_file_is_named_and_the_others_go_on(folder, capsys):
     (folder / "in/a.png").write_bytes((folder / "in/a.png").read_bytes()[:5000])
     assert truehue("in", "missing.png", "-o", "out") == 1
     errors = capsys.readouterr().err
-    assert "in/a.png: the file is truncated" in errors and "missing.png" in errors
+    assert f"{Path('in/a.png')}: the file is truncated" in errors and "missing.png" in errors
     assert list(contents(folder / "out")) == ["b.png"]
     assert [row["status"] for row in rows()] == ["failed", "written"]
 
@@ -172,13 +174,13 @@ def test_an_image_of_another_format_is_an_error_and_an_animation_a_tiff(folder, 
     for name in ("c.gif", "d.png", "e.webp"):
         frames[0].save(f"in/{name}", save_all=True, append_images=frames[1:])
     assert truehue("in", "-o", "out") == 1
-    assert "in/c.gif: it is not PNG" in capsys.readouterr().err
+    assert f"{Path('in/c.gif')}: it is not PNG" in capsys.readouterr().err
     assert len(pixels("out/d.tif")) == len(pixels("out/e.tif")) == 2
 
 
 @pytest.mark.parametrize("hashed_bytes", [0, 10**9])
 def test_a_changed_input_is_not_taken_for_done(folder, photo, capsys, monkeypatch, hashed_bytes):
-    monkeypatch.setattr("napari_truehue._batch.earlier._DIGEST_BYTES", hashed_bytes)
+    monkeypatch.setattr("napari_truehue._batch.files._DIGEST_BYTES", hashed_bytes)
     tifffile.imwrite("c.tif", photo)
     assert truehue("c.tif", "-o", "out", "--masks") == truehue("c.tif", "-o", "out") == 0
     photo[80, 100] += 1
@@ -190,7 +192,11 @@ def test_a_changed_input_is_not_taken_for_done(folder, photo, capsys, monkeypatc
 
 @pytest.mark.parametrize("output", ["in", "in/a.png", "link", "hard.png"])
 def test_an_input_is_never_overwritten(folder, output, capsys):
-    (folder / "link").symlink_to("in")
+    if output == "link":
+        with suppress(OSError):
+            (folder / "link").symlink_to("in", target_is_directory=True)
+        if not (folder / "link").exists():
+            pytest.skip("this account may not make symbolic links")
     os.link("in/a.png", "hard.png")
     before = contents(folder / "in")
     assert truehue("in/a.png", "-o", output, "--overwrite") == 1
@@ -217,7 +223,7 @@ def test_a_kill_in_mid_write_and_a_rerun(folder, photo, how):
     killed = in_a_process(
         f"""
         import os, signal
-        from napari_truehue._files import png
+        from napari_truehue._files.pictures import png
         whole, calls = png.write_png, []
         def write_png(path, *rest):
             whole(path, *rest)
@@ -284,10 +290,11 @@ def test_help_loads_nothing_slow_and_a_run_no_qt(folder):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("output", ["out.ome.tif", "out.ome.zarr"])
+@pytest.mark.stress
 def test_a_slide_on_a_cluster(folder, output, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("napari_truehue._pipeline.report.FULL_REPORT_PIXELS", 1000)
+    monkeypatch.setattr("napari_truehue._analysis.report.FULL_REPORT_PIXELS", 1000)
     image = np.tile(data.retina(), (2, 1, 1))
     with tifffile.TiffWriter("slide.ome.tif") as tiff:
         size = {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.25}

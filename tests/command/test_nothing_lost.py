@@ -13,7 +13,7 @@ from PIL import Image
 
 from napari_truehue._batch.files import FileWork
 from napari_truehue._cli.main import main
-from napari_truehue._files.atomic import staged
+from napari_truehue._files.safe_writing import staged
 
 
 @pytest.fixture(autouse=True)
@@ -88,9 +88,9 @@ def test_two_runs_keep_each_others_rows(monkeypatch):
 
     monkeypatch.setattr(FileWork, "process", meanwhile)
     assert truehue("in/a.png -o out") == 0
-    assert [row["input"] for row in read_table(Path("out/truehue-report.csv"))] == [
-        "in/b.png",
-        "in/a.png",
+    assert [Path(row["input"]) for row in read_table(Path("out/truehue-report.csv"))] == [
+        Path("in/b.png"),
+        Path("in/a.png"),
     ]
 
 
@@ -114,7 +114,7 @@ def test_an_unreadable_folder_and_a_video_are_named_and_no_output_folder_is_list
         monkeypatch.setattr(os, name, guarded(getattr(os, name)))
     assert truehue("in -o out --recursive") == 1 and "out" not in listed
     errors = capsys.readouterr().err
-    assert "in/locked: the folder cannot be read" in errors and "clip.avi" in errors
+    assert f"{Path('in/locked')}: the folder cannot be read" in errors and "clip.avi" in errors
     assert Path("out/a.png").exists() and Path("out/b.png").exists()
 
 

@@ -91,7 +91,7 @@ def test_channels_keep_their_colours(imagej, rng, axes, colours, dtype):
     assert main(["enhance", "a.ome.tif", "-o", "b.tif", "--masks"]) == 0
     assert imagej("open", "b.tif")["colours"] == colours
     assert imagej("open", "b_U.tif")["shape"] == imagej("open", "b.tif")["shape"]
-    assert th.read_image("b.tif")._channels == th.read_image("a.ome.tif")._channels
+    assert th.read_image("b.tif").channels == th.read_image("a.ome.tif").channels
 
 
 @pytest.mark.parametrize("axes", ["CYX", "TCYX"])
@@ -135,5 +135,5 @@ def test_a_composite_that_imagej_saved(imagej, rng, dtype, inverted, colours):
     assert imagej("resave", "a.tif", "b.tif", inverted)
     file = th.read_image("b.tif")
     np.testing.assert_array_equal(file.data, planes, strict=True)
-    assert [list(each.colour) for each in file._channels] == (colours or RGB[:2])
-    assert file.axes == "TCYX" and bool(file._notes) == bool(inverted)
+    assert [list(each.colour) for each in file.channels] == (colours or RGB[:2])
+    assert file.axes == "TCYX" and bool(file.notes) == bool(inverted)

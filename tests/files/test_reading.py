@@ -14,8 +14,8 @@ from PIL import Image, ImageOps
 from pydicom.data import get_testdata_file
 
 import napari_truehue as th
-from napari_truehue._files import tiff_read
-from napari_truehue._files.misread import misreading
+from napari_truehue._files.read import misreading
+from napari_truehue._files.tiff import read as tiff_read
 
 
 def dicom(name):

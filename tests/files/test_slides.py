@@ -196,7 +196,7 @@ def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
     from helpers import ROOT
     from npe2 import PluginManifest
 
-    from napari_truehue._napari.reader import get_reader
+    from napari_truehue._napari.contributions.reader import get_reader
 
     (reader,) = PluginManifest.from_file(ROOT / "napari.yaml").contributions.readers
     assert set(reader.filename_patterns) == {

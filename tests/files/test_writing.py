@@ -15,7 +15,7 @@ from skimage.transform import downscale_local_mean
 
 import napari_truehue as th
 from napari_truehue._files import pyramid
-from napari_truehue._files.image_file import ImageFile
+from napari_truehue._files.image_file import StoredImage
 from napari_truehue._files.table import write_table
 from napari_truehue._files.write import write_images
 
@@ -25,7 +25,7 @@ RECORD = {"version": "1", "recipe": {"lam": 0.5}, "report": None}
 
 def described(pixels, axes="YXS", **facts):
     facts = {"pixel_size": {"X": 0.5, "Y": 0.8}, "icc_profile": PROFILE, "record": RECORD} | facts
-    return ImageFile(levels=(pixels,), axes=axes, **facts)
+    return StoredImage(levels=(pixels,), axes=axes, **facts)
 
 
 def round_trip(path, image):
@@ -90,7 +90,7 @@ def test_a_format_that_would_lose_something_is_refused(tmp_path, name, pixels, a
 @pytest.fixture
 def slide(monkeypatch):
     monkeypatch.setattr(pyramid, "BLOCK", 1024)
-    monkeypatch.setattr("napari_truehue._files.zarr_write.BLOCK", 1024)
+    monkeypatch.setattr("napari_truehue._files.ome_zarr.write.BLOCK", 1024)
     return np.tile(data.retina(), (2, 2, 1))[:2203, :2600]
 
 

@@ -81,6 +81,7 @@ def test_a_corner_reads_only_its_neighbourhood(fundus, small_tiles):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.stress
 def test_a_cluster_that_loses_a_worker(fundus, tmp_path):
     from distributed import Client, LocalCluster
 

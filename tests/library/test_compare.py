@@ -4,10 +4,10 @@ import pytest
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._analysis import intensities
+from napari_truehue._analysis import baselines
 from napari_truehue._analysis.compare import METHODS, compare
 from napari_truehue._method.channel import make_channel
-from napari_truehue._method.metrics import ColourChange, histogram_error
+from napari_truehue._method.paper.metrics import ColourChange, histogram_error
 from napari_truehue._pixels.opening import load_source
 from napari_truehue._pixels.ranges import settle_scale
 from napari_truehue._pixels.work import SILENT
@@ -95,13 +95,13 @@ def test_the_saturation_order_of_section_iv_a(name):
 @pytest.mark.parametrize("factor", [np.uint8(1), np.uint16(257), 1 / 255, 1.0])
 def test_a_grey_layer_arrives_in_the_images_units(photo, factor):
     grey = photo[..., 1] * 2
-    values, _ = intensities.from_grey(grey * factor, None, opened(photo)[1], SILENT)
+    values, _ = baselines.from_grey(grey * factor, None, opened(photo)[1], SILENT)
     np.testing.assert_allclose(values, grey)
 
 
 def test_clahe_adds_local_contrast_and_keeps_most_colours_in_range():
     image = data.retina()[::2, ::2]
-    new = intensities.from_clahe(*opened(image), make_channel("intensity"), 0.01, SILENT)
+    new = baselines.from_clahe(*opened(image), make_channel("intensity"), 0.01, SILENT)
     inner = np.s_[200:500, 200:500]
     assert np.diff(new[inner]).std() > 1.5 * np.diff(image[inner].mean(-1)).std()
     assert np.mean(new * image.max(-1) > 255 * image.mean(-1)) < 0.06 and new[:30, :30].max() < 10

@@ -9,11 +9,10 @@ from scipy import ndimage
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._analysis.gamut import MAPS, pixel_map
-from napari_truehue._analysis.probe import probe_pixel
+from napari_truehue._analysis.gamut import MAPS, pixel_map, probe_pixel
 from napari_truehue._analysis.regions import largest_patches
+from napari_truehue._analysis.report import measure
 from napari_truehue._analysis.survey import HUES, Selection, survey
-from napari_truehue._pipeline.report import measure
 from napari_truehue._pixels.work import SILENT
 
 

@@ -7,7 +7,7 @@ from helpers import assert_same, histogram, stored_levels
 
 import napari_truehue as th
 from napari_truehue._method.channel import make_channel
-from napari_truehue._method.colour import Colouring
+from napari_truehue._method.paper.colour import ColourAlgorithm
 
 ALGORITHMS = ["multiplicative", "additive", "affine", "blend", "naik-murthy"]
 CHANNELS = ["intensity", "luma", "green"]
@@ -95,7 +95,7 @@ def test_round_off_does_not_decide_the_masks(rng, p, q, channel):
 )
 def test_single_precision_gives_the_bits_of_double(rng, channel, algorithm, lam):
     w, t = rng.integers(0, 256, (10**6, 3), np.uint8), rng.integers(0, 256, 10**6, np.uint8)
-    colouring = Colouring(algorithm, lam, make_channel(channel), 255)
+    colouring = ColourAlgorithm(algorithm, lam, make_channel(channel), 255)
     assert colouring._precision(w, t, w) is np.float32
     single, double = colouring.painted(w, t), colouring.painted(w.astype(float), t.astype(float))
     for one, other in zip(single, double, strict=True):
@@ -172,7 +172,7 @@ def test_report_shows_that_value_ordering_is_not_exact(photo):
 
 def test_ties_of_a_large_image_are_estimated_from_a_sample(photo, monkeypatch):
     exact = th.enhance(photo, "paper").report.tied_percent
-    monkeypatch.setattr("napari_truehue._pipeline.report.TIE_SAMPLE", 12_000)
+    monkeypatch.setattr("napari_truehue._analysis.report.TIE_SAMPLE", 12_000)
     estimate = th.enhance(photo, "paper").report.tied_percent
     assert estimate != exact and estimate == pytest.approx(exact, abs=3)
 
@@ -182,7 +182,7 @@ def test_few_ties_and_a_flat_area_are_both_estimated_well(monkeypatch, flat_rows
     image = np.random.default_rng(0).integers(0, 256, (800, 800, 3), np.uint8)
     image[:flat_rows] = 9
     exact = th.enhance(image, "paper").report.tied_percent
-    monkeypatch.setattr("napari_truehue._pipeline.report.TIE_SAMPLE", 400_000)
+    monkeypatch.setattr("napari_truehue._analysis.report.TIE_SAMPLE", 400_000)
     assert th.enhance(image, "paper").report.tied_percent == pytest.approx(exact, rel=0.1)
 
 

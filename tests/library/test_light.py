@@ -12,9 +12,9 @@ from skimage.color import deltaE_cie76, rgb2lab
 from skimage.transform import downscale_local_mean
 
 import napari_truehue as th
+from napari_truehue._models.preview import Previewer, Request
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import PRESETS
-from napari_truehue._viewer.preview import Previewer, Request
 
 NEW = ["retina", "endoscopy", "clinical", "brightfield", "fluorescence", "low-light"]
 TISSUE = scenes.RADIUS[44:-44, 44:-44] < 0.3

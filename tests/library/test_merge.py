@@ -98,6 +98,7 @@ def test_the_command_merges_as_python_does_and_shares_limits(tmp_path, monkeypat
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif"])
+@pytest.mark.filterwarnings("ignore:Plain ImageJ")
 def test_python_saves_a_merge_as_the_command_does(tmp_path, monkeypatch, wrap, name):
     monkeypatch.chdir(tmp_path)
     write("in.ome.tif", PLANES)
@@ -110,6 +111,7 @@ def test_python_saves_a_merge_as_the_command_does(tmp_path, monkeypatch, wrap, n
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+@pytest.mark.filterwarnings("ignore:Plain ImageJ")
 def test_a_merge_that_was_changed_is_not_recorded(tmp_path, wrap):
     merged = th.merge(wrap(PLANES), COLOURS)
     merged[..., 0] = 0
@@ -124,7 +126,7 @@ def test_a_merge_of_red_green_and_blue_dyes_is_not_split_into_them_again(tmp_pat
     file = th.read_image(path)
     merged = th.merge(file.data, ["magenta", "yellow", "cyan"], channel_axis=-1)
     th.enhance(merged, "fluorescence").save(out, like=file)
-    assert tifffile.imread(out).shape == merged.shape
+    assert th.read_image(out).data.shape == merged.shape
     assert th.read_image(out).record["merge"]["channels"] == stated["Name"]
 
 
@@ -139,7 +141,7 @@ def test_a_range_that_is_given_for_a_merge(tmp_path, monkeypatch):
     assert main([*line, "--value-range", "0", "4095"]) == 2
     assert main([*line, "--recipe", "r.json"]) == 0
     np.testing.assert_array_equal(
-        tifffile.imread("a.tif"), th.enhance(th.merge(PLANES, COLOURS)).image
+        th.read_image("a.tif").data, th.enhance(th.merge(PLANES, COLOURS)).image
     )
 
 
@@ -170,5 +172,5 @@ def test_plain_pages_are_merged_as_channels(tmp_path, capsys, flags, colours):
     assert main(["enhance", str(path), "-o", str(out), "--merge", *flags]) == 0
     merged = th.merge(PLANES if colours[1:] else [PLANES], colours)
     expected = th.enhance(merged, "fluorescence", channel_axis=-1).image
-    np.testing.assert_array_equal(tifffile.imread(out), expected)
+    np.testing.assert_array_equal(th.read_image(out).data, expected)
     assert ("4 pages were taken as channels" in capsys.readouterr().err) == bool(colours[1:])

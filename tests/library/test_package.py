@@ -16,10 +16,11 @@ from helpers import ROOT
 import napari_truehue as th
 
 PACKAGE = Path(th.__file__).parent
-LAYERS = {
-    "_pixels": 0, "_version": 0, "_method": 1, "_recipe": 2, "_pipeline": 3, "_analysis": 4,
-    "_files": 5, "_api": 6, "_viewer": 6, "_batch": 6, "_cli": 7, "_napari": 7,
-}  # fmt: skip
+LAYERS = [
+    ["_errors", "_version"], ["_pixels"], ["_checks"], ["_method"], ["_recipe"], ["_pipeline"],
+    ["_analysis"], ["_files"], ["_api"], ["_models", "_batch"], ["_cli", "_napari"],
+]  # fmt: skip
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
 
 def python(code, **options):
@@ -39,7 +40,7 @@ def test_using_the_library_loads_no_qt_napari_or_dask():
 def imports():
     """Each module's imports from the package, wherever in it they stand."""
     modules = {
-        path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.glob("*/**/*.py")
+        path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")
     }
     for name, path in modules.items():
         found = set()
@@ -53,12 +54,12 @@ def imports():
 def test_imports_run_one_way_and_in_no_circle():
     graph = dict(imports())
     for name, others in graph.items():
-        assert all(o[0] == name[0] or LAYERS[o[0]] < LAYERS[name[0]] for o in others), name
+        assert all(o[0] == name[0] or RANK[o[0]] < RANK[name[0]] for o in others), name
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 50
 
 
 def test_the_viewers_state_needs_no_qt_or_napari():
-    loaded = python("import sys, napari_truehue._viewer.model; print(*sys.modules)")
+    loaded = python("import sys, napari_truehue._models.model; print(*sys.modules)")
     assert not {"qtpy", "PyQt6", "napari", "magicgui"} & set(loaded)
 
 

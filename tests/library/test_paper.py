@@ -7,7 +7,7 @@ from helpers import shared
 
 import napari_truehue as th
 from napari_truehue._method.channel import make_channel
-from napari_truehue._method.colour import Colouring
+from napari_truehue._method.paper.colour import ColourAlgorithm
 
 LAMS = [0, 0.25, 0.5, 0.75, 1]
 
@@ -21,7 +21,7 @@ def pixels(rng):
 
 
 def painted(w, t, algorithm, lam=0.5):
-    colouring = Colouring(algorithm, lam, make_channel("intensity"), 255)
+    colouring = ColourAlgorithm(algorithm, lam, make_channel("intensity"), 255)
     return colouring.painted(w.astype(float), t.astype(float))
 
 

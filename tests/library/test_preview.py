@@ -9,15 +9,15 @@ from helpers import assert_same
 from skimage import data
 
 import napari_truehue as th
+from napari_truehue._models import preview
+from napari_truehue._models.first_look import View, overlaid
+from napari_truehue._models.preview import Previewer, Request
+from napari_truehue._models.views import shrunk
 from napari_truehue._pipeline import stages
 from napari_truehue._pixels.fingerprint import fingerprint
 from napari_truehue._pixels.regions import LabelledRegion, OutlinedRegion
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import FIELDS
-from napari_truehue._viewer import preview
-from napari_truehue._viewer.first_look import View, overlaid
-from napari_truehue._viewer.maps import shrunk
-from napari_truehue._viewer.preview import Previewer, Request
 
 
 @pytest.fixture
@@ -172,8 +172,8 @@ def test_a_first_look_lies_over_an_array_without_touching_it(rng, axis):
 
 
 def test_a_first_look_at_many_rows_repeats_some_in_their_places(photo, monkeypatch):
-    monkeypatch.setattr("napari_truehue._viewer.preview.QUICK_PIXELS", 100)
-    monkeypatch.setattr("napari_truehue._viewer.first_look._SHOWN_ROWS", 20)
+    monkeypatch.setattr("napari_truehue._models.preview.QUICK_PIXELS", 100)
+    monkeypatch.setattr("napari_truehue._models.first_look._SHOWN_ROWS", 20)
     recipe, patches = th.Recipe(light=th.Local()), []
     view = View((), range(10, 91), range(5, 200))
     Previewer().run(Request((photo,), -1, recipe, view=view), SILENT, patches.append)

@@ -1,6 +1,6 @@
 import pytest
 
-from napari_truehue._napari.panel import Panel
+from napari_truehue._napari.qt.panel import Panel
 
 
 @pytest.fixture

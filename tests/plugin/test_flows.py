@@ -16,7 +16,7 @@ import napari_truehue as th
 from napari_truehue._batch.files import FileWork
 from napari_truehue._cli.main import main
 from napari_truehue._files.table import read_table
-from napari_truehue._napari.compat import camera_of, grid_of
+from napari_truehue._napari.layers.viewer import camera_of, grid_of
 
 LEFT = Qt.MouseButton.LeftButton
 FUNDUS = data.retina()[::4, ::4] // 2

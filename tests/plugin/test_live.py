@@ -10,8 +10,8 @@ import pytest
 from qtpy.QtCore import QPointF, Qt
 
 import napari_truehue as th
+from napari_truehue._models import preview
 from napari_truehue._pipeline import stages
-from napari_truehue._viewer import preview
 
 
 @pytest.fixture
@@ -54,6 +54,7 @@ def hold(monkeypatch, qtbot):
     return start
 
 
+@pytest.mark.stress
 def test_200_quick_changes(viewer, widget, press, settle, qtbot, rng):
     (source,) = viewer.open_sample("napari-truehue", "fundus")
     press(widget)
@@ -215,7 +216,7 @@ def drag(qtbot, canvas, points):
 
 def test_dragging_and_drawing_on_the_plot(viewer, widget, shown, settle, qtbot, photo):
     viewer.window.show()
-    widget._more.setChecked(True)
+    widget._more.expand(False)
     widget.preset.value = "paper"
     settle(widget)
     drag(qtbot, widget._plot, [(0, 0.9), (0, 0.7), (0.02, 0.4)])

@@ -12,8 +12,8 @@ from napari.layers._source import layer_source
 
 import napari_truehue as th
 from napari_truehue._files import results
+from napari_truehue._models import preview
 from napari_truehue._recipe.recipe import FIELDS
-from napari_truehue._viewer import preview
 
 WIDGETS = "Enhance", "Gamut explorer", "Compare", "Recolour"
 

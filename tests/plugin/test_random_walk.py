@@ -16,11 +16,11 @@ from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
 from skimage import data
 
-from napari_truehue._napari.compat import camera_of, grid_of
-from napari_truehue._napari.controls import Number
-from napari_truehue._napari.tags import tags
+from napari_truehue._models.preview import Previewer
+from napari_truehue._napari.layers.tags import tags
+from napari_truehue._napari.layers.viewer import camera_of, grid_of
+from napari_truehue._napari.qt.controls import Number
 from napari_truehue._pixels.work import SILENT
-from napari_truehue._viewer.preview import Previewer
 
 WIDGETS = "Enhance", "Gamut explorer", "Compare", "Recolour"
 PHOTO = data.astronaut()[::10, ::10] // 2
@@ -126,14 +126,14 @@ class Walk:
         made = [pair for pair in made if pair[0] is not None]
         assert len(set(made)) == len(made), "a layer has leaked"
         compared = 0
-        for subject in (each for x in self.viewer.layers for each in tags(x).subjects):
-            model, layer = subject.model, subject.outputs.find("enhanced")
+        for open_image in (each for x in self.viewer.layers for each in tags(x).open_images):
+            model, layer = open_image.model, open_image.outputs.find("enhanced")
             if model.preview is None or not isinstance(layer, Image):
                 continue
             shown = np.asarray(layer.data[0] if layer.multiscale else layer.data)
             np.testing.assert_array_equal(shown, model.preview.levels[0].arrays.image)
             if model.up_to_date:
-                request = subject.request(model.choices)
+                request = open_image.request(model.choices)
                 fresh = Previewer().run(replace(request, exact=model.preview.request.exact), SILENT)
                 np.testing.assert_array_equal(
                     shown, fresh.levels[0].arrays.image, "a result is stale"
@@ -142,6 +142,7 @@ class Walk:
         return compared
 
 
+@pytest.mark.stress
 def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatch, request):
     # napari collects at each removal of a layer, which is slow and leaves the walk no garbage.
     monkeypatch.setattr("gc.collect", lambda *_: 0)

@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._napari.compat import camera_of, grid_of
+from napari_truehue._napari.layers.viewer import camera_of, grid_of
 
 FUNDUS = data.retina()[::8, ::8] // 2
 
@@ -131,7 +131,7 @@ def test_more_scrolls_into_view_and_small_shares_keep_their_unit(viewer, widget,
     viewer.window.resize(1440, 900)
     viewer.window.show()
     widget.preset.value = "retina"
-    widget._more.setChecked(True)
+    widget._more.expand(False)
     qtbot.waitUntil(lambda: not widget._plot.native.visibleRegion().isEmpty())
     plot = dock("Gamut explorer")._colours.plot
     plot.show(None)

@@ -1,1 +1,1 @@
-"""The numbers behind the Gamut explorer, Compare and Recolour widgets."""
+"""Measuring a result: its report, its audit, its regions, and how other methods compare."""

@@ -12,16 +12,14 @@ import numpy as np
 from .._method.light.correction import Correction
 from .._method.visibility import CELLS, DULLED, HIDDEN, losses
 from .._pipeline.driver import Enhancement
-from .._pipeline.merge import as_dask
 from .._pipeline.reading import PixelReader
-from .._pipeline.report import FULL_REPORT_PIXELS
-from .._pixels.arrays import AnyArray, Array
-from .._pixels.axes import channels_last
+from .._pixels.arrays import AnyArray, Array, as_dask, channels_last
 from .._pixels.opening import open_source
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
 from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress, share_each
+from .report import FULL_REPORT_PIXELS
 
 #: A fitting preset stays within these percentages on real photographs; more is worth a warning.
 MOST_HIDDEN, MOST_DULLED = 1.0, 2.0

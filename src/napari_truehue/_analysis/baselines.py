@@ -1,10 +1,19 @@
-"""Methods to compare with. They take and return RGB from 0 to 1, and do not clip."""
+"""Other methods, to compare with and as new intensities for the Recolour widget."""
 
 import numpy as np
 from skimage.exposure import equalize_adapthist
 from skimage.exposure import match_histograms as match_channels
 
-from .._pixels.arrays import Array
+from .. import _checks as checks
+from .._method.auto import overshoot
+from .._method.channel import Channel
+from .._method.paper.ace import ace_channel, ace_spectrum
+from .._pixels.arrays import AnyArray, Array, channels_back
+from .._pixels.opening import MemorySource, load_source
+from .._pixels.ranges import settle_scale
+from .._pixels.scale import Scale
+from .._pixels.tiles import mask_like, rgb_values, store_colours
+from .._pixels.work import Progress
 
 
 def equalise_channels(rgb: Array) -> Array:
@@ -37,3 +46,69 @@ def match_histograms(rgb: Array, counts: Array) -> Array:
     grey = np.repeat(np.linspace(0, 1, len(counts)), counts)
     reference = np.broadcast_to(grey[:, None, None], (len(grey), 1, 3))
     return np.asarray(match_channels(rgb, reference, channel_axis=-1))
+
+
+ALPHA, LEVELS = 5, 8
+
+
+def ace_source(
+    source: MemorySource, scale: Scale, alpha: float, levels: int, progress: Progress
+) -> Array:
+    """Return each plane after ACE, in the image's own dtype and range."""
+    spectrum = ace_spectrum(source.shape[-2:])
+    image = np.empty(source.data.shape, source.dtype)
+    for plane, part in progress.each(source.planes):
+        values, valid = rgb_values(source.data[plane], scale)
+        unit = scale.working(values)[..., : source.channels] / scale.span
+        for channel, step in part.each(range(unit.shape[-1])):
+            unit[..., channel] = ace_channel(
+                unit[..., channel], valid, spectrum, alpha, levels, step
+            )
+        store_colours(unit * scale.span, source.data[plane], valid, scale, image[plane])
+    return mask_like(channels_back(image, source.axis), source.array)
+
+
+def from_grey(
+    grey: AnyArray, value_range: tuple[float, float] | None, scale: Scale, progress: Progress
+) -> tuple[Array, str]:
+    """Carry a grey image from its own range to `scale`, and say which range that was."""
+    try:
+        source = load_source(grey, None)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"The intensity {error}") from None
+    own = settle_scale(source, value_range, progress)
+    values = np.ma.filled(source.array.astype(np.float64), np.nan)
+    low, high = source.extent(progress)
+    if not value_range and own.dtype == scale.dtype and scale.stepped:
+        own = scale if scale.low <= low and high <= scale.high else own
+    # Filters often return floats in the units of their integer input.
+    if not value_range and own.dtype != scale.dtype and own.dtype.kind == "f" and high > 1.5:
+        slack = 0.1 * scale.span
+        if scale.low - slack <= low and high <= scale.high + slack:
+            own = scale
+    unit = np.clip((values - own.low) / own.span, 0, 1)
+    note = f"In the new intensity, {own.low:g} is black and {own.high:g} is white."
+    return np.where(np.isfinite(values), scale.low + unit * scale.span, np.nan), note
+
+
+def from_clahe(
+    source: MemorySource,
+    scale: Scale,
+    channel: Channel,
+    clip_limit: float,
+    progress: Progress,
+) -> Array:
+    """Equalise the channel locally, plane by plane."""
+    clip_limit = checks.number("clip_limit", clip_limit, 0, 1)
+    out = np.empty(source.shape)
+    for plane, part in progress.each(source.planes):
+        part(0)
+        rgb = scale.working(rgb_values(source.data[plane], scale)[0])
+        values = new = (channel.mean(rgb) / scale.span).clip(0, 1)
+        if np.ptp(values) > 0:
+            new = clahe(values, clip_limit)
+            # CLAHE fills the whole range, whose top a strong colour reaches only by turning pale.
+            some = np.s_[:: len(values) // 256 + 1]
+            new /= max(1.0, overshoot(values[some], rgb[some].max(axis=-1) / scale.span, new[some]))
+        out[plane] = scale.low + new * scale.span
+    return out

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from .._errors import BadValueError
 from .._method.channel import make_channel
-from .._method.metrics import ColourChange, count_levels, histogram_error
-from .._pipeline import ace
+from .._method.paper.metrics import ColourChange, count_levels, histogram_error
 from .._pipeline.driver import Enhancement, enhance_source
 from .._pixels.arrays import Array
-from .._pixels.memory import MemorySource
+from .._pixels.opening import MemorySource
 from .._pixels.scale import Scale
 from .._pixels.tiles import mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress
@@ -75,7 +75,11 @@ def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
 
 
 def _ace(picture: _Picture, progress: Progress) -> _Output:
-    return _Output(ace.ace_source(picture.source, picture.scale, ace.ALPHA, ace.LEVELS, progress))
+    return _Output(
+        baselines.ace_source(
+            picture.source, picture.scale, baselines.ALPHA, baselines.LEVELS, progress
+        )
+    )
 
 
 def _on_unit_rgb(method: Callable[[Array], Array], picture: _Picture, aim: Array | None) -> _Output:
@@ -129,7 +133,9 @@ def compare(
     made = enhance_source(source, Provenance(recipe=recipe), progress.part(0, 0.1), scale=scale)
     picture = _Picture(source, scale, recipe, made.arrays.mask, made.renderer.rules[0].target)
     if picture.target is None:
-        raise ValueError("image has no pixel that can be counted, so there is nothing to compare.")
+        raise BadValueError(
+            "image has no pixel that can be counted, so there is nothing to compare."
+        )
     entries = [_measured("original", picture, _Output(source.data), None)]
     for name, part in progress.part(0.1, 1).each(methods):
         part(0)

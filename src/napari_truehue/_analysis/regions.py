@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._method.metrics import saturation
+from .._errors import BadTypeError
+from .._method.paper.metrics import saturation
 from .._pipeline.driver import Enhancement
 from .._pipeline.render import Arrays, Renderer
 from .._pixels.arrays import AnyArray, Array
@@ -94,7 +95,7 @@ def _add_up(
 def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dict[str, Array]:
     """Return columns with a row for each label but 0; docs/python.md defines them."""
     if np.dtype(labels.dtype).kind not in "biu":
-        raise TypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
+        raise BadTypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
     source = made.source.with_labels(labels, "labels")
     work = partial(_add_up, made.renderer, made.outputs_of())
     none: Array = np.empty(0, _label_type(labels))

@@ -11,12 +11,12 @@ import numpy as np
 from .._method.channel import Channel
 from .._pipeline.driver import Enhancement
 from .._pipeline.render import Arrays, Renderer
-from .._pipeline.report import FULL_REPORT_PIXELS, SAMPLED_WINDOWS, WINDOW
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
 from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 from .gamut import Shares, count_onsets
+from .report import FULL_REPORT_PIXELS, SAMPLED_WINDOWS, WINDOW
 
 HUES = 36  # bands, of which the first is centred on red
 #: About this many pixels are kept as points for the plots.

@@ -1,1 +1,1 @@
-"""The public functions and the Result, which join the pipeline to files and analysis."""
+"""Every public function, and the public types that are not plain settings."""

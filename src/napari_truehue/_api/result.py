@@ -6,22 +6,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+from .. import _checks as checks
 from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
-from .._files.image_file import ImageFile
-from .._method import checks
+from .._analysis.report import Report, measure
+from .._errors import BadTypeError, BadValueError
+from .._files.image_file import ImageFile, StoredImage
 from .._method.tone import ToneCurve
 from .._pipeline.driver import Enhancement, enhance_source
-from .._pipeline.merge import merging_of
-from .._pipeline.report import Report, measure
-from .._pixels.arrays import AnyArray, Array, as_array
-from .._pixels.axes import ChannelAxis, laid_out_alike
+from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike
 from .._pixels.opening import as_mask, open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress, ProgressCallback
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
+from .merge import merging_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Adjustment:
             channel_axis = axis if laid_out_alike(image.shape, shape) else "auto"
         source, first = open_source(image, channel_axis), self._scale
         if len(self._tones) not in (1, len(source.planes)):
-            raise ValueError(
+            raise BadValueError(
                 f"image has {len(source.planes)} frames, but this result has a curve for each of "
                 f'{len(self._tones)}; enhance with stack="shared" to get one curve for any image.'
             )
@@ -188,10 +188,12 @@ class Result:
         from .._files.results import NO_FILE, save_result  # loads the codecs
 
         if like is not None and not isinstance(like, ImageFile):
-            raise TypeError(f"like is a {type(like).__name__}; give what read_image returned.")
-        like, made = like or NO_FILE, self._made
+            raise BadTypeError(f"like is a {type(like).__name__}; give what read_image returned.")
+        if not isinstance(like, StoredImage):
+            like = StoredImage(**vars(like)) if like else NO_FILE
+        made = self._made
         if merge := made.provenance.merge:
-            names = tuple(each.name for each in like._channels)
+            names = tuple(each.name for each in like.channels)
             # If only some of a file's channels were merged, it is not known which.
             merge = replace(merge, names=names if len(names) == len(merge.colours) else ())
             made = replace(made, provenance=replace(made.provenance, merge=merge))

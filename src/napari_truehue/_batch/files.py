@@ -1,18 +1,21 @@
-"""The work on each file of a batch."""
+"""The work on each file of a batch, and knowing the outputs of an earlier run."""
 
+import hashlib
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files.atomic import check_replaceable
-from .._files.guard import Guard
-from .._files.image_file import ImageFile, without_names
+from .._errors import BadValueError
+from .._files.image_file import StoredImage, without_names
 from .._files.pyramid import BLOCK
-from .._files.read import open_image, with_true_depth
+from .._files.read import read_file, with_true_depth
 from .._files.results import in_depth_of, measured, result_files
+from .._files.safe_writing import InputGuard, check_replaceable
 from .._files.write import check_fits, imagej_note, losses, mask_paths, write_images
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
@@ -23,13 +26,11 @@ from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.work import Progress
-from .._recipe.provenance import Provenance
+from .._recipe.provenance import Provenance, recipe_in
 from .._recipe.recipe import Recipe
 from .._version import __version__
-from .earlier import finished_outputs, is_free_or_ours, source_digest
-from .inputs import contents
+from .jobs import Job, contents
 from .merging import FileMerger
-from .naming import Job
 from .settings import Settings
 
 #: A result up to this size is written within seconds, and is cheap to hold beside the next one.
@@ -49,32 +50,32 @@ class Outcome(NamedTuple):
 class FileWork:
     """The steps for one file. For a shared curve, all files take each step before the next."""
 
-    def __init__(self, settings: Settings, guard: Guard) -> None:
+    def __init__(self, settings: Settings, guard: InputGuard) -> None:
         self._settings, self._guard = settings, guard
         self._pool = SharedCurve(settings.recipe)
         self._merger = FileMerger(settings) if settings.merge else None
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
 
-    def _read(self, job: Job) -> ImageFile:
-        return open_image(job.source, self._settings.max_pixels)
+    def _read(self, job: Job) -> StoredImage:
+        return read_file(job.source, self._settings.max_pixels)
 
-    def _open(self, job: Job, progress: Progress) -> tuple[ImageFile, Provenance]:
+    def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Provenance]:
         """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
         file, recipe, merge = self._read(job), self._settings.recipe, None
         if self._merger:
             file, merge = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
-        elif file._calibrated and self._measured:
+        elif file.calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
         elif is_lazy(file.data) and not recipe.value_range:  # of which opening saw only a part
             file = with_true_depth(
                 file, lambda _: open_source(file.data, file.channel_axis).extent(progress)[1]
             )
-        recipe = replace(recipe, value_range=recipe.value_range or file._narrow_range)
-        return file, Provenance(recipe=recipe, merge=merge, warnings=file._notes)
+        recipe = replace(recipe, value_range=recipe.value_range or file.narrow_range)
+        return file, Provenance(recipe=recipe, merge=merge, warnings=file.notes)
 
     @staticmethod
-    def _source(file: ImageFile, recipe: Recipe, progress: Progress) -> tuple[Source, Scale]:
+    def _source(file: StoredImage, recipe: Recipe, progress: Progress) -> tuple[Source, Scale]:
         source = open_source(file.data, file.channel_axis).in_windows(BLOCK)
         return source, settle_scale(source, recipe.value_range, progress)
 
@@ -84,7 +85,7 @@ class FileWork:
             self._merger.widen_limits(self._read(job))
         elif (kind := contents(job.source)) and kind.name == "dicom":
             file = self._read(job)
-            if file._calibrated:
+            if file.calibrated:
                 self._measured += file.value_range or open_source(file.data, None).extent(progress)
 
     def find_peak(self, job: Job, progress: Progress) -> None:
@@ -97,7 +98,7 @@ class FileWork:
         file, asked = self._open(job, progress.part(0, 0.1))
         source, scale = self._source(file, asked.recipe, progress.part(0.1, 0.2))
         if scale.from_values:
-            raise ValueError(
+            raise BadValueError(
                 f"Its range ({scale.low:g}, {scale.high:g}) comes from its own values, so a shared "
                 "curve would not treat the files alike; give --value-range."
             )
@@ -125,7 +126,7 @@ class FileWork:
         made = measured(made, progress.part(0.8, 1))
         written = result_files(made, file)
         notes = [*made.provenance.warnings, *_notes_on_output(job, file, written[0])]
-        stored = tuple(map(without_names, (*notes, *file._remarks)))
+        stored = tuple(map(without_names, (*notes, *file.remarks)))
         record = replace(made.provenance, warnings=stored).record()
         image, *masks = (replace(each, record=record) for each in written)
         files = zip(paths, (in_depth_of(job.image, image), *masks), strict=False)
@@ -138,7 +139,7 @@ class FileWork:
             )
 
         notes += self._stale_masks(job)
-        row = {"status": "written", "message": " ".join((*notes, *file._remarks))}
+        row = {"status": "written", "message": " ".join((*notes, *file.remarks))}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
         return Outcome(row | _figures(record), notes, write, small)
 
@@ -148,7 +149,7 @@ class FileWork:
             self._guard.check(path)
             check_replaceable(path)
             if self._guard.is_among_inputs(path) and not is_free_or_ours(path):
-                raise ValueError(
+                raise BadValueError(
                     f"{path} is an original in an input folder; choose another output."
                 )
 
@@ -158,10 +159,10 @@ class FileWork:
         return [f"{x} is from an earlier run; --masks would renew it." for x in paths if x.exists()]
 
 
-def _notes_on_output(job: Job, file: ImageFile, image: ImageFile) -> list[str]:
+def _notes_on_output(job: Job, file: StoredImage, image: StoredImage) -> list[str]:
     """Say what the output's format will not hold, and that separate channels can be merged."""
     notes = list(dict.fromkeys([*losses(job.image, image), *imagej_note(job.image, image)]))
-    if "C" in file.axes or len(file._channels) > 1:
+    if "C" in file.axes or len(file.channels) > 1:
         notes.append("It has several channels; --merge enhances them as one colour picture.")
     return notes
 
@@ -181,7 +182,7 @@ def _skipped(record: dict[str, Any]) -> Outcome:
     return Outcome({"status": "skipped", "message": " ".join(notes), **_figures(record)}, notes)
 
 
-def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:
+def _on_range(file: StoredImage, low: float, high: float) -> StoredImage:
     """Give a file the range of a whole series, in a type that holds it."""
     dtype = file.data.dtype
     if dtype.kind != "f" and (
@@ -189,3 +190,54 @@ def _on_range(file: ImageFile, low: float, high: float) -> ImageFile:
     ):
         file = replace(file, levels=(file.data.astype(np.float32),))
     return replace(file, value_range=(low, high))
+
+
+#: A larger input is known by its size and date, since reading it all would take too long.
+_DIGEST_BYTES = 1 << 28
+
+
+def source_digest(job: Job) -> str:
+    """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
+    hashed, path = hashlib.sha256(), job.source
+    if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
+        with path.open("rb") as file:
+            hashed = hashlib.file_digest(file, "sha256")
+    else:
+        hashed.update(_sizes_and_dates(path))
+    for part in job.parts:
+        hashed.update(b"" if part == path.resolve() else _sizes_and_dates(part))
+    return hashed.hexdigest()[:16]
+
+
+def _sizes_and_dates(path: Path) -> bytes:
+    files = map(Path.stat, sorted(filter(Path.is_file, [path, *path.rglob("*")])))
+    return "".join(f"{status.st_size} {status.st_mtime_ns};" for status in files).encode()
+
+
+def is_free_or_ours(path: Path) -> bool:
+    """Tell whether a path is free, or holds a file that TrueHue wrote."""
+    try:
+        return read_file(path).record is not None
+    except (OSError, ValueError):
+        return not path.exists() or path.suffix == ".json"
+
+
+def finished_outputs(
+    paths: list[Path], record: dict[str, Any], max_pixels: int | None
+) -> dict[Path, dict[str, Any]]:
+    """Return the records of the outputs that are already there, if they are this job's."""
+    done = {}
+    for path in filter(os.path.lexists, paths):
+        try:
+            found = read_file(path, max_pixels).record or {}
+        except (OSError, ValueError):
+            found = {}
+        # Recipes are compared as such, since an earlier release stored them in its own format.
+        same = all(found.get(key) == record.get(key) for key in ("source", "shared_curve", "merge"))
+        if not same or recipe_in(found) != recipe_in(record):
+            raise BadValueError(
+                f"{path} exists, but not from this input with these settings; "
+                "pass --overwrite to replace it."
+            )
+        done[path] = found
+    return done

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from .._errors import BadValueError
 from .._files.channels import FileChannel, display_colours
-from .._files.image_file import ImageFile, channel_planes, with_note, without_colours
-from .._method.merge import USUAL, Merging
+from .._files.image_file import StoredImage, channel_planes, with_note, without_colours
+from .._method.merge import USUAL, MergeSettings
 from .._pipeline.merge import merged, plan_merge, with_peak
 from .._pixels.arrays import AnyArray
 from .._pixels.work import Progress
@@ -16,10 +17,10 @@ class FileMerger:
 
     def __init__(self, settings: Settings) -> None:
         self._colours, self._limits = settings.colours, settings.limits
-        self._shared: Merging | None = None
+        self._shared: MergeSettings | None = None
         self._first_names: list[str] = []
 
-    def widen_limits(self, file: ImageFile) -> None:
+    def widen_limits(self, file: StoredImage) -> None:
         """Make the shared limits take in this file's."""
         _, planes, channels = self._split(file)
         own, names = self._plan(planes, channels), [each.name or "" for each in channels]
@@ -27,18 +28,18 @@ class FileMerger:
             self._shared, self._first_names = own, names
         reordered = names != self._first_names and sorted(names) == sorted(self._first_names)
         if reordered or own.colours != self._shared.colours:
-            raise ValueError("Its channels or colours differ from those of the first input.")
+            raise BadValueError("Its channels or colours differ from those of the first input.")
         pairs = zip(own.limits, self._shared.limits, strict=True)
         limits = tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs)
         self._shared = replace(own, limits=limits)
 
-    def raise_peak(self, file: ImageFile, progress: Progress) -> None:
+    def raise_peak(self, file: StoredImage, progress: Progress) -> None:
         """Make sure that this file does not clip under the shared limits."""
         assert self._shared is not None
         _, planes, _ = self._split(file)
         self._shared = with_peak(self._shared, planes, progress)
 
-    def merge(self, file: ImageFile, progress: Progress) -> tuple[ImageFile, Merging]:
+    def merge(self, file: StoredImage, progress: Progress) -> tuple[StoredImage, MergeSettings]:
         """Return the file as one RGB image, and how its channels were merged."""
         file, planes, channels = self._split(file)
         merging = self._shared or with_peak(
@@ -52,10 +53,12 @@ class FileMerger:
         )
         return image, replace(merging, names=tuple(each.name for each in channels))
 
-    def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> Merging:
+    def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> MergeSettings:
         return plan_merge(planes, self._colours or display_colours(channels), self._limits)
 
-    def _split(self, file: ImageFile) -> tuple[ImageFile, list[AnyArray], tuple[FileChannel, ...]]:
+    def _split(
+        self, file: StoredImage
+    ) -> tuple[StoredImage, list[AnyArray], tuple[FileChannel, ...]]:
         """Return the file with any notes on its merge, its channels' pixels, and their names."""
         if file.axes in ("IYX", "QYX") and self._could_be_channels(pages := len(file.data)):
             file = with_note(

@@ -14,9 +14,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._files.atomic import locked, write_text
+from .._analysis.report import Report
+from .._files.safe_writing import locked, write_text
 from .._files.table import ENCODING, cell, table_text
-from .._pipeline.report import Report
 
 _FIGURES = [item.name for item in fields(Report) if item.default is MISSING]
 COLUMNS = [

@@ -5,14 +5,13 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from .._files.formats import split_name, unsupported_advice
-from .._files.guard import Guard
-from .._files.sniff import is_zarr
+from .._errors import BadValueError, TrueHueError
+from .._files.formats import is_zarr, split_name, unsupported_advice
+from .._files.safe_writing import InputGuard
 from .._files.write import written_format
 from .._pixels.work import SILENT, Progress
 from .files import FileWork, Outcome
-from .inputs import Input, contents, find_inputs
-from .naming import Job, folder_jobs, make_job
+from .jobs import Input, Job, contents, find_inputs, folder_jobs, make_job
 from .report import add_rows, own_rows
 from .settings import REPORT_NAME, Settings
 
@@ -25,9 +24,11 @@ def cause(error: BaseException) -> str:
     """Return an error as a sentence for the user."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    if isinstance(error, ValueError | TypeError | OSError):
+    if isinstance(error, TrueHueError | OSError):
         return str(error)
-    return "There is not enough memory." if isinstance(error, MemoryError) else repr(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory."
+    return f"TrueHue itself failed, which is a bug: {error!r}"
 
 
 class Batch:
@@ -63,7 +64,7 @@ class Batch:
         settings = self._settings
         read = [part for each in inputs for part in (each.path, *each.parts)]
         folders = [Path(each).expanduser() for each in settings.inputs if settings.recursive]
-        self._guard = Guard([*read, *settings.also_read], folders)
+        self._guard = InputGuard([*read, *settings.also_read], folders)
         if _names_a_file(settings, len(inputs)):
             self.jobs = [make_job(inputs[0], settings.output, settings.masks)]
         else:
@@ -79,19 +80,19 @@ class Batch:
         places = {report.resolve(), *report.resolve().parents}
         in_output = any(path.resolve() in places for job in self.jobs for path in job.outputs)
         if in_output or split_name(report.name)[1]:
-            raise ValueError(
+            raise BadValueError(
                 f"--report {report} names an image output, or lies in one; choose a .csv elsewhere."
             )
         if contents(report):
-            raise ValueError(f"--report {report} is an image; choose another name.")
+            raise BadValueError(f"--report {report} is an image; choose another name.")
         if report.is_dir():
-            raise ValueError(f"--report {report} is a folder; name a file.")
+            raise BadValueError(f"--report {report} is a folder; name a file.")
         if (
             report.suffix.lower() != ".csv"
             and not self._settings.overwrite
             and own_rows(report) is None
         ):
-            raise ValueError(f"{report} is some other file; choose another --report.")
+            raise BadValueError(f"{report} is some other file; choose another --report.")
 
     @property
     def failed(self) -> bool:
@@ -205,13 +206,15 @@ def _names_a_file(settings: Settings, inputs: int) -> bool:
     meant_as_file = unsupported_advice(output.name) or output.suffix.lower() in _FIGURE_SUFFIXES
     if named is None and not meant_as_file:
         if output.exists() and not output.is_dir():
-            raise ValueError(f"{output} is a file; give a folder, or a name such as result.png.")
+            raise BadValueError(f"{output} is a file; give a folder, or a name such as result.png.")
         return False
     kind = written_format(output)
     if inputs > 1:
-        raise ValueError(f"{output} names one image, but there are {inputs} inputs; give a folder.")
+        raise BadValueError(
+            f"{output} names one image, but there are {inputs} inputs; give a folder."
+        )
     if settings.format not in (None, kind.name):
-        raise ValueError(
+        raise BadValueError(
             f"{output} is not a name for --format {settings.format}; drop one of them."
         )
     return True

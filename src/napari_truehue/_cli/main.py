@@ -5,8 +5,8 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from .arguments import make_parser
-from .recipe_flags import recipe_from
+from .._errors import TrueHueError
+from .arguments import make_parser, recipe_from
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     try:
         return enhance_files(recipe_from(options), options)
-    except (OSError, TypeError, ValueError) as error:
+    except (OSError, TrueHueError) as error:
         say(cause(error))
         return 2
     except KeyboardInterrupt:

@@ -9,15 +9,15 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from .._api.other_images import Blank, Reference
 from .._batch.run import Batch
 from .._batch.settings import Settings
-from .._files.read import open_image
-from .._method.targets import StoredReference
-from .._pipeline.blank import Blank
-from .._pipeline.reference import Reference
+from .._errors import BadValueError
+from .._files.read import read_file
+from .._method.paper.targets import StoredReference
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
-from .recipe_flags import blank_file
+from .arguments import blank_file
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
 
@@ -41,7 +41,7 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         if options.reference:
             recipe = replace(recipe, target=_reference(options, recipe))
         if path := blank_file(options):
-            blank = open_image(path, options.max_pixels)
+            blank = read_file(path, options.max_pixels)
             recipe = replace(recipe, light=Blank(blank.data, channel_axis=blank.channel_axis))
         batch = Batch(_settings(recipe, options), say)
         if not batch.jobs:
@@ -89,14 +89,14 @@ def _client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs napari-truehue's 'distributed' extra.") from None
+        raise BadValueError("--scheduler needs napari-truehue's 'distributed' extra.") from None
     return Client(address)
 
 
 def _reference(options: argparse.Namespace, recipe: Recipe) -> StoredReference:
     """Return the histogram of --reference, counted as the recipe will count the inputs."""
-    file = open_image(options.reference, options.max_pixels)
-    reference = Reference(file.data, channel_axis=file.channel_axis, value_range=file._narrow_range)
+    file = read_file(options.reference, options.max_pixels)
+    reference = Reference(file.data, channel_axis=file.channel_axis, value_range=file.narrow_range)
     counts, note = reference._count(recipe._count_settings, SILENT)
     if note:
         say(note)

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageCms
 
 from .._pixels.arrays import Array
-from .image_file import ImageFile
+from .image_file import StoredImage
 
 
 def from_cmyk(inks: Array, profile: bytes | None) -> Array:
@@ -49,7 +49,7 @@ def matching_profile(profile: bytes | None, coloured: bool) -> bytes | None:
     )
 
 
-def upright(image: ImageFile, orientation: int) -> ImageFile:
+def upright(image: StoredImage, orientation: int) -> StoredImage:
     """Apply an EXIF or TIFF orientation."""
     if orientation not in range(2, 9):
         return image
@@ -57,7 +57,7 @@ def upright(image: ImageFile, orientation: int) -> ImageFile:
     if orientation >= 5:
         pixels, other = pixels.swapaxes(y, x), {"X": "Y", "Y": "X"}
         size = {other.get(axis, axis): size for axis, size in image.pixel_size.items()}
-        image = replace(image, pixel_size=size, _dpi=image._dpi and image._dpi[::-1])
+        image = replace(image, pixel_size=size, dpi=image.dpi and image.dpi[::-1])
     flips = {2: (x,), 3: (y, x), 4: (y,), 6: (x,), 7: (y, x), 8: (y,)}.get(orientation, ())
     pixels = np.flip(pixels, flips).copy(order="C")
-    return replace(image, levels=(pixels,), _traits=(*image._traits, "an orientation tag"))
+    return replace(image, levels=(pixels,), traits=(*image.traits, "an orientation tag"))

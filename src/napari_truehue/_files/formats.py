@@ -1,6 +1,7 @@
-"""Each file format, described once. Dialogs, help and refusals are derived from these tables.
+"""Each file format, described once, and telling a file's format by its first bytes.
 
-Nothing slow is imported here: a reader or writer is named, and loaded when it is needed.
+Dialogs, help and refusals are derived from these tables. Nothing slow is imported here: a reader or
+writer is named, and loaded when it is needed.
 """
 
 from collections.abc import Iterable
@@ -8,6 +9,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from .._errors import BadValueError
 
 _ANY_SIDE = 2**31
 
@@ -39,46 +42,46 @@ class Format:
 
     def load(self, job: str) -> Any:
         """Return the function that does `job`, which is "reader" or "writer"."""
-        module, function = getattr(self, job).split(".")
+        module, function = getattr(self, job).rsplit(".", 1)
         return getattr(import_module(f"{__package__}.{module}"), function)
 
 
 _PICTURE: dict[str, Any] = {
-    "reader": "pictures.read_picture",
+    "reader": "pictures.pillow.read_picture",
     "dtypes": ("uint8",),
     "sidecar": True,
 }
-_TIFF, _SLIDE = "tiff_read.read_tiff", "slides.read_slide"
+_TIFF, _SLIDE = "tiff.read.read_tiff", "slides.read_slide"
 
 FORMATS = {
     each.name: each
     for each in (
         Format(
             "ome-tiff", "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), _TIFF,
-            "tiff_write.write_ome_tiff",
+            "tiff.write.write_ome_tiff",
         ),
         Format(
-            "ome-zarr", "OME-Zarr", (".ome.zarr", ".zarr"), "zarr_read.read_zarr",
-            "zarr_write.write_zarr", profile=False, placement=True,
+            "ome-zarr", "OME-Zarr", (".ome.zarr", ".zarr"), "ome_zarr.read.read_zarr",
+            "ome_zarr.write.write_zarr", profile=False, placement=True,
         ),
-        Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), _TIFF, "tiff_write.write_tiff"),
+        Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), _TIFF, "tiff.write.write_tiff"),
         Format(
-            "png", "PNG", (".png",), "png.read_png", "png.write_png", dtypes=("uint8", "uint16"),
+            "png", "PNG", (".png",), "pictures.png.read_png", "pictures.png.write_png", dtypes=("uint8", "uint16"),
             finest_dpi=2**25,
         ),
         Format(
-            "jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), writer="pictures.write_jpeg",
+            "jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), writer="pictures.pillow.write_jpeg",
             result="png", alpha=False, largest_side=65500, finest_dpi=65535, **_PICTURE,
         ),
         Format(
-            "webp", "WebP", (".webp",), writer="pictures.write_webp", largest_side=16383,
+            "webp", "WebP", (".webp",), writer="pictures.pillow.write_webp", largest_side=16383,
             finest_dpi=0, **_PICTURE,
         ),
         Format(
-            "bmp", "BMP", (".bmp",), writer="pictures.write_bmp", alpha=False, profile=False,
+            "bmp", "BMP", (".bmp",), writer="pictures.pillow.write_bmp", alpha=False, profile=False,
             finest_dpi=2**25, **_PICTURE,
         ),
-        Format("dicom", "DICOM", (".dcm", ".dicom"), "dicom.read_dicom", result="tiff"),
+        Format("dicom", "DICOM", (".dcm", ".dicom"), "dicom.images.read_dicom", result="tiff"),
         Format("svs", "SVS", (".svs",), _TIFF, result="ome-tiff", slide=True),
         Format("ndpi", "NDPI", (".ndpi",), _TIFF, result="ome-tiff", slide=True),
         Format("scn", "SCN", (".scn",), _TIFF, result="ome-tiff", slide=True),
@@ -102,7 +105,7 @@ _UNSUPPORTED = {
 }
 
 
-class UnsupportedError(ValueError):
+class UnsupportedError(BadValueError):
     """A file that may well be valid, but is of a kind that TrueHue does not read."""
 
     def __init__(self, what: str, advice: str = "convert it to TIFF or PNG") -> None:
@@ -142,3 +145,57 @@ def save_filter() -> str:
     """Return the filter of a dialog that saves an image, with TIFF first."""
     written = sorted((FORMATS[name] for name in WRITTEN), key=lambda each: each.name != "tiff")
     return ";;".join(f"{each.title} (*{each.suffixes[0]})" for each in written) + ";;All files (*)"
+
+
+ZARR_MARKERS = "zarr.json", ".zgroup", ".zarray"
+_SIGNATURES = {
+    "png": (b"\x89PNG\r\n\x1a\n",),
+    "jpeg": (b"\xff\xd8\xff",),
+    "bmp": (b"BM",),
+    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+}
+
+
+def is_zarr(path: Path) -> bool:
+    """Tell whether a folder is a zarr array or group."""
+    return any((path / name).is_file() for name in ZARR_MARKERS)
+
+
+def sniff(path: Path) -> Format | None:
+    """Return the format of a file's contents; any kind of TIFF is plain TIFF."""
+    if path.is_dir():
+        return FORMATS["ome-zarr"] if is_zarr(path) else None
+    with path.open("rb") as file:
+        start = file.read(132)
+    named = split_name(path.name)[1]
+    if named is FORMATS["mrxs"]:  # the file itself is only a JPEG preview
+        return named
+    if start[128:] == b"DICM":  # before TIFF, because its preamble may be a TIFF header
+        return FORMATS["dicom"]
+    if start[:2] in (b"\2\0", b"\10\0") and named is FORMATS["dicom"]:
+        return named  # without a preamble
+    if start[:4] == b"RIFF" and start[8:12] == b"WEBP":
+        return FORMATS["webp"]
+    return next(
+        (FORMATS[name] for name, marks in _SIGNATURES.items() if start.startswith(marks)), None
+    )
+
+
+def is_animated(path: Path) -> bool:
+    """Tell whether a PNG or WebP has the chunk that announces frames."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    if start[12:16] == b"VP8X":
+        return bool(start[20:21] and start[20] & 2)
+    return b"\0\0\0\10acTL" in start.partition(b"IDAT")[0]
+
+
+def is_lossy_webp(path: Path) -> bool:
+    """Tell whether a WebP's first image chunk is any but the lossless one."""
+    with path.open("rb") as file:
+        file.seek(12)
+        while len(header := file.read(8)) == 8:
+            if header[:4] in (b"VP8 ", b"VP8L", b"ANMF"):
+                return header[:4] != b"VP8L"
+            file.seek((int.from_bytes(header[4:], "little") + 1) & ~1, 1)
+    return True

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import BadValueError
 from .._pixels.arrays import AnyArray, is_lazy
 from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
 MAX_PIXELS, MAX_LAZY_PIXELS = 500_000_000, 100_000_000_000
-#: Among the `_traits` of a file that another reader would load whole.
+#: Among the `traits` of a file that another reader would load whole.
 SLIDE_TRAIT = "a slide that is best read in tiles"
 
 
@@ -43,29 +44,6 @@ class ImageFile:
     pixel_size: dict[str, float] = field(default_factory=dict)
     icc_profile: bytes | None = field(default=None, repr=False)
     record: dict[str, Any] | None = field(default=None, repr=False)
-    #: What had to be done to read it properly, such as "CMYK", and what the user should know.
-    _traits: tuple[str, ...] = field(default=(), repr=False)
-    _notes: tuple[str, ...] = field(default=(), repr=False)
-    #: What is true of most files of its kind, and so is no reason for a warning.
-    _remarks: tuple[str, ...] = field(default=(), repr=False)
-    #: Print resolution along X and Y, which is handed on but is no pixel size.
-    _dpi: tuple[float, float] | None = field(default=None, repr=False)
-    #: One for each plane along the C axis; or the named channels that were read as R, G and B.
-    _channels: tuple[FileChannel, ...] = field(default=(), repr=False)
-    #: Seconds from one frame to the next.
-    _interval: float | None = field(default=None, repr=False)
-    #: From the origin to the first pixel, by axis: in micrometres or seconds, or else in steps.
-    _origin: dict[str, float] = field(default_factory=dict, repr=False)
-    #: An OME-Zarr's scale along axes that have no unit. It is handed on, but is no pixel size.
-    _unitless: dict[str, float] = field(default_factory=dict, repr=False)
-    #: The chunks by which a PNG describes its colours, by name.
-    _png_colour: dict[bytes, bytes] = field(default_factory=dict, repr=False)
-    #: The values that a viewer should show as black and white, where `value_range` states none.
-    _window: tuple[float, float] | None = field(default=None, repr=False)
-    #: Where it was read from.
-    _path: Path | None = field(default=None, repr=False)
-    #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
-    _calibrated: bool = field(default=False, repr=False)
 
     @property
     def data(self) -> AnyArray:
@@ -77,27 +55,56 @@ class ImageFile:
         """What to pass to `enhance`."""
         return -1 if self.axes.endswith("S") else None
 
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class StoredImage(ImageFile):
+    """All that the readers find and the writers take. What it adds to `ImageFile` is not public."""
+
+    #: What had to be done to read it properly, such as "CMYK", and what the user should know.
+    traits: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    #: What is true of most files of its kind, and so is no reason for a warning.
+    remarks: tuple[str, ...] = ()
+    #: Print resolution along X and Y, which is handed on but is no pixel size.
+    dpi: tuple[float, float] | None = None
+    #: One for each plane along the C axis; or the named channels that were read as R, G and B.
+    channels: tuple[FileChannel, ...] = ()
+    #: Seconds from one frame to the next.
+    interval: float | None = None
+    #: From the origin to the first pixel, by axis: in micrometres or seconds, or else in steps.
+    origin: dict[str, float] = field(default_factory=dict)
+    #: An OME-Zarr's scale along axes that have no unit. It is handed on, but is no pixel size.
+    unitless: dict[str, float] = field(default_factory=dict)
+    #: The chunks by which a PNG describes its colours, by name.
+    png_colour: dict[bytes, bytes] = field(default_factory=dict)
+    #: The values that a viewer should show as black and white, where `value_range` states none.
+    window: tuple[float, float] | None = None
+    #: Where it was read from.
+    path: Path | None = None
+    #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
+    calibrated: bool = False
+
     @property
-    def _narrow_range(self) -> tuple[float, float] | None:
+    def narrow_range(self) -> tuple[float, float] | None:
         """The range, unless it only repeats the dtype's."""
         return None if self.value_range == depth_range(self.data.dtype) else self.value_range
 
     @property
-    def _shown_range(self) -> tuple[float, float]:
+    def shown_range(self) -> tuple[float, float]:
         """The values that a viewer should show as black and white."""
-        return self.value_range or self._window or depth_range(self.data.dtype) or (0, 1)
+        return self.value_range or self.window or depth_range(self.data.dtype) or (0, 1)
 
     @property
-    def _is_pyramid(self) -> bool:
+    def is_pyramid(self) -> bool:
         """Whether it is written in tiles, with smaller copies."""
         return is_lazy(self.data) or len(self.levels) > 1
 
     @property
-    def _resolution(self) -> tuple[float, float] | None:
+    def resolution(self) -> tuple[float, float] | None:
         """Dots an inch along X and Y, from the pixel size or else the print resolution."""
         if "X" in self.pixel_size and "Y" in self.pixel_size:
             return MICRONS_PER_INCH / self.pixel_size["X"], MICRONS_PER_INCH / self.pixel_size["Y"]
-        return self._dpi
+        return self.dpi
 
 
 def depth_range(dtype: np.dtype[Any], bits: int | None = None) -> tuple[int, int] | None:
@@ -111,15 +118,15 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
     """Refuse an image by the shape in its header, given without the colour axis."""
     limit = max_pixels or (MAX_LAZY_PIXELS if lazy else MAX_PIXELS)
     if math.prod(shape) > limit:
-        raise ValueError(
+        raise BadValueError(
             f"its header claims {' x '.join(map(str, shape))} pixels, more than the limit of "
             f"{limit:,}; raise max_pixels (--max-pixels) if that is right"
         )
 
 
-def with_note(image: ImageFile, note: str | None) -> ImageFile:
+def with_note(image: StoredImage, note: str | None) -> StoredImage:
     """Add something that the user should know, if there is anything."""
-    return replace(image, _notes=(*image._notes, note)) if note else image
+    return replace(image, notes=(*image.notes, note)) if note else image
 
 
 class NamingNote(str):
@@ -145,14 +152,14 @@ def left_out_remark(names: list[str]) -> tuple[str, ...]:
     return (f"Left out: the slide's {', '.join(names)}.",) if names else ()
 
 
-def without_colours(image: ImageFile) -> ImageFile:
+def without_colours(image: StoredImage) -> StoredImage:
     """Drop what a file says of its channels and colours, none of which is true of their merge."""
-    return replace(image, icc_profile=None, _channels=(), _png_colour={})
+    return replace(image, icc_profile=None, channels=(), png_colour={})
 
 
-def as_channels(image: ImageFile) -> ImageFile:
+def as_channels(image: StoredImage) -> StoredImage:
     """Give named channels that were read as R, G and B their own axis and order again."""
-    places = rgb_order(image._channels)
+    places = rgb_order(image.channels)
     if not places or "C" in image.axes or not image.axes.endswith("S"):
         return image
     planes = [places.index(number) for number in range(3)]
@@ -160,14 +167,16 @@ def as_channels(image: ImageFile) -> ImageFile:
     return replace(image, levels=levels, axes=image.axes.removesuffix("YXS") + "CYX")
 
 
-def channel_planes(image: ImageFile) -> tuple[list[list[AnyArray]], tuple[FileChannel, ...]]:
+def channel_planes(image: StoredImage) -> tuple[list[list[AnyArray]], tuple[FileChannel, ...]]:
     """Return, for each level, an array for each channel; and what the file says of those."""
     image = as_channels(image)
     if "C" in image.axes and image.axes.endswith("S"):
-        raise ValueError("It has several channels that are each in colour, which cannot be merged.")
+        raise BadValueError(
+            "It has several channels that are each in colour, which cannot be merged."
+        )
     if not image.axes.endswith("S") and "C" not in image.axes:
-        return [[level] for level in image.levels], image._channels[:1] or (FileChannel(),)
+        return [[level] for level in image.levels], image.channels[:1] or (FileChannel(),)
     axis = image.axes.index("C" if "C" in image.axes else "S")
     count = image.data.shape[axis] if "C" in image.axes else 3
     levels = [[np.moveaxis(level, axis, 0)[n] for n in range(count)] for level in image.levels]
-    return levels, (image._channels or (FileChannel(),) * count) if "C" in image.axes else RGBA[:3]
+    return levels, (image.channels or (FileChannel(),) * count) if "C" in image.axes else RGBA[:3]

@@ -5,8 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from .logs import caught_logs
-from .sniff import sniff
+from .damage import caught_logs
+from .formats import sniff
 
 _SIDE_PICTURES = {"LABEL", "OVERVIEW", "THUMBNAIL"}
 
@@ -30,7 +30,7 @@ def _mirax_folder(path: Path) -> list[Path]:
 
 def _ome_files(path: Path) -> list[Path]:
     """Return the files that hold the image of which `path` is a part."""
-    from .ome_sets import files_of_image  # loads tifffile
+    from .tiff.ome_sets import files_of_image  # loads tifffile
 
     with caught_logs():
         return files_of_image(path)

@@ -20,7 +20,7 @@ BLOCK = 4 * TILE
 Place = tuple[tuple[int, ...], int, int]
 
 
-class Spool:
+class TemporaryStore:
     """Arrays put aside in a file that has no name, so that nothing outlives a killed process."""
 
     def __init__(self, folder: Path) -> None:
@@ -55,7 +55,7 @@ class Pyramid:
     Levels must be walked in order, and each to its end, because each walk makes the next level.
     """
 
-    def __init__(self, image: AnyArray, spool: Spool, progress: Progress) -> None:
+    def __init__(self, image: AnyArray, spool: TemporaryStore, progress: Progress) -> None:
         self._image, self._spool, self._progress = image, spool, progress
         self.shapes = [tuple(image.shape)]
         while max(self.shapes[-1][-3:-1]) > TILE:

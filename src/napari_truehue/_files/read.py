@@ -1,22 +1,24 @@
-"""Opening any supported file."""
+"""Opening any supported file, and telling whether another reader got its pixels right."""
 
 import math
-import os
-import warnings
-from collections.abc import Callable
+import struct
+import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from traceback import walk_tb
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
-from .._method import checks
-from .._pixels.arrays import is_lazy, load
-from .formats import Format, UnsupportedError, titles, unsupported_advice
-from .image_file import ImageFile, depth_range, with_note
-from .logs import caught_logs
-from .sniff import sniff
-from .zero_tail import zero_tail_note
+from .. import _checks as checks
+from .._errors import BadValueError, TrueHueError
+from .._pixels.arrays import AnyArray, is_lazy, load
+from .damage import caught_logs, zero_tail_note
+from .formats import Format, UnsupportedError, sniff, titles, unsupported_advice
+from .image_file import StoredImage, depth_range, with_note
 
+_DECODERS = "PIL", "imagecodecs", "openslide", "pydicom", "tifffile", "wsidicom", "zarr"
 #: How the codecs say that a valid file uses something that they lack.
 _LACKS = (
     "not supported", "unsupported", "not implemented", "not available", "requires the",
@@ -28,77 +30,45 @@ _SIZE_ROUNDING = 0.03
 _GLANCE = 2048
 
 
-def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> ImageFile:
-    """Read an image at its full depth, as grey, RGB or RGBA, the right way up.
-
-    Parameters
-    ----------
-    path : path
-        PNG, JPEG, BMP, WebP, TIFF, OME-TIFF, OME-Zarr, DICOM, or a slide, which is read lazily:
-        SVS, NDPI, SCN, MRXS, BIF, Philips TIFF or whole-slide DICOM.
-    max_pixels : int, optional
-        Refuse a header that claims more. By default 500 million, or 100 billion for a slide.
-
-    Returns
-    -------
-    ImageFile
-        With `data`, `value_range`, `channel_axis`, `axes`, `pixel_size`, `icc_profile`, `levels`
-        and `record`.
-
-    Examples
-    --------
-    >>> from importlib.resources import files
-    >>> file = read_image(files("skimage.data") / "ihc.png")
-    >>> file.data.shape, file.value_range
-    ((512, 512, 3), (0, 255))
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path is a {type(path).__name__}; give the path of an image file.")
-    if max_pixels is not None:
-        max_pixels = int(checks.number("max_pixels", max_pixels, 1))
-    image = open_image(Path(path), max_pixels)
-    for note in image._notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
-    return image
-
-
-def open_image(path: Path, max_pixels: int | None = None) -> ImageFile:
+def read_file(path: Path, max_pixels: int | None = None) -> StoredImage:
     """As `read_image`, but the notes are left for the caller to show."""
     kind = sniff(path)
     try:
         with caught_logs():
-            image = replace(_with_record(_read(path, kind, max_pixels)), _path=path.absolute())
+            image = replace(_with_record(_read(path, kind, max_pixels)), path=path.absolute())
     except (MemoryError, PermissionError):
         raise
-    except Exception as error:  # each codec has its own exceptions for a damaged file
-        raise ValueError(f"Cannot read {path}: {_cause(error)}.") from error
+    except Exception as error:
+        if not (isinstance(error, TrueHueError) or _is_a_decoders(error)):
+            raise  # a bug of ours, for which the file is not to blame
+        raise BadValueError(f"Cannot read {path}: {_cause(error)}.") from error
     return with_true_depth(image, _largest_at_a_glance)
 
 
-def _read(path: Path, kind: Format | None, max_pixels: int | None) -> ImageFile:
+def _read(path: Path, kind: Format | None, max_pixels: int | None) -> StoredImage:
     """Hand a file to the reader of its `kind`, or say why there is none."""
     if path.is_file() and not path.stat().st_size:
-        raise ValueError("the file is empty")
+        raise BadValueError("the file is empty")
     # The suffix goes first: a camera's raw file starts like a TIFF, with a preview as its image.
     advice = unsupported_advice(path.name)
     if advice and (kind is None or kind.name == "tiff"):
         raise UnsupportedError(f"it is not {titles()}, and so", advice)
     if kind is None:
-        raise ValueError(f"it is not {titles()}")
-    image: ImageFile = kind.load("reader")(path, max_pixels)
+        raise BadValueError(f"it is not {titles()}")
+    image: StoredImage = kind.load("reader")(path, max_pixels)
     return with_note(image, zero_tail_note(path, kind, image))
 
 
-def with_true_depth(image: ImageFile, largest: Callable[[ImageFile], float]) -> ImageFile:
+def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float]) -> StoredImage:
     """Drop a header's bit depth if the `largest` value of the image contradicts it."""
-    narrow, recorded = image._narrow_range, "value_range" in (image.record or {})
+    narrow, recorded = image.narrow_range, "value_range" in (image.record or {})
     if not narrow or recorded or not largest(image) > narrow[1]:
         return image
     note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
     return with_note(replace(image, value_range=depth_range(image.data.dtype)), note)
 
 
-def _largest_at_a_glance(image: ImageFile) -> float:
+def _largest_at_a_glance(image: StoredImage) -> float:
     """Return the largest value; of a slide, that in the middle of its coarsest level."""
     if not is_lazy(image.data):
         return float(image.data.max())
@@ -114,7 +84,7 @@ def _largest_at_a_glance(image: ImageFile) -> float:
     return float(np.ma.filled(load(level[middle]), 0).max())
 
 
-def _with_record(image: ImageFile) -> ImageFile:
+def _with_record(image: StoredImage) -> StoredImage:
     """Take from the record what few formats can state exactly: the range and the pixel size."""
     record = image.record or {}
     if stated := checks.value_range(record.get("value_range")):
@@ -124,8 +94,18 @@ def _with_record(image: ImageFile) -> ImageFile:
         # A size that was corrected in the file since then differs by more than rounding.
         own = image.pixel_size
         if all(math.isclose(own[a], size[a], rel_tol=_SIZE_ROUNDING) for a in own.keys() & size):
-            image = replace(image, pixel_size=size, _dpi=None if size else image._resolution)
+            image = replace(image, pixel_size=size, dpi=None if size else image.resolution)
     return image
+
+
+def _is_a_decoders(error: Exception) -> bool:
+    """Tell whether an error came out of a library that decodes files.
+
+    Its class would not tell: given damaged data, these libraries raise nearly every kind there is.
+    """
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    from_library = any(name.partition(".")[0] in _DECODERS for name in modules)
+    return from_library or isinstance(error, OSError | struct.error | zlib.error | ParseError)
 
 
 def _cause(error: Exception) -> str:
@@ -135,4 +115,26 @@ def _cause(error: Exception) -> str:
         return text
     if isinstance(error, NotImplementedError) or any(words in text.lower() for words in _LACKS):
         return f"it uses an unsupported feature ({text})"
-    return text if type(error) is ValueError else f"it seems to be damaged ({text})"
+    return text if isinstance(error, TrueHueError) else f"it seems to be damaged ({text})"
+
+
+_DECODER_SLACK = 1  # the mean difference that two JPEG decoders may show
+
+
+def misreading(file: StoredImage, levels: Sequence[AnyArray]) -> str | None:
+    """Return what the file has that `levels` did not get, or None if they are right."""
+    data, theirs = file.data, levels[0]
+    if is_lazy(data):
+        same = len(levels) >= len(file.levels) and is_lazy(theirs)
+    elif data.shape != theirs.shape or data.dtype.name != theirs.dtype.name:
+        same = False
+    else:
+        sample = slice(None, None, len(data) // 64 + 1)
+        same = bool(
+            np.nanmean(np.abs(data[sample].astype(float) - theirs[sample])) <= _DECODER_SLACK
+        )
+    if file.traits and not same:
+        return " and ".join(file.traits)
+    if stated := file.narrow_range:
+        return f"a stated range of {stated[0]:g} to {stated[1]:g}"
+    return None

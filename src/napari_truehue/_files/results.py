@@ -1,30 +1,32 @@
-"""Saving an enhancement: the one writer behind the command, the widgets and `Result.save`."""
+"""Saving an enhancement: the one writer behind the command, the widgets and `Result.save`.
+
+A result may be of a level, crop, frame or merge of its file, and gets only the metadata that is true of it.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from .._analysis.audit import audit_result, audit_warning, stored_shares
+from .._analysis.report import figures
 from .._pipeline.driver import Enhancement
-from .._pipeline.report import figures
-from .._pixels.axes import channels_last
+from .._pixels.arrays import AnyArray, channels_last, load
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .atomic import check_replaceable
-from .excerpts import at_level_of, with_axes_of
-from .guard import Guard
-from .image_file import ImageFile, without_colours
+from .image_file import StoredImage, without_colours
 from .parts import parts_of
 from .pyramid import BLOCK
+from .safe_writing import InputGuard, check_replaceable
 from .write import losses, mask_file, mask_paths, write_images, written_format
 
 #: For a result that comes from no file.
-NO_FILE = ImageFile(levels=(), axes="")
+NO_FILE = StoredImage(levels=(), axes="")
 
 
-def fitted(like: ImageFile, source: Source) -> ImageFile:
+def fitted(like: StoredImage, source: Source) -> StoredImage:
     """Return a file's metadata for `source`: its image, or a level, crop, frame or merge of it."""
     return with_axes_of(at_level_of(like, source), source)
 
@@ -39,7 +41,9 @@ def measured(made: Enhancement, progress: Progress) -> Enhancement:
     )
 
 
-def result_files(made: Enhancement, like: ImageFile) -> tuple[ImageFile, ImageFile, ImageFile]:
+def result_files(
+    made: Enhancement, like: StoredImage
+) -> tuple[StoredImage, StoredImage, StoredImage]:
     """Return the image, U and L as the writers take them: with a record, and `like`'s metadata."""
     source, arrays, record = made.source, made.arrays, made.provenance.record()
     if not source.in_memory:  # cut it into the blocks that the writers take
@@ -50,11 +54,11 @@ def result_files(made: Enhancement, like: ImageFile) -> tuple[ImageFile, ImageFi
         levels=(pixels if source.channels > 1 else pixels[..., 0],),
         value_range=_stated_range(made),
         record=record,
-        _window=(made.scale.low, made.scale.high),
+        window=(made.scale.low, made.scale.high),
     )
     masks = mask_file(arrays.upper, image), mask_file(arrays.lower, image)
     if axes := _axes_with_channels(source, like):
-        image = replace(image, levels=(arrays.image,), axes=axes, _channels=like._channels)
+        image = replace(image, levels=(arrays.image,), axes=axes, channels=like.channels)
     return image, *masks
 
 
@@ -65,16 +69,16 @@ def _stated_range(made: Enhancement) -> tuple[float, float] | None:
     return (scale.low, scale.high) if stated else None
 
 
-def _axes_with_channels(source: Source, like: ImageFile) -> str | None:
+def _axes_with_channels(source: Source, like: StoredImage) -> str | None:
     """Return the axes of `source` if its colour axis is one that the file says is not R, G, B."""
     axes = like.axes[-len(source.array.shape) :]
     if source.axis is None or len(axes) != len(source.array.shape):
         return None
-    return axes if axes[source.axis] == "C" and len(like._channels) == source.channels else None
+    return axes if axes[source.axis] == "C" and len(like.channels) == source.channels else None
 
 
 def save_result(
-    path: Path, made: Enhancement, like: ImageFile, progress: Progress,
+    path: Path, made: Enhancement, like: StoredImage, progress: Progress,
     *, masks: bool = False, overwrite: bool = True, keep: Iterable[Path] = (),
 ) -> list[str]:  # fmt: skip
     """Write a result with its record, and return what the format could not hold.
@@ -82,20 +86,20 @@ def save_result(
     Neither the file of `like` nor any of `keep` is ever replaced.
     """
 
-    def files() -> Sequence[ImageFile]:
+    def files() -> Sequence[StoredImage]:
         return result_files(measured(made, progress.part(0, 0.2)), like)
 
-    keep = [*keep, *filter(None, [like._path])]
+    keep = [*keep, *filter(None, [like.path])]
     return save_files(path, files, masks, overwrite, keep, progress.part(0.2, 1))
 
 
 def save_files(
-    path: Path, files: Callable[[], Sequence[ImageFile]], masks: bool, overwrite: bool,
+    path: Path, files: Callable[[], Sequence[StoredImage]], masks: bool, overwrite: bool,
     inputs: Iterable[Path], progress: Progress,
 ) -> list[str]:  # fmt: skip
     """Check the names, and only then ask for the `files`: an image, and its U and L."""
     paths = [path, *(mask_paths(path) if masks else ())]
-    guard = Guard(part for each in inputs for part in (each, *parts_of(each)))
+    guard = InputGuard(part for each in inputs for part in (each, *parts_of(each)))
     written_format(path)
     for each in paths:
         guard.check(each)
@@ -107,7 +111,7 @@ def save_files(
     return losses(path, image)
 
 
-def in_depth_of(path: Path, image: ImageFile) -> ImageFile:
+def in_depth_of(path: Path, image: StoredImage) -> StoredImage:
     """Round a merge, which has no depth of its own, to the deepest that a picture format holds."""
     dtypes = written_format(path).dtypes
     if not dtypes or "merge" not in (image.record or {}):
@@ -116,3 +120,88 @@ def in_depth_of(path: Path, image: ImageFile) -> ImageFile:
     shares = np.nan_to_num((image.data - low) / (high - low)).clip(0, 1)  # NaN: never scanned
     pixels = np.rint(shares * np.iinfo(dtypes[-1]).max).astype(dtypes[-1])
     return replace(image, levels=(pixels,), value_range=None)
+
+
+#: The side of the window in which a level is told from a crop of its size.
+_COMPARED_SIDE = 64
+
+
+def with_axes_of(like: StoredImage, source: Source) -> StoredImage:
+    """Give `like` the axes of `source`, and drop what it says of those that are gone."""
+    axes = _stack_axes(like, source) + "YX" + "S" * (source.channels > 1)
+    gone = set(like.axes) - set(axes)
+    count = source.shape[axes.index("C")] if "C" in axes else source.channels
+    same_channels = len(like.channels) == count and "C" not in gone
+    return replace(
+        like,
+        axes=axes,
+        pixel_size=_without(like.pixel_size, gone),
+        icc_profile=like.icc_profile if ("S" in axes) == ("S" in like.axes) else None,
+        channels=like.channels if same_channels else (),
+        interval=None if "T" in gone else like.interval,
+        origin=_without(like.origin, gone),
+        unitless=_without(like.unitless, gone),
+    )
+
+
+def at_level_of(like: StoredImage, source: Source) -> StoredImage:
+    """Give `like` the pixel size of the level that `source` is. Any other size is a crop."""
+    sizes = filter(None, (_sizes(like, level) for level in like.levels))
+    sides = [(each["Y"], each["X"]) for each in sizes]
+    if not sides or sides[0] == source.shape[-2:]:
+        return like
+    like = replace(like, origin={})  # where a part lies is not known
+    for level, side in zip(like.levels, sides, strict=True):
+        if side == source.shape[-2:] and not _differs(level, source.array, like.axes):
+            y, x = map(_downsampling, sides[0], source.shape[-2:])
+            return replace(
+                like,
+                pixel_size=_scaled(like.pixel_size, y, x),
+                unitless=_scaled(like.unitless, y, x),
+                dpi=like.dpi and (like.dpi[0] / x, like.dpi[1] / y),
+            )
+    return like
+
+
+def _without(by_axis: dict[str, float], gone: set[str]) -> dict[str, float]:
+    return {axis: value for axis, value in by_axis.items() if axis not in gone}
+
+
+def _scaled(steps: dict[str, float], y: float, x: float) -> dict[str, float]:
+    return {axis: step * {"Y": y, "X": x}.get(axis, 1) for axis, step in steps.items()}
+
+
+def _sizes(like: StoredImage, level: AnyArray) -> dict[str, int]:
+    """Return a level's length by axis; nothing for a layer's metadata, which has no pixels."""
+    return dict(zip(like.axes, level.shape, strict=True)) if level.ndim == len(like.axes) else {}
+
+
+def _stack_axes(like: StoredImage, source: Source) -> str:
+    """Return the letters of the axes before Y and X; Q where their lengths leave them in doubt."""
+    stack, lengths = like.axes.removesuffix("S")[:-2], source.shape[:-2]
+    if source.channels > 1 and not like.axes.endswith("S"):
+        stack = stack.replace("C", "")  # the channels have become the colours
+    if len(stack) == len(lengths):
+        return stack
+    sizes = _sizes(like, like.data) if like.levels else {}
+    fits = [
+        axes for axes in combinations(stack, len(lengths)) if tuple(map(sizes.get, axes)) == lengths
+    ]
+    return "".join(fits[0]) if len(fits) == 1 else "Q" * len(lengths)
+
+
+def _differs(level: AnyArray, array: AnyArray, axes: str) -> bool:
+    """Tell whether an array has a level's shape and dtype, but other pixels at its centre."""
+    if (level.shape, level.dtype) != (array.shape, array.dtype):
+        return False
+    centre = tuple(
+        slice(size // 2, size // 2 + (_COMPARED_SIDE if axis in "YX" else 1))
+        for axis, size in zip(axes, level.shape, strict=True)
+    )
+    return not np.array_equal(load(level[centre]), load(array[centre]), equal_nan=True)
+
+
+def _downsampling(fine: int, coarse: int) -> float:
+    """Return by how much a level is reduced: a whole number, if its side was only rounded."""
+    whole = round(fine / coarse)
+    return whole if abs(fine / whole - coarse) < 1 else fine / coarse

@@ -10,12 +10,12 @@ import numpy as np
 import openslide
 import tifffile
 
+from .._errors import BadValueError
 from .._pixels.arrays import Array
 from .formats import UnsupportedError
-from .image_file import SLIDE_TRAIT, ImageFile, check_size, left_out_remark
-from .stores import as_dask
+from .image_file import SLIDE_TRAIT, StoredImage, check_size, left_out_remark
+from .lazy import as_dask, fill_for, masked
 from .units import in_microns
-from .unscanned import fill_for, masked
 
 _TILE = 512
 #: Stitching leaves pixels between tiles slightly transparent; their colour is still right.
@@ -61,37 +61,37 @@ class SlideStore:
             rgba = np.asarray(slide.read_region(place, self.level, (len(columns), len(rows))))
         except openslide.OpenSlideError as error:
             _opened.cache_clear()  # a handle that has failed once fails for good
-            raise ValueError(f"A tile of {self.path} is damaged: {error}") from error
+            raise BadValueError(f"A tile of {self.path} is damaged: {error}") from error
         rgb, alpha = rgba[..., :3].copy(), rgba[..., 3:]
         return masked(rgb, alpha < _SCANNED_ALPHA, self.fill)[..., index[2]]
 
 
-def read_slide(path: Path, max_pixels: int | None) -> ImageFile:
+def read_slide(path: Path, max_pixels: int | None) -> StoredImage:
     """Read all levels of a slide's scanned bounds lazily, with the pixel size and profile."""
     path = path.resolve()
     try:
         slide = _slide(path)
     except openslide.OpenSlideError as error:
         if path.suffix.lower() == ".mrxs":
-            raise ValueError(_mirax_trouble(path, error)) from None
+            raise BadValueError(_mirax_trouble(path, error)) from None
         raise UnsupportedError(f"this kind of slide ({error})", "export it as OME-TIFF") from None
     facts = slide.properties
     size = in_microns("X", facts.get("openslide.mpp-x"), "µm")
     size |= in_microns("Y", facts.get("openslide.mpp-y"), "µm")
     if min(slide.dimensions) <= 0:  # reading from it would never end
         strip = _stitched_strip(path, slide)
-        return ImageFile(levels=(strip,), axes="YXS", value_range=(0, 255), pixel_size=size)
+        return StoredImage(levels=(strip,), axes="YXS", value_range=(0, 255), pixel_size=size)
     stores = _level_stores(path, slide)
     check_size(stores[0].shape[:2], max_pixels, lazy=True)
     fill = fill_for(as_dask(stores[-1], [0, 1, 2], "YXS"), "YXS", 255)
-    return ImageFile(
+    return StoredImage(
         levels=tuple(as_dask(replace(each, fill=fill), [0, 1, 2], "YXS") for each in stores),
         axes="YXS",
         value_range=(0, 255),
         pixel_size=size,
         icc_profile=slide.color_profile and slide.color_profile.tobytes(),
-        _traits=(SLIDE_TRAIT,),
-        _remarks=left_out_remark(sorted(slide.associated_images)),
+        traits=(SLIDE_TRAIT,),
+        remarks=left_out_remark(sorted(slide.associated_images)),
     )
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from .atomic import write_text
+from .safe_writing import write_text
 
 ENCODING = "utf-8-sig"  # Excel reads any script only after the byte-order mark
 # What a spreadsheet would take for a formula, a number, a date or a truth value.

@@ -77,7 +77,7 @@ _SLACK = 0.015
 
 
 def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
-    """Return the `ImageFile` fields for pixels a `unit`: a pixel size, or only dots an inch.
+    """Return the `StoredImage` fields for pixels a `unit`: a pixel size, or only dots an inch.
 
     Cameras, editors and screenshots fill in a resolution that says nothing about the specimen.
     It is taken for that if it is coarse enough to print and was meant in inches.
@@ -92,5 +92,5 @@ def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
     slack = 1 if abs(per_cm - round(per_cm)) < 1e-6 else _SLACK
     usual = any(-slack < per_cm - each / 2.54 <= slack / 2 for each in _USUAL_DPI)
     if dpi[0] < _FINEST_PRINT + 1 and (unit == "inch" or whole or usual):
-        return {"_dpi": dpi}
+        return {"dpi": dpi}
     return {"pixel_size": {"X": length / float(x), "Y": length / float(y)}}

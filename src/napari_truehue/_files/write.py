@@ -7,19 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from .._errors import BadValueError
 from .._pixels.arrays import AnyArray, is_lazy, load
 from .._pixels.work import SILENT, Progress
-from .atomic import blamed_on, staged
 from .formats import FORMATS, WRITTEN, Format, split_name
-from .image_file import MAX_PIXELS, ImageFile, as_channels
+from .image_file import MAX_PIXELS, StoredImage, as_channels
 from .records import sidecar, sidecar_text
+from .safe_writing import blamed_on, staged
 
 #: gAMA of the sRGB curve, which is what every program assumes anyway.
 _USUAL_GAMMA = range(45000, 46000)
 
 
 def write_images(
-    images: Mapping[Path, ImageFile],
+    images: Mapping[Path, StoredImage],
     *,
     compress: bool = True,
     overwrite: bool = True,
@@ -42,14 +43,14 @@ def write_images(
                 beside.write_text(sidecar_text(image.record, places[path]))
 
 
-def _with_full_record(image: ImageFile) -> ImageFile:
+def _with_full_record(image: StoredImage) -> StoredImage:
     """Add to the record what few formats can state exactly themselves."""
     if not image.record:
         return image
     record = dict(image.record)
-    if image._narrow_range:
+    if image.narrow_range:
         record["value_range"] = image.value_range
-    if image.pixel_size or image._dpi:
+    if image.pixel_size or image.dpi:
         record["pixel_size"] = image.pixel_size
     return replace(image, record=record)
 
@@ -59,11 +60,11 @@ def written_format(path: Path) -> Format:
     kind = split_name(path.name)[1]
     if kind is None or not kind.writer:
         suffixes = ", ".join(FORMATS[name].suffixes[0] for name in WRITTEN)
-        raise ValueError(f"Cannot write {path}: end its name in one of {suffixes}.")
+        raise BadValueError(f"Cannot write {path}: end its name in one of {suffixes}.")
     return kind
 
 
-def check_fits(path: Path, image: ImageFile) -> Format:
+def check_fits(path: Path, image: StoredImage) -> Format:
     """Return the format for `path`, if that can hold the image without loss of depth or frames."""
     kind, data, lacks = written_format(path), image.data, None
     if not kind.dtypes:
@@ -79,13 +80,13 @@ def check_fits(path: Path, image: ImageFile) -> Format:
     ):
         lacks = "an image this large"
     if lacks:
-        raise ValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use TIFF.")
+        raise BadValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use TIFF.")
     return kind
 
 
-def losses(path: Path, image: ImageFile) -> list[str]:
+def losses(path: Path, image: StoredImage) -> list[str]:
     """Say what the format of `path` cannot tell other programs about the image."""
-    kind, chunks, dpi = written_format(path), image._png_colour, image._resolution
+    kind, chunks, dpi = written_format(path), image.png_colour, image.resolution
     gamma = int.from_bytes(chunks.get(b"gAMA", b""), "big") or _USUAL_GAMMA[0]
     unusual = b"cICP" in chunks or (
         b"sRGB" not in chunks and (b"cHRM" in chunks or gamma not in _USUAL_GAMMA)
@@ -94,33 +95,33 @@ def losses(path: Path, image: ImageFile) -> list[str]:
         "colour profile": image.icc_profile and not kind.profile,
         "PNG's gamma and primaries": unusual and not image.icc_profile and kind.name != "png",
         "pixel size": image.pixel_size and dpi and max(dpi) > kind.finest_dpi,
-        "channels' names": image._channels and not _holds_channels(kind, image),
-        "position": image._origin and not kind.placement,
-        "scale that has no unit": image._unitless and not kind.placement,
+        "channels' names": image.channels and not _holds_channels(kind, image),
+        "position": image.origin and not kind.placement,
+        "scale that has no unit": image.unitless and not kind.placement,
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
     # Whoever asks for an OME-TIFF slide does not mean it for plain ImageJ.
     return (
-        notes if kind.name == "ome-tiff" and image._is_pyramid else notes + imagej_note(path, image)
+        notes if kind.name == "ome-tiff" and image.is_pyramid else notes + imagej_note(path, image)
     )
 
 
-def imagej_note(path: Path, image: ImageFile) -> list[str]:
+def imagej_note(path: Path, image: StoredImage) -> list[str]:
     """Say so if `path` is a TIFF that ImageJ will not open."""
     if written_format(path).name not in ("tiff", "ome-tiff"):
         return []
-    from .imagej import obstacle  # loads tifffile
+    from .tiff.imagej import obstacle  # loads tifffile
 
     found = obstacle(as_channels(image))
     return [f"Plain ImageJ cannot open {found}; use napari or Fiji's Bio-Formats."] if found else []
 
 
-def _holds_channels(kind: Format, image: ImageFile) -> bool:
+def _holds_channels(kind: Format, image: StoredImage) -> bool:
     """Tell whether this image keeps its channels' names and colours in a format."""
     if kind.name != "tiff":
         return not kind.dtypes
-    from .tiff_write import needs_ome  # loads tifffile
+    from .tiff.write import needs_ome  # loads tifffile
 
     return image.axes.endswith("S") or needs_ome(image)  # the first are written as a stack
 
@@ -132,15 +133,15 @@ def mask_paths(image: Path) -> tuple[Path, ...]:
     return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")
 
 
-def mask_file(flags: AnyArray, like: ImageFile) -> ImageFile:
+def mask_file(flags: AnyArray, like: StoredImage) -> StoredImage:
     """Return a mask as a black and white image with the geometry and record of `like`."""
     return replace(
         like,
         levels=(flags.astype(np.uint8) * np.uint8(255),),
         axes=like.axes.removesuffix("S"),
         value_range=None,
-        _window=None,
+        window=None,
         icc_profile=None,
-        _png_colour={},
-        _channels=like._channels if "C" in like.axes else (),
+        png_colour={},
+        channels=like.channels if "C" in like.axes else (),
     )

@@ -8,17 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._pixels.arrays import Array
-from .bending import kept_below, rounded_off
+from .background.highlights import WHITE_QUANTILE, Highlights
 from .distribution import quantile
-from .highlights import WHITE_QUANTILE, Highlights
 from .histogram import Histogram
-from .targets import CountSettings, Target
-from .tone import shoulder
+from .paper.targets import Target, TargetContext
+from .tone import kept_below, rounded_off, shoulder
 
 _WHITE = 0.98  # where white is put, which leaves room for what is brighter still
 #: Five stops; beyond that a photograph is only noise. A fluorescence camera uses far less of its
 #: range, and its noise is left out with the ground.
-_LARGEST_GAIN, _LARGEST_GAIN_ON_A_GROUND = 32, 2048
+_LARGEST_GAIN, _LARGEST_FLUORESCENCE_GAIN = 32, 2048
 #: The bell that `strength` aims at fills the range. Its mean is the image's own, within these
 #: bounds, so that a pale slide stays pale and a fundus dark.
 _BELL_WIDTH, _BELL_MEANS = 1 / 3, (0.4, 0.7)
@@ -29,8 +28,8 @@ _CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
 _SATURATION_KEPT, _SATURATION_AIM = 0.9, 0.95
 #: A curve that loses this share of the contrast, by being darkened this much, is given up wholly.
 _FLATTER, _DARKER = 0.05, 0.1
-_GROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its noise out of sight
-_GROUND_LEVEL = 0.02  # where the curve starts above a ground that is to be black
+_BACKGROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its noise out of sight
+_BACKGROUND_OUTPUT = 0.02  # where the curve starts above a ground that is to be black
 #: From there it gathers slope over this share of the range. A sudden start gives haze an edge.
 _TOE = 0.03
 #: Where no glass was left out, and more than the usual share of a picture lies near white, that is
@@ -76,7 +75,7 @@ class Auto(Target):
         self._check("max_slope", 1)
         self._check("exposure", -4, 4)
 
-    def _shape(self, histogram: Histogram, top: int, counting: CountSettings) -> Array:
+    def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
         """Return the pixels that each level gets when the histogram goes through the curve."""
         if len(histogram.values) == 1:
             return replace(histogram, values=self._shifted(histogram.values)).on_levels(top)
@@ -120,14 +119,18 @@ class Auto(Target):
         bright, ceiling = _ceiling(sample, _SATURATION_KEPT)
         if (np.interp(bright, values, new) > ceiling).any():
             new = kept_below(values, new, *_ceiling(sample, _SATURATION_AIM))
-        return np.asarray(np.minimum(new, self._above_ground(sample, exposure, values)).clip(0))
+        return np.asarray(
+            np.minimum(new, self._limit_above_background(sample, exposure, values)).clip(0)
+        )
 
-    def _above_ground(self, sample: Highlights, exposure: "_Exposure", values: Array) -> Array:
+    def _limit_above_background(
+        self, sample: Highlights, exposure: "_Exposure", values: Array
+    ) -> Array:
         """Return a bound that starts low, since a dark background's noise would get the gain."""
-        above, slope = exposure.gain * (values - sample.ground), min(self.max_slope, 1e6)
+        above, slope = exposure.gain * (values - sample.dark_threshold), min(self.max_slope, 1e6)
         if sample.black is None:
-            return _GROUND_GAIN * sample.ground + slope * above
-        return np.asarray(_GROUND_LEVEL + slope * above * above / (np.abs(above) + _TOE))
+            return _BACKGROUND_GAIN * sample.dark_threshold + slope * above
+        return np.asarray(_BACKGROUND_OUTPUT + slope * above * above / (np.abs(above) + _TOE))
 
     def _contrast(self, exposed: "_Pixels") -> Array:
         """Return a curve over exposed values that goes towards a bell, within the slope limits."""
@@ -172,7 +175,7 @@ class _Exposure(NamedTuple):
         """Take white from the brightest colours, and give it no more than the largest gain."""
         black = sample.black or 0.0
         white = max(sample.white, histogram.reaching(WHITE_QUANTILE - sample.glints))
-        largest_gain = _LARGEST_GAIN if sample.black is None else _LARGEST_GAIN_ON_A_GROUND
+        largest_gain = _LARGEST_GAIN if sample.black is None else _LARGEST_FLUORESCENCE_GAIN
         white = min(max(white, black + _WHITE / largest_gain), _WHITE)
         return cls(black, white, _WHITE / max(white - black, 1e-9))
 

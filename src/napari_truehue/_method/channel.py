@@ -7,8 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .. import _checks as checks
+from .._errors import BadValueError
 from .._pixels.arrays import Array
-from . import checks
 
 ChannelSpec: TypeAlias = str | tuple[float, float, float]
 
@@ -61,7 +62,7 @@ def check_channel(channel: object) -> ChannelSpec:
         return checks.choice("channel", channel, CHANNELS)
     values = checks.weights("channel", channel)
     if len(values) != 3:
-        raise ValueError(f"channel has {len(values)} weights; give three, for R, G and B.")
+        raise BadValueError(f"channel has {len(values)} weights; give three, for R, G and B.")
     return float(values[0]), float(values[1]), float(values[2])
 
 

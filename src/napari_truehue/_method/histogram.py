@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks import tamed
 from .._pixels.arrays import Array
-from .checks import tamed
+from .background.highlights import Highlights
 from .distribution import Distribution
-from .highlights import Highlights
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
             max(sample.white for sample in samples),
             np.concatenate([sample.values for sample in samples]),
             np.concatenate([sample.largest for sample in samples]),
-            min(sample.ground for sample in samples),
+            min(sample.dark_threshold for sample in samples),
             min((sample.black for sample in samples if sample.black is not None), default=None),
             max(sample.glints for sample in samples),
             (

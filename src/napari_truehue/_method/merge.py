@@ -1,14 +1,16 @@
 """Adding grey channels into one RGB picture, each in its own colour."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .. import _checks as checks
+from .._errors import BadTypeError
 from .._pixels.arrays import Array
-from . import checks
-from .plausible import ground_level, noise
+from .background.background_checks import darkest_level, noise
 
 Colour = tuple[float, float, float]
 COLOURS: dict[str, Colour] = {
@@ -24,12 +26,12 @@ _LEAST_SIGNAL = 50
 
 def check_colour(colour: object) -> Colour:
     """Return a name, "#RRGGBB" or (r, g, b) as three numbers from 0 to 1."""
-    if isinstance(colour, str) and colour.startswith("#") and len(colour) == 7:
+    if isinstance(colour, str) and re.fullmatch(r"#[0-9a-fA-F]{6}", colour):
         colour = [part / 255 for part in bytes.fromhex(colour[1:])]
     if isinstance(colour, str):
         colour = COLOURS[checks.choice("A colour", colour.lower(), COLOURS)]
     if not isinstance(colour, list | tuple | np.ndarray) or len(colour) != 3:
-        raise TypeError(
+        raise BadTypeError(
             f"A colour is {checks.brief(colour)}; give a name, or (r, g, b) from 0 to 1."
         )
     # Rounded, so that a colour is the same from a file, a colormap and a record.
@@ -45,7 +47,7 @@ def robust_limits(sample: Array) -> tuple[float, float]:
     known = np.isfinite(sample)
     if not known.any():
         return 0.0, 1.0
-    level, spread = ground_level(np.where(known, sample, 0), known)
+    level, spread = darkest_level(np.where(known, sample, 0), known)
     values = sample[known]
     # Where the specimen fills the picture, the darkest part is not all ground.
     spread = min(spread, 2 * noise(sample, known) or spread)
@@ -57,7 +59,7 @@ def robust_limits(sample: Array) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Merging:
+class MergeSettings:
     """Everything that decides a merge. The tuples have an item for each channel."""
 
     colours: tuple[Colour, ...]

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._pixels.arrays import Array
-from .bending import kept_below
 from .histogram import Histogram
-from .tone import ToneCurve
+from .tone import ToneCurve, kept_below
 
 #: Less than this share of a region stays in U and L together, or there is a warning.
 PROMISED = 0.005
@@ -24,14 +23,14 @@ _ROOM = 16 * np.linspace(0, 1, 512) ** 2
 
 
 @dataclass(frozen=True, eq=False)
-class Tolerances:
+class SafeGains:
     """Counts of a region's pixels, which can be added up across tiles."""
 
     room: Array  # (upwards or downwards, band, step of _ROOM)
     ends: Array  # (least or most, band): the values that occur
 
     @classmethod
-    def of(cls, values: Array, lowest: Array, highest: Array) -> "Tolerances":
+    def of(cls, values: Array, lowest: Array, highest: Array) -> "SafeGains":
         """Count pixels by their value and safe targets, all from 0 to 1."""
         positive = values.clip(2.0**-16)
         bands = np.minimum((-_BANDS_PER_STOP * np.log2(positive)).astype(np.intp), _BANDS - 1)
@@ -45,25 +44,25 @@ class Tolerances:
         np.maximum.at(ends[1], bands, values)
         return cls(np.reshape(room, (2, _BANDS, -1)), ends)
 
-    def __add__(self, other: "Tolerances") -> "Tolerances":
+    def __add__(self, other: "SafeGains") -> "SafeGains":
         least = np.minimum(self.ends[0], other.ends[0])
         most = np.maximum(self.ends[1], other.ends[1])
-        return Tolerances(self.room + other.room, np.array([least, most]))
+        return SafeGains(self.room + other.room, np.array([least, most]))
 
-    def limits(self, blur: float) -> "Limits":
+    def limits(self, blur: float) -> "CurveLimits":
         """Return the limits. A pixel's true value may be `blur` from the one it is ordered by."""
         below = np.cumsum(self.room, axis=-1)
         used = np.flatnonzero(below[0, :, -1])[::-1]
         steps = (below[:, used] <= _ALLOWED * below[:, used, -1:]).sum(axis=-1)
         stops = np.where(steps < len(_ROOM) - 1, _ROOM[steps], 100)
         ends = self.ends[:, used]
-        return Limits(
+        return CurveLimits(
             ends[0] - blur - 1e-9, ends[1] + blur + 1e-9, 2 ** -stops[1], 2 ** stops[0], blur
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class CurveLimits:
     """For rising stretches of values, the least and the greatest gain that the region allows."""
 
     starts: Array

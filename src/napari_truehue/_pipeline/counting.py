@@ -7,9 +7,9 @@ from functools import partial, reduce
 
 import numpy as np
 
-from .._method.background import Foreground
+from .._method.background.detection import Foreground
+from .._method.background.highlights import Highlights
 from .._method.channel import Channel
-from .._method.highlights import Highlights
 from .._method.histogram import Histogram
 from .._method.ranks.keys import KeyLayout
 from .._method.ranks.lookup import KeyTile, Runs

@@ -21,7 +21,7 @@ from .cache import StageCache, Stages
 from .counting import Group, KeyCounts
 from .levels import LevelRule
 from .reading import PixelReader
-from .render import Arrays, Renderer, colouring_of
+from .render import Arrays, Renderer, algorithm_of
 
 #: Gets the masked image and how it is read, with its counts if those are known already.
 FirstLook = Callable[[Source, PixelReader, list[KeyCounts] | None], None]
@@ -84,7 +84,7 @@ def enhance_source(
     groups = steps.run(
         0.2, stages.find_background, source, reader, channel, recipe.background, together
     )
-    colouring, histograms = colouring_of(recipe, scale), []
+    colouring, histograms = algorithm_of(recipe, scale), []
     if curves:
         levels = steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend)
     else:
@@ -147,7 +147,7 @@ def following(
     """Return what applies a light, background and curves that were fitted elsewhere."""
     channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
     levels = stages.follow_curves(SILENT, reader, groups, curves, channel, extend)
-    return Renderer(levels.rules, colouring_of(recipe, reader.scale))
+    return Renderer(levels.rules, algorithm_of(recipe, reader.scale))
 
 
 def at_another_level(counted: Enhancement, source: Source) -> Enhancement:

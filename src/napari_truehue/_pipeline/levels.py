@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.histogram import counts_between
-from .._method.protect import Limits
+from .._method.protect import CurveLimits
 from .._method.ranks.lookup import KeyTile, Runs, Thresholds
 from .._method.ranks.selection import rough_thresholds, select
 from .._method.tone import IDENTITY, ToneCurve, blank_tone
@@ -19,14 +19,14 @@ from .counting import KeyCounts, Ordering
 _MOST_LISTED = 0.5
 
 
-class Packed(NamedTuple):
+class RunLengths(NamedTuple):
     """An array with its repeats counted: a small 16-bit frame has far fewer pixels than levels."""
 
     values: Array
     repeats: Array
 
     @classmethod
-    def of(cls, array: Array) -> "Packed":
+    def of(cls, array: Array) -> "RunLengths":
         """Pack a row of integers."""
         starts = np.flatnonzero(np.concatenate([[True], array[1:] != array[:-1]]))
         return cls(array[starts], np.diff(starts, append=len(array)).astype(np.int32))
@@ -43,12 +43,12 @@ class LevelRule:
     planes: list[Plane]
     ordering: Ordering
     #: The key and position at which each level begins.
-    thresholds: tuple[Packed, Packed]
+    thresholds: tuple[RunLengths, RunLengths]
     tone: ToneCurve
     #: Whether pixels that are not counted follow `tone`.
     extend: bool
     #: The pixels below each level, as wanted and as reached; None for a curve that is only applied.
-    cuts: tuple[Packed, Packed] | None = None
+    cuts: tuple[RunLengths, RunLengths] | None = None
     counted: int = 0
     #: The mean level that the counted pixels would have had, if a region had not been protected.
     unprotected_mean: float | None = None
@@ -119,17 +119,17 @@ def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: boo
     layout, levels = ordering.layout, np.maximum.accumulate(_bin_levels(ordering, tone))
     bins = np.searchsorted(levels, np.arange(1, ordering.reader.scale.top + 1, dtype=levels.dtype))
     keys = (bins.astype(np.int64) * layout.slots) << (32 + layout.shift)
-    return LevelRule(planes, ordering, (Packed.of(keys), Packed.of(0 * keys)), tone, extend)
+    return LevelRule(planes, ordering, (RunLengths.of(keys), RunLengths.of(0 * keys)), tone, extend)
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class LevelGoal:
     """What is asked of a group's levels."""
 
     cuts: Array  # the counted pixels that the target puts below each level
     split_ties: bool
     extend: bool
-    limits: Limits | None = None  # of a protected region
+    limits: CurveLimits | None = None  # of a protected region
 
     def allowed_cuts(self, keys: KeyCounts) -> Array:
         """Return the cuts, moved for a protected region."""
@@ -138,7 +138,7 @@ class Goal:
         return self.limits.moved_cuts(self.cuts, keys.histogram)
 
 
-def specify(keys: KeyCounts, goal: Goal, progress: Progress) -> LevelRule:
+def specify(keys: KeyCounts, goal: LevelGoal, progress: Progress) -> LevelRule:
     """Find the thresholds between the levels that meet a goal."""
     ordering, planes, total = keys.ordering, keys.group.planes, keys.histogram.total
     cuts, strict = goal.allowed_cuts(keys), ordering.layout.strict
@@ -147,20 +147,23 @@ def specify(keys: KeyCounts, goal: Goal, progress: Progress) -> LevelRule:
     found, reached = select(keys, cuts, strict and goal.split_ties, progress)
     if not strict:
         found = found.on_whole_values()
-    thresholds, achieved = (Packed.of(found.keys), Packed.of(found.positions)), Packed.of(reached)
+    thresholds, achieved = (
+        (RunLengths.of(found.keys), RunLengths.of(found.positions)),
+        RunLengths.of(reached),
+    )
     tone, unprotected = tone_through(keys, reached), None
     if goal.limits:
         tone = goal.limits.moved_tone(tone, ordering.layout.values, len(cuts))
         unprotected = len(cuts) - float(goal.cuts.sum()) / total
     checksum = int(keys.occupied.astype(np.uint64) @ keys.counts.astype(np.uint64))
-    both = achieved if strict else Packed.of(cuts), achieved
+    both = achieved if strict else RunLengths.of(cuts), achieved
     return LevelRule(
         planes, ordering, thresholds, tone, goal.extend, both, total, unprotected, checksum
     )
 
 
 def specify_from_kept_keys(
-    keys: KeyCounts, goal: Goal, out: tuple[Array, Array], progress: Progress
+    keys: KeyCounts, goal: LevelGoal, out: tuple[Array, Array], progress: Progress
 ) -> LevelRule:
     """As `specify`, and write each pixel's level and whether it counts to `out`.
 

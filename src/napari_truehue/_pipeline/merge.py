@@ -1,17 +1,16 @@
 """Merging whole channels, in memory or lazily."""
 
 import math
-import weakref
-import zlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._method import checks
-from .._method.merge import Merging, check_colour, robust_limits
-from .._pixels.arrays import AnyArray, Array, as_array, is_lazy
+from .. import _checks as checks
+from .._errors import BadValueError
+from .._method.merge import MergeSettings, check_colour, robust_limits
+from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy
 from .._pixels.opening import open_source
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
@@ -20,73 +19,6 @@ from .._pixels.work import SILENT, Progress, share_each
 #: A channel's limits come from about 768 x 768 pixels of at most 9 planes, which is quick on a
 #: slide and leaves thousands of pixels beyond the quantiles that are taken.
 _SAMPLE_SIDE, _SAMPLE_PLANES = 768, 9
-#: Enough values to notice that a merge was scaled or painted over, and too few to cost time.
-_FINGERPRINT_VALUES = 1 << 16
-
-#: How each living array from `merge` was made, and its fingerprint then, by the array's id.
-#: It is kept here so that the array itself can be a plain one.
-_made: dict[int, tuple[Merging, Hashable]] = {}
-
-
-def merge(
-    image: AnyArray | Sequence[AnyArray],
-    colours: Sequence[Any],
-    *,
-    limits: Sequence[Any] | None = None,
-    channel_axis: int = 0,
-    gamma: float | Sequence[float] = 1,
-) -> AnyArray:
-    """Add any number of grey channels into one RGB image, in which nothing clips.
-
-    Each channel counts as (value - low) / (high - low) of its colour: nothing below `low`, and more
-    than all of it above `high`. If the sum passes 1 anywhere, the whole image is scaled down.
-
-    Parameters
-    ----------
-    image : array, or sequence of arrays
-        The channels. Lazy ones are read once or twice now, and give a lazy result.
-    colours : sequence
-        For each channel a name such as "magenta", "#RRGGBB", or (r, g, b) from 0 to 1.
-    limits : sequence of (low, high), optional
-        For each channel. By default, and for a None, low is the camera's offset and high is the
-        value of the bright structures.
-    channel_axis : int
-        The axis of an array that holds the channels.
-    gamma : float, or one for each channel
-        The power to which a scaled channel is raised, as in napari.
-
-    Returns
-    -------
-    array of float32
-        From 0 to 1, with R, G and B on a new last axis. If this very array is enhanced,
-        `Result.save` records the colours and limits.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> planes = np.array([[[0, 100]], [[50, 200]]])
-    >>> merge(planes, ["blue", "cyan"], limits=[(0, 100), (0, 200)]).tolist()
-    [[[0.0, 0.125, 0.125], [0.0, 0.5, 1.0]]]
-    """
-    planes = split_channels(image, channel_axis)
-    merging = with_peak(plan_merge(planes, colours, limits, gamma), planes, SILENT)
-    rgb = merged(merging, planes, SILENT)
-    _made[id(rgb)] = merging, _fingerprint(rgb)
-    weakref.finalize(rgb, _made.pop, id(rgb))
-    return rgb
-
-
-def merging_of(array: AnyArray) -> Merging | None:
-    """Return how `merge` made this very array; None for any other, or if it has been changed."""
-    merging, fingerprint = _made.get(id(array), (None, None))
-    return merging if merging and fingerprint == _fingerprint(array) else None
-
-
-def _fingerprint(rgb: AnyArray) -> Hashable:
-    """Return something that changes if a merge is edited in place."""
-    if is_lazy(rgb):
-        return str(rgb.name)  # dask renames an array that is assigned to
-    return zlib.crc32(rgb.reshape(-1, 3)[:: rgb.size // _FINGERPRINT_VALUES + 1].tobytes())
 
 
 def split_channels(image: object, channel_axis: int) -> list[AnyArray]:
@@ -101,7 +33,7 @@ def split_channels(image: object, channel_axis: int) -> list[AnyArray]:
             or not isinstance(channel_axis, int | np.integer)
             or not -axes <= channel_axis < axes
         ):
-            raise ValueError(
+            raise BadValueError(
                 f"image has shape {array.shape} and channel_axis is {channel_axis!r}; give "
                 "channels of at least two dimensions, and the axis along which they lie."
             )
@@ -109,21 +41,23 @@ def split_channels(image: object, channel_axis: int) -> list[AnyArray]:
         planes = [array[number] for number in range(array.shape[0])]
     shapes = {tuple(open_source(plane, None).shape) for plane in planes}
     if len(shapes) != 1:
-        raise ValueError(f"The channels have the shapes {sorted(shapes)}; they need one shape.")
+        raise BadValueError(f"The channels have the shapes {sorted(shapes)}; they need one shape.")
     return planes
 
 
-def plan_merge(planes: Sequence[AnyArray], colours: Any, limits: Any, gamma: Any = 1) -> Merging:
+def plan_merge(
+    planes: Sequence[AnyArray], colours: Any, limits: Any, gamma: Any = 1
+) -> MergeSettings:
     """Check the arguments of `merge`, and find the limits that were not given."""
     count = len(planes)
     limits = [None] * count if limits is None else limits
     gamma = [gamma] * count if np.ndim(gamma) == 0 else gamma
     for name, values in (("colours", colours), ("limits", limits), ("gamma", gamma)):
         if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != count:
-            raise ValueError(
+            raise BadValueError(
                 f"{name} is {checks.brief(values)}; give one for each of the {count} channels."
             )
-    return Merging(
+    return MergeSettings(
         tuple(map(check_colour, colours)),
         tuple(
             checks.value_range(pair, "An item of limits") or _own_limits(plane)
@@ -144,32 +78,23 @@ def _own_limits(plane: AnyArray) -> tuple[float, float]:
     return robust_limits(np.ma.filled(sample.astype(np.float64), np.nan))
 
 
-def with_peak(merging: Merging, planes: Sequence[AnyArray], progress: Progress) -> Merging:
+def with_peak(
+    merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress
+) -> MergeSettings:
     """Raise a merge's peak, if need be, so that these channels do not clip."""
     tops = _apply(merging.largest, planes, Output(np.float32), progress.part(0, 0.5))
     peak = open_source(tops, None).extent(progress.part(0.5, 1))[1]
     return replace(merging, peak=max(merging.peak, float(peak)))
 
 
-def merged(merging: Merging, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
+def merged(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
     """Return the channels as RGB; lazily if any is lazy."""
     return _apply(merging.merged, planes, Output(np.float32, True), progress)
 
 
-def clipped(merging: Merging, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
+def clipped(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
     """Return `Merging.clipped` for whole channels."""
     return _apply(merging.clipped, planes, Output(np.uint8), progress)
-
-
-def as_dask(array: AnyArray) -> AnyArray:
-    """Return any array as a dask array, without reading it."""
-    import dask.array as da
-
-    return (
-        array
-        if isinstance(array, da.Array)
-        else da.from_array(array, getattr(array, "chunks", "auto"), name=False)
-    )
 
 
 def _apply(

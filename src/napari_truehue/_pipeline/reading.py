@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._method.background.overview import Overview
 from .._method.light.correction import Correction, corrected_overview, finer_top
 from .._method.light.tables import rounded
-from .._method.overview import Overview
 from .._pixels.arrays import Array
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source, nearest_plane

@@ -6,63 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray, Array, as_array
-from .._pixels.axes import ChannelAxis, channels_back
-from .._pixels.memory import MemorySource
-from .._pixels.opening import load_source
-from .._pixels.ranges import scale_or_warn
+from .._errors import BadTypeError, BadValueError
+from .._pixels.arrays import AnyArray, Array, as_array, channels_back
+from .._pixels.opening import MemorySource
 from .._pixels.scale import Scale
 from .._pixels.tiles import Tile, mask_like, rgb_values, store_colours
-from .._pixels.work import SILENT, Progress, share
+from .._pixels.work import Progress, share
 from .._recipe.recipe import Recipe
-from .render import colouring_of
-
-
-def recolor(
-    image: AnyArray,
-    intensity: AnyArray,
-    *,
-    algorithm: str = Recipe.algorithm,
-    lam: float = Recipe.lam,
-    channel: str | tuple[float, float, float] = Recipe.channel,
-    value_range: tuple[float, float] | None = Recipe.value_range,
-    channel_axis: ChannelAxis = "auto",
-) -> Array:
-    """Give each pixel a new intensity, keeping its hue and the RGB range.
-
-    Parameters
-    ----------
-    image : array
-        As for `enhance`, but it is read into memory.
-    intensity : array or float
-        The new channel values, in the image's units and range. Where one is not finite, the pixel
-        stays as it is.
-    algorithm, lam, channel, value_range
-        As in `Recipe`.
-    channel_axis : int, "auto" or None
-        As for `enhance`.
-
-    Returns
-    -------
-    ndarray of float64
-        The new colours, unrounded, in the image's units and axis order.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> recolor(np.array([[[10, 40, 100]]], np.uint8), [[100]]).round(6).tolist()
-    [[[20.0, 80.0, 200.0]]]
-    """
-    recipe = Recipe(algorithm=algorithm, lam=lam, channel=channel, value_range=value_range)
-    if np.ndim(image) == 1 and len(image) == 3:  # one colour, as in the paper's examples
-        pixel: Array = recolor(
-            np.reshape(image, (1, 1, 3)), intensity,
-            algorithm=algorithm, lam=lam, channel=channel, value_range=value_range,
-        )[0, 0]  # fmt: skip
-        return pixel
-    source = load_source(image, channel_axis)
-    scale = scale_or_warn(source, recipe.value_range)
-    return recolor_source(source, scale, intensity, recipe, np.dtype(np.float64), SILENT)[0]
+from .render import algorithm_of
 
 
 def recolor_source(
@@ -75,7 +26,7 @@ def recolor_source(
 ) -> tuple[Array, Array, Array]:
     """Return the new image in `dtype`, and the sets U and L."""
     targets = _targets(intensity, source)
-    colouring, output = colouring_of(recipe, scale), replace(scale, dtype=dtype)
+    colouring, output = algorithm_of(recipe, scale), replace(scale, dtype=dtype)
     image = np.empty((*source.shape, source.channels), dtype)
     upper, lower = np.empty(source.shape, bool), np.empty(source.shape, bool)
 
@@ -102,9 +53,9 @@ def _targets(intensity: AnyArray, source: MemorySource) -> Array:
         values = np.ma.filled(values.astype(np.float64), np.nan)
     values = np.asarray(values)
     if values.dtype.kind not in "iuf":
-        raise TypeError(f"intensity has dtype {values.dtype}; give integers or floats.")
+        raise BadTypeError(f"intensity has dtype {values.dtype}; give integers or floats.")
     if values.size != 1 and values.shape not in (source.shape, source.shape[-2:]):
-        raise ValueError(
+        raise BadValueError(
             f"intensity has shape {values.shape}, but the image has {source.shape} pixels; "
             "give one value for each pixel."
         )
@@ -115,7 +66,7 @@ def _check_range(wanted: Array, scale: Scale) -> None:
     """Raise if a target lies outside the image's range by more than round-off."""
     for found in (wanted.min(), wanted.max()):
         if not -1e-6 <= found / scale.span <= 1 + 1e-6:
-            raise ValueError(
+            raise BadValueError(
                 f"intensity holds the value {found + scale.low:g}, outside the image's range "
                 f"({scale.low:g}, {scale.high:g}); rescale it, or set value_range."
             )

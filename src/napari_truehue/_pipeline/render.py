@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.channel import make_channel
-from .._method.colour import Colouring
+from .._method.paper.colour import ColourAlgorithm
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.scale import Scale
 from .._pixels.source import Output, Plane, Source
@@ -29,9 +29,9 @@ class Arrays(NamedTuple):
     intensity: AnyArray
 
 
-def colouring_of(recipe: Recipe, scale: Scale) -> Colouring:
+def algorithm_of(recipe: Recipe, scale: Scale) -> ColourAlgorithm:
     """Return a recipe's colour algorithm, for values on this scale."""
-    return Colouring(recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span)
+    return ColourAlgorithm(recipe.algorithm, recipe.lam, make_channel(recipe.channel), scale.span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Renderer:
     """A whole enhancement, small enough to send to wherever the pixels are."""
 
     rules: list[LevelRule]
-    colouring: Colouring
+    colouring: ColourAlgorithm
 
     @property
     def reader(self) -> PixelReader:

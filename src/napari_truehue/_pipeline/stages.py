@@ -9,15 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from .._method.background import Foreground, find_foreground, find_ground
+from .._errors import BadValueError
+from .._method.background.detection import Foreground, find_dark_background, find_foreground
+from .._method.background.highlights import find_highlights
 from .._method.channel import Channel
-from .._method.colour import Colouring
-from .._method.highlights import find_highlights
 from .._method.histogram import Histogram, cuts_for
 from .._method.light.correction import Correction, fit_gains, with_local
 from .._method.light.settings import Light, Local, WhiteSpec
-from .._method.protect import PROMISED, Limits, Tolerances
-from .._method.targets import CountSettings, Target
+from .._method.paper.colour import ColourAlgorithm
+from .._method.paper.targets import Target, TargetContext
+from .._method.protect import PROMISED, CurveLimits, SafeGains
 from .._method.tone import ToneCurve
 from .._pixels.arrays import Array
 from .._pixels.ranges import settle_scale
@@ -27,7 +28,7 @@ from .._pixels.source import Plane, Source
 from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 from .counting import Group, KeyCounts, Ordering, count_keys
-from .levels import Goal, LevelRule, follow, specify, specify_from_kept_keys
+from .levels import LevelGoal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
 from .render import Arrays, Renderer
 
@@ -102,7 +103,7 @@ def find_background(
     for planes, part in progress.each(_plane_groups(source, together)):
         overview = reader.overview(source, planes, part)
         if background == "dark":
-            area = find_ground(overview, channel)
+            area = find_dark_background(overview, channel)
         else:
             area = find_foreground(overview, channel, reader.correction(planes[0]).glass)
         groups.append(Group(planes, area, find_highlights(overview, channel, area)))
@@ -119,13 +120,19 @@ def order_and_count(
         for group, part in progress.each(groups)
     ]
     if source.mask is not None and not any(each.counts.size for each in counts):
-        raise ValueError("mask selects no pixel that can be counted; mark some, or give no mask.")
+        raise BadValueError(
+            "mask selects no pixel that can be counted; mark some, or give no mask."
+        )
     return counts
 
 
 def find_limits(
-    progress: Progress, counts: list[KeyCounts], protect: Region, full: Shape, colouring: Colouring
-) -> list[Limits | None]:
+    progress: Progress,
+    counts: list[KeyCounts],
+    protect: Region,
+    full: Shape,
+    colouring: ColourAlgorithm,
+) -> list[CurveLimits | None]:
     """Find how far each group's tone curve may go before the protected region loses colour.
 
     A group with no protected pixel gets None.
@@ -134,7 +141,7 @@ def find_limits(
     source = source.with_labels(protect.mask(source.shape, full), "protect")
     reader = counts[0].ordering.reader
     count = partial(_tolerances, reader, colouring)
-    found: list[Limits | None] = []
+    found: list[CurveLimits | None] = []
     for keys, part in progress.each(counts):
         layout = keys.ordering.layout
         exact = reader.scale.stepped and not layout.shift and not reader.corrections
@@ -143,27 +150,27 @@ def find_limits(
         first = next(some, None)
         found.append(sum(some, first).limits(blur) if first else None)
     if not any(found):
-        raise ValueError("protect marks no pixel; mark some, or leave it out.")
+        raise BadValueError("protect marks no pixel; mark some, or leave it out.")
     return found
 
 
 def _tolerances(
-    reader: PixelReader, colouring: Colouring, tiles: Iterable[Tile]
-) -> Tolerances | None:
+    reader: PixelReader, colouring: ColourAlgorithm, tiles: Iterable[Tile]
+) -> SafeGains | None:
     """Count the protected pixels of some tiles; None if they have none."""
     total = None
     for tile in tiles:
         if (inside := tile.labels != 0).any():
             rgb, valid = reader.colours(tile)
             safe = colouring.safe_targets(rgb[inside if valid is None else inside & valid])
-            some = Tolerances.of(*(values / colouring.top for values in safe))
+            some = SafeGains.of(*(values / colouring.top for values in safe))
             total = total + some if total else some
     return total
 
 
 def fit_levels(
-    progress: Progress, counts: list[KeyCounts], limits: list[Limits | None] | None, target: Target,
-    settings: CountSettings, extend: bool,
+    progress: Progress, counts: list[KeyCounts], limits: list[CurveLimits | None] | None, target: Target,
+    settings: TargetContext, extend: bool,
 ) -> Levels:  # fmt: skip
     """Find the keys at which one level ends and the next begins, so that the target is met.
 
@@ -177,7 +184,7 @@ def fit_levels(
     for (keys, own_limits), part in progress.each(pairs):
         histogram = full_histogram(keys, target, part.part(0, 0.1))
         cuts = target_cuts(histogram, scale.top, target, settings)
-        goal = Goal(cuts, target._splits_ties, extend, own_limits)
+        goal = LevelGoal(cuts, target._splits_ties, extend, own_limits)
         if known:
             rules.append(specify_from_kept_keys(keys, goal, known, part.part(0.1, 1)))
         else:
@@ -194,7 +201,7 @@ def full_histogram(keys: KeyCounts, target: Target, progress: Progress) -> Histo
     return replace(keys.histogram, highlights=highlights)
 
 
-def target_cuts(histogram: Histogram, top: int, target: Target, settings: CountSettings) -> Array:
+def target_cuts(histogram: Histogram, top: int, target: Target, settings: TargetContext) -> Array:
     """Return how many of the counted pixels the target puts below each level from 1 to `top`."""
     if not histogram.total:
         return np.zeros(top, np.int64)
@@ -213,7 +220,7 @@ def follow_curves(
 
 
 def paint(
-    progress: Progress, source: Source, levels: Levels, colouring: Colouring
+    progress: Progress, source: Source, levels: Levels, colouring: ColourAlgorithm
 ) -> tuple[Renderer, Arrays]:
     """Give each pixel its new colour, and find U and L: now, or lazily for a lazy image."""
     renderer = Renderer(levels.rules, colouring)

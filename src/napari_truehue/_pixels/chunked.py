@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 from uuid import uuid4
+from weakref import WeakValueDictionary
 
 import dask
 import dask.array as da
 import numpy as np
 from dask.array.overlap import overlap_internal
 
-from .arrays import AnyArray, Array
-from .axes import channels_back, channels_last
+from .arrays import AnyArray, Array, channels_back, channels_last
 from .scheduler import compute, scheduler_threads
 from .source import Filler, Output, Plane, Sample, Source
 from .tiles import Tile, mask_like
@@ -23,6 +23,8 @@ from .work import Part, Progress
 WINDOW_SIDES = (256, 2048)
 #: Windows in flight for each thread. This, not the image, sets the memory in use.
 _WINDOWS_PER_THREAD = 8
+#: By the name of its dask array, which changes with any operation on that.
+_stores: WeakValueDictionary[str, AnyArray] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -195,13 +197,23 @@ def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
     return map_windows(_one_plane, [pixels], grid.chunks, drop_axis=pixels.ndim - 1)
 
 
-def _store_behind(array: AnyArray) -> AnyArray:
-    """Return the zarr array or file that a dask array only wraps, or else the array itself."""
-    if isinstance(array, da.Array) and len(array.dask.layers) == 2:
-        store = array.dask.get(f"original-{array.name}")
-        if type(store).__module__.partition(".")[0] in ("zarr", "napari_truehue"):
-            return store
+def wrapped(store: AnyArray, chunks: tuple[int, ...], getitem: Callable[..., Array]) -> da.Array:
+    """Return a dask array over a file's `store`. Our own passes read the store directly."""
+    array: da.Array = da.from_array(
+        store,
+        chunks,
+        name=f"truehue-file-{uuid4().hex}",
+        getitem=getitem,
+        asarray=False,  # which would drop a mask
+        meta=np.empty((0,) * len(store.shape), store.dtype),
+    )
+    _stores[array.name] = store
     return array
+
+
+def _store_behind(array: AnyArray) -> AnyArray:
+    """Return the store that `wrapped` made a dask array from, or else the array itself."""
+    return _stores.get(array.name, array) if isinstance(array, da.Array) else array
 
 
 def _one_plane(block: Array) -> Array:

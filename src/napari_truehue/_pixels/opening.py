@@ -1,12 +1,89 @@
-"""The door: an image and its mask are checked once, and become a source."""
+"""Opening an array as a `Source`, and the source for one that is in memory."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from .arrays import AnyArray, as_array, is_lazy, load
-from .axes import ChannelAxis, find_channel_axis
-from .memory import MemorySource
+from .._errors import BadValueError
+from .arrays import (
+    AnyArray,
+    ChannelAxis,
+    as_array,
+    channels_back,
+    channels_last,
+    find_channel_axis,
+    is_lazy,
+    load,
+)
 from .scale import check_dtype
-from .source import Source
+from .source import Filler, Output, Plane, Sample, Source
+from .tiles import Tile, mask_like
+from .work import Part, Progress, share
+
+
+class MemorySource(Source):
+    """An image in a NumPy array."""
+
+    in_memory = True
+
+    @cached_property
+    def data(self) -> AnyArray:
+        """The pixels, with the channels last."""
+        return channels_last(self.array, self.axis)
+
+    def held_tiles(self, planes: list[Plane]) -> list[Tile]:
+        mask, labels = (
+            None if each is None else np.broadcast_to(each, self.shape)
+            for each in (self.mask, self.labels)
+        )
+        rows, columns = map(range, self.shape[-2:])
+        wholes = (
+            Tile(
+                self.data[plane], None if mask is None else mask[plane], (0, 0), plane, rows,
+                columns, None if labels is None else labels[plane],
+            )
+            for plane in planes
+        )  # fmt: skip
+        return [tile for whole in wholes for tile in whole.split()]
+
+    def scan(
+        self,
+        work: Callable[[Iterable[Tile]], Part],
+        planes: list[Plane],
+        progress: Progress,
+        halo: int = 0,
+    ) -> Iterator[Part]:
+        return iter(share(work, self.held_tiles(planes), progress))
+
+    def map(
+        self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
+    ) -> list[AnyArray]:
+        arrays = [np.empty(self.shape + (self.channels,) * o.coloured, o.dtype) for o in outputs]
+        pairs = [
+            (tile, [each[tile.index] for each in arrays]) for tile in self.held_tiles(self.planes)
+        ]
+        share(fill, pairs, progress)
+        return [
+            mask_like(channels_back(array, self.axis), self.array) if output.coloured else array
+            for array, output in zip(arrays, outputs, strict=True)
+        ]
+
+    def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
+        if np.ma.isMaskedArray(self.array):
+            return super().sampled(planes, steps, progress)
+        some = np.s_[:: steps[0], :: steps[1]]
+        data = np.empty((len(planes), *self.data[planes[0]][some].shape), self.dtype)
+        for number, plane in enumerate(planes):
+            for channel in range(self.channels):  # five times as fast as copying whole pixels
+                data[number, ..., channel] = self.data[plane][some][..., channel]
+        if self.mask is None:
+            return Sample(data, None)
+        mask = np.broadcast_to(self.mask, self.shape)
+        return Sample(data, np.stack([mask[plane][some] != 0 for plane in planes]))
+
+    def with_mask(self, mask: AnyArray | None) -> "MemorySource":
+        return MemorySource(self.array, self.axis, None if mask is None else load(mask))
 
 
 def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object = None) -> Source:
@@ -14,7 +91,9 @@ def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object 
     array = as_array(image, "image")
     check_dtype(np.dtype(array.dtype))
     if np.isnan(array.shape).any():
-        raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first.")
+        raise BadValueError(
+            "image has chunks of unknown size; call its compute_chunk_sizes() first."
+        )
     axis = find_channel_axis(tuple(array.shape), channel_axis)
     flags = as_mask(mask, "mask")
     if is_lazy(array):

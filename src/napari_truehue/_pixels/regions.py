@@ -70,7 +70,7 @@ class Everywhere(Region):
 
 
 @dataclass(frozen=True)
-class Picked(Region):
+class PickedRegions(Region):
     """Parts of other regions, taken together. Each is one label, or with None all of its region."""
 
     parts: tuple[tuple[Region, int | None], ...]
@@ -84,7 +84,7 @@ class Picked(Region):
         return tuple((region.key(), label) for region, label in self.parts)
 
     def snapshot(self) -> Region:
-        return Picked(tuple((region.snapshot(), label) for region, label in self.parts))
+        return PickedRegions(tuple((region.snapshot(), label) for region, label in self.parts))
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         """Flag the pixels that lie in any of the parts."""
@@ -95,15 +95,15 @@ class Picked(Region):
         return inside
 
 
-def with_part(earlier: Region | None, region: Region, label: int) -> Picked:
+def with_part(earlier: Region | None, region: Region, label: int) -> PickedRegions:
     """Return one label of `region`, together with any `earlier` region but `Everywhere`."""
     parts: tuple[tuple[Region, int | None], ...] = ()
-    if isinstance(earlier, Picked):
+    if isinstance(earlier, PickedRegions):
         parts = earlier.parts
     elif earlier is not None and not isinstance(earlier, Everywhere):
         parts = ((earlier, None),)
     known = any((each.key(), number) == (region.key(), label) for each, number in parts)
-    return Picked(parts if known else (*parts, (region, label)))
+    return PickedRegions(parts if known else (*parts, (region, label)))
 
 
 @dataclass(frozen=True, eq=False)

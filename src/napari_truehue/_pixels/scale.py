@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import BadTypeError, BadValueError
 from .arrays import Array, frozen
 
 FINEST = 65535
@@ -31,7 +32,7 @@ class Scale:
     def __post_init__(self) -> None:
         # The colour stage multiplies three such values together.
         if self.dtype.kind == "f" and not 1e-90 < self.span < 1e90:
-            raise ValueError(
+            raise BadValueError(
                 f"The range ({self.low:g}, {self.high:g}) is too wide or too narrow to compute "
                 "with; rescale the image, or set value_range."
             )
@@ -104,7 +105,7 @@ class Scale:
         least, most = values.min().item(), values.max().item()
         for found in (least, most):
             if not self.lenient and not self.low - self._slack <= found <= self.high + self._slack:
-                raise ValueError(
+                raise BadValueError(
                     f"image holds the value {found:g}, outside value_range "
                     f"({self.low:g}, {self.high:g}); widen value_range, or clip the image first."
                 )
@@ -121,6 +122,6 @@ def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
 def check_dtype(dtype: np.dtype[Any]) -> None:
     """Refuse a dtype that is no real number of up to 64 bits."""
     if dtype.kind not in "iuf" or dtype.itemsize > 8:
-        raise TypeError(
+        raise BadTypeError(
             f"image has dtype {dtype}; convert it to integers or floats of 8 to 64 bits."
         )

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +14,10 @@ from .work import thread_count
 
 
 def _forget_pools() -> None:
-    """A forked child has none of its parent's threads, and would wait for them for ever."""
+    """Let a forked child compute a lazy result, for which dask would wait on its parent's threads.
+
+    dask has no public way to do this. Our own passes do not need it, since they bring their pool.
+    """
     dask.threaded.default_pool = None
     dask.threaded.pools.clear()
 
@@ -28,9 +32,10 @@ def compute(*tasks: Any) -> tuple[Any, ...]:
     dask's callbacks are global, and a local run takes them away while it lasts. napari's cache is
     one, switched on and off from the interface's thread, so our runs must leave them alone.
     """
-    if get_scheduler(collections=tasks) in (dask.threaded.get, dask.local.get_sync):
-        return tuple(dask.compute(*tasks, callbacks=[]))
-    return tuple(dask.compute(*tasks))
+    if get_scheduler(collections=tasks) not in (dask.threaded.get, dask.local.get_sync):
+        return tuple(dask.compute(*tasks))
+    with ThreadPoolExecutor(dask.config.get("num_workers", 0) or thread_count(), "truehue") as pool:
+        return tuple(dask.compute(*tasks, callbacks=[], pool=pool))
 
 
 def scheduler_threads() -> int:

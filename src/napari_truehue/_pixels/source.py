@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import AnyArray, Array, load
-from .axes import channels_last
+from .._errors import BadValueError
+from .arrays import AnyArray, Array, channels_last, load
 from .tiles import Tile, colours, usable
 from .work import Part, Progress
 
@@ -51,7 +51,7 @@ class Source(ABC):
     def _check_fits(self, array: AnyArray | None, name: str) -> None:
         """Raise unless the argument `name` has the shape of the image or of one plane."""
         if array is not None and tuple(array.shape) not in (self.shape, self.shape[-2:]):
-            raise ValueError(
+            raise BadValueError(
                 f"{name} has shape {tuple(array.shape)}, but the image has {self.shape} pixels; "
                 "give one value for each pixel, without a colour axis."
             )

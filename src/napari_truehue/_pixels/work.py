@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
+from .._errors import BadTypeError
+
 Item = TypeVar("Item")
 Part = TypeVar("Part")
 ProgressCallback: TypeAlias = Callable[[int, int], object]
@@ -26,7 +28,7 @@ class Progress:
 
     def __post_init__(self) -> None:
         if self.callback is not None and not callable(self.callback):
-            raise TypeError(f"progress is {self.callback!r}; pass a function of (done, total).")
+            raise BadTypeError(f"progress is {self.callback!r}; pass a function of (done, total).")
 
     def _at(self, fraction: float) -> float:
         """Return where a fraction of this stretch lies on the whole bar."""

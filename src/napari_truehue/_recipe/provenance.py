@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._method.light.settings import BlankField, Light, Local
-from .._method.merge import Merging
-from .._method.targets import CountSettings, Custom, Matching, Target
+from .._method.merge import MergeSettings
+from .._method.paper.targets import Custom, Matching, Target, TargetContext
 from .._method.tone import ToneCurve, digest
 from .._pixels.regions import Region
 from .._version import __version__
@@ -29,7 +29,7 @@ class Provenance:
     #: The pixels that are kept out of U and L.
     protect: Region | None = None
     #: How the input was made from separate channels.
-    merge: Merging | None = None
+    merge: MergeSettings | None = None
     #: Curves that come from other images, in place of the target: one, or one for each frame.
     shared_curves: tuple[ToneCurve, ...] = ()
     #: The full-resolution shape that the regions belong to, if the input is a coarser level.
@@ -124,7 +124,7 @@ def _parameters(target: Target) -> dict[str, Any]:
     return {name: value for name, value in target_parameters(target).items() if value is not None}
 
 
-def _code(value: object, counting: CountSettings) -> str:
+def _code(value: object, counting: TargetContext) -> str:
     """Return Python that makes a field's value."""
     if isinstance(value, Matching):
         return f"th.Custom({value._counts(counting).tolist()})"  # the same histogram

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from .._method import checks
+from .. import _checks as checks
+from .._errors import BadTypeError
 from .._method.auto import Auto
 from .._method.channel import ChannelSpec, check_channel
 from .._method.light.settings import Glass, Light, Local, WhiteSpec, check_light, check_white
-from .._method.targets import Concave, CountSettings, Gaussian, Target, check_target
+from .._method.paper.targets import Concave, Gaussian, Target, TargetContext, check_target
 from . import recipe_format
 
 #: The values of each field that is a choice.
@@ -89,12 +90,12 @@ class Recipe:
         return hash(tuple(getattr(self, name) for name in FIELDS if name != "target"))
 
     @property
-    def _count_settings(self) -> CountSettings:
+    def _count_settings(self) -> TargetContext:
         """The fields by which a Reference is counted."""
-        return CountSettings(self.channel, self.background, self.value_range)
+        return TargetContext(self.channel, self.background, self.value_range)
 
     @property
-    def _target_settings(self) -> CountSettings:
+    def _target_settings(self) -> TargetContext:
         """As `_count_settings`, with what Auto needs to know of the algorithm."""
         return replace(self._count_settings, subtractive=self.algorithm == "subtractive")
 
@@ -140,12 +141,14 @@ def make_recipe(recipe: Recipe | str, overrides: dict[str, Any]) -> Recipe:
     """Return a recipe or preset with some fields replaced."""
     if not isinstance(recipe, Recipe):
         if not isinstance(recipe, str):
-            raise TypeError(
+            raise BadTypeError(
                 f"recipe is a {type(recipe).__name__}; give a Recipe or a preset's name. "
                 "A target goes in target=."
             )
         recipe = PRESETS[checks.choice("recipe", recipe, PRESETS)]
     for name in overrides:
         if name not in FIELDS:
-            raise TypeError(f"{name!r} is not a field of a recipe; {checks.advice(name, FIELDS)}")
+            raise BadTypeError(
+                f"{name!r} is not a field of a recipe; {checks.advice(name, FIELDS)}"
+            )
     return replace(recipe, **overrides) if overrides else recipe

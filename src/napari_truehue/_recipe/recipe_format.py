@@ -7,19 +7,20 @@ from dataclasses import MISSING, asdict, fields
 from operator import eq
 from typing import Any
 
-from .._method import checks
+from .. import _checks as checks
+from .._errors import BadTypeError, BadValueError
 from .._method.auto import Auto
 from .._method.light.settings import BlankField, Glass, Light, Local, StoredBlank
-from .._method.targets import (
+from .._method.paper.targets import (
     DEEPEST_MIX,
     Concave,
-    CountSettings,
     Custom,
     Gaussian,
     Matching,
     Mixed,
     StoredReference,
     Target,
+    TargetContext,
     Uniform,
 )
 
@@ -47,7 +48,7 @@ def target_parameters(target: Target) -> dict[str, Any]:
     return {item.name: getattr(target, item.name) for item in fields(TARGETS[target_name(target)])}
 
 
-def encode(values: dict[str, Any], counting: CountSettings) -> dict[str, Any]:
+def encode(values: dict[str, Any], counting: TargetContext) -> dict[str, Any]:
     """Return a recipe's fields as plain data, in the oldest format that holds them."""
     data = {name: _plain(value, counting) for name, value in values.items()}
     if data["light"] and data["light"].get("preserve"):
@@ -75,7 +76,7 @@ def _without_exposure(target: dict[str, Any]) -> dict[str, Any] | None:
     return None if target.get("exposure") or older.get("base", {}) is None else older
 
 
-def _plain(value: Any, counting: CountSettings) -> Any:
+def _plain(value: Any, counting: TargetContext) -> Any:
     """Return a field's value in the types that JSON has."""
     if isinstance(value, Matching):
         counts = value._counts(counting).tolist()
@@ -100,40 +101,42 @@ def dumps(data: dict[str, Any]) -> str:
 def loads(text: str | bytes) -> Any:
     """Parse JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
     if not isinstance(text, str | bytes):
-        raise TypeError(f"text is a {type(text).__name__}; pass the contents of a recipe file.")
+        raise BadTypeError(f"text is a {type(text).__name__}; pass the contents of a recipe file.")
     if len(text) > LARGEST_TEXT:
-        raise ValueError(f"The recipe is larger than {LARGEST_TEXT >> 20} MB, so it is no recipe.")
+        raise BadValueError(
+            f"The recipe is larger than {LARGEST_TEXT >> 20} MB, so it is no recipe."
+        )
     try:
         return json.loads(
             text.removeprefix("\ufeff") if isinstance(text, str) else text,
             object_pairs_hook=_without_repeats,
         )
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise ValueError(f"The recipe is not valid JSON: {error}.") from None
+        raise BadValueError(f"The recipe is not valid JSON: {error}.") from None
     except RecursionError:
-        raise ValueError("The recipe is nested too deeply.") from None
+        raise BadValueError("The recipe is nested too deeply.") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Return a JSON object's pairs as a dict, or raise if a key is there twice."""
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
-            raise ValueError(f"The recipe has the key {checks.brief(name)} twice; keep one.")
+            raise BadValueError(f"The recipe has the key {checks.brief(name)} twice; keep one.")
     return dict(pairs)
 
 
 def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
     """Undo `encode`. Fields that are left out keep their defaults."""
     if not isinstance(data, dict):
-        raise ValueError(f"The recipe is a JSON {type(data).__name__}; it must be an object.")
+        raise BadValueError(f"The recipe is a JSON {type(data).__name__}; it must be an object.")
     values = dict(data)
     version = values.pop("format_version", FORMAT_VERSION)
     if type(version) not in (int, float) or version < 1 or version % 1 != 0:
-        raise ValueError(
+        raise BadValueError(
             f"The recipe's format_version is {checks.brief(version)}; it must be a whole number."
         )
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise BadValueError(
             f"The recipe has format_version {version}, but this release reads up to version "
             f"{FORMAT_VERSION}; upgrade napari-truehue."
         )
@@ -148,7 +151,7 @@ def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
 def _light(data: Any, version: float) -> Light:
     """Return the light that a stored object describes, or raise."""
     if not isinstance(data, dict) or "type" not in data:
-        raise ValueError(
+        raise BadValueError(
             f"The recipe's light is {checks.brief(data)}; "
             'write null, or an object such as {"type": "glass"}.'
         )
@@ -165,9 +168,9 @@ def _light(data: Any, version: float) -> Light:
 def _target(data: Any, depth: int = 0) -> Target:
     """Return the target that a stored object describes; `depth` counts the Mixed around it."""
     if depth > DEEPEST_MIX:
-        raise ValueError("The recipe is nested too deeply.")
+        raise BadValueError("The recipe is nested too deeply.")
     if not isinstance(data, dict) or "type" not in data:
-        raise ValueError(
+        raise BadValueError(
             f"The recipe's target is {checks.brief(data)}; "
             'write an object such as {"type": "uniform"}.'
         )
@@ -186,7 +189,7 @@ def _target(data: Any, depth: int = 0) -> Target:
     _check_keys(f"The {name} target", values, allowed)
     for key in required:
         if key not in values:
-            raise ValueError(f"The {name} target lacks the key {checks.brief(key)}; add it.")
+            raise BadValueError(f"The {name} target lacks the key {checks.brief(key)}; add it.")
     if "base" in values:
         values["base"] = _target(values["base"], depth + 1)
     return kind(**values)
@@ -196,6 +199,6 @@ def _check_keys(owner: str, values: dict[str, Any], allowed: Collection[str]) ->
     """Raise for the first key that is not `allowed`, and suggest one that is."""
     for key in values:
         if key not in allowed:
-            raise ValueError(
+            raise BadValueError(
                 f"{owner} has the unknown key {checks.brief(key)}; {checks.advice(key, allowed)}"
             )

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..background import find_surround
+from ..background.detection import find_surround
+from ..background.overview import Overview
 from ..channel import make_channel
-from ..overview import Overview
 from .glass import (
     at_pixels,
     balancing_gains,
@@ -104,7 +104,7 @@ def fit_gains(
     if flattens or white == "glass":
         intensity = make_channel("intensity")
         surround = find_surround(overview, intensity)
-        field = overview.usable & (overview.shades(intensity).values >= surround.low)
+        field = overview.usable & (overview.channel_values(intensity).values >= surround.low)
         if isinstance(light, BlankField):
             surface = blank_surface(light._cells, overview, field)
         elif found := glass_surface(overview, field):

@@ -6,9 +6,9 @@ import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
+from ..background.background_checks import PINK, STRONGEST_CAST, smoothed, texture
+from ..background.overview import Overview
 from ..channel import make_channel
-from ..overview import Overview
-from ..plausible import PINK, STRONGEST_CAST, smoothed, texture
 
 NODES = 49
 #: Where the glass is taken, as a share of the range; its noise needs the rest.

@@ -3,7 +3,7 @@
 With f the luma and x = log(f + e):
 
     A = a wide, smooth mean of x over the field                  the illumination
-    B = an edge-aware mean of x, from a bilateral grid           the local ground
+    B = an edge-aware mean of x, from a bilateral grid           the base layer
     D = x - B, amplified where it is small                       the detail
     log gain = D's amplification - even * (A - the reference)
 
@@ -20,9 +20,9 @@ import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array, frozen
+from ..background.overview import Overview
 from ..channel import make_channel
 from ..distribution import quantile
-from ..overview import Overview
 from .local_gain import LAYER, LocalGain, layer_values
 from .settings import Local
 
@@ -34,7 +34,7 @@ _REFERENCE, _LARGEST_GAIN = 0.7, 6
 #: Higher, and strong colours would have no room left for their detail.
 _BRIGHT_QUANTILE, _BRIGHTEST = 0.993, 0.85
 #: B's scale as a share of A's, and the step in x beyond which it sees an edge.
-_GROUND_SIZE, _EDGE = 1 / 6, 0.22
+_BASE_SIZE, _EDGE = 1 / 6, 0.22
 #: A step of this size in x is plain to see. It is lifted less than faint ones.
 _PLAIN = 0.35
 #: Every step in x keeps this share of its size. An edge-aware mean can overshoot at a soft edge,
@@ -84,7 +84,7 @@ def fit_local(
 
 
 def _luma(overview: Overview) -> Array:
-    return overview.shades(make_channel("luma")).values
+    return overview.channel_values(make_channel("luma")).values
 
 
 class _Field:
@@ -102,7 +102,7 @@ class _Field:
     @cached_property
     def detail(self) -> Array:
         """D at each node and layer."""
-        return self._layers - self.grid.ground(self.x, self._layers)
+        return self._layers - self.grid.base_layer(self.x, self._layers)
 
     def detail_sizes(self, some: slice) -> Array:
         """Return the size of D at some of the field's pixels."""
@@ -167,7 +167,7 @@ class _Grid:
         width = math.sqrt(max(field.mean(), 0.01) * overview.aspect)  # in heights of the picture
         scales = [size * width / side for side in (1, overview.aspect)]
         self.shape = tuple(
-            int(np.clip(1 / (_GROUND_SIZE * scale), 1, max(1, min(_MOST_NODES, pixels // 3)))) + 1
+            int(np.clip(1 / (_BASE_SIZE * scale), 1, max(1, min(_MOST_NODES, pixels // 3)))) + 1
             for scale, pixels in zip(scales, field.shape, strict=True)
         )
         self._sigmas = [
@@ -209,14 +209,14 @@ class _Grid:
         moments += moments[..., :1, :1] * np.diag([0, 0.1, 0.1])
         return np.asarray(np.linalg.solve(moments, sums[..., None])[..., 0, 0])
 
-    def ground(self, x: Array, own: Array) -> Array:
+    def base_layer(self, x: Array, own: Array) -> Array:
         """Return B at each node and layer. A layer with no pixels near it keeps its `own` x."""
         along = (x - own[0]) / LAYER
         layer, shape = np.minimum(along.astype(np.intp), len(own) - 2), (*self.shape, len(own))
         cells, upper = self.nodes * len(own) + layer, along - layer
         weight = np.bincount(cells, 1 - upper, math.prod(shape))
         weight[1:] += np.bincount(cells, upper, math.prod(shape))[:-1]
-        sigmas = [max(0.5, 0.85 * _GROUND_SIZE * sigma) for sigma in self._sigmas]
+        sigmas = [max(0.5, 0.85 * _BASE_SIZE * sigma) for sigma in self._sigmas]
         weight = scipy.ndimage.gaussian_filter(weight.reshape(shape), [*sigmas, 0], mode="constant")
         near = np.exp(-(((own - own[:, None]) / _EDGE) ** 2) / 2)
         prior = 0.01 * max(len(x), 1) / math.prod(self.shape)

@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ... import _checks as checks
+from ..._errors import BadTypeError, BadValueError
 from ..._pixels.arrays import Array
-from .. import checks
 
 WhiteSpec: TypeAlias = str | tuple[float, float, float] | None
 #: A stored blank has at most this many cells a side: enough for a vignette, but not for dust.
@@ -73,7 +74,7 @@ class BlankField(Light):
             table = np.empty(0)
         fits = table.ndim == 3 and table.shape[2] == 3 and 0 < table.size <= 3 * BLANK_CELLS**2
         if not (fits and np.isfinite(table).all() and table.min() >= 0 and table.any()):
-            raise ValueError(
+            raise BadValueError(
                 "Blank's cells must be rows of (r, g, b), none negative and not all 0."
             )
         self._cells: Array = table
@@ -95,7 +96,7 @@ class StoredBlank(BlankField):
 def check_light(light: object) -> None:
     """Raise unless `light` is a value for the field."""
     if light is not None and not isinstance(light, Light):
-        raise TypeError(
+        raise BadTypeError(
             f"light is {checks.brief(light)}; give None, Local(), Glass() or Blank(image)."
         )
 
@@ -106,7 +107,7 @@ def check_white(white: object) -> WhiteSpec:
         return None if white is None else checks.choice("white", white, ["glass"])
     colour = checks.weights("white", white)
     if len(colour) != 3 or colour.min() < colour.max() / 16 or not colour.all():
-        raise ValueError(
+        raise BadValueError(
             f"white is {checks.brief(colour.tolist())}; give the (r, g, b) of something that "
             "should be neutral. No component may be under a sixteenth of the largest."
         )

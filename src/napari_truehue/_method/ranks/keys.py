@@ -15,7 +15,7 @@ import numpy as np
 from ..._pixels.arrays import Array, frozen
 from ..._pixels.jit import inline, kernel
 from ..channel import Channel
-from ..ordering import STEPS, integer_keys, offsets
+from ..paper.ordering import STEPS, integer_keys, offsets
 from .lookup import KeyTile
 
 _ZERO = np.float32(0)

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..._pixels.work import SILENT, Progress, share_each, thread_count
 from .lookup import KeyTile, Runs, Thresholds
@@ -234,4 +235,4 @@ def _by_counting(
 def _check_unchanged(consistent: object) -> None:
     """Raise if a pass found other pixels than the first count did."""
     if not consistent:
-        raise ValueError("image changed while it was being read; run again on stable data.")
+        raise BadValueError("image changed while it was being read; run again on stable data.")

@@ -1,0 +1,195 @@
+"""Measuring a result, in passes that keep no more than a tile."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import BadValueError
+from .._method.paper.metrics import ColourChange, count_levels, histogram_error
+from .._method.ranks.keys import sampled_keys
+from .._pipeline.counting import Ordering
+from .._pipeline.driver import Enhancement
+from .._pipeline.levels import LevelRule
+from .._pipeline.render import Renderer
+from .._pixels.arrays import Array
+from .._pixels.source import Source
+from .._pixels.tiles import Tile, mask_like, rgb_values
+from .._pixels.work import Progress, share
+
+#: Above this many pixels, ties are counted on a sample of the keys, of a quarter of this size.
+TIE_SAMPLE = 1 << 21
+FULL_REPORT_PIXELS = 1 << 26
+#: Of a slide, this many squares of this side are measured: 34 MP, whatever its size.
+SAMPLED_WINDOWS, WINDOW = 128, 512
+
+
+@dataclass(frozen=True)
+class Report:
+    """Figures for the counted pixels of a result. docs/python.md defines each."""
+
+    counted_pixels: int
+    upper_percent: float
+    lower_percent: float
+    u1_percent: float
+    u0_percent: float
+    l0_percent: float
+    v_percent: float
+    histogram_error_percent: float
+    hue_shift_mean: float
+    hue_shift_p99: float
+    saturation_before: float
+    saturation_after: float
+    tied_percent: float
+    severity_mean: float = 0.0
+    white_balanced: bool = False
+
+    def to_dict(self) -> dict[str, float]:
+        """Return the figures that a record holds, by name; `white_balanced` only if it is true."""
+        left_out = "severity_mean", *["white_balanced"] * (not self.white_balanced)
+        return {name: value for name, value in asdict(self).items() if name not in left_out}
+
+
+@dataclass
+class _Sums:
+    stored: Array  # pixels on each level of the stored image
+    sets: Array = field(default_factory=lambda: np.zeros(6, np.int64))  # U, L, U1, U0, L0, V
+    change: ColourChange = field(default_factory=ColourChange)
+    severity: float = 0.0  # the sum over U and L
+
+
+def _add_up(renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]) -> _Sums:
+    """Return the sums of a report over some tiles; `outputs_of` gives them their results."""
+    scale, colouring = renderer.reader.scale, renderer.colouring
+    sums = _Sums(np.zeros(scale.top + 1, np.int64))
+    for tile, out in outputs_of(tiles):
+        lit, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+        before = renderer.reader.uncorrected(tile)[0] if renderer.reader.corrections else lit
+        after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
+        sums.change.add(before, after, scale.span, out.mask)
+        count_levels(after, out.mask, colouring.channel, scale.top / scale.span, sums.stored)
+        corrected = np.flatnonzero((out.upper | out.lower) & out.mask)
+        if corrected.size:
+            some = lit.reshape(-1, 3).take(corrected, axis=0), targets.take(corrected)
+            sums.severity += float(colouring.measures(*some)[0].sum(dtype=float))
+        sums.sets[:2] += (
+            np.count_nonzero(out.upper & out.mask),
+            np.count_nonzero(out.lower & out.mask),
+        )
+        sums.sets[2:] += colouring.table_one(lit, targets, out.mask)
+    return sums
+
+
+def _sample_keys(
+    ordering: Ordering, one_in: int, tiles: Iterable[Tile]
+) -> tuple[list[Array], int, int]:
+    """Return sorted runs of some of the keys, their pixels, and the sum of all keys' buckets."""
+    keys, pixels, checksum = [], 0, 0
+    for tile in map(ordering.key_tile, tiles):
+        values, total = sampled_keys(tile, one_in, ordering.layout.shift)
+        pixels, checksum = pixels + len(values), checksum + total
+        values.sort()
+        # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
+        keys += [values[:2].copy(), values[2:][values[2:] != values[:-2]]]
+    return keys, pixels, checksum
+
+
+def _tied(source: Source, rule: LevelRule, counted: int, progress: Progress) -> int:
+    """Count the pixels whose (g, d) another pixel has, and notice if the image has changed.
+
+    Sampling by key, not by pixel, keeps or drops all the members of a tie together.
+    """
+    ordering = rule.ordering
+    pixels = ordering.layout.pixels
+    one_in = 1 if pixels <= TIE_SAMPLE else -(-4 * pixels // TIE_SAMPLE)
+    work = partial(_sample_keys, ordering, one_in)
+    parts = list(source.scan(work, rule.planes, progress.part(0, 0.6), ordering.halo))
+    if rule.checksum not in (None, sum(checksum for *_, checksum in parts) % 2**64):
+        raise BadValueError(
+            "image was changed after it was enhanced, so the report cannot be computed; "
+            "read the report first, or enhance a copy."
+        )
+    runs = [keys for some, *_ in parts for keys in some]
+    # Ranges of keys are sorted one by one, which uses all threads and can be cancelled.
+    pivots = np.sort(np.concatenate([keys[::4096] for keys in runs]))[128::128]
+    ranges = list(zip(*(np.split(keys, keys.searchsorted(pivots)) for keys in runs), strict=True))
+    single = sum(share(_count_single, ranges, progress.part(0.6, 1)))
+    sampled = sum(size for _, size, _ in parts)
+    # Few ties are best estimated from themselves. But the sample takes or misses a large flat area
+    # whole, and its size then strays by more than chance, which is four standard deviations.
+    by_chance = abs(one_in * sampled - counted) <= 4 * math.sqrt(one_in * counted)
+    tied = one_in * (sampled - single) if by_chance else counted - one_in * single
+    return min(max(tied, 0), counted)
+
+
+def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
+    """Count the keys that occur once. Each item of `ranges` has all the keys of its range."""
+    count = 0
+    for keys in map(np.concatenate, ranges):
+        keys.sort()
+        differs = np.ones(len(keys) + 1, bool)
+        differs[1:-1] = keys[1:] != keys[:-1]
+        count += int(np.count_nonzero(differs[1:] & differs[:-1]))
+    return count
+
+
+class Figures(NamedTuple):
+    """A report as a record holds it, and the mean severity within U and L."""
+
+    stored: dict[str, Any]
+    severity: float
+
+
+def figures(made: Enhancement, progress: Progress) -> Figures:
+    """Measure a result. A whole slide is measured on a sample of windows."""
+    source = made.source
+    if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
+        report = measure(made, progress)
+        return Figures(report.to_dict(), report.severity_mean)
+    sampled = source.in_windows(WINDOW, sample=max(1, SAMPLED_WINDOWS // len(made.renderer.rules)))
+    report = measure(replace(made, source=sampled), progress, whole=False)
+    values = report.to_dict()
+    for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
+        del values[name]  # these say nothing of the whole
+    return Figures(values | {"sampled": True}, report.severity_mean)
+
+
+def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report:
+    """Compute the report from the input. Unless `whole`, the source is only a sample."""
+    source, renderer = made.source, made.renderer
+    sets, change, misplaced, tied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
+    for rule, part in progress.each(renderer.rules):
+        own = replace(made, renderer=replace(renderer, rules=[rule]))
+        work = partial(_add_up, own.renderer, own.outputs_of())
+        stored = np.zeros(made.scale.top + 1, np.int64)
+        for sums in source.scan(work, rule.planes, part.part(0, 0.7), renderer.halo):
+            stored += sums.stored
+            sets += sums.sets
+            severity += sums.severity
+            change.merge(sums.change)
+        if rule.target is not None:
+            misplaced += histogram_error(stored, rule.target) * int(stored.sum())
+        if whole:
+            tied += _tied(source, rule, int(stored.sum()), part.part(0.7, 1))
+    counted = max(change.pixels, 1)
+    upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()
+    return Report(
+        counted_pixels=change.pixels,
+        upper_percent=upper,
+        lower_percent=lower,
+        u1_percent=u1,
+        u0_percent=u0,
+        l0_percent=l0,
+        v_percent=v,
+        histogram_error_percent=100 * misplaced / counted,
+        hue_shift_mean=change.hue_mean,
+        hue_shift_p99=change.hue_p99,
+        saturation_before=change.saturation_before,
+        saturation_after=change.saturation_after,
+        tied_percent=100 * tied / counted,
+        severity_mean=severity / max(int(sets[0] + sets[1]), 1),
+        white_balanced=renderer.reader.changes_hue,
+    )

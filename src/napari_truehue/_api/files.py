@@ -1,0 +1,44 @@
+"""`read_image`: reading a file."""
+
+import os
+import warnings
+from pathlib import Path
+
+from .. import _checks as checks
+from .._errors import BadTypeError
+from .._files.image_file import ImageFile
+from .._files.read import read_file
+
+
+def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -> ImageFile:
+    """Read an image at its full depth, as grey, RGB or RGBA, the right way up.
+
+    Parameters
+    ----------
+    path : path
+        PNG, JPEG, BMP, WebP, TIFF, OME-TIFF, OME-Zarr, DICOM, or a slide, which is read lazily:
+        SVS, NDPI, SCN, MRXS, BIF, Philips TIFF or whole-slide DICOM.
+    max_pixels : int, optional
+        Refuse a header that claims more. By default 500 million, or 100 billion for a slide.
+
+    Returns
+    -------
+    ImageFile
+        With `data`, `value_range`, `channel_axis`, `axes`, `pixel_size`, `icc_profile`, `levels`
+        and `record`.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> file = read_image(files("skimage.data") / "ihc.png")
+    >>> file.data.shape, file.value_range
+    ((512, 512, 3), (0, 255))
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise BadTypeError(f"path is a {type(path).__name__}; give the path of an image file.")
+    if max_pixels is not None:
+        max_pixels = int(checks.number("max_pixels", max_pixels, 1))
+    image = read_file(Path(path), max_pixels)
+    for note in image.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return image

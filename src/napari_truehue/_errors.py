@@ -1,0 +1,20 @@
+"""The errors that TrueHue raises on purpose. Any other exception from its code is a bug."""
+
+
+class TrueHueError(Exception):
+    """A refusal, with a message that names the cause.
+
+    Each is also the `ValueError`, `TypeError` or `FileExistsError` that fits it.
+    """
+
+
+class BadValueError(TrueHueError, ValueError):
+    """An argument, setting or file has the right type, but cannot be used."""
+
+
+class BadTypeError(TrueHueError, TypeError):
+    """An argument or setting has the wrong type."""
+
+
+class OutputExistsError(TrueHueError, FileExistsError):
+    """An output's name is taken, and replacing it was not asked for."""

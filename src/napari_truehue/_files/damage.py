@@ -1,0 +1,104 @@
+"""Noticing damage that codecs pass over: what they only log, and an end that is filled with zeros.
+
+An interrupted copy leaves such zeros. Raw pixels then read as black, and JPEG and WebP as a smear.
+"""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import BadValueError
+from .._pixels.arrays import Array, is_lazy, load
+from .formats import Format
+from .image_file import StoredImage
+
+#: Fewer zeros than this are a format's padding, or a few black pixels.
+_FEWEST_ZEROS = 1024
+#: A black surround shows as runs of zeros in the rows before, which take about this many bytes.
+_BYTES_BEFORE, _BLACK_RUN = 1 << 16, bytes(32)
+#: A copy stops at a multiple of the disk's block.
+_DISK_BLOCK = 4096
+#: A row counts as whole if one of its last pixels is lit, since noise can blacken a few.
+_ROW_END = 8
+_ADVICE = "check that the file was copied whole."
+
+
+def is_cut_jpeg(coded: bytes) -> bool:
+    """Tell a JPEG or JPEG 2000 stream that has zeros in place of its end marker."""
+    return coded.endswith(bytes(16)) and coded.rfind(b"\xff\xd9") <= coded.rfind(b"\xff\xda")
+
+
+def zero_tail_note(path: Path, kind: Format, image: StoredImage) -> str | None:
+    """Return a warning if `image` may end in such zeros. Raise for a stack that surely does."""
+    if image.record or not path.is_file():  # TrueHue's own files appear whole or not at all
+        return None
+    start, before = _zeros_at_end(path)
+    if path.stat().st_size - start < _FEWEST_ZEROS:
+        return None
+    note, abrupt = f"It ends in a run of zeros; {_ADVICE}", _BLACK_RUN not in before
+    if kind.name == "webp":
+        return note
+    if is_lazy(image.data):
+        corners = (load(level[(slice(-1, None),) * level.ndim]) for level in image.levels)
+        return note if abrupt and any(np.ma.filled(each, 1) == 0 for each in corners) else None
+
+    # In every layout of the colours, the file ends with the last one. A BMP ends with its top row.
+    pixels = np.asarray(image.data[..., -1] if image.axes.endswith("S") else image.data)
+    pixels = pixels[::-1] if kind.name == "bmp" else pixels
+    if pixels.flat[-1] or not pixels.any():
+        return None
+    within_a_row = abrupt and _stops_within_a_row(pixels)
+    if pixels.ndim > 2 and within_a_row:
+        raise BadValueError("the file is truncated, and filled up with zeros")
+    if pixels.ndim > 2 and not pixels[(-1,) * (pixels.ndim - 2)].any():
+        return f"Its last frame is all zeros; {_ADVICE}"
+    return note if within_a_row or (abrupt and start % _DISK_BLOCK == 0) else None
+
+
+def _zeros_at_end(path: Path) -> tuple[int, bytes]:
+    """Return where a file's last zeros start, and the bytes before them, short of any header."""
+    with path.open("rb") as file:
+        start = file.seek(0, 2)
+        while start:
+            block = min(start, _BYTES_BEFORE)
+            file.seek(start - block)
+            kept = len(file.read(block).rstrip(b"\0"))
+            start -= block - kept
+            if kept:
+                break
+        count = min(start // 2, _BYTES_BEFORE)
+        file.seek(start - count)
+        return start, file.read(count)
+
+
+def _stops_within_a_row(pixels: Array) -> bool:
+    """Tell whether the last row that has any light is dark at its end."""
+    rows = pixels.reshape(-1, pixels.shape[-1])
+    return not rows[np.flatnonzero(rows.any(axis=1))[-1], -_ROW_END:].any()
+
+
+_caught = threading.local()
+
+
+def _catch(record: logging.LogRecord) -> bool:
+    """Keep a message back from the log if this thread is collecting them."""
+    messages = getattr(_caught, "messages", None)
+    if messages is not None:
+        messages.append(record.getMessage())
+    return messages is None
+
+
+@contextmanager
+def caught_logs() -> Iterator[list[str]]:
+    """Collect the warnings that the codecs give on this thread, which name no file when printed."""
+    for name in ("tifffile", "imagecodecs"):
+        logging.getLogger(name).addFilter(_catch)  # adding it again does nothing
+    outer, _caught.messages = getattr(_caught, "messages", None), []
+    try:
+        yield _caught.messages
+    finally:
+        _caught.messages = outer

@@ -1,0 +1,227 @@
+"""DICOM pixels. Nothing else is taken from the file but its geometry, depth and colour profile."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from ..._errors import BadValueError
+from ..._pixels.arrays import Array
+from ..formats import UnsupportedError
+from ..image_file import StoredImage, check_size, depth_range
+from ..lazy import masked
+from ..units import in_microns, in_seconds, steady_step
+
+_Range = tuple[float, float] | None
+_CENTIMETRES = 3  # among the units of an ultrasound region
+_SPACING_TAGS = "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing"
+
+
+def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
+    """Read real values, bright where they are meant to be, with any padding masked."""
+    try:
+        import pydicom
+    except ImportError:
+        raise BadValueError("DICOM needs pydicom; install napari-truehue's 'dicom' extra") from None
+
+    header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+    if "Rows" not in header:
+        raise BadValueError("this DICOM file holds no image")
+    if "TotalPixelMatrixRows" in header and _is_slide(header):
+        from .slides import read_dicom_slide
+
+        return read_dicom_slide(path, header, max_pixels)
+    frames = int(header.get("NumberOfFrames") or 1)
+    check_size((frames, header.Rows, header.Columns), max_pixels)
+    dataset = pydicom.dcmread(path, force=True)
+    if "TransferSyntaxUID" not in dataset.file_meta:  # an old file without a preamble
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
+    pixels = _decoded(dataset, frames)
+    value_range: _Range = depth_range(pixels.dtype, dataset.get("BitsStored"))
+    if dataset.PhotometricInterpretation == "PALETTE COLOR":
+        pixels = _from_palette(dataset, pixels)
+        value_range = depth_range(pixels.dtype)
+    elif dataset.SamplesPerPixel == 1:
+        pixels, value_range = _grey_values(dataset, pixels, value_range)
+    size = _spacing(dataset, frames)
+    axes = ("" if frames == 1 else "Z" if "Z" in size else "T") + "YX"
+    burned = dataset.get("BurnedInAnnotation") == "YES"
+    return StoredImage(
+        levels=(pixels,),
+        axes=axes + "S" * (pixels.ndim - len(axes)),
+        value_range=value_range,
+        pixel_size=size,
+        icc_profile=colour_profile(dataset) if pixels.ndim > len(axes) else None,
+        traits=("DICOM pixels",),
+        notes=("Text is burned into its pixels, and may identify a patient.",) if burned else (),
+        interval=in_seconds(_frame_time(dataset), "ms") if "T" in axes else None,
+        calibrated="RescaleSlope" in _group(dataset, "PixelValueTransformationSequence", 0),
+    )
+
+
+def colour_profile(dataset: Any) -> bytes | None:
+    """Return the ICC profile, which a microscope's picture keeps in its optical path."""
+    places = dataset, *(dataset.get("OpticalPathSequence") or ())
+    return next(filter(None, (each.get("ICCProfile") for each in places)), None)
+
+
+def _from_palette(dataset: Any, indices: Array) -> Array:
+    """Look up a picture's colours: in 8 bits if the palette has no more, even if padded."""
+    from pydicom.pixels import apply_color_lut  # type: ignore[attr-defined]
+
+    limits = np.iinfo(indices.dtype)
+    whole = apply_color_lut(
+        np.arange(limits.min, limits.max + 1, dtype=indices.dtype)[None], dataset
+    )
+    pixels: Array = apply_color_lut(indices, dataset)
+    return pixels.astype(np.uint8) if whole.max() < 256 else pixels
+
+
+def _is_slide(header: Any) -> bool:
+    """Tell the tiles of a slide from its label or overview, which are plain pictures."""
+    kinds = list(header.get("ImageType") or [])
+    tiled = (
+        header.TotalPixelMatrixRows > header.Rows or header.TotalPixelMatrixColumns > header.Columns
+    )
+    return bool(tiled or "VOLUME" in kinds)
+
+
+def _group(dataset: Any, name: str, frame: int) -> Any:
+    """Return where a frame's facts are: its own functional group, the shared one, or the top."""
+    own = dataset.get("PerFrameFunctionalGroupsSequence") or []
+    for groups in (*own[frame : frame + 1], *(dataset.get("SharedFunctionalGroupsSequence") or [])):
+        if groups.get(name):
+            return groups.get(name)[0]
+    return dataset
+
+
+def _grey_values(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
+    """Apply the modality's rescale or table, invert MONOCHROME1, and mask the padding."""
+    pixels = stored
+    if dataset.get("ModalityLUTSequence"):
+        from pydicom.pixels import apply_modality_lut  # type: ignore[attr-defined]
+
+        pixels = apply_modality_lut(stored, dataset)
+        value_range = depth_range(pixels.dtype, dataset.ModalityLUTSequence[0].LUTDescriptor[2])
+    else:
+        pixels, value_range = _rescaled(dataset, stored, value_range)
+    padding = _padding(dataset, stored)
+    real = pixels[~padding] if padding.any() and not padding.all() else pixels
+    low, high = value_range or (np.nanmin(real).item(), np.nanmax(real).item())
+    if dataset.PhotometricInterpretation == "MONOCHROME1":
+        pixels = (low + high - pixels.astype(np.float64)).clip(low, high).astype(pixels.dtype)
+    # Padding is shown as black, since its own value may lie far outside the picture's.
+    return masked(pixels, padding, low), value_range
+
+
+def _rescaled(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
+    """Return slope times value plus intercept, in the narrowest type that holds it."""
+    frames = len(stored) if stored.ndim == 3 else 1
+    groups = [_group(dataset, "PixelValueTransformationSequence", n) for n in range(frames)]
+    slopes, intercepts = (
+        np.reshape([float(each.get(name) or usual) for each in groups], (*stored.shape[:-2], 1, 1))
+        for name, usual in (("RescaleSlope", 1), ("RescaleIntercept", 0))
+    )
+    if (slopes == 1).all() and not intercepts.any():
+        return stored, value_range
+    if stored.dtype.kind == "u" and dataset.BitsStored == 8 * stored.itemsize > 8:
+        value_range = None  # it only repeats the dtype, and says nothing of the real values
+    extremes = value_range or (np.nanmin(stored), np.nanmax(stored))
+    ends = np.multiply.outer(np.array(extremes, float), slopes) + intercepts
+    dtype: Any = np.float32
+    if stored.dtype.kind != "f" and not (slopes % 1).any() and not (intercepts % 1).any():
+        fits = (
+            t
+            for t in ("u2", "i2", "i4")
+            if np.iinfo(t).min <= ends.min() <= ends.max() <= np.iinfo(t).max
+        )
+        dtype = next(fits, dtype)
+    low, high = np.array([ends.min(), ends.max()]).astype(dtype).tolist()
+    return (stored * slopes + intercepts).astype(dtype), (low, high) if value_range else None
+
+
+def _padding(dataset: Any, stored: Array) -> Array:
+    """Flag the pixels that the file says are no part of the picture."""
+    for kind in ("", "Float", "DoubleFloat"):
+        value = dataset.get(f"{kind}PixelPaddingValue")
+        if isinstance(value, int | float):
+            ends = np.array([value, dataset.get(f"{kind}PixelPaddingRangeLimit", value)])
+            # The cast mends a signed value that was stored as unsigned, as it often is.
+            low, high = np.sort(ends.astype(stored.dtype))
+            flags: Array = (stored >= low) & (stored <= high)
+            return flags
+    return np.zeros(stored.shape, bool)
+
+
+def _spacing(dataset: Any, frames: int) -> dict[str, float]:
+    """Return the pixel size from wherever this kind of DICOM states it."""
+    measures = _group(dataset, "PixelMeasuresSequence", 0)
+    places = (measures.get("PixelSpacing"), *map(dataset.get, _SPACING_TAGS))
+    stated = next(filter(None, places), None) or _ultrasound_spacing(dataset)
+    y, x = np.broadcast_to(np.ravel(stated), 2) if stated else (None, None)
+    size = in_microns("Y", y, "mm") | in_microns("X", x, "mm")
+    if frames > 1 and "FrameTime" not in dataset:
+        # The sign of a spacing gives only the direction.
+        between = abs(measures.get("SpacingBetweenSlices") or 0) or _slice_step(dataset, frames)
+        size |= in_microns("Z", between, "mm")
+    return size
+
+
+def _ultrasound_spacing(dataset: Any) -> tuple[float, float] | None:
+    """Return the millimetres down and across, if the picture's regions agree on them."""
+    steps = {
+        (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
+        for region in dataset.get("SequenceOfUltrasoundRegions") or []
+        # A region that reaches beyond the picture shows that the picture was resized.
+        if region.get("RegionLocationMaxX1", 0) <= dataset.Columns
+        and all(region.get(f"PhysicalUnits{axis}Direction") == _CENTIMETRES for axis in "XY")
+    }
+    return steps.pop() if len(steps) == 1 else None
+
+
+def _slice_step(dataset: Any, frames: int) -> float | None:
+    """Return the millimetres between frames that each state a position, if those are even."""
+    groups = (_group(dataset, "PlanePositionSequence", frame) for frame in range(frames))
+    positions = [group.get("ImagePositionPatient") for group in groups]
+    if not all(positions):
+        return None
+    return steady_step(np.linalg.norm(np.diff(np.array(positions, float), axis=0), axis=1))
+
+
+def _frame_time(dataset: Any) -> float | None:
+    """Return the milliseconds between the frames of a cine loop, if they are even."""
+    since_last = np.ravel(dataset.get("FrameTimeVector") or []).astype(float)
+    return dataset.get("FrameTime") or steady_step(since_last[1:])
+
+
+def _decoded(dataset: Any, frames: int) -> Array:
+    """Return the pixels, YBR as RGB. imagecodecs has the codecs for which pydicom needs plugins."""
+    from pydicom import uid
+    from pydicom.encaps import generate_frames
+    from pydicom.pixels.processing import convert_color_space
+
+    syntax = dataset.file_meta.TransferSyntaxUID
+    try:
+        return np.asarray(dataset.pixel_array)
+    except RuntimeError:  # which NotImplementedError is too
+        if syntax in uid.JPEGLSTransferSyntaxes:
+            decode: Any = imagecodecs.jpegls_decode
+        elif syntax in uid.JPEG2000TransferSyntaxes:
+            decode = imagecodecs.jpeg2k_decode
+        elif syntax in uid.JPEGTransferSyntaxes:
+            space = "RGB" if dataset.SamplesPerPixel == 3 else None  # so that none is converted
+            decode = partial(imagecodecs.jpeg8_decode, colorspace=space, outcolorspace=space)
+        else:
+            raise UnsupportedError(f"DICOM coded as {syntax.name}", "export it as TIFF") from None
+    coded = generate_frames(dataset.PixelData, number_of_frames=frames)
+    pixels = np.stack([decode(frame) for frame in coded])
+    if pixels.shape[:3] != (frames, dataset.Rows, dataset.Columns):
+        raise BadValueError("its pixels do not have the size that its header states")
+    if dataset.PixelRepresentation and pixels.dtype.kind == "u":
+        spare = 8 * pixels.itemsize - dataset.BitsStored
+        pixels = (pixels << spare).view(f"i{pixels.itemsize}") >> spare
+    if dataset.PhotometricInterpretation.startswith("YBR_FULL"):
+        pixels = convert_color_space(pixels, "YBR_FULL", "RGB")
+    return np.asarray(pixels if frames > 1 else pixels[0])

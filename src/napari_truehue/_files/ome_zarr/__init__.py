@@ -1,0 +1,1 @@
+"""OME-Zarr, and plain zarr arrays."""

@@ -1,0 +1,1 @@
+"""Formats that hold one picture: PNG, JPEG, WebP and BMP."""

@@ -1,0 +1,116 @@
+"""JPEG, BMP and WebP, through Pillow."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import BmpImagePlugin, Image, ImageSequence, JpegImagePlugin, WebPImagePlugin
+from PIL import ImageFile as PillowFile
+from PIL.ExifTags import Base as Tag
+
+from ..._errors import BadValueError
+from ..._pixels.arrays import Array
+from ..._pixels.work import Progress
+from ..convert import from_cmyk, matching_profile, upright
+from ..damage import is_cut_jpeg
+from ..formats import FORMATS, sniff
+from ..image_file import StoredImage, check_size
+from ..records import read_sidecar
+from ..safe_writing import create
+from ..units import METRES_PER_INCH, in_seconds, read_resolution
+
+# Opened by class, not by Image.open, so that our adjustable pixel limit is the only one.
+_OPENERS: dict[str, type[PillowFile.ImageFile]] = {
+    "jpeg": JpegImagePlugin.JpegImageFile,
+    "bmp": BmpImagePlugin.BmpImageFile,
+    "webp": WebPImagePlugin.WebPImageFile,
+}
+
+
+def read_picture(path: Path, max_pixels: int | None) -> StoredImage:
+    """Read a JPEG, BMP or WebP."""
+    with path.open("rb") as file:
+        kind = sniff(path)
+        assert kind is not None
+        if kind.name == "jpeg" and is_cut_jpeg(file.read()):
+            raise BadValueError("the file is truncated")
+        file.seek(0)
+        picture = _OPENERS[kind.name](file)
+        info, orientation = dict(picture.info), picture.getexif().get(Tag.Orientation, 1)
+        traits = {"CMYK": ("CMYK",), "P": ("a palette",)}.get(picture.mode, ())
+        resolution = _resolution(picture)
+        pixels, interval = read_frames(picture, max_pixels)
+    axes = "YXS"[: pixels.ndim - 1]
+    image = StoredImage(
+        levels=(pixels if len(pixels) > 1 else pixels[0],),
+        axes="T" * (len(pixels) > 1) + axes,
+        value_range=(0, 255),
+        icc_profile=matching_profile(info.get("icc_profile"), axes.endswith("S")),
+        record=read_sidecar(path),
+        traits=traits,
+        interval=interval,
+        **resolution,
+    )
+    return upright(image, orientation)
+
+
+def read_frames(picture: Image.Image, max_pixels: int | None) -> tuple[Array, float | None]:
+    """Return a picture's frames, stacked, and the seconds between them if that is steady."""
+    check_size((getattr(picture, "n_frames", 1), picture.height, picture.width), max_pixels)
+    profile, frames, durations = picture.info.get("icc_profile"), [], set()
+    for frame in ImageSequence.Iterator(picture):
+        frames.append(_pixels(frame, profile))
+        durations.add(frame.info.get("duration"))
+    if len(frames) == 1:
+        return frames[0][None], None
+    return np.stack(frames), in_seconds(durations.pop(), "ms") if len(durations) == 1 else None
+
+
+def _resolution(picture: Image.Image) -> dict[str, Any]:
+    """Read what the file itself states; Pillow's "dpi" is 72 for a JPEG that states nothing."""
+    info, exif = picture.info, picture.getexif()
+    if picture.format == "BMP":
+        x, y = info.get("dpi", (0, 0))
+        return read_resolution(round(x / METRES_PER_INCH), round(y / METRES_PER_INCH), "m")
+    if unit := {1: "inch", 2: "cm"}.get(info.get("jfif_unit", 0)):
+        x, y = info["jfif_density"]
+        return read_resolution(x, y, unit)
+    unit = {2: "inch", 3: "cm"}.get(exif.get(Tag.ResolutionUnit, 2), "")
+    try:
+        return read_resolution(float(exif[Tag.XResolution]), float(exif[Tag.YResolution]), unit)
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
+def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
+    """Return a frame as grey, RGB or RGBA."""
+    if frame.mode == "CMYK":
+        return from_cmyk(np.asarray(frame), profile)
+    grey = frame.mode in ("1", "L")
+    mode = "RGBA" if frame.has_transparency_data else "L" if grey else "RGB"
+    return np.array(frame if frame.mode == mode else frame.convert(mode))
+
+
+def write_jpeg(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write at a high quality, with colour at full resolution."""
+    _write(path, image, "jpeg", quality=95, subsampling=0)
+
+
+def write_webp(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write losslessly, the colours under transparent pixels included."""
+    _write(path, image, "webp", lossless=True, exact=True)
+
+
+def write_bmp(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write with no resolution unless the image has one."""
+    _write(path, image, "bmp", dpi=(0, 0))
+
+
+def _write(path: Path, image: StoredImage, kind: str, **options: Any) -> None:
+    """Write with Pillow, with the resolution and colour profile where the format holds them."""
+    if (dpi := image.resolution) and max(dpi) <= FORMATS[kind].finest_dpi:
+        options["dpi"] = dpi
+    if image.icc_profile:
+        options["icc_profile"] = image.icc_profile
+    with create(path) as file:
+        Image.fromarray(np.ascontiguousarray(image.data)).save(file, kind, **options)

@@ -1,0 +1,1 @@
+"""TIFF in its dialects: plain, OME, ImageJ and those of some microscopes."""

@@ -1,0 +1,152 @@
+"""What the dialects of TIFF say about an image: its size, depth, channels and record."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from ..channels import PRIMARIES, WHITE, FileChannel, from_ome
+from ..records import parse_record
+from ..units import in_microns, in_seconds, read_resolution, steady_step
+
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+#: Any other MaxSampleValue is more likely the image's own maximum than a bit depth.
+_CAMERA_MAXIMA = 1023, 4095, 16383
+#: What ImageJ gives the channels of a composite that stores no tables.
+_IMAGEJ_COLOURS = (*PRIMARIES, WHITE, (0, 255, 255), (255, 0, 255), (255, 255, 0))
+
+
+@dataclass
+class TiffFacts:
+    """The fields mean what those of `StoredImage` do."""
+
+    bits: int
+    record: dict[str, Any] | None
+    pixel_size: dict[str, float] = field(default_factory=dict)
+    dpi: tuple[float, float] | None = None
+    interval: float | None = None
+    channels: tuple[FileChannel, ...] = ()
+    notes: tuple[str, ...] = ()
+    #: The channels' colours are only those that ImageJ gives any composite.
+    default_colours: bool = False
+
+
+def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
+    """Return what a file says of its series of this number. A dialect overrides the plain tags."""
+    page = series.keyframe
+    facts = TiffFacts(page.bitspersample, parse_record(page.description))
+    if (largest := int(np.max(page.tags.valueof("MaxSampleValue", 0)))) in _CAMERA_MAXIMA:
+        facts.bits = min(facts.bits, largest.bit_length())
+    _add_resolution(facts, page, _RESOLUTION_UNITS.get(page.resolutionunit, ""))
+    if not tiff.is_ome and (stated := tiff.imagej_metadata):
+        _add_imagej_size(facts, stated, series)
+        facts.interval = in_seconds(stated.get("finterval"), stated.get("tunit", "s"))
+        _add_imagej_channels(facts, stated)
+    if tiff.is_svs and (found := re.search(r"\|\s*MPP\s*=\s*([^|\s]+)", page.description)):
+        facts.pixel_size = in_microns("X", found[1], "µm") | in_microns("Y", found[1], "µm")
+    if series.kind == "qpi":
+        facts.channels = tuple(_akoya_channel(each.aspage().description) for each in series.pages)
+    if stated := tiff.lsm_metadata:
+        _add_lsm(facts, stated, series)
+    if tiff.ome_metadata:
+        images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")
+        if number < len(images):
+            _add_ome(facts, images[number])
+    return facts
+
+
+def _pixels_a_unit(page: Any) -> tuple[float, float]:
+    """Return a page's resolution across and down; 0 where it states none."""
+    x, y = (
+        pixels / length if length else 0
+        for pixels, length in (page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
+    )
+    return x, y
+
+
+def _add_resolution(facts: TiffFacts, page: Any, unit: str) -> None:
+    found = read_resolution(*_pixels_a_unit(page), unit)
+    facts.pixel_size, facts.dpi = found.get("pixel_size", {}), found.get("dpi")
+
+
+def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+    """Add the pixel size and the spacing of planes that ImageJ states."""
+    unit, (x, y) = stated.get("unit"), _pixels_a_unit(series.keyframe)
+    if not (unit and x and y):
+        return
+    if unit in ("inch", "inches", "cm"):  # ImageJ takes a print resolution for a calibration
+        _add_resolution(facts, series.keyframe, unit.removesuffix("es"))
+    else:
+        facts.pixel_size = in_microns("X", 1 / x, unit)
+        facts.pixel_size |= in_microns("Y", 1 / y, stated.get("yunit", unit))
+    if facts.pixel_size and ("Z" in series.axes or "spacing" in stated):
+        spacing = stated.get("spacing", 1)  # which ImageJ does not write if it is 1
+        facts.pixel_size |= in_microns("Z", spacing, stated.get("zunit", unit))
+
+
+def _add_imagej_channels(facts: TiffFacts, stated: dict[str, Any]) -> None:
+    """Take colours from the tables, and names from labels that repeat from frame to frame."""
+    count = int(stated.get("channels", 1))
+    if count == 1:
+        return
+    ends = [(tuple(t[:, 0].tolist()), tuple(t[:, -1].tolist())) for t in stated.get("LUTs", [])]
+    colours = [first if max(first) > max(last) else last for first, last in ends]
+    if any(max(first) > max(last) for first, last in ends):
+        facts.notes = ("An inverted table was turned round, so that high values are bright.",)
+    if not ends and stated.get("mode") in ("composite", "color"):
+        colours = [*_IMAGEJ_COLOURS, *[WHITE] * count][:count]
+        facts.default_colours = True
+    labels = stated.get("Labels")
+    labels = labels if isinstance(labels, list) else []
+    names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
+    unknown = [None] * count
+    known = colours if len(colours) == count else unknown
+    facts.channels = tuple(map(FileChannel, names or unknown, known))
+
+
+def _akoya_channel(description: str) -> FileChannel:
+    """Read the name and colour on one page of a QPTIFF."""
+    try:
+        root = ElementTree.fromstring(description)
+    except ElementTree.ParseError:  # the pixels are of use without it
+        return FileChannel()
+    found = re.fullmatch(r"(\d+),(\d+),(\d+)", root.findtext("Color", "").replace(" ", ""))
+    colour = (int(found[1]), int(found[2]), int(found[3])) if found else None
+    return FileChannel(root.findtext("Biomarker") or root.findtext("Name"), colour)
+
+
+def _add_lsm(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+    """Add the pixel size, frame interval and channels that a Zeiss LSM file states."""
+    for axis in filter(series.axes.__contains__, "XYZ"):
+        facts.pixel_size |= in_microns(axis, stated.get(f"VoxelSize{axis}"), "m")
+    facts.interval = in_seconds(stated.get("TimeIntervall"), "s") if "T" in series.axes else None
+    listed = stated.get("ChannelColors", {})
+    colours = (tuple(rgba[:3]) for rgba in listed.get("Colors", []))
+    facts.channels = tuple(map(FileChannel, listed.get("ColorNames", []), colours))
+
+
+def _add_ome(facts: TiffFacts, image: ElementTree.Element) -> None:
+    """Add the depth, pixel size, interval, channels and record of an OME `Image` element."""
+    stated = next((element.attrib for element in image.iterfind("{*}Pixels")), {})
+    facts.bits = min(facts.bits, int(stated.get("SignificantBits", 0)) or facts.bits)
+    for axis in "XYZ":
+        name = f"PhysicalSize{axis}"
+        facts.pixel_size |= in_microns(axis, stated.get(name), stated.get(f"{name}Unit", "µm"))
+    facts.record = parse_record(image.findtext("{*}Description"))
+    increment = in_seconds(stated.get("TimeIncrement"), stated.get("TimeIncrementUnit", "s"))
+    facts.interval = increment or _interval_of_planes(image)
+    facts.channels = tuple(
+        FileChannel(each.get("Name") or each.get("Fluor"), from_ome(each.get("Color")))
+        for each in image.iterfind("{*}Pixels/{*}Channel")
+    )
+
+
+def _interval_of_planes(image: ElementTree.Element) -> float | None:
+    """Return the seconds between frames, from the times of their first planes."""
+    planes = image.findall("{*}Pixels/{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
+    planes.sort(key=lambda plane: int(plane.get("TheT", 0)))
+    step = steady_step(np.diff([float(plane.attrib["DeltaT"]) for plane in planes]))
+    return in_seconds(step, planes[0].get("DeltaTUnit", "s")) if step else None

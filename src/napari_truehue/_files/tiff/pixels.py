@@ -1,0 +1,107 @@
+"""Loading a TIFF's pixels as grey, RGB or RGBA, whatever colour model they are stored in."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, TiffImagePlugin
+from tifffile import COMPRESSION, PHOTOMETRIC
+
+from ..._pixels.arrays import Array
+from .. import convert
+from ..formats import UnsupportedError
+from ..image_file import StoredImage
+from ..lazy import arranged, arrangement
+
+#: The codecs whose YCbCr tifffile gives as RGB.
+JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG
+
+
+def colour_axis(
+    axes: str, shape: tuple[int, ...], page: Any, colours: list[int] | None
+) -> str | None:
+    """Return the letter of the axis that holds the colours, if one does."""
+    samples = dict(zip(axes, shape, strict=True)).get("S", 1)
+    if samples == 1:
+        return "C" if colours else None
+    grey = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+    return "S" if not grey or samples == 3 or (samples == 2 and page.extrasamples[0]) else None
+
+
+def load_pixels(
+    alike: list[Any], colours: list[int] | None, traits: list[str]
+) -> tuple[Array, str]:
+    """Return the pixels of some series as grey, RGB or RGBA, and their axes; add to `traits`."""
+    page, axes = alike[0].keyframe, alike[0].axes
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
+        traits.append("YCbCr")
+        frames = [_from_ycbcr(each) for series in alike for each in series.pages]
+        return (frames[0], "YXS") if len(frames) == 1 else (np.stack(frames), "IYXS")
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        traits.append("a palette")
+        parts, axes = [_from_palettes(series) for series in alike], axes + "S"
+    elif len(alike) > 1 and alike[0].kind == "generic":  # pages that differ only in their coding
+        pages = sorted((each for series in alike for each in series.pages), key=lambda p: p.index)
+        parts, axes = [each.asarray() for each in pages], page.axes
+    else:
+        parts = [series.asarray() for series in alike]
+    data, axes = (parts[0], axes) if len(parts) == 1 else (np.stack(parts), "I" + axes)
+    order, axes = arrangement(axes, data.shape, colour_axis(axes, data.shape, page, colours))
+    data = arranged(data.view(np.uint8) if data.dtype == bool else data, order)
+    data = data[..., colours] if colours else data
+    bits = max(page.bitspersample, 8)
+    if page.bitspersample < 8 and page.photometric != PHOTOMETRIC.PALETTE:
+        data = np.rint(data * (255 / (2**page.bitspersample - 1))).astype(np.uint8)
+    if page.photometric == PHOTOMETRIC.SEPARATED:
+        if data.shape[-1] not in (4, 5) or not axes.endswith("S"):
+            raise UnsupportedError("a set of inks other than CMYK", "save it as RGB")
+        traits.append("CMYK")
+        data = convert.from_cmyk(data, page.iccprofile)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        traits.append("white stored as zero")
+        grey = data[..., 0] if axes.endswith("S") else data
+        grey[...] = {"f": 1, "i": -1}.get(data.dtype.kind, 2**bits - 1) - grey
+    if axes.endswith("S") and data.shape[-1] == 2:
+        traits.append("grey with alpha")
+        data = convert.grey_alpha_as_rgba(data)
+    if axes.endswith("S") and data.shape[-1] > 4:
+        raise UnsupportedError(f"RGB with {data.shape[-1]} samples", "save it as RGB or RGBA")
+    return np.ascontiguousarray(data), axes
+
+
+def _from_ycbcr(page: Any) -> Array:
+    """Have libtiff undo subsampling and the colour transform; the page is not turned."""
+    first = page.keyframe
+    if first.compression == COMPRESSION.NONE and sum(page.databytecounts) >= first.nbytes:
+        samples = np.moveaxis(page.asarray(), first.axes.index("S"), -1)  # Pillow misreads these
+        return np.array(
+            Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes()).convert("RGB")
+        )
+    with io.BytesIO(Path(page.parent.filehandle.path).read_bytes()) as file:
+        picture = TiffImagePlugin.TiffImageFile(file)
+        picture.seek(page.index)
+        pixels = np.array(picture.convert("RGB"))
+    # Pillow has turned it upright. Each orientation undoes itself, except the two quarter turns.
+    orientation = int(first.tags.valueof("Orientation", 1))
+    turned = StoredImage(levels=(pixels,), axes="YXS")
+    return np.asarray(convert.upright(turned, {6: 8, 8: 6}.get(orientation, orientation)).data)
+
+
+def _from_palettes(series: Any) -> Array:
+    """Look up each page in its own palette."""
+    tables = [each.aspage().colormap for each in series.pages]
+    indices = series.asarray().astype(np.uint16).reshape(len(tables), -1)
+    tables = [series.keyframe.colormap if table is None else table for table in tables]
+    palettes = np.split(_palette(np.hstack(tables)), len(tables))
+    rgb = [palette[page] for palette, page in zip(palettes, indices, strict=True)]
+    return np.stack(rgb).reshape(*series.shape, 3)
+
+
+def _palette(colormap: Array) -> Array:
+    """Return a palette in 8 bits if it holds no more than that."""
+    if colormap.max() < 256:
+        return colormap.T.astype(np.uint8)
+    if not (colormap % 257).any() or not (colormap % 256).any():
+        return np.asarray(colormap.T >> 8, np.uint8)
+    return colormap.T

@@ -1,0 +1,264 @@
+"""Reading the main image of a TIFF, OME-TIFF or SVS. Other vendors' slides go to OpenSlide."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
+
+from ..._errors import BadValueError
+from ..._pixels.arrays import is_lazy
+from .. import convert
+from ..channels import RGBA, FileChannel, are_named, rgb_order, worth_keeping
+from ..damage import caught_logs
+from ..formats import UnsupportedError
+from ..image_file import (
+    SLIDE_TRAIT,
+    StoredImage,
+    check_size,
+    depth_range,
+    left_out_remark,
+    with_note,
+)
+from ..lazy import arrangement, as_dask
+from ..slides import read_slide, vendor_of
+from .damage import check_directories, check_logs, check_pages, check_series, check_whole
+from .metadata import tiff_facts
+from .ome_sets import files_of_image, lost_companion_note, open_tiff
+from .pixels import JPEG, colour_axis, load_pixels
+from .store import TiffStore
+
+
+@dataclass(frozen=True)
+class MainImage:
+    """The series to read."""
+
+    number: int  # among the file's series
+    levels: list[tuple[int, Any]]  # each with its number in the series
+    alike: list[Any]  # series of the same shape, which make one stack with it
+    others: int  # real images that are left
+    thumbnails: list[str]
+
+    def notes(self, lazy: bool) -> tuple[str, ...]:
+        """Say what was left. Series that are alike are stacked, unless the file is read lazily."""
+        notes, count = [], self.others + len(self.alike)
+        if self.others or (lazy and count > 1):
+            which = "first" if self.number == self.levels[0][0] == 0 else "largest"
+            notes.append(f"Only the {which} of its {count} images was read.")
+        if self.thumbnails and not lazy:
+            notes.append("Its thumbnail was left out.")
+        return tuple(notes)
+
+    def remarks(self, lazy: bool) -> tuple[str, ...]:
+        """Name the small pictures of a slide, which nearly every one has."""
+        return left_out_remark(self.thumbnails) if lazy else ()
+
+
+def main_image(tiff: tifffile.TiffFile) -> MainImage:
+    """Choose the largest image, and of equal ones the first."""
+    if not tiff.series:
+        raise BadValueError("the file is truncated or holds no image")
+    images: list[tuple[int, list[tuple[int, Any]]]] = []
+    for number, series in enumerate(tiff.series):
+        first, *smaller = enumerate(series.levels)
+        images.append((number, [first, *(each for each in smaller if _is_level(each[1]))]))
+        images += [(number, [each]) for each in smaller if not _is_level(each[1])]
+
+    def rank(image: tuple[int, list[tuple[int, Any]]]) -> tuple[bool, int]:
+        series = image[1][0][1]
+        return not _is_thumbnail(tiff, series), series.keyframe.size
+
+    main = max(images, key=rank)
+    chosen, rest = main[1][0][1], [image[1][0][1] for image in images if image is not main]
+    small = [series for series in rest if _is_thumbnail(tiff, series)]
+    real = [series for series in rest if not _is_thumbnail(tiff, series)]
+    # Pages that were appended one by one are a stack. OME's images are positions, and are not.
+    alike = not tiff.is_ome and all(
+        (s.shape, s.dtype) == (chosen.shape, chosen.dtype) for s in real
+    )
+    return MainImage(
+        *main, [chosen, *real] if alike else [chosen], 0 if alike else len(real),
+        [series.name.lower() or "thumbnail" for series in small],
+    )  # fmt: skip
+
+
+def _is_level(series: Any) -> bool:
+    """tifffile takes any page of half the size for a level, even another picture."""
+    page = series.keyframe
+    return bool(page.is_tiled or page.is_reduced or page.is_subifd or series.kind != "generic")
+
+
+def _is_thumbnail(tiff: tifffile.TiffFile, series: Any) -> bool:
+    """Tell whether a series is a slide's thumbnail, label or overview."""
+    named = series.name.lower() in ("thumbnail", "label", "macro", "overview")
+    return bool(
+        named or series.keyframe.is_reduced or (tiff.is_svs and series is not tiff.series[0])
+    )
+
+
+#: A plain TIFF whose planes have more pixels than this is read lazily too, if its layout allows.
+LAZY_PIXELS = 1 << 26
+_APERIO_JPEG_2000 = COMPRESSION.APERIO_JP2000_YCBC, COMPRESSION.APERIO_JP2000_RGB
+_READABLE = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED", "YCBCR")
+
+
+def read_tiff(path: Path, max_pixels: int | None) -> StoredImage:
+    """Read a TIFF's main image: lazily if it is a slide, and else into memory."""
+    with caught_logs() as logged, open_tiff(path) as tiff:
+        check_directories(tiff)
+        if vendor := _vendor(tiff, path):
+            if not tiff.is_ndpi:  # whose strips tifffile cuts up itself
+                check_pages(tiff.pages)
+            try:
+                return with_note(read_slide(path, max_pixels), _focal_planes_note(tiff))
+            except UnsupportedError:
+                # tifffile reads these makers' fluorescence slides, which OpenSlide does not.
+                if vendor not in ("leica", "philips"):
+                    check_logs(logged)  # which may show that it is damaged instead
+                    raise
+        check_whole(tiff, files_of_image(path) if tiff.is_ome else ())
+        main = main_image(tiff)
+        check_logs(logged)
+        image = _read(tiff, path, main, max_pixels)
+        check_logs(logged)
+        return with_note(image, lost_companion_note(tiff))
+
+
+def _vendor(tiff: tifffile.TiffFile, path: Path) -> str | None:
+    """Return the maker of a slide that needs OpenSlide; tifffile is faster where it is right."""
+    page = tiff.pages.first
+    if not (page.is_tiled or page.is_ndpi or page.is_bif):
+        return None
+    if tiff.is_svs:
+        coded = page.compression in _APERIO_JPEG_2000 and page.bitspersample == 8
+        return "aperio" if coded and page.samplesperpixel == 3 else None
+    vendor = vendor_of(path)
+    return None if vendor in ("generic-tiff", "aperio") else vendor
+
+
+def _size(series: Any, axis: str) -> int:
+    """Return a series' length along an axis. The keys of its `sizes` differ between releases."""
+    return int(series.shape[series.axes.index(axis)]) if axis in series.axes else 1
+
+
+def _focal_planes_note(tiff: tifffile.TiffFile) -> str | None:
+    depths = max((_size(series, "Z") for series in tiff.series), default=1)
+    return f"Only one of its {depths} focal planes was read." if depths > 1 else None
+
+
+def _read(
+    tiff: tifffile.TiffFile, path: Path, main: MainImage, max_pixels: int | None
+) -> StoredImage:
+    """Read the main image through tifffile."""
+    series = main.alike[0]
+    page: Any = series.keyframe
+    _check_supported(series)
+    if series.kind == "imagej" and _size(series, "C") > 1 and page.samplesperpixel == 1:
+        # ImageJ tags a composite after its active channel's table, but the values are plain.
+        page.photometric = PHOTOMETRIC.MINISBLACK
+    lazy, palette = _wants_lazy(tiff, main), page.photometric == PHOTOMETRIC.PALETTE
+    alike = main.alike[:1] if lazy else main.alike
+    pixels = [size for size, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
+    check_size((len(alike), *pixels) if len(alike) > 1 else tuple(pixels), max_pixels, lazy)
+    for each in alike:
+        check_series(each)
+
+    facts, count = tiff_facts(tiff, main.number, series), _size(series, "C")
+    channels = facts.channels if len(facts.channels) == count else (FileChannel(),) * count
+    colours = None if palette or "S" in series.axes else rgb_order(channels)
+    if facts.default_colours and are_named(channels):  # which are dyes, whatever ImageJ shows
+        colours = None
+    colours = [0, 1, 2, 3] if channels == RGBA else colours
+    traits = ["separate colour planes"] if page.planarconfig == PLANARCONFIG.SEPARATE else []
+    if lazy:
+        levels, axes = _lazy_levels(path, main, colours)
+        traits.append(SLIDE_TRAIT)
+    else:
+        data, axes = load_pixels(alike, colours, traits)
+        levels = (data,)
+    bits = None if palette or page.bitspersample < 8 else facts.bits  # those were widened
+    image = StoredImage(
+        levels=levels,
+        axes=axes,
+        value_range=depth_range(levels[0].dtype, bits),
+        pixel_size=facts.pixel_size,
+        icc_profile=convert.matching_profile(page.iccprofile, axes.endswith("S")),
+        record=facts.record,
+        traits=tuple(traits),
+        notes=(*main.notes(lazy), *facts.notes),
+        remarks=main.remarks(lazy),
+        dpi=facts.dpi,
+        channels=worth_keeping(channels, axes),
+        interval=facts.interval,
+    )
+    image = _with_plain_alpha(image, page, bits or 8) if axes.endswith("S") else image
+    return convert.upright(image, int(page.tags.valueof("Orientation", 1)))
+
+
+def _check_supported(series: Any) -> None:
+    """Refuse a valid TIFF whose pixels, compression or axes cannot be read."""
+    page = series.keyframe
+    space = getattr(page.photometric, "name", page.photometric)
+    if space not in _READABLE or page.dtype is None or page.dtype.kind == "c":
+        raise UnsupportedError(
+            f"its kind of pixel ({space}, {page.dtype})", "save it as RGB or grey"
+        )
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise UnsupportedError(f"its compression ({page.compression!r})", "save it with another")
+    if not {"Y", "X"} <= set(series.axes):
+        raise UnsupportedError(f"data with the axes {series.axes}", "it needs rows and columns")
+
+
+def _with_plain_alpha(image: StoredImage, page: Any, bits: int) -> StoredImage:
+    """Leave out a fourth sample that is not alpha, and undo premultiplication in memory."""
+    if page.photometric == PHOTOMETRIC.RGB and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
+        levels = tuple(level[..., :3] for level in image.levels)
+        trait = "a fourth sample that is not alpha"
+        image = with_note(image, "Its fourth sample is not alpha, and was left out.")
+    elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and not is_lazy(image.data):
+        levels, trait = (convert.straight_alpha(image.data, bits),), "premultiplied alpha"
+    else:
+        return image
+    return replace(image, levels=levels, traits=(*image.traits, trait))
+
+
+def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:
+    """Tell a slide, or a huge or partly scanned image, whose tiles need no conversion."""
+    page = main.alike[0].keyframe
+    as_stored = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK) or (
+        page.photometric == PHOTOMETRIC.YCBCR and page.compression in JPEG
+    )
+    if not as_stored or page.tags.valueof("Orientation", 1) != 1 or page.bitspersample < 8:
+        return False
+    if page.imagedepth > 1 or page.samplesperpixel == 2:  # volume tiles, or grey with alpha
+        return False
+    in_pieces = page.is_final or math.prod(page.chunks) <= LAZY_PIXELS
+    large = page.imagelength * page.imagewidth > LAZY_PIXELS
+    sparse = page.is_tiled and not all(page.databytecounts)
+    backed = (large or sparse) and in_pieces and (sparse or _fits(page))
+    return bool(tiff.is_svs or len(main.levels) > 1 or backed)
+
+
+def _fits(page: Any) -> bool:
+    """Whether a header's size is backed by data, so that the higher limit can be trusted."""
+    if page.compression == COMPRESSION.NONE and sum(page.databytecounts) < page.nbytes:
+        return False
+    return bool(len(page.dataoffsets) == math.prod(page.chunked))
+
+
+def _lazy_levels(
+    path: Path, main: MainImage, colours: list[int] | None
+) -> tuple[tuple[Any, ...], str]:
+    """Return a dask array for each level, and their axes."""
+    levels = []
+    for number, level in main.levels:
+        store = TiffStore.of(path, (main.number, number), level)
+        stack = level.axes[: len(store.shape) - 4]
+        samples = "S" if "S" in level.axes or "C" in stack else "C"  # LSM's samples are channels
+        axes = stack + (f"{samples}YX_" if store.shape[-4] > 1 else "_YXS")
+        colour = colour_axis(axes, store.shape, level.keyframe, colours)
+        order, letters = arrangement(axes, store.shape, colour)
+        levels.append(as_dask(store, order, letters, colours))
+    return tuple(levels), letters

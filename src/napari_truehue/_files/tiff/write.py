@@ -1,0 +1,246 @@
+"""Writing TIFF and OME-TIFF; a lazy or multi-level image becomes a tiled pyramid."""
+
+import json
+import math
+import re
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..._errors import BadValueError
+from ..._pixels.arrays import Array
+from ..._pixels.work import Progress, thread_count
+from ..channels import to_ome
+from ..image_file import StoredImage
+from ..pyramid import BLOCK, TILE, Pyramid, TemporaryStore
+from ..records import KEY, record_text
+from ..safe_writing import create
+from . import imagej
+
+#: How much tifffile compresses at once; its default would hold far more of a slide in memory.
+_BUFFER_BYTES = 1 << 25
+_NOT_IN_OME = "float16", "int64", "uint64"
+_MAX_SAMPLE_VALUE_TAG = 281
+
+
+def named_axes(axes: str) -> str:
+    """Give stack axes of unknown meaning the letters that OME has free."""
+    free = [letter for letter in "ZTC" if letter not in axes]
+    if sum(letter not in "TZCYXS" for letter in axes) > len(free):
+        raise BadValueError(f"its axes {axes} are more than OME formats hold; write a plain TIFF")
+    return "".join(letter if letter in "TZCYXS" else free.pop(0) for letter in axes)
+
+
+def write_ome_tiff(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write OME-TIFF; the levels of a pyramid hang below the image, as OME asks."""
+    _write(path, image, True, compress, progress)
+
+
+def write_tiff(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write TIFF; the levels of a pyramid are pages, which is where OpenSlide looks for them."""
+    _write(path, image, False, compress, progress)
+
+
+def needs_ome(image: StoredImage) -> bool:
+    """Tell whether a `.tif` gets OME metadata, which alone names a stack's axes and channels."""
+    if image.is_pyramid:  # OpenSlide would see one level; but a stack is beyond it anyway
+        return image.axes not in ("YX", "YXS")
+    named = bool(image.channels) or any(axis in image.axes for axis in "TZC")
+    return named and image.data.dtype.name not in _NOT_IN_OME
+
+
+def _write(path: Path, image: StoredImage, ome: bool, compress: bool, progress: Progress) -> None:
+    """Write a tiled pyramid or plain pages; with `ome`, even an image that needs no OME-XML."""
+    if not image.is_pyramid:
+        _write_pages(path, image, ome, compress)
+        return
+    ome, options = ome or needs_ome(image), _page_options(image, compress)
+    with create(path) as file, tifffile.TiffWriter(file, bigtiff=True, ome=ome) as tiff:
+        _write_pyramid(tiff, image, ome, options, path.parent, progress)
+
+
+def _write_pages(path: Path, image: StoredImage, ome: bool, compress: bool) -> None:
+    """Write an image that is in memory, laid out for ImageJ wherever that can open it."""
+    for_imagej = not imagej.obstacle(image)
+    image = imagej.with_colours_apart(image) if for_imagej else image
+    data = np.asarray(image.data, image.data.dtype.newbyteorder("="))
+    options = _page_options(image, compress) | _resolution(image, 0)
+    order, second = list(range(data.ndim)), ""
+    if for_imagej and (image.axes not in ("YX", "YXS") or image.channels):
+        axes = named_axes(image.axes)
+        second, tags = imagej.stack_metadata(image, axes)
+        options["extratags"] += tags
+        if "X" in image.pixel_size and "Y" in image.pixel_size:
+            per_micron = [1 / image.pixel_size[axis] for axis in "XY"]
+            options |= {"resolution": per_micron, "resolutionunit": "none"}
+        order.sort(key=lambda at: (imagej.PLANE_ORDER + "YXS").index(axes[at]))
+    if ome or needs_ome(image) or order != sorted(order):
+        options["description"] = _ome_xml(image, order)
+    else:  # as tifffile describes an array
+        stated = {"shape": data.shape, "axes": image.axes}
+        options["description"] = json.dumps(stated | ({KEY: image.record} if image.record else {}))
+    # tifffile writes a second description only for its own metadata, which is then replaced.
+    options["metadata"] = {"room": " " * len(second)} if second else None
+    big = data.nbytes > imagej.LARGEST_BYTES
+    with (
+        create(path) as file,
+        tifffile.TiffWriter(file, bigtiff=big, byteorder="<", ome=False) as tiff,
+    ):
+        tiff.write(data.transpose(order), **options)
+    if second:
+        with tifffile.TiffFile(path, mode="r+") as written:
+            descriptions = written.pages.first.tags.getall("ImageDescription") or []
+            descriptions[1].overwrite(second)
+
+
+def _ome_xml(image: StoredImage, order: list[int]) -> bytes:
+    """Return the OME-XML of an image whose axes are stored in this `order`.
+
+    It gives the axes in the image's own order, and lists the page of each plane if that differs.
+    """
+    data, metadata, coloured = image.data, _ome_metadata(image), image.axes.endswith("S")
+    stack = data.shape[: data.ndim - 2 - coloured]
+    height, width, samples = (*data.shape[len(stack) :], 1)[:3]
+    stored = math.prod(stack), 1, 1, height, width, samples
+    xml = tifffile.OmeXml()
+    xml.addimage(data.dtype.newbyteorder("="), data.shape, stored, **metadata)
+    text = xml.tostring(declaration=True)
+    if order != sorted(order):
+        letters = [metadata["axes"][at] for at in order[: len(stack)]]
+        places = enumerate(np.ndindex(*(stack[at] for at in order[: len(stack)])))
+        pages = (
+            f'<TiffData IFD="{number}" PlaneCount="1" '
+            + " ".join(f'First{letter}="{at}"' for letter, at in zip(letters, place, strict=True))
+            + "/>"
+            for number, place in places
+        )
+        text = re.sub(r"<TiffData [^>]*/>", "".join(pages), text, count=1)
+    return text.encode()
+
+
+def _write_pyramid(
+    tiff: tifffile.TiffWriter, image: StoredImage, ome: bool, options: dict[str, Any], folder: Path,
+    progress: Progress,
+) -> None:  # fmt: skip
+    """Write tiled levels, as sub-images only in OME-TIFF. They are spooled in `folder`."""
+    data, coloured = image.data, image.axes.endswith("S")
+    # With tifffile's own metadata, it would take each level of a plain TIFF for an image.
+    first: dict[str, Any] = {"metadata": _ome_metadata(image) if ome else None}
+    if image.record and not ome:
+        first["description"] = record_text(image.record)
+    # libvips refuses a tile that is much larger than the image.
+    side = TILE if max(data.shape[-2 - coloured :]) > TILE // 2 else TILE // 2
+    with closing(TemporaryStore(folder)) as halves:
+        pyramid = Pyramid(data if coloured else data[..., None], halves, progress)
+        first["subifds"] = len(pyramid.shapes) - 1 if ome else None
+        for level, shape in enumerate(pyramid.shapes):
+            with closing(_tiles(pyramid, level, folder)) as tiles:
+                tiff.write(
+                    tiles,
+                    shape=shape if coloured else shape[:-1],
+                    dtype=data.dtype.newbyteorder("="),
+                    tile=(side, side),
+                    **({"subfiletype": 1, "metadata": None} if level else first),
+                    **_resolution(image, level),
+                    **options,
+                )
+
+
+def _page_options(image: StoredImage, compress: bool) -> dict[str, Any]:
+    """Return tifffile's options that are the same for every page and level."""
+    data, coloured = image.data, image.axes.endswith("S")
+    options: dict[str, Any] = {
+        "photometric": "rgb" if coloured else "minisblack",
+        "planarconfig": "contig" if coloured else None,
+        "extrasamples": ["unassalpha"] if coloured and data.shape[-1] == 4 else None,
+        "iccprofile": image.icc_profile,
+        "maxworkers": thread_count(),
+        "buffersize": _BUFFER_BYTES,
+        "extratags": [],
+    }
+    if compress:
+        options |= {"compression": "zlib", "compressionargs": {"level": 3}}
+        # With a predictor, ImageJ shows noise; but it cannot open a pyramid anyway.
+        integers = data.dtype.kind != "f" and data.dtype.itemsize <= 4
+        options["predictor"] = integers and image.is_pyramid
+    if bits := _stated_bits(image):
+        samples = data.shape[-1] if coloured else 1
+        options["extratags"] += [
+            (_MAX_SAMPLE_VALUE_TAG, "H", samples, (2**bits - 1,) * samples, False)
+        ]
+    return options
+
+
+def _ome_metadata(image: StoredImage) -> dict[str, Any]:
+    """Return what tifffile needs to write the OME-XML."""
+    if image.data.dtype.name in _NOT_IN_OME:
+        raise BadValueError(
+            f"OME-TIFF cannot hold {image.data.dtype}; write a plain TIFF or OME-Zarr"
+        )
+    channels = [
+        ({"Name": each.name} if each.name else {})
+        | ({"Color": to_ome(each.colour)} if each.colour else {})
+        for each in image.channels
+    ]
+    stated = {
+        "axes": named_axes(image.axes),
+        "SignificantBits": _stated_bits(image),
+        "TimeIncrement": image.interval,
+        "Channel": channels if any(channels) else None,
+        "Description": image.record and record_text(image.record),
+        **{f"PhysicalSize{axis}": value for axis, value in image.pixel_size.items()},
+    }
+    return {name: value for name, value in stated.items() if value}
+
+
+def _resolution(image: StoredImage, level: int) -> dict[str, Any]:
+    """Return the options for a level's resolution, if the tag's 32 bits can hold it."""
+    size = image.pixel_size
+    if "X" in size and "Y" in size:
+        per_cm = [1e4 / size[axis] / 2**level for axis in "XY"]
+        return {"resolution": per_cm, "resolutionunit": "centimeter"} if max(per_cm) < 2**32 else {}
+    if image.dpi:
+        return {"resolution": [dpi / 2**level for dpi in image.dpi], "resolutionunit": "inch"}
+    return {}
+
+
+def _stated_bits(image: StoredImage) -> int | None:
+    """Return the bit depth, if the range is that of fewer bits than the dtype has."""
+    stated = image.narrow_range
+    if stated and image.data.dtype.kind == "u":
+        return next((bits for bits in range(1, 16) if stated == (0, 2**bits - 1)), None)
+    return None
+
+
+def _tiles(pyramid: Pyramid, level: int, folder: Path) -> Generator[Array]:
+    """Yield tiles in reading order. A row of blocks waits on disk, however wide the slide is.
+
+    Each row is given out while the next comes in, so that writing and computing overlap.
+    """
+    across = pyramid.grid(level)[1]
+    waiting: deque[tuple[TemporaryStore, tuple[int, int]]] = deque()
+
+    def give(strips: int) -> Iterator[Array]:
+        for _ in range(min(strips, len(waiting))):
+            spool, key = waiting.popleft()
+            strip = spool.take(key)
+            strip = strip.astype(strip.dtype.newbyteorder("="), copy=False)
+            for left in range(0, strip.shape[1], TILE):
+                yield np.ascontiguousarray(strip[:, left : left + TILE])
+
+    with closing(TemporaryStore(folder)) as band, closing(TemporaryStore(folder)) as other:
+        for (_, _, column), block in pyramid.blocks(level):
+            tops = range(0, len(block), TILE)
+            for top in tops:
+                band.put((top, column), block[top : top + TILE])
+            yield from give(BLOCK // TILE)
+            if column == across - 1:
+                waiting.extend((band, key) for key in product(tops, range(across)))
+                band, other = other, band
+        yield from give(len(waiting))

@@ -1,0 +1,284 @@
+"""Finding a background: slide glass, or the black around a fundus, an endoscope or an eyepiece.
+
+A background is a large, nearly uniform area that takes up much of the border, and is either near
+black or the brightest thing in the picture. Intensity proposes it here; `background_checks` then checks its
+shape, colour and texture. It is described by a threshold on the channel value, so any tile can
+apply it alone, and equal values are never treated differently.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._pixels.arrays import Array
+from ..channel import Channel
+from ..distribution import Distribution, quantile
+from . import background_checks
+from .overview import ChannelValues, Overview
+
+#: The border is this deep, as a share of the shorter side, and a background has this much of it.
+_BORDER_DEPTH, _BORDER_SHARE = 0.03, 0.2
+#: With less than this share left, a picture is blank; a specimen is also no brighter than this.
+_LEAST_FOREGROUND = 0.001
+#: Smaller shares of the field are gaps in a specimen: of flattened glass, glass, and a surround.
+_LEAST_FLAT_GLASS, _LEAST_GLASS, _LEAST_SURROUND = 0.02, 0.08, 0.03
+_SPREADS = 4  # from the middle of the background to its threshold
+_GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
+_WIDEST_FLAT_MARGIN = 0.05  # beyond it, a wide spread is pale tissue and not the glass's noise
+_NEUTRAL = 0.004  # glass whose R, G and B agree within a level of 8 bits has no cast
+_BARE_QUANTILE = 0.8  # of the smoothed glass; what is dimmer may be a thin film of stain
+#: A background stands apart if, for each of its pixels, no more than this many lie just past it.
+_MOST_NEAR, _MOST_NEAR_BLACK = 0.25, 0.1
+#: A background's spread is at most this share of its level (glass) or of the peak (a surround).
+_GLASS_SPREAD, _DARK_SPREAD = 0.04, 0.03
+_OVERLAY = 0.8  # a picture that stays below this cannot have made pure white itself
+#: Glass alone is brighter and more even than this; a dimmer field may be an underexposed specimen.
+_BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
+_BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
+_HAZE = 0.01  # of the brightest structures: what is dimmer than this is their stray light
+_DARKEST_SHARES = 0.2, 0.05, 0.01  # the darkest parts of a field that are tried as its ground
+#: A ground whose R, G and B differ by more has a colour that can be seen, and may be a thin layer
+#: of specimen. It is left out of the histogram, but not made black.
+_FAINT_TINT = 0.08
+_DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
+_BLACK = 0.04  # what a camera's own mask stays under
+
+
+@dataclass(frozen=True)
+class Foreground:
+    """The channel values that are counted, as fractions of the range."""
+
+    low: float = 0.0
+    high: float = 1.0
+    #: Values above this are a white caption or fill, which says nothing of the exposure.
+    overlay: float = 1.0
+    #: The value of the glass, in a picture of nothing else.
+    bare_glass: float | None = None
+    #: What is below `low` frames one lit field, and is not the ground between bright objects.
+    framed: bool = False
+    #: The level of a ground that is to become black, such as a camera's offset.
+    black: float | None = None
+    #: The value of glass that a correction has made neutral, and that is to become white.
+    white: float | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """What is left out, in words."""
+        dark = "dark surround" if self.framed else "dark ground"
+        found = {
+            dark: self.low > 0,
+            "glass": self.high < self.overlay,
+            "white fill": self.overlay < 1,
+        }
+        return [name for name, is_found in found.items() if is_found]
+
+    def keys(self, largest: int) -> tuple[int, int]:
+        """Return the first and last counted g, where white has the g `largest`."""
+        return math.ceil(self.low * largest), math.floor(self.high * largest)
+
+
+def find_foreground(overview: Overview, channel: Channel, glass: Array | None = None) -> Foreground:
+    """Look for a dark surround, and then for glass within what is left.
+
+    `glass` is the colour of the glass, from 0 to 1, if a correction of the light has fixed it.
+    """
+    if _too_small(overview):
+        return Foreground()
+    channel_values, step = overview.channel_values(channel), overview.step
+    values, lit = channel_values.values, channel_values.distribution(overview.usable)
+    low, framed = _find_dark(overview, channel_values, lit)
+    lit = lit.only(lit.values >= low)
+    if glass is not None and (high := _flat_glass_threshold(lit, float(channel.mean(glass)), step)):
+        clear = overview.usable & (values > high)
+        white = _bare_level(values, clear) if np.ptp(glass) < _NEUTRAL else None
+        return Foreground(low, high, framed=framed, white=white)
+    overlay = _OVERLAY if _has_overlay(lit) else 1.0
+    lit = lit.only(lit.values <= overlay)
+    field = overview.usable & (values >= low) & (values <= overlay)
+    blank = None if low else _blank(lit, step)
+    if blank and (blank.bare_glass is None or background_checks.is_glass(overview, values, field)):
+        return blank
+    high = _bright_threshold(lit, channel_values.distribution(_border(field)), step)
+    if high < 1 and not background_checks.is_glass(overview, values, field & (values > high)):
+        high = 1.0
+    return Foreground(low, min(high, overlay), overlay, framed=framed)
+
+
+def find_surround(overview: Overview, channel: Channel) -> Foreground:
+    """Look for a dark background alone, as a correction of the light does."""
+    if _too_small(overview):
+        return Foreground()
+    channel_values = overview.channel_values(channel)
+    low, framed = _find_dark(overview, channel_values, channel_values.distribution(overview.usable))
+    return Foreground(low, framed=framed)
+
+
+def find_dark_background(overview: Overview, channel: Channel) -> Foreground:
+    """Look for the flat, dark ground of a fluorescence image, which is to become black.
+
+    Where cells fill the field, the darkest part is cytoplasm. So ever smaller dark parts are
+    tried, and one is taken only if blackening it would erase no structure. If none is, all counts.
+    """
+    field = overview.usable
+    if not field.any():
+        return Foreground()
+    channel_values = overview.channel_values(channel)
+    peak = channel_values.distribution(field).quantile(1 - _LEAST_FOREGROUND)
+    for darkest in _DARKEST_SHARES:
+        level, noise = background_checks.darkest_level(channel_values.values, field, darkest)
+        low = level + _margin(noise, _HAZE * (peak - level), overview.step)
+        background = field & (channel_values.values < low)
+        if background_checks.is_featureless(
+            channel_values.values, background, _HAZE / 2 * (peak - level), overview.step
+        ):
+            tint = np.ptp(np.median(overview.levels[background][::7], axis=0)) / overview.top
+            return Foreground(low, black=level if tint < _FAINT_TINT else None)
+    return Foreground()
+
+
+def _too_small(overview: Overview) -> bool:
+    """Under 16 x 16 pixels, a picture has no border to speak of."""
+    return bool(min(overview.usable.shape[1:]) < 16 or np.count_nonzero(overview.usable) < 256)
+
+
+def _find_dark(
+    overview: Overview, channel_values: ChannelValues, whole: Distribution
+) -> tuple[float, bool]:
+    """Return the threshold of a dark background, or 0, and whether it frames one field."""
+    field = overview.usable
+    border = _border(field)
+    edge = channel_values.distribution(border)
+    if edge.values[0] > _DARKEST_SPECIMEN:
+        return 0.0, False
+    low = _dark_threshold(overview, channel_values.values, border, whole, edge)
+    if low := low or _black_threshold(whole, edge, overview.step):
+        return background_checks.checked_dark(channel_values.values, field, low, overview.step)
+    return background_checks.frame_from_corners(channel_values.values, field, whole, overview.step)
+
+
+def _has_overlay(lit: Distribution) -> bool:
+    """Tell whether some pure white, under 15% of a picture, has next to nothing pale beside it."""
+    white, pale = lit.count(lit.values >= 0.98), lit.count(lit.values > _OVERLAY)
+    return 0 < white < 0.15 * lit.total and pale < 1.05 * white
+
+
+def _blank(lit: Distribution, step: float) -> Foreground | None:
+    """Recognise a tile of bare glass or of one flat fill, which a target would turn into noise."""
+    if len(lit.values) == 1:
+        flat = float(lit.values[0])
+        return Foreground(low=flat + step / 8) if flat < 0.5 else Foreground(high=flat - step / 8)
+    if lit.count(lit.values < _BELOW_BARE_GLASS) / lit.total >= _LEAST_FOREGROUND:
+        return None
+    middle, spread = lit.middle_and_spread()
+    specimen = lit.count(lit.values < middle - _margin(spread, _GLASS_MARGIN * middle, step))
+    if middle > _BARE_GLASS and spread < _BARE_SPREAD and specimen / lit.total < _LEAST_FOREGROUND:
+        return Foreground(high=-1.0, bare_glass=middle)
+    return None
+
+
+def _surrounds(dark: Array, border: Array) -> bool:
+    """Tell a surround from a shadow: it has half of the border, or three of the corners."""
+    depth = _depth(border)
+    ends = slice(depth), slice(-depth, None)
+    corners = sum(dark[:, rows, columns].mean() > 0.5 for rows in ends for columns in ends)
+    return bool(corners >= 3 or dark[border].mean() >= 0.5)
+
+
+def _depth(field: Array) -> int:
+    """Return the depth of the border, in pixels."""
+    return max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
+
+
+def _border(field: Array) -> Array:
+    """Flag the first pixels of `field` that are met from each side."""
+    depth = _depth(field)
+    if field.all():
+        border = field.copy()
+        border[:, depth:-depth, depth:-depth] = False
+        return border
+    border = np.zeros_like(field)
+    for axis in (1, 2):
+        passed = np.cumsum(field, axis, dtype=np.int16)
+        border |= (passed <= depth) | (passed > np.take(passed, [-1], axis) - depth)
+    flags: Array = border & field
+    return flags
+
+
+def _margin(spread: float, least: float, step: float) -> float:
+    """Return the distance from the middle of a background to its threshold."""
+    return max(_SPREADS * spread, least, background_checks.LEAST_STEPS * step)
+
+
+def _shares(field: Distribution, distance: Array, reach: float) -> tuple[float, float]:
+    """Return the share on the background's side of a threshold, and those just past it for each.
+
+    `distance` is how far each of the field's values lies past the threshold.
+    """
+    background = field.count(distance < 0)
+    near = field.count(distance < reach) - background
+    return background / field.total, near / max(background, 1)
+
+
+def _dark_threshold(
+    overview: Overview, values: Array, border: Array, whole: Distribution, edge: Distribution
+) -> float:
+    """Return the threshold of an even, dark area round the picture; 0 if there is none."""
+    if edge.count(edge.values <= _DARKEST_SPECIMEN) / edge.total < _BORDER_SHARE:
+        return 0.0
+    # One fluorophore lights one component, so the peak is taken from the largest.
+    largest = Distribution.of(overview.largest[overview.usable])
+    peak = largest.quantile(1 - _LEAST_FOREGROUND) / overview.top
+    brightest_dark = min(_DARKEST_SPECIMEN, 0.45 * peak)
+    dark = edge.only(edge.values <= brightest_dark)
+    if dark.total / edge.total < _BORDER_SHARE:
+        return 0.0
+    middle, spread = dark.middle_and_spread()
+    margin = _margin(spread, _DARK_MARGIN * whole.quantile(1 - _LEAST_FOREGROUND), overview.step)
+    area, near = _shares(whole, whole.values - (middle + margin), margin)
+    if not _LEAST_SURROUND <= area <= 1 - _LEAST_FOREGROUND or near > _MOST_NEAR:
+        return 0.0
+    noise = background_checks.noise(values, border & (values <= brightest_dark))
+    even = spread**2 - noise**2 <= (_DARK_SPREAD * peak) ** 2
+    return middle + margin if even and _surrounds(values < middle + margin, border) else 0.0
+
+
+def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> float:
+    """Return the threshold of a flat black that ends sharply; 0 if there is none.
+
+    That is never a shadow, however little of it a crop has left.
+    """
+    bright = whole.quantile(1 - _LEAST_FOREGROUND)
+    black = edge.only(edge.values <= min(_BLACK, 0.1 * bright))
+    if black.total < _LEAST_SURROUND * edge.total:
+        return 0.0
+    middle, spread = black.middle_and_spread()
+    margin = _margin(spread, _DARK_MARGIN * bright, step)
+    area, near = _shares(whole, whole.values - (middle + margin), 2 * margin)
+    return middle + margin if near <= _MOST_NEAR_BLACK and area <= 1 - _LEAST_FOREGROUND else 0.0
+
+
+def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> float:
+    """Return the threshold of an even area at the border, within 15% of the brightest; else 1."""
+    glass = edge.only(edge.values >= 0.85 * lit.quantile(0.99))
+    if glass.total < _BORDER_SHARE * edge.total:
+        return 1.0
+    middle, spread = glass.middle_and_spread()
+    margin = _margin(spread, _GLASS_MARGIN * middle, step)
+    area, near = _shares(lit, (middle - margin) - lit.values, margin)
+    apart = _LEAST_GLASS <= area <= 1 - _LEAST_FOREGROUND and near <= _MOST_NEAR
+    return middle - margin if apart and spread <= _GLASS_SPREAD * middle else 1.0
+
+
+def _flat_glass_threshold(lit: Distribution, level: float, step: float) -> float | None:
+    """Return the threshold of glass that has been flattened to `level`, if enough of it shows."""
+    clear = lit.only(lit.values > (1 - _GLASS_MARGIN) * level)
+    if not _LEAST_FLAT_GLASS * lit.total < clear.total < (1 - _LEAST_FOREGROUND) * lit.total:
+        return None
+    middle, spread = clear.middle_and_spread()
+    return middle - min(_margin(spread, _GLASS_MARGIN * middle, step), _WIDEST_FLAT_MARGIN)
+
+
+def _bare_level(values: Array, glass: Array) -> float:
+    """Return the value of the flagged glass where it is clearest, with its noise averaged out."""
+    return quantile(background_checks.smoothed(values, 3)[glass], _BARE_QUANTILE)

@@ -1,0 +1,130 @@
+"""What Auto needs to know beyond the histogram: where white is, and how strong the colours are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._pixels.arrays import Array
+from ..channel import Channel
+from ..distribution import Distribution, quantile
+from .detection import Foreground
+from .overview import Overview
+
+#: White lies below a few hot pixels; on a slide, it lies below the noise of the glass.
+WHITE_QUANTILE, _GLASS_QUANTILE = 0.995, 0.8
+_SAMPLE = 8192  # pixels, which give a share of 5% to within a quarter of a percent
+_GLINTS_ACROSS = 40  # a glint or a letter's stroke is under a fortieth of the picture wide
+#: Glints stand this many times above every broad area, and take up no more than this share.
+_GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
+#: Leaving them out adds no more gain than this, in case they are the subject after all.
+_GLINT_GAIN = 4
+#: On a lit surface, the median is at least this share of the brightest broad area.
+_LIT_SURFACE = 0.2
+_BANDS = 48  # from black to white: each is about five levels of 8 bits
+#: Fewer pixels of the overview than this are noise or dust.
+_LEAST_STRUCTURE = 8
+#: What is this many times brighter than white is a light source, and no reason to stay dark.
+_LAMP = 1.6
+#: A pixel whose largest component is so close to its value has no colour to lose.
+_NEARLY_GREY = 1.08
+
+
+@dataclass(frozen=True)
+class Highlights:
+    """How near an image's colours are to the top of the range, from a sample of its pixels."""
+
+    #: The value that should become white: a high percentile of the largest component.
+    white: float
+    values: Array  # of some counted pixels
+    largest: Array  # the largest component of each
+    #: The value below which lies a dark background; 0 if there is none.
+    dark_threshold: float
+    #: The level of a ground that is to become black, if one is.
+    black: float | None = None
+    #: The share of the counted pixels that are glints or text, and say nothing of the exposure.
+    glints: float = 0.0
+    #: The channel value and largest component of typical bright pixels, for each band of values.
+    bright: tuple[Array, Array] = (np.empty(0), np.empty(0))
+    #: Glass was found, and is not among the counted pixels.
+    glass: bool = False
+
+
+def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
+    """Measure the pixels of `area`, and any glass above it."""
+    largest, top, values = overview.largest, overview.top, overview.channel_values(channel).values
+    # A dark surround is left out: it would hide small bright objects from the percentile.
+    lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
+    glass = lit & (values > area.high)
+    glints = 0.0
+    on_dark_background = (
+        area.low > 0 and not area.framed
+    )  # where small bright things are the subject
+    if glass.any():
+        white = Distribution.of(largest[glass]).reaching(_GLASS_QUANTILE)
+    else:
+        peaks = Distribution.of(largest[lit])
+        white = peaks.reaching(WHITE_QUANTILE)
+        if not on_dark_background and (dimmest := _dimmest_glint(overview, lit, peaks)):
+            rest = peaks.only(peaks.values <= dimmest)
+            glints = 1 - rest.total / peaks.total
+            white = max(rest.reaching(WHITE_QUANTILE), white // _GLINT_GAIN)
+    counted = lit & ~glass
+    values, largest = (a.reshape(-1) if counted.all() else a[counted] for a in (values, largest))
+    some = np.s_[:: len(values) // _SAMPLE + 1]
+    bright = _bright_bands(values, largest, top, white / top, on_dark_background)
+    return Highlights(
+        white / top, values[some].copy(), largest[some] / top, area.low, area.black, glints, bright,
+        bool(glass.any()),
+    )  # fmt: skip
+
+
+def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float | None:
+    """Return the level above which lie only specular highlights and text, if there are any.
+
+    They are small, pale or clipped, and far above all else. `peaks` counts the largest components
+    of the `lit` pixels.
+    """
+    largest, white = overview.largest, peaks.reaching(WHITE_QUANTILE)
+    if peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP >= white:
+        return None
+    from scipy import ndimage  # slow to load, and `truehue --help` needs this module
+
+    side = max(3, max(largest.shape[1:]) // _GLINTS_ACROSS)
+    without_small = ndimage.grey_opening(largest, (1, side, side))
+    broad = Distribution.of(without_small[lit]).reaching(WHITE_QUANTILE)
+    dimmest = _GLINT_GAP * broad
+    if dimmest >= white or peaks.count(peaks.values > dimmest) > _MOST_GLINTS * peaks.total:
+        return None
+    # Beads and lamps stand on the dark; a glint lies on a lit surface. Unless it is clipped, it is
+    # told from a bright part of that surface by having lost the surface's colour.
+    if peaks.reaching(0.5) < _LIT_SURFACE * broad:
+        return None
+    red, green, blue = np.moveaxis(overview.levels, -1, 0)
+    chroma = (largest - np.minimum(np.minimum(red, green), blue)) / largest.clip(1)
+    brightest = lit & (largest >= white)
+    pale = chroma[brightest] < quantile(chroma[lit], 0.5) / 2
+    return dimmest if np.mean(pale | (largest[brightest] >= 0.98 * overview.top)) > 0.5 else None
+
+
+def _bright_bands(
+    values: Array, largest: Array, top: int, white: float, on_dark_background: bool
+) -> tuple[Array, Array]:
+    """Return the mean value of each band of the brightest fifth of the pixels, and the largest
+    component that a quarter of that band exceeds. An optic disc has bands of its own.
+
+    `largest` is in levels up to `top`, and all else runs from 0 to 1.
+    """
+    if len(values) < _LEAST_STRUCTURE:
+        return np.empty(0), np.empty(0)
+    least, lamp = (2, 1.0) if on_dark_background else (_LEAST_STRUCTURE, _LAMP * white)
+    (bright,) = (values >= max(quantile(values[::8], 0.8), 1e-9)).nonzero()
+    bright = bright[largest[bright] <= lamp * top]
+    values = values[bright]
+    bands = (values * (_BANDS / max(white, 1e-9))).astype(np.intp)
+    sizes = np.bincount(bands)
+    (full,) = (sizes >= least).nonzero()
+    # One sort orders the bands and, by a fraction of up to a half, the paleness within each.
+    ordered = np.sort(bands + values * (top / 2) / largest[bright])
+    ratios = 0.5 / (ordered[(sizes.cumsum() - sizes + sizes // 4)[full]] - full)
+    means = np.bincount(bands, values)[full] / sizes[full]
+    return means[ratios > _NEARLY_GREY], (means * ratios)[ratios > _NEARLY_GREY]

@@ -1,0 +1,93 @@
+"""Strict ordering of pixels: Algorithm II of Nikolova and Steidl (hal-00871144v1).
+
+A pixel's key g is an exact integer. K fixed-point steps on a smoothed l1-TV functional (eq. 7)
+give it an offset d, |d| < 1/30, that depends on the pixels within K steps. Pixels sort by
+(g, d, position).
+"""
+
+import numpy as np
+
+from ..._pixels.arrays import Array, aligned_rows
+from ..._pixels.jit import inline, kernel
+from ..channel import Channel
+
+STEPS = 6
+ALPHA = np.float32(0.05)
+BETA = np.float32(0.1)
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+def integer_keys(levels: Array, channel: Channel) -> Array:
+    """Return g for RGB levels. The rows are padded, as `offsets` takes them."""
+    keys = aligned_rows(levels.shape[:2], np.int32)
+    if channel.by_max:
+        _max_keys(levels.reshape(len(levels), -1), keys)
+    else:
+        _keys(levels.reshape(len(levels), -1), *channel.integers, keys)
+    return keys
+
+
+def offsets(keys: Array, width: int, wanted: slice) -> Array:
+    """Return d for the first `width` columns of `keys`. Only the `wanted` rows are finished."""
+    d = aligned_rows(keys.shape[:2], np.float32)
+    if np.ptp(keys[0, :width]) or np.ptp(keys[:, :width]):
+        _offsets(keys, width, wanted.start, wanted.stop, d)
+    else:
+        d.fill(0)
+    return d
+
+
+@kernel
+def _keys(rgb: Array, red: int, green: int, blue: int, out: Array) -> None:
+    """Write the weighted sum of each pixel's components."""
+    for y in range(len(rgb)):
+        w, g = rgb[y], out[y]
+        for x in range(w.size // 3):
+            g[x] = red * w[3 * x] + green * w[3 * x + 1] + blue * w[3 * x + 2]
+
+
+@kernel
+def _max_keys(rgb: Array, out: Array) -> None:
+    """Write each pixel's largest component."""
+    for y in range(len(rgb)):
+        w, g = rgb[y], out[y]
+        for x in range(w.size // 3):
+            g[x] = max(w[3 * x], w[3 * x + 1], w[3 * x + 2])
+
+
+@inline
+def _pull(key_step: int, offset_step: np.float32) -> np.float32:
+    """eta of a forward difference. g and d meet only here, so d keeps its precision."""
+    step = np.float32(np.int32(key_step)) + offset_step
+    return np.float32(step / (ALPHA + abs(step)))
+
+
+@kernel
+def _offsets(keys: Array, width: int, top: int, bottom: int, d: Array) -> None:
+    """Run the K steps in `d`, as far as the rows from `top` to before `bottom` need them.
+
+    Step k trails step k - 1 by one row, so only a few rows are in use at a time.
+    """
+    height, padded = keys.shape
+    across = np.zeros(padded + 8, np.float32)[7:]  # aligned from its second item on
+    down = np.zeros((STEPS, 2, padded), np.float32)
+    d[0] = 0
+    for front in range(height + STEPS - 1):
+        if front + 1 < height:
+            d[front + 1] = 0
+        for step in range(max(0, front - height + 1), min(STEPS, front + 1)):
+            y = front - step
+            if y < top - (STEPS - step) or y >= bottom + (STEPS - 1 - step):
+                continue
+            g, row = keys[y], d[y]
+            above, below = down[step, y & 1], down[step, (y + 1) & 1]
+            g_right, row_right, right = g[1:], row[1:], across[1:]
+            for x in range(width - 1):
+                right[x] = _pull(g_right[x] - g[x], row_right[x] - row[x])
+            next_y = min(y + 1, height - 1)
+            g_next, row_next = keys[next_y], d[next_y]
+            for x in range(width):
+                below[x] = _pull(g_next[x] - g[x], row_next[x] - row[x])
+            for x in range(width):
+                force = BETA * ((across[x] - right[x]) + (above[x] - below[x]))
+                row[x] = (_ZERO - ALPHA * force) / (_ONE - abs(force))  # never minus zero

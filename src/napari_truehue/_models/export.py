@@ -1,0 +1,192 @@
+"""The explorer's export: its tables, and a labelled figure of a result with its plots."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from .._analysis.gamut import LAMS
+from .._analysis.survey import HUES, Survey, boundary, pure_colour
+from .._files.safe_writing import InputGuard, check_replaceable, create, staged
+from .._files.table import write_table
+from .._pixels.arrays import Array
+from .._pixels.opening import open_source
+from .._pixels.work import Progress
+from .captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text, verdict
+from .preview import Preview
+from .views import RegionReport, displayed, small_plane
+
+#: The most pixels along a picture, which is 4 inches wide at 200 dots an inch.
+_SIDE = 1200
+
+
+@dataclass(frozen=True)
+class FigureContents:
+    """What a figure shows."""
+
+    name: str
+    preview: Preview
+    report: Report
+    survey: Survey
+    plane: tuple[int, ...]  # of the counted level
+    band: int
+    microns: float | None  # across the whole picture
+
+
+def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
+    """Return the figure. It uses no window, so any thread can make and save it."""
+    made = scene.preview.counted
+    sources = (
+        made.source,
+        open_source(made.arrays.image, made.source.axis),
+        *(open_source(flags.view(np.uint8), None) for flags in made.arrays[1:3]),
+    )
+    before, after, upper, lower = (
+        small_plane(source, scene.plane, _SIDE, part) for source, part in progress.each(sources)
+    )
+    before, after = (displayed(each, made.scale) for each in (before, after))
+    marked = np.repeat(after.mean(axis=-1, keepdims=True).astype(np.uint8), 3, axis=-1)
+    for flags, colour in ((upper, UPPER_COLOUR), (lower, LOWER_COLOUR)):
+        marked[flags[..., 0] > 0] = list(bytes.fromhex(colour[1:]))
+
+    tall = float(np.clip(4 * after.shape[0] / after.shape[1], 2, 6))
+    figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
+    name = f"{scene.name}, frame {', '.join(map(str, scene.plane))}" if scene.plane else scene.name
+    whole = " (all frames)" if scene.survey.frames > 1 else ""
+    shares = shares_text(scene.preview, scene.report)
+    heading = f"{name}: {shares}{whole}\n{verdict(scene.preview, scene.report)}"
+    figure.suptitle(heading, parse_math=False, fontsize=11)
+    pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
+    titles = "Before", "After", "Where colour was lost"
+    for axes, picture, title in zip(
+        pictures.subplots(1, 3), (before, after, marked), titles, strict=True
+    ):
+        axes.imshow(picture)
+        axes.set_title(title)
+        axes.set_axis_off()
+        if scene.microns:
+            _scale_bar(axes, scene.microns)
+    keys = [Patch(facecolor=colour, edgecolor="grey", label=text) for colour, text in KEY.items()]
+    pictures.legend(handles=keys, loc="outside lower right", ncols=2, frameon=False)
+    painters = [_by_hue, _slice, _by_lam]
+    if scene.survey.frames > 1:
+        painters.append(_by_frame)
+    for axes, painter in zip(plots.subplots(1, len(painters)), painters, strict=True):
+        painter(axes, scene)
+        axes.legend(frameon=False, fontsize=8)
+    return figure
+
+
+def _scale_bar(axes: Axes, across: float) -> None:
+    """Draw a bar of a round length on a picture that is `across` micrometres wide."""
+    power = 10 ** math.floor(math.log10(across / 4))
+    length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
+    text = f"{length / 1000:g} mm" if length >= 1000 else f"{length:g} µm"
+    start, end = 0.04, 0.04 + length / across
+    for colour, width in (("black", 5), ("white", 3)):
+        axes.plot(
+            [start, end],
+            [0.04] * 2,
+            colour,
+            lw=width,
+            transform=axes.transAxes,
+            solid_capstyle="butt",
+        )
+    box = {"facecolor": "black", "edgecolor": "none", "pad": 1}
+    axes.text(start, 0.07, text, color="white", bbox=box, transform=axes.transAxes)
+
+
+def _two_lines(axes: Axes, x: Array, shares: Array, label: str) -> None:
+    """Plot the shares of U and L against `x`."""
+    for values, colour, name in zip(shares, (UPPER_COLOUR, LOWER_COLOUR), "UL", strict=True):
+        axes.plot(x, values, color=colour, label=name)
+    axes.set(xlabel=label, ylabel="pixels (%)")
+
+
+def _by_hue(axes: Axes, scene: FigureContents) -> None:
+    """Plot U and L by hue, over a strip of the hues."""
+    degrees, shares = np.arange(HUES) * 360 / HUES, scene.survey.hue_percent()
+    _two_lines(axes, degrees, shares, "hue (°)")
+    height = 0.05 * max(shares.max(), 1e-3)
+    axes.bar(degrees, -height, 360 / HUES, -height / 2, color=[pure_colour(n) for n in range(HUES)])
+
+
+def _slice(axes: Axes, scene: FigureContents) -> None:
+    """Plot one hue's slice of the RGB cube, with where its pixels were, were wanted and landed."""
+    points, channel = scene.survey.points, scene.preview.counted.renderer.colouring.channel
+    axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
+    for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):
+        some = places[points.hue == scene.band]
+        axes.plot(
+            *some[:: len(some) // 2000 + 1].T, ".", ms=2, color=colour, label=name, rasterized=True
+        )
+    axes.set(
+        xlabel=f"brightness (intensity), at hue {scene.band * 360 // HUES}°",
+        ylabel="colour (chroma)",
+    )
+
+
+def _by_lam(axes: Axes, scene: FigureContents) -> None:
+    shares = scene.survey.shares
+    _two_lines(axes, LAMS, np.array([shares.upper, shares.lower]), "colour strength (lam)")
+
+
+def _by_frame(axes: Axes, scene: FigureContents) -> None:
+    shares = scene.survey.frame_percent()
+    _two_lines(axes, np.arange(shares.shape[1]), shares, "frame")
+
+
+Row = Mapping[str, Any]
+
+
+def _rows(columns: Mapping[str, Any]) -> list[Row]:
+    values = [np.asarray(column).tolist() for column in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def _curve(name: str, x: Any, shares: Any) -> list[Row]:
+    return _rows({name: x, "upper_percent": shares[0], "lower_percent": shares[1]})
+
+
+def export(
+    path: Path, scene: FigureContents, regions: RegionReport, pinned: Sequence[Row], keep: Iterable[Path],
+    progress: Progress,
+) -> list[Path]:  # fmt: skip
+    """Write Table I's row to `path`, and the other tables and the figure beside it.
+
+    Those are replaced only if `path` is there, as a sign that they are an earlier export's.
+    """
+    survey, frames = scene.survey, scene.survey.frame_percent()
+    estimate = {"estimate": True} if scene.preview.estimate or survey.sampled else {}
+    tables: dict[str, Sequence[Row]] = {
+        "regions": [{**row, "estimate": regions.estimate} for row in _rows(regions.table)],
+        "hues": _curve("hue_degrees", np.arange(HUES) * 360 / HUES, survey.hue_percent()),
+        "lam": _curve("lam", LAMS, (survey.shares.upper, survey.shares.lower)),
+        "frames": _curve("frame", range(survey.frames), frames) if survey.frames > 1 else [],
+        "pinned": pinned,
+    }
+    figures = {f"{name} (%)": value for name, value in survey.shares.table_row().items()}
+    files: dict[Path, Sequence[Row]] = {
+        path.with_name(f"{path.stem}-{name}.csv"): rows for name, rows in tables.items() if rows
+    }
+    files[path] = [figures]
+    pictures = [path.with_name(f"{path.stem}-figure.{kind}") for kind in ("png", "svg", "pdf")]
+    guard = InputGuard(keep)
+    for each in (*files, *pictures):
+        guard.check(each)
+        check_replaceable(each, path.exists())
+    figure = draw_figure(scene, progress.part(0, 0.5))
+    for picture, part in progress.part(0.5, 1).each(pictures):
+        part(0)
+        with staged(picture) as temporary, create(temporary) as file:
+            figure.savefig(file, format=picture.suffix[1:])
+    for each, rows in files.items():
+        named = [{"image": scene.name, **estimate, **row} for row in rows]
+        write_table(each, list(named[0]), named)
+    return [*files, *pictures]

@@ -1,0 +1,141 @@
+"""A quick look at the part in view, to show while the exact result is computed."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._pipeline.counting import Group, KeyCounts
+from .._pipeline.driver import count_values, following
+from .._pipeline.levels import tone_through
+from .._pipeline.reading import PixelReader
+from .._pipeline.stages import full_histogram, target_cuts
+from .._pixels.arrays import Array, channels_back, channels_last
+from .._pixels.opening import MemorySource
+from .._pixels.source import Source
+from .._pixels.work import SILENT, Progress
+from .._recipe.recipe import Recipe
+
+#: Of each plane, and of a stack: enough for a tone curve that the exact one barely moves.
+_SAMPLE_PIXELS = 1 << 15
+_SAMPLE_PLANES = 16
+#: Enough rows for a glance. With twice as many in view, some are repeated and not computed.
+_SHOWN_ROWS = 500
+
+
+@dataclass(frozen=True)
+class View:
+    """The part of an image that is on screen."""
+
+    plane: tuple[int, ...]
+    rows: range
+    columns: range
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A first look at the part in view, along the tone curve."""
+
+    index: tuple[int | slice, ...]
+    arrays: list[Array]  # the image, U and L
+    shape: tuple[int, ...]  # of the whole image
+
+
+def first_look(
+    source: Source, reader: PixelReader, counts: list[KeyCounts] | None, recipe: Recipe, view: View,
+    progress: Progress,
+) -> Patch:  # fmt: skip
+    """Enhance the part in view along a tone curve: that of the `counts`, or else of a sample."""
+    counts = counts or [_count_sample(source, reader, recipe, view)]
+    keys = next((each for each in counts if view.plane in each.group.planes), counts[0])
+    histogram = full_histogram(keys, recipe.target, SILENT)
+    cuts = target_cuts(histogram, reader.scale.top, recipe.target, recipe._target_settings)
+
+    step = max(1, len(view.rows) // _SHOWN_ROWS)
+    sparse, groups = _every(source, step, 1), [Group([view.plane], keys.group.foreground)]
+    renderer = following(reader.resized(sparse.shape), groups, [tone_through(keys, cuts)], recipe)
+    rows = range(view.rows.start // step, math.ceil(view.rows.stop / step))
+    tile = replace(sparse.held_tiles([view.plane])[0], rows=rows, columns=view.columns)
+    arrays = renderer.render(tile, progress)
+    drawn = np.array(view.rows) // step - rows.start
+    index = replace(tile, rows=view.rows).index
+    return Patch(index, [each[drawn] for each in arrays[:3]], source.shape)
+
+
+def _every(source: Source, down: int, across: int) -> MemorySource:
+    """Return a view of an image's pixels at these steps."""
+    mask = None if source.mask is None else source.mask[..., ::down, ::across]
+    pixels = channels_last(source.array, source.axis)[..., ::down, ::across, :]
+    return MemorySource(pixels, len(source.shape), mask)
+
+
+def _count_sample(source: Source, reader: PixelReader, recipe: Recipe, view: View) -> KeyCounts:
+    """Count the values of a sparse sample, from which a tone curve is estimated."""
+    step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
+    sparse = _every(source, step, step)
+    planes = source.planes if recipe.stack == "shared" else [view.plane]
+    sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
+    return count_values(sparse, reader.resized(sparse.shape), recipe, SILENT)
+
+
+@dataclass(frozen=True, eq=False)
+class Overlaid:
+    """An array that shows `patch` in place of `base[index]`. `base` itself is never written to."""
+
+    base: Array
+    index: tuple[slice, ...]  # one for each axis
+    patch: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.base.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.base.ndim
+
+    @property
+    def size(self) -> int:
+        return self.base.size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.base.dtype
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[()], dtype)
+
+    def __getitem__(self, index: Any) -> Array:
+        parts = index if isinstance(index, tuple) else (index,)
+        if not all(
+            isinstance(p, int | np.integer) or (isinstance(p, slice) and p.step in (None, 1))
+            for p in parts
+        ):
+            return np.asarray(self[()][index])
+        parts += (slice(None),) * (self.ndim - len(parts))
+        spans = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
+        box = [s if isinstance(s, range) else range(s, s + 1) for s in spans]
+        out = np.array(self.base[tuple(slice(s.start, s.stop) for s in box)])
+        into, taken = [], []
+        for span, own in zip(box, self.index, strict=True):
+            start = max(span.start, own.start)
+            stop = max(start, min(span.stop, own.stop))
+            into.append(slice(start - span.start, stop - span.start))
+            taken.append(slice(start - own.start, stop - own.start))
+        out[tuple(into)] = self.patch[tuple(taken)]
+        return np.asarray(out[tuple(slice(None) if isinstance(s, range) else 0 for s in spans)])
+
+
+def overlaid(base: Array, axis: int | None, index: tuple[int | slice, ...], patch: Array) -> Any:
+    """Return `base` as it looks under a part of a `Patch`; `axis` is where it has its colours."""
+    box = [slice(at, at + 1) if isinstance(at, int) else at for at in index]
+    patch = patch.reshape((1,) * (len(index) - 2) + patch.shape)
+    if patch.ndim > len(box):
+        if axis is not None:
+            box.insert(axis, slice(0, patch.shape[-1]))
+        patch = channels_back(patch, axis)
+    return patch if patch.shape == base.shape else Overlaid(base, tuple(box), patch)

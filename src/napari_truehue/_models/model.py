@@ -1,0 +1,266 @@
+"""One source image's settings and result. The widgets are views of it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from psygnal import Signal
+
+from .._analysis.audit import Audit, audit_result, stored_shares
+from .._analysis.report import Figures, figures
+from .._method.tone import ToneCurve
+from .._pixels.arrays import AnyArray, ChannelAxis
+from .._pixels.work import Progress
+from .._recipe.provenance import Provenance
+from .._recipe.recipe import Recipe
+from .first_look import Patch
+from .jobs import Post, Runner
+from .preview import QUICK_PIXELS, Preview, Previewer, Request
+from .views import make_maps
+
+#: A live update of more pixels than this shows first, and is measured once the controls rest.
+_MEASURE_AT_ONCE = 1 << 19
+#: Longer than the gaps in a drag of a slider, and shorter than a user would call a wait.
+REST_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has chosen for an image. The layers among them mean nothing to the model."""
+
+    recipe: Recipe = field(default_factory=Recipe)
+    channel_axis: ChannelAxis = "auto"
+    mask: Any = None
+    #: A layer, or a `Region`.
+    protect: Any = None
+    #: Layers that take the place of the recipe's target, and of its light.
+    reference: Any = None
+    blank: Any = None
+    #: A curve that is shared with other images.
+    curve: ToneCurve | None = None
+
+    def with_recipe(self, **fields: Any) -> "Choices":
+        """Return these choices with some fields of the recipe changed."""
+        return replace(self, recipe=replace(self.recipe, **fields))
+
+
+class ImageModel:
+    """Keeps a result in step with the choices. All its signals come on the interface's thread.
+
+    `request_for` turns choices into the arrays that they stand for at that moment.
+    """
+
+    chosen = Signal()
+    #: `preview` is new. True asks for its layers to be added, and not only updated.
+    result_changed = Signal(bool)
+    #: A first look to lay over the result, or None to take it away.
+    patched = Signal(object)
+    #: `report` or `audit` has arrived.
+    measured = Signal()
+    #: `maps` is new.
+    mapped = Signal()
+    #: The same result is shown in another way. Whatever shows it emits this.
+    restyled = Signal()
+    #: From 0 to 1, where 1 means that nothing is running.
+    progressed = Signal(float)
+    failed = Signal(object)
+
+    def __init__(self, request_for: Callable[[Choices], Request], post: Post) -> None:
+        self._request_for, self._previewer = request_for, Previewer()
+        self._runner = Runner(post, self._fail, self.progressed.emit)
+        self._reporter = Runner(post, self.failed.emit, patient=True)
+        self._auditor = Runner(post, self.failed.emit, patient=True)
+        self._mapper = Runner(post, self.failed.emit, patient=True)
+        self._adding = self._recheck = False
+        self._views = 0
+        self.choices = Choices()
+        #: The user made the choices for this image; they were not just carried over to it.
+        self.own_choices = False
+        self.live = True
+        #: False if a change was not followed: it was cancelled, failed, or came while not live.
+        self.up_to_date = False
+        self.preview: Preview | None = None
+        self.report: Figures | None = None
+        #: The shares that the result hid and dulled, as a record holds them.
+        self.audit: dict[str, Any] | None = None
+        self.wanted_maps: frozenset[str] = frozenset()
+        #: For each wanted map that this result has, an array for each level.
+        self.maps: dict[str, list[AnyArray]] = {}
+
+    @property
+    def running(self) -> bool:
+        """Whether a new result is on its way."""
+        return self._runner.busy
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything is on its way: a result, its report, its audit or its maps."""
+        return self.running or any(each.busy for each in self._measurers)
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """How the result was made, with its report and audit as far as those have arrived."""
+        if self.preview is None:
+            return None
+        report = self.report.stored if self.report else None
+        return replace(self.preview.counted.provenance, report=report, audit=self.audit)
+
+    @property
+    def _measurers(self) -> tuple[Runner, ...]:
+        return self._reporter, self._auditor, self._mapper
+
+    def choose(self, choices: Choices, *, own: bool = True) -> None:
+        """Take new choices, and follow them if there is a result and it is live."""
+        self.choices, self.own_choices = choices, self.own_choices or own
+        self.chosen.emit()
+        self.refresh()
+
+    def start(self, *, exact: bool = False) -> None:
+        """Make a result, with all its layers."""
+        self.own_choices = self._adding = True
+        self._run(exact)
+
+    def refresh(self) -> None:
+        """Follow a change of the choices, or of anything that they name."""
+        if self.live and self._views and (self.preview or self._adding):
+            self._run(exact=None)
+        else:
+            self.up_to_date = False
+
+    def check(self) -> None:
+        """Follow what may have been an edit in place, without holding up a running job."""
+        if self.running:
+            self._recheck = True
+        else:
+            self.refresh()
+
+    def _run(self, exact: bool | None) -> None:
+        """With `exact` None, a pyramid's result stays exact as long as its recipe stays."""
+        try:
+            request = self._request_for(self.choices)
+        except Exception as error:
+            self._fail(error)
+            return
+        if exact is None:
+            last = self.preview.request if self.preview else None
+            exact = last is not None and last.exact and last.recipe == request.recipe
+        self._recheck, self.up_to_date = False, True
+        for runner in self._measurers:
+            runner.cancel()
+        show = None if self._adding else self._runner.relay(self.patched.emit)
+        measure_up_to = QUICK_PIXELS if self._adding else _MEASURE_AT_ONCE
+        request, known = replace(request, exact=exact), self.preview if self.report else None
+        self._runner.start(
+            partial(_work, self._previewer, request, show, measure_up_to, known), self._show
+        )
+        if self._adding:
+            self.progressed.emit(0)
+
+    def _show(self, answer: tuple[Preview, Figures | None]) -> None:
+        """Take a finished result, tell the views, and start on its report and maps."""
+        (preview, report), adding, self._adding = answer, self._adding, False
+        if preview is not self.preview:
+            self.preview, self.report, self.audit, self.maps = preview, report, None, {}
+            self.result_changed.emit(adding)
+        elif adding:
+            self.result_changed.emit(adding)
+        else:
+            self.patched.emit(None)
+        self._measure()
+        if self._recheck:
+            self.refresh()
+
+    def _measure(self) -> None:
+        """Once the controls rest, compute what is missing of the report and the maps."""
+        if self.preview is None or self.running:
+            return
+        if self.report is None and not self._reporter.busy:
+            self._reporter.start(
+                partial(figures, self.preview.counted), self._keep_report, REST_SECONDS
+            )
+        if self.audit is None and not self._auditor.busy:
+            self._auditor.start(
+                partial(audit_result, self.preview.counted), self._keep_audit, REST_SECONDS
+            )
+        if missing := self.wanted_maps - self.maps.keys():
+            self._mapper.start(
+                partial(make_maps, self.preview, missing), self._keep_maps, REST_SECONDS
+            )
+
+    def _keep_report(self, report: Figures) -> None:
+        self.report = report
+        self.measured.emit()
+
+    def _keep_audit(self, audit: Audit) -> None:
+        self.audit = stored_shares(audit)
+        self.measured.emit()
+
+    def _keep_maps(self, maps: dict[str, list[AnyArray]]) -> None:
+        self.maps = {name: v for name, v in (self.maps | maps).items() if name in self.wanted_maps}
+        self.mapped.emit()
+
+    def want_map(self, name: str, wanted: bool) -> None:
+        """Have a map, as `make_maps` names it, kept in step with the result, or no longer."""
+        if wanted != (name in self.wanted_maps):
+            self.wanted_maps ^= {name}
+            self._keep_maps({})
+            self._measure()
+
+    def _fail(self, error: Exception) -> None:
+        """Stop, and tell the views of an error. The last result stays."""
+        self.stop()
+        self.up_to_date = False
+        self.failed.emit(error)
+
+    def stop(self) -> None:
+        """Drop the running job, and keep the last full result."""
+        self.up_to_date &= not self.running
+        self._runner.cancel()
+        self._adding = self._recheck = False
+        self.patched.emit(None)
+        self.progressed.emit(1)
+        if self._views:
+            self._measure()
+
+    def rest(self) -> None:
+        """Free what makes changes quick, since the user has turned to another image."""
+        self._previewer.rest()
+
+    def release(self) -> None:
+        """Stop, and let go of the result."""
+        self.preview = self.report = self.audit = None
+        self.maps, self._previewer = {}, Previewer()
+        self._stop_all()
+        self.result_changed.emit(False)
+
+    def attach(self) -> None:
+        """Count a view. A model works only while it has one."""
+        self._views += 1
+        if self._views == 1:
+            self.refresh()
+
+    def detach(self) -> None:
+        """Undo `attach`."""
+        self._views -= 1
+        if not self._views:
+            self._stop_all()
+            self.rest()
+
+    def _stop_all(self) -> None:
+        """Cancel the enhancement, the report and the maps."""
+        self.stop()
+        for runner in self._measurers:
+            runner.cancel()
+
+
+def _work(
+    previewer: Previewer, request: Request, show: Callable[[Patch], None] | None,
+    measure_up_to: int, measured: Preview | None, progress: Progress,
+) -> tuple[Preview, Figures | None]:  # fmt: skip
+    """Return a result, with its report if that is quick and not yet known."""
+    preview = previewer.run(request, progress.part(0, 0.8), show)
+    if preview is measured or math.prod(preview.counted.source.shape) > measure_up_to:
+        return preview, None
+    return preview, figures(preview.counted, progress.part(0.8, 1))

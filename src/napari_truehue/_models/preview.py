@@ -1,0 +1,292 @@
+"""What the viewer shows of an image, with only the stages that a change touches done again."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._api.other_images import Blank, Reference
+from .._method.merge import MergeSettings
+from .._method.paper.targets import StoredReference
+from .._method.tone import ToneCurve
+from .._pipeline.cache import StageCache
+from .._pipeline.counting import KeyCounts
+from .._pipeline.driver import Enhancement, at_another_level, enhance_source
+from .._pipeline.merge import merged, with_peak
+from .._pipeline.reading import PixelReader
+from .._pipeline.shared_curve import SharedCurve
+from .._pipeline.stages import with_mask
+from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load
+from .._pixels.chunked import ChunkedSource
+from .._pixels.fingerprint import fingerprint
+from .._pixels.opening import open_source
+from .._pixels.ranges import settle_scale
+from .._pixels.regions import Region
+from .._pixels.source import Source
+from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
+from .._recipe.recipe import FIELDS, Recipe
+from .first_look import Patch, View, first_look
+
+Value = TypeVar("Value")
+
+#: An estimate comes from the finest coarse level with no more pixels than this.
+ESTIMATE_PIXELS = 1 << 22
+#: Above this many pixels, the part in view is shown before the whole is ready;
+#: above half as many, if the pixels have to be ordered again.
+QUICK_PIXELS = 1 << 24
+#: A lazy level is computed in squares of this side, so that a pan computes little out of view.
+_VIEW_TILE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class OtherImage:
+    """A layer that a recipe takes something from, as it is when the work is done."""
+
+    data: AnyArray
+    channel_axis: int | None
+    value_range: tuple[float, float] | None
+
+    def key(self) -> Hashable:
+        """Return something that changes whenever the image does."""
+        return fingerprint(self.data), self.channel_axis, self.value_range
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """All that decides a preview."""
+
+    #: One, or a pyramid from the finest down. For a merge, each is a tuple of channels.
+    levels: tuple[Any, ...]
+    channel_axis: ChannelAxis
+    recipe: Recipe
+    region: Region | None = None
+    #: For a pyramid: count the finest level instead of a coarse one.
+    exact: bool = False
+    view: View | None = None
+    #: Takes the place of the recipe's target.
+    reference: OtherImage | None = None
+    #: Takes the place of its light.
+    blank: OtherImage | None = None
+    protect: Region | None = None
+    merge: MergeSettings | None = None
+    #: A curve that is shared with other images, in place of the target.
+    curve: ToneCurve | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """An image's result at every level. Nothing in it is ever changed."""
+
+    request: Request
+    levels: list[Enhancement]
+    counted: Enhancement  # the level whose histogram was specified
+    estimate: bool
+
+    @property
+    def merging(self) -> MergeSettings | None:
+        """The request's merge, with its peak."""
+        return self.counted.provenance.merge
+
+    @property
+    def recipe(self) -> Recipe:
+        """What was used, with any other image's part in it fixed."""
+        return self.counted.recipe
+
+    @cached_property
+    def shares(self) -> tuple[float, float] | None:
+        """The percentages of U and L, unless finding them would take a pass over a lazy image."""
+        if not self.counted.source.in_memory:
+            return None
+        _, upper, lower, mask, _ = self.counted.arrays
+        counted = int(np.count_nonzero(mask))
+        above, below = (
+            np.count_nonzero(f if counted == f.size else f & mask) for f in (upper, lower)
+        )
+        return 100 * int(above) / max(counted, 1), 100 * int(below) / max(counted, 1)
+
+    def exact(self, progress: Progress) -> "Preview":
+        """Return the result that counts the finest level, as a file must get it."""
+        if not self.estimate:
+            return self
+        request = replace(self.request, exact=True, recipe=self.recipe, reference=None, blank=None)
+        return Previewer().run(request, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Opened:
+    """A request's image. The request is kept, so that the ids of its arrays are not used again."""
+
+    request: Request
+    pyramid: list[Source]
+    chosen: int
+    merging: MergeSettings | None
+
+    @classmethod
+    def of(cls, request: Request, chosen: int, progress: Progress) -> "_Opened":
+        """Open a request's levels, merging any channels by the peak of the `chosen` level."""
+        levels, merging = request.levels, request.merge
+        if merging:
+            merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
+            if len(levels) > 1:  # only the tiles in view are merged
+                levels = tuple([as_dask(plane) for plane in planes] for planes in levels)
+            levels = tuple(merged(merging, planes, progress.part(0.5, 1)) for planes in levels)
+        return cls(
+            request, [open_source(each, request.channel_axis) for each in levels], chosen, merging
+        )
+
+    @cached_property
+    def source(self) -> Source:
+        """The level to count. A small one is loaded, and a pyramid's finest never is."""
+        level = self.pyramid[self.chosen]
+        if len(self.pyramid) == 1:
+            return level
+        if self.chosen and math.prod(level.shape) <= QUICK_PIXELS:
+            return open_source(load(level.array), level.axis)
+        return ChunkedSource(level.array, level.axis, None)
+
+
+class Previewer:
+    """Serves one request at a time, and keeps only the stages of the last."""
+
+    def __init__(self) -> None:
+        self._stages: StageCache = []
+        self._memos: dict[str, tuple[object, Any]] = {}
+
+    def _memo(self, name: str, key: object, make: Callable[[], Value]) -> Value:
+        """Return what was last made under `name`, or make it anew if its key has changed."""
+        if name not in self._memos or self._memos[name][0] != key:
+            self._memos.pop(name, None)
+            self._memos[name] = key, make()
+        value: Value = self._memos[name][1]
+        return value
+
+    def full_recipe(self, request: Request, progress: Progress) -> tuple[Recipe, list[str]]:
+        """Return the recipe with what it takes from other layers, and any notes on those."""
+        recipe, notes = request.recipe, []
+        if other := request.reference:
+            settings = recipe._count_settings
+
+            def counted() -> tuple[StoredReference, str | None, object]:
+                reference = Reference(
+                    other.data, channel_axis=other.channel_axis, value_range=other.value_range
+                )
+                counts, note = reference._count(settings, progress)
+                return StoredReference(counts), note, other
+
+            target, note, _ = self._memo("reference", (other.key(), settings), counted)
+            recipe, notes = replace(recipe, target=target), [note] if note else []
+        if empty := request.blank:
+            light, _ = self._memo(
+                "blank",
+                empty.key(),
+                lambda: (Blank(empty.data, channel_axis=empty.channel_axis), empty),
+            )
+            recipe = replace(recipe, light=light)
+        return recipe, notes
+
+    def rest(self) -> None:
+        """Free the kept stages. An unchanged request still gets its last preview at no cost."""
+        self._stages = []
+
+    def open(self, request: Request, progress: Progress) -> _Opened:
+        """Return the request's image, merged if need be, and the level of it to count."""
+        firsts = [level[0] if request.merge else level for level in request.levels]
+        shapes = [
+            open_source(each, None if request.merge else request.channel_axis) for each in firsts
+        ]
+        chosen = 0 if request.exact else _coarse_level(shapes)
+        arrays = [level if request.merge else (level,) for level in request.levels]
+        key = (
+            [[id(each) for each in level] for level in arrays], chosen, shapes[0].axis,
+            list(map(fingerprint, arrays[chosen])), request.merge,
+        )  # fmt: skip
+        return self._memo("source", key, lambda: _Opened.of(request, chosen, progress))
+
+    def run(
+        self, request: Request, progress: Progress, show: Callable[[Patch], None] | None = None
+    ) -> Preview:
+        """Return the full result; the same object as last time if nothing changed.
+
+        `show` gets a first look at the part in view, where that comes much sooner.
+        """
+        recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
+        opened = self.open(request, progress.part(0.05, 0.1))
+        curves, source = (request.curve,) if request.curve else (), opened.source
+        names = request.merge.names if request.merge else ()
+        asked = Provenance(
+            recipe=recipe,
+            mask=self._snapshot("mask", request.region),
+            protect=None if curves else self._snapshot("protect", request.protect),
+            merge=opened.merging and replace(opened.merging, names=names),
+            shared_curves=curves,
+            full_shape=opened.pyramid[0].shape,
+            warnings=tuple(notes),
+        )
+        plain = len(opened.pyramid) == 1 and source.in_memory and not (asked.protect or curves)
+        view = request.view if plain else None
+
+        def look_first(masked: Source, reader: PixelReader, counts: list[KeyCounts] | None) -> None:
+            nonlocal view
+            if show and view and _worth_a_look(masked, view, counts is not None):
+                show(first_look(masked, reader, counts, recipe, view, progress.part(0.1, 0.1)))
+            view = None
+
+        def preview() -> Preview:
+            rest = progress.part(0.1, 1)
+            made = enhance_source(source, asked, rest, cache=self._stages, first_look=look_first)
+            return Preview(request, _all_levels(opened, made), made, opened.chosen > 0)
+
+        fields = [getattr(recipe, name) for name in FIELDS]  # quicker to compare than recipes
+        return self._memo(
+            "preview", (opened, fields, asked.mask, asked.protect, curves, names), preview
+        )
+
+    def _snapshot(self, name: str, region: Region | None) -> Region | None:
+        """Return a copy of a region that stays the same object for as long as it is not edited."""
+        return region and self._memo(name, region.key(), region.snapshot)
+
+
+def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
+    """Return one curve for several images, by the recipe of the first."""
+    pool = SharedCurve(Previewer().full_recipe(requests[0], SILENT)[0])
+    for request, part in progress.each(requests):
+        opened = Previewer().open(request, SILENT)
+        source = with_mask(SILENT, opened.source, request.region, opened.pyramid[0].shape)
+        pool.add(source, settle_scale(source, request.recipe.value_range, SILENT), part)
+    return pool.tone()
+
+
+def _coarse_level(pyramid: list[Source]) -> int:
+    """Return the finest reduced level that is small enough for an estimate."""
+    small = (
+        n for n, level in enumerate(pyramid) if n and math.prod(level.shape) <= ESTIMATE_PIXELS
+    )
+    return next(small, len(pyramid) - 1)
+
+
+def _worth_a_look(source: Source, view: View, ordered: bool) -> bool:
+    """Tell whether a first look would come well before the exact result."""
+    total, seen = math.prod(source.shape), len(view.rows) * len(view.columns)
+    if ordered:
+        return total > QUICK_PIXELS and 0 < seen <= total / 2
+    return total > QUICK_PIXELS / 2 and seen > 0
+
+
+def _all_levels(opened: _Opened, counted: Enhancement) -> list[Enhancement]:
+    """Return each level of a pyramid lazily, in the tiles that a viewer asks for."""
+    if len(opened.pyramid) == 1:
+        return [counted]
+    levels = []
+    for number, level in enumerate(opened.pyramid):
+        source = ChunkedSource(level.array, level.axis, None, _VIEW_TILE)
+        if number == opened.chosen == 0:
+            source = source.with_mask(counted.source.mask)
+            arrays = counted.renderer.arrays(source, None, SILENT)
+            levels.append(replace(counted, source=source, arrays=arrays))
+        else:
+            levels.append(at_another_level(counted, source))
+    return levels

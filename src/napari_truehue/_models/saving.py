@@ -1,0 +1,82 @@
+"""Results as things that can be saved, whichever widget made them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._files.image_file import StoredImage
+from .._files.results import fitted, save_files, save_result
+from .._files.write import mask_file
+from .._pixels.arrays import AnyArray, Array, channels_last
+from .._pixels.opening import open_source
+from .._pixels.work import Progress
+from .preview import Preview
+
+
+class SaveableResult(ABC):
+    """A result that never changes. It lives in its layers' metadata, and copies share it."""
+
+    def __deepcopy__(self, memo: object) -> "SaveableResult":
+        return self
+
+    def __repr__(self) -> str:
+        return "<a TrueHue result>"
+
+    @property
+    @abstractmethod
+    def image(self) -> AnyArray:
+        """The pixels, as its layer shows them."""
+
+    @abstractmethod
+    def save(
+        self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
+    ) -> list[str]:
+        """Write it with the metadata of `like`, never over `keep`; return what was not held."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EnhancedResult(SaveableResult):
+    """What Enhance made."""
+
+    preview: Preview
+
+    @property
+    def image(self) -> AnyArray:
+        return self.preview.levels[0].arrays.image
+
+    def save(
+        self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
+    ) -> list[str]:
+        """Write the exact result, computed now if an estimate is shown. Return any notes."""
+        middle = 0.5 * self.preview.estimate
+        exact = self.preview.exact(progress.part(0, middle)).counted
+        return save_result(path, exact, like, progress.part(middle, 1), masks=masks, keep=keep)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlainPixels(SaveableResult):
+    """Pixels that no recipe describes, as from Recolour or Compare, with their own record."""
+
+    pixels: Array
+    axis: int | None
+    value_range: tuple[float, float]
+    record: dict[str, Any]
+    masks: tuple[Array, ...] = ()
+
+    @property
+    def image(self) -> AnyArray:
+        return self.pixels
+
+    def save(
+        self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
+    ) -> list[str]:
+        """Write the pixels as they are, with their record. Return any notes."""
+        pixels = self.pixels if self.axis is None else channels_last(self.pixels, self.axis)
+        image = replace(
+            fitted(like, open_source(self.pixels, self.axis)),
+            levels=(pixels,), value_range=self.value_range, record=self.record,
+        )  # fmt: skip
+        files = [image, *(mask_file(flags, image) for flags in self.masks if masks)]
+        return save_files(path, lambda: files, len(files) > 1, True, keep, progress)

@@ -1,0 +1,185 @@
+"""What is shown beside a result: its maps, its histograms, its regions, and the presets' thumbnails."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._analysis.audit import audit_map
+from .._analysis.gamut import MAPS, pixel_map
+from .._analysis.regions import largest_patches, region_table
+from .._analysis.report import FULL_REPORT_PIXELS
+from .._method.histogram import resampled
+from .._pipeline.driver import enhance_source
+from .._pipeline.merge import clipped, merged, with_peak
+from .._pixels.arrays import AnyArray, Array, as_dask
+from .._pixels.opening import open_source
+from .._pixels.ranges import settle_scale
+from .._pixels.regions import LabelledRegion, Region
+from .._pixels.scale import Scale
+from .._pixels.source import Source
+from .._pixels.tiles import rgb_values
+from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
+from .._recipe.recipe import PRESETS
+from .preview import Preview, Request
+
+#: Enhanced at this size, which still shows a background's shape and texture, and shown smaller.
+_THUMBNAIL_SIDE = 192
+#: Then shrunk by this factor, to about the size on screen.
+_SHRINK = 3
+_SCREEN_GAMMA = 2.2
+#: A lazy plane with more pixels than this is not read just for thumbnails.
+_MOST_READ = 1 << 26
+
+
+def make_maps(
+    preview: Preview, names: Iterable[str], progress: Progress
+) -> dict[str, list[AnyArray]]:
+    """Return maps at each level: those of `MAPS`, "left out", and for a merge "display clips".
+
+    "audit" has just the level that was counted, since it judges the picture as a whole.
+    """
+    maps = {}
+    for name, part in progress.each(list(names)):
+        if name == "left out":
+            maps[name] = [~level.arrays.mask for level in preview.levels]
+        elif name == "audit":
+            maps[name] = [audit_map(preview.counted, part)]
+        elif name in MAPS:
+            maps[name] = [pixel_map(level, *MAPS[name], part) for level in preview.levels]
+        elif preview.merging:
+            levels = preview.request.levels
+            levels = (
+                levels if len(levels) == 1 else tuple(list(map(as_dask, each)) for each in levels)
+            )
+            maps[name] = [clipped(preview.merging, planes, part) for planes in levels]
+    return maps
+
+
+def small_plane(source: Source, plane: tuple[int, ...], side: int, progress: Progress) -> Array:
+    """Return every so many pixels of a plane, at most `side` each way, with the channels last."""
+    step = math.ceil(max(source.shape[-2:]) / side)
+    pixels: Array = source.sampled([plane], (step, step), progress).data[0]
+    return pixels
+
+
+def displayed(pixels: Array, scale: Scale) -> Array:
+    """Return channels-last pixels as 8-bit RGB."""
+    working = replace(scale, lenient=True).working(rgb_values(pixels, scale)[0])
+    return np.rint(working * (255 / scale.span)).astype(np.uint8)
+
+
+def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> dict[str, Array]:
+    """Return a plane under each preset, as small 8-bit RGB; nothing if it is too large to read."""
+    coarsest, merging = request.levels[-1], request.merge
+    sources = (
+        [open_source(each, None) for each in coarsest]
+        if merging
+        else [open_source(coarsest, request.channel_axis)]
+    )
+    if not sources[0].in_memory and math.prod(sources[0].shape[-2:]) > _MOST_READ:
+        return {}
+    plane = tuple(min(at, size - 1) for at, size in zip(plane, sources[0].shape, strict=False))
+    small = [small_plane(each, plane, _THUMBNAIL_SIDE, progress.part(0, 0)) for each in sources]
+    if merging:
+        planes = [each[..., 0] for each in small]
+        small = [merged(with_peak(merging, planes, SILENT), planes, SILENT)]
+    source = open_source(small[0], -1)
+    scale, pictures = settle_scale(source, request.recipe.value_range, SILENT), {}
+    for name, part in progress.each(list(PRESETS)):
+        made = enhance_source(source, Provenance(recipe=PRESETS[name]), part, scale=scale)
+        pictures[name] = shrunk(displayed(made.arrays.image, scale), _SHRINK)
+    return pictures
+
+
+def shrunk(rgb: Array, factor: int) -> Array:
+    """Return 8-bit RGB made smaller, and as bright to the eye.
+
+    It averages light. A mean of pixel values would darken thin, bright structures on black.
+    """
+    light = (rgb / 255) ** _SCREEN_GAMMA
+    for axis in (0, 1):
+        starts = np.arange(0, light.shape[axis], factor)
+        sizes = np.diff(starts, append=light.shape[axis])
+        light = np.add.reduceat(light, starts, axis) / np.expand_dims(sizes, (1 - axis, 2))
+    return np.asarray(np.rint(255 * light ** (1 / _SCREEN_GAMMA)), np.uint8)
+
+
+#: About one for each screen pixel of the plot.
+_BINS = 256
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Curves from black to white, with heights from 0 to 1."""
+
+    input: Array
+    target: Array
+    achieved: Array
+    tone: Array
+    value_range: tuple[float, float]
+
+
+def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
+    """Summarise the histogram that `plane` belongs to; None if nothing was counted in it."""
+    rules = preview.counted.renderer.rules
+    number = next((n for n, each in enumerate(rules) if plane in each.planes), 0)
+    rule, scale = rules[number], preview.counted.scale
+    if rule.target is None or rule.achieved is None:
+        return None
+    counts = (
+        preview.counted.histograms[number].on_levels(scale.top),
+        rule.target,
+        rule.achieved,
+    )
+    before, target, achieved = (resampled(each, min(_BINS, len(each))) for each in counts)
+    return Summary(
+        before / before.max(),
+        target / target.max(),
+        np.minimum(achieved / target.max(), 1),
+        rule.tone(np.linspace(0, 1, _BINS)),
+        (scale.low, scale.high),
+    )
+
+
+_PATCHES = 20
+
+
+@dataclass(frozen=True)
+class RegionReport:
+    """A table of regions. Its sizes and centroids are in pixels of the finest level."""
+
+    table: dict[str, Array]
+    region: Region
+    estimate: bool
+    #: Why there is no table, if there is none.
+    note: str = ""
+
+
+def inspect_regions(preview: Preview, region: Region | None, progress: Progress) -> RegionReport:
+    """Measure the labels of `region`; with none, the largest connected patches of U and L."""
+    made, full = preview.counted, preview.levels[0].source.shape
+    shape, estimate = made.source.shape, preview.estimate
+    factors = np.divide(full, shape)
+    if region is None:
+        if not made.source.in_memory and math.prod(shape) > 4 * FULL_REPORT_PIXELS:
+            nowhere = LabelledRegion(
+                np.zeros((1,) * len(full), np.uint8), np.zeros((len(full), len(full) + 1))
+            )
+            return RegionReport(
+                {}, nowhere, True, "This is too large to trace; draw regions on it."
+            )
+        patches, step = largest_patches(made, _PATCHES, progress.part(0, 0.5))
+        steps = np.array([1] * (len(shape) - 2) + [step, step])
+        sizes = factors * steps
+        region = LabelledRegion(
+            patches, np.column_stack([np.diag(1 / sizes), (1 - factors) / 2 / sizes])
+        )
+        estimate, progress = estimate or step > 1, progress.part(0.5, 1)
+    table = region_table(made, region.mask(shape, full, np.int64), progress)
+    table["pixels"] = np.rint(table["pixels"] * factors.prod()).astype(np.int64)
+    for axis, factor in enumerate(factors):
+        table[f"centroid-{axis}"] = (table[f"centroid-{axis}"] + 0.5) * factor - 0.5
+    return RegionReport(table, region, estimate)

@@ -1,0 +1,1 @@
+"""What napari.yaml offers besides widgets: a reader, two writers and the samples."""

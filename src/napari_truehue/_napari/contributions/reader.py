@@ -1,0 +1,74 @@
+"""File > Open for slides, and the layer that a file becomes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..._files.channels import display_colours
+from ..._files.formats import split_name
+from ..._files.image_file import StoredImage, channel_planes
+from ..._method.merge import COLOURS
+from ..layers.tags import FILE, described
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    """Return the reader for one file whose suffix means a slide, as napari asks."""
+    kind = split_name(Path(path).name)[1] if isinstance(path, str) else None
+    return _read if kind and kind.slide else None
+
+
+def _read(path: str) -> list[LayerData]:
+    """Return the layers of a file."""
+    from ..._api.files import read_image  # loads the codecs
+
+    file = read_image(path)
+    assert isinstance(file, StoredImage)
+    return file_layers(file)
+
+
+def file_layers(file: StoredImage) -> list[LayerData]:
+    """Return a layer with the file's full depth, levels and pixel size; or one for each channel."""
+    assert file.path is not None
+    name = split_name(file.path.name)[0]
+    if not (file.channels[1:] or ("C" in file.axes and not file.axes.endswith("S"))):
+        return [_layer(file, name=name, contrast_limits=file.value_range)]
+    from ..._pipeline.merge import plan_merge  # loads SciPy
+
+    levels, channels = channel_planes(file)
+    merging = plan_merge(levels[-1], display_colours(channels), None)
+    layers = []
+    for number, (channel, colour) in enumerate(zip(channels, merging.colours, strict=True)):
+        one = replace(
+            file, levels=tuple(planes[number] for planes in levels), channels=(channel,),
+            axes=file.axes.removesuffix("S").replace("C", ""),
+        )  # fmt: skip
+        title = channel.name or f"{name} {number + 1}"
+        style = {"colormap": _colormap(colour), "contrast_limits": merging.limits[number]}
+        layers.append(_layer(one, name=title, blending="additive", **style))
+    return layers
+
+
+def _colormap(colour: tuple[float, float, float]) -> Any:
+    """Return napari's name for a colour, or else a colormap from black to it."""
+    names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
+    own = {
+        "colors": [(0, 0, 0, 1), (*colour, 1)],
+        "name": "#" + bytes(round(255 * c) for c in colour).hex(),
+    }
+    return names[0].replace("grey", "gray") if names else own
+
+
+def _layer(file: StoredImage, **options: Any) -> LayerData:
+    """Return an image as napari's layer data, with its scale, position and metadata."""
+    axes, size = file.axes.removesuffix("S"), file.pixel_size
+    options |= {"rgb": file.axes.endswith("S"), "multiscale": len(file.levels) > 1}
+    options["metadata"] = {"path": str(file.path), FILE: described(file)}
+    if "X" in size and "Y" in size:
+        options["scale"] = [size.get(axis, 1) for axis in axes]
+        options["units"] = ["µm" if axis in size else "pixel" for axis in axes]
+    if file.origin:
+        options["translate"] = [file.origin.get(axis, 0) * (axis != "T") for axis in axes]
+    return list(file.levels) if options["multiscale"] else file.data, options, "image"

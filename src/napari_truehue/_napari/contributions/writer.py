@@ -1,0 +1,85 @@
+"""Saving a result's layer: for Save…, and for napari's File > Save."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._files.image_file import StoredImage
+from ..._pixels.work import SILENT
+from ..layers.tags import FILE, RESULT
+
+_Layers = Sequence[tuple[Any, dict[str, Any], str]]
+
+
+def like_for(state: Mapping[str, Any]) -> StoredImage:
+    """Return the metadata to save a result with: its source's file, and its own scale.
+
+    `state` is the layer's, as in `as_layer_data_tuple`.
+    """
+    from napari.utils.transforms import Affine
+
+    file = state["metadata"].get(FILE) or StoredImage(levels=(), axes="YX")
+    size, axes = dict(file.pixel_size), file.axes.removesuffix("S")
+    units = Affine(ndim=len(state["scale"]), units=state["units"]).units  # from names or units
+    axes = axes if len(axes) == len(units) else "YX"
+    for axis, step, unit in zip(axes[::-1], state["scale"][::-1], units[::-1], strict=False):
+        if axis in "XYZ" and unit.is_compatible_with("µm"):
+            size[axis] = float((abs(float(step)) * unit).to("µm").magnitude)
+    return replace(file, pixel_size=size)
+
+
+def result_in(data: Any, state: Mapping[str, Any]) -> Any:
+    """Return the `SaveableResult` behind an image layer, if the layer still shows it."""
+    result = state.get("metadata", {}).get(RESULT)
+    if result is None or data is result.image or not isinstance(data, np.ndarray):
+        return result
+    return result if np.array_equal(data, result.image, equal_nan=True) else None
+
+
+def write_result(path: str, layers: _Layers) -> list[str]:
+    """Write a result with its record, and with its masks if they are selected too."""
+    return _write(path, layers, masks=len(layers) > 1)
+
+
+def write_result_and_masks(path: str, layers: _Layers) -> list[str]:
+    """Write a result with its record and its masks."""
+    return _write(path, layers, masks=True)
+
+
+def _write(path: str, layers: _Layers, masks: bool) -> list[str]:
+    """Write a result and return its files. Layers that are not one result go to another writer."""
+    from ..._files.write import mask_paths  # loads the codecs
+
+    ((data, state),) = [(data, state) for data, state, kind in layers if kind == "image"]
+    result = result_in(data, state)
+    if result is None or any(
+        other.get("metadata", {}).get(RESULT) is not result for _, other, _ in layers
+    ):
+        return _pass_on(path, layers)
+    from napari.utils.notifications import show_info
+
+    for note in result.save(Path(path), like_for(state), masks, (), SILENT):
+        show_info(note)
+    return [path, *(str(each) for each in mask_paths(Path(path)) if masks and each.exists())]
+
+
+def _pass_on(path: str, layers: _Layers) -> list[str]:
+    """Give layers that are not ours to the writer that would have had them without this plugin."""
+    from npe2 import PluginManager
+
+    writers = PluginManager.instance().iter_compatible_writers([kind for *_, kind in layers])
+    matches = [
+        (len(suffix), writer)
+        for writer in writers
+        for suffix in writer.filename_extensions
+        if writer.plugin_name != "napari-truehue" and path.lower().endswith(suffix)
+    ]
+    if not matches:
+        return []
+    writer = max(matches, key=lambda match: match[0])[1]
+    single = sum(each.max() for each in writer.layer_type_constraints()) <= 1
+    written = writer.exec(args=(path, *layers[0][:2]) if single else (path, layers))
+    return [written] if isinstance(written, str) else list(written or [])

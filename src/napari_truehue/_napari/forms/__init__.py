@@ -1,0 +1,1 @@
+"""The controls for a recipe's fields."""

@@ -1,0 +1,92 @@
+"""The controls for a recipe's `light` and `white`."""
+
+from typing import Any
+
+from magicgui.widgets import LineEdit
+
+from ..._errors import BadValueError
+from ..._method.light.settings import BlankField, Glass, Light, Local, WhiteSpec
+from ..qt.controls import Menu, Number, typed_numbers
+from .target import LOADED, image_choices
+
+_TIPS = {
+    "even": ("evening", 0, 1, "The share of the uneven light that is removed."),
+    "detail": ("added detail", 0, 5, "0 adds none; 2 makes faint detail three times as strong."),
+    "size": ("scale of the light", 0.02, 0.5, "As a share of the field's width."),
+    "preserve": (
+        "preserve", 0, 1,
+        "At 1, blood stays red, pale lesions are not dimmed, and strong detail gets less added.",
+    ),
+}  # fmt: skip
+_WHITES = [
+    ("off: hue is kept", None),
+    ("glass: changes hue", "glass"),
+    ("a colour: changes hue", "colour"),
+]
+
+
+class LightForm:
+    """`controls` holds them all, for a panel to add."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._loaded: Light | None = None
+        kinds = [("as it is", None), "Local", "Glass", "Blank"]
+        self.light = Menu(
+            "light", "uneven light", lambda: kinds + [LOADED] * (self._loaded is not None),
+            "Local evens the light and lifts detail. Glass flattens a brightfield vignette. Blank "
+            "uses a photograph of the empty field. All keep hue.",
+        )  # fmt: skip
+        self.local = [
+            Number(name, label, getattr(Local, name), low, high, tip)
+            for name, (label, low, high, tip) in _TIPS.items()
+        ]
+        self.blank = Menu(
+            "blank",
+            "empty field",
+            lambda: image_choices(viewer),
+            "A photograph of the empty field.",
+        )
+        self.white = Menu(
+            "white", "white balance", _WHITES,
+            "What should be neutral. This is the only setting that changes hue.",
+        )  # fmt: skip
+        self.colour = LineEdit(
+            name="white_colour", label="neutral colour", value="255, 255, 255",
+            tooltip="The R, G and B that should be neutral. Type them, or pick them in the image.",
+        )  # fmt: skip
+        self.controls: list[Any] = [self.light, *self.local, self.blank, self.white, self.colour]
+
+    def applicable(self) -> list[Any]:
+        """Return the controls that matter for the chosen kinds."""
+        own: dict[str, list[Any]] = {"Local": self.local, "Blank": [self.blank]}
+        typed = [self.colour] * (self.white.value == "colour")
+        return [self.light, *own.get(self.light.value, []), self.white, *typed]
+
+    def read(self) -> tuple[dict[str, Any], Any]:
+        """Return the two fields, and the layer of a blank if one takes the place of `light`."""
+        kind, white = self.light.value, self.white.value
+        if kind == "Blank" and self.blank.value is None:
+            raise BadValueError("Choose the layer that shows the empty field.")
+        light = {"Glass": Glass(), LOADED: self._loaded}.get(kind)
+        if kind == "Local":
+            light = Local(**{control.name: control.value for control in self.local})
+        if white == "colour":
+            white = typed_numbers(self.colour, "240, 225, 190")
+        return {"light": light, "white": white}, self.blank.value if kind == "Blank" else None
+
+    def write(self, light: Light | None, white: WhiteSpec, blank: Any) -> None:
+        """Undo `read`."""
+        if blank is not None:
+            self.blank.reset_choices()
+            self.light.value, self.blank.value = "Blank", blank
+        elif isinstance(light, BlankField):
+            self._loaded = light
+            self.light.reset_choices()
+            self.light.value = LOADED
+        else:
+            self.light.value = light and type(light).__name__
+        for control in self.local if isinstance(light, Local) else ():
+            control.value = getattr(light, control.name)
+        self.white.value = "colour" if isinstance(white, tuple) else white
+        if isinstance(white, tuple):
+            self.colour.value = ", ".join(str(part).removesuffix(".0") for part in white)

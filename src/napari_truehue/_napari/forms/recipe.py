@@ -1,0 +1,226 @@
+"""The controls for an image's choices. Each field of a recipe has a control of its name."""
+
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import LineEdit
+from napari.layers import Labels, Shapes
+
+from ... import _checks as checks
+from ..._method.channel import CHANNELS, ChannelSpec
+from ..._models.model import Choices
+from ..._pixels.regions import Everywhere, PickedRegions
+from ..._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe
+from ..layers.tags import role_of
+from ..qt.controls import Menu, Number, typed_numbers
+from .light import LightForm
+from .target import TargetForm
+
+EDITED = "edited"
+_PROTECTED = ("nothing", None), ("the whole image", Everywhere())
+#: The label and tooltip of each field that is a choice, and plain words for its values.
+_CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
+    "algorithm": (
+        "colour rule",
+        "How colours follow their new brightness. Multiplicative keeps saturation; additive is "
+        "gentler on colour noise; affine and blend lie between; subtractive deepens stains; "
+        "Naik-Murthy is the paper's baseline.",
+        {},
+    ),
+    "ordering": (
+        "equal pixels",
+        "Strict tells equal pixels apart by their neighbours, which makes the histogram exact. "
+        "Value is a pure tone curve.",
+        {"strict": "told apart (strict)", "value": "stay equal (value)"},
+    ),
+    "background": (
+        "background",
+        "Whether slide glass or a dark surround is left out when the tones are judged.",
+        {"auto": "find it (auto)", "none": "count all (none)", "dark": "always dark"},
+    ),
+    "outside": (
+        "change",
+        "Whether the background, or what is outside the mask, is adjusted too or stays as it is.",
+        {"extend": "everything (extend)", "keep": "only inside (keep)"},
+    ),
+    "stack": (
+        "frames",
+        "One curve keeps frames comparable. One for each removes flicker, and any real change too.",
+        {"shared": "comparable (shared)", "frame": "no flicker (frame)"},
+    ),
+}
+
+
+def _choice(name: str) -> Menu:
+    label, tooltip, words = _CHOICES[name]
+    return Menu(name, label, [(words.get(each, each), each) for each in CHOICES[name]], tooltip)
+
+
+def range_box(name: str, label: str, owner: str) -> LineEdit:
+    """Return a box for black and white in `owner`."""
+    box = LineEdit(
+        name=name,
+        label=label,
+        tooltip=f"The values that mean black and white in {owner}, such as 0, 4095 for 12-bit "
+        "data. If empty, they follow from the file or the data type.",
+    )
+    box.native.setPlaceholderText("by data type")
+    return box
+
+
+def read_range(box: LineEdit) -> tuple[float, float] | None:
+    """Return what a `range_box` holds."""
+    return checks.value_range(typed_numbers(box, "0, 4095") or None, box.name)
+
+
+def drawn_layers(viewer: Any) -> list[tuple[str, Any]]:
+    """Return the user's Labels and Shapes layers, as choices."""
+    return [(x.name, x) for x in viewer.layers if isinstance(x, Labels | Shapes) and not role_of(x)]
+
+
+def preset_menu() -> Menu:
+    """Return the menu of presets, which shows `EDITED` for any other settings."""
+    return Menu("preset", "preset", [*PRESETS, EDITED], "Ready settings for a kind of image.")
+
+
+def preset_of(choices: Choices) -> str:
+    """Return the name of the preset that some choices amount to, or `EDITED`."""
+    if choices.reference is not None or choices.blank is not None:
+        return EDITED
+    recipe = replace(choices.recipe, value_range=None, stack="shared")
+    return next((name for name, preset in PRESETS.items() if preset == recipe), EDITED)
+
+
+def with_preset(choices: Choices, name: str) -> Choices:
+    """Return choices under a preset. What describes the data, and not a look, stays."""
+    own = choices.recipe
+    recipe = replace(PRESETS[name], value_range=own.value_range, stack=own.stack)
+    return replace(choices, recipe=recipe, reference=None, blank=None, curve=None)
+
+
+class ColourForm:
+    """The channel and the algorithm."""
+
+    def __init__(self) -> None:
+        self.channel = Menu(
+            "channel", "brightness measure", [*CHANNELS, "weights"],
+            "What counts as a pixel's brightness: the mean of R, G and B, luma, green, the largest "
+            "of the three, or any mix.",
+        )  # fmt: skip
+        self.weights = LineEdit(name="weights", value="1, 2, 1", tooltip="Weights of R, G and B.")
+        self.algorithm = _choice("algorithm")
+        self.lam = Number(
+            "lam", "colour strength (lam)", Recipe.lam, 0, 1,
+            "How much colour grows with brightness: 0 is additive and 1 is multiplicative.",
+        )  # fmt: skip
+        self.controls: list[Any] = [self.channel, self.weights, self.algorithm, self.lam]
+
+    def applicable(self) -> list[Any]:
+        """Return the controls that matter for the chosen kinds."""
+        shown = [self.channel, self.algorithm]
+        optional = (
+            (self.weights, self.channel.value == "weights"),
+            (self.lam, self.algorithm.value in USES_LAM),
+        )
+        return shown + [control for control, applies in optional if applies]
+
+    def read(self) -> dict[str, Any]:
+        """Return the three fields."""
+        channel: Any = self.channel.value
+        if channel == "weights":
+            channel = typed_numbers(self.weights, "1, 2, 1")
+        return {"channel": channel, "algorithm": self.algorithm.value, "lam": self.lam.value}
+
+    def write(self, channel: ChannelSpec, algorithm: str, lam: float) -> None:
+        """Undo `read`."""
+        self.channel.value = channel if isinstance(channel, str) else "weights"
+        if not isinstance(channel, str):
+            self.weights.value = ", ".join(map(str, channel))
+        self.algorithm.value, self.lam.value = algorithm, lam
+
+
+class ChoicesForm:
+    """All the controls: `everyday`, and the `further` ones that are folded away."""
+
+    def __init__(self, viewer: Any) -> None:
+        self.target, self.light, self.colour = TargetForm(viewer), LightForm(viewer), ColourForm()
+        self._menus = {name: _choice(name) for name in CHOICES if name != "algorithm"}
+        self._range = range_box("value_range", "black, white (value_range)", "the image")
+        self._row: list[tuple[str, Any]] = []  # the regions that were picked in the explorer
+        self.mask = Menu(
+            "mask", "judge tones within", lambda: [("none", None), *drawn_layers(viewer)],
+            "A Labels or Shapes layer that marks the pixels to count (the mask). With none, the "
+            "background is found by itself.",
+        )  # fmt: skip
+        self.protect = Menu(
+            "protect", "protect colour in",
+            lambda: [*_PROTECTED, *self._row, *drawn_layers(viewer)],
+            "Keep this region out of U and L. The picture may get a little darker for it.",
+        )  # fmt: skip
+        self._axis = Menu(
+            "channel_axis", "RGB axis (channel_axis)",
+            [("auto", "auto"), ("none: grey", None), *((f"axis {n}", n) for n in range(5))],
+            "The axis that holds R, G and B, in a layer that napari does not show in colour.",
+        )  # fmt: skip
+        menus = self._menus
+        self.everyday = [
+            *self.target.controls,
+            *self.light.controls,
+            self.mask,
+            menus["outside"],
+            self.protect,
+            menus["stack"],
+        ]
+        self.further = [
+            *self.colour.controls,
+            menus["ordering"],
+            menus["background"],
+            self._range,
+            self._axis,
+        ]
+
+    def read(self) -> Choices:
+        """Return what the controls say, or raise with a sentence."""
+        (target, reference), (light, blank) = self.target.read(), self.light.read()
+        menus = {name: box.value for name, box in self._menus.items()}
+        fields = {"value_range": read_range(self._range), **light, **self.colour.read(), **menus}
+        regions = self.mask.value, self.protect.value
+        return Choices(
+            Recipe(target=target, **fields), self._axis.value, *regions, reference, blank
+        )
+
+    def write(self, choices: Choices) -> None:
+        """Undo `read`."""
+        recipe, protect = choices.recipe, choices.protect
+        self.target.write(recipe.target, choices.reference)
+        self.light.write(recipe.light, recipe.white, choices.blank)
+        self.colour.write(recipe.channel, recipe.algorithm, recipe.lam)
+        for name, box in self._menus.items():
+            box.value = getattr(recipe, name)
+        self._range.value = ", ".join(map(str, recipe.value_range or ()))
+        self._row = [(protect.name, protect)] if isinstance(protect, PickedRegions) else []
+        for box, value in ((self.mask, choices.mask), (self.protect, protect)):
+            box.reset_choices()
+            box.value = value if value in box.choices else None
+        self._axis.value = choices.channel_axis
+
+    def forget_the_data(self) -> None:
+        """Reset the controls that describe one image's data, and not a look."""
+        self.mask.value = self.protect.value = None
+        self._range.value, self._axis.value = "", "auto"
+
+    def applicable(self, *, stacked: bool, has_colour_axis: bool, more: bool) -> list[Any]:
+        """Return the controls that matter now. `more` says that the further ones are unfolded."""
+        menus, masked = self._menus, self.mask.value is not None
+        has_outside = masked or (more and menus["background"].value != "none")
+        shown = [
+            *self.target.applicable(), *self.light.applicable(), *self.colour.applicable(),
+            self.mask, self.protect, menus["ordering"], self._range,
+        ]  # fmt: skip
+        optional = (
+            (menus["background"], not masked),
+            (menus["outside"], has_outside or menus["outside"].value == "keep"),
+            (menus["stack"], stacked),
+            (self._axis, has_colour_axis),
+        )
+        return shown + [control for control, applies in optional if applies]

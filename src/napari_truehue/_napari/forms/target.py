@@ -1,0 +1,176 @@
+"""The controls for a target histogram."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ..._errors import BadValueError
+from ..._method.auto import Auto
+from ..._method.paper.targets import Concave, Custom, Gaussian, Matching, Mixed, Target, Uniform
+from ..._pixels.arrays import Array
+from ..._recipe.recipe import PRESETS
+from ..layers.tags import role_of
+from ..qt.controls import Menu, Number
+
+#: Holds a loaded value that the controls cannot express, such as a reference's histogram.
+LOADED = "As loaded"
+_KINDS = ["Auto", "Uniform", "Concave", "Gaussian", "Mixed", "Reference", "Custom"]
+#: A drawn target has a height every few screen pixels.
+_DRAWN_BINS = 64
+_END = "The target's height at {}, where its peak is 1. More gives more {} pixels."
+_ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright")
+
+
+def image_choices(viewer: Any) -> list[tuple[str, Any]]:
+    """Return the image layers that a recipe can take something from."""
+    images = (x for x in viewer.layers if isinstance(x, Image) and not role_of(x))
+    return [("choose a layer", None), *((layer.name, layer) for layer in images)]
+
+
+class TargetForm:
+    """`controls` holds them all, for a panel to add."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._loaded: Target | None = None
+        self.drawn: Array = np.ones(_DRAWN_BINS)
+        self.kind = Menu(
+            "target", "tones (target)", lambda: _KINDS + [LOADED] * (self._loaded is not None),
+            "How the result's tones are spread from black to white. Auto suits most images.",
+        )  # fmt: skip
+        auto, paper = Auto(), PRESETS["paper"].target
+        self.auto = [
+            Number(
+                "strength", "contrast (strength)", auto.strength, 0, 1,
+                "0 corrects only the exposure; more adds contrast.",
+            ),
+            Number(
+                "max_slope", "noise limit (slope)", auto.max_slope, 1, 8,
+                "The most that contrast, and so noise, may grow beyond the exposure correction.",
+            ),
+            Number(
+                "exposure", "exposure (stops)", auto.exposure, -2, 2,
+                "Darker or brighter than Auto's own choice. One stop is twice the light.",
+            ),
+        ]  # fmt: skip
+        self.mu = Number(
+            "mu", "own tones (mu)", 1, 0, 5, "How much of the image's own histogram stays."
+        )
+        self.base = Menu(
+            "base", "mixed with", _KINDS[1:4], "What the image's histogram is mixed with."
+        )
+        self.ends = {
+            kind: [
+                Number(
+                    f"{kind.lower()}_{name}", f"{label} ({name})", getattr(paper, name), 1e-6 * log,
+                    1, _END.format(*words), log=log,
+                )
+                for name, label, *words in _ENDS
+            ]
+            for kind, log in (("Concave", False), ("Gaussian", True))
+        }  # fmt: skip
+        self.black = Number(
+            "black", "few darker than", 0, 0, 1, "Fewer pixels go below this level. 0 is off."
+        )
+        self.white = Number(
+            "mixed_white",
+            "few brighter than",
+            1,
+            0,
+            1,
+            "Fewer pixels go above this level. 1 is off.",
+        )
+        self.reference = Menu(
+            "reference", "match this layer", lambda: image_choices(viewer),
+            "The image whose brightness to match. Hue is kept, so a colour cast stays.",
+        )  # fmt: skip
+        self.controls: list[Any] = [
+            self.kind, *self.auto, self.mu, self.base, *self.ends["Concave"],
+            *self.ends["Gaussian"], self.black, self.white, self.reference,
+        ]  # fmt: skip
+
+    def _shape_kind(self) -> str:
+        return str(self.base.value if self.kind.value == "Mixed" else self.kind.value)
+
+    def active_ends(self) -> list[Number]:
+        """Return the sliders of l and r that apply now, if any."""
+        return self.ends.get(self._shape_kind(), [])
+
+    def draggable_ends(self) -> tuple[float, float] | None:
+        """Return l and r, if they are numbers and the very heights of the target's ends."""
+        ends = [end.value for end in self.ends.get(self.kind.value, [])]
+        return (ends[0], ends[1]) if ends and not any(isinstance(x, str) for x in ends) else None
+
+    def applicable(self) -> list[Any]:
+        """Return the controls that matter for the chosen kind."""
+        own: dict[str, list[Any]] = {
+            "Auto": self.auto,
+            "Mixed": [self.mu, self.base, self.black, self.white],
+            "Reference": [self.reference],
+        }
+        return [self.kind, *own.get(self.kind.value, []), *self.active_ends()]
+
+    def read(self) -> tuple[Target, Any]:
+        """Return the target, and the reference layer if one takes its place."""
+        if self.kind.value != "Reference":
+            return self._target(), None
+        if self.reference.value is None:
+            raise BadValueError("Choose the reference layer whose brightness is to be matched.")
+        return Uniform(), self.reference.value
+
+    def _target(self) -> Target:
+        """Return the target that the controls describe, for every kind but Reference."""
+        kind = self.kind.value
+        if kind == LOADED and self._loaded:
+            return self._loaded
+        if kind == "Auto":
+            return Auto(*(control.value for control in self.auto))
+        if kind == "Custom":
+            return Custom(self.drawn)
+        shapes: dict[str, Any] = {"Uniform": Uniform, "Concave": Concave, "Gaussian": Gaussian}
+        shape: Target = shapes[self._shape_kind()](*(end.value for end in self.active_ends()))
+        if kind != "Mixed":
+            return shape
+        white = None if self.white.value == 1 else self.white.value
+        return Mixed(self.mu.value, shape, self.black.value or None, white)
+
+    def write(self, target: Target, reference: Any) -> None:
+        """Undo `read`."""
+        if reference is not None:
+            self.reference.reset_choices()
+            self.kind.value, self.reference.value = "Reference", reference
+            return
+        shape = target.base if isinstance(target, Mixed) else target
+        if isinstance(target, Matching) or (
+            isinstance(target, Mixed) and type(shape).__name__ not in self.base.choices
+        ):
+            self._loaded = target
+            self.kind.reset_choices()
+            self.kind.value = LOADED
+            return
+        self.kind.value = type(target).__name__
+        if isinstance(target, Auto):
+            for control in self.auto:
+                control.value = getattr(target, control.name)
+        elif isinstance(target, Custom):
+            self.drawn = np.array(target.weights)
+        elif isinstance(target, Mixed):
+            self.mu.value, self.base.value = target.mu, type(shape).__name__
+            self.black.value = target.black or 0
+            self.white.value = 1 if target.white is None else target.white
+        for end, name in zip(self.active_ends(), "lr", strict=False):
+            end.value = getattr(shape, name)
+
+    def draw(self, x0: float, y0: float, x1: float, y1: float) -> None:
+        """Set the Custom target's heights along a stroke; both axes run from 0 to 1."""
+        drawn = self.drawn
+        if len(drawn) < _DRAWN_BINS or drawn.max() > 1:
+            drawn = np.repeat(drawn / drawn.max(), -(-_DRAWN_BINS // len(drawn)))
+        (first, start), (last, end) = sorted(
+            (int(np.clip(round(x * (len(drawn) - 1)), 0, len(drawn) - 1)), y)
+            for x, y in ((x0, y0), (x1, y1))
+        )
+        self.drawn = drawn.copy()
+        self.drawn[first : last + 1] = (
+            np.linspace(start, end, last - first + 1) if last > first else y1
+        )

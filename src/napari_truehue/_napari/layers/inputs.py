@@ -1,0 +1,152 @@
+"""From layers to arrays: data, axes, masks and the part in view."""
+
+import math
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from ..._errors import BadValueError
+from ..._models.first_look import View
+from ..._models.preview import OtherImage
+from ..._pixels.arrays import AnyArray, Array, ChannelAxis, find_channel_axis
+from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
+from .tags import file_of
+from .viewer import unit_factors
+
+#: Work that needs a whole picture in memory takes the finest level with no more pixels than this.
+WHOLE_PIXELS = 1 << 25
+
+
+def levels_of(layer: Any) -> tuple[AnyArray, ...]:
+    """Return a layer's arrays, from the finest down."""
+    return tuple(layer.data) if layer.multiscale else (layer.data,)
+
+
+def manageable_level(layer: Any) -> int:
+    """Return the number of the finest level that can be held whole, or else of the coarsest."""
+    sizes = [math.prod(level.shape[: layer.ndim]) for level in levels_of(layer)]
+    return next((n for n, size in enumerate(sizes) if size <= WHOLE_PIXELS), len(sizes) - 1)
+
+
+def need_image(layer: Any) -> Any:
+    """Return `layer`, or say why it is no image."""
+    if layer is None:
+        raise BadValueError("Open an image, or select one image layer in the layer list.")
+    if not isinstance(layer, Image):
+        raise BadValueError(
+            f"'{layer.name}' is a {type(layer).__name__} layer; select an image layer."
+        )
+    return layer
+
+
+def colour_axis(layer: Any, stated: ChannelAxis = "auto") -> int | None:
+    """Return the axis of a layer's data that holds the colours."""
+    if layer.rgb:
+        return int(layer.ndim)
+    if stated == "auto" and file_of(layer):
+        return None
+    return find_channel_axis(tuple(layer.data.shape), stated)
+
+
+def stated_range(layer: Any) -> tuple[float, float] | None:
+    """Return the range of a layer's file. Contrast limits say nothing of bit depth."""
+    file = file_of(layer)
+    return file.narrow_range if file and file.data.dtype == layer.data.dtype else None
+
+
+def other_image(layer: Any) -> OtherImage | None:
+    """Return a reference or blank layer, or None, as a request takes it."""
+    if layer is None:
+        return None
+    return OtherImage(
+        levels_of(layer)[manageable_level(layer)], colour_axis(layer), stated_range(layer)
+    )
+
+
+def to_world(viewer: Any, layer: Any, index: Any) -> Array:
+    """Return where an index into a layer lies, in the viewer's units."""
+    return np.asarray(np.multiply(layer.data_to_world(index), unit_factors(viewer, layer)))
+
+
+def _from_world(viewer: Any, layer: Any, world: Any) -> Array:
+    own = np.divide((*[0] * layer.ndim, *world)[-layer.ndim :], unit_factors(viewer, layer))
+    return np.asarray(layer.world_to_data(own))
+
+
+def _to_other(viewer: Any, image: Any, axis: int | None, other: Any) -> Array:
+    """Return the matrix that takes (pixel index, 1) in `image` to coordinates in `other`."""
+    spatial, point = [at for at in range(image.ndim) if at != axis], viewer.dims.point
+
+    def carried(index: Array) -> Array:
+        world = to_world(viewer, image, index)
+        return _from_world(viewer, other, (*point[: len(point) - len(world)], *world))
+
+    origin = carried(np.zeros(image.ndim))
+    columns = [carried(np.eye(image.ndim)[at]) - origin for at in spatial]
+    return np.column_stack([*columns, origin]).round(9)
+
+
+def region_of(viewer: Any, layer: Any, image: Any, axis: int | None) -> Region:
+    """Return the region that a Labels or Shapes layer marks on screen in `image`."""
+    matrix = _to_other(viewer, image, axis, layer)
+    if isinstance(layer, Labels):
+        return LabelledRegion(levels_of(layer)[0], matrix)
+    axes = min(layer.ndim, matrix.shape[1] - 1)
+    back = np.linalg.pinv(matrix[-axes:, -axes - 1 : -1])
+    outlines = []
+    for kind, points in zip(layer.shape_type, layer.data, strict=True):
+        if kind in ("line", "path") or np.any(abs(points[0, :-axes] - matrix[:-axes, -1]) > 0.5):
+            outlines.append(np.empty((0, axes)))  # so that the others keep their numbers
+            continue
+        if kind == "ellipse":  # given by the corners of its box
+            turn = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
+            radii = (points[1] - points[0]) / 2, (points[3] - points[0]) / 2
+            points = points.mean(axis=0) + np.cos(turn) * radii[0] + np.sin(turn) * radii[1]
+        outlines.append((points[:, -axes:] - matrix[-axes:, -1]) @ back.T)
+    if not any(outline.size for outline in outlines):
+        raise BadValueError(f"'{layer.name}' has no shape with an area; draw one, or choose none.")
+    return OutlinedRegion(outlines)
+
+
+def pixel_at(viewer: Any, layer: Any, axis: int | None, world: Any) -> tuple[int, ...]:
+    """Return the index, without the colour axis, of a place in the viewer."""
+    index = np.floor(_from_world(viewer, layer, world) + 0.5)
+    return tuple(int(at) for number, at in enumerate(index) if number != axis)
+
+
+def current_plane(viewer: Any, layer: Any, axis: int | None) -> tuple[int, ...]:
+    """Return the frame that the sliders are on."""
+    shape = [size for number, size in enumerate(layer.data.shape) if number != axis]
+    index = pixel_at(viewer, layer, axis, viewer.dims.point)
+    return tuple(min(max(at, 0), size - 1) for at, size in zip(index[:-2], shape, strict=False))
+
+
+def view_of(viewer: Any, layer: Any, axis: int | None, shown: Any) -> View | None:
+    """Return the part of a plain layer that its result, `shown`, has on screen."""
+    last_two = viewer.dims.ndim - 2, viewer.dims.ndim - 1
+    if shown is None or layer.multiscale or tuple(viewer.dims.displayed) != last_two:
+        return None
+    if axis in (layer.ndim - 2, layer.ndim - 1):
+        return None
+    rows, columns = (
+        range(first, min(last + 1, size)) if last > first else range(size)
+        for first, last, size in zip(
+            *shown.corner_pixels[:, -2:].tolist(), layer.data.shape[layer.ndim - 2 :], strict=False
+        )
+    )
+    return View(current_plane(viewer, layer, axis), rows, columns)
+
+
+def pixel_width(viewer: Any, layer: Any, axis: int | None) -> float:
+    """Return the distance between two columns of a layer's picture, in the viewer's units."""
+    last = max(at for at in range(layer.ndim) if at != axis)
+    corner, beside = np.zeros(layer.ndim), np.eye(layer.ndim)[last]
+    return math.dist(to_world(viewer, layer, corner), to_world(viewer, layer, beside))
+
+
+def width_in_microns(layer: Any, axis: int | None) -> float | None:
+    """Return the width of a layer's picture, if its scale is a length."""
+    last = max(at for at in range(layer.ndim) if at != axis)
+    width = abs(float(layer.scale[last])) * layer.data.shape[last] * layer.units[last]
+    return float(width.to("µm").magnitude) if width.is_compatible_with("µm") else None

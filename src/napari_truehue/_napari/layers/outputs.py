@@ -1,0 +1,237 @@
+"""The layers that are made from a source layer: placed over it, found again, and updated."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+from weakref import ref
+
+import numpy as np
+from napari.layers import Image, Labels
+from napari.utils.colormaps import CyclicLabelColormap
+
+from ..._pixels.arrays import AnyArray
+from ..._pixels.scale import Scale
+from .inputs import levels_of
+from .tags import FILE, RESULT, file_of, source_of, tags
+
+TRANSFORMS = "scale", "translate", "rotate", "shear", "affine", "units"
+#: Enough to see a mask at a glance, and still what lies beneath it.
+MASK_OPACITY = 0.55
+#: In 3-D, a layer beneath would otherwise show through where it is nearer.
+_ON_TOP = "translucent_no_depth"
+
+
+def label_colours(colours: Sequence[str]) -> Any:
+    """Return a colormap for the labels 1, 2, ...; a direct one would take seconds to compile."""
+    return CyclicLabelColormap(colors=["transparent", *colours])
+
+
+@contextmanager
+def selection_kept(viewer: Any) -> Iterator[None]:
+    """A new layer would become the active one, and so the next run's input."""
+    before = list(viewer.layers.selection)
+    yield
+    before = [layer for layer in before if layer in viewer.layers]
+    if len(before) == 1:
+        viewer.layers.selection.active = before[0]
+    elif before:
+        viewer.layers.selection.clear()
+        viewer.layers.selection.update(before)
+
+
+def geometry_of(source: Any, axes: Sequence[int] | None = None) -> dict[str, Any]:
+    """Return what places a layer with some of the source's axes exactly over it."""
+    axes = list(range(source.ndim) if axes is None else axes)
+    shear = np.eye(source.ndim)
+    if np.ndim(source.shear) == 1:
+        shear[np.triu_indices(source.ndim, 1)] = source.shear
+    else:
+        shear = np.asarray(source.shear)
+    whole = len(axes) == source.ndim
+    return {
+        "scale": source.scale[axes],
+        "translate": source.translate[axes],
+        "rotate": source.rotate[np.ix_(axes, axes)],
+        "shear": source.shear if whole else shear[np.ix_(axes, axes)],
+        "affine": source.affine.affine_matrix[np.ix_([*axes, -1], [*axes, -1])].copy(),
+        "units": tuple(source.units[at] for at in axes),
+        "axis_labels": tuple(source.axis_labels[at] for at in axes),
+    }
+
+
+class Outputs:
+    """The layers made from `source`, by role. A role is also the end of a layer's name."""
+
+    def __init__(self, viewer: Any, source: Any, axis: int | None) -> None:
+        self.viewer, self.source, self.axis = viewer, source, axis
+
+    def find(self, role: str) -> Any:
+        """Return the layer of a role, or None."""
+        return self.made().get(role)
+
+    def remove(self, role: str) -> None:
+        """Remove the layer of a role, if there is one."""
+        if (layer := self.find(role)) is not None:
+            self.viewer.layers.remove(layer)
+
+    def made(self) -> dict[str, Any]:
+        """Return the layers of the source that are in the viewer, by role."""
+        mine = (layer for layer in self.viewer.layers if source_of(layer) is self.source)
+        return {str(tags(layer).role): layer for layer in mine}
+
+    def realign(self) -> None:
+        """Follow a source that was moved."""
+        axes, shape = range(self.source.ndim), self.source.data.shape[: self.source.ndim]
+        for layer in self.made().values():
+            if layer.data.shape[: layer.ndim] == shape[-layer.ndim :]:
+                move(layer, geometry_of(self.source, axes[-layer.ndim :]))
+
+    def coarse_geometry(self, shape: tuple[int, ...]) -> dict[str, Any]:
+        """Return what places one picture of `shape`, perhaps a coarse level, over the source."""
+        source = self.source
+        axes = [at for at in range(source.ndim) if at != self.axis][-len(shape) :]
+        geometry = geometry_of(self.source, axes)
+        factors = np.array([source.data.shape[at] for at in axes]) / shape
+        corner = np.zeros(source.ndim)
+        corner[axes] = (factors - 1) / 2
+        moved = source.affine.inverse(source.data_to_world(corner))
+        return geometry | {
+            "scale": geometry["scale"] * factors,
+            "translate": np.asarray(moved)[axes],
+        }
+
+    def image(self, role: str, levels: Sequence[AnyArray], scale: Scale, add: bool = True) -> Any:
+        """Show pixels that are laid out as the source's are."""
+        style = {} if self.source.rgb else {"colormap": self.source.colormap}
+        style |= {"rgb": self.source.rgb, "contrast_limits": (scale.low, scale.high)}
+        style["blending"] = _ON_TOP
+        old = self.find(role)
+        layer = self.put(Image, role, levels, geometry_of(self.source), add, **style)
+        if layer is not None and layer is not old:
+            self._keep_others_in_sight(layer)
+        if layer is not None and layer.metadata.get("value_range") != (scale.low, scale.high):
+            layer.metadata["value_range"] = scale.low, scale.high
+            layer.contrast_limits_range = layer.contrast_limits = scale.low, scale.high
+        return layer
+
+    def _keep_others_in_sight(self, layer: Any) -> None:
+        """Put a new image under masks and other channels, in the place of its source."""
+        layers = self.viewer.layers
+        top = place = layers.index(layer)
+        while (
+            self.source in layers
+            and place
+            and (below := layers[place - 1]) is not self.source
+            and (not isinstance(below, Image) or below.blending == "additive")
+        ):
+            place -= 1
+        if place < top:
+            with selection_kept(self.viewer):
+                layers.move(top, place)
+        if self.source.blending == "additive":
+            layer.blending, self.source.visible = "additive", False
+
+    def labels(
+        self,
+        role: str,
+        levels: Sequence[AnyArray],
+        colours: Sequence[str],
+        add: bool = True,
+        **style: Any,
+    ) -> Any:
+        """Show flags or small integers, one for each pixel."""
+        levels = [level.view(np.uint8) for level in levels]  # wider labels are slower to draw
+        old = self.find(role)
+        if add and old is None:
+            style = {"opacity": MASK_OPACITY, "colormap": label_colours(colours)} | style
+        levels, geometry = self.per_pixel(levels)
+        if old is not None and _both_empty(old.data, levels[0]):  # as L mostly is
+            move(old, geometry)
+            return old
+        layer = self.put(Labels, role, levels, geometry, add, **style)
+        if layer is not None and layer.editable:
+            layer.editable = False
+        return layer
+
+    def values(self, role: str, levels: Sequence[AnyArray], add: bool = True, **style: Any) -> Any:
+        """Show a number for each pixel."""
+        return self.put(
+            Image, role, *self.per_pixel(levels), add, rgb=False, blending=_ON_TOP, **style
+        )
+
+    def per_pixel(self, levels: Sequence[AnyArray]) -> tuple[list[AnyArray], dict[str, Any]]:
+        """Fit arrays without a colour axis to a source that napari shows with one.
+
+        A single array for a pyramid may be any of its levels.
+        """
+        if len(levels) < len(levels_of(self.source)):
+            return list(levels), self.coarse_geometry(levels[0].shape)
+        if self.source.rgb or self.axis is None:
+            return list(levels), geometry_of(self.source)
+        if self.axis == 0:
+            return list(levels), geometry_of(self.source, range(1, self.source.ndim))
+        spread = [
+            np.broadcast_to(np.expand_dims(level, self.axis), own.shape)
+            for level, own in zip(levels, levels_of(self.source), strict=True)
+        ]
+        return spread, geometry_of(self.source)
+
+    def put(
+        self, kind: Any, role: str, levels: Sequence[AnyArray], geometry: dict[str, Any],
+        add: bool = True, **style: Any,
+    ) -> Any:  # fmt: skip
+        """Update the layer of a role. Where there is none, add one with `style` if `add`."""
+        multiscale = len(levels) > 1
+        data, layer = list(levels) if multiscale else levels[0], self.find(role)
+        form = multiscale, levels[0].shape
+        if layer is not None and (layer.multiscale, layer.data.shape) != form:
+            self.viewer.layers.remove(layer)
+            layer, add = None, True
+        if layer is not None:
+            if layer.data is not data:
+                layer.data = data
+            move(layer, geometry)
+        elif add:
+            layer = kind(
+                data, name=f"{self.source.name} {role}", multiscale=multiscale, **geometry, **style
+            )
+            tags(layer).source, tags(layer).role = ref(self.source), role
+            with selection_kept(self.viewer):
+                self.viewer.add_layer(layer)
+        return layer
+
+    def stamp(self, roles: Sequence[str], result: Any, like: Any = None, **facts: Any) -> None:
+        """Give layers their `SaveableResult`, the file of the layer `like`, and other metadata."""
+        file = file_of(self.source if like is None else like)
+        for layer in filter(None, map(self.find, roles)):
+            layer.metadata.update(facts | {RESULT: result} | ({FILE: file} if file else {}))
+
+    def keep_copy(self, roles: Sequence[str]) -> list[Any]:
+        """Duplicate layers as ordinary ones, which no later run touches."""
+        copies = []
+        for layer in filter(None, map(self.find, roles)):
+            _, state, _ = layer.as_layer_data_tuple()
+            levels = [level.copy() for level in levels_of(layer)]
+            state |= {
+                "name": f"{layer.name} (kept)",
+                "metadata": dict(layer.metadata),
+                "visible": False,
+            }
+            state["affine"] = layer.affine.affine_matrix.copy()
+            copies.append(type(layer)(levels if layer.multiscale else levels[0], **state))
+            with selection_kept(self.viewer):
+                self.viewer.add_layer(copies[-1])
+        return copies
+
+
+def _both_empty(old: AnyArray, new: AnyArray) -> bool:
+    loaded = isinstance(old, np.ndarray) and isinstance(new, np.ndarray)
+    return loaded and old.shape == new.shape and not (new.max() or old.max())
+
+
+def move(layer: Any, geometry: dict[str, Any]) -> None:
+    """Give a layer a geometry, touching only what differs."""
+    for name, value in geometry.items():
+        now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):
+            setattr(layer, name, value)

@@ -1,0 +1,60 @@
+"""What TrueHue knows of a layer. It is kept on the layer, and so lives just as long."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from weakref import ref
+
+import numpy as np
+
+from ..._files.image_file import StoredImage
+
+#: Keys of `layer.metadata`, which is all that a reader or writer of napari's is handed.
+FILE, RESULT = "truehue_file", "truehue_result"
+
+
+@dataclass
+class Tags:
+    """Unlike metadata, these do not pass to a duplicate of the layer."""
+
+    #: The `OpenImage`s of which it is the first layer.
+    open_images: list[Any] = field(default_factory=list)
+    #: For a layer that TrueHue made: the layer that it lies over, and its role.
+    source: "ref[Any] | None" = None
+    role: str | None = None
+    #: Set on the stand-in for several merged layers.
+    merged_by: "ref[Any] | None" = None
+
+
+def tags(layer: Any) -> Tags:
+    """Return a layer's tags."""
+    found: Tags = vars(layer).setdefault("truehue", Tags())
+    return found
+
+
+def role_of(layer: Any) -> str | None:
+    """Return what a layer that TrueHue made shows, such as "enhanced"."""
+    return tags(layer).role
+
+
+def source_of(layer: Any) -> Any:
+    """Return the layer that TrueHue made `layer` from, if that still exists."""
+    source = tags(layer).source
+    return source() if source else None
+
+
+def described(file: StoredImage) -> StoredImage:
+    """Return a file without its pixels, to go into a layer's metadata."""
+    return replace(file, levels=(np.empty(0, file.data.dtype),))
+
+
+def file_of(layer: Any) -> StoredImage | None:
+    """Return what its file said, if TrueHue read the layer."""
+    file = layer.metadata.get(FILE)
+    return file if isinstance(file, StoredImage) else None
+
+
+def path_of(layer: Any) -> Path | None:
+    """Return the file that a layer was read from, by any reader."""
+    file = file_of(layer) if RESULT not in layer.metadata else None  # a result has its source's
+    return file.path if file else Path(layer.source.path) if layer.source.path else None

@@ -1,0 +1,1 @@
+"""Building blocks for the widgets, which know nothing of enhancement."""

@@ -1,0 +1,244 @@
+"""The kinds of control that the widgets are made of, and their layout."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Label, LineEdit, Slider
+from magicgui.widgets.bases import ValuedContainerWidget
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import (
+    QApplication,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+from ..._errors import BadValueError
+
+#: Of a slider: more than it has pixels.
+_STEPS = 1000
+#: More than the layouts that lie between any control and its scrolled area.
+_NESTING = 5
+
+
+class Number(ValuedContainerWidget[Any]):
+    """A slider with a text box, which keeps its number exactly.
+
+    The slider spans `low` to `high`; the box takes any number, for the library to check.
+    """
+
+    def __init__(
+        self, name: str, label: str, value: float, low: float, high: float, tooltip: str,
+        *, log: bool = False,
+    ) -> None:  # fmt: skip
+        self._scale = math.log if log else float
+        self._low, self._high, self._log = low, high, log
+        self._number: float | str = math.nan
+        self.slider = Slider(min=0, max=_STEPS, readout=False, tooltip=tooltip)
+        self.box = LineEdit(tooltip=tooltip)
+        super().__init__(
+            widgets=[self.slider, self.box], name=name, label=label, tooltip=tooltip,
+            layout="horizontal", labels=False,
+        )  # fmt: skip
+        self.margins = (0, 0, 0, 0)
+        self.box.min_width = self.box.max_width = 60
+        self.value = value
+        self.slider.changed.connect(self._slid)
+        self.box.native.editingFinished.connect(self._typed)
+
+    def get_value(self) -> Any:
+        """Return the number, or the text that was typed if that is none."""
+        return self._number
+
+    def set_value(self, value: Any) -> None:
+        """Show a number, and emit `changed` if it is another."""
+        if value == self._number:
+            return
+        self._number = value
+        self.box.value = self._text = value if isinstance(value, str) else f"{value:.4g}"
+        if not isinstance(value, str) and math.isfinite(value):
+            at, low, high = map(
+                self._scale, (min(max(value, self._low), self._high), self._low, self._high)
+            )
+            with self.slider.changed.blocked():
+                self.slider.value = round(_STEPS * (at - low) / (high - low))
+        self.changed.emit(value)
+
+    def _slid(self, step: int) -> None:
+        """Take the value at the slider's step, rounded so that it reads well."""
+        if self._log:
+            self.value = float(f"{self._low * (self._high / self._low) ** (step / _STEPS):.2g}")
+        else:
+            self.value = round(self._low + (self._high - self._low) * step / _STEPS, 2)
+
+    def _typed(self) -> None:
+        """Take the number in the box. Other text is kept, so that the error can quote it."""
+        if self.box.value != self._text:
+            try:
+                self.value = float(self.box.value.replace(",", "."))
+            except ValueError:
+                self.value = self.box.value
+
+
+class Menu(ComboBox):
+    """A combo box that a long name does not widen, and that keeps its choice when renewed."""
+
+    def __init__(
+        self,
+        name: str,
+        label: str,
+        choices: Sequence[Any] | Callable[[], Sequence[Any]],
+        tooltip: str,
+    ) -> None:
+        listed = (lambda _: _distinct(choices())) if callable(choices) else choices
+        super().__init__(name=name, label=label, choices=listed, tooltip=tooltip)
+        self.native.setSizeAdjustPolicy(
+            self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.native.setMinimumContentsLength(8)
+        self.native.currentIndexChanged.connect(self._say_none)
+
+    def _say_none(self, index: int) -> None:
+        """magicgui emits nothing when the new choice stands for None."""
+        if index >= 0 and self.value is None:
+            self.changed.emit(None)
+
+    def reset_choices(self, *_: Any) -> None:
+        """List the choices anew. If the chosen one has gone, the first is chosen, and said."""
+        before, had_any = self.value, bool(self.choices)
+        with self.changed.blocked():
+            super().reset_choices()
+            kept = had_any and any(each is before or each == before for each in self.choices)
+            if self.choices:
+                self.value = before if kept else self.choices[0]
+        if had_any and not kept and self.value is not before:
+            self.changed.emit(self.value)
+
+
+def _distinct(choices: Sequence[Any]) -> list[tuple[str, Any]]:
+    """magicgui tells choices by their text, so a layer named "none" must not read as no layer."""
+    listed: dict[str, Any] = {}
+    for text, value in (each if isinstance(each, tuple) else (each, each) for each in choices):
+        while text in listed:
+            text += " (layer)"
+        listed[text] = value
+    return list(listed.items())
+
+
+def note(name: str, tooltip: str, *, rich: bool = False) -> Label:
+    """Return a label for text that wraps, and never widens its dock."""
+    label = Label(name=name, tooltip=tooltip)
+    label.native.setWordWrap(True)
+    label.native.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    label.native.setSizePolicy(policy)
+    return label
+
+
+def swatch(colour: str) -> str:
+    """Return a square of colour, as rich text."""
+    return f'<span style="color:{colour}">■</span>'
+
+
+def _native(widget: Any) -> Any:
+    return getattr(widget, "native", widget)
+
+
+def row(*widgets: Any) -> Any:
+    """Return a Qt widget that holds these side by side."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(_native(widget))
+    return holder
+
+
+def column(*widgets: Any) -> Any:
+    """Return a Qt widget that holds these from the top down. A number is a stretch."""
+    holder = QWidget()
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    for widget in widgets:
+        layout.addStretch(widget) if isinstance(widget, int) else layout.addWidget(_native(widget))
+    return holder
+
+
+def scrolled(contents: Any) -> Any:
+    """Return `contents` in an area that scrolls where the dock is too low for it."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(contents)
+    return area
+
+
+def scroll_to(area: Any, widget: Any) -> None:
+    """Bring a widget towards the top of a `scrolled` area whose contents have just changed."""
+    for _ in range(_NESTING):  # Qt would lay them out later, one level at a time
+        QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+    area.verticalScrollBar().setValue(widget.y())
+
+
+def fold(title: str, tooltip: str, contents: QWidget) -> QCollapsible:
+    """Return a section that shows `contents` when its heading is clicked. It starts folded."""
+    section = QCollapsible(title)
+    section.setDuration(0)
+    section.toggleButton().setToolTip(tooltip)
+    section.addWidget(contents)
+    for layout in (section.layout(), section.content().layout()):
+        layout.setContentsMargins(0, 0, 0, 0)
+    section.toggled.connect(contents.setVisible)  # so that Tab skips what is folded away
+    contents.hide()
+    return section
+
+
+class Rows:
+    """Controls with their labels, in a Qt widget. A control's label is shown and hidden with it."""
+
+    def __init__(self, *controls: Any) -> None:
+        self.native = QWidget()
+        layout = QFormLayout(self.native)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setVerticalSpacing(0)  # hidden rows would each leave a gap
+        layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._rows = [(control, QLabel(control.label)) for control in controls]
+        for control, label in self._rows:
+            label.setToolTip(control.tooltip)
+            label.setMinimumSize(150, 25)
+            layout.addRow(label, control.native)
+
+    def show_only(self, shown: Sequence[Any]) -> None:
+        """Show those of its controls that are among `shown`, and hide the others."""
+        for control, label in self._rows:
+            wanted = any(control is other for other in shown)
+            if control.native.isHidden() == wanted or label.isHidden() == wanted:
+                control.native.setVisible(wanted)
+                label.setVisible(wanted)
+
+
+def set_quietly(control: Any, value: Any) -> None:
+    """Show a value that comes from a model, without taking it for the user's."""
+    with control.changed.blocked():
+        control.value = value
+
+
+def typed_numbers(box: LineEdit, example: str) -> tuple[float, ...]:
+    """Return the numbers in a text box."""
+    try:
+        return tuple(float(word) for word in box.value.replace(",", " ").replace(";", " ").split())
+    except ValueError:
+        raise BadValueError(
+            f"{box.name} is {box.value!r}; type numbers, such as {example}."
+        ) from None

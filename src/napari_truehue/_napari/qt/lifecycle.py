@@ -1,0 +1,76 @@
+"""Qt's side of a widget's life: being docked or closed, and calls from other threads."""
+
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakMethod
+
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow
+from superqt.utils import ensure_main_thread
+
+
+@ensure_main_thread
+def on_main_thread(call: Callable[[], None]) -> None:
+    """Run `call` on the interface's thread. From any other thread, this returns at once."""
+    call()
+
+
+#: PyQt5 lets the collector empty a receiver that is still connected, and crashes on calling it.
+_KEPT_RECEIVERS: set[Callable[[], None]] = set()
+
+
+def when_destroyed(widget: Any, method: Callable[[], None]) -> None:
+    """Call a bound method when Qt destroys a widget, unless its object has gone by then."""
+    weak = WeakMethod(method)
+
+    def receiver() -> None:
+        _KEPT_RECEIVERS.discard(receiver)
+        if alive := weak():
+            alive()
+
+    _KEPT_RECEIVERS.add(receiver)
+    widget.destroyed.connect(receiver)
+
+
+class DockWatcher(QObject):  # type: ignore[misc]
+    """Tells when napari takes a widget out of its dock, which does not destroy the widget.
+
+    It also makes the plugin's docks tabs of one another: stacked, they would not fit on a screen.
+    """
+
+    def __init__(self, widget: Any, removed: Callable[[], None]) -> None:
+        super().__init__(widget)
+        self._removed = removed
+        widget.installEventFilter(self)
+        widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed
+
+    def eventFilter(self, widget: Any, event: Any) -> bool:
+        """Notice when the widget is put into a dock or taken out of one."""
+        if event.type() == QEvent.Type.ParentChange:
+            if widget.parent() is None:
+                self._removed()
+            else:
+                timer = QTimer(self)
+                timer.setSingleShot(True)
+                timer.timeout.connect(self._join_tabs)
+                timer.start(0)
+        return False
+
+    def _join_tabs(self) -> None:
+        """Share a tabbed area with another TrueHue dock, so that neither is squeezed."""
+        dock = _dock_of(self.parent())
+        if dock is not None and isinstance(window := dock.parent(), QMainWindow):
+            for other in (_dock_of(each.parent()) for each in window.findChildren(DockWatcher)):
+                if other not in (None, dock) and not (other.isFloating() or other.isHidden()):
+                    if other not in window.tabifiedDockWidgets(dock):
+                        window.tabifyDockWidget(other, dock)
+                        dock.raise_()
+                    break
+        self.parent().setMinimumHeight(0)
+
+
+def _dock_of(widget: Any) -> Any:
+    """Return the dock that holds a widget, or None."""
+    while widget is not None and not isinstance(widget, QDockWidget):
+        widget = widget.parent()
+    return widget

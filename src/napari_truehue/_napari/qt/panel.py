@@ -1,0 +1,233 @@
+"""What the widgets share: a status line, progress, cancelling, and a clean exit."""
+
+import logging
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton
+from qtpy.QtWidgets import QFileDialog, QSizePolicy
+
+from ..._errors import TrueHueError
+from ..._models.jobs import Runner
+from ..layers.tags import path_of
+from .controls import column, note, row
+from .lifecycle import DockWatcher, on_main_thread, when_destroyed
+
+_LOG = logging.getLogger("napari_truehue")
+_NOT_OUR_FAULT = TrueHueError, OSError, MemoryError
+
+
+class Worker(Protocol):
+    """Work of a panel's that is not a job of one of its runners."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether an answer is still to come."""
+
+    def stop(self) -> None:
+        """Cancel the work."""
+
+
+class Panel(Container[Any]):
+    """A widget whose work runs in the background, and whose problems become a sentence.
+
+    Its controls are its magicgui children, whatever Qt layout they are then put in.
+    """
+
+    __hash__ = object.__hash__
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(labels=False)
+        # napari's proxy would wrap each layer anew, and layers are told apart by identity.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.closed = False
+        self._connections: list[tuple[Any, Callable[..., None]]] = []
+        self._jobs: list[Runner] = []
+        self._workers: list[Worker] = []
+        self._filling = False
+        self._on_close: list[Callable[[], None]] = []
+        self.margins = (4, 2, 4, 2)
+        self.status = note("status", "What happened last.")
+        self.progress = ProgressBar(name="progress", max=100, tooltip="How far the work has come.")
+        self.button("cancel", "Cancel", "Stop, and leave the layers as they were.", self.stop)
+        self.busy_row = row(self.progress, self.cancel)
+        policy = self.busy_row.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)  # so that nothing jumps under the pointer
+        self.busy_row.setSizePolicy(policy)
+        self.busy_row.hide()
+        self._watcher = DockWatcher(self.native, self._undocked)
+        when_destroyed(self.native, self._shut_down)
+
+    @property
+    def busy(self) -> bool:
+        """Whether any answer that it shows is still to come."""
+        return any(x.busy for x in self._jobs) or any(x.busy for x in self._workers)
+
+    # Building
+
+    def lay_out(self, *widgets: Any) -> None:
+        """Put Qt widgets below one another."""
+        whole = column(*widgets)
+        for each in (whole, self.native):  # or napari would leave the dock's lower part empty
+            each.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.native.layout().addWidget(whole)
+
+    def add(self, control: Any, action: Callable[[], None] | None = None) -> Any:
+        """Make a control a named child, and call `action` when it changes."""
+        self.append(control)
+        self.native.layout().addSpacing(0)  # holds its place, which magicgui counts, when it moves
+        if action:
+            control.changed.connect(self.guarded(action))
+        return control
+
+    def add_setting(self, control: Any, edited: Callable[[], None]) -> Any:
+        """Add a control, and call `edited` when it changes, unless the panel is `filling` it."""
+        return self.add(control, lambda: None if self._filling else edited())
+
+    @contextmanager
+    def filling(self) -> Iterator[None]:
+        """Change settings in the block without each being taken for the user's edit."""
+        outer, self._filling = self._filling, True
+        try:
+            yield
+        finally:
+            self._filling = outer
+
+    def button(self, name: str, text: str, tooltip: str, action: Callable[[], None]) -> Any:
+        """Add a button."""
+        return self.add(PushButton(name=name, text=text, tooltip=tooltip, gui_only=True), action)
+
+    def switch(
+        self,
+        name: str,
+        text: str,
+        tooltip: str,
+        action: Callable[[], None] | None = None,
+        on: bool = False,
+    ) -> Any:
+        """Add a check box."""
+        return self.add(CheckBox(name=name, text=text, tooltip=tooltip, value=on), action)
+
+    def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
+        """Return a receiver for any signal that calls `action`, and explains what it raises."""
+
+        def receiver(*_: object) -> None:
+            if not self.closed:
+                with self.explained():
+                    action()
+
+        return receiver
+
+    def listen(self, emitter: Any, receiver: Callable[..., None]) -> None:
+        """Connect a signal until the widget is closed."""
+        emitter.connect(receiver)
+        self._connections.append((emitter, receiver))
+
+    def on_layer_list(self, action: Callable[[], None]) -> None:
+        """Call `action` when a layer is added, removed or renamed."""
+
+        def receiver(event: Any) -> None:
+            if event.type in ("inserted", "removed", "name"):
+                action()
+
+        self.listen(self.viewer.layers.events, receiver)
+
+    def watch(self, worker: Worker) -> None:
+        """Be busy while `worker` is, and have Cancel stop it."""
+        self._workers.append(worker)
+
+    def on_close(self, action: Callable[[], None]) -> None:
+        """Call `action` when the widget is closed."""
+        self._on_close.append(action)
+
+    def runner(
+        self, *, shows_progress: bool = False, patient: bool = False, quiet: bool = False
+    ) -> Runner:
+        """Return a runner whose jobs Cancel stops. A `quiet` one reports only our own faults."""
+
+        def failed(error: Exception) -> None:
+            if not (quiet and isinstance(error, _NOT_OUR_FAULT)):
+                self.fail(error)
+
+        progressed = self.show_progress if shows_progress else lambda _: None
+        self._jobs.append(Runner(on_main_thread, failed, progressed, patient=patient))
+        return self._jobs[-1]
+
+    # Talking
+
+    def say(self, text: str) -> None:
+        """Set the status line."""
+        self.status.value = text
+
+    def show_progress(self, fraction: float) -> None:
+        """Show the bar, or hide it at 1."""
+        self.progress.value = round(100 * fraction)
+        self.busy_row.setVisible(fraction < 1)
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn whatever the block raises into a sentence."""
+        try:
+            yield
+        except Exception as error:
+            self.fail(error)
+
+    def fail(self, error: Exception) -> None:
+        """Say what went wrong. What is not the user's doing is logged with its traceback."""
+        if isinstance(error, MemoryError):
+            self.say("There is not enough memory for this.")
+        elif isinstance(error, _NOT_OUR_FAULT):
+            self.say(str(error))
+        else:
+            _LOG.error("TrueHue failed", exc_info=error)
+            self.say(f"Something went wrong ({error!r}); napari's log has the details.")
+        traceback.clear_frames(error.__traceback__)  # they may hold whole images
+
+    def stop(self, reason: str = "Cancelled.") -> None:
+        """Cancel all its work, and say why."""
+        for worker in self._workers:
+            worker.stop()
+        for runner in self._jobs:
+            runner.cancel()
+        self.show_progress(1)
+        self.say(reason)
+
+    def ask_path(
+        self, title: str, kinds: str | None, start: Path | str = "", *, save: bool = False
+    ) -> Path | None:
+        """Ask for a file of these kinds, or with None for a folder."""
+        if kinds is None:
+            name = QFileDialog.getExistingDirectory(self.native, title, str(start))
+        else:
+            dialog = QFileDialog.getSaveFileName if save else QFileDialog.getOpenFileName
+            name, _ = dialog(self.native, title, str(start), kinds)
+        return Path(name) if name else None
+
+    def open_files(self) -> list[Path]:
+        """Return the files of the viewer's layers, which nothing may replace."""
+        return list(filter(None, map(path_of, self.viewer.layers)))
+
+    # Closing
+
+    def _undocked(self) -> None:
+        """napari leaves a closed widget to the garbage collector, which may run on any thread,
+        where destroying Qt's objects crashes. So they are destroyed here, on Qt's own."""
+        self._shut_down()
+        self.native.deleteLater()
+
+    def _shut_down(self) -> None:
+        """Cancel the widget's jobs and disconnect it from the viewer, once."""
+        if self.closed:
+            return
+        self.closed = True
+        for runner in self._jobs:
+            runner.cancel()
+        while self._connections:
+            emitter, receiver = self._connections.pop()
+            emitter.disconnect(receiver)
+        while self._on_close:
+            with suppress(RuntimeError):  # Qt has destroyed the window already
+                self._on_close.pop()()

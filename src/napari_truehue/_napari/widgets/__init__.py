@@ -1,0 +1,1 @@
+"""The four widgets, and the parts that they share."""

@@ -1,0 +1,266 @@
+"""The Compare widget."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Image
+from qtpy.QtWidgets import QGridLayout, QWidget
+
+from ..._analysis.compare import COLUMNS, METHODS, Entry, compare
+from ..._errors import BadValueError
+from ..._files.safe_writing import InputGuard
+from ..._files.table import write_table
+from ..._models.captions import removed_text
+from ..._models.model import Choices
+from ..._models.preview import Previewer, Request
+from ..._models.saving import PlainPixels
+from ..._pipeline.merge import merged, with_peak
+from ..._pixels.arrays import AnyArray, load
+from ..._pixels.opening import MemorySource, load_source
+from ..._pixels.ranges import settle_scale
+from ..._pixels.scale import Scale
+from ..._pixels.source import nearest_plane
+from ..._pixels.work import Progress
+from ..._recipe.provenance import record_without_recipe
+from ..._recipe.recipe import PRESETS
+from ..forms.recipe import with_preset
+from ..layers import inputs
+from ..layers.open_image import OpenImage
+from ..layers.viewer import canvas_resized, grid_of, show_overlay, show_titles
+from ..qt.controls import Menu, Rows, row
+from ..qt.panel import Panel
+from ..qt.table import Table
+from .tracker import ImageTracker
+
+_FROM_ENHANCE = "as in Enhance"
+_TIPS = {
+    "multiplicative": "Algorithm IV: keeps hue and, where it can, saturation.",
+    "additive": "Algorithm V: keeps hue and the differences between R, G and B.",
+    "affine": "Algorithm III, with the lam of the settings.",
+    "blend": "A mix of the multiplicative and additive results (eq. 23).",
+    "Naik-Murthy": "Algorithm I: keeps hue, but greys what it brightens.",
+    "subtractive": "Keeps hue, and deepens a stain that it darkens.",
+    "no strict ordering": "The same target through a plain tone curve (Fig. 4).",
+    "ACE": "Automatic Color Enhancement: local, and changes hue. Slow on large images.",
+    "equalise each channel": "Equalises R, G and B apart, which changes hue (Fig. 1).",
+    "HSI equalisation": "Equalises intensity and clips what leaves the range (Fig. 1).",
+    "CLAHE": "scikit-image's local equalisation.",
+    "match_histograms": "scikit-image's matching of each channel to the same target.",
+}
+_TICKED = "multiplicative", "additive", "Naik-Murthy", "equalise each channel", "CLAHE"
+#: The table's columns, what was lost first, by their keys in `COLUMNS`.
+_HEADERS = {
+    "hidden_percent": "hidden\n%", "dulled_percent": "dulled\n%", "upper_percent": "U\n%",
+    "lower_percent": "L\n%", "hue_shift_mean": "hue\nmean °", "hue_shift_p99": "hue\n99% °",
+    "saturation": "satu-\nration", "clipped_percent": "clipped\n%",
+    "histogram_error_percent": "hist.\nerror %", "seconds": "time\ns",
+}  # fmt: skip
+_SHIFT = "hue shift"
+#: In degrees: the step from red to orange.
+_LARGEST_SHOWN_SHIFT = 30
+
+
+class CompareWidget(Panel):
+    """Runs several methods on the picture in view, and shows them in a grid with their figures."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._entries: list[Entry] = []
+        self._compared: OpenImage | None = None
+        self._working_on: OpenImage | None = None
+        self._restore: tuple[bool, int, list[Any]] | None = None  # the grid, and the layers we hid
+        self._runner = self.runner(shows_progress=True)
+        self._tracker = ImageTracker(self, silent=True)
+        tooltip = "The settings for TrueHue's own methods. Masks are not used."
+        self.add(Menu("settings", "settings", [_FROM_ENHANCE, *PRESETS], tooltip))
+        self.add(
+            Menu(
+                "hue_shift",
+                "map of hue shift",
+                lambda: ["none", *(each.method for each in self._entries[1:])],
+                f"How far this method turned each hue, from 0 to {_LARGEST_SHOWN_SHIFT}°.",
+            ),
+            self._show_shift,
+        )
+        ticks = QWidget()
+        grid = QGridLayout(ticks)
+        grid.setContentsMargins(0, 0, 0, 0)
+        for number, name in enumerate(METHODS):
+            box = self.add(
+                CheckBox(name=name, text=name, value=name in _TICKED, tooltip=_TIPS[name])
+            )
+            grid.addWidget(box.native, number % 6, number // 6)
+        self.button("run", "Compare", "Run the ticked methods on the selected image.", self._start)
+        self.button("export", "Export CSV…", "Save the table.", self._export)
+        self.button("finish", "Clear", "Remove these layers and bring back the view.", self._clear)
+        self._table = Table(
+            {"method": "The method."} | {text: COLUMNS[key] for key, text in _HEADERS.items()}
+        )
+        self._table.native.setToolTip("Hue is compared only on pixels that are clearly not grey.")
+        self._table.native.setMinimumWidth(440)
+        self.lay_out(
+            ticks,
+            Rows(self.settings, self.hue_shift),
+            self.run,
+            self.busy_row,
+            self.status,
+            self._table,
+            row(self.export, self.finish),
+        )
+        self.listen(self.viewer.layers.events.removed, self._removed)
+        self.on_close(self._clear)
+        if resized := canvas_resized(self.viewer):
+            self.listen(resized, self._fit_titles)
+        self._tracker.start()
+
+    def _start(self) -> None:
+        """Run the ticked methods on the frame in view, in the background."""
+        open_image = self._tracker.to_enhance()[0]
+        methods = [name for name in METHODS if self[name].value]
+        if not methods:
+            raise BadValueError("Tick at least one method.")
+        choices: Choices = replace(open_image.model.choices, mask=None, protect=None)
+        if self.settings.value != _FROM_ENHANCE:
+            choices = with_preset(choices, self.settings.value)
+        request, layer = open_image.request(choices), open_image.layers[0]
+        level = inputs.manageable_level(layer)
+        plane = inputs.current_plane(self.viewer, open_image.layer, open_image.colour_axis())
+        self._working_on = open_image
+        self._runner.start(
+            partial(_work, request, level, plane, methods), partial(self._show, open_image)
+        )
+        self.show_progress(0)
+        self.say("Working…")
+
+    def _show(self, open_image: OpenImage, answer: tuple[list[Entry], Scale]) -> None:
+        """Show the results side by side and their figures in the table; hide all other layers."""
+        chosen = self.hue_shift.value
+        self._clear()
+        (self._entries, scale), grid = answer, grid_of(self.viewer)
+        self._compared, self._working_on = open_image, None
+        grid_was, grid.enabled = grid.enabled, False
+        self._restore = (
+            grid_was,
+            grid.stride,
+            [layer for layer in self.viewer.layers if layer.visible],
+        )
+        for layer in self._restore[2]:
+            layer.visible = False
+        for entry in self._entries:
+            coloured, limits = entry.image.shape[-1] > 1, (scale.low, scale.high)
+            pixels = entry.image if coloured else entry.image[..., 0]
+            self._put(entry.method, pixels, rgb=coloured, contrast_limits=limits)
+            record = record_without_recipe(compare=entry.method)
+            result = PlainPixels(pixels, -1 if coloured else None, limits, record)
+            open_image.outputs.stamp([f"· {entry.method}"], result, open_image.layers[0])
+        self._table.fill([[x.method, *map(x.figures.get, _HEADERS)] for x in self._entries])
+        worst = max(self._entries[1:], key=lambda entry: entry.figures["hue_shift_mean"] or 0)
+        self.hue_shift.reset_choices()
+        self.hue_shift.value = chosen if chosen in self.hue_shift.choices[1:] else worst.method
+        grid.stride, grid.enabled = 1, True
+        self._fit_titles()
+        self.viewer.reset_view()
+        height, width = self._entries[0].hue_shift.shape
+        self.say(f"Compared on {width} x {height} pixels. {scale.note or ''}")
+
+    def _put(self, role: str, pixels: AnyArray, name: str = "", **style: Any) -> Any:
+        """Add or update a layer of the grid, and return it."""
+        assert self._compared is not None
+        outputs = self._compared.outputs
+        if self._compared.model.preview is None:
+            outputs.axis = self._compared.colour_axis()
+        layer = outputs.put(
+            Image, f"· {role}", [pixels], outputs.coarse_geometry(pixels.shape[:2]), **style
+        )
+        layer.name = f"{name or role} · {self._compared.name}"
+        return layer
+
+    def _fit_titles(self, _: object = None) -> None:
+        """Size the titles of the results to their tiles."""
+        if self._compared:
+            made = self._compared.outputs.made()
+            show_titles(self.viewer, [x for role, x in made.items() if role.startswith("· ")])
+
+    def _show_shift(self) -> None:
+        """Show the chosen method's hue shift as the last tile."""
+        entry = next((each for each in self._entries if each.method == self.hue_shift.value), None)
+        if self._compared is None:
+            return
+        if entry is None:
+            self._compared.outputs.remove(f"· {_SHIFT}")
+        else:
+            layer = self._put(
+                _SHIFT, entry.hue_shift, f"{_SHIFT}, {entry.method}", rgb=False, colormap="magma",
+                contrast_limits=(0, _LARGEST_SHOWN_SHIFT),
+            )  # fmt: skip
+            show_overlay(layer, "colorbar", position="bottom_right", font_size=7)
+        self._fit_titles()
+
+    def _clear(self) -> None:
+        """Remove the comparison's layers, and bring back the view from before it."""
+        compared, self._compared = self._compared, None
+        if compared:
+            for role in (_SHIFT, *(entry.method for entry in self._entries)):
+                compared.outputs.remove(f"· {role}")
+        if self._restore:
+            grid, (enabled, stride, hidden) = grid_of(self.viewer), self._restore
+            grid.enabled, grid.stride = False, stride
+            for layer in hidden:
+                layer.visible = True
+            grid.enabled = enabled
+            self.viewer.reset_view()
+            self.say("")
+        self._entries, self._restore = [], None
+        self.hue_shift.reset_choices()
+        self._table.fill([])
+
+    def _export(self) -> None:
+        """Ask for a path, and write the table there."""
+        if self._compared is None:
+            raise BadValueError("There is no table yet; press Compare first.")
+        if path := self.ask_path("Export the table", "Tables (*.csv)", "comparison.csv", save=True):
+            InputGuard(self.open_files()).check(path)
+            lines = [
+                {"layer": self._compared.name, "method": entry.method}
+                | {COLUMNS[name]: value for name, value in entry.figures.items()}
+                for entry in self._entries
+            ]
+            write_table(path, list(lines[0]), lines)
+            self.say(f"Saved {path}.")
+
+    def _removed(self, event: Any) -> None:
+        """Stop if the image that is being compared was removed."""
+        if self._working_on and event.value in self._working_on.layers:
+            self._working_on = None
+            self.stop(removed_text(event.value.name))
+
+
+def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Any:
+    """Load the plane of a level that lies at `plane` of the finest, with its channels last."""
+    shapes = ([n for at, n in enumerate(each.shape) if at != axis] for each in (finest, level))
+    index = [slice(at, at + 1) for at in nearest_plane(plane, *map(tuple, shapes))] + [
+        slice(None)
+    ] * 2
+    if axis is not None:
+        index.insert(axis, slice(None))
+    picture = load_source(load(level[tuple(index)]), axis).data
+    return picture.reshape(picture.shape[-3:])
+
+
+def _work(
+    request: Request, level: int, plane: tuple[int, ...], methods: list[str], progress: Progress
+) -> tuple[list[Entry], Scale]:
+    """Return each method's result for one plane of one level, and the range that they share."""
+    recipe, quiet = Previewer().full_recipe(request, progress.part(0, 0))[0], progress.part(0, 0)
+    finest, chosen = request.levels[0], request.levels[level]
+    if request.merge:
+        planes = [_picture(each, None, plane, finest[0])[..., 0] for each in chosen]
+        picture = merged(with_peak(request.merge, planes, quiet), planes, quiet)
+    else:
+        assert not isinstance(request.channel_axis, str)
+        picture = _picture(chosen, request.channel_axis, plane, finest)
+    source = MemorySource(picture, 2, None)
+    scale = settle_scale(source, recipe.value_range, quiet)
+    return compare(source, scale, recipe, methods, progress), scale

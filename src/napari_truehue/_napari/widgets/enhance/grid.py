@@ -1,0 +1,77 @@
+"""Keeping masks from taking tiles of their own in napari's grid view."""
+
+from typing import Any
+
+from qtpy.QtCore import QTimer
+
+from ...layers.outputs import selection_kept
+from ...layers.result_layers import is_overlay
+from ...layers.tags import source_of
+from ...layers.viewer import grid_of
+from ...qt.panel import Panel
+
+
+class GridKeeper:
+    """Stacks each image with all that was made from it; where napari cannot, it hides the masks.
+
+    napari's grid takes a fixed number of neighbouring layers for each tile, its stride.
+    """
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel, self._viewer = panel, panel.viewer
+        self._stride: int | None = None  # as the user had it
+        self._hidden: list[Any] = []
+        #: Whether the layers have changed since they were last arranged.
+        self.busy = False
+        panel.listen(grid_of(self._viewer).events.enabled, self._arrange)
+        panel.on_layer_list(self._arrange_soon)
+        panel.on_close(lambda: self._change(None, []))
+        panel.watch(self)
+
+    def stop(self) -> None:
+        """There is nothing to cancel: arranging is quick."""
+
+    def _arrange_soon(self) -> None:
+        """A result's layers come one by one, and are arranged once."""
+        if grid_of(self._viewer).enabled and not self.busy:
+            self.busy = True
+            QTimer.singleShot(0, self._panel.guarded(self._arrange))
+
+    def _arrange(self, _: object = None) -> None:
+        """Give each image one tile with its masks on top, or hide the masks if that cannot be."""
+        self.busy = False
+        viewer, stride, hidden = self._viewer, None, []
+        groups: dict[Any, list[Any]] = {}
+        for layer in viewer.layers:
+            source = source_of(layer)
+            groups.setdefault(source if source in viewer.layers else layer, []).append(layer)
+        masks = [x for x in viewer.layers if is_overlay(x)]
+        masks = [x for x in masks if x.visible or x in self._hidden]
+        sizes = {len(group) for group in groups.values()}
+        if grid_of(viewer).enabled and masks:
+            if len(groups) > 1 and len(sizes) == 1 and sizes != {1}:
+                self._put_in_order([layer for group in groups.values() for layer in group])
+                stride = sizes.pop()
+            else:
+                hidden = masks
+        self._change(stride, hidden)
+
+    def _put_in_order(self, wanted: list[Any]) -> None:
+        """Move the viewer's layers into this order, and keep the selection."""
+        layers = self._viewer.layers
+        with selection_kept(self._viewer):
+            for place, layer in enumerate(wanted):
+                if layers[place] is not layer:
+                    layers.move(layers.index(layer), place)
+
+    def _change(self, stride: int | None, hidden: list[Any]) -> None:
+        """Touch only what differs, since napari rebuilds the whole grid at each change."""
+        grid = grid_of(self._viewer)
+        if stride is not None:
+            self._stride, grid.stride = self._stride or grid.stride, stride
+        elif self._stride is not None:
+            grid.stride, self._stride = self._stride, None
+        before, self._hidden = self._hidden, hidden
+        for layer in (*before, *hidden):
+            if layer.visible == (layer in hidden):
+                layer.visible = layer not in hidden

@@ -1,0 +1,168 @@
+"""The Gamut explorer widget."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qtpy.QtWidgets import QTabWidget
+
+from ...._errors import BadValueError
+from ...._models.captions import SEVERITY
+from ...._models.export import FigureContents, export
+from ...._models.model import Choices
+from ...._pixels.source import nearest_plane
+from ...._recipe.recipe import PRESETS
+from ...forms.recipe import EDITED, preset_menu, preset_of, with_preset
+from ...forms.target import TargetForm
+from ...layers import inputs
+from ...layers.open_image import OpenImage
+from ...layers.tags import path_of
+from ...qt.controls import Rows, column, note, row, scrolled, set_quietly, swatch
+from ...qt.panel import Panel
+from ..legend import LossKey, MapSwitches
+from ..tracker import ImageTracker
+from .plot_pages import ColoursPage, PinsPage, PixelPage, StrengthPage
+from .regions_page import RegionsPage
+from .surveyor import Surveyor
+
+
+class ExplorerWidget(Panel):
+    """A view of the selected image's model: what lost colour, how badly, and how to stop it."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._tracker = tracker = ImageTracker(self)
+        tracker.on_switch(self._switched)
+        self._surveyor = Surveyor(self, tracker)
+        self._exporter = self.runner(shows_progress=True)
+        self._add_controls()
+        self._add_pages()
+        self._lay_out()
+        tracker.keep_up(self._show_choices, "chosen")
+        tracker.keep_up(self._offer_to_enhance, "result_changed")
+        self.on_layer_list(self._list_layers)
+        tracker.start()
+
+    def _add_controls(self) -> None:
+        """Add the controls that stay in view on every tab."""
+        self.source = note("source", "What is explored. Select another layer in the layer list.")
+        self._tracker.name_in(self.source)
+        self._target = TargetForm(self.viewer)
+        self.add_setting(preset_menu(), self._preset_chosen)
+        for control in self._target.controls:
+            self.add_setting(control, self._target_edited)
+        self._rows = Rows(self.preset, *self._target.controls)
+        self.button(
+            "run", "Enhance the selected layer", "Make the result to explore.", self._enhance
+        )
+        self.button(
+            "export", "Export tables and figure…", "Save CSV tables, and a labelled figure.",
+            self._export,
+        )  # fmt: skip
+        self._maps = MapSwitches(self, self._tracker, "severity", "limit", "onset", "V")
+        self.severity.value = True
+        self._key = LossKey(self, self._tracker)
+        self.shares, self.verdict, self.audit = self._key.shares, self._key.verdict, self._key.audit
+
+    def _add_pages(self) -> None:
+        """Create the pages of the tabs."""
+        tracker, surveyor = self._tracker, self._surveyor
+        self._regions = RegionsPage(self, tracker, surveyor)
+        self._colours = ColoursPage(self, tracker, surveyor)
+        self._strength = StrengthPage(self, tracker, surveyor)
+        self._pins = PinsPage(self, surveyor)
+        self._pixel = PixelPage(self, tracker)
+        self.table, self.probe = self._strength.table_row, self._pixel.text
+
+    def _lay_out(self) -> None:
+        """Arrange the controls above the tabs, and the export below them."""
+        pages = {
+            "Regions": self._regions.native,
+            "Colours": column(self._colours, self.limit),
+            "Strength": column(self._strength, row(self.onset, self.V)),
+            "Frames, pins": self._pins.native,
+            "Pixel": self._pixel.native,
+        }
+        self._tabs = tabs = QTabWidget()
+        for title, page in pages.items():
+            tabs.addTab(scrolled(page), title)
+        tabs.setMinimumWidth(440)
+        tabs.setUsesScrollButtons(False)
+        self._scale = note("scale", "The colours of the severity layer.", rich=True)
+        self._scale.value = f"slight {''.join(map(swatch, SEVERITY))} severe"
+        switches = column(row(*self._key.switches), row(self.severity, self._scale))
+        self.lay_out(
+            self.source, self._rows, self.run, self._key, switches, tabs, self.export, self.status,
+            self.busy_row,
+        )  # fmt: skip
+
+    # What the user does
+
+    def _enhance(self) -> None:
+        for open_image in self._tracker.to_enhance():
+            open_image.model.start()
+
+    def _preset_chosen(self) -> None:
+        if self.preset.value != EDITED:
+            self._surveyor.choose(with_preset(self._tracker.choices, self.preset.value))
+
+    def _target_edited(self) -> None:
+        """Enhance with the target that the controls now describe."""
+        self._show_applicable()
+        target, reference = self._target.read()
+        choices = self._tracker.choices.with_recipe(target=target)
+        self._surveyor.choose(replace(choices, reference=reference))
+
+    def _export(self) -> None:
+        """Ask for a path, and write the tables and the figure there in the background."""
+        open_image, preview, report, survey = self._surveyor.finished()
+        if (regions := self._regions.report) is None:
+            raise BadValueError("The regions are not measured yet; try again in a moment.")
+        origin = path_of(open_image.layers[0])
+        start = origin.with_name(f"{origin.stem} gamut.csv") if origin else "gamut.csv"
+        path = self.ask_path("Export the tables and a figure", "Tables (*.csv)", start, save=True)
+        if path is None:
+            return
+        finest, counted = preview.levels[0].source.shape, preview.counted.source.shape
+        plane = nearest_plane(open_image.plane(), finest, counted)
+        across = inputs.width_in_microns(open_image.layer, open_image.outputs.axis)
+        scene = FigureContents(
+            open_image.name, preview, report, survey, plane, self._colours.plot.band, across
+        )
+        self.show_progress(0)
+        self._exporter.start(
+            partial(export, path, scene, regions, list(self._pins.pinned), self.open_files()),
+            lambda files: self.say(f"Saved {path} and {len(files) - 1} more files beside it."),
+        )
+
+    # What it shows
+
+    def _switched(self, _: OpenImage | None) -> None:
+        """Start a new merge on the fluorescence preset, and carry the shown maps over."""
+        open_image = self._tracker.open_image
+        if open_image and open_image.is_merge and not open_image.model.own_choices:
+            open_image.model.choose(Choices(PRESETS["fluorescence"]), own=False)
+        self._maps.carry_over()
+
+    def _show_choices(self) -> None:
+        """Show the model's preset and target."""
+        choices = self._tracker.choices
+        with self.filling():
+            self._target.write(choices.recipe.target, choices.reference)
+        set_quietly(self.preset, preset_of(choices))
+        self._show_applicable()
+
+    def _show_applicable(self) -> None:
+        self._rows.show_only([self.preset, *self._target.applicable()])
+
+    def _offer_to_enhance(self) -> None:
+        """Show the Enhance button only while there is no result to look at."""
+        open_image = self._tracker.open_image
+        in_view = open_image and open_image.model.preview and open_image.outputs.find("enhanced")
+        self.run.native.setVisible(not in_view)
+
+    def _list_layers(self) -> None:
+        """Bring the menus of layers up to date."""
+        with self.filling():  # a model lets go of a removed layer by itself
+            self.reset_choices()
+        self._offer_to_enhance()

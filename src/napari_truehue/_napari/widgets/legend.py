@@ -1,0 +1,149 @@
+"""What a result cost: the shares of U and L, the audit, and switches for the layers that show where."""
+
+from functools import partial
+from typing import Any
+
+from ..._analysis.audit import audit_text
+from ..._models.captions import DULLED_COLOUR, HIDDEN_COLOUR, KEY, advice, shares_text, verdict
+from ..qt.controls import column, note, row, set_quietly, swatch
+from ..qt.panel import Panel
+from .tracker import ImageTracker
+
+#: By the name of each switch: its map, its text and its tooltip.
+_SWITCHES = {
+    "show_background": (
+        "left out", "left out", "Show what was left out when the tones were judged.",
+    ),
+    "show_hidden": (
+        "audit", "show where", "Mark where structure was hidden, and where colour was dulled.",
+    ),
+    "show_correction": (
+        "correction", "correction", "Show the gain of the light correction, in stops.",
+    ),
+    "show_clipping": (
+        "display clips", "display clips",
+        "Show where napari's own sum of these channels clips: magenta where they overlap, and "
+        "orange above a contrast limit.",
+    ),
+    "severity": (
+        "severity", "how badly (severity)", "The share of its colour that each pixel gave up.",
+    ),
+    "limit": (
+        "limit", "which of R, G, B",
+        "Show which of R, G and B reached black or white: red, green or blue, or their mix.",
+    ),
+    "onset": (
+        "onset", "from which strength (onset)", "The lam at which a pixel enters U, or leaves L.",
+    ),
+    "V": ("V", "brightened (V)", "The pixels that were brightened."),
+}  # fmt: skip
+
+
+class MapSwitches:
+    """A part of a panel: the switches of these `names`, which follow the selected image."""
+
+    def __init__(self, panel: Panel, tracker: ImageTracker, *names: str) -> None:
+        self._tracker = tracker
+        self._by_map = {
+            map_name: panel.switch(name, text, tooltip, partial(self._want, map_name))
+            for name in names
+            for map_name, text, tooltip in [_SWITCHES[name]]
+        }
+        self.switches = list(self._by_map.values())
+        tracker.keep_up(self._show, "mapped")
+
+    def carry_over(self) -> None:
+        """Give the ticked maps to the current image, unless it has chosen among them already."""
+        model = self._tracker.model
+        if model and not model.wanted_maps & self._by_map.keys():
+            for name in [name for name, switch in self._by_map.items() if switch.value]:
+                model.want_map(name, True)
+
+    def _want(self, name: str) -> None:
+        """Tell the models whether a map's switch is on."""
+        wanted = self._by_map[name].value
+        for open_image in self._tracker.open_images:
+            open_image.model.want_map(name, wanted)
+
+    def _show(self) -> None:
+        """Set the switches to the maps that the current model shows."""
+        if model := self._tracker.model:
+            for name, switch in self._by_map.items():
+                set_quietly(switch, name in model.wanted_maps)
+
+
+def colour_key() -> Any:
+    """Return a label that gives the colours of U and L, and what they mean."""
+    key = note("key", "Staying in range costs saturation, and never hue.", rich=True)
+    key.value = "<br>".join(f"{swatch(colour)} {text}" for colour, text in KEY.items())
+    return key
+
+
+class LossKey:
+    """A part of a panel, which follows the current result. Its `switches` are laid out apart."""
+
+    def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
+        self._tracker = tracker
+        self.shares = note(
+            "shares",
+            "The counted pixels that gave up colour to stay in range. Background can be marked "
+            "too, but is not counted.",
+        )
+        self.verdict = note("verdict", "How much colour the pixels in U and L gave up.")
+        self._key = colour_key()
+        self._shown = panel.switch(
+            "show_masks", "show U and L", "Colour the pixels that lost colour.", self._style, True
+        )
+        self._outlines = panel.switch(
+            "outlines", "as outlines", "Draw only the edges of U and L.", self._style
+        )
+        self.switches = self._shown, self._outlines
+        self.audit = note(
+            "audit",
+            "Whether anything that could be seen in the original has lost half its contrast, or "
+            "a quarter of its colour.",
+            rich=True,
+        )
+        (self._where,) = MapSwitches(panel, tracker, "show_hidden").switches
+        self._stain = note("stain", "If this is a stain's colour, it has been removed.", rich=True)
+        audit = row(self.audit, self._where)
+        audit.layout().setStretch(0, 1)
+        self.native = column(self.shares, self._key, self.verdict, audit, self._stain)
+        tracker.keep_up(self._show, "result_changed", "measured", "restyled", "mapped")
+
+    def _show(self) -> None:
+        """Say how much of the result lost colour and how badly; hide if there is no result."""
+        open_image, preview = self._tracker.open_image, self._tracker.preview
+        self.native.setVisible(preview is not None)
+        if open_image:
+            set_quietly(self._shown, open_image.shown.masks_shown)
+            set_quietly(self._outlines, open_image.shown.outlined)
+        if open_image is None or preview is None:
+            self.shares.value = self.verdict.value = self.audit.value = ""
+            return
+        report = open_image.model.report
+        whose = f"In {open_image.name}: " if len(self._tracker.open_images) > 1 else ""
+        self.shares.value = whose + shares_text(preview, report)
+        self.verdict.value = f"{verdict(preview, report)} {advice(report)}".strip()
+        self._show_audit(open_image.model.audit)
+        stain = preview.counted.renderer.reader.stain
+        self._stain.native.setVisible(stain is not None)
+        self._stain.value = (
+            f"{swatch(stain) * 3} was taken for glass, and made white." if stain else ""
+        )
+
+    def _show_audit(self, shares: dict[str, Any] | None) -> None:
+        """Say what was hidden, with the key to the layer that shows where."""
+        text = audit_text(shares) if shares else "Checking that nothing was hidden…"
+        if self._where.value:
+            for word, colour in (("Structure", HIDDEN_COLOUR), ("colour", DULLED_COLOUR)):
+                text = text.replace(word, f"{swatch(colour)} {word}")
+        self.audit.value = text
+        found = shares and (shares["hidden_percent"] or shares["dulled_percent"])
+        self._where.native.setVisible(bool(found or self._where.value))
+
+    def _style(self) -> None:
+        """Show, hide or outline the masks as the two switches say."""
+        shown, outlined = self._shown.value, self._outlines.value
+        for open_image in self._tracker.open_images:
+            open_image.shown.style_masks(shown, outlined)

@@ -1,0 +1,159 @@
+"""Keeping a widget on the image that is selected, and on that image's model."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+from weakref import WeakSet
+
+from napari.layers import Image
+
+from ..._models.captions import removed_text
+from ..._models.model import Choices, ImageModel
+from ..._models.preview import Preview
+from ..layers import inputs
+from ..layers.open_image import OpenImage, selected_images
+from ..layers.tags import tags
+from ..qt.panel import Panel
+
+
+class ImageTracker:
+    """A part of a panel, through which its other parts hear of the current image.
+
+    They subscribe, and then the panel calls `start`. A `silent` one keeps the models' progress
+    and failures out of its panel.
+    """
+
+    def __init__(self, panel: Panel, *, silent: bool = False) -> None:
+        self._panel = panel
+        self._on_switch: list[Callable[[OpenImage | None], None]] = []
+        self._receivers: list[tuple[str, Callable[..., None]]] = []
+        self._held: WeakSet[OpenImage] = WeakSet()  # they go on working after the selection moves
+        #: Several colour images may be selected. The first is the one that is shown.
+        self.open_images: list[OpenImage] = []
+        if not silent:
+            self.on("progressed", panel.show_progress)
+            self.on("failed", panel.fail)
+            panel.watch(self)
+        panel.on_close(self._let_go)
+
+    def on(self, signal: str, receiver: Callable[..., None]) -> None:
+        """Connect `receiver` to this signal of whichever model is current."""
+        self._receivers.append((signal, receiver))
+
+    def on_switch(self, receiver: Callable[[OpenImage | None], None]) -> None:
+        """Call `receiver` with the last image at the start, and whenever another is selected."""
+        self._on_switch.append(receiver)
+
+    def keep_up(self, show: Callable[[], None], *signals: str) -> None:
+        """Call `show` at the start, at each switch, and at these signals of the current model."""
+        self.on_switch(lambda _: show())
+        for signal in signals:
+            self.on(signal, lambda *_: show())
+
+    def name_in(self, label: Any) -> None:
+        """Keep a label saying which images are current."""
+
+        def show() -> None:
+            names = ", ".join(open_image.name for open_image in self.open_images)
+            kind = "Images" if len(self.open_images) > 1 else "Image"
+            if self.open_image and self.open_image.is_merge:
+                kind = "Merge"
+            label.value = f"{kind}: {names}" if names else "No image"
+
+        self.keep_up(show)
+        self._panel.on_layer_list(show)
+
+    def start(self) -> None:
+        """Begin to follow the selection."""
+        layers = self._panel.viewer.layers
+        for emitter in (layers.selection.events.changed, layers.events.removed):
+            self._panel.listen(emitter, self._follow)
+        self._switch(self._wanted())
+
+    @property
+    def open_image(self) -> OpenImage | None:
+        """The image that the widget is about."""
+        return self.open_images[0] if self.open_images else None
+
+    @property
+    def model(self) -> ImageModel | None:
+        """Its model."""
+        return self.open_images[0].model if self.open_images else None
+
+    @property
+    def choices(self) -> Choices:
+        """Its choices, or the default ones if there is no image."""
+        return self.model.choices if self.model else Choices()
+
+    @property
+    def preview(self) -> Preview | None:
+        """Its result."""
+        return self.model.preview if self.model else None
+
+    @property
+    def busy(self) -> bool:
+        """Whether any image that it has followed is being worked on."""
+        return any(open_image.model.busy for open_image in self._held)
+
+    def _wanted(self) -> list[OpenImage]:
+        """Return the selected images. With none selected, or a mask, the last ones stay."""
+        viewer = self._panel.viewer
+        with suppress(ValueError):  # pressing the button says why
+            if selected := selected_images(viewer):
+                return selected
+        if staying := [each for each in self.open_images if each.present]:
+            return staying
+        # As when the widget is opened with a mask selected.
+        known = (each for layer in viewer.layers for each in tags(layer).open_images)
+        return [each for each in known if each.model.preview and each.present][-1:]
+
+    def _follow(self, _: object = None) -> None:
+        if (wanted := self._wanted()) != self.open_images:
+            self._switch(wanted)
+
+    def _switch(self, open_images: list[OpenImage]) -> None:
+        """Listen to other images' models from now on, and tell the widget's parts."""
+        last = self.open_image
+        self._connect(False)
+        self.open_images = open_images
+        for open_image in set(open_images) - set(self._held):
+            self._held.add(open_image)
+            open_image.model.attach()
+        self._connect(True)
+        if last and last not in open_images:
+            last.model.rest()
+        self._panel.show_progress(1)
+        for receiver in self._on_switch:
+            with self._panel.explained():
+                receiver(last)
+        if last and not last.present and last.model.own_choices:
+            self._panel.say(f"{removed_text(last.name)} {self._panel.status.value}".strip())
+
+    def to_enhance(self, allowed: tuple[Any, ...] = ()) -> list[OpenImage]:
+        """Return the images, or say what is wrong with the selection. A mask is `allowed`."""
+        viewer = self._panel.viewer
+        active = viewer.layers.selection.active
+        if not selected_images(viewer) and (not self.open_images or active not in (None, *allowed)):
+            inputs.need_image(None if isinstance(active, Image) else active)
+        self._follow()
+        return self.open_images
+
+    def stop(self) -> None:
+        """Cancel the work on every image."""
+        for open_image in self._held:
+            open_image.model.stop()
+
+    def _connect(self, on: bool) -> None:
+        """Start or stop passing on the current model's signals."""
+        if self.model:
+            for name, receiver in self._receivers:
+                signal = getattr(self.model, name)
+                signal.connect(receiver) if on else signal.disconnect(receiver)
+
+    def _let_go(self) -> None:
+        """Detach from every model, as the widget closes."""
+        self._connect(False)
+        self.open_images = []
+        for open_image in list(self._held):
+            open_image.model.detach()
+        self._held.clear()

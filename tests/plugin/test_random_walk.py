@@ -12,6 +12,7 @@ from weakref import ref
 
 import dask.array as da
 import numpy as np
+import pytest
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
 from skimage import data

@@ -7,11 +7,12 @@ from itertools import tee
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._method.channel import Channel
 from .._method.paper.colour import ColourAlgorithm
 from .._method.paper.metrics import saturation
-from .._pipeline.driver import Enhancement
+from .._pipeline.driver import Enhancement, OutputsOf
 from .._pipeline.render import Arrays, Renderer
 from .._pixels.arrays import AnyArray, Array, load
 from .._pixels.source import Output
@@ -73,7 +74,10 @@ MAPS: dict[str, tuple[Measure, Any]] = {
 
 
 def _fill(
-    measure: Measure, renderer: Renderer, outputs_of: Any, pairs: Iterable[tuple[Tile, list[Array]]]
+    measure: Measure,
+    renderer: Renderer,
+    outputs_of: OutputsOf,
+    pairs: Iterable[tuple[Tile, list[Array]]],
 ) -> None:
     """Write a measure of each tile into its array; `Source.map` takes this."""
     tiles, places = tee(pairs)
@@ -81,7 +85,9 @@ def _fill(
         place[...] = measure(renderer, tile, out)
 
 
-def pixel_map(made: Enhancement, measure: Measure, dtype: Any, progress: Progress) -> AnyArray:
+def pixel_map(
+    made: Enhancement, measure: Measure, dtype: DTypeLike, progress: Progress
+) -> AnyArray:
     """Return a value for each pixel of a result; lazily if the result is lazy."""
     fill = partial(_fill, measure, made.renderer, made.outputs_of())
     return made.source.map(fill, [Output(dtype)], progress, made.renderer.halo)[0]

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from .._errors import BadTypeError
 from .._method.paper.metrics import saturation
-from .._pipeline.driver import Enhancement
+from .._pipeline.driver import Enhancement, OutputsOf
 from .._pipeline.render import Arrays, Renderer
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.opening import open_source
@@ -86,7 +85,7 @@ def _label_type(labels: AnyArray) -> type:
 
 
 def _add_up(
-    renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]
+    renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]
 ) -> list[tuple[_Sums, _Sums]]:
     """Return the sums by label for each tile that has a label."""
     return [_tile_sums(renderer, *pair) for pair in outputs_of(t for t in tiles if t.labels.any())]

@@ -12,7 +12,7 @@ from .._errors import BadValueError
 from .._method.paper.metrics import ColourChange, count_levels, histogram_error
 from .._method.ranks.keys import sampled_keys
 from .._pipeline.counting import Ordering
-from .._pipeline.driver import Enhancement
+from .._pipeline.driver import Enhancement, OutputsOf
 from .._pipeline.levels import LevelRule
 from .._pipeline.render import Renderer
 from .._pixels.arrays import Array
@@ -61,7 +61,7 @@ class _Sums:
     severity: float = 0.0  # the sum over U and L
 
 
-def _add_up(renderer: Renderer, outputs_of: Any, tiles: Iterable[Tile]) -> _Sums:
+def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> _Sums:
     """Return the sums of a report over some tiles; `outputs_of` gives them their results."""
     scale, colouring = renderer.reader.scale, renderer.colouring
     sums = _Sums(np.zeros(scale.top + 1, np.int64))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._method.channel import Channel
-from .._pipeline.driver import Enhancement
+from .._pipeline.driver import Enhancement, OutputsOf
 from .._pipeline.render import Arrays, Renderer
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
@@ -117,7 +117,7 @@ class Survey:
 
 
 def _look(
-    renderer: Renderer, outputs_of: Any, step: int, tiles: Iterable[Tile]
+    renderer: Renderer, outputs_of: OutputsOf, step: int, tiles: Iterable[Tile]
 ) -> list[tuple[Plane, Array, Array, Points]]:
     """Return each tile's plane, onsets, counts by hue, and its pixels on a grid of `step`."""
     found = []

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import openslide
 import tifffile
+from openslide import OpenSlide
 
 from .._errors import BadValueError
 from .._pixels.arrays import Array
@@ -28,12 +29,12 @@ def vendor_of(path: Path) -> str | None:
 
 
 @lru_cache(maxsize=4)
-def _opened(path: Path, changed: int, process: int) -> Any:
+def _opened(path: Path, changed: int, process: int) -> OpenSlide:
     """Keep a few slides open. A changed file, or a forked process, needs its own handle."""
     return openslide.OpenSlide(path)
 
 
-def _slide(path: Path) -> Any:
+def _slide(path: Path) -> OpenSlide:
     return _opened(path, path.stat().st_mtime_ns, os.getpid())
 
 
@@ -89,7 +90,7 @@ def read_slide(path: Path, max_pixels: int | None) -> StoredImage:
         axes="YXS",
         value_range=(0, 255),
         pixel_size=size,
-        icc_profile=slide.color_profile and slide.color_profile.tobytes(),
+        icc_profile=slide.color_profile.tobytes() if slide.color_profile else None,
         traits=(SLIDE_TRAIT,),
         remarks=left_out_remark(sorted(slide.associated_images)),
     )
@@ -104,7 +105,7 @@ def _mirax_trouble(path: Path, error: Exception) -> str:
     return text if found_nothing else f"{text} ({error})"
 
 
-def _level_stores(path: Path, slide: Any) -> list[SlideStore]:
+def _level_stores(path: Path, slide: OpenSlide) -> list[SlideStore]:
     """Return a store for the scanned bounds in each level; without bounds, for all of it."""
     whole_width, whole_height = slide.dimensions
     whole = {"x": 0, "y": 0, "width": whole_width, "height": whole_height}
@@ -118,7 +119,7 @@ def _level_stores(path: Path, slide: Any) -> list[SlideStore]:
     return stores
 
 
-def _stitched_strip(path: Path, slide: Any) -> Array:
+def _stitched_strip(path: Path, slide: OpenSlide) -> Array:
     """Join a BIF of one row or column of tiles. OpenSlide finds its length, but not its breadth."""
     with tifffile.TiffFile(path) as tiff:
         page: Any = max(tiff.pages, key=lambda each: each.size)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._pipeline.counting import Group, KeyCounts
 from .._pipeline.driver import count_values, following
@@ -106,7 +107,7 @@ class Overlaid:
     def __len__(self) -> int:
         return len(self.base)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self[()], dtype)
 
     def __getitem__(self, index: Any) -> Array:

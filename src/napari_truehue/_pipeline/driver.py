@@ -23,6 +23,8 @@ from .levels import LevelRule
 from .reading import PixelReader
 from .render import Arrays, Renderer, algorithm_of
 
+#: Pairs tiles with their outputs.
+OutputsOf = Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]
 #: Gets the masked image and how it is read, with its counts if those are known already.
 FirstLook = Callable[[Source, PixelReader, list[KeyCounts] | None], None]
 
@@ -47,7 +49,7 @@ class Enhancement:
         """The values that mean black and white."""
         return self.renderer.reader.scale
 
-    def outputs_of(self) -> Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]:
+    def outputs_of(self) -> OutputsOf:
         """Return a function that pairs tiles with their outputs, and can be sent to a cluster."""
         return self._from_known_levels if self.source.in_memory else self.renderer.rendered
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .._errors import BadTypeError, BadValueError
 
@@ -58,7 +58,7 @@ def frozen(array: Array) -> Array:
     return view
 
 
-def aligned_rows(shape: tuple[int, ...], dtype: Any) -> Array:
+def aligned_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Return empty rows of 4-byte items, lengthened so that each starts on a cache line."""
     height, width = shape[0], -(-shape[1] // 16) * 16
     buffer = np.empty(height * width + 16, dtype)

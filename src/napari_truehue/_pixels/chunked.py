@@ -12,6 +12,7 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.array.overlap import overlap_internal
+from numpy.typing import DTypeLike
 
 from .arrays import AnyArray, Array, channels_back, channels_last
 from .scheduler import compute, scheduler_threads
@@ -168,7 +169,7 @@ def map_windows(
     function: Callable[..., Any],
     arrays: list[da.Array],
     chunks: tuple[tuple[int, ...], ...],
-    dtype: Any = object,
+    dtype: DTypeLike = object,
     **options: Any,
 ) -> da.Array:
     """Map over blocks without hashing `function`, which may hold a whole image."""

@@ -10,7 +10,10 @@ import numba
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
+from .arrays import Array
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+Number = TypeVar("Number", float, np.float32)
 
 
 class _CheckedCode(CompileResultCacheImpl):  # type: ignore[misc]
@@ -68,18 +71,18 @@ def inline(function: Function) -> Function:
 
 
 @inline
-def larger(one: Any, other: Any) -> Any:
+def larger(one: Number, other: Number) -> Number:
     """As `max`, in a single instruction: it spends nothing on NaN."""
     return one if one > other else other
 
 
 @inline
-def smaller(one: Any, other: Any) -> Any:
+def smaller(one: Number, other: Number) -> Number:
     """As `min`, likewise."""
     return one if one < other else other
 
 
 @inline
-def colour_at(rgb: Any, i: int) -> tuple[float, float, float]:
+def colour_at(rgb: Array, i: int) -> tuple[float, float, float]:
     """Return a pixel of a flat array in float64. numba's `float` would leave float32 as it is."""
     return np.float64(rgb[3 * i]), np.float64(rgb[3 * i + 1]), np.float64(rgb[3 * i + 2])

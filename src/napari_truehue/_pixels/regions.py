@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .arrays import AnyArray, Array, load
 from .fingerprint import fingerprint
@@ -25,7 +26,9 @@ class Region(ABC):
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         """Return the label of each point of a grid, given by rising coordinates; 0 for none."""
 
-    def mask(self, shape: tuple[int, ...], full: tuple[int, ...], dtype: Any = bool) -> AnyArray:
+    def mask(
+        self, shape: tuple[int, ...], full: tuple[int, ...], dtype: DTypeLike = bool
+    ) -> AnyArray:
         """Return a lazy mask, or labels, for the pyramid level of `shape`; level 0 has `full`."""
         return _RegionMask(self, shape, full, np.dtype(dtype))
 
@@ -48,7 +51,9 @@ class PixelRegion(Region):
         same_grid = np.eye(axes, len(plane) + 3, len(plane) + 2 - axes)
         return LabelledRegion(self.flags, same_grid).labels_at(plane, rows, columns).astype(bool)
 
-    def mask(self, shape: tuple[int, ...], full: tuple[int, ...], dtype: Any = bool) -> AnyArray:
+    def mask(
+        self, shape: tuple[int, ...], full: tuple[int, ...], dtype: DTypeLike = bool
+    ) -> AnyArray:
         return self.flags if shape == full else super().mask(shape, full, dtype)
 
     def snapshot(self) -> Region:
@@ -65,7 +70,9 @@ class Everywhere(Region):
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         return np.ones((len(rows), len(columns)), np.uint8)
 
-    def mask(self, shape: tuple[int, ...], full: tuple[int, ...], dtype: Any = bool) -> AnyArray:
+    def mask(
+        self, shape: tuple[int, ...], full: tuple[int, ...], dtype: DTypeLike = bool
+    ) -> AnyArray:
         return np.broadcast_to(np.ones((), dtype), shape)
 
 
@@ -194,5 +201,5 @@ class _RegionMask:
                 out[place][band] = self.region.labels_at(plane, rows[band], columns)
         return out
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return self[(slice(None),) * len(self.shape)]

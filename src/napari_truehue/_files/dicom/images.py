@@ -1,8 +1,10 @@
 """DICOM pixels. Nothing else is taken from the file but its geometry, depth and colour profile."""
 
+from __future__ import annotations
+
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import imagecodecs
 import numpy as np
@@ -13,6 +15,9 @@ from ..formats import UnsupportedError
 from ..image_file import StoredImage, check_size, depth_range
 from ..lazy import masked
 from ..units import in_microns, in_seconds, steady_step
+
+if TYPE_CHECKING:  # pydicom is optional
+    from pydicom import Dataset
 
 _Range = tuple[float, float] | None
 _CENTIMETRES = 3  # among the units of an ultrasound region
@@ -61,13 +66,13 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
     )
 
 
-def colour_profile(dataset: Any) -> bytes | None:
+def colour_profile(dataset: Dataset) -> bytes | None:
     """Return the ICC profile, which a microscope's picture keeps in its optical path."""
     places = dataset, *(dataset.get("OpticalPathSequence") or ())
     return next(filter(None, (each.get("ICCProfile") for each in places)), None)
 
 
-def _from_palette(dataset: Any, indices: Array) -> Array:
+def _from_palette(dataset: Dataset, indices: Array) -> Array:
     """Look up a picture's colours: in 8 bits if the palette has no more, even if padded."""
     from pydicom.pixels import apply_color_lut  # type: ignore[attr-defined]
 
@@ -79,7 +84,7 @@ def _from_palette(dataset: Any, indices: Array) -> Array:
     return pixels.astype(np.uint8) if whole.max() < 256 else pixels
 
 
-def _is_slide(header: Any) -> bool:
+def _is_slide(header: Dataset) -> bool:
     """Tell the tiles of a slide from its label or overview, which are plain pictures."""
     kinds = list(header.get("ImageType") or [])
     tiled = (
@@ -88,16 +93,17 @@ def _is_slide(header: Any) -> bool:
     return bool(tiled or "VOLUME" in kinds)
 
 
-def _group(dataset: Any, name: str, frame: int) -> Any:
+def _group(dataset: Dataset, name: str, frame: int) -> Dataset:
     """Return where a frame's facts are: its own functional group, the shared one, or the top."""
     own = dataset.get("PerFrameFunctionalGroupsSequence") or []
     for groups in (*own[frame : frame + 1], *(dataset.get("SharedFunctionalGroupsSequence") or [])):
         if groups.get(name):
-            return groups.get(name)[0]
+            found: Dataset = groups.get(name)[0]
+            return found
     return dataset
 
 
-def _grey_values(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
+def _grey_values(dataset: Dataset, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
     """Apply the modality's rescale or table, invert MONOCHROME1, and mask the padding."""
     pixels = stored
     if dataset.get("ModalityLUTSequence"):
@@ -116,7 +122,7 @@ def _grey_values(dataset: Any, stored: Array, value_range: _Range) -> tuple[Arra
     return masked(pixels, padding, low), value_range
 
 
-def _rescaled(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
+def _rescaled(dataset: Dataset, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
     """Return slope times value plus intercept, in the narrowest type that holds it."""
     frames = len(stored) if stored.ndim == 3 else 1
     groups = [_group(dataset, "PixelValueTransformationSequence", n) for n in range(frames)]
@@ -142,7 +148,7 @@ def _rescaled(dataset: Any, stored: Array, value_range: _Range) -> tuple[Array, 
     return (stored * slopes + intercepts).astype(dtype), (low, high) if value_range else None
 
 
-def _padding(dataset: Any, stored: Array) -> Array:
+def _padding(dataset: Dataset, stored: Array) -> Array:
     """Flag the pixels that the file says are no part of the picture."""
     for kind in ("", "Float", "DoubleFloat"):
         value = dataset.get(f"{kind}PixelPaddingValue")
@@ -155,7 +161,7 @@ def _padding(dataset: Any, stored: Array) -> Array:
     return np.zeros(stored.shape, bool)
 
 
-def _spacing(dataset: Any, frames: int) -> dict[str, float]:
+def _spacing(dataset: Dataset, frames: int) -> dict[str, float]:
     """Return the pixel size from wherever this kind of DICOM states it."""
     measures = _group(dataset, "PixelMeasuresSequence", 0)
     places = (measures.get("PixelSpacing"), *map(dataset.get, _SPACING_TAGS))
@@ -169,7 +175,7 @@ def _spacing(dataset: Any, frames: int) -> dict[str, float]:
     return size
 
 
-def _ultrasound_spacing(dataset: Any) -> tuple[float, float] | None:
+def _ultrasound_spacing(dataset: Dataset) -> tuple[float, float] | None:
     """Return the millimetres down and across, if the picture's regions agree on them."""
     steps = {
         (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
@@ -181,7 +187,7 @@ def _ultrasound_spacing(dataset: Any) -> tuple[float, float] | None:
     return steps.pop() if len(steps) == 1 else None
 
 
-def _slice_step(dataset: Any, frames: int) -> float | None:
+def _slice_step(dataset: Dataset, frames: int) -> float | None:
     """Return the millimetres between frames that each state a position, if those are even."""
     groups = (_group(dataset, "PlanePositionSequence", frame) for frame in range(frames))
     positions = [group.get("ImagePositionPatient") for group in groups]
@@ -190,13 +196,13 @@ def _slice_step(dataset: Any, frames: int) -> float | None:
     return steady_step(np.linalg.norm(np.diff(np.array(positions, float), axis=0), axis=1))
 
 
-def _frame_time(dataset: Any) -> float | None:
+def _frame_time(dataset: Dataset) -> float | None:
     """Return the milliseconds between the frames of a cine loop, if they are even."""
     since_last = np.ravel(dataset.get("FrameTimeVector") or []).astype(float)
     return dataset.get("FrameTime") or steady_step(since_last[1:])
 
 
-def _decoded(dataset: Any, frames: int) -> Array:
+def _decoded(dataset: Dataset, frames: int) -> Array:
     """Return the pixels, YBR as RGB. imagecodecs has the codecs for which pydicom needs plugins."""
     from pydicom import uid
     from pydicom.encaps import generate_frames

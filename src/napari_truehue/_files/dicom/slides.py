@@ -1,10 +1,12 @@
 """Whole-slide DICOM: through OpenSlide, or wsidicom for grey slides, depths and several paths."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,8 +20,11 @@ from ..parts import parts_of
 from ..slides import read_slide
 from ..units import in_microns, steady_step
 
+if TYPE_CHECKING:  # pydicom is optional
+    from pydicom import Dataset
 
-def read_dicom_slide(path: Path, header: Any, max_pixels: int | None) -> StoredImage:
+
+def read_dicom_slide(path: Path, header: Dataset, max_pixels: int | None) -> StoredImage:
     """Read the slide that `path` is one file of. `header` is that file's dataset."""
     depths = int(header.get("TotalPixelMatrixFocalPlanes") or 1)
     lights = len(header.get("OpticalPathSequence") or [None])
@@ -94,7 +99,9 @@ class _Store:
         return np.array(missing)[np.ix_(down, across)]
 
 
-def _through_wsidicom(files: tuple[Path, ...], header: Any, max_pixels: int | None) -> StoredImage:
+def _through_wsidicom(
+    files: tuple[Path, ...], header: Dataset, max_pixels: int | None
+) -> StoredImage:
     """Read the levels that have all of the slide's optical paths and focal planes."""
     slide = _slide(files)
     finest, samples = slide.levels[0], header.SamplesPerPixel

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION
+from tifffile import COMPRESSION, TiffPageSeries
 
 from ..._errors import BadValueError
 from ..damage import is_cut_jpeg
@@ -71,7 +71,7 @@ def check_whole(tiff: tifffile.TiffFile, parts: Iterable[Path]) -> None:
         )
 
 
-def check_series(series: Any) -> None:
+def check_series(series: TiffPageSeries) -> None:
     """Raise unless the pixels of every level of a series are there, in whichever files."""
     start = series.dataoffset  # of a contiguous stack, which may have only its first page listed
     if start is not None and start + series.nbytes > series.keyframe.parent.filehandle.size:

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
+from tifffile import TiffPage, TiffPageSeries
 
 from ..channels import PRIMARIES, WHITE, FileChannel, from_ome
 from ..records import parse_record
@@ -34,7 +35,7 @@ class TiffFacts:
     default_colours: bool = False
 
 
-def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
+def tiff_facts(tiff: tifffile.TiffFile, number: int, series: TiffPageSeries) -> TiffFacts:
     """Return what a file says of its series of this number. A dialect overrides the plain tags."""
     page = series.keyframe
     facts = TiffFacts(page.bitspersample, parse_record(page.description))
@@ -48,7 +49,9 @@ def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
     if tiff.is_svs and (found := re.search(r"\|\s*MPP\s*=\s*([^|\s]+)", page.description)):
         facts.pixel_size = in_microns("X", found[1], "µm") | in_microns("Y", found[1], "µm")
     if series.kind == "qpi":
-        facts.channels = tuple(_akoya_channel(each.aspage().description) for each in series.pages)
+        facts.channels = tuple(
+            _akoya_channel(each.aspage().description) for each in series.pages if each
+        )
     if stated := tiff.lsm_metadata:
         _add_lsm(facts, stated, series)
     if tiff.ome_metadata:
@@ -58,7 +61,7 @@ def tiff_facts(tiff: tifffile.TiffFile, number: int, series: Any) -> TiffFacts:
     return facts
 
 
-def _pixels_a_unit(page: Any) -> tuple[float, float]:
+def _pixels_a_unit(page: TiffPage) -> tuple[float, float]:
     """Return a page's resolution across and down; 0 where it states none."""
     x, y = (
         pixels / length if length else 0
@@ -67,12 +70,12 @@ def _pixels_a_unit(page: Any) -> tuple[float, float]:
     return x, y
 
 
-def _add_resolution(facts: TiffFacts, page: Any, unit: str) -> None:
+def _add_resolution(facts: TiffFacts, page: TiffPage, unit: str) -> None:
     found = read_resolution(*_pixels_a_unit(page), unit)
     facts.pixel_size, facts.dpi = found.get("pixel_size", {}), found.get("dpi")
 
 
-def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: TiffPageSeries) -> None:
     """Add the pixel size and the spacing of planes that ImageJ states."""
     unit, (x, y) = stated.get("unit"), _pixels_a_unit(series.keyframe)
     if not (unit and x and y):
@@ -118,7 +121,7 @@ def _akoya_channel(description: str) -> FileChannel:
     return FileChannel(root.findtext("Biomarker") or root.findtext("Name"), colour)
 
 
-def _add_lsm(facts: TiffFacts, stated: dict[str, Any], series: Any) -> None:
+def _add_lsm(facts: TiffFacts, stated: dict[str, Any], series: TiffPageSeries) -> None:
     """Add the pixel size, frame interval and channels that a Zeiss LSM file states."""
     for axis in filter(series.axes.__contains__, "XYZ"):
         facts.pixel_size |= in_microns(axis, stated.get(f"VoxelSize{axis}"), "m")

@@ -2,12 +2,12 @@
 
 import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image, TiffImagePlugin
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffFrame, TiffPage, TiffPageSeries
 
+from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from .. import convert
 from ..formats import UnsupportedError
@@ -19,7 +19,7 @@ JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG
 
 
 def colour_axis(
-    axes: str, shape: tuple[int, ...], page: Any, colours: list[int] | None
+    axes: str, shape: tuple[int, ...], page: TiffPage, colours: list[int] | None
 ) -> str | None:
     """Return the letter of the axis that holds the colours, if one does."""
     samples = dict(zip(axes, shape, strict=True)).get("S", 1)
@@ -30,19 +30,21 @@ def colour_axis(
 
 
 def load_pixels(
-    alike: list[Any], colours: list[int] | None, traits: list[str]
+    alike: list[TiffPageSeries], colours: list[int] | None, traits: list[str]
 ) -> tuple[Array, str]:
     """Return the pixels of some series as grey, RGB or RGBA, and their axes; add to `traits`."""
     page, axes = alike[0].keyframe, alike[0].axes
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
         traits.append("YCbCr")
-        frames = [_from_ycbcr(each) for series in alike for each in series.pages]
+        frames = [_from_ycbcr(each) for series in alike for each in series.pages if each]
         return (frames[0], "YXS") if len(frames) == 1 else (np.stack(frames), "IYXS")
     if page.photometric == PHOTOMETRIC.PALETTE:
         traits.append("a palette")
         parts, axes = [_from_palettes(series) for series in alike], axes + "S"
     elif len(alike) > 1 and alike[0].kind == "generic":  # pages that differ only in their coding
-        pages = sorted((each for series in alike for each in series.pages), key=lambda p: p.index)
+        pages = sorted(
+            (each for series in alike for each in series.pages if each), key=lambda p: p.index
+        )
         parts, axes = [each.asarray() for each in pages], page.axes
     else:
         parts = [series.asarray() for series in alike]
@@ -70,9 +72,9 @@ def load_pixels(
     return np.ascontiguousarray(data), axes
 
 
-def _from_ycbcr(page: Any) -> Array:
+def _from_ycbcr(page: TiffPage | TiffFrame) -> Array:
     """Have libtiff undo subsampling and the colour transform; the page is not turned."""
-    first = page.keyframe
+    first = page.keyframe or page.aspage()
     if first.compression == COMPRESSION.NONE and sum(page.databytecounts) >= first.nbytes:
         samples = np.moveaxis(page.asarray(), first.axes.index("S"), -1)  # Pillow misreads these
         return np.array(
@@ -88,11 +90,13 @@ def _from_ycbcr(page: Any) -> Array:
     return np.asarray(convert.upright(turned, {6: 8, 8: 6}.get(orientation, orientation)).data)
 
 
-def _from_palettes(series: Any) -> Array:
+def _from_palettes(series: TiffPageSeries) -> Array:
     """Look up each page in its own palette."""
-    tables = [each.aspage().colormap for each in series.pages]
+    own = [each.aspage().colormap for each in series.pages if each]
+    if (first := series.keyframe.colormap) is None:
+        raise BadValueError("its palette is missing")
+    tables = [first if table is None else table for table in own]
     indices = series.asarray().astype(np.uint16).reshape(len(tables), -1)
-    tables = [series.keyframe.colormap if table is None else table for table in tables]
     palettes = np.split(_palette(np.hstack(tables)), len(tables))
     rgb = [palette[page] for palette, page in zip(palettes, indices, strict=True)]
     return np.stack(rgb).reshape(*series.shape, 3)

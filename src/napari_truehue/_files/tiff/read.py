@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffPage, TiffPageSeries
 
 from ..._errors import BadValueError
 from ..._pixels.arrays import is_lazy
@@ -36,8 +36,8 @@ class MainImage:
     """The series to read."""
 
     number: int  # among the file's series
-    levels: list[tuple[int, Any]]  # each with its number in the series
-    alike: list[Any]  # series of the same shape, which make one stack with it
+    levels: list[tuple[int, TiffPageSeries]]  # each with its number in the series
+    alike: list[TiffPageSeries]  # series of the same shape, which make one stack with it
     others: int  # real images that are left
     thumbnails: list[str]
 
@@ -60,13 +60,13 @@ def main_image(tiff: tifffile.TiffFile) -> MainImage:
     """Choose the largest image, and of equal ones the first."""
     if not tiff.series:
         raise BadValueError("the file is truncated or holds no image")
-    images: list[tuple[int, list[tuple[int, Any]]]] = []
+    images: list[tuple[int, list[tuple[int, TiffPageSeries]]]] = []
     for number, series in enumerate(tiff.series):
         first, *smaller = enumerate(series.levels)
         images.append((number, [first, *(each for each in smaller if _is_level(each[1]))]))
         images += [(number, [each]) for each in smaller if not _is_level(each[1])]
 
-    def rank(image: tuple[int, list[tuple[int, Any]]]) -> tuple[bool, int]:
+    def rank(image: tuple[int, list[tuple[int, TiffPageSeries]]]) -> tuple[bool, int]:
         series = image[1][0][1]
         return not _is_thumbnail(tiff, series), series.keyframe.size
 
@@ -84,13 +84,13 @@ def main_image(tiff: tifffile.TiffFile) -> MainImage:
     )  # fmt: skip
 
 
-def _is_level(series: Any) -> bool:
+def _is_level(series: TiffPageSeries) -> bool:
     """tifffile takes any page of half the size for a level, even another picture."""
     page = series.keyframe
     return bool(page.is_tiled or page.is_reduced or page.is_subifd or series.kind != "generic")
 
 
-def _is_thumbnail(tiff: tifffile.TiffFile, series: Any) -> bool:
+def _is_thumbnail(tiff: tifffile.TiffFile, series: TiffPageSeries) -> bool:
     """Tell whether a series is a slide's thumbnail, label or overview."""
     named = series.name.lower() in ("thumbnail", "label", "macro", "overview")
     return bool(
@@ -138,7 +138,7 @@ def _vendor(tiff: tifffile.TiffFile, path: Path) -> str | None:
     return None if vendor in ("generic-tiff", "aperio") else vendor
 
 
-def _size(series: Any, axis: str) -> int:
+def _size(series: TiffPageSeries, axis: str) -> int:
     """Return a series' length along an axis. The keys of its `sizes` differ between releases."""
     return int(series.shape[series.axes.index(axis)]) if axis in series.axes else 1
 
@@ -153,7 +153,7 @@ def _read(
 ) -> StoredImage:
     """Read the main image through tifffile."""
     series = main.alike[0]
-    page: Any = series.keyframe
+    page = series.keyframe
     _check_supported(series)
     if series.kind == "imagej" and _size(series, "C") > 1 and page.samplesperpixel == 1:
         # ImageJ tags a composite after its active channel's table, but the values are plain.
@@ -197,7 +197,7 @@ def _read(
     return convert.upright(image, int(page.tags.valueof("Orientation", 1)))
 
 
-def _check_supported(series: Any) -> None:
+def _check_supported(series: TiffPageSeries) -> None:
     """Refuse a valid TIFF whose pixels, compression or axes cannot be read."""
     page = series.keyframe
     space = getattr(page.photometric, "name", page.photometric)
@@ -211,7 +211,7 @@ def _check_supported(series: Any) -> None:
         raise UnsupportedError(f"data with the axes {series.axes}", "it needs rows and columns")
 
 
-def _with_plain_alpha(image: StoredImage, page: Any, bits: int) -> StoredImage:
+def _with_plain_alpha(image: StoredImage, page: TiffPage, bits: int) -> StoredImage:
     """Leave out a fourth sample that is not alpha, and undo premultiplication in memory."""
     if page.photometric == PHOTOMETRIC.RGB and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
         levels = tuple(level[..., :3] for level in image.levels)
@@ -241,7 +241,7 @@ def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:
     return bool(tiff.is_svs or len(main.levels) > 1 or backed)
 
 
-def _fits(page: Any) -> bool:
+def _fits(page: TiffPage) -> bool:
     """Whether a header's size is backed by data, so that the higher limit can be trusted."""
     if page.compression == COMPRESSION.NONE and sum(page.databytecounts) < page.nbytes:
         return False

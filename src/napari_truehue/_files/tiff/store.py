@@ -8,7 +8,7 @@ import itertools
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -48,7 +48,8 @@ class TiffStore:
     @classmethod
     def of(cls, path: Path, place: tuple[int, int], series: tifffile.TiffPageSeries) -> "TiffStore":
         """Note where the tiles of `series` lie in the file."""
-        first: Any = series.keyframe
+        first = series.keyframe
+        assert first.dtype is not None  # or the file was refused
         planes, _, height, width, samples = first.shaped
         stack = tuple(series.shape[: len(series.shape) - len(first.shape)])
         block = (
@@ -110,7 +111,7 @@ class TiffStore:
         return out[..., index[-1]]
 
     def _decode_window(
-        self, file: Any, page: _Page, plane: int, rows: range, columns: range, out: Array
+        self, file: BinaryIO, page: _Page, plane: int, rows: range, columns: range, out: Array
     ) -> list[tuple[slice, slice]]:
         """Decode the tiles of a window into `out`, and return the parts of it that have none."""
         height, width = self.chunks[-3:-1]
@@ -130,7 +131,7 @@ class TiffStore:
                 missing.append(box)
         return missing
 
-    def _tile(self, file: Any, page: _Page, number: int) -> Array:
+    def _tile(self, file: BinaryIO, page: _Page, number: int) -> Array:
         """Decode one tile or strip, as rows, columns and samples."""
         if self._decode is None:
             with caught_logs(), open_tiff(self.path) as tiff:  # judged when first opened

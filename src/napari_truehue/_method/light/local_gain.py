@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -110,7 +109,7 @@ def _smooth_row(lumas: Array, y: int, weights: Array, padded: Array, out: Array)
 
 
 @inline
-def _exp(x: Any) -> Any:
+def _exp(x: np.float32) -> np.float32:
     """exp(x) within 0.03% for |x| up to 2. Unlike a call, it can be vectorised."""
     y = x * np.float32(1 / 16)
     y = _ONE + y * (_ONE + y * (np.float32(1 / 2) + y * np.float32(1 / 6)))
@@ -121,7 +120,7 @@ def _exp(x: Any) -> Any:
 
 
 @inline
-def _limited(gain: Any, least: Any, largest: Any) -> Any:
+def _limited(gain: np.float32, least: np.float32, largest: np.float32) -> np.float32:
     """Return the gain that a pixel with these components, from 0 to 1, can take."""
     largest += _TINY
     wanted = largest * gain
@@ -135,7 +134,9 @@ def _limited(gain: Any, least: Any, largest: Any) -> Any:
 
 
 @inline
-def _more_chroma(wanted: Any, factor: Any, luma: Any, least: Any, largest: Any) -> Any:
+def _more_chroma(
+    wanted: np.float32, factor: np.float32, luma: np.float32, least: np.float32, largest: np.float32
+) -> np.float32:
     """Return the share of its chroma to add to a pixel, after it is multiplied by `factor`.
 
     Multiplying (Algorithm IV) makes chroma follow brightness, which turns blood brown. The sum
@@ -149,8 +150,8 @@ def _more_chroma(wanted: Any, factor: Any, luma: Any, least: Any, largest: Any) 
 
 @kernel
 def _correct(
-    rgb: Array, top: float, lumas: Array, weights: Array, floor: Any, surround: Any, table: Array,
-    evening: Array, preserve: Any, layers: Array, rows: tuple[Array, Array],
+    rgb: Array, top: float, lumas: Array, weights: Array, floor: np.float32, surround: np.float32, table: Array,
+    evening: Array, preserve: np.float32, layers: Array, rows: tuple[Array, Array],
     columns: tuple[Array, Array], out: Array,
 ) -> None:  # fmt: skip
     """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""

@@ -1,7 +1,5 @@
 """Tables that span a picture, with a node on each edge, and the look-ups in them."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
@@ -37,7 +35,7 @@ def times_gains(
 
 @kernel
 def _times_gains(
-    rgb: Array, top: float, gains: Array, speckle: Any, row: Array, down: Array, column: Array,
+    rgb: Array, top: float, gains: Array, speckle: np.float32, row: Array, down: Array, column: Array,
     across: Array, out: Array,
 ) -> None:  # fmt: skip
     """The loop of `times_gains`; `row` to `across` are as `between_nodes` gives them."""

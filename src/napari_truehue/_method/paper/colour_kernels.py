@@ -1,6 +1,6 @@
 """The formulas of `colour`, compiled. Pixels come as flat arrays of R, G and B."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..._pixels.jit import colour_at, inline, kernel, larger, smaller
 RUN = 512  # pixels whose intermediate values stay in the first-level cache
 _G, _B, _T = RUN, 2 * RUN, 3 * RUN
 _Pixel = tuple[float, float, float, float]  # R, G, B and the target
+_Terms = tuple[float, float, float, float, float]  # as `_terms` gives them
 
 
 class Rule(NamedTuple):
@@ -29,7 +30,7 @@ class Rule(NamedTuple):
 
 
 @inline
-def _terms(pixel: _Pixel, rule: Rule, naik: bool) -> tuple[float, float, float, float, float]:
+def _terms(pixel: _Pixel, rule: Rule, naik: bool) -> _Terms:
     """Return f, t, T - t, M - f and f - m, each times the sum of the weights."""
     red, green, blue, target = pixel
     r, g, b = rule.weights
@@ -44,7 +45,7 @@ def _terms(pixel: _Pixel, rule: Rule, naik: bool) -> tuple[float, float, float, 
 
 
 @inline
-def _wanted(terms: Any, p: float, q: float, subtractive: bool) -> tuple[float, float]:
+def _wanted(terms: _Terms, p: float, q: float, subtractive: bool) -> tuple[float, float]:
     """Return the first term of a as a fraction, for lam = p / q."""
     f, t, room, _, _ = terms
     over = room if subtractive else p * t + (q - p) * f
@@ -53,7 +54,9 @@ def _wanted(terms: Any, p: float, q: float, subtractive: bool) -> tuple[float, f
 
 
 @inline
-def _affine(terms: Any, p: float, q: float, subtractive: bool) -> tuple[float, float, bool, bool]:
+def _affine(
+    terms: _Terms, p: float, q: float, subtractive: bool
+) -> tuple[float, float, bool, bool]:
     """Return a as a fraction, and whether the pixel is in U and in L."""
     _, t, room, up, down = terms
     over, under = _wanted(terms, p, q, subtractive)
@@ -65,7 +68,7 @@ def _affine(terms: Any, p: float, q: float, subtractive: bool) -> tuple[float, f
 
 
 @inline
-def _blend(terms: Any, p: float, q: float) -> tuple[float, float, bool, bool]:
+def _blend(terms: _Terms, p: float, q: float) -> tuple[float, float, bool, bool]:
     """As `_affine`, for eq. 23: U is that of the scaled part, and L that of the shifted one."""
     scaled, scaled_under, upper, _ = _affine(terms, q / q, q / q, False)
     shifted, shifted_under, _, lower = _affine(terms, q - q, q / q, False)

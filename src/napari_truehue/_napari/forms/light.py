@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from magicgui.widgets import LineEdit
+from magicgui.widgets import LineEdit, Widget
+from napari.viewer import Viewer
 
 from ..._errors import BadValueError
 from ..._method.light.settings import BlankField, Glass, Light, Local, WhiteSpec
@@ -28,7 +29,7 @@ _WHITES = [
 class LightForm:
     """`controls` holds them all, for a panel to add."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self._loaded: Light | None = None
         kinds = [("as it is", None), "Local", "Glass", "Blank"]
         self.light = Menu(
@@ -54,9 +55,9 @@ class LightForm:
             name="white_colour", label="neutral colour", value="255, 255, 255",
             tooltip="The R, G and B that should be neutral. Type them, or pick them in the image.",
         )  # fmt: skip
-        self.controls: list[Any] = [self.light, *self.local, self.blank, self.white, self.colour]
+        self.controls: list[Widget] = [self.light, *self.local, self.blank, self.white, self.colour]
 
-    def applicable(self) -> list[Any]:
+    def applicable(self) -> list[Widget]:
         """Return the controls that matter for the chosen kinds."""
         own: dict[str, list[Any]] = {"Local": self.local, "Blank": [self.blank]}
         typed = [self.colour] * (self.white.value == "colour")

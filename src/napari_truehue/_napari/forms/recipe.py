@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from magicgui.widgets import LineEdit
+from magicgui.widgets import LineEdit, Widget
 from napari.layers import Labels, Shapes
+from napari.viewer import Viewer
 
 from ... import _checks as checks
 from ..._method.channel import CHANNELS, ChannelSpec
@@ -73,7 +74,7 @@ def read_range(box: LineEdit) -> tuple[float, float] | None:
     return checks.value_range(typed_numbers(box, "0, 4095") or None, box.name)
 
 
-def drawn_layers(viewer: Any) -> list[tuple[str, Any]]:
+def drawn_layers(viewer: Viewer) -> list[tuple[str, Any]]:
     """Return the user's Labels and Shapes layers, as choices."""
     return [(x.name, x) for x in viewer.layers if isinstance(x, Labels | Shapes) and not role_of(x)]
 
@@ -113,9 +114,9 @@ class ColourForm:
             "lam", "colour strength (lam)", Recipe.lam, 0, 1,
             "How much colour grows with brightness: 0 is additive and 1 is multiplicative.",
         )  # fmt: skip
-        self.controls: list[Any] = [self.channel, self.weights, self.algorithm, self.lam]
+        self.controls: list[Widget] = [self.channel, self.weights, self.algorithm, self.lam]
 
-    def applicable(self) -> list[Any]:
+    def applicable(self) -> list[Widget]:
         """Return the controls that matter for the chosen kinds."""
         shown = [self.channel, self.algorithm]
         optional = (
@@ -142,7 +143,7 @@ class ColourForm:
 class ChoicesForm:
     """All the controls: `everyday`, and the `further` ones that are folded away."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self.target, self.light, self.colour = TargetForm(viewer), LightForm(viewer), ColourForm()
         self._menus = {name: _choice(name) for name in CHOICES if name != "algorithm"}
         self._range = range_box("value_range", "black, white (value_range)", "the image")
@@ -209,7 +210,7 @@ class ChoicesForm:
         self.mask.value = self.protect.value = None
         self._range.value, self._axis.value = "", "auto"
 
-    def applicable(self, *, stacked: bool, has_colour_axis: bool, more: bool) -> list[Any]:
+    def applicable(self, *, stacked: bool, has_colour_axis: bool, more: bool) -> list[Widget]:
         """Return the controls that matter now. `more` says that the further ones are unfolded."""
         menus, masked = self._menus, self.mask.value is not None
         has_outside = masked or (more and menus["background"].value != "none")

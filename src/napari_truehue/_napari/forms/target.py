@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import Widget
 from napari.layers import Image
+from napari.viewer import Viewer
 
 from ..._errors import BadValueError
 from ..._method.auto import Auto
@@ -22,7 +24,7 @@ _END = "The target's height at {}, where its peak is 1. More gives more {} pixel
 _ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright")
 
 
-def image_choices(viewer: Any) -> list[tuple[str, Any]]:
+def image_choices(viewer: Viewer) -> list[tuple[str, Any]]:
     """Return the image layers that a recipe can take something from."""
     images = (x for x in viewer.layers if isinstance(x, Image) and not role_of(x))
     return [("choose a layer", None), *((layer.name, layer) for layer in images)]
@@ -31,7 +33,7 @@ def image_choices(viewer: Any) -> list[tuple[str, Any]]:
 class TargetForm:
     """`controls` holds them all, for a panel to add."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self._loaded: Target | None = None
         self.drawn: Array = np.ones(_DRAWN_BINS)
         self.kind = Menu(
@@ -84,7 +86,7 @@ class TargetForm:
             "reference", "match this layer", lambda: image_choices(viewer),
             "The image whose brightness to match. Hue is kept, so a colour cast stays.",
         )  # fmt: skip
-        self.controls: list[Any] = [
+        self.controls: list[Widget] = [
             self.kind, *self.auto, self.mu, self.base, *self.ends["Concave"],
             *self.ends["Gaussian"], self.black, self.white, self.reference,
         ]  # fmt: skip
@@ -101,7 +103,7 @@ class TargetForm:
         ends = [end.value for end in self.ends.get(self.kind.value, [])]
         return (ends[0], ends[1]) if ends and not any(isinstance(x, str) for x in ends) else None
 
-    def applicable(self) -> list[Any]:
+    def applicable(self) -> list[Widget]:
         """Return the controls that matter for the chosen kind."""
         own: dict[str, list[Any]] = {
             "Auto": self.auto,

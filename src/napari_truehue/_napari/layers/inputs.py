@@ -1,10 +1,11 @@
 """From layers to arrays: data, axes, masks and the part in view."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer, Shapes
+from napari.viewer import Viewer
 
 from ..._errors import BadValueError
 from ..._models.first_look import View
@@ -18,18 +19,18 @@ from .viewer import unit_factors
 WHOLE_PIXELS = 1 << 25
 
 
-def levels_of(layer: Any) -> tuple[AnyArray, ...]:
+def levels_of(layer: Layer) -> tuple[AnyArray, ...]:
     """Return a layer's arrays, from the finest down."""
     return tuple(layer.data) if layer.multiscale else (layer.data,)
 
 
-def manageable_level(layer: Any) -> int:
+def manageable_level(layer: Image) -> int:
     """Return the number of the finest level that can be held whole, or else of the coarsest."""
     sizes = [math.prod(level.shape[: layer.ndim]) for level in levels_of(layer)]
     return next((n for n, size in enumerate(sizes) if size <= WHOLE_PIXELS), len(sizes) - 1)
 
 
-def need_image(layer: Any) -> Any:
+def need_image(layer: Layer | None) -> Image:
     """Return `layer`, or say why it is no image."""
     if layer is None:
         raise BadValueError("Open an image, or select one image layer in the layer list.")
@@ -40,7 +41,7 @@ def need_image(layer: Any) -> Any:
     return layer
 
 
-def colour_axis(layer: Any, stated: ChannelAxis = "auto") -> int | None:
+def colour_axis(layer: Image, stated: ChannelAxis = "auto") -> int | None:
     """Return the axis of a layer's data that holds the colours."""
     if layer.rgb:
         return int(layer.ndim)
@@ -49,13 +50,13 @@ def colour_axis(layer: Any, stated: ChannelAxis = "auto") -> int | None:
     return find_channel_axis(tuple(layer.data.shape), stated)
 
 
-def stated_range(layer: Any) -> tuple[float, float] | None:
+def stated_range(layer: Image) -> tuple[float, float] | None:
     """Return the range of a layer's file. Contrast limits say nothing of bit depth."""
     file = file_of(layer)
     return file.narrow_range if file and file.data.dtype == layer.data.dtype else None
 
 
-def other_image(layer: Any) -> OtherImage | None:
+def other_image(layer: Image | None) -> OtherImage | None:
     """Return a reference or blank layer, or None, as a request takes it."""
     if layer is None:
         return None
@@ -64,17 +65,17 @@ def other_image(layer: Any) -> OtherImage | None:
     )
 
 
-def to_world(viewer: Any, layer: Any, index: Any) -> Array:
+def to_world(viewer: Viewer, layer: Layer, index: Sequence[float] | Array) -> Array:
     """Return where an index into a layer lies, in the viewer's units."""
     return np.asarray(np.multiply(layer.data_to_world(index), unit_factors(viewer, layer)))
 
 
-def _from_world(viewer: Any, layer: Any, world: Any) -> Array:
+def _from_world(viewer: Viewer, layer: Layer, world: Sequence[float] | Array) -> Array:
     own = np.divide((*[0] * layer.ndim, *world)[-layer.ndim :], unit_factors(viewer, layer))
     return np.asarray(layer.world_to_data(own))
 
 
-def _to_other(viewer: Any, image: Any, axis: int | None, other: Any) -> Array:
+def _to_other(viewer: Viewer, image: Image, axis: int | None, other: Layer) -> Array:
     """Return the matrix that takes (pixel index, 1) in `image` to coordinates in `other`."""
     spatial, point = [at for at in range(image.ndim) if at != axis], viewer.dims.point
 
@@ -87,7 +88,7 @@ def _to_other(viewer: Any, image: Any, axis: int | None, other: Any) -> Array:
     return np.column_stack([*columns, origin]).round(9)
 
 
-def region_of(viewer: Any, layer: Any, image: Any, axis: int | None) -> Region:
+def region_of(viewer: Viewer, layer: Labels | Shapes, image: Image, axis: int | None) -> Region:
     """Return the region that a Labels or Shapes layer marks on screen in `image`."""
     matrix = _to_other(viewer, image, axis, layer)
     if isinstance(layer, Labels):
@@ -109,20 +110,22 @@ def region_of(viewer: Any, layer: Any, image: Any, axis: int | None) -> Region:
     return OutlinedRegion(outlines)
 
 
-def pixel_at(viewer: Any, layer: Any, axis: int | None, world: Any) -> tuple[int, ...]:
+def pixel_at(
+    viewer: Viewer, layer: Image, axis: int | None, world: Sequence[float] | Array
+) -> tuple[int, ...]:
     """Return the index, without the colour axis, of a place in the viewer."""
     index = np.floor(_from_world(viewer, layer, world) + 0.5)
     return tuple(int(at) for number, at in enumerate(index) if number != axis)
 
 
-def current_plane(viewer: Any, layer: Any, axis: int | None) -> tuple[int, ...]:
+def current_plane(viewer: Viewer, layer: Image, axis: int | None) -> tuple[int, ...]:
     """Return the frame that the sliders are on."""
     shape = [size for number, size in enumerate(layer.data.shape) if number != axis]
     index = pixel_at(viewer, layer, axis, viewer.dims.point)
     return tuple(min(max(at, 0), size - 1) for at, size in zip(index[:-2], shape, strict=False))
 
 
-def view_of(viewer: Any, layer: Any, axis: int | None, shown: Any) -> View | None:
+def view_of(viewer: Viewer, layer: Image, axis: int | None, shown: Layer | None) -> View | None:
     """Return the part of a plain layer that its result, `shown`, has on screen."""
     last_two = viewer.dims.ndim - 2, viewer.dims.ndim - 1
     if shown is None or layer.multiscale or tuple(viewer.dims.displayed) != last_two:
@@ -138,14 +141,14 @@ def view_of(viewer: Any, layer: Any, axis: int | None, shown: Any) -> View | Non
     return View(current_plane(viewer, layer, axis), rows, columns)
 
 
-def pixel_width(viewer: Any, layer: Any, axis: int | None) -> float:
+def pixel_width(viewer: Viewer, layer: Image, axis: int | None) -> float:
     """Return the distance between two columns of a layer's picture, in the viewer's units."""
     last = max(at for at in range(layer.ndim) if at != axis)
     corner, beside = np.zeros(layer.ndim), np.eye(layer.ndim)[last]
     return math.dist(to_world(viewer, layer, corner), to_world(viewer, layer, beside))
 
 
-def width_in_microns(layer: Any, axis: int | None) -> float | None:
+def width_in_microns(layer: Image, axis: int | None) -> float | None:
     """Return the width of a layer's picture, if its scale is a length."""
     last = max(at for at in range(layer.ndim) if at != axis)
     width = abs(float(layer.scale[last])) * layer.data.shape[last] * layer.units[last]

@@ -6,7 +6,9 @@ from typing import Any
 from weakref import ref
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Shapes
+from napari.utils.events import Event
+from napari.viewer import Viewer
 
 from ..._errors import BadValueError
 from ..._method.merge import Colour, MergeSettings, check_colour
@@ -25,7 +27,7 @@ DISPLAY_EVENTS = "colormap", "contrast_limits", "gamma", "opacity"
 _CROOKED = 0.02
 
 
-def check_channels(layers: Sequence[Any]) -> None:
+def check_channels(layers: Sequence[Image]) -> None:
     """Raise with a sentence unless the layers lie exactly over one another."""
     first = layers[0]
     for layer in layers[1:]:
@@ -41,7 +43,7 @@ def check_channels(layers: Sequence[Any]) -> None:
             )
 
 
-def _colour(layer: Any) -> Colour:
+def _colour(layer: Image) -> Colour:
     """Return the colour in which a layer is shown; raise if its colormap has no single one."""
     along = np.linspace(0, 1, 17)
     ramp = layer.colormap.map(along)
@@ -54,7 +56,7 @@ def _colour(layer: Any) -> Colour:
     return check_colour(ramp[-1].astype(float).clip(0, 1) * layer.opacity)
 
 
-def merging_of(layers: Sequence[Any]) -> MergeSettings:
+def merging_of(layers: Sequence[Image]) -> MergeSettings:
     """Return the merge that the layers' display settings stand for."""
     check_channels(layers)
     limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
@@ -62,7 +64,7 @@ def merging_of(layers: Sequence[Any]) -> MergeSettings:
     return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names)
 
 
-def stand_in(layers: Sequence[Any]) -> Any:
+def stand_in(layers: Sequence[Image]) -> Image:
     """Return an RGB layer of the merge's shape and place. It has no pixels, and is not shown."""
     first, names = layers[0], " + ".join(layer.name for layer in layers)
     levels = [np.broadcast_to(np.uint8(0), (*level.shape, 3)) for level in levels_of(first)]
@@ -80,7 +82,7 @@ class LayerWatcher:
         self._changed, self._redrawn = changed, redrawn
         self._connected: list[tuple[Any, Callable[..., None]]] = []
 
-    def only(self, layers: Sequence[Any], also: Sequence[str] = ()) -> None:
+    def only(self, layers: Sequence[object], also: Sequence[str] = ()) -> None:
         """Listen to these layers and to no others; `also` names more events that are changes."""
         wanted = []
         for layer in (each for each in layers if isinstance(each, Layer)):
@@ -101,7 +103,7 @@ class LayerWatcher:
 class OpenImage:
     """What is enhanced. It is kept on its first layer, so every widget finds the same one."""
 
-    def __init__(self, viewer: Any, layers: tuple[Any, ...]) -> None:
+    def __init__(self, viewer: Viewer, layers: tuple[Image, ...]) -> None:
         self.viewer, self.layers, self.is_merge = viewer, layers, len(layers) > 1
         #: The layer whose shape, place and name the results take.
         self.layer = stand_in(layers) if self.is_merge else layers[0]
@@ -116,7 +118,7 @@ class OpenImage:
         viewer.layers.events.removed.connect(self._layer_removed)
 
     @classmethod
-    def of(cls, viewer: Any, layers: Sequence[Any]) -> "OpenImage":
+    def of(cls, viewer: Viewer, layers: Sequence[Image]) -> "OpenImage":
         """Return the image of these layers, whatever their order."""
         for layer in layers:
             for known in tags(layer).open_images:
@@ -147,7 +149,7 @@ class OpenImage:
         """Return the frame of the result that the sliders are on."""
         return inputs.current_plane(self.viewer, self.layer, self.outputs.axis)
 
-    def region(self, chosen: Any, axis: int | None) -> Region | None:
+    def region(self, chosen: Labels | Shapes | Region | None, axis: int | None) -> Region | None:
         """Return what a Labels or Shapes layer marks in it. A region or None passes through."""
         if chosen is None or isinstance(chosen, Region):
             return chosen
@@ -179,7 +181,7 @@ class OpenImage:
         choices = self.model.choices
         self._others.only([choices.mask, choices.protect, choices.reference, choices.blank])
 
-    def _changed(self, event: Any) -> None:
+    def _changed(self, event: Event) -> None:
         """Follow an edit or a move of a layer that the result depends on."""
         if event.type in TRANSFORMS and event.source in self.layers:
             if self.is_merge:
@@ -192,7 +194,7 @@ class OpenImage:
         if self.present:
             self.model.check()
 
-    def _layer_removed(self, event: Any) -> None:
+    def _layer_removed(self, event: Event) -> None:
         """Let go of a removed layer: a source, the result, or one that the choices name."""
         gone, model = event.value, self.model
         if gone in self.layers:
@@ -212,24 +214,26 @@ class OpenImage:
             model.choose(replace(choices, recipe=recipe, **lost), own=False)
 
 
-def _sources_of(viewer: Any, layer: Any) -> tuple[Any, ...]:
+def _sources_of(viewer: Viewer, layer: Layer) -> tuple[Layer, ...]:
     """Return the layers that `layer` was made from, if they are still there, or else `layer`."""
     source = source_of(layer)
     open_image = (
         merged_by() if source is not None and (merged_by := tags(source).merged_by) else None
     )
     sources = open_image.layers if open_image else (source,)
-    return tuple(sources) if all(each in viewer.layers for each in sources) else (layer,)
+    present = tuple(each for each in sources if each is not None and each in viewer.layers)
+    return present if len(present) == len(sources) else (layer,)
 
 
-def _merge_showing(viewer: Any, layer: Any) -> tuple[Any, ...]:
+def _merge_showing(viewer: Viewer, layer: Layer) -> tuple[Image, ...]:
     """Return the channels of the topmost merged result that `layer` is a channel of, if any."""
     results = (each for each in reversed(viewer.layers) if role_of(each) == "enhanced")
     merges = (_sources_of(viewer, each) for each in results)
-    return next((each for each in merges if len(each) > 1 and layer in each), ())
+    channels = next((each for each in merges if len(each) > 1 and layer in each), ())
+    return tuple(each for each in channels if isinstance(each, Image))
 
 
-def selected_images(viewer: Any) -> list[OpenImage]:
+def selected_images(viewer: Viewer) -> list[OpenImage]:
     """Return what the selection asks to enhance: a merge of grey layers, or each image alone.
 
     There is none if no image is selected. A selection that is neither gets a sentence.

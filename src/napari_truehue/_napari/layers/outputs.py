@@ -6,8 +6,9 @@ from typing import Any
 from weakref import ref
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
+from napari.viewer import Viewer
 
 from ..._pixels.arrays import AnyArray
 from ..._pixels.scale import Scale
@@ -21,13 +22,13 @@ MASK_OPACITY = 0.55
 _ON_TOP = "translucent_no_depth"
 
 
-def label_colours(colours: Sequence[str]) -> Any:
+def label_colours(colours: Sequence[str]) -> CyclicLabelColormap:
     """Return a colormap for the labels 1, 2, ...; a direct one would take seconds to compile."""
     return CyclicLabelColormap(colors=["transparent", *colours])
 
 
 @contextmanager
-def selection_kept(viewer: Any) -> Iterator[None]:
+def selection_kept(viewer: Viewer) -> Iterator[None]:
     """A new layer would become the active one, and so the next run's input."""
     before = list(viewer.layers.selection)
     yield
@@ -39,7 +40,7 @@ def selection_kept(viewer: Any) -> Iterator[None]:
         viewer.layers.selection.update(before)
 
 
-def geometry_of(source: Any, axes: Sequence[int] | None = None) -> dict[str, Any]:
+def geometry_of(source: Layer, axes: Sequence[int] | None = None) -> dict[str, Any]:
     """Return what places a layer with some of the source's axes exactly over it."""
     axes = list(range(source.ndim) if axes is None else axes)
     shear = np.eye(source.ndim)
@@ -62,10 +63,10 @@ def geometry_of(source: Any, axes: Sequence[int] | None = None) -> dict[str, Any
 class Outputs:
     """The layers made from `source`, by role. A role is also the end of a layer's name."""
 
-    def __init__(self, viewer: Any, source: Any, axis: int | None) -> None:
+    def __init__(self, viewer: Viewer, source: Image, axis: int | None) -> None:
         self.viewer, self.source, self.axis = viewer, source, axis
 
-    def find(self, role: str) -> Any:
+    def find(self, role: str) -> Layer | None:
         """Return the layer of a role, or None."""
         return self.made().get(role)
 
@@ -74,7 +75,7 @@ class Outputs:
         if (layer := self.find(role)) is not None:
             self.viewer.layers.remove(layer)
 
-    def made(self) -> dict[str, Any]:
+    def made(self) -> dict[str, Layer]:
         """Return the layers of the source that are in the viewer, by role."""
         mine = (layer for layer in self.viewer.layers if source_of(layer) is self.source)
         return {str(tags(layer).role): layer for layer in mine}
@@ -114,7 +115,7 @@ class Outputs:
             layer.contrast_limits_range = layer.contrast_limits = scale.low, scale.high
         return layer
 
-    def _keep_others_in_sight(self, layer: Any) -> None:
+    def _keep_others_in_sight(self, layer: Layer) -> None:
         """Put a new image under masks and other channels, in the place of its source."""
         layers = self.viewer.layers
         top = place = layers.index(layer)
@@ -200,13 +201,15 @@ class Outputs:
                 self.viewer.add_layer(layer)
         return layer
 
-    def stamp(self, roles: Sequence[str], result: Any, like: Any = None, **facts: Any) -> None:
+    def stamp(
+        self, roles: Sequence[str], result: object, like: Layer | None = None, **facts: Any
+    ) -> None:
         """Give layers their `SaveableResult`, the file of the layer `like`, and other metadata."""
         file = file_of(self.source if like is None else like)
         for layer in filter(None, map(self.find, roles)):
             layer.metadata.update(facts | {RESULT: result} | ({FILE: file} if file else {}))
 
-    def keep_copy(self, roles: Sequence[str]) -> list[Any]:
+    def keep_copy(self, roles: Sequence[str]) -> list[Layer]:
         """Duplicate layers as ordinary ones, which no later run touches."""
         copies = []
         for layer in filter(None, map(self.find, roles)):
@@ -229,7 +232,7 @@ def _both_empty(old: AnyArray, new: AnyArray) -> bool:
     return loaded and old.shape == new.shape and not (new.max() or old.max())
 
 
-def move(layer: Any, geometry: dict[str, Any]) -> None:
+def move(layer: Layer, geometry: dict[str, Any]) -> None:
     """Give a layer a geometry, touching only what differs."""
     for name, value in geometry.items():
         now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Image, Labels, Layer
 from napari.utils import Colormap
 
 from ..._models.captions import DULLED_COLOUR, HIDDEN_COLOUR, LOWER_COLOUR, SEVERITY, UPPER_COLOUR
@@ -33,7 +33,7 @@ _MAPS: dict[str, tuple[str, tuple[str, ...]]] = {
 }
 
 
-def is_overlay(layer: Any) -> bool:
+def is_overlay(layer: Layer) -> bool:
     """Tell whether TrueHue made a layer to be seen over a picture, and not by itself."""
     role = role_of(layer)
     return role is not None and (isinstance(layer, Labels) or role == _MAPS["severity"][0])
@@ -55,12 +55,12 @@ def _map_style(name: str) -> dict[str, Any]:
 class ResultLayers:
     """Keeps the layers of one image in step with its model. `sources` are its own layers."""
 
-    def __init__(self, model: ImageModel, outputs: Outputs, sources: tuple[Any, ...]) -> None:
+    def __init__(self, model: ImageModel, outputs: Outputs, sources: tuple[Image, ...]) -> None:
         self._model, self.outputs, self._sources = model, outputs, sources
         self.masks_shown, self.outlined = True, False
         self._patched = False
         self._mapped: set[str] = set()  # the maps that have had a layer since they were asked for
-        self._flipped: list[tuple[Any, bool]] = []  # by "show original", with what they were
+        self._flipped: list[tuple[Layer, bool]] = []  # by "show original", with what they were
         model.result_changed.connect(self._show)
         model.patched.connect(self._patch)
         model.measured.connect(self._stamp)
@@ -85,7 +85,7 @@ class ResultLayers:
         contour, opacity = (_OUTLINE, 1) if self.outlined else (0, MASK_OPACITY)
         for layer in filter(None, map(self.outputs.find, ROLES[1:])):
             layer.visible = self.masks_shown
-            if layer.contour != contour:
+            if isinstance(layer, Labels) and layer.contour != contour:
                 layer.contour, layer.opacity = contour, opacity
 
     def bring_back_sources(self) -> None:

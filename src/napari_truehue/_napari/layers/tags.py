@@ -6,6 +6,7 @@ from typing import Any
 from weakref import ref
 
 import numpy as np
+from napari.layers import Layer
 
 from ..._files.image_file import StoredImage
 
@@ -20,24 +21,24 @@ class Tags:
     #: The `OpenImage`s of which it is the first layer.
     open_images: list[Any] = field(default_factory=list)
     #: For a layer that TrueHue made: the layer that it lies over, and its role.
-    source: "ref[Any] | None" = None
+    source: "ref[Layer] | None" = None
     role: str | None = None
     #: Set on the stand-in for several merged layers.
     merged_by: "ref[Any] | None" = None
 
 
-def tags(layer: Any) -> Tags:
+def tags(layer: Layer) -> Tags:
     """Return a layer's tags."""
     found: Tags = vars(layer).setdefault("truehue", Tags())
     return found
 
 
-def role_of(layer: Any) -> str | None:
+def role_of(layer: Layer) -> str | None:
     """Return what a layer that TrueHue made shows, such as "enhanced"."""
     return tags(layer).role
 
 
-def source_of(layer: Any) -> Any:
+def source_of(layer: Layer) -> Layer | None:
     """Return the layer that TrueHue made `layer` from, if that still exists."""
     source = tags(layer).source
     return source() if source else None
@@ -48,13 +49,13 @@ def described(file: StoredImage) -> StoredImage:
     return replace(file, levels=(np.empty(0, file.data.dtype),))
 
 
-def file_of(layer: Any) -> StoredImage | None:
+def file_of(layer: Layer) -> StoredImage | None:
     """Return what its file said, if TrueHue read the layer."""
     file = layer.metadata.get(FILE)
     return file if isinstance(file, StoredImage) else None
 
 
-def path_of(layer: Any) -> Path | None:
+def path_of(layer: Layer) -> Path | None:
     """Return the file that a layer was read from, by any reader."""
     file = file_of(layer) if RESULT not in layer.metadata else None  # a result has its source's
     return file.path if file else Path(layer.source.path) if layer.source.path else None

@@ -5,37 +5,39 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
+from napari.viewer import Viewer
 from qtpy.QtGui import QFont, QFontMetricsF
 
 
-def grid_of(viewer: Any) -> Any:
+def grid_of(viewer: Viewer) -> Any:
     """Return the viewer's grid."""
     return getattr(viewer, "canvas", viewer).grid
 
 
-def camera_of(viewer: Any) -> Any:
+def camera_of(viewer: Viewer) -> Any:
     """Return the viewer's camera."""
     return getattr(viewer, "scene", viewer).camera
 
 
-def canvas_width(viewer: Any) -> int | None:
+def canvas_width(viewer: Viewer) -> int | None:
     """Return the canvas's width in screen pixels, in a napari that tells it."""
     size = getattr(getattr(viewer, "canvas", None), "size", None)
     return int(size[1]) if size else None
 
 
-def canvas_resized(viewer: Any) -> Any:
+def canvas_resized(viewer: Viewer) -> Any:
     """Return the signal of a change in `canvas_width`, or None."""
     return viewer.canvas.events.size if canvas_width(viewer) else None
 
 
-def show_overlay(layer: Any, name: str, **style: Any) -> None:
+def show_overlay(layer: Layer, name: str, **style: Any) -> None:
     """Show a layer's "colorbar" or "name_overlay", in a napari that has it."""
     if (overlay := getattr(layer, name, None)) is not None:
         overlay.update({"visible": True, **style})
 
 
-def unit_factors(viewer: Any, layer: Any) -> list[float]:
+def unit_factors(viewer: Viewer, layer: Layer) -> list[float]:
     """Return what takes each of a layer's units to the world's. An older napari converts none."""
     world = getattr(viewer.layers.extent, "units", None)
     if not world or len(world) < layer.ndim:
@@ -57,7 +59,7 @@ _MARGINS = 16
 _USUAL_WIDTH = 640
 
 
-def show_titles(viewer: Any, layers: Sequence[Any]) -> None:
+def show_titles(viewer: Viewer, layers: Sequence[Layer]) -> None:
     """Show each layer's name in its tile, as large as fits."""
     columns = grid_of(viewer).shape[1]
     if columns < 1:  # napari chooses

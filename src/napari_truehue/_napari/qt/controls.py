@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
-from magicgui.widgets import ComboBox, Label, LineEdit, Slider
+from magicgui.widgets import ComboBox, Label, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
@@ -25,6 +25,16 @@ from ..._errors import BadValueError
 _STEPS = 1000
 #: More than the layouts that lie between any control and its scrolled area.
 _NESTING = 5
+
+
+class HasNative(Protocol):
+    """A magicgui widget, or one of our parts, which keeps its Qt widget as `native`."""
+
+    @property
+    def native(self) -> QWidget: ...
+
+
+Part = QWidget | HasNative
 
 
 class Number(ValuedContainerWidget[Any]):
@@ -148,11 +158,11 @@ def swatch(colour: str) -> str:
     return f'<span style="color:{colour}">■</span>'
 
 
-def _native(widget: Any) -> Any:
-    return getattr(widget, "native", widget)
+def _native(widget: Part) -> QWidget:
+    return widget if isinstance(widget, QWidget) else widget.native
 
 
-def row(*widgets: Any) -> Any:
+def row(*widgets: Part, stretch_first: bool = False) -> QWidget:
     """Return a Qt widget that holds these side by side."""
     holder = QWidget()
     layout = QHBoxLayout(holder)
@@ -160,10 +170,11 @@ def row(*widgets: Any) -> Any:
     layout.setSpacing(4)
     for widget in widgets:
         layout.addWidget(_native(widget))
+    layout.setStretch(0, int(stretch_first))
     return holder
 
 
-def column(*widgets: Any) -> Any:
+def column(*widgets: Part | int) -> QWidget:
     """Return a Qt widget that holds these from the top down. A number is a stretch."""
     holder = QWidget()
     layout = QVBoxLayout(holder)
@@ -174,7 +185,7 @@ def column(*widgets: Any) -> Any:
     return holder
 
 
-def scrolled(contents: Any) -> Any:
+def scrolled(contents: QWidget) -> QScrollArea:
     """Return `contents` in an area that scrolls where the dock is too low for it."""
     area = QScrollArea()
     area.setWidgetResizable(True)
@@ -184,11 +195,12 @@ def scrolled(contents: Any) -> Any:
     return area
 
 
-def scroll_to(area: Any, widget: Any) -> None:
+def scroll_to(area: QScrollArea, widget: QWidget) -> None:
     """Bring a widget towards the top of a `scrolled` area whose contents have just changed."""
     for _ in range(_NESTING):  # Qt would lay them out later, one level at a time
         QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
-    area.verticalScrollBar().setValue(widget.y())
+    if (bar := area.verticalScrollBar()) is not None:
+        bar.setValue(widget.y())
 
 
 def fold(title: str, tooltip: str, contents: QWidget) -> QCollapsible:
@@ -198,6 +210,7 @@ def fold(title: str, tooltip: str, contents: QWidget) -> QCollapsible:
     section.toggleButton().setToolTip(tooltip)
     section.addWidget(contents)
     for layout in (section.layout(), section.content().layout()):
+        assert layout is not None
         layout.setContentsMargins(0, 0, 0, 0)
     section.toggled.connect(contents.setVisible)  # so that Tab skips what is folded away
     contents.hide()
@@ -207,7 +220,7 @@ def fold(title: str, tooltip: str, contents: QWidget) -> QCollapsible:
 class Rows:
     """Controls with their labels, in a Qt widget. A control's label is shown and hidden with it."""
 
-    def __init__(self, *controls: Any) -> None:
+    def __init__(self, *controls: Widget) -> None:
         self.native = QWidget()
         layout = QFormLayout(self.native)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -219,7 +232,7 @@ class Rows:
             label.setMinimumSize(150, 25)
             layout.addRow(label, control.native)
 
-    def show_only(self, shown: Sequence[Any]) -> None:
+    def show_only(self, shown: Sequence[Widget]) -> None:
         """Show those of its controls that are among `shown`, and hide the others."""
         for control, label in self._rows:
             wanted = any(control is other for other in shown)

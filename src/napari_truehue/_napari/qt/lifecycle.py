@@ -1,11 +1,11 @@
 """Qt's side of a widget's life: being docked or closed, and calls from other threads."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 from weakref import WeakMethod
 
 from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 from superqt.utils import ensure_main_thread
 
 
@@ -19,7 +19,7 @@ def on_main_thread(call: Callable[[], None]) -> None:
 _KEPT_RECEIVERS: set[Callable[[], None]] = set()
 
 
-def when_destroyed(widget: Any, method: Callable[[], None]) -> None:
+def when_destroyed(widget: QWidget, method: Callable[[], None]) -> None:
     """Call a bound method when Qt destroys a widget, unless its object has gone by then."""
     weak = WeakMethod(method)
 
@@ -32,21 +32,21 @@ def when_destroyed(widget: Any, method: Callable[[], None]) -> None:
     widget.destroyed.connect(receiver)
 
 
-class DockWatcher(QObject):  # type: ignore[misc]
+class DockWatcher(QObject):
     """Tells when napari takes a widget out of its dock, which does not destroy the widget.
 
     It also makes the plugin's docks tabs of one another: stacked, they would not fit on a screen.
     """
 
-    def __init__(self, widget: Any, removed: Callable[[], None]) -> None:
-        super().__init__(widget)
+    def __init__(self, widget: QWidget, removed: Callable[[], None]) -> None:
+        super().__init__(widget)  # type: ignore[arg-type]  # PyQt6 types a parent as Self
         self._removed = removed
-        widget.installEventFilter(self)
+        cast(QObject, widget).installEventFilter(self)
         widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed
 
-    def eventFilter(self, widget: Any, event: Any) -> bool:
+    def eventFilter(self, widget: QObject | None, event: QEvent | None) -> bool:
         """Notice when the widget is put into a dock or taken out of one."""
-        if event.type() == QEvent.Type.ParentChange:
+        if widget is not None and event is not None and event.type() == QEvent.Type.ParentChange:
             if widget.parent() is None:
                 self._removed()
             else:
@@ -66,10 +66,10 @@ class DockWatcher(QObject):  # type: ignore[misc]
                         window.tabifyDockWidget(other, dock)
                         dock.raise_()
                     break
-        self.parent().setMinimumHeight(0)
+        cast(QWidget, self.parent()).setMinimumHeight(0)
 
 
-def _dock_of(widget: Any) -> Any:
+def _dock_of(widget: QObject | None) -> QDockWidget | None:
     """Return the dock that holds a widget, or None."""
     while widget is not None and not isinstance(widget, QDockWidget):
         widget = widget.parent()

@@ -5,18 +5,22 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
-from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton
+from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton, Widget
+from magicgui.widgets.bases import BaseValueWidget
+from napari.utils.events import Event
+from napari.viewer import Viewer
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from ..._errors import TrueHueError
 from ..._models.jobs import Runner
 from ..layers.tags import path_of
-from .controls import column, note, row
+from .controls import Part, column, note, row
 from .lifecycle import DockWatcher, on_main_thread, when_destroyed
 
 _LOG = logging.getLogger("napari_truehue")
+Control = TypeVar("Control", bound=Widget)
 _NOT_OUR_FAULT = TrueHueError, OSError, MemoryError
 
 
@@ -39,7 +43,7 @@ class Panel(Container[Any]):
 
     __hash__ = object.__hash__
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__(labels=False)
         # napari's proxy would wrap each layer anew, and layers are told apart by identity.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
@@ -68,22 +72,23 @@ class Panel(Container[Any]):
 
     # Building
 
-    def lay_out(self, *widgets: Any) -> None:
+    def lay_out(self, *widgets: Part | int) -> None:
         """Put Qt widgets below one another."""
         whole = column(*widgets)
         for each in (whole, self.native):  # or napari would leave the dock's lower part empty
             each.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.native.layout().addWidget(whole)
 
-    def add(self, control: Any, action: Callable[[], None] | None = None) -> Any:
+    def add(self, control: Control, action: Callable[[], None] | None = None) -> Control:
         """Make a control a named child, and call `action` when it changes."""
         self.append(control)
         self.native.layout().addSpacing(0)  # holds its place, which magicgui counts, when it moves
         if action:
+            assert isinstance(control, BaseValueWidget)
             control.changed.connect(self.guarded(action))
         return control
 
-    def add_setting(self, control: Any, edited: Callable[[], None]) -> Any:
+    def add_setting(self, control: Control, edited: Callable[[], None]) -> Control:
         """Add a control, and call `edited` when it changes, unless the panel is `filling` it."""
         return self.add(control, lambda: None if self._filling else edited())
 
@@ -96,7 +101,7 @@ class Panel(Container[Any]):
         finally:
             self._filling = outer
 
-    def button(self, name: str, text: str, tooltip: str, action: Callable[[], None]) -> Any:
+    def button(self, name: str, text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
         """Add a button."""
         return self.add(PushButton(name=name, text=text, tooltip=tooltip, gui_only=True), action)
 
@@ -107,7 +112,7 @@ class Panel(Container[Any]):
         tooltip: str,
         action: Callable[[], None] | None = None,
         on: bool = False,
-    ) -> Any:
+    ) -> CheckBox:
         """Add a check box."""
         return self.add(CheckBox(name=name, text=text, tooltip=tooltip, value=on), action)
 
@@ -129,7 +134,7 @@ class Panel(Container[Any]):
     def on_layer_list(self, action: Callable[[], None]) -> None:
         """Call `action` when a layer is added, removed or renamed."""
 
-        def receiver(event: Any) -> None:
+        def receiver(event: Event) -> None:
             if event.type in ("inserted", "removed", "name"):
                 action()
 

@@ -16,21 +16,28 @@ class Table:
         self, columns: Mapping[str, str], clicked: Callable[[int], None] | None = None
     ) -> None:
         self.native = table = QTableWidget(0, len(columns))
-        table.setHorizontalHeaderLabels(list(columns))
-        for number, tooltip in enumerate(columns.values()):
-            table.horizontalHeaderItem(number).setToolTip(tooltip)
+        self._headings = list(columns)
+        for number, (text, tooltip) in enumerate(columns.items()):
+            heading = QTableWidgetItem(text)
+            heading.setToolTip(tooltip)
+            table.setHorizontalHeaderItem(number, heading)
         table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        table.verticalHeader().hide()
-        table.verticalHeader().setDefaultSectionSize(22)
-        table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.DescendingOrder)
-        table.horizontalHeader().setStyleSheet(
-            "QHeaderView::section {padding: 1px; font-size: 8pt}"
-        )
-        table.horizontalHeader().setHighlightSections(False)  # in bold they would not fit
+        left, top = table.verticalHeader(), table.horizontalHeader()
+        assert left is not None and top is not None
+        left.hide()
+        left.setDefaultSectionSize(22)
+        top.setSortIndicator(-1, Qt.SortOrder.DescendingOrder)
+        top.setStyleSheet("QHeaderView::section {padding: 1px; font-size: 8pt}")
+        top.setHighlightSections(False)  # in bold they would not fit
         if clicked:
-            table.cellClicked.connect(lambda row, _: clicked(table.item(row, 0).data(_ROW)))
+            table.cellClicked.connect(lambda row, _: clicked(self._number(row)))
+
+    def _number(self, row: int) -> int:
+        item = self.native.item(row, 0)
+        assert item is not None
+        return int(item.data(_ROW))
 
     @property
     def selected(self) -> int | None:
@@ -56,7 +63,9 @@ class Table:
                     item.setToolTip(value)
                 table.setItem(number, column, item)
         table.setSortingEnabled(True)
-        for column in range(table.columnCount()):  # Qt's own fit leaves room for an arrow in each
-            words = table.horizontalHeaderItem(column).text().split("\n")
+        for column, text in enumerate(
+            self._headings
+        ):  # Qt's own fit leaves room for an arrow in each
+            words = text.split("\n")
             heading = max(map(table.fontMetrics().horizontalAdvance, words))
             table.setColumnWidth(column, max(heading, table.sizeHintForColumn(column)) + 4)

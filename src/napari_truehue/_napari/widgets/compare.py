@@ -6,6 +6,8 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image
+from napari.utils.events import Event
+from napari.viewer import Viewer
 from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ..._analysis.compare import COLUMNS, METHODS, Entry, compare
@@ -65,7 +67,7 @@ _LARGEST_SHOWN_SHIFT = 30
 class CompareWidget(Panel):
     """Runs several methods on the picture in view, and shows them in a grid with their figures."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._entries: list[Entry] = []
         self._compared: OpenImage | None = None
@@ -230,7 +232,7 @@ class CompareWidget(Panel):
             write_table(path, list(lines[0]), lines)
             self.say(f"Saved {path}.")
 
-    def _removed(self, event: Any) -> None:
+    def _removed(self, event: Event) -> None:
         """Stop if the image that is being compared was removed."""
         if self._working_on and event.value in self._working_on.layers:
             self._working_on = None

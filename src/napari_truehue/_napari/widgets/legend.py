@@ -106,8 +106,7 @@ class LossKey:
         )
         (self._where,) = MapSwitches(panel, tracker, "show_hidden").switches
         self._stain = note("stain", "If this is a stain's colour, it has been removed.", rich=True)
-        audit = row(self.audit, self._where)
-        audit.layout().setStretch(0, 1)
+        audit = row(self.audit, self._where, stretch_first=True)
         self.native = column(self.shares, self._key, self.verdict, audit, self._stain)
         tracker.keep_up(self._show, "result_changed", "measured", "restyled", "mapped")
 

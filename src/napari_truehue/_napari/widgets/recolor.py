@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from napari.layers import Image
+from napari.utils.events import Event
+from napari.viewer import Viewer
 
 from ..._analysis.baselines import from_clahe, from_grey
 from ..._errors import BadValueError
@@ -38,7 +40,7 @@ _Answer = tuple[tuple[Array, Array, Array], Scale, str]
 class RecolorWidget(Panel):
     """Makes any grey enhancement hue-safe, by using it as the intensity of a colour image."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._working_on: tuple[Any, ...] = ()
         self._colour, self._runner = ColourForm(), self.runner(shows_progress=True)
@@ -90,7 +92,7 @@ class RecolorWidget(Panel):
         if any(active is layer for layer in self.image.choices):
             self.image.value = active
 
-    def _layers_changed(self, event: Any) -> None:
+    def _layers_changed(self, event: Event) -> None:
         """Bring the menus up to date, and stop if a layer that is in use was removed."""
         self.image.reset_choices()
         self.intensity.reset_choices()

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from napari.viewer import Viewer
 
 from ...._errors import BadValueError
 from ...._method.tone import ToneCurve
@@ -233,7 +234,7 @@ class Picker:
         if self._click in callbacks:
             callbacks.remove(self._click)
 
-    def _click(self, viewer: Any, event: Any) -> None:
+    def _click(self, viewer: Viewer, event: Any) -> None:
         """Hand on the mean colour of the source's pixels around a click."""
         with self._panel.explained():
             open_image = self._tracker.open_image

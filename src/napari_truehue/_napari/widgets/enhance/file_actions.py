@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
+from napari.viewer import Viewer
 
 from ...._errors import BadValueError
 from ...._files.formats import ZARR_MARKERS, open_filter, save_filter
@@ -34,14 +35,14 @@ def read_layers(path: Path, _: Progress) -> tuple[list[LayerData], StoredImage]:
     return file_layers(file), file
 
 
-def add_layers(viewer: Any, layers: list[LayerData]) -> list[Any]:
+def add_layers(viewer: Viewer, layers: list[LayerData]) -> list[Any]:
     """Add a file's layers, and select them all."""
     added = [viewer.add_layer(Image(data, **options)) for data, options, _ in layers]
     viewer.layers.selection.update(added)
     return added
 
 
-def remove_with_results(viewer: Any, sources: list[Any]) -> None:
+def remove_with_results(viewer: Viewer, sources: list[Layer]) -> None:
     """Remove those of some layers that are still there, and all that was made from them."""
     for layer in [x for x in viewer.layers if x in sources or source_of(x) in sources]:
         if layer in viewer.layers:  # a widget takes its highlight away with the source

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from napari.layers import Labels, Layer
+
 from ...._batch.run import Batch, Row
 from ...._batch.settings import Settings
 from ...._errors import BadValueError
@@ -52,7 +54,7 @@ class FolderPage:
         self._runner, self._opener = panel.runner(shows_progress=True), panel.runner()
         self._folders: tuple[Path, Path] | None = None
         self._rows: list[Row] = []
-        self._opened: list[Any] = []  # the layers of the last click
+        self._opened: list[Layer] = []  # the layers of the last click
         self._about = note(
             "folders", "Masks and protected regions belong to one image, and are not used."
         )
@@ -104,7 +106,7 @@ class FolderPage:
         if self._runner.busy:
             raise BadValueError("A folder is still running; wait for it, or cancel it.")
         (source, output), recipe = self._folders, self._recipe()
-        options = {name: box.value for name, box in self._options.items()}
+        options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
         news, problems = self._runner.relay(self._show_rows), list[str]()
 
         def work(progress: Progress) -> Batch:
@@ -166,7 +168,7 @@ class FolderPage:
                 "opacity": MASK_OPACITY,
             }
             self._opened.append(
-                viewer.add_labels(levels if levels[1:] else levels[0], **style, **geometry)
+                viewer.add_layer(Labels(levels if levels[1:] else levels[0], **style, **geometry))
             )
         viewer.layers.selection.active = self._opened[0]
         viewer.reset_view()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from napari.layers import Layer
 from qtpy.QtCore import QTimer
 
 from ...layers.outputs import selection_kept
@@ -20,7 +21,7 @@ class GridKeeper:
     def __init__(self, panel: Panel) -> None:
         self._panel, self._viewer = panel, panel.viewer
         self._stride: int | None = None  # as the user had it
-        self._hidden: list[Any] = []
+        self._hidden: list[Layer] = []
         #: Whether the layers have changed since they were last arranged.
         self.busy = False
         panel.listen(grid_of(self._viewer).events.enabled, self._arrange)
@@ -56,7 +57,7 @@ class GridKeeper:
                 hidden = masks
         self._change(stride, hidden)
 
-    def _put_in_order(self, wanted: list[Any]) -> None:
+    def _put_in_order(self, wanted: list[Layer]) -> None:
         """Move the viewer's layers into this order, and keep the selection."""
         layers = self._viewer.layers
         with selection_kept(self._viewer):
@@ -64,7 +65,7 @@ class GridKeeper:
                 if layers[place] is not layer:
                     layers.move(layers.index(layer), place)
 
-    def _change(self, stride: int | None, hidden: list[Any]) -> None:
+    def _change(self, stride: int | None, hidden: list[Layer]) -> None:
         """Touch only what differs, since napari rebuilds the whole grid at each change."""
         grid = grid_of(self._viewer)
         if stride is not None:

@@ -115,7 +115,9 @@ class ResultActions:
         for name, region in (("mask", request.region), ("protect", request.protect)):
             if region and enhanced is None:
                 raise BadValueError("The result's layers were removed; press Enhance first.")
-            if region:  # a drawn one may lie on another grid, so it is taken as it was applied
+            if (
+                region and enhanced is not None
+            ):  # a drawn one may lie on another grid, so it is taken as it was applied
                 arguments[name] = f"viewer.layers[{enhanced.name!r}].metadata[{name!r}]"
         self._copy(preview.counted.provenance.python(arrays, **arguments), "the Python call")
 
@@ -129,7 +131,8 @@ class ResultActions:
         self._copy(replace(provenance, report=report).methods_text(), "text for a methods section")
 
     def _copy(self, text: str, what: str) -> None:
-        QApplication.clipboard().setText(text)
+        if (clipboard := QApplication.clipboard()) is not None:
+            clipboard.setText(text)
         self._panel.say(f"Copied {what}.")
 
     def _foreground(self) -> None:

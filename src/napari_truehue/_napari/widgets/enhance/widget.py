@@ -3,10 +3,10 @@
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 from napari.utils.colormaps import label_colormap
+from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
 
 from ...._analysis.report import figures
@@ -33,7 +33,7 @@ from .result_actions import ResultActions
 class EnhanceWidget(Panel):
     """A view of the selected image's model: its choices, its result, and what can be done next."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._tracker = tracker = ImageTracker(self)
         self._editor = ChoicesEditor(self, tracker, self._show_controls, self._say_remarks)

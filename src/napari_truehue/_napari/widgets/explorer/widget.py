@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
 
 from ...._errors import BadValueError
@@ -29,7 +29,7 @@ from .surveyor import Surveyor
 class ExplorerWidget(Panel):
     """A view of the selected image's model: what lost colour, how badly, and how to stop it."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._tracker = tracker = ImageTracker(self)
         tracker.on_switch(self._switched)

@@ -1,1 +1,1 @@
-"""The state of each open image, and all that the widgets show of it. Nothing here needs Qt."""
+"""The state of each open image, and the data that the widgets display. Nothing here needs Qt."""

@@ -1,6 +1,7 @@
-"""The words and colours in which widgets and figures describe a result.
+"""The text and colours with which widgets and figures describe a result.
 
-The words need no paper. Most of the colours are Okabe and Ito's, which colour-blind readers tell apart.
+U and L are the upper and lower gamut masks: the pixels that were too bright or too dark to keep
+their colour. Most of the colours are Okabe and Ito's, which colour-blind readers can tell apart.
 """
 
 import math
@@ -32,18 +33,18 @@ Report = Figures | None
 
 
 def gamut_text(algorithm: str, upper: float, lower: float) -> str:
-    """Return the two shares. Naik-Murthy's upper mask is the set V."""
+    """Format the percentages of U and L. For Naik-Murthy, the upper mask is named V."""
     name = "V (Naik-Murthy)" if algorithm == "naik-murthy" else "U"
     return f"{name} {upper:.2f}%   L {lower:.2f}%"
 
 
 def removed_text(name: str) -> str:
-    """Say that a layer has gone."""
+    """Return the status message for work that stopped because the layer `name` was removed."""
     return f"'{name}' was removed, so the work on it has stopped."
 
 
 def shares_text(preview: Preview, report: Report) -> str:
-    """Return the shares of U and L, and say if they are an estimate."""
+    """Format a result's percentages of U and L, with a note if they are an estimate."""
     stored = report.stored if report else {}
     shares = preview.shares or (stored and (stored["upper_percent"], stored["lower_percent"]))
     text = gamut_text(preview.recipe.algorithm, *shares) if shares else "Measuring U and L…"
@@ -62,7 +63,7 @@ def _counted_share(preview: Preview) -> float:
 
 
 def verdict(preview: Preview, report: Report) -> str:
-    """Say how much colour was lost, and how badly."""
+    """Return a sentence on how many pixels lost colour, and how much of it they lost."""
     if report is None:
         return "Measuring the loss of colour…"
     share, severity = _lost_percent(report), report.severity
@@ -75,7 +76,7 @@ def verdict(preview: Preview, report: Report) -> str:
 
 
 def advice(report: Report) -> str:
-    """Say what to do about a loss that is worth it; else nothing."""
+    """Return a sentence on how to reduce the loss of colour, or "" if the loss is negligible."""
     if report is None or report.severity < _SLIGHT or _lost_percent(report) < _FEW_PERCENT:
         return ""
     too_bright = report.stored["upper_percent"] >= report.stored["lower_percent"]
@@ -83,7 +84,7 @@ def advice(report: Report) -> str:
 
 
 def strength_text(shares: Shares) -> str:
-    """Give the figures of the paper's Table I, each with what it means."""
+    """Format the image's row of the paper's Table I: U(1), U(0), L(0) and V, in percent."""
     said = {name: f"{name}\u00a0{value:.2f}%" for name, value in shares.table_row().items()}
     return (
         f"At full strength {said['U(1)']}; at none {said['U(0)']} and {said['L(0)']}. "
@@ -92,7 +93,7 @@ def strength_text(shares: Shares) -> str:
 
 
 def probe_text(probe: Probe) -> str:
-    """Say at which new brightnesses a pixel loses colour."""
+    """Describe a probed pixel, and the brightnesses at which each algorithm costs it colour."""
     colour = ", ".join(f"{value:.5g}" for value in probe.colour)
     digits = 4 if probe.top < 1000 else 5
     at = {name: f"{value:.{digits}g}" for name, value in probe.thresholds.items()}
@@ -104,7 +105,11 @@ def probe_text(probe: Probe) -> str:
 
 
 def remarks(preview: Preview) -> list[str]:
-    """Say what was left out, what changed hue, and what protection cost."""
+    """Return a result's notes for the status line.
+
+    They cover warnings, a shared curve, excluded background, white balance, and the change in
+    brightness that protecting a region caused.
+    """
     made, notes = preview.counted, list(preview.counted.provenance.warnings)
     rules = made.renderer.rules
     counted = _counted_share(preview)

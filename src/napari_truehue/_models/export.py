@@ -1,4 +1,4 @@
-"""The explorer's export: its tables, and a labelled figure of a result with its plots."""
+"""The Gamut explorer's export: CSV tables, and a labelled figure of a result with its plots."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,19 +28,22 @@ _SIDE = 1200
 
 @dataclass(frozen=True)
 class FigureContents:
-    """What a figure shows."""
+    """The result and measurements to export. `band` is the index of the hue to plot as a slice."""
 
     name: str
     preview: Preview
     report: Report
     survey: Survey
-    plane: tuple[int, ...]  # of the counted level
+    plane: tuple[int, ...]  # in the pyramid level that was counted
     band: int
     microns: float | None  # across the whole picture
 
 
 def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
-    """Return the figure. It uses no window, so any thread can make and save it."""
+    """Return a matplotlib figure of the image before and after, its masks, and the plots.
+
+    It uses no window, so any thread can make and save it.
+    """
     made = scene.preview.counted
     sources = (
         made.source,
@@ -155,12 +158,13 @@ def _curve(name: str, x: Any, shares: Any) -> list[Row]:
 
 
 def export(
-    path: Path, scene: FigureContents, regions: RegionReport, pinned: Sequence[Row], keep: Iterable[Path],
-    progress: Progress,
+    path: Path, scene: FigureContents, regions: RegionReport, pinned: Sequence[Row],
+    keep: Iterable[Path], progress: Progress,
 ) -> list[Path]:  # fmt: skip
-    """Write Table I's row to `path`, and the other tables and the figure beside it.
+    """Write the image's row of the paper's Table I to `path`, and return all files written.
 
-    Those are replaced only if `path` is there, as a sign that they are an earlier export's.
+    The other tables and the figure go beside it. They replace existing files only if `path` exists
+    too, as after an earlier export. The files in `keep` are never overwritten.
     """
     survey, frames = scene.survey, scene.survey.frame_percent()
     estimate = {"estimate": True} if scene.preview.estimate or survey.sampled else {}

@@ -1,4 +1,4 @@
-"""A quick look at the part in view, to show while the exact result is computed."""
+"""A fast approximation of the part in view, shown while the exact result is computed."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ _SHOWN_ROWS = 500
 
 @dataclass(frozen=True)
 class View:
-    """The part of an image that is on screen."""
+    """The plane, rows and columns of an image that are on screen."""
 
     plane: tuple[int, ...]
     rows: range
@@ -36,7 +36,7 @@ class View:
 
 @dataclass(frozen=True)
 class Patch:
-    """A first look at the part in view, along the tone curve."""
+    """The approximate result for the part in view. `index` locates it in the whole image."""
 
     index: tuple[int | slice, ...]
     arrays: list[Array]  # the image, U and L
@@ -47,7 +47,10 @@ def first_look(
     source: Source, reader: PixelReader, counts: list[KeyCounts] | None, recipe: Recipe, view: View,
     progress: Progress,
 ) -> Patch:  # fmt: skip
-    """Enhance the part in view along a tone curve: that of the `counts`, or else of a sample."""
+    """Enhance only the pixels in `view`, quickly, through a tone curve.
+
+    The curve comes from `counts`, the image's histograms, or from a sparse sample if that is None.
+    """
     counts = counts or [_count_sample(source, reader, recipe, view)]
     keys = next((each for each in counts if view.plane in each.group.planes), counts[0])
     histogram = full_histogram(keys, recipe.target, SILENT)
@@ -65,7 +68,7 @@ def first_look(
 
 
 def _every(source: Source, down: int, across: int) -> MemorySource:
-    """Return a view of an image's pixels at these steps."""
+    """Return a view of every `down`-th row and every `across`-th column of an image."""
     mask = None if source.mask is None else source.mask[..., ::down, ::across]
     pixels = channels_last(source.array, source.axis)[..., ::down, ::across, :]
     return MemorySource(pixels, len(source.shape), mask)
@@ -132,7 +135,10 @@ class Overlaid:
 
 
 def overlaid(base: Array, axis: int | None, index: tuple[int | slice, ...], patch: Array) -> Any:
-    """Return `base` as it looks under a part of a `Patch`; `axis` is where it has its colours."""
+    """Return an array-like that reads as `base` with `patch` at `index`, without copying `base`.
+
+    `patch` is one of a `Patch`'s arrays. `axis` is the image's colour axis, or None if it is grey.
+    """
     box = [slice(at, at + 1) if isinstance(at, int) else at for at in index]
     patch = patch.reshape((1,) * (len(index) - 2) + patch.shape)
     if patch.ndim > len(box):

@@ -1,4 +1,4 @@
-"""Work on a background thread, of which only the newest counts."""
+"""Running jobs on a background thread, where a new job cancels the one before it."""
 
 import threading
 import time
@@ -18,7 +18,7 @@ Post: TypeAlias = Callable[[Callable[[], None]], object]
 
 
 class _Stale(BaseException):
-    """Raised inside a job that nobody waits for any more. Like Ctrl-C, it is no failure."""
+    """Stops a cancelled job. Like KeyboardInterrupt, it passes through `except Exception`."""
 
 
 class Runner:
@@ -32,7 +32,10 @@ class Runner:
         *,
         patient: bool = False,
     ) -> None:
-        """A `patient` runner takes one thread, and so stays out of the way of the others."""
+        """Set the callbacks for errors and progress, which `post` runs on the main thread.
+
+        The jobs of a `patient` runner use a single thread, so that they do not slow other work.
+        """
         self._send, self._failed, self._progressed = post, failed, progressed
         self._patient = patient
         self._lock = threading.Condition()
@@ -64,7 +67,10 @@ class Runner:
             self._lock.notify()
 
     def relay(self, receiver: Callable[[Value], None]) -> Callable[[Value], None]:
-        """Return a function by which the job that is started next can send early news."""
+        """Return a function through which the next job to start can send partial results.
+
+        They reach `receiver` on the main thread, unless that job has been cancelled by then.
+        """
         return partial(self._post, self._generation + 1, receiver)
 
     def _loop(self) -> None:

@@ -1,4 +1,4 @@
-"""One source image's settings and result. The widgets are views of it."""
+"""The model of one open image: its settings and its result. The widgets are views of it."""
 
 import math
 from collections.abc import Callable
@@ -28,7 +28,10 @@ REST_SECONDS = 0.25
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user has chosen for an image. The layers among them mean nothing to the model."""
+    """The user's settings for one image: a recipe, and the layers and regions that go with it.
+
+    The model never looks into the layers. Its `request_for` callback turns them into arrays.
+    """
 
     recipe: Recipe = field(default_factory=Recipe)
     channel_axis: ChannelAxis = "auto"
@@ -47,9 +50,10 @@ class Choices:
 
 
 class ImageModel:
-    """Keeps a result in step with the choices. All its signals come on the interface's thread.
+    """Holds an image's choices and result, and recomputes the result when the choices change.
 
-    `request_for` turns choices into the arrays that they stand for at that moment.
+    `request_for` turns choices into a `Request`, with the layers' current arrays. The work runs in
+    the background, and `post` brings all signals to the main thread.
     """
 
     chosen = Signal()
@@ -86,7 +90,7 @@ class ImageModel:
         #: The shares that the result hid and dulled, as a record holds them.
         self.audit: dict[str, Any] | None = None
         self.wanted_maps: frozenset[str] = frozenset()
-        #: For each wanted map that this result has, an array for each level.
+        #: For each wanted map that this result has, an array for each pyramid level.
         self.maps: dict[str, list[AnyArray]] = {}
 
     @property
@@ -112,32 +116,41 @@ class ImageModel:
         return self._reporter, self._auditor, self._mapper
 
     def choose(self, choices: Choices, *, own: bool = True) -> None:
-        """Take new choices, and follow them if there is a result and it is live."""
+        """Store new choices, and update the result if there is one and `live` is on.
+
+        Pass `own=False` for choices that the user did not make for this image.
+        """
         self.choices, self.own_choices = choices, self.own_choices or own
         self.chosen.emit()
         self.refresh()
 
     def start(self, *, exact: bool = False) -> None:
-        """Make a result, with all its layers."""
+        """Compute the result in the background, and ask for its layers to be added.
+
+        For a multiscale image, `exact` takes the histogram from the finest pyramid level.
+        """
         self.own_choices = self._adding = True
         self._run(exact)
 
     def refresh(self) -> None:
-        """Follow a change of the choices, or of anything that they name."""
+        """Recompute the result after a change to the choices or to a layer that they use.
+
+        If `live` is off, no widget is attached or nothing was started, only clear `up_to_date`.
+        """
         if self.live and self._views and (self.preview or self._adding):
             self._run(exact=None)
         else:
             self.up_to_date = False
 
     def check(self) -> None:
-        """Follow what may have been an edit in place, without holding up a running job."""
+        """Refresh in case an array was edited in place, but let a running job finish first."""
         if self.running:
             self._recheck = True
         else:
             self.refresh()
 
     def _run(self, exact: bool | None) -> None:
-        """With `exact` None, a pyramid's result stays exact as long as its recipe stays."""
+        """Start the job. With `exact` None, an exact result stays so until the recipe changes."""
         try:
             request = self._request_for(self.choices)
         except Exception as error:
@@ -173,7 +186,7 @@ class ImageModel:
             self.refresh()
 
     def _measure(self) -> None:
-        """Once the controls rest, compute what is missing of the report and the maps."""
+        """Compute whichever of the report, audit and maps is missing, after a short delay."""
         if self.preview is None or self.running:
             return
         if self.report is None and not self._reporter.busy:
@@ -202,7 +215,7 @@ class ImageModel:
         self.mapped.emit()
 
     def want_map(self, name: str, wanted: bool) -> None:
-        """Have a map, as `make_maps` names it, kept in step with the result, or no longer."""
+        """Start or stop computing a per-pixel map for each result. `make_maps` lists the names."""
         if wanted != (name in self.wanted_maps):
             self.wanted_maps ^= {name}
             self._keep_maps({})
@@ -225,31 +238,30 @@ class ImageModel:
             self._measure()
 
     def rest(self) -> None:
-        """Free what makes changes quick, since the user has turned to another image."""
+        """Free the cached pipeline stages, as when another image is selected. The result stays."""
         self._previewer.rest()
 
     def release(self) -> None:
-        """Stop, and let go of the result."""
+        """Cancel all jobs, and discard the result, its measurements and the caches."""
         self.preview = self.report = self.audit = None
         self.maps, self._previewer = {}, Previewer()
         self._stop_all()
         self.result_changed.emit(False)
 
     def attach(self) -> None:
-        """Count a view. A model works only while it has one."""
+        """Register a widget that shows this model. Live updates run only while there is one."""
         self._views += 1
         if self._views == 1:
             self.refresh()
 
     def detach(self) -> None:
-        """Undo `attach`."""
+        """Unregister a widget. After the last one, cancel all jobs and free the cached stages."""
         self._views -= 1
         if not self._views:
             self._stop_all()
             self.rest()
 
     def _stop_all(self) -> None:
-        """Cancel the enhancement, the report and the maps."""
         self.stop()
         for runner in self._measurers:
             runner.cancel()

@@ -1,4 +1,4 @@
-"""What the viewer shows of an image, with only the stages that a change touches done again."""
+"""Computing the result for the viewer, with a cache so that a change reruns few stages."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -33,31 +33,31 @@ from .first_look import Patch, View, first_look
 
 Value = TypeVar("Value")
 
-#: An estimate comes from the finest coarse level with no more pixels than this.
+#: An estimate comes from the finest coarse pyramid level with no more pixels than this.
 ESTIMATE_PIXELS = 1 << 22
 #: Above this many pixels, the part in view is shown before the whole is ready;
 #: above half as many, if the pixels have to be ordered again.
 QUICK_PIXELS = 1 << 24
-#: A lazy level is computed in squares of this side, so that a pan computes little out of view.
+#: A lazy pyramid level is computed in tiles of this side, so a pan computes little out of view.
 _VIEW_TILE = 512
 
 
 @dataclass(frozen=True, eq=False)
 class OtherImage:
-    """A layer that a recipe takes something from, as it is when the work is done."""
+    """The pixels of a second layer that a recipe uses: a reference image or a blank field."""
 
     data: AnyArray
     channel_axis: int | None
     value_range: tuple[float, float] | None
 
     def key(self) -> Hashable:
-        """Return something that changes whenever the image does."""
+        """Return a cache key made of the pixels' fingerprint, the colour axis and the range."""
         return fingerprint(self.data), self.channel_axis, self.value_range
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """All that decides a preview."""
+    """The inputs of one enhancement in the viewer: arrays, recipe and regions, but no layers."""
 
     #: One, or a pyramid from the finest down. For a merge, each is a tuple of channels.
     levels: tuple[Any, ...]
@@ -69,7 +69,7 @@ class Request:
     view: View | None = None
     #: Takes the place of the recipe's target.
     reference: OtherImage | None = None
-    #: Takes the place of its light.
+    #: Takes the place of the recipe's light correction.
     blank: OtherImage | None = None
     protect: Region | None = None
     merge: MergeSettings | None = None
@@ -79,21 +79,24 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """An image's result at every level. Nothing in it is ever changed."""
+    """The immutable result of a `Request`, with an `Enhancement` for each pyramid level.
+
+    `estimate` is True if the histogram came from a coarse pyramid level instead of the finest.
+    """
 
     request: Request
     levels: list[Enhancement]
-    counted: Enhancement  # the level whose histogram was specified
+    counted: Enhancement  # the pyramid level whose histogram was specified
     estimate: bool
 
     @property
     def merging(self) -> MergeSettings | None:
-        """The request's merge, with its peak."""
+        """The settings with which channels were merged, including the peak; None if no merge."""
         return self.counted.provenance.merge
 
     @property
     def recipe(self) -> Recipe:
-        """What was used, with any other image's part in it fixed."""
+        """The recipe as applied, including what was measured from a reference or blank layer."""
         return self.counted.recipe
 
     @cached_property
@@ -109,7 +112,7 @@ class Preview:
         return 100 * int(above) / max(counted, 1), 100 * int(below) / max(counted, 1)
 
     def exact(self, progress: Progress) -> "Preview":
-        """Return the result that counts the finest level, as a file must get it."""
+        """Return the result for saving: this one, or an estimate redone at full resolution."""
         if not self.estimate:
             return self
         request = replace(self.request, exact=True, recipe=self.recipe, reference=None, blank=None)
@@ -118,7 +121,7 @@ class Preview:
 
 @dataclass(frozen=True, eq=False)
 class _Opened:
-    """A request's image. The request is kept, so that the ids of its arrays are not used again."""
+    """A request's image as `Source`s. It keeps the request, so that its arrays' ids stay unique."""
 
     request: Request
     pyramid: list[Source]
@@ -127,7 +130,7 @@ class _Opened:
 
     @classmethod
     def of(cls, request: Request, chosen: int, progress: Progress) -> "_Opened":
-        """Open a request's levels, merging any channels by the peak of the `chosen` level."""
+        """Open each pyramid level. Channels are merged with the peak of the `chosen` level."""
         levels, merging = request.levels, request.merge
         if merging:
             merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
@@ -140,7 +143,7 @@ class _Opened:
 
     @cached_property
     def source(self) -> Source:
-        """The level to count. A small one is loaded, and a pyramid's finest never is."""
+        """The pyramid level that gives the histogram. A small coarse one is loaded into memory."""
         level = self.pyramid[self.chosen]
         if len(self.pyramid) == 1:
             return level
@@ -150,7 +153,7 @@ class _Opened:
 
 
 class Previewer:
-    """Serves one request at a time, and keeps only the stages of the last."""
+    """Turns a `Request` into a `Preview`, and reuses the unchanged stages of the last request."""
 
     def __init__(self) -> None:
         self._stages: StageCache = []
@@ -165,7 +168,7 @@ class Previewer:
         return value
 
     def full_recipe(self, request: Request, progress: Progress) -> tuple[Recipe, list[str]]:
-        """Return the recipe with what it takes from other layers, and any notes on those."""
+        """Return the recipe with the reference and blank layers filled in, and any warnings."""
         recipe, notes = request.recipe, []
         if other := request.reference:
             settings = recipe._count_settings
@@ -193,7 +196,7 @@ class Previewer:
         self._stages = []
 
     def open(self, request: Request, progress: Progress) -> _Opened:
-        """Return the request's image, merged if need be, and the level of it to count."""
+        """Open the request's image, merge any channels, and choose the pyramid level to count."""
         firsts = [level[0] if request.merge else level for level in request.levels]
         shapes = [
             open_source(each, None if request.merge else request.channel_axis) for each in firsts
@@ -251,7 +254,7 @@ class Previewer:
 
 
 def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
-    """Return one curve for several images, by the recipe of the first."""
+    """Return one tone curve from the pooled histograms of several images, by the first's recipe."""
     pool = SharedCurve(Previewer().full_recipe(requests[0], SILENT)[0])
     for request, part in progress.each(requests):
         opened = Previewer().open(request, SILENT)
@@ -261,7 +264,7 @@ def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
 
 
 def _coarse_level(pyramid: list[Source]) -> int:
-    """Return the finest reduced level that is small enough for an estimate."""
+    """Return the finest pyramid level after 0 that suits an estimate, or else the coarsest."""
     small = (
         n for n, level in enumerate(pyramid) if n and math.prod(level.shape) <= ESTIMATE_PIXELS
     )

@@ -1,4 +1,4 @@
-"""Results as things that can be saved, whichever widget made them."""
+"""One interface for saving a result, whether Enhance, Recolour or Compare made it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -33,12 +33,15 @@ class SaveableResult(ABC):
     def save(
         self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
     ) -> list[str]:
-        """Write it with the metadata of `like`, never over `keep`; return what was not held."""
+        """Write the result to `path` with the metadata of `like`, and return notes for the user.
+
+        With `masks`, U and L are written beside it. The files in `keep` are never overwritten.
+        """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnhancedResult(SaveableResult):
-    """What Enhance made."""
+    """A result of the Enhance widget, which is saved with its recipe."""
 
     preview: Preview
 

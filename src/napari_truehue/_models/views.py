@@ -1,4 +1,4 @@
-"""What is shown beside a result: its maps, its histograms, its regions, and the presets' thumbnails."""
+"""Data shown beside a result: per-pixel maps, histograms, region tables and preset thumbnails."""
 
 import math
 from collections.abc import Iterable
@@ -37,9 +37,10 @@ _MOST_READ = 1 << 26
 def make_maps(
     preview: Preview, names: Iterable[str], progress: Progress
 ) -> dict[str, list[AnyArray]]:
-    """Return maps at each level: those of `MAPS`, "left out", and for a merge "display clips".
+    """Compute the named per-pixel maps of a result, each as one array per pyramid level.
 
-    "audit" has just the level that was counted, since it judges the picture as a whole.
+    A name is a key of `MAPS`, "left out", "audit" or, for a merge, "display clips". "audit" has
+    only the pyramid level that was counted, since it judges the picture as a whole.
     """
     maps = {}
     for name, part in progress.each(list(names)):
@@ -59,7 +60,7 @@ def make_maps(
 
 
 def small_plane(source: Source, plane: tuple[int, ...], side: int, progress: Progress) -> Array:
-    """Return every so many pixels of a plane, at most `side` each way, with the channels last."""
+    """Return a plane subsampled to at most `side` pixels each way, with the channels last."""
     step = math.ceil(max(source.shape[-2:]) / side)
     pixels: Array = source.sampled([plane], (step, step), progress).data[0]
     return pixels
@@ -72,7 +73,10 @@ def displayed(pixels: Array, scale: Scale) -> Array:
 
 
 def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> dict[str, Array]:
-    """Return a plane under each preset, as small 8-bit RGB; nothing if it is too large to read."""
+    """Enhance a plane with each preset, and return small 8-bit RGB pictures by preset name.
+
+    The dict is empty if the image is lazy and too large to read just for thumbnails.
+    """
     coarsest, merging = request.levels[-1], request.merge
     sources = (
         [open_source(each, None) for each in coarsest]
@@ -95,9 +99,9 @@ def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> 
 
 
 def shrunk(rgb: Array, factor: int) -> Array:
-    """Return 8-bit RGB made smaller, and as bright to the eye.
+    """Downscale 8-bit RGB by `factor`, averaging in linear light.
 
-    It averages light. A mean of pixel values would darken thin, bright structures on black.
+    A plain mean of pixel values would darken thin, bright structures on black.
     """
     light = (rgb / 255) ** _SCREEN_GAMMA
     for axis in (0, 1):
@@ -113,7 +117,7 @@ _BINS = 256
 
 @dataclass(frozen=True)
 class Summary:
-    """Curves from black to white, with heights from 0 to 1."""
+    """The input, target and achieved histograms and the tone curve, scaled to 0 to 1 for a plot."""
 
     input: Array
     target: Array
@@ -123,7 +127,7 @@ class Summary:
 
 
 def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
-    """Summarise the histogram that `plane` belongs to; None if nothing was counted in it."""
+    """Return the histograms and tone curve that apply to `plane`; None if no pixel was counted."""
     rules = preview.counted.renderer.rules
     number = next((n for n, each in enumerate(rules) if plane in each.planes), 0)
     rule, scale = rules[number], preview.counted.scale
@@ -149,7 +153,7 @@ _PATCHES = 20
 
 @dataclass(frozen=True)
 class RegionReport:
-    """A table of regions. Its sizes and centroids are in pixels of the finest level."""
+    """Measurements by region. Sizes and centroids are in pixels of the finest pyramid level."""
 
     table: dict[str, Array]
     region: Region
@@ -159,7 +163,10 @@ class RegionReport:
 
 
 def inspect_regions(preview: Preview, region: Region | None, progress: Progress) -> RegionReport:
-    """Measure the labels of `region`; with none, the largest connected patches of U and L."""
+    """Measure the loss of colour in each label of `region`.
+
+    If `region` is None, measure the largest connected patches of U and L instead.
+    """
     made, full = preview.counted, preview.levels[0].source.shape
     shape, estimate = made.source.shape, preview.estimate
     factors = np.divide(full, shape)

@@ -1,1 +1,1 @@
-"""What napari.yaml offers besides widgets: a reader, two writers and the samples."""
+"""The contributions in napari.yaml other than widgets: a reader, two writers and sample data."""

@@ -1,4 +1,4 @@
-"""File > Open for slides, and the layer that a file becomes."""
+"""napari's reader for whole-slide images, and the conversion of any read file to layer data."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,13 +15,12 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    """Return the reader for one file whose suffix means a slide, as napari asks."""
+    """Return a reader function if `path` is one file with a whole-slide suffix, or else None."""
     kind = split_name(Path(path).name)[1] if isinstance(path, str) else None
     return _read if kind and kind.slide else None
 
 
 def _read(path: str) -> list[LayerData]:
-    """Return the layers of a file."""
     from ..._api.files import read_image  # loads the codecs
 
     file = read_image(path)
@@ -30,7 +29,10 @@ def _read(path: str) -> list[LayerData]:
 
 
 def file_layers(file: StoredImage) -> list[LayerData]:
-    """Return a layer with the file's full depth, levels and pixel size; or one for each channel."""
+    """Return napari layer data tuples for a file, with its bit depth, pyramid and pixel size.
+
+    A multichannel file gives one additive layer for each channel; any other gives one layer.
+    """
     assert file.path is not None
     name = split_name(file.path.name)[0]
     if not (file.channels[1:] or ("C" in file.axes and not file.axes.endswith("S"))):

@@ -1,4 +1,4 @@
-"""Saving a result's layer: for Save…, and for napari's File > Save."""
+"""Saving a result layer, for both the Save… button and napari's File > Save."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,9 +15,9 @@ _Layers = Sequence[tuple[Any, dict[str, Any], str]]
 
 
 def like_for(state: Mapping[str, Any]) -> StoredImage:
-    """Return the metadata to save a result with: its source's file, and its own scale.
+    """Return the metadata to save a result with: its source file's, with the layer's pixel size.
 
-    `state` is the layer's, as in `as_layer_data_tuple`.
+    `state` is the layer's attribute dict, as `as_layer_data_tuple` returns it.
     """
     from napari.utils.transforms import Affine
 
@@ -32,7 +32,7 @@ def like_for(state: Mapping[str, Any]) -> StoredImage:
 
 
 def result_in(data: Any, state: Mapping[str, Any]) -> Any:
-    """Return the `SaveableResult` behind an image layer, if the layer still shows it."""
+    """Return the `SaveableResult` in a layer's metadata; None if absent or `data` was edited."""
     result = state.get("metadata", {}).get(RESULT)
     if result is None or data is result.image or not isinstance(data, np.ndarray):
         return result

@@ -27,7 +27,7 @@ _WHITES = [
 
 
 class LightForm:
-    """`controls` holds them all, for a panel to add."""
+    """The controls for light correction and white balance. A panel adds those in `controls`."""
 
     def __init__(self, viewer: Viewer) -> None:
         self._loaded: Light | None = None
@@ -58,13 +58,13 @@ class LightForm:
         self.controls: list[Widget] = [self.light, *self.local, self.blank, self.white, self.colour]
 
     def applicable(self) -> list[Widget]:
-        """Return the controls that matter for the chosen kinds."""
+        """Return the controls to show for the chosen light correction and white balance."""
         own: dict[str, list[Any]] = {"Local": self.local, "Blank": [self.blank]}
         typed = [self.colour] * (self.white.value == "colour")
         return [self.light, *own.get(self.light.value, []), self.white, *typed]
 
     def read(self) -> tuple[dict[str, Any], Any]:
-        """Return the two fields, and the layer of a blank if one takes the place of `light`."""
+        """Return the recipe's `light` and `white` as a dict, and the blank-field layer or None."""
         kind, white = self.light.value, self.white.value
         if kind == "Blank" and self.blank.value is None:
             raise BadValueError("Choose the layer that shows the empty field.")
@@ -76,7 +76,7 @@ class LightForm:
         return {"light": light, "white": white}, self.blank.value if kind == "Blank" else None
 
     def write(self, light: Light | None, white: WhiteSpec, blank: Any) -> None:
-        """Undo `read`."""
+        """Set the controls from a recipe's `light` and `white`, and a blank-field layer or None."""
         if blank is not None:
             self.blank.reset_choices()
             self.light.value, self.blank.value = "Blank", blank

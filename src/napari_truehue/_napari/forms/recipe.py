@@ -1,4 +1,4 @@
-"""The controls for an image's choices. Each field of a recipe has a control of its name."""
+"""The controls for an image's `Choices`. Each recipe field has a control with the same name."""
 
 from dataclasses import replace
 from typing import Any
@@ -58,7 +58,7 @@ def _choice(name: str) -> Menu:
 
 
 def range_box(name: str, label: str, owner: str) -> LineEdit:
-    """Return a box for black and white in `owner`."""
+    """Return a text box for a value range. `owner` names the image in the tooltip."""
     box = LineEdit(
         name=name,
         label=label,
@@ -70,12 +70,12 @@ def range_box(name: str, label: str, owner: str) -> LineEdit:
 
 
 def read_range(box: LineEdit) -> tuple[float, float] | None:
-    """Return what a `range_box` holds."""
+    """Return the (black, white) typed in a `range_box`, or None if it is empty."""
     return checks.value_range(typed_numbers(box, "0, 4095") or None, box.name)
 
 
 def drawn_layers(viewer: Viewer) -> list[tuple[str, Any]]:
-    """Return the user's Labels and Shapes layers, as choices."""
+    """Return (name, layer) menu choices for the Labels and Shapes layers that are not results."""
     return [(x.name, x) for x in viewer.layers if isinstance(x, Labels | Shapes) and not role_of(x)]
 
 
@@ -93,14 +93,17 @@ def preset_of(choices: Choices) -> str:
 
 
 def with_preset(choices: Choices, name: str) -> Choices:
-    """Return choices under a preset. What describes the data, and not a look, stays."""
+    """Return `choices` with a preset's recipe, and with no reference, blank or shared curve.
+
+    The value range, stack mode, colour axis, mask and protected region are kept.
+    """
     own = choices.recipe
     recipe = replace(PRESETS[name], value_range=own.value_range, stack=own.stack)
     return replace(choices, recipe=recipe, reference=None, blank=None, curve=None)
 
 
 class ColourForm:
-    """The channel and the algorithm."""
+    """The controls for a recipe's `channel` (its measure of brightness), `algorithm` and `lam`."""
 
     def __init__(self) -> None:
         self.channel = Menu(
@@ -117,7 +120,7 @@ class ColourForm:
         self.controls: list[Widget] = [self.channel, self.weights, self.algorithm, self.lam]
 
     def applicable(self) -> list[Widget]:
-        """Return the controls that matter for the chosen kinds."""
+        """Return the controls to show for the chosen channel and algorithm."""
         shown = [self.channel, self.algorithm]
         optional = (
             (self.weights, self.channel.value == "weights"),
@@ -126,14 +129,14 @@ class ColourForm:
         return shown + [control for control, applies in optional if applies]
 
     def read(self) -> dict[str, Any]:
-        """Return the three fields."""
+        """Return `channel`, `algorithm` and `lam` as keyword arguments for `Recipe`."""
         channel: Any = self.channel.value
         if channel == "weights":
             channel = typed_numbers(self.weights, "1, 2, 1")
         return {"channel": channel, "algorithm": self.algorithm.value, "lam": self.lam.value}
 
     def write(self, channel: ChannelSpec, algorithm: str, lam: float) -> None:
-        """Undo `read`."""
+        """Set the controls to these values."""
         self.channel.value = channel if isinstance(channel, str) else "weights"
         if not isinstance(channel, str):
             self.weights.value = ", ".join(map(str, channel))
@@ -141,7 +144,7 @@ class ColourForm:
 
 
 class ChoicesForm:
-    """All the controls: `everyday`, and the `further` ones that are folded away."""
+    """The controls for `Choices`: `everyday` lists the main ones, `further` those under More."""
 
     def __init__(self, viewer: Viewer) -> None:
         self.target, self.light, self.colour = TargetForm(viewer), LightForm(viewer), ColourForm()
@@ -181,7 +184,7 @@ class ChoicesForm:
         ]
 
     def read(self) -> Choices:
-        """Return what the controls say, or raise with a sentence."""
+        """Return the controls' `Choices`. Invalid input raises an error worded for the user."""
         (target, reference), (light, blank) = self.target.read(), self.light.read()
         menus = {name: box.value for name, box in self._menus.items()}
         fields = {"value_range": read_range(self._range), **light, **self.colour.read(), **menus}
@@ -191,7 +194,7 @@ class ChoicesForm:
         )
 
     def write(self, choices: Choices) -> None:
-        """Undo `read`."""
+        """Set the controls to `choices`."""
         recipe, protect = choices.recipe, choices.protect
         self.target.write(recipe.target, choices.reference)
         self.light.write(recipe.light, recipe.white, choices.blank)
@@ -206,12 +209,12 @@ class ChoicesForm:
         self._axis.value = choices.channel_axis
 
     def forget_the_data(self) -> None:
-        """Reset the controls that describe one image's data, and not a look."""
+        """Reset the controls that belong to one image: mask, protection, range and colour axis."""
         self.mask.value = self.protect.value = None
         self._range.value, self._axis.value = "", "auto"
 
     def applicable(self, *, stacked: bool, has_colour_axis: bool, more: bool) -> list[Widget]:
-        """Return the controls that matter now. `more` says that the further ones are unfolded."""
+        """Return the controls to show for the current values. `more` says that More is open."""
         menus, masked = self._menus, self.mask.value is not None
         has_outside = masked or (more and menus["background"].value != "none")
         shown = [

@@ -25,13 +25,13 @@ _ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright"
 
 
 def image_choices(viewer: Viewer) -> list[tuple[str, Any]]:
-    """Return the image layers that a recipe can take something from."""
+    """Return (name, layer) menu choices for the image layers that can be a reference or blank."""
     images = (x for x in viewer.layers if isinstance(x, Image) and not role_of(x))
     return [("choose a layer", None), *((layer.name, layer) for layer in images)]
 
 
 class TargetForm:
-    """`controls` holds them all, for a panel to add."""
+    """The controls for a recipe's target histogram. A panel adds those in `controls`."""
 
     def __init__(self, viewer: Viewer) -> None:
         self._loaded: Target | None = None
@@ -95,16 +95,16 @@ class TargetForm:
         return str(self.base.value if self.kind.value == "Mixed" else self.kind.value)
 
     def active_ends(self) -> list[Number]:
-        """Return the sliders of l and r that apply now, if any."""
+        """Return the target's sliders for `l` and `r`, its heights at black and white, if any."""
         return self.ends.get(self._shape_kind(), [])
 
     def draggable_ends(self) -> tuple[float, float] | None:
-        """Return l and r, if they are numbers and the very heights of the target's ends."""
+        """Return `l` and `r` for the plot's handles; None unless a valid Concave or Gaussian."""
         ends = [end.value for end in self.ends.get(self.kind.value, [])]
         return (ends[0], ends[1]) if ends and not any(isinstance(x, str) for x in ends) else None
 
     def applicable(self) -> list[Widget]:
-        """Return the controls that matter for the chosen kind."""
+        """Return the controls to show for the chosen kind of target."""
         own: dict[str, list[Any]] = {
             "Auto": self.auto,
             "Mixed": [self.mu, self.base, self.black, self.white],
@@ -137,7 +137,7 @@ class TargetForm:
         return Mixed(self.mu.value, shape, self.black.value or None, white)
 
     def write(self, target: Target, reference: Any) -> None:
-        """Undo `read`."""
+        """Set the controls to `target`, or to the `reference` layer if that is not None."""
         if reference is not None:
             self.reference.reset_choices()
             self.kind.value, self.reference.value = "Reference", reference

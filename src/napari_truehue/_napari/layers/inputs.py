@@ -1,4 +1,4 @@
-"""From layers to arrays: data, axes, masks and the part in view."""
+"""Reading from napari layers: their arrays, colour axis, masks and the part in view."""
 
 import math
 from collections.abc import Sequence
@@ -15,23 +15,23 @@ from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
 from .tags import file_of
 from .viewer import unit_factors
 
-#: Work that needs a whole picture in memory takes the finest level with no more pixels than this.
+#: Work that needs a whole picture in memory takes the finest pyramid level within this size.
 WHOLE_PIXELS = 1 << 25
 
 
 def levels_of(layer: Layer) -> tuple[AnyArray, ...]:
-    """Return a layer's arrays, from the finest down."""
+    """Return a layer's pyramid levels, finest first. A single-scale layer has one."""
     return tuple(layer.data) if layer.multiscale else (layer.data,)
 
 
 def manageable_level(layer: Image) -> int:
-    """Return the number of the finest level that can be held whole, or else of the coarsest."""
+    """Return the index of the finest pyramid level within `WHOLE_PIXELS`, or else the coarsest."""
     sizes = [math.prod(level.shape[: layer.ndim]) for level in levels_of(layer)]
     return next((n for n, size in enumerate(sizes) if size <= WHOLE_PIXELS), len(sizes) - 1)
 
 
 def need_image(layer: Layer | None) -> Image:
-    """Return `layer`, or say why it is no image."""
+    """Return `layer` if it is an Image layer; otherwise raise `BadValueError` for the user."""
     if layer is None:
         raise BadValueError("Open an image, or select one image layer in the layer list.")
     if not isinstance(layer, Image):
@@ -42,7 +42,7 @@ def need_image(layer: Layer | None) -> Image:
 
 
 def colour_axis(layer: Image, stated: ChannelAxis = "auto") -> int | None:
-    """Return the axis of a layer's data that holds the colours."""
+    """Return the axis of a layer's data that holds R, G and B, or None for a grey image."""
     if layer.rgb:
         return int(layer.ndim)
     if stated == "auto" and file_of(layer):
@@ -51,13 +51,16 @@ def colour_axis(layer: Image, stated: ChannelAxis = "auto") -> int | None:
 
 
 def stated_range(layer: Image) -> tuple[float, float] | None:
-    """Return the range of a layer's file. Contrast limits say nothing of bit depth."""
+    """Return the value range that a layer's file declares, as for 12-bit data, or None.
+
+    Contrast limits are not used, since they say nothing of bit depth.
+    """
     file = file_of(layer)
     return file.narrow_range if file and file.data.dtype == layer.data.dtype else None
 
 
 def other_image(layer: Image | None) -> OtherImage | None:
-    """Return a reference or blank layer, or None, as a request takes it."""
+    """Wrap a reference or blank layer in an `OtherImage` for a `Request`. None passes through."""
     if layer is None:
         return None
     return OtherImage(
@@ -66,7 +69,7 @@ def other_image(layer: Image | None) -> OtherImage | None:
 
 
 def to_world(viewer: Viewer, layer: Layer, index: Sequence[float] | Array) -> Array:
-    """Return where an index into a layer lies, in the viewer's units."""
+    """Convert a layer's data coordinates to world coordinates, in the viewer's units."""
     return np.asarray(np.multiply(layer.data_to_world(index), unit_factors(viewer, layer)))
 
 
@@ -113,20 +116,24 @@ def region_of(viewer: Viewer, layer: Labels | Shapes, image: Image, axis: int | 
 def pixel_at(
     viewer: Viewer, layer: Image, axis: int | None, world: Sequence[float] | Array
 ) -> tuple[int, ...]:
-    """Return the index, without the colour axis, of a place in the viewer."""
+    """Return the index of the layer's pixel at a world position, without the colour axis."""
     index = np.floor(_from_world(viewer, layer, world) + 0.5)
     return tuple(int(at) for number, at in enumerate(index) if number != axis)
 
 
 def current_plane(viewer: Viewer, layer: Image, axis: int | None) -> tuple[int, ...]:
-    """Return the frame that the sliders are on."""
+    """Return the index of the plane that the dims sliders select, without the colour axis."""
     shape = [size for number, size in enumerate(layer.data.shape) if number != axis]
     index = pixel_at(viewer, layer, axis, viewer.dims.point)
     return tuple(min(max(at, 0), size - 1) for at, size in zip(index[:-2], shape, strict=False))
 
 
 def view_of(viewer: Viewer, layer: Image, axis: int | None, shown: Layer | None) -> View | None:
-    """Return the part of a plain layer that its result, `shown`, has on screen."""
+    """Return the part of `layer` that is on screen in its result layer, `shown`.
+
+    Return None if there is no result layer, `layer` is multiscale, or the displayed axes are not
+    the last two or include the colour axis.
+    """
     last_two = viewer.dims.ndim - 2, viewer.dims.ndim - 1
     if shown is None or layer.multiscale or tuple(viewer.dims.displayed) != last_two:
         return None
@@ -149,7 +156,7 @@ def pixel_width(viewer: Viewer, layer: Image, axis: int | None) -> float:
 
 
 def width_in_microns(layer: Image, axis: int | None) -> float | None:
-    """Return the width of a layer's picture, if its scale is a length."""
+    """Return the width of a layer's image in micrometres, or None if its unit is not a length."""
     last = max(at for at in range(layer.ndim) if at != axis)
     width = abs(float(layer.scale[last])) * layer.data.shape[last] * layer.units[last]
     return float(width.to("µm").magnitude) if width.is_compatible_with("µm") else None

@@ -1,4 +1,4 @@
-"""Joining a model to its layers: one image layer, or several grey ones merged as they are displayed."""
+"""Connecting an `ImageModel` to napari layers: one image layer, or several merged grey ones."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -28,7 +28,7 @@ _CROOKED = 0.02
 
 
 def check_channels(layers: Sequence[Image]) -> None:
-    """Raise with a sentence unless the layers lie exactly over one another."""
+    """Raise `BadValueError` unless the layers have the same shape and transform."""
     first = layers[0]
     for layer in layers[1:]:
         if [a.shape for a in levels_of(layer)] != [a.shape for a in levels_of(first)]:
@@ -57,7 +57,7 @@ def _colour(layer: Image) -> Colour:
 
 
 def merging_of(layers: Sequence[Image]) -> MergeSettings:
-    """Return the merge that the layers' display settings stand for."""
+    """Return `MergeSettings` from the layers' colormaps, opacities, contrast limits and gammas."""
     check_channels(layers)
     limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
     gammas, names = tuple(float(x.gamma) for x in layers), tuple(x.name for x in layers)
@@ -65,7 +65,10 @@ def merging_of(layers: Sequence[Image]) -> MergeSettings:
 
 
 def stand_in(layers: Sequence[Image]) -> Image:
-    """Return an RGB layer of the merge's shape and place. It has no pixels, and is not shown."""
+    """Return a placeholder RGB layer with the name, shape and transform of the merged `layers`.
+
+    It gives the result layers a single source. It holds no pixels and is never in the viewer.
+    """
     first, names = layers[0], " + ".join(layer.name for layer in layers)
     levels = [np.broadcast_to(np.uint8(0), (*level.shape, 3)) for level in levels_of(first)]
     return Image(
@@ -76,7 +79,10 @@ def stand_in(layers: Sequence[Image]) -> Image:
 
 
 class LayerWatcher:
-    """Listens for changes to some layers. `redrawn` may or may not follow an edit in place."""
+    """Calls `changed` when a watched layer is given new data, painted or transformed.
+
+    It calls `redrawn` when napari refreshes an in-memory layer, which may mean an edit in place.
+    """
 
     def __init__(self, changed: Callable[..., None], redrawn: Callable[..., None]) -> None:
         self._changed, self._redrawn = changed, redrawn
@@ -101,7 +107,11 @@ class LayerWatcher:
 
 
 class OpenImage:
-    """What is enhanced. It is kept on its first layer, so every widget finds the same one."""
+    """An image to enhance: its source layers, its `ImageModel` and its result layers.
+
+    The source is one image layer, or several grey ones to merge. Get it with `OpenImage.of`, which
+    stores it on the first layer so that all widgets share it.
+    """
 
     def __init__(self, viewer: Viewer, layers: tuple[Image, ...]) -> None:
         self.viewer, self.layers, self.is_merge = viewer, layers, len(layers) > 1
@@ -119,7 +129,7 @@ class OpenImage:
 
     @classmethod
     def of(cls, viewer: Viewer, layers: Sequence[Image]) -> "OpenImage":
-        """Return the image of these layers, whatever their order."""
+        """Return the `OpenImage` of these layers, in any order, and create it on first use."""
         for layer in layers:
             for known in tags(layer).open_images:
                 if known.viewer is viewer and set(known.layers) == set(layers):
@@ -133,7 +143,7 @@ class OpenImage:
 
     @property
     def name(self) -> str:
-        """What the user knows it by."""
+        """The layer's name or, for a merge, a name made from those of its channels."""
         return str(self.layer.name)
 
     @property
@@ -146,17 +156,17 @@ class OpenImage:
         return inputs.colour_axis(self.layer, (choices or self.model.choices).channel_axis)
 
     def plane(self) -> tuple[int, ...]:
-        """Return the frame of the result that the sliders are on."""
+        """Return the index of the result's plane that the dims sliders select."""
         return inputs.current_plane(self.viewer, self.layer, self.outputs.axis)
 
     def region(self, chosen: Labels | Shapes | Region | None, axis: int | None) -> Region | None:
-        """Return what a Labels or Shapes layer marks in it. A region or None passes through."""
+        """Convert a Labels or Shapes layer to a `Region`. A `Region` or None passes through."""
         if chosen is None or isinstance(chosen, Region):
             return chosen
         return inputs.region_of(self.viewer, chosen, self.layer, axis)
 
     def request(self, choices: Choices) -> Request:
-        """Return the arrays that `choices` stand for now."""
+        """Build the `Request` for `choices` from the layers' current data and display settings."""
         layer, recipe, axis = self.layer, choices.recipe, self.colour_axis(choices)
         levels: tuple[Any, ...] = inputs.levels_of(layer)
         merging = merging_of(self.layers) if self.is_merge else None
@@ -234,10 +244,10 @@ def _merge_showing(viewer: Viewer, layer: Layer) -> tuple[Image, ...]:
 
 
 def selected_images(viewer: Viewer) -> list[OpenImage]:
-    """Return what the selection asks to enhance: a merge of grey layers, or each image alone.
+    """Return the selected images: one merge for several grey layers, or else one for each layer.
 
-    There is none if no image is selected. A selection that is neither gets a sentence.
-    One channel stands for its merged result, since it must be selected alone to be adjusted.
+    A result layer stands for its source. A lone channel stands for its merged result, since it must
+    be selected alone to be adjusted. A mix of colour and grey layers raises `BadValueError`.
     """
     selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
     if len(selected) == 1 and (channels := _merge_showing(viewer, selected[0])):

@@ -1,4 +1,4 @@
-"""The layers that are made from a source layer: placed over it, found again, and updated."""
+"""Adding, finding and updating the layers that are made from a source layer."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -29,7 +29,10 @@ def label_colours(colours: Sequence[str]) -> CyclicLabelColormap:
 
 @contextmanager
 def selection_kept(viewer: Viewer) -> Iterator[None]:
-    """A new layer would become the active one, and so the next run's input."""
+    """Restore the layer selection after the block.
+
+    napari selects each new layer, which would make it the next run's input.
+    """
     before = list(viewer.layers.selection)
     yield
     before = [layer for layer in before if layer in viewer.layers]
@@ -41,7 +44,10 @@ def selection_kept(viewer: Viewer) -> Iterator[None]:
 
 
 def geometry_of(source: Layer, axes: Sequence[int] | None = None) -> dict[str, Any]:
-    """Return what places a layer with some of the source's axes exactly over it."""
+    """Return the layer keywords (scale, translate and so on) that align a layer with `source`.
+
+    `axes` lists the source's axes that the layer has; the default is all of them.
+    """
     axes = list(range(source.ndim) if axes is None else axes)
     shear = np.eye(source.ndim)
     if np.ndim(source.shear) == 1:
@@ -61,7 +67,10 @@ def geometry_of(source: Layer, axes: Sequence[int] | None = None) -> dict[str, A
 
 
 class Outputs:
-    """The layers made from `source`, by role. A role is also the end of a layer's name."""
+    """Manages the layers made from `source`, whose colour axis is `axis`.
+
+    Each has a role, such as "enhanced", which identifies it and ends its default name.
+    """
 
     def __init__(self, viewer: Viewer, source: Image, axis: int | None) -> None:
         self.viewer, self.source, self.axis = viewer, source, axis
@@ -76,19 +85,19 @@ class Outputs:
             self.viewer.layers.remove(layer)
 
     def made(self) -> dict[str, Layer]:
-        """Return the layers of the source that are in the viewer, by role."""
+        """Return the layers in the viewer that were made from the source, by role."""
         mine = (layer for layer in self.viewer.layers if source_of(layer) is self.source)
         return {str(tags(layer).role): layer for layer in mine}
 
     def realign(self) -> None:
-        """Follow a source that was moved."""
+        """Copy the source's transform to the full-resolution layers that were made from it."""
         axes, shape = range(self.source.ndim), self.source.data.shape[: self.source.ndim]
         for layer in self.made().values():
             if layer.data.shape[: layer.ndim] == shape[-layer.ndim :]:
                 move(layer, geometry_of(self.source, axes[-layer.ndim :]))
 
     def coarse_geometry(self, shape: tuple[int, ...]) -> dict[str, Any]:
-        """Return what places one picture of `shape`, perhaps a coarse level, over the source."""
+        """Return the layer keywords that stretch an array of `shape` over the source."""
         source = self.source
         axes = [at for at in range(source.ndim) if at != self.axis][-len(shape) :]
         geometry = geometry_of(self.source, axes)
@@ -102,7 +111,7 @@ class Outputs:
         }
 
     def image(self, role: str, levels: Sequence[AnyArray], scale: Scale, add: bool = True) -> Any:
-        """Show pixels that are laid out as the source's are."""
+        """Add or update an Image layer with the source's axes, and return it, as `put` does."""
         style = {} if self.source.rgb else {"colormap": self.source.colormap}
         style |= {"rgb": self.source.rgb, "contrast_limits": (scale.low, scale.high)}
         style["blending"] = _ON_TOP
@@ -140,7 +149,7 @@ class Outputs:
         add: bool = True,
         **style: Any,
     ) -> Any:
-        """Show flags or small integers, one for each pixel."""
+        """Add or update a read-only Labels layer from boolean or 8-bit arrays, as `put` does."""
         levels = [level.view(np.uint8) for level in levels]  # wider labels are slower to draw
         old = self.find(role)
         if add and old is None:
@@ -155,15 +164,16 @@ class Outputs:
         return layer
 
     def values(self, role: str, levels: Sequence[AnyArray], add: bool = True, **style: Any) -> Any:
-        """Show a number for each pixel."""
+        """Add or update an Image layer with one value for each pixel, as `put` does."""
         return self.put(
             Image, role, *self.per_pixel(levels), add, rgb=False, blending=_ON_TOP, **style
         )
 
     def per_pixel(self, levels: Sequence[AnyArray]) -> tuple[list[AnyArray], dict[str, Any]]:
-        """Fit arrays without a colour axis to a source that napari shows with one.
+        """Return the arrays and layer keywords that align per-pixel data with the source.
 
-        A single array for a pyramid may be any of its levels.
+        `levels` have no colour axis, and are broadcast along the source's where napari needs that.
+        For a multiscale source, a single array may be any pyramid level.
         """
         if len(levels) < len(levels_of(self.source)):
             return list(levels), self.coarse_geometry(levels[0].shape)
@@ -181,7 +191,11 @@ class Outputs:
         self, kind: Any, role: str, levels: Sequence[AnyArray], geometry: dict[str, Any],
         add: bool = True, **style: Any,
     ) -> Any:  # fmt: skip
-        """Update the layer of a role. Where there is none, add one with `style` if `add`."""
+        """Update the layer of `role` with the pyramid `levels` and `geometry`, and return it.
+
+        If there is none, add a layer of class `kind` with `style`, or return None if `add` is
+        False.
+        """
         multiscale = len(levels) > 1
         data, layer = list(levels) if multiscale else levels[0], self.find(role)
         form = multiscale, levels[0].shape
@@ -204,7 +218,10 @@ class Outputs:
     def stamp(
         self, roles: Sequence[str], result: object, like: Layer | None = None, **facts: Any
     ) -> None:
-        """Give layers their `SaveableResult`, the file of the layer `like`, and other metadata."""
+        """Store `result`, a `SaveableResult`, and `facts` in the metadata of the `roles`' layers.
+
+        They also get the file metadata of the layer `like`, which is the source by default.
+        """
         file = file_of(self.source if like is None else like)
         for layer in filter(None, map(self.find, roles)):
             layer.metadata.update(facts | {RESULT: result} | ({FILE: file} if file else {}))
@@ -233,7 +250,7 @@ def _both_empty(old: AnyArray, new: AnyArray) -> bool:
 
 
 def move(layer: Layer, geometry: dict[str, Any]) -> None:
-    """Give a layer a geometry, touching only what differs."""
+    """Apply the keywords from `geometry_of` to a layer, setting only those that differ."""
     for name, value in geometry.items():
         now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
         if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):

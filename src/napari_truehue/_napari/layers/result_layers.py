@@ -34,7 +34,7 @@ _MAPS: dict[str, tuple[str, tuple[str, ...]]] = {
 
 
 def is_overlay(layer: Layer) -> bool:
-    """Tell whether TrueHue made a layer to be seen over a picture, and not by itself."""
+    """Tell whether a layer is one of TrueHue's Labels layers or its severity map."""
     role = role_of(layer)
     return role is not None and (isinstance(layer, Labels) or role == _MAPS["severity"][0])
 
@@ -53,7 +53,10 @@ def _map_style(name: str) -> dict[str, Any]:
 
 
 class ResultLayers:
-    """Keeps the layers of one image in step with its model. `sources` are its own layers."""
+    """Updates an image's result, mask and map layers whenever its model changes.
+
+    `sources` are the image's input layers: one, or the channels of a merge.
+    """
 
     def __init__(self, model: ImageModel, outputs: Outputs, sources: tuple[Image, ...]) -> None:
         self._model, self.outputs, self._sources = model, outputs, sources
@@ -169,7 +172,7 @@ class ResultLayers:
                     show_overlay(layer, "colorbar")
 
     def show_original(self, original: bool) -> None:
-        """Hide all that was made and show the sources, or undo that."""
+        """Hide the result layers and show the sources or, with False, restore their visibility."""
         if original == self.original_shown:
             return
         while self._flipped:

@@ -1,4 +1,4 @@
-"""What TrueHue knows of a layer. It is kept on the layer, and so lives just as long."""
+"""TrueHue's bookkeeping for a layer. It is stored on the layer, and so is freed with it."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ FILE, RESULT = "truehue_file", "truehue_result"
 
 @dataclass
 class Tags:
-    """Unlike metadata, these do not pass to a duplicate of the layer."""
+    """A layer's links to its source and models. Unlike metadata, a duplicate does not get them."""
 
     #: The `OpenImage`s of which it is the first layer.
     open_images: list[Any] = field(default_factory=list)
@@ -34,7 +34,7 @@ def tags(layer: Layer) -> Tags:
 
 
 def role_of(layer: Layer) -> str | None:
-    """Return what a layer that TrueHue made shows, such as "enhanced"."""
+    """Return the role of a layer that TrueHue made, such as "enhanced"; None for any other."""
     return tags(layer).role
 
 
@@ -50,7 +50,7 @@ def described(file: StoredImage) -> StoredImage:
 
 
 def file_of(layer: Layer) -> StoredImage | None:
-    """Return what its file said, if TrueHue read the layer."""
+    """Return the file metadata of a layer that TrueHue read, or of a result's source; or None."""
     file = layer.metadata.get(FILE)
     return file if isinstance(file, StoredImage) else None
 

@@ -1,4 +1,4 @@
-"""The viewer's grid, camera and overlays, which moved between napari 0.6 and 0.9."""
+"""Access to the viewer's grid, camera and overlays, whose API differs from napari 0.6 to 0.9."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def camera_of(viewer: Viewer) -> Any:
 
 
 def canvas_width(viewer: Viewer) -> int | None:
-    """Return the canvas's width in screen pixels, in a napari that tells it."""
+    """Return the canvas's width in screen pixels, or None if this napari does not expose it."""
     size = getattr(getattr(viewer, "canvas", None), "size", None)
     return int(size[1]) if size else None
 
@@ -38,7 +38,7 @@ def show_overlay(layer: Layer, name: str, **style: Any) -> None:
 
 
 def unit_factors(viewer: Viewer, layer: Layer) -> list[float]:
-    """Return what takes each of a layer's units to the world's. An older napari converts none."""
+    """Return the factor from layer units to world units for each axis; 1 if none applies."""
     world = getattr(viewer.layers.extent, "units", None)
     if not world or len(world) < layer.ndim:
         return [1.0] * layer.ndim
@@ -60,7 +60,7 @@ _USUAL_WIDTH = 640
 
 
 def show_titles(viewer: Viewer, layers: Sequence[Layer]) -> None:
-    """Show each layer's name in its tile, as large as fits."""
+    """Show each layer's name in its tile of the grid view, in a font size that fits."""
     columns = grid_of(viewer).shape[1]
     if columns < 1:  # napari chooses
         columns = math.ceil(math.sqrt(len(layers)))

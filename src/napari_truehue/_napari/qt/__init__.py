@@ -1,1 +1,1 @@
-"""Building blocks for the widgets, which know nothing of enhancement."""
+"""General Qt building blocks for the widgets: a base panel, controls, plots and a table."""

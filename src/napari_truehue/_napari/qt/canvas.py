@@ -1,4 +1,4 @@
-"""What all plots share. pyqtgraph is imported here, after Qt, so that it takes napari's binding."""
+"""The base of all plots. pyqtgraph is imported here, after Qt, so it uses napari's binding."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +23,10 @@ class _View(pg.GraphicsLayoutWidget):  # type: ignore[misc]
 
 
 class MouseBox(pg.ViewBox):  # type: ignore[misc]
-    """Reports the mouse instead of panning. `dragged` gets the box and pyqtgraph's event."""
+    """A ViewBox that reports the mouse instead of panning.
+
+    `dragged` gets the box and pyqtgraph's event. `clicked` gets the point in data coordinates.
+    """
 
     def __init__(
         self, dragged: Callable[[Any, Any], None], clicked: Callable[[Any], None] = lambda _: None
@@ -41,7 +44,7 @@ class MouseBox(pg.ViewBox):  # type: ignore[misc]
 
 
 class Canvas:
-    """Plots that follow napari's theme, and do not pan or zoom."""
+    """The base class for pyqtgraph plots that follow napari's theme, and do not pan or zoom."""
 
     def __init__(self, panel: Panel, tooltip: str, height: int) -> None:
         self.native = _View()

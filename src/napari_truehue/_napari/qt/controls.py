@@ -38,7 +38,7 @@ Part = QWidget | HasNative
 
 
 class Number(ValuedContainerWidget[Any]):
-    """A slider with a text box, which keeps its number exactly.
+    """A slider with a text box. A typed value is kept exactly, not rounded to a slider step.
 
     The slider spans `low` to `high`; the box takes any number, for the library to check.
     """
@@ -63,11 +63,11 @@ class Number(ValuedContainerWidget[Any]):
         self.box.native.editingFinished.connect(self._typed)
 
     def get_value(self) -> Any:
-        """Return the number, or the text that was typed if that is none."""
+        """Return the number, or the typed text if that is not a number."""
         return self._number
 
     def set_value(self, value: Any) -> None:
-        """Show a number, and emit `changed` if it is another."""
+        """Show a value, and emit `changed` if it differs from the current one."""
         if value == self._number:
             return
         self._number = value
@@ -97,7 +97,7 @@ class Number(ValuedContainerWidget[Any]):
 
 
 class Menu(ComboBox):
-    """A combo box that a long name does not widen, and that keeps its choice when renewed."""
+    """A combo box that long names do not widen, and that keeps its value across `reset_choices`."""
 
     def __init__(
         self,
@@ -120,7 +120,7 @@ class Menu(ComboBox):
             self.changed.emit(None)
 
     def reset_choices(self, *_: Any) -> None:
-        """List the choices anew. If the chosen one has gone, the first is chosen, and said."""
+        """Reload the choices. If the selected one has gone, select the first and emit `changed`."""
         before, had_any = self.value, bool(self.choices)
         with self.changed.blocked():
             super().reset_choices()
@@ -197,7 +197,7 @@ def scrolled(contents: QWidget) -> QScrollArea:
 
 def scroll_to(area: QScrollArea, widget: QWidget) -> None:
     """Bring a widget towards the top of a `scrolled` area whose contents have just changed."""
-    for _ in range(_NESTING):  # Qt would lay them out later, one level at a time
+    for _ in range(_NESTING):  # Qt would lay them out later, one nested layout at a time
         QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
     if (bar := area.verticalScrollBar()) is not None:
         bar.setValue(widget.y())
@@ -218,7 +218,7 @@ def fold(title: str, tooltip: str, contents: QWidget) -> QCollapsible:
 
 
 class Rows:
-    """Controls with their labels, in a Qt widget. A control's label is shown and hidden with it."""
+    """A form layout of labelled controls. A control's label is shown and hidden with it."""
 
     def __init__(self, *controls: Widget) -> None:
         self.native = QWidget()
@@ -242,13 +242,13 @@ class Rows:
 
 
 def set_quietly(control: Any, value: Any) -> None:
-    """Show a value that comes from a model, without taking it for the user's."""
+    """Set a control's value without emitting `changed`, so that it does not count as an edit."""
     with control.changed.blocked():
         control.value = value
 
 
 def typed_numbers(box: LineEdit, example: str) -> tuple[float, ...]:
-    """Return the numbers in a text box."""
+    """Parse the numbers in a text box. Other text raises `BadValueError`, which shows `example`."""
     try:
         return tuple(float(word) for word in box.value.replace(",", " ").replace(";", " ").split())
     except ValueError:

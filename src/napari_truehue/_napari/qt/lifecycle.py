@@ -1,4 +1,4 @@
-"""Qt's side of a widget's life: being docked or closed, and calls from other threads."""
+"""Noticing when a widget is docked, closed or destroyed, and calling Qt from other threads."""
 
 from collections.abc import Callable
 from typing import cast
@@ -33,7 +33,7 @@ def when_destroyed(widget: QWidget, method: Callable[[], None]) -> None:
 
 
 class DockWatcher(QObject):
-    """Tells when napari takes a widget out of its dock, which does not destroy the widget.
+    """Calls `removed` when napari takes a widget out of its dock, which does not destroy it.
 
     It also makes the plugin's docks tabs of one another: stacked, they would not fit on a screen.
     """

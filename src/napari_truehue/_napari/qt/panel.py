@@ -1,4 +1,4 @@
-"""What the widgets share: a status line, progress, cancelling, and a clean exit."""
+"""The base class of the widgets, with a status line, progress bar, cancelling and clean-up."""
 
 import logging
 import traceback
@@ -25,7 +25,7 @@ _NOT_OUR_FAULT = TrueHueError, OSError, MemoryError
 
 
 class Worker(Protocol):
-    """Work of a panel's that is not a job of one of its runners."""
+    """Work outside a panel's runners that counts towards its `busy` and that Cancel stops."""
 
     @property
     def busy(self) -> bool:
@@ -36,7 +36,7 @@ class Worker(Protocol):
 
 
 class Panel(Container[Any]):
-    """A widget whose work runs in the background, and whose problems become a sentence.
+    """A dock widget that runs its work in the background and shows errors in its status line.
 
     Its controls are its magicgui children, whatever Qt layout they are then put in.
     """
@@ -67,7 +67,7 @@ class Panel(Container[Any]):
 
     @property
     def busy(self) -> bool:
-        """Whether any answer that it shows is still to come."""
+        """Whether any of its runners or workers has unfinished work."""
         return any(x.busy for x in self._jobs) or any(x.busy for x in self._workers)
 
     # Building
@@ -117,7 +117,10 @@ class Panel(Container[Any]):
         return self.add(CheckBox(name=name, text=text, tooltip=tooltip, value=on), action)
 
     def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
-        """Return a receiver for any signal that calls `action`, and explains what it raises."""
+        """Wrap `action` as a signal callback whose errors go to the status line.
+
+        The callback ignores the signal's arguments, and does nothing once the widget is closed.
+        """
 
         def receiver(*_: object) -> None:
             if not self.closed:
@@ -151,7 +154,10 @@ class Panel(Container[Any]):
     def runner(
         self, *, shows_progress: bool = False, patient: bool = False, quiet: bool = False
     ) -> Runner:
-        """Return a runner whose jobs Cancel stops. A `quiet` one reports only our own faults."""
+        """Return a new `Runner` whose errors go to the status line and whose jobs Cancel stops.
+
+        A `patient` one uses a single thread. A `quiet` one ignores input, file and memory errors.
+        """
 
         def failed(error: Exception) -> None:
             if not (quiet and isinstance(error, _NOT_OUR_FAULT)):
@@ -174,14 +180,14 @@ class Panel(Container[Any]):
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        """Turn whatever the block raises into a sentence."""
+        """Catch any exception in the block, and show it in the status line."""
         try:
             yield
         except Exception as error:
             self.fail(error)
 
     def fail(self, error: Exception) -> None:
-        """Say what went wrong. What is not the user's doing is logged with its traceback."""
+        """Show an error in the status line. An unexpected one is also logged with its traceback."""
         if isinstance(error, MemoryError):
             self.say("There is not enough memory for this.")
         elif isinstance(error, _NOT_OUR_FAULT):
@@ -203,7 +209,10 @@ class Panel(Container[Any]):
     def ask_path(
         self, title: str, kinds: str | None, start: Path | str = "", *, save: bool = False
     ) -> Path | None:
-        """Ask for a file of these kinds, or with None for a folder."""
+        """Show a file dialog, and return the chosen path or None.
+
+        `kinds` is a Qt name filter, or None to ask for a folder.
+        """
         if kinds is None:
             name = QFileDialog.getExistingDirectory(self.native, title, str(start))
         else:
@@ -212,7 +221,7 @@ class Panel(Container[Any]):
         return Path(name) if name else None
 
     def open_files(self) -> list[Path]:
-        """Return the files of the viewer's layers, which nothing may replace."""
+        """Return the paths that the viewer's layers were read from, which no save may replace."""
         return list(filter(None, map(path_of, self.viewer.layers)))
 
     # Closing

@@ -10,7 +10,10 @@ _ROW = Qt.ItemDataRole.UserRole
 
 
 class Table:
-    """`columns` maps each heading to its tooltip. `clicked` gets a row's number before sorting."""
+    """A read-only, sortable table. `columns` maps each heading to its tooltip.
+
+    `clicked` gets the index of the clicked row as it was given to `fill`, whatever the sorting.
+    """
 
     def __init__(
         self, columns: Mapping[str, str], clicked: Callable[[int], None] | None = None

@@ -240,7 +240,7 @@ class CompareWidget(Panel):
 
 
 def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Any:
-    """Load the plane of a level that lies at `plane` of the finest, with its channels last."""
+    """Load the plane of a pyramid level that matches `plane` of the finest, with channels last."""
     shapes = ([n for at, n in enumerate(each.shape) if at != axis] for each in (finest, level))
     index = [slice(at, at + 1) for at in nearest_plane(plane, *map(tuple, shapes))] + [
         slice(None)
@@ -254,7 +254,7 @@ def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: 
 def _work(
     request: Request, level: int, plane: tuple[int, ...], methods: list[str], progress: Progress
 ) -> tuple[list[Entry], Scale]:
-    """Return each method's result for one plane of one level, and the range that they share."""
+    """Return each method's result for one plane of one pyramid level, and their value range."""
     recipe, quiet = Previewer().full_recipe(request, progress.part(0, 0))[0], progress.part(0, 0)
     finest, chosen = request.levels[0], request.levels[level]
     if request.merge:

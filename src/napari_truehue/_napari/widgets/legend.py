@@ -1,4 +1,4 @@
-"""What a result cost: the shares of U and L, the audit, and switches for the layers that show where."""
+"""The legend of a result: the shares of U and L, the audit, and switches for the map layers."""
 
 from functools import partial
 from typing import Any
@@ -40,7 +40,10 @@ _SWITCHES = {
 
 
 class MapSwitches:
-    """A part of a panel: the switches of these `names`, which follow the selected image."""
+    """Check boxes that add or remove map layers for the selected images.
+
+    `names` are keys of `_SWITCHES`. The panel lays out the boxes, which are in `switches`.
+    """
 
     def __init__(self, panel: Panel, tracker: ImageTracker, *names: str) -> None:
         self._tracker = tracker
@@ -53,7 +56,7 @@ class MapSwitches:
         tracker.keep_up(self._show, "mapped")
 
     def carry_over(self) -> None:
-        """Give the ticked maps to the current image, unless it has chosen among them already."""
+        """Turn on the ticked maps for the current image, unless it has one of these on already."""
         model = self._tracker.model
         if model and not model.wanted_maps & self._by_map.keys():
             for name in [name for name, switch in self._by_map.items() if switch.value]:
@@ -80,7 +83,10 @@ def colour_key() -> Any:
 
 
 class LossKey:
-    """A part of a panel, which follows the current result. Its `switches` are laid out apart."""
+    """The legend of the current result: the shares and colours of U and L, verdict and audit.
+
+    The check boxes in `switches` are not in `native`; the panel lays them out separately.
+    """
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._tracker = tracker

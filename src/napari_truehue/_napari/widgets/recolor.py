@@ -38,7 +38,7 @@ _Answer = tuple[tuple[Array, Array, Array], Scale, str]
 
 
 class RecolorWidget(Panel):
-    """Makes any grey enhancement hue-safe, by using it as the intensity of a colour image."""
+    """Gives a colour image the brightness of a grey layer or of CLAHE, and keeps its hues."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)

@@ -1,4 +1,4 @@
-"""Keeping a widget on the image that is selected, and on that image's model."""
+"""Following the viewer's layer selection, so that a widget shows the selected image's model."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,10 +17,10 @@ from ..qt.panel import Panel
 
 
 class ImageTracker:
-    """A part of a panel, through which its other parts hear of the current image.
+    """Tracks the selected images, and forwards the current model's signals to a panel's parts.
 
-    They subscribe, and then the panel calls `start`. A `silent` one keeps the models' progress
-    and failures out of its panel.
+    The parts subscribe with `on`, `on_switch` or `keep_up`, and then the panel calls `start`. With
+    `silent`, the panel does not show the models' progress and errors.
     """
 
     def __init__(self, panel: Panel, *, silent: bool = False) -> None:
@@ -41,7 +41,7 @@ class ImageTracker:
         self._receivers.append((signal, receiver))
 
     def on_switch(self, receiver: Callable[[OpenImage | None], None]) -> None:
-        """Call `receiver` with the last image at the start, and whenever another is selected."""
+        """Call `receiver` at `start` and at each change of image, with the previous one or None."""
         self._on_switch.append(receiver)
 
     def keep_up(self, show: Callable[[], None], *signals: str) -> None:
@@ -51,7 +51,7 @@ class ImageTracker:
             self.on(signal, lambda *_: show())
 
     def name_in(self, label: Any) -> None:
-        """Keep a label saying which images are current."""
+        """Keep the text of `label` set to the names of the current images."""
 
         def show() -> None:
             names = ", ".join(open_image.name for open_image in self.open_images)
@@ -72,22 +72,22 @@ class ImageTracker:
 
     @property
     def open_image(self) -> OpenImage | None:
-        """The image that the widget is about."""
+        """The current image, which is the first of `open_images`, or None."""
         return self.open_images[0] if self.open_images else None
 
     @property
     def model(self) -> ImageModel | None:
-        """Its model."""
+        """The current image's model, or None."""
         return self.open_images[0].model if self.open_images else None
 
     @property
     def choices(self) -> Choices:
-        """Its choices, or the default ones if there is no image."""
+        """The current image's choices, or the default ones if there is no image."""
         return self.model.choices if self.model else Choices()
 
     @property
     def preview(self) -> Preview | None:
-        """Its result."""
+        """The current image's result, or None."""
         return self.model.preview if self.model else None
 
     @property
@@ -130,7 +130,10 @@ class ImageTracker:
             self._panel.say(f"{removed_text(last.name)} {self._panel.status.value}".strip())
 
     def to_enhance(self, allowed: tuple[Any, ...] = ()) -> list[OpenImage]:
-        """Return the images, or say what is wrong with the selection. A mask is `allowed`."""
+        """Return the images to enhance, or raise `BadValueError` if the selection is unsuitable.
+
+        If a layer in `allowed`, such as the mask, is selected instead, the current images stay.
+        """
         viewer = self._panel.viewer
         active = viewer.layers.selection.active
         if not selected_images(viewer) and (not self.open_images or active not in (None, *allowed)):

@@ -1,4 +1,4 @@
-"""Keeping Enhance's controls and the selected images' choices in step, and picking a colour for them."""
+"""Keeping the Enhance widget's controls and the models in step, and picking a neutral colour."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,10 +25,10 @@ from ..tracker import ImageTracker
 
 
 class ChoicesEditor:
-    """A part of a panel: the rows `everyday` and `further`, and the switch "live".
+    """Adds the settings controls to a panel, and syncs them with the selected images' `Choices`.
 
-    `changed` is called when any control has a new value, and `accepted` when the user's edit
-    makes sense, just before the images get it.
+    `changed` is called when any control has a new value, and `accepted` when the user's edit is
+    valid, just before the models get it. The panel lays out the rows `everyday` and `further`.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class ChoicesEditor:
     # From the controls to the models
 
     def edited(self) -> None:
-        """Follow a change that the user made."""
+        """Pass the controls' values on to the selected images, after an edit by the user."""
         self._changed()
         self._choose()
         if not self._live.value and self._tracker.preview:
@@ -89,7 +89,7 @@ class ChoicesEditor:
         self.form.light.colour.value = ", ".join(f"{part:.4g}" for part in colour)
 
     def set_end(self, name: str, value: float) -> None:
-        """Set the target's end "l" or "r"."""
+        """Set the target histogram's height at black (`name` is "l") or at white ("r")."""
         self.form.target.active_ends()["lr".index(name)].value = value
 
     def full_recipe(self) -> Callable[[Progress], Recipe]:
@@ -159,7 +159,7 @@ class ChoicesEditor:
     # From the models to the controls
 
     def show_applicable(self, *, more: bool) -> None:
-        """Show the controls that matter now, and their preset. `more` says that all are in view."""
+        """Show only the controls that apply, and name their preset. `more` says More is open."""
         open_image = self._tracker.open_image
         stacked = open_image is not None and open_image.layer.ndim > 2
         has_colour_axis = open_image is not None and stacked and not open_image.layer.rgb
@@ -175,7 +175,7 @@ class ChoicesEditor:
         set_quietly(self._preset, name)
 
     def _switched(self, last: OpenImage | None) -> None:
-        """An image that has been set up shows its own choices. Another takes over the last look."""
+        """Show the new image's own choices or, if it has none, give it the current settings."""
         open_image = self._tracker.open_image
         if open_image and open_image.model.own_choices:
             self._show_choices()
@@ -213,7 +213,10 @@ _REACH = 2  # the mean of 5 x 5 pixels, so that noise does not decide
 
 
 class Picker:
-    """`picked` gets the R, G and B of the current image, as it was before any enhancement."""
+    """A button that lets the user click on the image to pick the colour for white balance.
+
+    `picked` gets the mean R, G and B around the click, from the image before any enhancement.
+    """
 
     def __init__(
         self, panel: Panel, tracker: ImageTracker, picked: Callable[[list[float]], None]

@@ -30,7 +30,7 @@ from ..tracker import ImageTracker
 
 
 def read_layers(path: Path, _: Progress) -> tuple[list[LayerData], StoredImage]:
-    """Read a file, and return its layers with it."""
+    """Read a file, and return its layer data tuples and the `StoredImage` itself."""
     file = read_file(path)
     return file_layers(file), file
 
@@ -43,14 +43,17 @@ def add_layers(viewer: Viewer, layers: list[LayerData]) -> list[Any]:
 
 
 def remove_with_results(viewer: Viewer, sources: list[Layer]) -> None:
-    """Remove those of some layers that are still there, and all that was made from them."""
+    """Remove the `sources` that are still in the viewer, and all layers made from them."""
     for layer in [x for x in viewer.layers if x in sources or source_of(x) in sources]:
         if layer in viewer.layers:  # a widget takes its highlight away with the source
             viewer.layers.remove(layer)
 
 
 class FileActions:
-    """A part of a panel. `use_recipe` is called with the recipe of a file that TrueHue wrote."""
+    """The Open and Save buttons, and offers to reload a misread file or to reuse its recipe.
+
+    `use_recipe` is called with the recipe of a file that TrueHue wrote, if the user accepts it.
+    """
 
     def __init__(
         self, panel: Panel, tracker: ImageTracker, use_recipe: Callable[[Recipe], None]

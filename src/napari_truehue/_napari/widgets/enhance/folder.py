@@ -1,4 +1,4 @@
-"""Applying the current recipe to a folder, through the command's own batch."""
+"""Applying the current recipe to a folder, with the same `Batch` as the command line."""
 
 import os
 from collections.abc import Callable
@@ -47,7 +47,10 @@ _OPTIONS = {
 
 
 class FolderPage:
-    """A part of a panel. `recipe` returns a job that gives the controls' recipe in full."""
+    """The Folder tab, which enhances every image in a folder and lists the results in a table.
+
+    `recipe` returns a job that computes the controls' recipe: see `ChoicesEditor.full_recipe`.
+    """
 
     def __init__(self, panel: Panel, recipe: Callable[[], Callable[[Progress], Recipe]]) -> None:
         self._panel, self._recipe = panel, recipe
@@ -175,7 +178,7 @@ class FolderPage:
 
 
 def _read(row: Row, progress: Progress) -> tuple[list[Any], list[Any], dict[str, Any]]:
-    """Return the layers of a row's input and of its result, and the levels of any masks."""
+    """Return the layers of a row's input and of its result, and any masks' pyramid levels."""
     source, output = read_layers(Path(row["input"]), progress)[0], Path(row["output"])
     if row["status"] == "failed":
         return source, [], {}

@@ -13,9 +13,10 @@ from ...qt.panel import Panel
 
 
 class GridKeeper:
-    """Stacks each image with all that was made from it; where napari cannot, it hides the masks.
+    """In grid view, puts each image and the layers made from it in one tile, or else hides masks.
 
-    napari's grid takes a fixed number of neighbouring layers for each tile, its stride.
+    napari gives every tile the same number of layers, the grid's stride, so this works only for two
+    or more images that have equally many layers.
     """
 
     def __init__(self, panel: Panel) -> None:

@@ -15,7 +15,11 @@ _DECADES = 5
 
 
 class HistogramPlot(Canvas):
-    """The input, target and achieved histograms with the tone curve, and handles for the target."""
+    """Plots the input, target and achieved histograms and the tone curve.
+
+    `dragged` gets "l" or "r" and a height when a handle at an end of the target is moved. `drawn`
+    gets (x0, y0, x1, y1) for each stroke of the mouse across the plot.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The user's own image under each preset, to pick one by a click."""
+"""Thumbnails of the current image under each preset, from which the user picks one."""
 
 from collections.abc import Callable
 from functools import partial
@@ -38,7 +38,7 @@ _STYLE = (
 
 
 class PresetStrip:
-    """A part of a panel. `picked` is called with a preset's name."""
+    """A thumbnail button for each preset. `picked` gets the name of the preset that is clicked."""
 
     def __init__(self, panel: Panel, tracker: ImageTracker, picked: Callable[[str], None]) -> None:
         self._tracker = tracker
@@ -64,7 +64,7 @@ class PresetStrip:
         tracker.on("chosen", self._redraw)
 
     def mark(self, chosen: str) -> None:
-        """Frame the chosen preset, if it is one."""
+        """Highlight the button of the preset named `chosen`. Any other name highlights none."""
         for name, button in self.buttons.items():
             button.setChecked(name == chosen)
 

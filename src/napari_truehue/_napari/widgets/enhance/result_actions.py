@@ -29,14 +29,15 @@ _RECIPES = "Recipes (*.json)"
 
 
 class ResultActions:
-    """A part of a panel.
+    """Buttons to load or save a recipe, copy code or methods text, and keep a result or its mask.
 
-    `recipe` returns a job that gives the controls' recipe in full; `use_recipe` sets them.
+    `recipe` returns a job that computes the controls' recipe: see `ChoicesEditor.full_recipe`.
+    `use_recipe` sets the controls to a recipe.
     """
 
     def __init__(
-        self, panel: Panel, tracker: ImageTracker, recipe: Callable[[], Callable[[Progress], Recipe]],
-        use_recipe: Callable[[Recipe], None],
+        self, panel: Panel, tracker: ImageTracker,
+        recipe: Callable[[], Callable[[Progress], Recipe]], use_recipe: Callable[[Recipe], None],
     ) -> None:  # fmt: skip
         self._panel, self._tracker = panel, tracker
         self._recipe, self._use_recipe = recipe, use_recipe

@@ -31,7 +31,7 @@ from .result_actions import ResultActions
 
 
 class EnhanceWidget(Panel):
-    """A view of the selected image's model: its choices, its result, and what can be done next."""
+    """The main dock widget, which edits the selected image's settings and shows its result."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -104,7 +104,7 @@ class EnhanceWidget(Panel):
         self.lay_out(tabs, self.status, self.busy_row)
 
     def fail(self, error: Exception) -> None:
-        """Also unfold the control that settles a doubt about the colour axis."""
+        """Show an error. If the colour axis is ambiguous, also open More, where it is set."""
         if isinstance(error, AxisInDoubtError):
             self._more.expand(animate=False)
         super().fail(error)

@@ -24,7 +24,10 @@ _ROLE = "gamut selection"
 
 
 class ColoursPage:
-    """A part of a panel. What is marked in `plot` is highlighted until the result changes."""
+    """The Colours tab, which plots the loss of colour by hue.
+
+    Pixels that are selected in `plot` are highlighted in the viewer until the result changes.
+    """
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
         self._tracker, self._runner = tracker, panel.runner()
@@ -61,7 +64,10 @@ class ColoursPage:
 
 
 class StrengthPage:
-    """A part of a panel. The marker in `plot` sets lam, and so does a budget for U."""
+    """The Strength tab, which plots U and L against the colour strength, `lam`.
+
+    The user sets `lam` by dragging the marker, or by giving the largest acceptable share of U.
+    """
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
         self._panel, self._tracker, self._surveyor = panel, tracker, surveyor
@@ -125,7 +131,10 @@ _COLUMNS = {
 
 
 class PinsPage:
-    """A part of a panel. `pinned` has a row of figures for each pin."""
+    """The "Frames, pins" tab, which plots U and L by frame and by pinned setting.
+
+    Pinning records the current settings with their figures, as a row of `pinned`, for comparison.
+    """
 
     def __init__(self, panel: Panel, surveyor: Surveyor) -> None:
         self._surveyor = surveyor
@@ -181,7 +190,10 @@ class PinsPage:
 
 
 class PixelPage:
-    """A part of a panel. The last pixel stays when the cursor leaves the image."""
+    """The Pixel tab, which plots how each algorithm would treat the pixel under the cursor.
+
+    The last pixel stays on show when the cursor leaves the image.
+    """
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._viewer, self._tracker, self._runner = panel.viewer, tracker, panel.runner()

@@ -67,7 +67,10 @@ class BarPlot(Canvas):
 
 
 class HuePlot(Canvas):
-    """U and L by hue, and one hue's slice of the RGB cube. `selected` gets what the mouse marks."""
+    """Plots U and L by hue, above one hue's slice of the RGB cube.
+
+    `selected` gets the `Selection` that the user clicks or drags, or None when it is cleared.
+    """
 
     def __init__(self, panel: Panel, selected: Callable[[Selection | None], None]) -> None:
         tooltip = (

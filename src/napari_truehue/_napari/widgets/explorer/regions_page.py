@@ -41,7 +41,7 @@ _SIZE_ON_SCREEN = 60, 250
 
 
 class RegionsPage:
-    """A part of a panel. It measures each result, and protects the rows that are picked."""
+    """The Regions tab: a table of the loss of colour by region, and buttons to protect regions."""
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
         self._surveyor = surveyor

@@ -18,7 +18,10 @@ NO_RESULT = "There is no result to explore yet."
 
 
 class Surveyor:
-    """A part of a panel. It surveys each result once the controls rest, and writes the status."""
+    """Computes each new result's `Survey` (U and L by hue, frame and lam) for the explorer's tabs.
+
+    It also passes the tabs' changes of settings to the model, and writes the status line.
+    """
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._panel, self._tracker, self._runner = panel, tracker, panel.runner()
@@ -33,7 +36,7 @@ class Surveyor:
         self._receivers.append(receiver)
 
     def finished(self) -> tuple[OpenImage, Preview, Figures, Survey]:
-        """Return the current result with all that is known of it, or say that it is not ready."""
+        """Return the current image, result, report and survey; raise if any is not ready."""
         open_image, preview = self._tracker.open_image, self._tracker.preview
         if open_image is None or preview is None:
             raise BadValueError(NO_RESULT)
@@ -42,9 +45,9 @@ class Surveyor:
         return open_image, preview, open_image.model.report, self._survey
 
     def choose(self, choices: Choices, advice: str = "") -> None:
-        """Give the current image new choices, and a curve of its own. Its result follows at once.
+        """Give the current image new choices, drop any shared curve, and update its result.
 
-        `advice` is said for as long as these choices hold.
+        `advice` is shown in the status line until the choices change again.
         """
         if (model := self._tracker.model) is None:
             raise BadValueError("Open an image, or select one in the layer list.")

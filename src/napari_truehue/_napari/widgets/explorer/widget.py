@@ -27,7 +27,7 @@ from .surveyor import Surveyor
 
 
 class ExplorerWidget(Panel):
-    """A view of the selected image's model: what lost colour, how badly, and how to stop it."""
+    """The dock widget that shows where the selected result lost colour, and how to lose less."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)

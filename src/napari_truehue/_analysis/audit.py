@@ -1,4 +1,8 @@
-"""Auditing whole images: pictures, stacks and slides, in memory or lazy."""
+"""Finding where an enhancement hid visible structure or dulled colour.
+
+The input and the result are compared on a coarse grid of cells, one frame (or one square of a
+slide) at a time. Either image may be in memory or lazy.
+"""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +25,7 @@ from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress, share_each
 from .report import FULL_REPORT_PIXELS
 
-#: A fitting preset stays within these percentages on real photographs; more is worth a warning.
+#: A suitable preset stays within these percentages on real photographs; more is worth a warning.
 MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
 #: Nobody looks at a slide whole. It is judged in squares of this side, about a screen's worth.
 _SLIDE_VIEW = 1024
@@ -95,7 +99,7 @@ class Audit:
 
 
 class _Pair:
-    """Two images of one shape, and what has been found in their views so far."""
+    """An image before and after enhancement, with the flags of the views judged so far."""
 
     def __init__(self, before: Source, after: Source, judge: _Judge) -> None:
         self._sources, self._judge = (before, after), judge
@@ -120,7 +124,7 @@ class _Pair:
         )
 
     def audit(self, progress: Progress) -> Audit:
-        """Measure the shares, on a sample of the views if there are many."""
+        """Measure the hidden and dulled percentages, on a sample of the views if there are many."""
         views, count = self._views, _MOST_CELLS // math.prod(_grid(self._sides))
         if len(views) > count:
             # One from each of equal stretches; even steps could all fall on one column of a slide.
@@ -203,13 +207,20 @@ def _enlarged(cells: Array, shape: tuple[int, ...]) -> Array:
 def audit_images(
     before: Source, after: Source, scales: tuple[Scale, Scale], progress: Progress
 ) -> Audit:
-    """Audit any two images of one shape, each with its own black and white."""
+    """Measure how much of `before` is hidden or dulled in `after`, which has the same shape.
+
+    `scales` gives the values that mean black and white in `before` and in `after`.
+    """
     judge = _Judge(PixelReader(scales[0], before.shape), scales[1])
     return _Pair(before, after, judge).audit(progress)
 
 
 def _pair_of(made: Enhancement) -> _Pair:
-    """Pair a result with its input, which gets any white balance, since that is no loss."""
+    """Pair a result with its input.
+
+    Any white balance is applied to the input too, so that a removed colour cast does not count as
+    dulled colour.
+    """
     source, reader, image = made.source, made.renderer.reader, made.arrays.image
     if not source.in_memory:  # so that a view computes no more than its own pixels
         image = made.renderer.arrays(source.in_windows(_SLIDE_VIEW), None, SILENT).image
@@ -231,13 +242,13 @@ def audit_map(made: Enhancement, progress: Progress) -> AnyArray:
 
 
 def stored_shares(audit: Audit) -> dict[str, Any]:
-    """Return an audit as a record holds it."""
+    """Return an audit's percentages as the JSON-ready dict that a result's record stores."""
     shares = {"hidden_percent": audit.hidden_percent, "dulled_percent": audit.dulled_percent}
     return shares | ({"sampled": True} if audit.sampled else {})
 
 
 def audit_text(shares: Mapping[str, Any]) -> str:
-    """Say in one line what was hidden and dulled, given the shares as a record holds them."""
+    """Say in one line how much was hidden and dulled. `shares` comes from `stored_shares`."""
 
     def share(percent: float) -> str:  # a small lesion is a small share, so none is rounded away
         return f"{percent:.1f}%" if percent >= 0.1 else "under 0.1%" if percent else "0%"
@@ -249,7 +260,7 @@ def audit_text(shares: Mapping[str, Any]) -> str:
 
 
 def audit_warning(shares: Mapping[str, Any]) -> str | None:
-    """Return a warning if the shares are large."""
+    """Return a warning if a percentage exceeds `MOST_HIDDEN` or `MOST_DULLED`, else None."""
     if shares["hidden_percent"] <= MOST_HIDDEN and shares["dulled_percent"] <= MOST_DULLED:
         return None
     return f"{audit_text(shares)} Compare it with the original, or choose gentler settings."

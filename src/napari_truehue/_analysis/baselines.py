@@ -1,4 +1,4 @@
-"""Other methods, to compare with and as new intensities for the Recolour widget."""
+"""Other enhancement methods: baselines for comparison, and new intensities for recolouring."""
 
 import numpy as np
 from skimage.exposure import equalize_adapthist
@@ -17,12 +17,18 @@ from .._pixels.work import Progress
 
 
 def equalise_channels(rgb: Array) -> Array:
-    """Equalise R, G and B each on its own (Fig. 1, middle), which changes hue."""
+    """Equalise the histograms of R, G and B separately (the paper's Fig. 1, middle).
+
+    Input and output are channels-last RGB from 0 to 1. This method changes hue.
+    """
     return np.stack([_equalised(rgb[..., channel]) for channel in range(3)], axis=-1)
 
 
 def equalise_hsi(rgb: Array) -> Array:
-    """Equalise I and keep H and S (Fig. 1, right), which leaves the range."""
+    """Equalise the intensity of HSI, keeping hue and saturation (the paper's Fig. 1, right).
+
+    The input is channels-last RGB from 0 to 1. The output is not clipped, and may exceed 1.
+    """
     intensity = rgb.mean(axis=-1, keepdims=True)
     ratios = np.divide(rgb, intensity, out=np.ones_like(rgb), where=intensity > 0)
     scaled: Array = ratios * _equalised(intensity)
@@ -42,7 +48,10 @@ def clahe(values: Array, clip_limit: float = 0.01) -> Array:
 
 
 def match_histograms(rgb: Array, counts: Array) -> Array:
-    """Apply scikit-image's matching to each channel, with a grey reference of these counts."""
+    """Match each of R, G and B (0 to 1) to one target histogram, with scikit-image.
+
+    `counts` holds the target's number of pixels at each grey level, from black to white.
+    """
     grey = np.repeat(np.linspace(0, 1, len(counts)), counts)
     reference = np.broadcast_to(grey[:, None, None], (len(grey), 1, 3))
     return np.asarray(match_channels(rgb, reference, channel_axis=-1))
@@ -54,7 +63,10 @@ ALPHA, LEVELS = 5, 8
 def ace_source(
     source: MemorySource, scale: Scale, alpha: float, levels: int, progress: Progress
 ) -> Array:
-    """Return each plane after ACE, in the image's own dtype and range."""
+    """Apply Automatic Colour Enhancement (ACE) to each channel of each plane.
+
+    The result has the image's own shape, dtype and range. `alpha` and `levels` go to `ace_channel`.
+    """
     spectrum = ace_spectrum(source.shape[-2:])
     image = np.empty(source.data.shape, source.dtype)
     for plane, part in progress.each(source.planes):
@@ -71,7 +83,11 @@ def ace_source(
 def from_grey(
     grey: AnyArray, value_range: tuple[float, float] | None, scale: Scale, progress: Progress
 ) -> tuple[Array, str]:
-    """Carry a grey image from its own range to `scale`, and say which range that was."""
+    """Rescale a grey image to the range of `scale`, for use as a colour image's new intensity.
+
+    `value_range` is the grey image's own black and white; if it is None, they are inferred. Return
+    float64 values (NaN where masked or not finite), and a note that states the range used.
+    """
     try:
         source = load_source(grey, None)
     except (TypeError, ValueError) as error:
@@ -98,7 +114,10 @@ def from_clahe(
     clip_limit: float,
     progress: Progress,
 ) -> Array:
-    """Equalise the channel locally, plane by plane."""
+    """Return a new intensity for an image: its `channel` after CLAHE, plane by plane.
+
+    The result is float64 in the range of `scale`, and has no colour axis.
+    """
     clip_limit = checks.number("clip_limit", clip_limit, 0, 1)
     out = np.empty(source.shape)
     for plane, part in progress.each(source.planes):

@@ -37,7 +37,7 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Entry:
-    """One method's result."""
+    """One row of the comparison: a method's image, hue shifts and figures (see `COLUMNS`)."""
 
     method: str
     image: Array  # channels last
@@ -128,7 +128,10 @@ METHODS: dict[str, Callable[[_Picture, Progress], _Output]] = {
 def compare(
     source: MemorySource, scale: Scale, recipe: Recipe, methods: Sequence[str], progress: Progress
 ) -> list[Entry]:
-    """Run `methods` on one channels-last picture. The first entry is the picture itself."""
+    """Run `methods` (keys of `METHODS`) on one channels-last picture, and measure each result.
+
+    The first entry is the unchanged picture, named "original".
+    """
     # This run also compiles the kernels, which would otherwise count in the first method's time.
     made = enhance_source(source, Provenance(recipe=recipe), progress.part(0, 0.1), scale=scale)
     picture = _Picture(source, scale, recipe, made.arrays.mask, made.renderer.rules[0].target)

@@ -1,4 +1,9 @@
-"""Where colours leave the gamut, at which lam, and what that costs: for an image, or one pixel."""
+"""Analysing where an enhancement pushes colours out of the RGB gamut, per image or per pixel.
+
+As in the paper, U and L are the pixels that needed a correction at the upper and the lower end of
+the range, and V those that are brightened. `lam` is the affine algorithm's weight, from 0
+(additive) to 1 (multiplicative).
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -20,12 +25,12 @@ from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 
 LAMS = np.arange(1001) / 1000
-#: Takes a painted tile, and returns a value for each pixel.
+#: Takes an input tile and its part of the result's arrays, and returns a value for each pixel.
 Measure = Callable[[Renderer, Tile, Arrays], Array]
 
 
 def _onset(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
-    """Return the lam above which each pixel is in U; NaN where it is left unchanged."""
+    """Return the lam at which each pixel enters U or leaves L; NaN if there is none."""
     rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
     onset = renderer.colouring.measures(rgb, targets)[1]
     return onset if changed is None else np.where(changed, onset, np.nan)
@@ -39,7 +44,10 @@ def _brightened(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
 
 
 def limit(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
-    """Return the components at the limit, in U and L: 1 for R, 2 for G and 4 for B, added up."""
+    """Return which components of each pixel in U or L ended at the top or bottom of the range.
+
+    The result is a uint8 bit mask for the tile: 1 for R, 2 for G, 4 for B, and 0 outside U and L.
+    """
     corrected, colouring = out.upper | out.lower, renderer.colouring
     components = np.zeros(tile.shape, np.uint8)
     if corrected.any():
@@ -88,13 +96,20 @@ def _fill(
 def pixel_map(
     made: Enhancement, measure: Measure, dtype: DTypeLike, progress: Progress
 ) -> AnyArray:
-    """Return a value for each pixel of a result; lazily if the result is lazy."""
+    """Apply `measure` to every tile of a result, giving a map with one value for each pixel.
+
+    The map has no colour axis, and is a dask array if the result is lazy.
+    """
     fill = partial(_fill, measure, made.renderer, made.outputs_of())
     return made.source.map(fill, [Output(dtype)], progress, made.renderer.halo)[0]
 
 
 def count_onsets(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
-    """Return how many counted pixels enter U and leave L at each lam, then V and all of them."""
+    """Count a tile's counted pixels by the lam at which they enter U or leave L.
+
+    Row 0 (entering U) and row 1 (leaving L) are histograms over `LAMS`. Row 2 starts with the
+    numbers of pixels in V and in all. Add up the tiles' counts and pass the sum to `Shares.of`.
+    """
     onset, v = _onset(renderer, tile, out), _brightened(renderer, tile, out)
     some, counts = out.mask & ~np.isnan(onset), np.zeros((3, len(LAMS) + 1), np.int64)
     counts[0] = np.bincount(
@@ -109,7 +124,10 @@ def count_onsets(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
 
 @dataclass(frozen=True)
 class Shares:
-    """Percentages of the counted pixels: the affine U and L at each of `LAMS`, and V."""
+    """The sizes of U, L and V, in percent of the counted pixels.
+
+    `upper` and `lower` hold the sizes under the affine algorithm at each lam in `LAMS`.
+    """
 
     upper: Array
     lower: Array
@@ -117,7 +135,7 @@ class Shares:
 
     @classmethod
     def of(cls, counts: Array) -> "Shares":
-        """Return the shares for a sum of what `count_onsets` gave."""
+        """Convert the counts of `count_onsets`, summed over the tiles, to percentages."""
         enter, leave, (v, counted, *_) = counts
         upper, lower, counted = np.cumsum(enter), leave.sum() - np.cumsum(leave), max(counted, 1)
         return cls(100 * upper[:-1] / counted, 100 * lower[:-1] / counted, float(100 * v / counted))
@@ -142,7 +160,10 @@ PROBED = ("multiplicative", "additive", "naik-murthy")
 
 @dataclass(frozen=True)
 class Probe:
-    """Values run from 0 to `top`."""
+    """What each algorithm in `PROBED` makes of one colour, at target intensities from 0 to `top`.
+
+    `colour` is the input RGB, and `target` its actual target intensity. Both run from 0 to `top`.
+    """
 
     colour: Array
     target: float
@@ -170,7 +191,10 @@ def probe_colour(colour: Array, target: float, channel: Channel, top: float) -> 
 
 
 def probe_pixel(made: Enhancement, index: tuple[int, ...]) -> Probe | None:
-    """Probe a pixel of a result; None if there is no usable pixel at `index`."""
+    """Return the `Probe` of the input pixel at `index`, given as (*plane, row, column).
+
+    Return None if `index` is outside the image, or the pixel is unusable (masked, for example).
+    """
     source, scale = made.source, made.scale
     if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
         return None

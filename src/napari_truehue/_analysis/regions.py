@@ -1,4 +1,4 @@
-"""What each region of a fixed result lost."""
+"""Gamut statistics for the labelled regions of a result, and its largest out-of-gamut patches."""
 
 import math
 from collections.abc import Iterable
@@ -92,7 +92,11 @@ def _add_up(
 
 
 def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dict[str, Array]:
-    """Return columns with a row for each label but 0; docs/python.md defines them."""
+    """Measure gamut corrections and saturation in each region of an integer label image.
+
+    Return a table as columns by name, with one row for each label but 0. docs/python.md defines the
+    columns.
+    """
     if np.dtype(labels.dtype).kind not in "biu":
         raise BadTypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
     source = made.source.with_labels(labels, "labels")
@@ -126,10 +130,10 @@ def _high_severity(names: Array, pixels: Array, steps: _Sums) -> Array:
 
 
 def largest_patches(made: Enhancement, count: int, progress: Progress) -> tuple[Array, int]:
-    """Label the largest connected patches of U and L, from 1 for the largest.
+    """Label the `count` largest connected patches of pixels in U or L; label 1 is the largest.
 
-    Only counted pixels belong to them, or a slide's glass would head the list. Also
-    return the step between the rows and columns that were traced; above 1 it is an estimate.
+    Only counted pixels are included, or a slide's glass would head the list. A large image is
+    traced on every `step`-th row and column. Return the uint8 labels on that grid, and `step`.
     """
     source = made.source
     step = math.ceil(math.sqrt(math.prod(source.shape) / _TRACED_PIXELS))

@@ -1,4 +1,4 @@
-"""Measuring a result, in passes that keep no more than a tile."""
+"""Computing a result's `Report` tile by tile: gamut corrections, histogram error, hue, ties."""
 
 import math
 from collections.abc import Iterable
@@ -55,7 +55,7 @@ class Report:
 
 @dataclass
 class _Sums:
-    stored: Array  # pixels on each level of the stored image
+    stored: Array  # pixels at each grey level of the stored image
     sets: Array = field(default_factory=lambda: np.zeros(6, np.int64))  # U, L, U1, U0, L0, V
     change: ColourChange = field(default_factory=ColourChange)
     severity: float = 0.0  # the sum over U and L
@@ -98,9 +98,10 @@ def _sample_keys(
 
 
 def _tied(source: Source, rule: LevelRule, counted: int, progress: Progress) -> int:
-    """Count the pixels whose (g, d) another pixel has, and notice if the image has changed.
+    """Count the pixels that the strict ordering leaves tied, and raise if the image has changed.
 
-    Sampling by key, not by pixel, keeps or drops all the members of a tie together.
+    Pixels are tied if their ordering keys (g, d) are equal. A large image is sampled by key, not by
+    pixel, which keeps or drops all the members of a tie together.
     """
     ordering = rule.ordering
     pixels = ordering.layout.pixels
@@ -137,14 +138,18 @@ def _count_single(ranges: Iterable[tuple[Array, ...]]) -> int:
 
 
 class Figures(NamedTuple):
-    """A report as a record holds it, and the mean severity within U and L."""
+    """A report as the dict that a result's record stores, and the mean severity in U and L."""
 
     stored: dict[str, Any]
     severity: float
 
 
 def figures(made: Enhancement, progress: Progress) -> Figures:
-    """Measure a result. A whole slide is measured on a sample of windows."""
+    """Return the report figures to store with a result.
+
+    A lazy image above `FULL_REPORT_PIXELS` is measured on a sample of windows. Its figures are
+    marked "sampled", and leave out those that a sample cannot estimate.
+    """
     source = made.source
     if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         report = measure(made, progress)
@@ -158,7 +163,10 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
 
 
 def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report:
-    """Compute the report from the input. Unless `whole`, the source is only a sample."""
+    """Compute a result's `Report` by comparing it with its input, tile by tile.
+
+    Pass `whole=False` if `made.source` scans only a sample; ties are then not counted.
+    """
     source, renderer = made.source, made.renderer
     sets, change, misplaced, tied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
     for rule, part in progress.each(renderer.rules):

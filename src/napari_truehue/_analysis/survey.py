@@ -1,4 +1,4 @@
-"""One pass over a result that finds which colours, frames and lams lose chroma."""
+"""Counting a result's out-of-gamut pixels (U and L) by hue, by frame and by lam, in one pass."""
 
 import math
 from collections.abc import Iterable
@@ -24,9 +24,10 @@ _POINTS = 1 << 16
 
 
 class Points(NamedTuple):
-    """Pixels in their hue's slice of the RGB cube, where intensity and chroma run from 0 to 1.
+    """Pixels as (intensity, chroma) points, both from 0 to 1, for plotting one hue's gamut.
 
-    Chroma is the largest component less the smallest.
+    Chroma is the largest component less the smallest. `before` is the input, `wanted` is where the
+    algorithm would put the pixel if the range had no limits, and `landed` is the result.
     """
 
     hue: Array  # the band; -1 for grey
@@ -44,18 +45,18 @@ def hue_bands(rgb: Array) -> Array:
 
 
 def pure_colour(band: float) -> Array:
-    """Return the most saturated colour of a hue, from 0 to 1."""
+    """Return the most saturated RGB colour (0 to 1) of a hue band, where 0 is red."""
     rgb = np.cos(2 * math.pi * (band / HUES - np.arange(3) / 3))
     return np.asarray((rgb - rgb.min()) / np.ptp(rgb))
 
 
 def boundary(band: int, channel: Channel) -> Array:
-    """Return the corners of a hue's slice of the cube: black, its pure colour, and white."""
+    """Return a hue band's gamut as (intensity, chroma) corners: black, pure colour and white."""
     return np.array([[0, 0], [float(channel.mean(pure_colour(band))), 1], [1, 0]])
 
 
 def points(renderer: Renderer, tile: Tile, out: Arrays, chosen: Array) -> Points:
-    """Return where the chosen pixels of a tile were, were wanted, and landed."""
+    """Return the `Points` of the pixels of a tile that the boolean array `chosen` flags."""
     colouring = renderer.colouring
     rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
     rgb, targets = rgb[chosen].astype(np.float64), targets[chosen].astype(np.float64)
@@ -70,7 +71,10 @@ def points(renderer: Renderer, tile: Tile, out: Arrays, chosen: Array) -> Points
 
 @dataclass(frozen=True)
 class Selection:
-    """The counted pixels of one hue; with a box, those that were, were wanted or landed in it."""
+    """A `Measure` that flags the counted pixels of one hue band.
+
+    With `box`, a pixel is flagged only if one of its three `Points` lies in that box.
+    """
 
     band: int
     box: tuple[float, float, float, float] | None = None  # least intensity and chroma, then most
@@ -87,7 +91,10 @@ class Selection:
 
 @dataclass(frozen=True)
 class Survey:
-    """Counts are of counted pixels, in the order all, U, L."""
+    """The data behind the gamut plots: how many pixels are in U and L by lam, hue and frame.
+
+    The three rows of `by_hue` and `by_frame` count all counted pixels, those in U, and those in L.
+    """
 
     shares: Shares
     by_hue: Array  # (3, HUES)
@@ -133,7 +140,7 @@ def _look(
 
 
 def survey(made: Enhancement, progress: Progress) -> Survey:
-    """Count a result. Of a whole slide, a sample of windows is counted."""
+    """Return a result's `Survey`. A large lazy image is surveyed on a sample of windows."""
     source, pixels = made.source, math.prod(made.source.shape)
     sampled = not source.in_memory and pixels > FULL_REPORT_PIXELS
     if sampled:

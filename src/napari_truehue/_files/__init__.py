@@ -1,1 +1,1 @@
-"""Readers and writers."""
+"""Reading and writing image files, with their metadata."""

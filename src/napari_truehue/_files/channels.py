@@ -1,4 +1,4 @@
-"""What a file says of its channels, and whether that makes them R, G and B."""
+"""The names and display colours of a file's channels, and whether they amount to RGB."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _MADE_UP = re.compile(r"(c|ch|channel)?[\s:_#\d-]*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class FileChannel:
-    """One plane along a file's C axis."""
+    """The name and display colour (8-bit RGB) of one channel, where the file states them."""
 
     name: str | None = None
     colour: Colour | None = None
@@ -35,7 +35,11 @@ def are_named(channels: Sequence[FileChannel]) -> bool:
 
 
 def worth_keeping(channels: tuple[FileChannel, ...], axes: str) -> tuple[FileChannel, ...]:
-    """Return the channels of an image with these axes, if they say more than the axes do."""
+    """Return `channels` if their metadata should be kept with an image of these axes, else ().
+
+    It is kept for a C axis, for real names such as DAPI, and for a single grey channel that has a
+    display colour. Plain R, G and B add nothing to an S axis.
+    """
     if len(channels) > 1:
         says_more = "C" in axes or are_named(channels)
     else:
@@ -45,7 +49,11 @@ def worth_keeping(channels: tuple[FileChannel, ...], axes: str) -> tuple[FileCha
 
 
 def rgb_order(channels: Sequence[FileChannel]) -> list[int] | None:
-    """Return which of three channels are shown as R, G and B; None if the file says otherwise."""
+    """Return the indices of the red, green and blue channel, or None if these are not RGB.
+
+    Three channels are RGB if their display colours are the primaries, or if they have neither a
+    colour (white counts as none) nor a real name such as DAPI.
+    """
     if len(channels) != 3:
         return None
     names = [(each.name or "").strip().lower() for each in channels]
@@ -59,7 +67,7 @@ def rgb_order(channels: Sequence[FileChannel]) -> list[int] | None:
 
 
 def from_hex(text: object) -> Colour | None:
-    """Read a colour such as "00FF00"."""
+    """Parse a colour such as "00FF00" or "#00FF00" as 8-bit RGB; None for anything else."""
     if not isinstance(text, str) or not re.fullmatch(r"#?[0-9a-fA-F]{6}", text):
         return None
     red, green, blue = bytes.fromhex(text.lstrip("#"))
@@ -67,17 +75,20 @@ def from_hex(text: object) -> Colour | None:
 
 
 def from_ome(number: str | None) -> Colour | None:
-    """Read OME's colour, which is RGBA as one signed integer."""
+    """Parse OME's colour, which is RGBA packed into one signed integer, as 8-bit RGB."""
     return None if number is None else from_hex(f"{int(number) >> 8 & 0xFFFFFF:06x}")
 
 
 def to_ome(colour: Colour) -> int:
-    """Undo `from_ome`."""
+    """Pack 8-bit RGB into OME's signed RGBA integer, with full opacity."""
     return int.from_bytes(bytes([*colour, 255]), "big", signed=True)
 
 
 def display_colours(channels: Sequence[FileChannel]) -> list[tuple[float, float, float]]:
-    """Return each channel's colour from 0 to 1. Where a file tells none apart, the usual ones."""
+    """Return each channel's display colour as RGB from 0 to 1.
+
+    If several channels all have the same colour or none, they get the default merge colours.
+    """
     colours = [each.colour or WHITE for each in channels]
     if len(channels) > 1 and len(set(colours)) == 1:
         return [COLOURS[USUAL[number % len(USUAL)]] for number in range(len(channels))]

@@ -1,4 +1,4 @@
-"""Bringing stored pixels to upright grey, RGB or RGBA."""
+"""Converting stored pixels to grey, RGB or RGBA, and applying their orientation tag."""
 
 import io
 from dataclasses import replace
@@ -11,7 +11,11 @@ from .image_file import StoredImage
 
 
 def from_cmyk(inks: Array, profile: bytes | None) -> Array:
-    """Convert to sRGB through the file's profile if there is one, and else by the plain formula."""
+    """Convert channels-last CMYK to RGB. A fifth sample is kept as alpha.
+
+    8-bit data with a CMYK ICC `profile` is converted to sRGB through that profile. Other data uses
+    the plain formula R = (1 - C)(1 - K). Signed integers become unsigned.
+    """
     if inks.dtype.kind == "i":  # no ink is the lowest value
         inks = inks.view(f"u{inks.itemsize}") ^ (1 << 8 * inks.itemsize - 1)
     if profile and inks.dtype == np.uint8 and profile[16:20] == b"CMYK":
@@ -33,7 +37,7 @@ def grey_alpha_as_rgba(pixels: Array) -> Array:
 
 
 def straight_alpha(pixels: Array, bits: int) -> Array:
-    """Undo premultiplication."""
+    """Divide premultiplied RGBA by its alpha, in place. `bits` is the depth of integer data."""
     top, alpha = 1 if pixels.dtype.kind == "f" else 2**bits - 1, pixels[..., 3:]
     rgb = pixels[..., :3] * (top / np.where(alpha > 0, alpha, top))
     pixels[..., :3] = rgb if pixels.dtype.kind == "f" else np.rint(rgb.clip(0, top))
@@ -41,7 +45,10 @@ def straight_alpha(pixels: Array, bits: int) -> Array:
 
 
 def matching_profile(profile: bytes | None, coloured: bool) -> bytes | None:
-    """Drop a profile that describes other channels than the pixels now have."""
+    """Return an ICC profile, or None if it no longer fits the converted pixels.
+
+    A CMYK profile never fits, and a grey one does not fit pixels that are now `coloured`.
+    """
     return (
         profile
         if profile and profile[16:20] not in (b"CMYK", b"GRAY" if coloured else b"")
@@ -50,7 +57,7 @@ def matching_profile(profile: bytes | None, coloured: bool) -> bytes | None:
 
 
 def upright(image: StoredImage, orientation: int) -> StoredImage:
-    """Apply an EXIF or TIFF orientation."""
+    """Rotate and flip an image as its EXIF or TIFF orientation (1 to 8) asks."""
     if orientation not in range(2, 9):
         return image
     pixels, y, x = image.data, image.axes.index("Y"), image.axes.index("X")

@@ -1,4 +1,4 @@
-"""Noticing damage that codecs pass over: what they only log, and an end that is filled with zeros.
+"""Detecting damage that decoders do not raise for: logged errors, and a zero-filled end.
 
 An interrupted copy leaves such zeros. Raw pixels then read as black, and JPEG and WebP as a smear.
 """
@@ -28,12 +28,16 @@ _ADVICE = "check that the file was copied whole."
 
 
 def is_cut_jpeg(coded: bytes) -> bool:
-    """Tell a JPEG or JPEG 2000 stream that has zeros in place of its end marker."""
+    """Tell whether a JPEG or JPEG 2000 stream ends in zeros in place of its end marker."""
     return coded.endswith(bytes(16)) and coded.rfind(b"\xff\xd9") <= coded.rfind(b"\xff\xda")
 
 
 def zero_tail_note(path: Path, kind: Format, image: StoredImage) -> str | None:
-    """Return a warning if `image` may end in such zeros. Raise for a stack that surely does."""
+    """Return a warning if the file seems to end in the zeros of an interrupted copy, else None.
+
+    `image` is what was read from `path`. Raise for a stack whose pixels stop in the middle of a
+    row.
+    """
     if image.record or not path.is_file():  # TrueHue's own files appear whole or not at all
         return None
     start, before = _zeros_at_end(path)
@@ -94,7 +98,10 @@ def _catch(record: logging.LogRecord) -> bool:
 
 @contextmanager
 def caught_logs() -> Iterator[list[str]]:
-    """Collect the warnings that the codecs give on this thread, which name no file when printed."""
+    """Collect in a list what tifffile and imagecodecs log on this thread, and do not print it.
+
+    Their messages name no file, so they would only puzzle the user.
+    """
     for name in ("tifffile", "imagecodecs"):
         logging.getLogger(name).addFilter(_catch)  # adding it again does nothing
     outer, _caught.messages = getattr(_caught, "messages", None), []

@@ -24,7 +24,7 @@ class Format:
     suffixes: tuple[str, ...]  # the first is the one that is written
     reader: str  # "module.function", of (path, max_pixels)
     writer: str | None = None  # "module.function", of (path, image, compress, progress)
-    #: The format of its results in a folder, if not its own.
+    #: The format in which a batch run writes results for such inputs, if not this one.
     result: str | None = None
     #: What it can hold. No dtypes means any, in stacks and pyramids too.
     dtypes: tuple[str, ...] = ()
@@ -66,8 +66,8 @@ FORMATS = {
         ),
         Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), _TIFF, "tiff.write.write_tiff"),
         Format(
-            "png", "PNG", (".png",), "pictures.png.read_png", "pictures.png.write_png", dtypes=("uint8", "uint16"),
-            finest_dpi=2**25,
+            "png", "PNG", (".png",), "pictures.png.read_png", "pictures.png.write_png",
+            dtypes=("uint8", "uint16"), finest_dpi=2**25,
         ),
         Format(
             "jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), writer="pictures.pillow.write_jpeg",
@@ -106,20 +106,20 @@ _UNSUPPORTED = {
 
 
 class UnsupportedError(BadValueError):
-    """A file that may well be valid, but is of a kind that TrueHue does not read."""
+    """Raised for a file that may well be valid, but is of a kind that TrueHue does not read."""
 
     def __init__(self, what: str, advice: str = "convert it to TIFF or PNG") -> None:
         super().__init__(f"{what} is unsupported; {advice}")
 
 
 def unsupported_advice(name: str) -> str | None:
-    """Return what to do with an image or video whose suffix is not one of ours."""
+    """Return advice for a file name of a known but unsupported image or video format, else None."""
     suffix = Path(name.lower().removesuffix(".gz")).suffix[1:]
     return next((text for names, text in _UNSUPPORTED.items() if suffix in names.split()), None)
 
 
 def split_name(name: str) -> tuple[str, Format | None]:
-    """Return a file name's stem, and the format that its suffix stands for."""
+    """Return a file name's stem and the format of its suffix, or (name, None) if unknown."""
     for each in FORMATS.values():
         for suffix in each.suffixes:
             if name.lower().endswith(suffix):
@@ -134,7 +134,7 @@ def titles(names: Iterable[str] = FORMATS) -> str:
 
 
 def open_filter() -> str:
-    """Return the filter of a dialog that opens an image."""
+    """Return the Qt name filter for a dialog that opens an image."""
     files = (
         suffix for each in FORMATS.values() for suffix in each.suffixes if "zarr" not in suffix
     )
@@ -142,7 +142,7 @@ def open_filter() -> str:
 
 
 def save_filter() -> str:
-    """Return the filter of a dialog that saves an image, with TIFF first."""
+    """Return the Qt name filter for a dialog that saves an image, with TIFF first."""
     written = sorted((FORMATS[name] for name in WRITTEN), key=lambda each: each.name != "tiff")
     return ";;".join(f"{each.title} (*{each.suffixes[0]})" for each in written) + ";;All files (*)"
 
@@ -162,7 +162,10 @@ def is_zarr(path: Path) -> bool:
 
 
 def sniff(path: Path) -> Format | None:
-    """Return the format of a file's contents; any kind of TIFF is plain TIFF."""
+    """Detect a file's format from its first bytes, or a zarr folder's from its marker files.
+
+    Return None if it is unknown. Every TIFF-based format (OME-TIFF, SVS and so on) gives "tiff".
+    """
     if path.is_dir():
         return FORMATS["ome-zarr"] if is_zarr(path) else None
     with path.open("rb") as file:
@@ -182,7 +185,7 @@ def sniff(path: Path) -> Format | None:
 
 
 def is_animated(path: Path) -> bool:
-    """Tell whether a PNG or WebP has the chunk that announces frames."""
+    """Tell whether the header of a PNG or WebP declares an animation."""
     with path.open("rb") as file:
         start = file.read(1 << 16)
     if start[12:16] == b"VP8X":
@@ -191,7 +194,7 @@ def is_animated(path: Path) -> bool:
 
 
 def is_lossy_webp(path: Path) -> bool:
-    """Tell whether a WebP's first image chunk is any but the lossless one."""
+    """Tell whether a WebP may be lossy: true unless its first image chunk is lossless (VP8L)."""
     with path.open("rb") as file:
         file.seek(12)
         while len(header := file.read(8)) == 8:

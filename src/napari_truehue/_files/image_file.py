@@ -1,4 +1,4 @@
-"""What a reader returns and a writer takes."""
+"""An image with its file's metadata, as readers return it and writers take it."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -52,13 +52,13 @@ class ImageFile:
 
     @property
     def channel_axis(self) -> int | None:
-        """What to pass to `enhance`."""
+        """The `channel_axis` to pass to `enhance`: -1 for colour, None for grey."""
         return -1 if self.axes.endswith("S") else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class StoredImage(ImageFile):
-    """All that the readers find and the writers take. What it adds to `ImageFile` is not public."""
+    """An `ImageFile` with the further, private metadata that readers hand on to writers."""
 
     #: What had to be done to read it properly, such as "CMYK", and what the user should know.
     traits: tuple[str, ...] = ()
@@ -86,7 +86,7 @@ class StoredImage(ImageFile):
 
     @property
     def narrow_range(self) -> tuple[float, float] | None:
-        """The range, unless it only repeats the dtype's."""
+        """`value_range`, or None if that is just the full range of uint8 or uint16."""
         return None if self.value_range == depth_range(self.data.dtype) else self.value_range
 
     @property
@@ -96,7 +96,7 @@ class StoredImage(ImageFile):
 
     @property
     def is_pyramid(self) -> bool:
-        """Whether it is written in tiles, with smaller copies."""
+        """Whether it is written as a tiled pyramid: it is lazy, or has several pyramid levels."""
         return is_lazy(self.data) or len(self.levels) > 1
 
     @property
@@ -108,14 +108,20 @@ class StoredImage(ImageFile):
 
 
 def depth_range(dtype: np.dtype[Any], bits: int | None = None) -> tuple[int, int] | None:
-    """Return the range of unsigned data with this many bits, by default all of them."""
+    """Return (0, 2**bits - 1) for unsigned data; `bits` defaults to all those of the dtype.
+
+    Return None for signed or float data and for more than 16 bits, which imply no range.
+    """
     if dtype.kind != "u" or (bits or 8 * dtype.itemsize) > 16:
         return None
     return 0, 2 ** (bits or 8 * dtype.itemsize) - 1
 
 
 def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = False) -> None:
-    """Refuse an image by the shape in its header, given without the colour axis."""
+    """Raise if a header's `shape`, given without the colour axis, has more than `max_pixels`.
+
+    The default limit is `MAX_PIXELS`, or `MAX_LAZY_PIXELS` for an image that is read lazily.
+    """
     limit = max_pixels or (MAX_LAZY_PIXELS if lazy else MAX_PIXELS)
     if math.prod(shape) > limit:
         raise BadValueError(
@@ -125,40 +131,43 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
 
 
 def with_note(image: StoredImage, note: str | None) -> StoredImage:
-    """Add something that the user should know, if there is anything."""
+    """Return the image with `note` added to its warnings for the user; None adds nothing."""
     return replace(image, notes=(*image.notes, note)) if note else image
 
 
 class NamingNote(str):
-    """A note that names a file, with a form that does not."""
+    """A note that mentions a file name. `nameless` is the same note without it, for records."""
 
     nameless: str
 
     @classmethod
     def of(cls, template: str, name: str, stand_in: str) -> "NamingNote":
-        """Put `name` in the place of {} in `template`."""
+        """Fill the {} in `template` with `name` for the note, and `stand_in` for `nameless`."""
         note = cls(template.format(name))
         note.nameless = template.format(stand_in)
         return note
 
 
 def without_names(note: str) -> str:
-    """Return a note as a record may hold it, since a file's name often identifies a patient."""
+    """Return a note without any file name, for a record: a name often identifies a patient."""
     return note.nameless if isinstance(note, NamingNote) else note
 
 
 def left_out_remark(names: list[str]) -> tuple[str, ...]:
-    """Say which of a slide's small photographs were not read."""
+    """Return a remark that lists a slide's unread pictures (such as its label), or () if none."""
     return (f"Left out: the slide's {', '.join(names)}.",) if names else ()
 
 
 def without_colours(image: StoredImage) -> StoredImage:
-    """Drop what a file says of its channels and colours, none of which is true of their merge."""
+    """Drop the ICC profile, channel and PNG colour metadata, which do not apply to a merge."""
     return replace(image, icc_profile=None, channels=(), png_colour={})
 
 
 def as_channels(image: StoredImage) -> StoredImage:
-    """Give named channels that were read as R, G and B their own axis and order again."""
+    """Turn named channels that were read as RGB (axes YXS) back into channels (axes CYX).
+
+    They regain their order in the file. Any other image is returned unchanged.
+    """
     places = rgb_order(image.channels)
     if not places or "C" in image.axes or not image.axes.endswith("S"):
         return image
@@ -168,7 +177,10 @@ def as_channels(image: StoredImage) -> StoredImage:
 
 
 def channel_planes(image: StoredImage) -> tuple[list[list[AnyArray]], tuple[FileChannel, ...]]:
-    """Return, for each level, an array for each channel; and what the file says of those."""
+    """Split an image into grey channels, for merging. RGB gives three; alpha is dropped.
+
+    Return the arrays, indexed [pyramid level][channel], and each channel's name and colour.
+    """
     image = as_channels(image)
     if "C" in image.axes and image.axes.endswith("S"):
         raise BadValueError(

@@ -14,9 +14,11 @@ _CHUNK_SIDE = 1024
 
 
 def arrangement(axes: str, shape: tuple[int, ...], colour: str | None) -> tuple[list[int], str]:
-    """Return the stored axes to keep, in their new order, and their letters.
+    """Choose the axis order in which an image is returned: stack axes, Y, X, then any colours.
 
-    `colour` is the letter of the axis that holds the colours. Other axes of length 1 are dropped.
+    `axes` and `shape` describe the stored array, and `colour` is the letter of its colour axis.
+    Return the indices of the axes to keep, and their new letters (S for the colours). Stack axes of
+    length 1 are dropped.
     """
     stack = [i for i, axis in enumerate(axes) if axis not in ("Y", "X", colour) and shape[i] > 1]
     order = [*stack, axes.index("Y"), axes.index("X")]
@@ -25,7 +27,7 @@ def arrangement(axes: str, shape: tuple[int, ...], colour: str | None) -> tuple[
 
 
 def arranged(array: Array, order: list[int]) -> Array:
-    """Return the axes in `order`; of any other axis, the first entry is taken."""
+    """Transpose an array to the axes in `order`, taking index 0 along every other axis."""
     dropped = [axis for axis in range(array.ndim) if axis not in order]
     kept: Array = array.transpose(dropped + order)[(0,) * len(dropped)]
     return kept
@@ -75,7 +77,11 @@ def _read(store: _Arranged, index: tuple[slice | int, ...], *_: object, **__: ob
 def as_dask(
     store: AnyArray, order: list[int], letters: str, colours: list[int] | None = None
 ) -> AnyArray:
-    """Wrap anything that has `shape`, `chunks` and `dtype`, and reads a box of slices."""
+    """Wrap an array on disk as a dask array, with the `order` and `letters` of `arrangement`.
+
+    `store` needs `shape`, `chunks`, `dtype` and indexing by a tuple of slices. `colours` gives the
+    positions of R, G and B along the colour axis.
+    """
     from .._pixels.chunked import wrapped  # imports dask
 
     chunks = []
@@ -88,14 +94,17 @@ def as_dask(
     return wrapped(view, tuple(chunks), _read)
 
 
-#: Even badly underexposed glass is above this share of the range, and a fluorescent ground is not.
+#: Even badly underexposed glass is above this share of the range; a fluorescence background is not.
 _DARK_FIELD = 0.15
 #: A larger plane would take seconds to read, and every slide would open that much later.
 _PEEK_PIXELS = 1 << 24
 
 
 def masked(pixels: Array, unscanned: Array, fill: float) -> Array:
-    """Set the flagged pixels to `fill`, in place, and mask them. With none, the array is plain."""
+    """Set the `unscanned` pixels to `fill`, in place, and return a masked array that hides them.
+
+    If none is flagged, `pixels` is returned as it is.
+    """
     if not unscanned.any():
         return pixels
     flags = np.broadcast_to(unscanned, pixels.shape).copy()
@@ -105,13 +114,20 @@ def masked(pixels: Array, unscanned: Array, fill: float) -> Array:
 
 
 def fill_like(samples: Sequence[Array], white: int) -> int:
-    """Return `white`, or 0 if the scanned pixels in `samples` show a dark-field slide."""
+    """Return the value for a slide's unscanned areas that matches its background.
+
+    That is 0 if the median of the scanned pixels in `samples` is dark, and else `white`.
+    """
     values = np.concatenate([np.empty(0), *map(np.ma.compressed, samples)])
     return 0 if values.size and np.median(values) < _DARK_FIELD * white else white
 
 
 def fill_for(coarsest: AnyArray, axes: str, white: int) -> int:
-    """Judge by the first plane of a slide's coarsest level; if that is too large, by its axes."""
+    """Return the value for a slide's unscanned areas, 0 or `white`, to match its background.
+
+    It is judged from the first plane of the `coarsest` pyramid level. If that is too large to read
+    quickly, colour slides get `white` and grey ones 0.
+    """
     plane = coarsest[(0,) * axes.index("Y")]
     if math.prod(plane.shape[:2]) > _PEEK_PIXELS:
         return white if axes.endswith("S") else 0

@@ -1,4 +1,4 @@
-"""Images that are spread over several files."""
+"""Finding the files of an image that spans several: MIRAX, OME-TIFF sets and DICOM slides."""
 
 from contextlib import suppress
 from functools import lru_cache

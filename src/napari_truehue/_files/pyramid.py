@@ -1,4 +1,4 @@
-"""Walking an image and its ever smaller copies block by block, with little in memory."""
+"""Building an image's pyramid levels block by block, so that a writer needs little memory."""
 
 import math
 import tempfile
@@ -21,7 +21,7 @@ Place = tuple[tuple[int, ...], int, int]
 
 
 class TemporaryStore:
-    """Arrays put aside in a file that has no name, so that nothing outlives a killed process."""
+    """Arrays kept by key in a nameless file in `folder`, which vanishes if the process dies."""
 
     def __init__(self, folder: Path) -> None:
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
@@ -50,9 +50,10 @@ class TemporaryStore:
 
 
 class Pyramid:
-    """Levels of a channels-last image, halved until one tile holds the last.
+    """The pyramid levels of a channels-last image, each half as wide and high as the one before.
 
-    Levels must be walked in order, and each to its end, because each walk makes the next level.
+    Level 0 is the image, and the last fits in one tile. Call `blocks` for each level in order and
+    exhaust it, because each pass leaves the next level's pixels in `spool`.
     """
 
     def __init__(self, image: AnyArray, spool: TemporaryStore, progress: Progress) -> None:
@@ -64,12 +65,12 @@ class Pyramid:
         self._left = self._total = sum(math.prod(shape) for shape in self.shapes)
 
     def grid(self, level: int) -> tuple[int, int]:
-        """Return the rows and columns of blocks in a level."""
+        """Return how many rows and columns of blocks a pyramid level has."""
         height, width = self.shapes[level][-3:-1]
         return math.ceil(height / BLOCK), math.ceil(width / BLOCK)
 
     def blocks(self, level: int) -> Iterator[tuple[Place, Array]]:
-        """Yield a level's blocks plane by plane, in reading order."""
+        """Yield a pyramid level's blocks with their places, plane by plane, in reading order."""
         places = [
             (plane, row, column)
             for plane in np.ndindex(self.shapes[level][:-3])
@@ -96,7 +97,7 @@ class Pyramid:
         )
 
     def _computed(self, places: list[Place]) -> Iterator[tuple[Array, Array]]:
-        """Yield the finest level's blocks, each with its half."""
+        """Yield the full-resolution blocks, each with a copy at half the size."""
         if not is_lazy(self._image):
             for plane, row, column in places:
                 rows, columns = (slice(at * BLOCK, (at + 1) * BLOCK) for at in (row, column))

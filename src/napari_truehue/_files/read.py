@@ -31,7 +31,10 @@ _GLANCE = 2048
 
 
 def read_file(path: Path, max_pixels: int | None = None) -> StoredImage:
-    """As `read_image`, but the notes are left for the caller to show."""
+    """Read any supported file. Unlike `read_image`, leave its `notes` for the caller to show.
+
+    Damaged and unsupported files raise a `BadValueError` that names the file and the cause.
+    """
     kind = sniff(path)
     try:
         with caught_logs():
@@ -60,7 +63,11 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> StoredImag
 
 
 def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float]) -> StoredImage:
-    """Drop a header's bit depth if the `largest` value of the image contradicts it."""
+    """Ignore the bit depth in a file's header, with a note, if the pixel values exceed it.
+
+    `largest` returns the image's largest value, and is called only if there is a depth to check. A
+    range from TrueHue's own record is always trusted.
+    """
     narrow, recorded = image.narrow_range, "value_range" in (image.record or {})
     if not narrow or recorded or not largest(image) > narrow[1]:
         return image
@@ -69,7 +76,7 @@ def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float])
 
 
 def _largest_at_a_glance(image: StoredImage) -> float:
-    """Return the largest value; of a slide, that in the middle of its coarsest level."""
+    """Return the largest value; if lazy, only that in the middle of the coarsest pyramid level."""
     if not is_lazy(image.data):
         return float(image.data.max())
     level = image.levels[-1]
@@ -109,7 +116,7 @@ def _is_a_decoders(error: Exception) -> bool:
 
 
 def _cause(error: Exception) -> str:
-    """Tell our own findings, a feature that a codec lacks, and damage apart."""
+    """Word an error for the user as our own finding, a feature that a codec lacks, or damage."""
     text = str(error).rstrip(".")
     if isinstance(error, UnsupportedError):
         return text
@@ -122,7 +129,11 @@ _DECODER_SLACK = 1  # the mean difference that two JPEG decoders may show
 
 
 def misreading(file: StoredImage, levels: Sequence[AnyArray]) -> str | None:
-    """Return what the file has that `levels` did not get, or None if they are right."""
+    """Check another reader's pyramid `levels` against `file`, our own reading of the same file.
+
+    Return a phrase for what that reader missed, such as "CMYK" or "a stated range of 0 to 4095", or
+    None if nothing is known to be missed.
+    """
     data, theirs = file.data, levels[0]
     if is_lazy(data):
         same = len(levels) >= len(file.levels) and is_lazy(theirs)

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, and never in the place of an input."""
+"""Writing files atomically, and guarding the inputs against being overwritten."""
 
 import hashlib
 import io
@@ -30,7 +30,7 @@ class _CheckedFile(io.BufferedWriter):
 
 
 def create(path: Path) -> io.BufferedWriter:
-    """Open a new file on which every write that falls short raises."""
+    """Open `path` for binary writing, such that a short write (on a full disk) always raises."""
     return _CheckedFile(io.FileIO(os.fspath(path), "w"))
 
 
@@ -42,7 +42,7 @@ def _beside(path: Path, ending: str) -> Path:
 
 @contextmanager
 def blamed_on(path: Path) -> Iterator[None]:
-    """Have an error of the disk name `path`, if it names no file or one of our hidden ones."""
+    """Make an `OSError` in the block name `path`, if it names no file or one of our hidden ones."""
     try:
         yield
     except OSError as error:
@@ -53,7 +53,10 @@ def blamed_on(path: Path) -> Iterator[None]:
 
 @contextmanager
 def locked(path: Path, wait_seconds: float = 0) -> Iterator[None]:
-    """Keep other writers from `path`. The system frees the lock of a process that is killed."""
+    """Hold a lock on writing `path`, and raise if another run still has it after `wait_seconds`.
+
+    The system frees the lock of a process that is killed.
+    """
     if not path.parent.is_dir():
         raise BadValueError(f"Cannot write {path}: there is no folder {path.parent}.")
     lock = FileLock(_beside(path, "lock"))
@@ -74,7 +77,10 @@ def locked(path: Path, wait_seconds: float = 0) -> Iterator[None]:
 
 @contextmanager
 def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
-    """Lend a hidden path beside `path`, and move it into place if the block succeeds."""
+    """Yield a hidden temporary path to write, and move it to `path` if the block succeeds.
+
+    `path` is locked meanwhile. If the block fails, the temporary file or folder is removed.
+    """
     with blamed_on(path), locked(path), _staged(path, overwrite) as temporary:
         yield temporary
 
@@ -120,7 +126,7 @@ def check_replaceable(path: Path, overwrite: bool = True) -> None:
 
 
 def _is_one_image(store: Path) -> bool:
-    """Tell whether a zarr store has nothing but one array, or the levels of one image."""
+    """Tell whether a zarr store has nothing but one array, or the pyramid levels of one image."""
     try:
         stated = store / "zarr.json" if (store / "zarr.json").exists() else store / ".zattrs"
         facts = json.loads(stated.read_bytes()) if stated.exists() else {}
@@ -141,7 +147,6 @@ def _is_one_image(store: Path) -> bool:
 
 
 def _remove(path: Path) -> None:
-    """Delete a file, a link or a whole folder, if it is there."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -157,7 +162,10 @@ def write_text(path: Path, text: str, encoding: str = "utf-8", *, lock: bool = T
 
 
 def identity(path: Path) -> Hashable:
-    """Return what a file has in common with its links and with its name in another case."""
+    """Return a key that is equal for all paths to one file, through links or in another case.
+
+    Return None if the file does not exist or cannot be examined.
+    """
     try:
         status = path.stat()
     except OSError:
@@ -176,7 +184,10 @@ class WouldOverwriteError(BadValueError):
 
 
 class InputGuard:
-    """Knows the inputs, and refuses an output that is one, lies in one, or holds one."""
+    """Refuses an output path that is one of `inputs`, lies inside one, or contains one.
+
+    `searched` lists the folders in which inputs were looked for; see `is_among_inputs`.
+    """
 
     def __init__(self, inputs: Iterable[Path], searched: Iterable[Path] = ()) -> None:
         self._searched = set(map(identity, searched)) - {None}

@@ -1,4 +1,4 @@
-"""Vendor slides, through OpenSlide. A store holds only a path, so any worker can read from it."""
+"""Reading scanner vendors' whole-slide formats lazily, through OpenSlide."""
 
 import os
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ _SCANNED_ALPHA = 128
 
 
 def vendor_of(path: Path) -> str | None:
-    """Return OpenSlide's name for the maker of a slide."""
+    """Return OpenSlide's name for a slide's format, such as "leica"; None if it knows none."""
     return openslide.OpenSlide.detect_format(path)
 
 
@@ -40,11 +40,14 @@ def _slide(path: Path) -> OpenSlide:
 
 @dataclass(frozen=True)
 class SlideStore:
-    """One level of the scanned bounds, as rows, columns and RGB. Unscanned pixels are masked."""
+    """The scanned bounds of one pyramid level, read on demand as (rows, columns, RGB).
+
+    Unscanned pixels are masked. It holds a path and no open file, so any worker can read from it.
+    """
 
     path: Path
     level: int
-    corner: tuple[int, int]  # x and y of the bounds, in the finest level
+    corner: tuple[int, int]  # x and y of the bounds, at full resolution
     shape: tuple[int, int, int]
     fill: int = 255
     chunks = (_TILE, _TILE, 3)
@@ -68,7 +71,7 @@ class SlideStore:
 
 
 def read_slide(path: Path, max_pixels: int | None) -> StoredImage:
-    """Read all levels of a slide's scanned bounds lazily, with the pixel size and profile."""
+    """Read a slide's scanned bounds as lazy pyramid levels, with pixel size and ICC profile."""
     path = path.resolve()
     try:
         slide = _slide(path)
@@ -106,7 +109,7 @@ def _mirax_trouble(path: Path, error: Exception) -> str:
 
 
 def _level_stores(path: Path, slide: OpenSlide) -> list[SlideStore]:
-    """Return a store for the scanned bounds in each level; without bounds, for all of it."""
+    """Return a store for each pyramid level, cropped to the scanned bounds if there are any."""
     whole_width, whole_height = slide.dimensions
     whole = {"x": 0, "y": 0, "width": whole_width, "height": whole_height}
     x, y, width, height = (

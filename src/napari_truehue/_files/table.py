@@ -19,7 +19,10 @@ _NOT_TEXT = re.compile(
 
 
 def cell(value: object) -> str:
-    """Return a value as a cell's text, quoted where a spreadsheet would reinterpret it."""
+    """Format a value for a CSV cell: None as empty, and floats to six significant digits.
+
+    Text that a spreadsheet would take for a formula, number or date gets a leading apostrophe.
+    """
     if isinstance(value, str):
         value = value.encode("utf-8", "backslashreplace").decode()  # a name in no encoding
         return f"'{value}" if _NOT_TEXT.fullmatch(value) else value

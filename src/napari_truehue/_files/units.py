@@ -1,4 +1,4 @@
-"""Lengths and times in the units that files use, and the rule for print resolution."""
+"""Converting files' lengths and times, and telling a pixel size from a print resolution."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -58,7 +58,7 @@ _JITTER = 0.05
 
 
 def steady_step(steps: Iterable[float]) -> float | None:
-    """Return the mean of the steps from frame to frame, or None if they differ."""
+    """Return the mean of the steps between frames, or None unless all are within 5% of it."""
     steps = list(steps)
     mean = math.fsum(steps) / max(len(steps), 1)
     return mean if mean and all(abs(step - mean) <= _JITTER * mean for step in steps) else None
@@ -77,10 +77,11 @@ _SLACK = 0.015
 
 
 def read_resolution(x: float, y: float, unit: str) -> dict[str, Any]:
-    """Return the `StoredImage` fields for pixels a `unit`: a pixel size, or only dots an inch.
+    """Interpret a resolution of `x` by `y` pixels per `unit`, as keywords for `StoredImage`.
 
-    Cameras, editors and screenshots fill in a resolution that says nothing about the specimen.
-    It is taken for that if it is coarse enough to print and was meant in inches.
+    Cameras, editors and screenshots fill in a resolution that says nothing about the specimen. One
+    that is coarse enough to print and seems meant in inches gives {"dpi": ...}. Any other gives
+    {"pixel_size": ...} in micrometres, and an unknown unit or invalid number gives {}.
     """
     length = _microns_per(unit)
     if not (length and 0 < x < math.inf and 0 < y < math.inf):

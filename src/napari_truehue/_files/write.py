@@ -26,7 +26,11 @@ def write_images(
     overwrite: bool = True,
     progress: Progress = SILENT,
 ) -> None:
-    """Write all the images, then move them into place, the first one last."""
+    """Write each image to its path, in the format of the path's suffix.
+
+    Nothing is moved into place until all are written. The first image is moved last, so once it is
+    in place, the others are too.
+    """
     kinds = {path: check_fits(path, image) for path, image in images.items()}
     with ExitStack() as stack:
         places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
@@ -44,7 +48,7 @@ def write_images(
 
 
 def _with_full_record(image: StoredImage) -> StoredImage:
-    """Add to the record what few formats can state exactly themselves."""
+    """Add the value range and pixel size to the record, since few formats state them exactly."""
     if not image.record:
         return image
     record = dict(image.record)
@@ -56,7 +60,7 @@ def _with_full_record(image: StoredImage) -> StoredImage:
 
 
 def written_format(path: Path) -> Format:
-    """Return the format that a name asks for, if TrueHue writes it."""
+    """Return the format of a path's suffix, and raise if TrueHue does not write that format."""
     kind = split_name(path.name)[1]
     if kind is None or not kind.writer:
         suffixes = ", ".join(FORMATS[name].suffixes[0] for name in WRITTEN)
@@ -65,7 +69,7 @@ def written_format(path: Path) -> Format:
 
 
 def check_fits(path: Path, image: StoredImage) -> Format:
-    """Return the format for `path`, if that can hold the image without loss of depth or frames."""
+    """Return the format for `path`; raise if it cannot hold the dtype, axes, alpha or size."""
     kind, data, lacks = written_format(path), image.data, None
     if not kind.dtypes:
         return kind
@@ -85,7 +89,10 @@ def check_fits(path: Path, image: StoredImage) -> Format:
 
 
 def losses(path: Path, image: StoredImage) -> list[str]:
-    """Say what the format of `path` cannot tell other programs about the image."""
+    """Return warnings about writing `image` to `path`.
+
+    They name any metadata that the format cannot hold, and a TIFF that plain ImageJ cannot open.
+    """
     kind, chunks, dpi = written_format(path), image.png_colour, image.resolution
     gamma = int.from_bytes(chunks.get(b"gAMA", b""), "big") or _USUAL_GAMMA[0]
     unusual = b"cICP" in chunks or (
@@ -108,7 +115,7 @@ def losses(path: Path, image: StoredImage) -> list[str]:
 
 
 def imagej_note(path: Path, image: StoredImage) -> list[str]:
-    """Say so if `path` is a TIFF that ImageJ will not open."""
+    """Return a list of one warning if `path` is a TIFF that ImageJ will not open, else []."""
     if written_format(path).name not in ("tiff", "ome-tiff"):
         return []
     from .tiff.imagej import obstacle  # loads tifffile
@@ -127,7 +134,10 @@ def _holds_channels(kind: Format, image: StoredImage) -> bool:
 
 
 def mask_paths(image: Path) -> tuple[Path, ...]:
-    """Return where the U and L masks of an image go; never in a lossy format."""
+    """Return the paths of the U and L masks beside `image`: `<stem>_U` and `<stem>_L`.
+
+    They keep the image's suffix, except that JPEG, WebP and BMP images get PNG masks.
+    """
     stem, kind = split_name(image.name)
     suffix = ".png" if kind and kind.sidecar else image.name[len(stem) :]
     return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")

@@ -1,4 +1,4 @@
-"""Array types, the colour axis, and the forms in which arrays reach a kernel."""
+"""Helpers for NumPy and lazy arrays: checking them, finding the colour axis, memory layout."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ def is_lazy(array: object) -> bool:
 
 
 def as_array(value: object, name: str) -> AnyArray:
-    """Return a NumPy or lazy array for the argument called `name`."""
+    """Convert an argument to a NumPy array, unless it is lazy. `name` names it in errors."""
     if hasattr(value, "dims") and hasattr(value, "data"):  # xarray wraps either kind
         value = value.data
     if type(value).__name__ == "MultiScaleData":
@@ -42,7 +42,7 @@ def as_array(value: object, name: str) -> AnyArray:
 
 
 def load(array: AnyArray) -> Array:
-    """Read all of an array, keeping any mask."""
+    """Read a lazy array into NumPy, keeping any mask. A NumPy array is returned as it is."""
     if hasattr(array, "dask"):
         from .scheduler import compute  # imports dask
 
@@ -52,14 +52,20 @@ def load(array: AnyArray) -> Array:
 
 
 def frozen(array: Array) -> Array:
-    """Return the array contiguous and read-only, so that each kernel compiles just once."""
+    """Return a C-contiguous, read-only view of an array, copying it only if necessary.
+
+    numba compiles a kernel again for each layout and write flag, so inputs all take this one form.
+    """
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
 
 
 def aligned_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Return empty rows of 4-byte items, lengthened so that each starts on a cache line."""
+    """Allocate a 2-D array of a 4-byte dtype whose rows each start on a 64-byte cache line.
+
+    It is uninitialised, and its width is `shape[1]` rounded up to a multiple of 16.
+    """
     height, width = shape[0], -(-shape[1] // 16) * 16
     buffer = np.empty(height * width + 16, dtype)
     start = -buffer.ctypes.data % 64 // 4
@@ -68,7 +74,7 @@ def aligned_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 @contextmanager
 def flat_output(target: Array) -> Iterator[Array]:
-    """Lend a flat buffer whose contents end up in `target`."""
+    """Yield a 1-D contiguous array for a kernel to fill, whose contents end up in `target`."""
     if target.flags.c_contiguous:
         yield target.reshape(-1)
     else:
@@ -95,11 +101,15 @@ _FEW = 8
 
 
 class AxisInDoubtError(BadValueError):
-    """The shape alone does not say which axis holds the colours."""
+    """Raised when the shape alone does not say which axis holds the colours."""
 
 
 def find_channel_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None:
-    """Return the index of the colour axis, or None for grey data."""
+    """Return the non-negative index of the colour axis, or None for grey data.
+
+    An integer `channel_axis` is checked against `shape`. "auto" infers the axis from the shape, and
+    raises `AxisInDoubtError` if that is ambiguous.
+    """
     if len(shape) < 2 or 0 in shape:
         raise BadValueError(f"image has shape {shape}; it needs at least one row and one column.")
     if channel_axis is None:
@@ -122,7 +132,10 @@ def find_channel_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int 
 
 
 def laid_out_alike(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
-    """Tell whether two shapes have the same short axes, among which any colour axis is."""
+    """Tell whether the colour axis of one shape can be assumed for the other.
+
+    It can if they have equally many axes, and differ only in axes too long to hold channels.
+    """
     return [min(size, _FEW) for size in one] == [min(size, _FEW) for size in other]
 
 

@@ -24,7 +24,7 @@ from .work import Part, Progress
 WINDOW_SIDES = (256, 2048)
 #: Windows in flight for each thread. This, not the image, sets the memory in use.
 _WINDOWS_PER_THREAD = 8
-#: By the name of its dask array, which changes with any operation on that.
+#: The store behind each array from `wrapped`, by its dask name, which any operation changes.
 _stores: WeakValueDictionary[str, AnyArray] = WeakValueDictionary()
 
 
@@ -90,7 +90,7 @@ class ChunkedSource(Source):
         return ChunkedSource(self.array, self.axis, self.mask, side, sample)
 
     def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
-        """Several stages ask for the same sample, which takes a whole pass."""
+        """As `Source.sampled`, but keep the last sample: it costs a pass, and is often reused."""
         if self._last_sample is None or self._last_sample[0] != (planes, steps):
             self._last_sample = (planes, steps), super().sampled(planes, steps, progress)
         return self._last_sample[1]
@@ -126,7 +126,10 @@ class ChunkedSource(Source):
         return chunks[-2] * math.ceil(height / chunks[-2]), width
 
     def windows(self, halo: int, lead: int = 0) -> da.Array:
-        """Return an array of the image's shape whose blocks are `Tile` objects."""
+        """Return a dask array of the image's shape whose blocks are `Tile` objects.
+
+        Each can be grown by `halo` pixels. `lead` shifts the windows' edges, as in `Grid`.
+        """
         grid = Grid(self.shape, self._window(), halo, lead)
         besides = {"window_mask": self.mask, "window_labels": self.labels}
         parts = {name: _cut(each, None, grid) for name, each in besides.items() if each is not None}
@@ -159,7 +162,10 @@ class ChunkedSource(Source):
 
 
 def in_squares(windows: Array, size: int) -> Iterator[Any]:
-    """Walk a grid so that a batch is a square, whose windows share the chunks of their halos."""
+    """Yield a 2-D grid's windows so that each run of about `size` covers a square.
+
+    The windows of one batch are then neighbours, and share the chunks that their halos need.
+    """
     side = math.isqrt(size)
     for top in range(0, len(windows), side):
         yield from windows[top : top + side].T.flat
@@ -172,7 +178,7 @@ def map_windows(
     dtype: DTypeLike = object,
     **options: Any,
 ) -> da.Array:
-    """Map over blocks without hashing `function`, which may hold a whole image."""
+    """Call `dask.array.map_blocks` without hashing `function`, which may hold a whole image."""
     mapped: da.Array = da.map_blocks(
         function,
         *arrays,
@@ -199,7 +205,10 @@ def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
 
 
 def wrapped(store: AnyArray, chunks: tuple[int, ...], getitem: Callable[..., Array]) -> da.Array:
-    """Return a dask array over a file's `store`. Our own passes read the store directly."""
+    """Return a dask array over a file's `store`, which dask reads through `getitem`.
+
+    The store is remembered, so that `ChunkedSource` can read its windows from it directly.
+    """
     array: da.Array = da.from_array(
         store,
         chunks,

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""Decorators that compile pixel kernels with numba, and small helpers for those kernels."""
 
 import pickle
 import zlib
@@ -63,7 +63,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels of its own module."""
+    """Compile a helper function that numba inlines into each kernel that calls it."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
 
 
@@ -72,17 +72,20 @@ def inline(function: Function) -> Function:
 
 @inline
 def larger(one: Number, other: Number) -> Number:
-    """As `max`, in a single instruction: it spends nothing on NaN."""
+    """Return the larger number in a single instruction, with no special handling of NaN."""
     return one if one > other else other
 
 
 @inline
 def smaller(one: Number, other: Number) -> Number:
-    """As `min`, likewise."""
+    """Return the smaller number in a single instruction, with no special handling of NaN."""
     return one if one < other else other
 
 
 @inline
 def colour_at(rgb: Array, i: int) -> tuple[float, float, float]:
-    """Return a pixel of a flat array in float64. numba's `float` would leave float32 as it is."""
+    """Return R, G and B of pixel `i` of a flat, interleaved array, in float64.
+
+    numba's `float` would leave float32 as it is.
+    """
     return np.float64(rgb[3 * i]), np.float64(rgb[3 * i + 1]), np.float64(rgb[3 * i + 2])

@@ -87,7 +87,10 @@ class MemorySource(Source):
 
 
 def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object = None) -> Source:
-    """Check an image and its mask. A lazy image stays lazy."""
+    """Validate an image and its optional mask, and wrap them as a `Source`.
+
+    A dask or zarr array gives a `ChunkedSource` and is not read; any other gives a `MemorySource`.
+    """
     array = as_array(image, "image")
     check_dtype(np.dtype(array.dtype))
     if np.isnan(array.shape).any():
@@ -110,6 +113,6 @@ def load_source(image: object, channel_axis: ChannelAxis = "auto") -> MemorySour
 
 
 def as_mask(mask: object, name: str) -> AnyArray | None:
-    """Return the argument called `name` as an array, in which masked values count as 0."""
+    """Convert an optional mask to an array, with masked values as 0. `name` names it in errors."""
     flags = None if mask is None else as_array(mask, name)
     return flags.filled(0) if isinstance(flags, np.ma.MaskedArray) else flags

@@ -19,7 +19,12 @@ from .work import SILENT, Progress
 def settle_scale(
     source: Source, value_range: tuple[float, float] | None, progress: Progress
 ) -> Scale:
-    """Return an image's scale. Its values are read only where they matter."""
+    """Decide which values of an image mean black and white, and return them as a `Scale`.
+
+    A given `value_range` is used as it is, and uint8 is 0 to 255. Otherwise the pixels are read:
+    the range is a usual one (such as 0 to 1 for floats) if they fit it, and else their extremes,
+    without the outliers of a float image. `Scale.note` holds any warning about that choice.
+    """
     dtype = source.dtype
     if value_range is not None:
         return _stated(dtype, *value_range)
@@ -92,7 +97,7 @@ def _stated(dtype: np.dtype[Any], low: float, high: float) -> Scale:
 
 
 def scale_or_warn(source: Source, value_range: tuple[float, float] | None) -> Scale:
-    """As `settle_scale`, for a public function, whose caller gets any note as a warning."""
+    """Call `settle_scale`, and issue its note as a warning to the caller of a public function."""
     scale = settle_scale(source, value_range, SILENT)
     if scale.note:
         warnings.warn(scale.note, stacklevel=3)
@@ -101,7 +106,7 @@ def scale_or_warn(source: Source, value_range: tuple[float, float] | None) -> Sc
 
 _SAMPLE_SIDE = 128
 #: An outlier lies beyond an empty gap this many times as wide as the picture's own range. The
-#: brightest of many stars or beads does not: others lie between it and the ground.
+#: brightest of many stars or beads does not: others lie between it and the background.
 _GAP = 16
 #: More than this share of the pixels, and more than a handful, are part of the picture.
 _FEW_SHARE, _HANDFUL = 1e-3, 8
@@ -112,9 +117,9 @@ _MARKER = 1e15
 def without_outliers(
     source: Source, low: float, high: float, progress: Progress
 ) -> tuple[float, float] | None:
-    """Return the extremes of an image but for its outliers; None if it has none.
+    """Return an image's smallest and largest value without its hot and no-data pixels.
 
-    `low` and `high` are its true extremes.
+    `low` and `high` are its true extremes. Return None if it has no such outliers.
     """
     step_y, step_x = (math.ceil(size / _SAMPLE_SIDE) for size in source.shape[-2:])
     planes = source.planes[:: len(source.planes) // 16 + 1]
@@ -126,7 +131,7 @@ def without_outliers(
     markers = [low] * (low < 0) + [high] * (high > _MARKER)
     sample = sample[~np.isin(sample, markers)]
     if sample.size and sample[len(sample) // 100] == sample[-1 - len(sample) // 100]:
-        sample = np.unique(sample)  # a small object on a flat ground
+        sample = np.unique(sample)  # a small object on a flat background
     trim = min(max(3 * _HANDFUL, len(sample) // 500), len(sample) // 8)
     if trim < 2 or sample[trim] == sample[-trim]:
         return None

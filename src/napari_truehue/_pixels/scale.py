@@ -1,4 +1,4 @@
-"""How stored values relate to the levels 0 to T on which the method works."""
+"""How stored pixel values relate to the grey levels 0 to T on which the method works."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ ROUND_OFF = 1e-6
 
 @dataclass(frozen=True)
 class Scale:
-    """A dtype with the values that mean black and white."""
+    """An image's dtype, with the stored values that mean black (`low`) and white (`high`)."""
 
     dtype: np.dtype[Any]
     low: float
@@ -44,17 +44,20 @@ class Scale:
 
     @property
     def stepped(self) -> bool:
-        """Whether each stored value is a level. Other data is ordered on 65,536 levels."""
+        """Whether the data are integers with one grey level for each stored value.
+
+        Floats and wider integer ranges are ordered on 65,536 grey levels instead.
+        """
         return self.dtype.kind != "f" and self.span <= FINEST
 
     @property
     def top(self) -> int:
-        """T, the highest level."""
+        """T, the highest grey level: `span` if the scale is `stepped`, and else 65,535."""
         return int(self.span) if self.stepped else FINEST
 
     @property
     def level_dtype(self) -> np.dtype[Any]:
-        """The smallest dtype that holds the levels."""
+        """The smallest dtype that holds the grey levels: uint8 or uint16."""
         return np.dtype(np.uint8 if self.top <= 255 else np.uint16)
 
     @property
@@ -63,7 +66,11 @@ class Scale:
         return self.level_dtype if self.stepped else np.dtype(np.float64)
 
     def working(self, values: Array) -> Array:
-        """Return values above black, unrounded, in the form that the kernels take."""
+        """Convert stored values to the kernels' form: 0 (black) to `span`, in `working_dtype`.
+
+        The result is contiguous and read-only. Values outside the range raise, unless the scale is
+        `lenient`, which clips them.
+        """
         return frozen(self.compact(values).astype(self.working_dtype, copy=False))
 
     def compact(self, values: Array) -> Array:
@@ -74,7 +81,7 @@ class Scale:
         return frozen(values.astype(dtype, copy=False))
 
     def stored(self, working: Array) -> Array:
-        """Undo `working`."""
+        """Convert values from 0 to `span` back to the image's range and dtype, with clipping."""
         if self.stepped and self.low == 0 and working.dtype.kind != "f":
             return working.astype(self.dtype, copy=False)
         values = working.astype(np.float64, copy=False) + self.low

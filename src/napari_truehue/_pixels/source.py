@@ -18,7 +18,10 @@ Filler: TypeAlias = Callable[[Iterable[tuple[Tile, list[Array]]]], None]
 
 
 class Output(NamedTuple):
-    """An array to be made: a value for each pixel, or with `coloured` the image's channels."""
+    """Describes an array for `Source.map` to make.
+
+    It has one value for each pixel, or with `coloured` all the image's channels.
+    """
 
     dtype: Any
     coloured: bool = False
@@ -32,7 +35,11 @@ class Sample(NamedTuple):
 
 
 class Source(ABC):
-    """An image whose planes can be scanned, wherever its pixels are."""
+    """An image and its optional mask, processed tile by tile whether in memory or lazy.
+
+    `axis` is the colour axis of `array`, or None for grey. A plane is one 2-D picture of a stack,
+    named by its index along the leading axes; a single picture has the one plane ().
+    """
 
     #: Whether a pass over it is cheap, and what it gives is NumPy and not dask.
     in_memory: bool
@@ -57,7 +64,10 @@ class Source(ABC):
             )
 
     def with_labels(self, labels: AnyArray, name: str) -> "Source":
-        """Return the same image, with tiles that also carry their part of the argument `name`."""
+        """Return the same image, with tiles that carry their part of the label image `labels`.
+
+        `name` names that argument in the error for a wrong shape.
+        """
         self._check_fits(labels, name)
         source = self.with_mask(self.mask)
         source.labels = load(labels) if self.in_memory else labels
@@ -71,16 +81,20 @@ class Source(ABC):
         progress: Progress,
         halo: int = 0,
     ) -> Iterator[Part]:
-        """Show each tile of `planes` to `work` once, in any grouping, and yield its answers.
+        """Pass every tile of `planes` to `work` once, and yield what each call of `work` returns.
 
-        Each tile can be grown by `halo` pixels.
+        A call gets any group of the tiles, on any thread. Each tile can be grown by `halo` pixels.
         """
 
     @abstractmethod
     def map(
         self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
     ) -> list[AnyArray]:
-        """Return arrays of the image's shape that `fill` writes tile by tile: now, or lazily."""
+        """Return one array for each of `outputs`, written by `fill` tile by tile.
+
+        They are NumPy arrays for an image in memory, and else dask arrays that are filled on
+        demand.
+        """
 
     @abstractmethod
     def with_mask(self, mask: AnyArray | None) -> "Source":
@@ -97,18 +111,19 @@ class Source(ABC):
         return one_plane
 
     def held_tiles(self, planes: list[Plane]) -> list[Tile]:
-        """Return the tiles of `planes` if they can all be held at once, and else none."""
+        """Return the tiles of `planes` if the image is in memory, and else an empty list."""
         return []
 
     def in_windows(self, side: int, sample: int | None = None) -> "Source":
-        """Suit a consumer whose tiles have this side; with `sample`, scan only so many of them.
+        """Return the same image, read in windows of about `side` by `side` pixels.
 
-        An image in memory needs neither, and is returned as it is.
+        With `sample`, `scan` visits only that many windows, picked at random with a fixed seed. An
+        image in memory is returned as it is.
         """
         return self
 
     def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
-        """Return every so many rows and columns of `planes`, stacked on a first axis."""
+        """Subsample `planes` by `steps` (rows, columns), and stack them on a first axis."""
         shape = (
             len(planes),
             *(-(-size // step) for size, step in zip(self.shape[-2:], steps, strict=True)),
@@ -127,13 +142,16 @@ class Source(ABC):
         return Sample(data if hidden is None else np.ma.MaskedArray(data, hidden), mask)
 
     def extent(self, progress: Progress) -> tuple[float, float]:
-        """Return the smallest and largest usable value."""
+        """Return the smallest and largest stored colour value among the `usable` pixels."""
         ends = [end for part in self.scan(_ends, self.planes, progress) for end in part]
         return min(ends, default=0), max(ends, default=0)
 
 
 def nearest_plane(plane: Plane, shape: tuple[int, ...], other: tuple[int, ...]) -> Plane:
-    """Return the plane of a pyramid's `other` level that lies where `plane` does in this one."""
+    """Map a plane's index from a pyramid level of `shape` to one of the shape `other`.
+
+    The two differ where a pyramid is also reduced along a stack axis, such as Z.
+    """
     return tuple(int((at + 0.5) * other[axis] / shape[axis]) for axis, at in enumerate(plane))
 
 

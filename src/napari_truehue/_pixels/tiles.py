@@ -1,4 +1,4 @@
-"""A rectangle of one plane, held in memory."""
+"""Tiles (rectangles of one plane, in memory), and reading and writing their usable pixels."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,10 @@ TILE_SHAPE = (128, 4096)
 
 @dataclass(frozen=True)
 class Tile:
-    """The pixels `rows` by `columns` of a plane, within a window that may hold more."""
+    """A rectangle of one plane: `rows` by `columns`, in the plane's coordinates.
+
+    Its pixels lie in `window`, which may also hold surrounding pixels for `grown` to use.
+    """
 
     window: Array  # (rows, columns, channels), perhaps a masked array
     window_mask: Array | None
@@ -54,7 +57,7 @@ class Tile:
 
     @property
     def mask(self) -> Array | None:
-        """Which of them are inside the image's mask, if it has one."""
+        """Which of the tile's pixels are inside the image's mask; None if there is no mask."""
         return None if self.window_mask is None else self.window_mask[self.within(self.origin)] != 0
 
     @property
@@ -90,7 +93,10 @@ def colours(data: Array) -> Array:
 
 
 def usable(data: Array) -> Array | None:
-    """Flag the pixels that are not masked, non-finite or transparent. None means all."""
+    """Flag the channels-last pixels that are unmasked, finite and not fully transparent.
+
+    Return None if all of them are.
+    """
     flags = []
     if np.ma.getmask(data) is not np.ma.nomask:
         flags.append(~_any_channel(colours(np.ma.getmaskarray(data))))
@@ -115,7 +121,11 @@ def _any_channel(flags: Array) -> Array:
 
 
 def rgb_values(data: Array, scale: Scale) -> tuple[Array, Array | None]:
-    """Return pixels as R, G and B with the unusable ones black, and the flags of `usable`."""
+    """Return channels-last pixels as RGB in stored values, and flags for the usable ones.
+
+    Grey is repeated three times and alpha is dropped. Pixels that are not `usable`, or are outliers
+    of `scale`, are set to black. The flags are None if there are no such pixels.
+    """
     valid, rgb = usable(data), colours(data)
     if scale.has_outliers and (beyond := _any_channel(~scale.within(rgb))).any():
         valid = ~beyond if valid is None else valid & ~beyond
@@ -127,7 +137,10 @@ def rgb_values(data: Array, scale: Scale) -> tuple[Array, Array | None]:
 def store_colours(
     working: Array, data: Array, changed: Array | None, scale: Scale, out: Array
 ) -> None:
-    """Write new RGB values to `out`; alpha, and pixels outside `changed`, come from `data`."""
+    """Write `working` (RGB from 0 to `scale.span`) to `out`, in the image's range and dtype.
+
+    Alpha and the pixels outside `changed` are copied from the input `data`. None changes them all.
+    """
     data = np.asarray(data)
     count = min(data.shape[-1], 3)
     out[..., :count] = scale.stored(working[..., :count])

@@ -18,12 +18,16 @@ _STEPS = 1000
 
 @dataclass(frozen=True)
 class Progress:
-    """A stretch of a job's progress bar. The callback may raise to cancel the job."""
+    """Reports the progress of one step, which fills a job's bar from `start` to `stop` (0 to 1).
+
+    Call it with the fraction of the step that is done. `callback` then gets (done, total) for the
+    whole job, and may raise to cancel it.
+    """
 
     callback: ProgressCallback | None = None
     start: float = 0.0
     stop: float = 1.0
-    #: The job keeps to the caller's thread.
+    #: Run the job on the caller's thread only, without a thread pool.
     alone: bool = False
 
     def __post_init__(self) -> None:
@@ -39,11 +43,11 @@ class Progress:
             self.callback(int(_STEPS * self._at(fraction) + 1e-6), _STEPS)
 
     def part(self, start: float, stop: float) -> "Progress":
-        """Return the stretch between two fractions of this one."""
+        """Return the `Progress` of a sub-step, from `start` to `stop` (0 to 1) of this step."""
         return Progress(self.callback, self._at(start), self._at(stop), self.alone)
 
     def each(self, items: Sequence[Item]) -> Iterator[tuple[Item, "Progress"]]:
-        """Give each item an equal part."""
+        """Yield each item with a `Progress` for its equal share of this step."""
         for done, item in enumerate(items):
             yield item, self.part(done / len(items), (done + 1) / len(items))
 
@@ -52,7 +56,7 @@ SILENT = Progress()
 
 
 def thread_count() -> int:
-    """Follow NUMBA_NUM_THREADS, or else use each core that the process may run on."""
+    """Return how many threads to use: NUMBA_NUM_THREADS, or else the cores this process has."""
     stated = os.environ.get("NUMBA_NUM_THREADS", "")
     if stated.isdigit():
         return max(1, int(stated))
@@ -62,9 +66,10 @@ def thread_count() -> int:
 def share(
     work: Callable[[Iterable[Item]], Part], items: Sequence[Item], progress: Progress
 ) -> list[Part]:
-    """Run `work` once on each thread, over whichever items that thread gets to first.
+    """Share `items` among threads, and return what `work` returned on each thread.
 
-    The caller's thread is one of them, and the only one that reports progress.
+    `work` is called once per thread, with an iterator over whichever items that thread gets to
+    first. The caller's thread is one of them, and the only one that reports progress.
     """
     queue = iter(range(len(items)))
     lock, failed = threading.Lock(), threading.Event()
@@ -94,5 +99,5 @@ def share(
 
 
 def share_each(work: Callable[[Item], Part], items: Sequence[Item], progress: Progress) -> None:
-    """Call `work` on each item, for its effect."""
+    """Call `work` on each item, in parallel threads, and discard what it returns."""
     share(lambda some: [work(item) for item in some], items, progress)

@@ -25,7 +25,11 @@ _SPACING_TAGS = "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacin
 
 
 def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
-    """Read real values, bright where they are meant to be, with any padding masked."""
+    """Read a DICOM image as grey or RGB. A whole-slide image is read lazily.
+
+    Grey values get the modality's rescale (to Hounsfield units, for example), MONOCHROME1 is
+    inverted so that high values are bright, and padding pixels are masked.
+    """
     try:
         import pydicom
     except ImportError:
@@ -94,7 +98,10 @@ def _is_slide(header: Dataset) -> bool:
 
 
 def _group(dataset: Dataset, name: str, frame: int) -> Dataset:
-    """Return where a frame's facts are: its own functional group, the shared one, or the top."""
+    """Return the item of the sequence `name` that applies to a frame.
+
+    It is in the frame's own functional group or the shared one; otherwise `dataset` is returned.
+    """
     own = dataset.get("PerFrameFunctionalGroupsSequence") or []
     for groups in (*own[frame : frame + 1], *(dataset.get("SharedFunctionalGroupsSequence") or [])):
         if groups.get(name):

@@ -1,4 +1,8 @@
-"""Whole-slide DICOM: through OpenSlide, or wsidicom for grey slides, depths and several paths."""
+"""Reading whole-slide DICOM.
+
+OpenSlide reads plain RGB slides. wsidicom reads grey ones, those with several focal planes or
+optical paths, and those that OpenSlide refuses.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +59,7 @@ def _slide(files: tuple[Path, ...]) -> Any:
 
 @dataclass(frozen=True)
 class _Store:
-    """One level, with the axes C, Z, Y, X and S. Unscanned pixels are masked."""
+    """One pyramid level, with the axes C, Z, Y, X and S. Unscanned pixels are masked."""
 
     files: tuple[Path, ...]
     level: int
@@ -102,7 +106,7 @@ class _Store:
 def _through_wsidicom(
     files: tuple[Path, ...], header: Dataset, max_pixels: int | None
 ) -> StoredImage:
-    """Read the levels that have all of the slide's optical paths and focal planes."""
+    """Read the pyramid levels that have all of the slide's optical paths and focal planes."""
     slide = _slide(files)
     finest, samples = slide.levels[0], header.SamplesPerPixel
     lights, depths = tuple(sorted(finest.optical_paths)), tuple(sorted(finest.focal_planes))

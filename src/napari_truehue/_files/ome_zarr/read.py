@@ -46,7 +46,7 @@ def _attributes(node: Any) -> dict[str, Any]:
 
 
 def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
-    """Return the array or group to read, and a note on what is left."""
+    """Return the array or group to read, and a note on anything that is not read."""
     attributes = _attributes(root)
     if isinstance(root, zarr.Array):
         return root, ()
@@ -70,7 +70,7 @@ def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
 
 
 def _multiscale(group: Any, max_pixels: int | None) -> StoredImage:
-    """Read a group that holds the levels of one image."""
+    """Read a group that holds the pyramid levels of one image."""
     attributes = _attributes(group)
     scales = attributes["multiscales"][0]
     stores = [group[level["path"]] for level in scales["datasets"]]
@@ -112,7 +112,7 @@ def _image(
     stores: list[Any], axes: str, colour: str | None, colours: list[int] | None,
     max_pixels: int | None,
 ) -> StoredImage:  # fmt: skip
-    """Wrap the levels. `colour` names the axis of colours, and `colours` their order."""
+    """Wrap the pyramid levels. `colour` names the axis of colours, and `colours` their order."""
     order, letters = arrangement(axes, stores[0].shape, colour)
     check_size(tuple(stores[0].shape[i] for i in order if axes[i] != colour), max_pixels, lazy=True)
     return StoredImage(
@@ -139,7 +139,7 @@ def _letters(named: list[dict[str, Any]]) -> str:
 
 
 def _placement(scales: dict[str, Any], count: int) -> tuple[list[float], list[float]]:
-    """Return the finest level's step and start along each axis."""
+    """Return the scale and translation of the full-resolution image along each axis."""
     steps, starts = np.ones(count), np.zeros(count)
     for owner in (scales["datasets"][0], scales):
         for transform in owner.get("coordinateTransformations", []):

@@ -24,7 +24,7 @@ _TYPES = {"T": "time", "C": "channel"}
 
 
 def write_zarr(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write a pyramid, with the colours as channels."""
+    """Write an image as an OME-Zarr pyramid. R, G and B become channels along the C axis."""
     image = _with_placed_axes(image)
     coloured, stored = image.axes.endswith("S"), named_axes(image.axes)
     if coloured and "C" in stored:
@@ -94,7 +94,7 @@ def _attributes(image: StoredImage, axes: str, levels: int) -> dict[str, Any]:
 
 
 def _multiscale(image: StoredImage, axes: str, levels: int) -> dict[str, Any]:
-    """Describe the axes, and where each level lies along them."""
+    """Return the "multiscales" entry: the axes, and each pyramid level's scale and offset."""
     measured = image.pixel_size | ({"T": image.interval} if image.interval else {})
     steps = np.array([(image.unitless | measured).get(axis, 1.0) for axis in axes], float)
     starts = [
@@ -104,7 +104,7 @@ def _multiscale(image: StoredImage, axes: str, levels: int) -> dict[str, Any]:
     datasets = []
     for level in range(levels):
         scale = steps * [2**level if axis in "YX" else 1 for axis in axes]
-        centre = starts + (scale - steps) / 2  # of the level's first pixel
+        centre = starts + (scale - steps) / 2  # of the pyramid level's first pixel
         transforms = [
             {"type": "scale", "scale": scale.tolist()},
             {"type": "translation", "translation": centre.tolist()},

@@ -92,17 +92,17 @@ def _pixels(frame: Image.Image, profile: bytes | None) -> Array:
 
 
 def write_jpeg(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write at a high quality, with colour at full resolution."""
+    """Write a JPEG at quality 95, without chroma subsampling."""
     _write(path, image, "jpeg", quality=95, subsampling=0)
 
 
 def write_webp(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write losslessly, the colours under transparent pixels included."""
+    """Write a lossless WebP, keeping even the colours under transparent pixels."""
     _write(path, image, "webp", lossless=True, exact=True)
 
 
 def write_bmp(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write with no resolution unless the image has one."""
+    """Write a BMP, which states a resolution only if the image has one."""
     _write(path, image, "bmp", dpi=(0, 0))
 
 

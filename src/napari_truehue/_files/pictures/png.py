@@ -105,7 +105,7 @@ def _chunks(raw: bytes) -> dict[bytes, bytes]:
 
 
 def write_png(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write 8 or 16 bits, with the profile, colour chunks, resolution and record."""
+    """Write an 8- or 16-bit PNG, with the ICC profile, colour chunks, resolution and record."""
     pixels = np.asarray(image.data)
     (height, width), samples = pixels.shape[:2], math.prod(pixels.shape[2:])
     header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, _COLOUR_TYPES[samples])
@@ -129,7 +129,7 @@ def write_png(path: Path, image: StoredImage, compress: bool, progress: Progress
 
 
 def _deflated(pixels: Array, compress: bool) -> bytes:
-    """Return each row's difference from the row above, through libdeflate.
+    """Return the IDAT data: the rows under PNG's Up filter, compressed with libdeflate.
 
     On photographs this is as small as what libpng makes, in a quarter of the time.
     """

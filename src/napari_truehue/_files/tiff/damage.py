@@ -1,4 +1,4 @@
-"""Whether all of a TIFF is there. tifffile reads what it can of one that is not."""
+"""Checks that a TIFF is complete, since tifffile reads what it can of a truncated one."""
 
 import re
 from collections.abc import Iterable
@@ -32,9 +32,9 @@ _TRUNCATED = "the file is truncated"
 
 
 def check_logs(messages: list[str]) -> None:
-    """Raise for the first thing that tifffile logged which means missing or wrong pixels.
+    """Raise if any of tifffile's log `messages` means that pixels are missing or wrong.
 
-    For these it has no exception or flag. The checks below need no log, and come first.
+    tifffile has no exception or flag for these cases. The other checks here do not need its log.
     """
     texts = [re.sub(r"^<.*?> ", "", message) for message in messages]
     for text in texts:
@@ -72,7 +72,7 @@ def check_whole(tiff: tifffile.TiffFile, parts: Iterable[Path]) -> None:
 
 
 def check_series(series: TiffPageSeries) -> None:
-    """Raise unless the pixels of every level of a series are there, in whichever files."""
+    """Raise unless every pyramid level of a series has all its pixels, in whichever files."""
     start = series.dataoffset  # of a contiguous stack, which may have only its first page listed
     if start is not None and start + series.nbytes > series.keyframe.parent.filehandle.size:
         raise BadValueError(_TRUNCATED)

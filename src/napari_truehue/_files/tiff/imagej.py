@@ -25,7 +25,10 @@ _SIGNED_OFFSET = 32768
 
 
 def obstacle(image: StoredImage) -> str | None:
-    """Return what keeps ImageJ from opening an image that is written as TIFF, if anything does."""
+    """Return why ImageJ could not open this image as a TIFF, or None if it could.
+
+    The reason is a phrase that completes "ImageJ cannot open", such as "a tiled pyramid".
+    """
     data, stack = image.data, image.axes.removesuffix("S")[:-2]
     if image.is_pyramid:
         return "a tiled pyramid"

@@ -22,7 +22,7 @@ _IMAGEJ_COLOURS = (*PRIMARIES, WHITE, (0, 255, 255), (255, 0, 255), (255, 255, 0
 
 @dataclass
 class TiffFacts:
-    """The fields mean what those of `StoredImage` do."""
+    """A TIFF's metadata. `bits` is the bit depth; most other fields are as in `StoredImage`."""
 
     bits: int
     record: dict[str, Any] | None
@@ -36,7 +36,10 @@ class TiffFacts:
 
 
 def tiff_facts(tiff: tifffile.TiffFile, number: int, series: TiffPageSeries) -> TiffFacts:
-    """Return what a file says of its series of this number. A dialect overrides the plain tags."""
+    """Read the metadata of `series`, which has the index `number` among the file's series.
+
+    ImageJ, SVS, QPTIFF, LSM and OME metadata override the plain TIFF tags.
+    """
     page = series.keyframe
     facts = TiffFacts(page.bitspersample, parse_record(page.description))
     if (largest := int(np.max(page.tags.valueof("MaxSampleValue", 0)))) in _CAMERA_MAXIMA:

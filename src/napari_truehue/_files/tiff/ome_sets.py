@@ -16,7 +16,7 @@ _PLANES = "{*}Pixels/{*}TiffData"
 
 
 def open_tiff(path: Path) -> tifffile.TiffFile:
-    """Open a TIFF. If it is one file of a set, its series are the images that it has a part in."""
+    """Open a TIFF. For a file of an OME set, `series` lists only the images it holds part of."""
     with ExitStack() as stack:
         tiff = stack.enter_context(tifffile.TiffFile(path))
         own = _own_images(tiff)
@@ -40,7 +40,10 @@ def files_of_image(path: Path) -> list[Path]:
 
 
 def lost_companion_note(tiff: tifffile.TiffFile) -> str | None:
-    """Say so if a file from `open_tiff` still points to a description, which was not found."""
+    """Return a warning if the companion file with this TIFF's OME-XML could not be used.
+
+    `tiff` must come from `open_tiff`. Return None if it needs no companion, or that was read.
+    """
     if (companion := _companion_of(tiff)) is None:
         return None
     return NamingNote.of(

@@ -21,7 +21,10 @@ JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG
 def colour_axis(
     axes: str, shape: tuple[int, ...], page: TiffPage, colours: list[int] | None
 ) -> str | None:
-    """Return the letter of the axis that holds the colours, if one does."""
+    """Return the letter of the axis that holds the colours, or None for grey data.
+
+    It is "S" for a pixel's samples, or "C" if `colours` (from `rgb_order`) makes the channels RGB.
+    """
     samples = dict(zip(axes, shape, strict=True)).get("S", 1)
     if samples == 1:
         return "C" if colours else None
@@ -32,7 +35,11 @@ def colour_axis(
 def load_pixels(
     alike: list[TiffPageSeries], colours: list[int] | None, traits: list[str]
 ) -> tuple[Array, str]:
-    """Return the pixels of some series as grey, RGB or RGBA, and their axes; add to `traits`."""
+    """Load series of one shape into one grey, RGB or RGBA array; return it and its axis letters.
+
+    `colours` gives the positions of R, G and B among the channels, if they are RGB. Each conversion
+    that was needed, such as "CMYK", is appended to `traits`.
+    """
     page, axes = alike[0].keyframe, alike[0].axes
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
         traits.append("YCbCr")

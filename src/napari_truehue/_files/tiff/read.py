@@ -33,16 +33,16 @@ from .store import TiffStore
 
 @dataclass(frozen=True)
 class MainImage:
-    """The series to read."""
+    """The image to read from a TIFF that may hold several, and what else the file holds."""
 
     number: int  # among the file's series
-    levels: list[tuple[int, TiffPageSeries]]  # each with its number in the series
+    levels: list[tuple[int, TiffPageSeries]]  # pyramid levels, each with its index in the series
     alike: list[TiffPageSeries]  # series of the same shape, which make one stack with it
-    others: int  # real images that are left
+    others: int  # how many other images, thumbnails apart, are not read
     thumbnails: list[str]
 
     def notes(self, lazy: bool) -> tuple[str, ...]:
-        """Say what was left. Series that are alike are stacked, unless the file is read lazily."""
+        """Return warnings about images that are not read. A lazy read does not stack `alike`."""
         notes, count = [], self.others + len(self.alike)
         if self.others or (lazy and count > 1):
             which = "first" if self.number == self.levels[0][0] == 0 else "largest"
@@ -52,12 +52,12 @@ class MainImage:
         return tuple(notes)
 
     def remarks(self, lazy: bool) -> tuple[str, ...]:
-        """Name the small pictures of a slide, which nearly every one has."""
+        """Return a remark that lists a slide's unread thumbnail, label and overview."""
         return left_out_remark(self.thumbnails) if lazy else ()
 
 
 def main_image(tiff: tifffile.TiffFile) -> MainImage:
-    """Choose the largest image, and of equal ones the first."""
+    """Choose the largest image that is not a thumbnail, and of equal ones the first."""
     if not tiff.series:
         raise BadValueError("the file is truncated or holds no image")
     images: list[tuple[int, list[tuple[int, TiffPageSeries]]]] = []
@@ -85,7 +85,7 @@ def main_image(tiff: tifffile.TiffFile) -> MainImage:
 
 
 def _is_level(series: TiffPageSeries) -> bool:
-    """tifffile takes any page of half the size for a level, even another picture."""
+    """Tell whether a series really is a pyramid level, and not just a picture of half the size."""
     page = series.keyframe
     return bool(page.is_tiled or page.is_reduced or page.is_subifd or series.kind != "generic")
 
@@ -225,7 +225,7 @@ def _with_plain_alpha(image: StoredImage, page: TiffPage, bits: int) -> StoredIm
 
 
 def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:
-    """Tell a slide, or a huge or partly scanned image, whose tiles need no conversion."""
+    """Tell whether it is a slide, or huge or partly scanned, and its tiles need no conversion."""
     page = main.alike[0].keyframe
     as_stored = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK) or (
         page.photometric == PHOTOMETRIC.YCBCR and page.compression in JPEG
@@ -242,7 +242,7 @@ def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:
 
 
 def _fits(page: TiffPage) -> bool:
-    """Whether a header's size is backed by data, so that the higher limit can be trusted."""
+    """Tell whether the file has data for the size it claims, so the lazy pixel limit is safe."""
     if page.compression == COMPRESSION.NONE and sum(page.databytecounts) < page.nbytes:
         return False
     return bool(len(page.dataoffsets) == math.prod(page.chunked))
@@ -251,7 +251,7 @@ def _fits(page: TiffPage) -> bool:
 def _lazy_levels(
     path: Path, main: MainImage, colours: list[int] | None
 ) -> tuple[tuple[Any, ...], str]:
-    """Return a dask array for each level, and their axes."""
+    """Return a dask array for each pyramid level, and their axis letters."""
     levels = []
     for number, level in main.levels:
         store = TiffStore.of(path, (main.number, number), level)

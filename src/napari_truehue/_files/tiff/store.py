@@ -1,4 +1,4 @@
-"""Reading windows of one level of a TIFF.
+"""Reading windows of one pyramid level of a TIFF.
 
 tifffile's own zarr store cannot be sent to another process, and costs more for each tile than
 decoding it does. This one needs only a path, and uses tifffile's decoder directly.
@@ -32,10 +32,13 @@ class _Page:
 
 @dataclass(eq=False)
 class TiffStore:
-    """The axes are those of the stack, then (planes, rows, columns, samples) of a page."""
+    """One pyramid level of a TIFF, decoded on demand when it is indexed with a tuple of slices.
+
+    The axes are those of the stack, then a page's (sample planes, rows, columns, samples).
+    """
 
     path: Path
-    place: tuple[int, int]  # the numbers of the series and of the level
+    place: tuple[int, int]  # the numbers of the series and of the pyramid level
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -47,7 +50,7 @@ class TiffStore:
 
     @classmethod
     def of(cls, path: Path, place: tuple[int, int], series: tifffile.TiffPageSeries) -> "TiffStore":
-        """Note where the tiles of `series` lie in the file."""
+        """Make the store of `series`. `place` is its series index and pyramid level."""
         first = series.keyframe
         assert first.dtype is not None  # or the file was refused
         planes, _, height, width, samples = first.shaped

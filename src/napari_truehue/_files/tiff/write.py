@@ -1,4 +1,4 @@
-"""Writing TIFF and OME-TIFF; a lazy or multi-level image becomes a tiled pyramid."""
+"""Writing TIFF and OME-TIFF. A lazy or multi-resolution image becomes a tiled pyramid."""
 
 import json
 import math
@@ -30,7 +30,10 @@ _MAX_SAMPLE_VALUE_TAG = 281
 
 
 def named_axes(axes: str) -> str:
-    """Give stack axes of unknown meaning the letters that OME has free."""
+    """Return `axes` with each letter that OME lacks replaced by an unused one of Z, T and C.
+
+    Raise if there are too few of those.
+    """
     free = [letter for letter in "ZTC" if letter not in axes]
     if sum(letter not in "TZCYXS" for letter in axes) > len(free):
         raise BadValueError(f"its axes {axes} are more than OME formats hold; write a plain TIFF")
@@ -38,18 +41,21 @@ def named_axes(axes: str) -> str:
 
 
 def write_ome_tiff(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write OME-TIFF; the levels of a pyramid hang below the image, as OME asks."""
+    """Write OME-TIFF. Smaller pyramid levels are stored as SubIFDs, as OME specifies."""
     _write(path, image, True, compress, progress)
 
 
 def write_tiff(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write TIFF; the levels of a pyramid are pages, which is where OpenSlide looks for them."""
+    """Write TIFF. Pyramid levels are stored as pages, where OpenSlide looks for them.
+
+    An image for which `needs_ome` is true is written as OME-TIFF instead.
+    """
     _write(path, image, False, compress, progress)
 
 
 def needs_ome(image: StoredImage) -> bool:
     """Tell whether a `.tif` gets OME metadata, which alone names a stack's axes and channels."""
-    if image.is_pyramid:  # OpenSlide would see one level; but a stack is beyond it anyway
+    if image.is_pyramid:  # OpenSlide would see one pyramid level; but a stack is beyond it anyway
         return image.axes not in ("YX", "YXS")
     named = bool(image.channels) or any(axis in image.axes for axis in "TZC")
     return named and image.data.dtype.name not in _NOT_IN_OME
@@ -128,9 +134,9 @@ def _write_pyramid(
     tiff: tifffile.TiffWriter, image: StoredImage, ome: bool, options: dict[str, Any], folder: Path,
     progress: Progress,
 ) -> None:  # fmt: skip
-    """Write tiled levels, as sub-images only in OME-TIFF. They are spooled in `folder`."""
+    """Write tiled pyramid levels, as SubIFDs only in OME-TIFF. They are spooled in `folder`."""
     data, coloured = image.data, image.axes.endswith("S")
-    # With tifffile's own metadata, it would take each level of a plain TIFF for an image.
+    # With tifffile's own metadata, it would take each pyramid level of a plain TIFF for an image.
     first: dict[str, Any] = {"metadata": _ome_metadata(image) if ome else None}
     if image.record and not ome:
         first["description"] = record_text(image.record)
@@ -153,7 +159,7 @@ def _write_pyramid(
 
 
 def _page_options(image: StoredImage, compress: bool) -> dict[str, Any]:
-    """Return tifffile's options that are the same for every page and level."""
+    """Return tifffile's options that are the same for every page and pyramid level."""
     data, coloured = image.data, image.axes.endswith("S")
     options: dict[str, Any] = {
         "photometric": "rgb" if coloured else "minisblack",
@@ -200,7 +206,7 @@ def _ome_metadata(image: StoredImage) -> dict[str, Any]:
 
 
 def _resolution(image: StoredImage, level: int) -> dict[str, Any]:
-    """Return the options for a level's resolution, if the tag's 32 bits can hold it."""
+    """Return the options for a pyramid level's resolution, if the tag's 32 bits can hold it."""
     size = image.pixel_size
     if "X" in size and "Y" in size:
         per_cm = [1e4 / size[axis] / 2**level for axis in "XY"]

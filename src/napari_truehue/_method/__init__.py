@@ -1,1 +1,1 @@
-"""The mathematics: arrays in, arrays out."""
+"""The enhancement method and its corrections, as functions on arrays with no files or viewer."""

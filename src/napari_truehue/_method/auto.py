@@ -1,4 +1,8 @@
-"""The Auto target: the image's own histogram, carried through a gentle tone curve."""
+"""The Auto target: the image's own histogram, mapped through a slope-limited tone curve.
+
+The curve corrects the exposure and then adds contrast. It is lowered where colours would lose
+saturation or the noise of a dark background would be amplified. Values run from 0 to 1.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +20,7 @@ from .tone import kept_below, rounded_off, shoulder
 
 _WHITE = 0.98  # where white is put, which leaves room for what is brighter still
 #: Five stops; beyond that a photograph is only noise. A fluorescence camera uses far less of its
-#: range, and its noise is left out with the ground.
+#: range, and its noise is left out with the background.
 _LARGEST_GAIN, _LARGEST_FLUORESCENCE_GAIN = 32, 2048
 #: The bell that `strength` aims at fills the range. Its mean is the image's own, within these
 #: bounds, so that a pale slide stays pale and a fundus dark.
@@ -26,16 +30,21 @@ _CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
 #: Bright structures keep 90% of their saturation. A curve that has to be bent for that aims
 #: higher, since a structure's pixels differ.
 _SATURATION_KEPT, _SATURATION_AIM = 0.9, 0.95
-#: A curve that loses this share of the contrast, by being darkened this much, is given up wholly.
+#: Exposure alone replaces a curve that is darkened by `_DARKER` and loses `_FLATTER` of the
+#: contrast. Smaller changes blend the two.
 _FLATTER, _DARKER = 0.05, 0.1
 _BACKGROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its noise out of sight
-_BACKGROUND_OUTPUT = 0.02  # where the curve starts above a ground that is to be black
+_BACKGROUND_OUTPUT = 0.02  # the output at the threshold of a background that is to be black
 #: From there it gathers slope over this share of the range. A sudden start gives haze an edge.
 _TOE = 0.03
 #: Where no glass was left out, and more than the usual share of a picture lies near white, that is
 #: empty space such as fat cells. Contrast there would only make it grey and grainy.
 _NEAR_WHITE, _USUAL_NEAR_WHITE = 0.92, 0.1
 _KNEE = 0.6  # from here up, a brighter `exposure` rolls off towards white
+#: Values up to an 8-bit step apart are taken as quantised at that step; 1% allows for round-off.
+_WIDEST_GAP = 1.01 / 255
+#: A cap on `max_slope` that keeps the limit above the background finite.
+_STEEPEST = 1e6
 #: Curves are tables over this grid.
 _GRID = np.linspace(0, 1, 513)
 #: What rounds a curve's corners: a bell 7% of the range wide, too wide for a contour to show.
@@ -46,7 +55,7 @@ _ROUNDING = np.exp(-0.5 * (np.linspace(-0.25, 0.25, 257) / 0.07) ** 2)
 class Auto(Target):
     """Correct the exposure and add contrast, without amplifying noise much.
 
-    A perfectly flat area stays flat, because this target gives all of it one level.
+    A perfectly flat area stays flat, because this target gives all of it one grey level.
 
     Parameters
     ----------
@@ -76,12 +85,12 @@ class Auto(Target):
         self._check("exposure", -4, 4)
 
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
-        """Return the pixels that each level gets when the histogram goes through the curve."""
+        """Return the pixel count at each grey level, 0 to `top`, after Auto's tone curve."""
         if len(histogram.values) == 1:
             return replace(histogram, values=self._shifted(histogram.values)).on_levels(top)
         # Each value's pixels fill the interval that it stands for, so the result has no comb.
         gap = float(np.diff(histogram.values).min())
-        half = (gap if gap < 1.01 / 255 else histogram.resolution) / 2
+        half = (gap if gap < _WIDEST_GAP else histogram.resolution) / 2
         edges = np.add.outer(histogram.values, [-half, half]).reshape(-1)
         edges = np.maximum.accumulate(edges.clip(0, 1))
         ends = np.cumsum(histogram.counts)
@@ -95,7 +104,10 @@ class Auto(Target):
     def _curve(
         self, histogram: Histogram, values: Array, shares: Array, subtractive: bool
     ) -> Array:
-        """Return the curve at `values`, below which lie `shares` of the pixels."""
+        """Return the tone curve's output at each of the rising input `values` (both 0 to 1).
+
+        `shares` is the image's CDF at `values`. The `exposure` parameter is not yet applied.
+        """
         sample = histogram.highlights
         assert sample is not None
         exposure = _Exposure.of(histogram, sample)
@@ -126,14 +138,24 @@ class Auto(Target):
     def _limit_above_background(
         self, sample: Highlights, exposure: "_Exposure", values: Array
     ) -> Array:
-        """Return a bound that starts low, since a dark background's noise would get the gain."""
-        above, slope = exposure.gain * (values - sample.dark_threshold), min(self.max_slope, 1e6)
+        """Return the highest output allowed at each input value (both 0 to 1).
+
+        The limit is low near the background, so that background noise is not amplified.
+        """
+        above, slope = (
+            exposure.gain * (values - sample.dark_threshold),
+            min(self.max_slope, _STEEPEST),
+        )
         if sample.black is None:
             return _BACKGROUND_GAIN * sample.dark_threshold + slope * above
         return np.asarray(_BACKGROUND_OUTPUT + slope * above * above / (np.abs(above) + _TOE))
 
     def _contrast(self, exposed: "_Pixels") -> Array:
-        """Return a curve over exposed values that goes towards a bell, within the slope limits."""
+        """Return the contrast curve, as a table over `_GRID` of exposure-corrected values.
+
+        It goes `strength` of the way to the curve that gives a bell-shaped histogram. Its slope is
+        then limited, and it is shifted to restore the mean brightness.
+        """
         bell_shares = _bell_shares(float(np.clip(exposed.mean(exposed.values), *_BELL_MEANS)))
         bell = np.interp(np.interp(_GRID, exposed.values, exposed.shares), bell_shares, _GRID)
         wanted = _GRID + self.strength * (bell - _GRID)
@@ -150,10 +172,11 @@ class Auto(Target):
         return np.where(curve > knee, shoulder(curve.clip(knee), knee, _KNEE), gain * curve)
 
     def _anchored(self, curve: Array, toe: float) -> Array:
-        """Join a curve to black and white within the slope limits, and round off its corners.
+        """Make a `_GRID` table run from black to white within the slope limits, and smooth it.
 
-        A corner would draw a contour line across a smooth slope, such as a ring round the macula.
-        Below white it gathers slope over about `toe` of the range.
+        A corner would draw a contour line across a gradient, such as a ring round the macula. If
+        `toe` is not 0, the slope is limited to 1 at white and may grow over about that share of the
+        range.
         """
         steep, flat = self.max_slope, 1 / self.max_slope
         below = 1 - _GRID
@@ -164,7 +187,10 @@ class Auto(Target):
 
 
 class _Exposure(NamedTuple):
-    """The gain that takes `white` near the top of the range, after `black` is subtracted."""
+    """The exposure correction: subtract `black`, then multiply so that `white` reaches `_WHITE`.
+
+    Values above `white` roll off towards 1 and do not clip.
+    """
 
     black: float
     white: float
@@ -172,7 +198,7 @@ class _Exposure(NamedTuple):
 
     @classmethod
     def of(cls, histogram: Histogram, sample: Highlights) -> "_Exposure":
-        """Take white from the brightest colours, and give it no more than the largest gain."""
+        """Estimate the correction from the image's highlights, with a cap on the gain."""
         black = sample.black or 0.0
         white = max(sample.white, histogram.reaching(WHITE_QUANTILE - sample.glints))
         largest_gain = _LARGEST_GAIN if sample.black is None else _LARGEST_FLUORESCENCE_GAIN
@@ -186,7 +212,7 @@ class _Exposure(NamedTuple):
 
 
 class _Pixels(NamedTuple):
-    """Pixels that are spread evenly between rising `values`, with `shares` of them below each."""
+    """A piecewise linear CDF: `shares` of the pixels lie below each of the rising `values`."""
 
     values: Array
     shares: Array
@@ -196,7 +222,7 @@ class _Pixels(NamedTuple):
         return float(((new[1:] + new[:-1]) * (self.shares[1:] - self.shares[:-1])).sum() / 2)
 
     def deviation(self, new: Array) -> float:
-        """Likewise, their standard deviation."""
+        """Return the pixels' standard deviation if each of `values` became its item of `new`."""
         return math.sqrt(self.mean((new - self.mean(new)) ** 2))
 
 
@@ -208,13 +234,20 @@ def _through(curve: Array, values: Array) -> Array:
 
 
 def _ceiling(sample: Highlights, kept: float) -> tuple[Array, Array]:
-    """Return bright values, and the targets up to which they keep this share of saturation."""
+    """Return the channel values of bright structures, and the highest output allowed for each.
+
+    Up to that output, a structure keeps the share `kept` of its saturation.
+    """
     values, largest = sample.bright
     return values, values / (values + kept * (largest - values))
 
 
 def overshoot(values: Array, largest: Array, new: Array) -> float:
-    """Return what new values must be divided by for few pixels to be in U(1); all run to 1."""
+    """Return the divisor of `new` that leaves only `_GAMUT_SHARE` of the pixels out of gamut.
+
+    Each pixel has a channel value in `values`, a `largest` component and a `new` value, all from 0
+    to 1. Out of gamut means in U(1): scaling by new / value takes a component above 1.
+    """
     if not values.size:
         return 0.0
     return quantile(new * largest / np.maximum(values, 1e-9), 1 - _GAMUT_SHARE)
@@ -222,7 +255,7 @@ def overshoot(values: Array, largest: Array, new: Array) -> float:
 
 @cache
 def _bell_means() -> tuple[Array, Array]:
-    """Return the means of some bells that are cut off at black and white, and their peaks."""
+    """Return a table of the means and peak positions of Gaussians truncated to 0 to 1."""
     peaks = np.linspace(0, 1, 33)
     bells = np.exp(-(((_GRID - peaks[:, None]) / _BELL_WIDTH) ** 2))
     return (bells * _GRID).sum(axis=1) / bells.sum(axis=1), peaks

@@ -21,7 +21,11 @@ _BIN_BITS = 18
 
 @dataclass(frozen=True)
 class Channel:
-    """Weights for a pixel's key g, and for its value f in the colour stage."""
+    """The weights that reduce an RGB pixel to one value.
+
+    `integers` give the exact key g by which pixels are ordered, and `weights` give the channel
+    value f that the colour algorithms use.
+    """
 
     integers: tuple[int, int, int]
     #: The same numbers, unless the weights that were asked for have no small common denominator.
@@ -35,18 +39,21 @@ class Channel:
         return sum(self.integers)
 
     def bin_shift(self, top: int) -> int:
-        """Return the bits dropped from a key to count it; none for 8-bit named channels."""
+        """Return how many low bits of a key g are dropped to get its histogram bin.
+
+        `top` is the highest grey level. No bits are dropped for the named channels of 8-bit data.
+        """
         return max(0, (self.total * top).bit_length() - _BIN_BITS)
 
     def bin_values(self, top: int) -> Array:
-        """Return f, in levels, at the middle of each bin of keys."""
+        """Return the channel value f, from 0 to `top`, at the middle of each histogram bin."""
         width = 1 << self.bin_shift(top)
         keys = np.arange(0, self.total * top + 1, width) + (width - 1) / 2
         values: Array = np.minimum(keys / self.total, top)
         return values
 
     def mean(self, rgb: Array) -> Array:
-        """Return f for pixels of any dtype."""
+        """Return the channel value f of (..., 3) pixels, as float64 in the pixels' own units."""
         if self.by_max:
             return np.asarray(np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2]), float)
         red, green, blue = self.weights
@@ -57,7 +64,7 @@ class Channel:
 
 
 def check_channel(channel: object) -> ChannelSpec:
-    """Return a channel's name, or its three weights as a tuple."""
+    """Validate a `channel` argument, and return its name or its three weights as a tuple."""
     if isinstance(channel, str):
         return checks.choice("channel", channel, CHANNELS)
     values = checks.weights("channel", channel)

@@ -1,4 +1,4 @@
-"""Values with their counts, from which quantiles and shares take no further pass over pixels."""
+"""Distinct values with their pixel counts, for quantiles that need no further pass over pixels."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,7 @@ class Distribution:
 
     @staticmethod
     def of(values: Array) -> "Distribution":
-        """Count any numbers. Small whole ones are counted without a sort."""
+        """Count the distinct values of an array. Integers must be small and not negative."""
         if values.dtype.kind == "f":
             return Distribution(*np.unique(values, return_counts=True))
         counts = np.bincount(values.reshape(-1))
@@ -46,7 +46,7 @@ class Distribution:
         return int(self.counts[flags].sum())
 
     def reaching(self, share: float) -> float:
-        """Return the least value up to which this share of the pixels lies; 0 if there are none."""
+        """Return the lowest value at which the CDF reaches `share`; 0 if there are no pixels."""
         return float(self.values[self._ends.searchsorted(share * self.total)]) if self.total else 0
 
     def quantile(self, share: float) -> float:
@@ -57,7 +57,7 @@ class Distribution:
         return float(low + (place - ranks[0]) * (high - low))
 
     def middle_and_spread(self) -> tuple[float, float]:
-        """Return the median, and a standard deviation that a few strays do not change."""
+        """Return the median and a standard deviation from the median absolute deviation."""
         middle = self.quantile(0.5)
         distances = np.abs(self.values - middle)
         order = distances.argsort(kind="stable")  # which is quick on two sorted runs

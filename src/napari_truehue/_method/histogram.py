@@ -1,4 +1,4 @@
-"""Histograms of channel values, and the cuts that turn a target's shape into whole counts."""
+"""Histograms of channel values, and the conversion of a target's shape to whole pixel counts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,19 +13,19 @@ from .distribution import Distribution
 
 @dataclass(frozen=True)
 class Histogram(Distribution):
-    """The counted pixels of an image. Values are fractions of the range."""
+    """The histogram of an image's counted pixels, with channel values from 0 to 1."""
 
     resolution: float  # the least distance that two values can have
     highlights: Highlights | None  # measured only for targets that need them
 
     def on_levels(self, top: int) -> Array:
-        """Count the pixels at each of the levels 0 to `top`."""
+        """Count the pixels at each of the grey levels 0 to `top`."""
         levels = np.floor(self.values * top + (0.5 + 1e-9)).astype(np.intp)
         return np.bincount(levels, self.counts, top + 1)
 
 
 def pooled(histograms: Sequence[Histogram]) -> Histogram:
-    """Treat several images as one."""
+    """Combine the histograms and highlights of several images, as if they were one image."""
     values, owner = np.unique(
         np.concatenate([part.values for part in histograms]).round(12), return_inverse=True
     )
@@ -61,12 +61,15 @@ def resampled(weights: Array, length: int) -> Array:
 
 
 def cuts_for(weights: Array, total: int) -> Array:
-    """Return the number of pixels below each level from 1 up: n times the CDF, rounded half up."""
+    """Return the cuts for a target: how many of `total` pixels lie below each grey level but 0.
+
+    `weights` has an item for each grey level. A cut is `total` times their CDF, rounded half up.
+    """
     below = np.cumsum(tamed(weights))
     cuts: Array = np.floor(below[:-1] * total / below[-1] + 0.5).astype(np.int64)
     return cuts
 
 
 def counts_between(cuts: Array, total: int) -> Array:
-    """Return the pixels on each level, given how many lie below each."""
+    """Return the pixel count at each grey level, given the cuts from `cuts_for`."""
     return np.diff(cuts, prepend=0, append=total)

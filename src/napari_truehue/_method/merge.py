@@ -40,16 +40,17 @@ def check_colour(colour: object) -> Colour:
 
 
 def robust_limits(sample: Array) -> tuple[float, float]:
-    """Return a channel's camera offset, and the value of its bright structures.
+    """Return a channel's contrast limits: its camera offset and the value of bright structures.
 
-    `sample` is (planes, rows, columns), with NaN where there is no data.
+    `sample` is (planes, rows, columns), with NaN where there is no data. The limits are in its
+    units.
     """
     known = np.isfinite(sample)
     if not known.any():
         return 0.0, 1.0
     level, spread = darkest_level(np.where(known, sample, 0), known)
     values = sample[known]
-    # Where the specimen fills the picture, the darkest part is not all ground.
+    # Where the specimen fills the picture, the darkest part is not all background.
     spread = min(spread, 2 * noise(sample, known) or spread)
     low = min(level, float(np.quantile(values, 0.02)) + 2 * spread)
     signal = values[values > low + 5 * spread]
@@ -71,7 +72,10 @@ class MergeSettings:
     names: tuple[str | None, ...] = field(default=(), compare=False)
 
     def _shares(self, planes: Sequence[Array]) -> list[Array]:
-        """Return each channel as a share of its limits, after gamma; NaN where it is masked."""
+        """Scale each channel so that its limits become 0 and 1, and apply its gamma.
+
+        Values above 1 are kept, and masked pixels become NaN.
+        """
         shares = []
         for plane, (low, high), gamma in zip(planes, self.limits, self.gammas, strict=True):
             values = np.ma.filled(plane.astype(np.result_type(plane.dtype, np.float32)), np.nan)
@@ -93,15 +97,19 @@ class MergeSettings:
         return np.asarray(self._added(self._shares(planes)).max(axis=0))
 
     def merged(self, *planes: Array) -> Array:
-        """Return RGB from 0 to 1, with the colours last."""
+        """Merge one plane per channel into (..., 3) RGB from 0 to 1, without clipping."""
         sums = self._added(self._shares(planes))
-        # Only a finer level of a pyramid can pass the peak. It is dimmed, and keeps its colour.
+        # Only a finer pyramid level can pass the peak. It is dimmed, and keeps its colour.
         divisor = np.maximum(np.fmax(np.fmax(sums[0], sums[1]), sums[2]), np.float32(self.peak))
         with np.errstate(invalid="ignore"):  # an infinite value becomes NaN, which is not counted
             return np.stack(list(sums / divisor), axis=-1)
 
     def clipped(self, *planes: Array) -> Array:
-        """Return where a viewer that adds the channels clips: 1 by overlap, else 2 at a limit."""
+        """Return a uint8 map of where a viewer's additive blending would clip.
+
+        It is 1 where overlapping channels add up to more than 1, otherwise 2 where a channel
+        exceeds its upper limit, and 0 elsewhere.
+        """
         shares = self._shares(planes)
         overlap = (self._added([np.minimum(share, 1) for share in shares]) > 1 + 1e-6).any(axis=0)
         return np.where(overlap, 1, 2 * np.logical_or.reduce([s > 1 for s in shares])).astype(
@@ -109,7 +117,7 @@ class MergeSettings:
         )
 
     def described(self) -> dict[str, Any]:
-        """Return what a record holds of it."""
+        """Return the settings as plain lists and numbers, for a provenance record."""
         return {
             "channels": list(self.names or [None] * len(self.colours)),
             "colours": [list(colour) for colour in self.colours],

@@ -1,7 +1,8 @@
-"""Keeping a region out of U and L by moving the target, so that the result is still exact.
+"""Keeping a protected region in gamut by moving the target, so that the result is still exact.
 
-The region's pixels are counted by their value and by the gain that they can take. That gives a
-ceiling and a floor for the tone curve, which is bent just far enough to pass between them.
+U and L are the pixels whose colour would pass the top or the bottom of the range. The region's
+pixels are counted by their value and by the gain that keeps them out of both. That gives a ceiling
+and a floor for the tone curve, which is bent just far enough to pass between them.
 """
 
 from dataclasses import dataclass
@@ -24,14 +25,17 @@ _ROOM = 16 * np.linspace(0, 1, 512) ** 2
 
 @dataclass(frozen=True, eq=False)
 class SafeGains:
-    """Counts of a region's pixels, which can be added up across tiles."""
+    """A histogram of a region's pixels by channel value and by the gain that keeps them in gamut.
+
+    The histograms of tiles can be added with `+`.
+    """
 
     room: Array  # (upwards or downwards, band, step of _ROOM)
     ends: Array  # (least or most, band): the values that occur
 
     @classmethod
     def of(cls, values: Array, lowest: Array, highest: Array) -> "SafeGains":
-        """Count pixels by their value and safe targets, all from 0 to 1."""
+        """Count pixels, given their `values` and lowest and highest safe targets (all 0 to 1)."""
         positive = values.clip(2.0**-16)
         bands = np.minimum((-_BANDS_PER_STOP * np.log2(positive)).astype(np.intp), _BANDS - 1)
         gains = np.where(highest < 1, highest / positive, np.inf), positive / lowest.clip(1e-30)
@@ -50,7 +54,11 @@ class SafeGains:
         return SafeGains(self.room + other.room, np.array([least, most]))
 
     def limits(self, blur: float) -> "CurveLimits":
-        """Return the limits. A pixel's true value may be `blur` from the one it is ordered by."""
+        """Return the gain limits that keep nearly all pixels of each band of values in gamut.
+
+        A pixel's true value may differ by `blur`, a share of the range, from the one it is ordered
+        by.
+        """
         below = np.cumsum(self.room, axis=-1)
         used = np.flatnonzero(below[0, :, -1])[::-1]
         steps = (below[:, used] <= _ALLOWED * below[:, used, -1:]).sum(axis=-1)
@@ -63,7 +71,7 @@ class SafeGains:
 
 @dataclass(frozen=True, eq=False)
 class CurveLimits:
-    """For rising stretches of values, the least and the greatest gain that the region allows."""
+    """The `least` and `most` gain allowed for channel values from each of `starts` to `stops`."""
 
     starts: Array
     stops: Array
@@ -72,7 +80,7 @@ class CurveLimits:
     blur: float
 
     def _bounds(self, values: Array, top: int) -> tuple[Array, Array]:
-        """Return the lowest and the highest level for each of some rising values."""
+        """Return the lowest and the highest grey level for each of some rising values."""
         lowest, highest = np.zeros(len(values)), np.full(len(values), float(top))
         for start, stop, least, most in zip(
             self.starts, self.stops, self.least, self.most, strict=True
@@ -97,7 +105,7 @@ class CurveLimits:
         """Return a target's cuts, moved only where they would take the region out of bounds."""
         top, total, ends = len(cuts), histogram.total, np.cumsum(histogram.counts)
         starts, (lowest, highest) = ends - histogram.counts, self._bounds(histogram.values, top)
-        # The fewest and the most pixels that may lie below each level.
+        # The fewest and the most pixels that may lie below each grey level.
         fewest, most = np.zeros(top + 1, np.int64), np.full(top + 1, total)
         np.maximum.at(fewest, highest, ends)
         np.minimum.at(most, lowest, starts)
@@ -111,7 +119,7 @@ class CurveLimits:
         return np.asarray(np.maximum(np.minimum(moved, most), fewest))
 
     def moved_tone(self, tone: ToneCurve, values: Array, top: int) -> ToneCurve:
-        """Return the curve that uncounted pixels follow, within bounds at each of `values`."""
+        """Return `tone`, the curve for uncounted pixels, bent to keep the limits at `values`."""
         lowest, highest = (levels / top for levels in self._bounds(values, top))
         curve = tone(values)
         if (lowest <= curve).all() and (curve <= highest).all():

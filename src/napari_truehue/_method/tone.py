@@ -1,4 +1,8 @@
-"""Tone curves: the one that a specification amounts to, and bending one to pass under limits."""
+"""Tone curves, which map channel values to new ones (both 0 to 1).
+
+`ToneCurve` approximates a histogram specification, so that it can be applied to pixels that were
+not counted. `kept_below` bends a curve to pass under given limits.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -17,14 +21,20 @@ _LEAST_RISE = 0.03
 
 @dataclass(frozen=True, eq=False)
 class ToneCurve:
-    """Points (input, output) in fractions of the range. With none, the curve changes nothing."""
+    """A piecewise linear curve through (input, output) points, both from 0 to 1.
+
+    Outside the points it continues to black and to white. With no points it is the identity.
+    """
 
     inputs: Array
     outputs: Array
 
     @classmethod
     def through(cls, histogram: Histogram, cuts: Array, dark_surround: bool) -> "ToneCurve":
-        """Send each value to the level of its middle rank."""
+        """Return the curve that sends each value to the grey level that its middle rank gets.
+
+        `cuts` is the number of pixels below each output grey level, as from `cuts_for`.
+        """
         middles = np.cumsum(histogram.counts) - (histogram.counts + 1) // 2
         inputs, outputs = histogram.values, np.searchsorted(cuts, middles, side="right") / len(cuts)
         if dark_surround and outputs[0] > inputs[0] > 0:
@@ -57,16 +67,20 @@ IDENTITY = ToneCurve(np.empty(0), np.empty(0))
 
 
 def blank_tone(glass: float | None) -> ToneCurve:
-    """Return the curve where no pixel counts: bare glass goes near white; all else stays."""
+    """Return the tone curve for an image in which no pixel is counted.
+
+    It takes the value `glass` of bare glass to near white. Without glass it is the identity.
+    """
     return (
         IDENTITY if glass is None else ToneCurve(np.array([glass]), np.array([max(glass, _GLASS)]))
     )
 
 
 def shoulder(values: Array, start: float, height: float) -> Array:
-    """Continue from (start, height) to white, at first with the gain reached so far.
+    """Return a highlight roll-off at `values`: a curve from (start, height) to (1, 1).
 
-    A straight line would leave the glass of an underexposed slide as grey as the palest tissue.
+    It starts with the slope height / start, unless a straight line is steeper. Always using a
+    straight line would leave the glass of an underexposed slide as grey as the palest tissue.
     """
     if height >= 1 or start >= 1:
         return np.full_like(values, height)
@@ -77,7 +91,7 @@ def shoulder(values: Array, start: float, height: float) -> Array:
 
 
 def digest(curves: Iterable[ToneCurve]) -> str:
-    """Return a short name for curves, by which a record tells them from others."""
+    """Return a 16-digit hexadecimal hash that identifies the curves in a provenance record."""
     points = b"".join(each.inputs.tobytes() + each.outputs.tobytes() for each in curves)
     return hashlib.sha256(points).hexdigest()[:16]
 
@@ -93,7 +107,7 @@ _BELL = np.hanning(_GRID // 16 + 3)[1:-1]  # about as wide as that rounding
 
 
 def rounded_off(curve: Array, bell: Array) -> Array:
-    """Smooth a table with weights of odd length. Its ends stay where they are."""
+    """Smooth a tabulated curve with the kernel `bell`, of odd length, keeping its end points."""
     reach = len(bell) // 2
     before, after = 2 * curve[0] - curve[reach:0:-1], 2 * curve[-1] - curve[-2 : -reach - 2 : -1]
     return np.convolve(np.concatenate([before, curve, after]), bell / bell.sum(), "valid")

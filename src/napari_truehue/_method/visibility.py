@@ -35,10 +35,11 @@ _TO_XYZ = np.array(
 
 
 def losses(before: Array, after: Array, longer_side: int) -> Array:
-    """Compare two versions of a picture.
+    """Flag where an enhancement has hidden visible structure or dulled a colour.
 
-    Both are (rows, columns, 3) of sRGB from 0 to 1, perhaps reduced from a picture whose
-    `longer_side` had more pixels. Return `HIDDEN` plus `DULLED`, as they apply, for each cell.
+    `before` and `after` are (rows, columns, 3) of sRGB from 0 to 1, perhaps reduced from a picture
+    with `longer_side` pixels. Each pixel of the uint8 result is the sum of the flags `HIDDEN` and
+    `DULLED` that apply.
     """
     blur_unit = max(1.0, longer_side / _VIEWED_SIDE) * max(before.shape[:2]) / longer_side
     (old_structure, old_chroma), (new_structure, new_chroma) = (

@@ -1,1 +1,1 @@
-"""What is judged from a small sample of an image: its background, and where its white is."""
+"""Estimates of an image's background and white point, made from a small sample of its pixels."""

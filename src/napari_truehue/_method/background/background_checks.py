@@ -18,7 +18,7 @@ _GLASS_TEXTURE, _NEUTRAL_TEXTURE, _NEUTRAL = 0.005, 0.01, 0.03
 STRONGEST_CAST, PINK = 0.35, 0.08
 #: A lit field fills this much of its own outline; lamps at night and scattered cells do not.
 _SOLID = 0.9
-#: The middle half of a ground lies within 40% of its level; that of a dark room is much wider.
+#: The middle half of a background spans at most 40% of its median; a dark room's spans far more.
 _FLAT = 0.4
 #: Or its darkest quarter lies within 15%: a flat floor, with dim things on it.
 _FLAT_FLOOR = 0.15
@@ -26,49 +26,67 @@ _FLAT_FLOOR = 0.15
 _LEAST_FIELD, _SHADOW_SHARE = 0.15, 0.002
 _LEAST_BACKGROUND = 0.01  # of the picture; less is only the darkest spot of a specimen
 _LEAST_AREA = 16  # fewer pixels than this give no usable median
-#: More of a ground than this, standing clear of the rest, is a dim specimen such as cytoplasm.
+#: If more than this share of a background stands out, it is a dim specimen such as cytoplasm.
 _DIM_SHARE = 0.08
-#: A threshold lies at least this many steps between levels from its background: clear of the next
-#: level, which rounding alone can give.
+#: A threshold lies at least this many quantisation steps from its background: clear of the next
+#: grey level, which rounding alone can give.
 LEAST_STEPS = 1.4
 
 
+#: In normal noise, the median step between neighbours is 1 / 1.05 standard deviations.
+_SPREAD_PER_STEP = 1.05
+
+
 def noise(values: Array, area: Array) -> float:
-    """Return the part of an area's spread that is from pixel to pixel, and so no unevenness."""
+    """Estimate the standard deviation of the pixel noise within the mask `area`.
+
+    It uses differences between horizontal neighbours, so slow shading hardly adds to it. The result
+    is in the units of `values`, and is 0 if the mask has no such neighbours.
+    """
     steps = np.diff(values)[area[..., 1:] & area[..., :-1]]
-    # In normal noise, the median step between neighbours is 1 / 1.05 standard deviations.
-    return 1.05 * float(np.median(np.abs(steps))) if steps.size else 0.0
+    return _SPREAD_PER_STEP * float(np.median(np.abs(steps))) if steps.size else 0.0
 
 
 def smoothed(values: Array, side: int) -> Array:
-    """Return the mean of a square round each pixel."""
+    """Return the float32 mean of a `side` x `side` square round each pixel, plane by plane."""
     from scipy import ndimage  # slow to load, and `truehue --help` needs this module
 
     return np.asarray(ndimage.uniform_filter(values.astype(np.float32), (1, side, side)))
 
 
 def _core(area: Array, side: int) -> Array:
-    """Return the pixels whose whole square lies in `area`."""
+    """Erode the mask `area` with a square of this `side`."""
     return smoothed(area, side) > 1 - 0.5 / side**2
 
 
-def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
-    """Return how much an area varies beyond its noise and slow shading, as a share of its level.
+#: Variation over more than this many pixels is shading, not texture.
+_SHADING_SIDE = 31
+#: The median size of the noise in a mean of nine pixels, in standard deviations of one pixel.
+_NOISE_IN_MEAN_OF_9 = 0.225
 
-    An area that is only specks cannot be measured, and gets `if_scattered`.
+
+def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
+    """Return how much `values` vary within the mask `area`, as a share of their brightness.
+
+    Noise and slow shading are discounted. An area that is only specks cannot be measured, and gets
+    `if_scattered`.
     """
     core = _core(area, 5)
     if np.count_nonzero(core) < _LEAST_AREA:
         return if_scattered
-    shading = smoothed(values * area, 31)[core] / smoothed(area, 31)[core]
+    shading = smoothed(values * area, _SHADING_SIDE)[core] / smoothed(area, _SHADING_SIDE)[core]
     varies = float(np.median(np.abs(smoothed(values, 3)[core] - shading)))
-    from_noise = 0.225 * noise(values, core)  # the median size of a mean of nine
+    from_noise = _NOISE_IN_MEAN_OF_9 * noise(values, core)
     return float(np.sqrt(max(varies**2 - from_noise**2, 0)) / max(np.median(shading), 1e-9))
+
+
+#: The median colour is taken from at most this many pixels, for speed.
+_COLOUR_SAMPLE = 2048
 
 
 def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     """Tell whether a bright area is smooth, and has a colour that a lamp could have."""
-    some = overview.levels[area][:: np.count_nonzero(area) // 2048 + 1]
+    some = overview.levels[area][:: np.count_nonzero(area) // _COLOUR_SAMPLE + 1]
     red, green, blue = colour = np.median(some, axis=0) / max(np.median(some.max(axis=-1)), 1)
     if np.ptp(colour) > STRONGEST_CAST or min(red, blue) - green > PINK:
         return False
@@ -77,9 +95,13 @@ def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     )
 
 
+#: A pixel is in the field if most of the square round it is lit, which drops text and specks.
+_BODY_SIDE, _BODY_SHARE = 7, 0.6
+
+
 def _outline(lit: Array) -> Array | None:
-    """Return the outline, filled, of one solid field; None if what is lit is not one."""
-    body = smoothed(lit, 7) > 0.6  # without text and specks
+    """Return the filled mask of the field of view; None unless `lit` is one large, solid shape."""
+    body = smoothed(lit, _BODY_SIDE) > _BODY_SHARE
     outline = np.ones_like(body)
     for axis in (1, 2):
         outline &= np.logical_or.accumulate(body, axis)
@@ -88,71 +110,115 @@ def _outline(lit: Array) -> Array | None:
     return outline if solid and outline.mean() > _LEAST_FIELD else None
 
 
+#: The allowance for the noise and rounding that a mean of 25 pixels leaves, as a share of both.
+_NOISE_IN_MEAN_OF_25 = 0.3
+#: The floor and the quartiles of a dark area, by which its flatness is judged.
+_DARK_QUANTILES = [0.05, 0.25, 0.5, 0.75]
+#: A dim object stands this many interquartile ranges above the background's median.
+_DIM_RANGES = 3
+#: A lowered threshold stays this many times the noise above the background.
+_NOISE_MARGIN = 4
+#: A threshold that is lowered for a shadow stays above this share of the surround.
+_FRAME_QUANTILE = 0.95
+
+
 def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[float, bool]:
-    """Return `low`, a lower threshold, or 0 for none; and whether the dark frames one field."""
+    """Check a proposed dark threshold `low` against the shape and flatness of what lies below it.
+
+    Return the threshold, which may be lowered or 0 for no background, and whether the dark area
+    surrounds one lit field of view. `field` masks the usable pixels. `values`, `low` and the
+    quantisation `step` run from 0 to 1.
+    """
     dark = field & (values < low)
     core, outline = _core(dark, 7), _outline(field & ~dark)
     if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
     smooth = smoothed(values, 5)[core]
-    least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
-    slack = 0.3 * (step + noise(values, core))  # what a mean of 25 pixels leaves of both
+    least, first, middle, third = np.quantile(smooth, _DARK_QUANTILES)
+    slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))
     flat = third - first <= _FLAT * middle + slack
-    has_dim_things = np.mean(smooth > middle + 3 * (third - first) + 2 * step) > _DIM_SHARE
+    has_dim_things = (
+        np.mean(smooth > middle + _DIM_RANGES * (third - first) + 2 * step) > _DIM_SHARE
+    )
     if outline is not None:
-        # What is dark inside the field is a shadow, so the threshold drops to the frame's level.
+        # What is dark inside the field is a shadow, so the threshold drops to the frame's value.
         shadows = np.count_nonzero(core & outline) > _SHADOW_SHARE * np.count_nonzero(outline)
         frame, clearance = values[core & ~outline], (1 + LEAST_STEPS) * step
         if has_dim_things and frame.size:
-            low = min(low, quantile(frame, 0.5) + clearance + 4 * slack)
+            low = min(low, quantile(frame, 0.5) + clearance + _NOISE_MARGIN * slack)
         elif shadows and frame.size:
-            low = min(low, quantile(frame, 0.95) + clearance)
+            low = min(low, quantile(frame, _FRAME_QUANTILE) + clearance)
         return low, True
     if flat and not has_dim_things:
         return low, False
     if flat or first - least < _FLAT_FLOOR * first:
         level, spread = darkest_level(values, field)
-        return min(low, level + max(4 * spread, LEAST_STEPS * step)), False
+        return min(low, level + max(_NOISE_MARGIN * spread, LEAST_STEPS * step)), False
     return 0.0, False
+
+
+#: A corner's side is the picture's shorter side over this, to stay outside a round field.
+_CORNERS_ACROSS = 20
+#: The quantiles that bound the corners' values, ignoring a few stray pixels.
+_CORNER_LOW, _CORNER_HIGH = 0.05, 0.9
+#: A round field fills 30% to 95% of a frame.
+_LEAST_ROUND_FIELD, _MOST_ROUND_FIELD = 0.3, 0.95
+#: The surround's threshold is at most this share of the field's median, which is far brighter.
+_BRIGHTEST_SURROUND = 0.25
 
 
 def frame_from_corners(
     values: Array, field: Array, whole: Distribution, step: float
 ) -> tuple[float, bool]:
-    """Find a surround into which a shadow fades, by its black corners and the field's shape.
+    """Find a dark surround that has no sharp edge, from the corners and the lit field's shape.
 
-    `whole` counts the `values` of the `field`. Return as `checked_dark` does.
+    `whole` is the distribution of `values` within the mask `field`. Return the threshold (0 to 1)
+    and True, or (0, False) if there is no such surround.
     """
-    depth = max(2, min(values.shape[1:]) // 20)
+    depth = max(2, min(values.shape[1:]) // _CORNERS_ACROSS)
     ends = slice(depth), slice(-depth, None)
     corners = np.concatenate([values[:, y, x][field[:, y, x]] for y in ends for x in ends])
     if not corners.size:
         return 0.0, False
-    least, most = quantile(corners, 0.05), quantile(corners, 0.9)
+    least, most = quantile(corners, _CORNER_LOW), quantile(corners, _CORNER_HIGH)
     low = most + max(most - least, LEAST_STEPS * step)
     lit = whole.only(whole.values >= low)
-    # A round field fills 30% to 95% of a frame, and is mostly far brighter than its surround.
-    if not 0.3 < lit.total / field.size < 0.95 or low > 0.25 * lit.quantile(0.5):
+    if (
+        not _LEAST_ROUND_FIELD < lit.total / field.size < _MOST_ROUND_FIELD
+        or low > _BRIGHTEST_SURROUND * lit.quantile(0.5)
+    ):
         return 0.0, False
     return (0.0, False) if _outline(field & (values >= low)) is None else (low, True)
 
 
 def is_featureless(values: Array, area: Array, faintest: float, step: float) -> bool:
-    """Tell whether an area is sizeable, and varies by no more than its noise and `faintest`."""
+    """Tell whether the mask `area` is large enough for a background and holds no structure.
+
+    Its smoothed `values` may have a standard deviation of `faintest`, plus what noise and the
+    quantisation `step` explain.
+    """
     core = _core(area, 5)
     if np.count_nonzero(core) < _LEAST_BACKGROUND * core.size:
         return False
-    from_noise = 0.3 * (step + noise(values, core))  # what a mean of 25 pixels leaves of both
+    from_noise = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))
     return bool(smoothed(values, 5)[core].std() <= faintest + from_noise)
 
 
+#: In normal noise, this quantile lies one standard deviation above the median.
+_ONE_SIGMA_QUANTILE = 0.84
+
+
 def darkest_level(values: Array, field: Array, darkest: float = 0.2) -> tuple[float, float]:
-    """Return the level and the spread of the `darkest` share of a picture, and of all like it."""
+    """Return the median and the standard deviation of a dark background, in the units of `values`.
+
+    The background starts as the `darkest` share of the mask `field`, and grows to include all
+    pixels that are within its noise.
+    """
     smooth = smoothed(np.where(field, values, values[field].max()), 5)
     background = field & (smooth <= np.quantile(smooth[field], darkest))
     spread = 0.0
-    for _ in range(3):  # take in all that is no brighter than this ground's own noise explains
+    for _ in range(3):  # take in all that the background's own noise explains
         level = float(np.median(values[background]))
-        spread = float(np.quantile(values[background], 0.84)) - level
+        spread = float(np.quantile(values[background], _ONE_SIGMA_QUANTILE)) - level
         background |= field & (smooth <= level + spread)
     return level, spread

@@ -1,9 +1,10 @@
 """Finding a background: slide glass, or the black around a fundus, an endoscope or an eyepiece.
 
 A background is a large, nearly uniform area that takes up much of the border, and is either near
-black or the brightest thing in the picture. Intensity proposes it here; `background_checks` then checks its
-shape, colour and texture. It is described by a threshold on the channel value, so any tile can
-apply it alone, and equal values are never treated differently.
+black or the brightest thing in the picture. This module proposes one by intensity, and
+`background_checks` checks its shape, colour and texture. It is described by a threshold on the
+channel value (0 to 1), so any tile can apply it alone, and equal values are never treated
+differently. `step` is always the data's quantisation step, `Overview.step`.
 """
 
 import math
@@ -19,26 +20,26 @@ from .overview import ChannelValues, Overview
 
 #: The border is this deep, as a share of the shorter side, and a background has this much of it.
 _BORDER_DEPTH, _BORDER_SHARE = 0.03, 0.2
-#: With less than this share left, a picture is blank; a specimen is also no brighter than this.
+#: With less than this share left, a picture is blank. A peak also ignores this share of pixels.
 _LEAST_FOREGROUND = 0.001
 #: Smaller shares of the field are gaps in a specimen: of flattened glass, glass, and a surround.
 _LEAST_FLAT_GLASS, _LEAST_GLASS, _LEAST_SURROUND = 0.02, 0.08, 0.03
 _SPREADS = 4  # from the middle of the background to its threshold
-_GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # and the least of that, as shares of the brightness
+_GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # the least such distance, as shares of the brightness
 _WIDEST_FLAT_MARGIN = 0.05  # beyond it, a wide spread is pale tissue and not the glass's noise
-_NEUTRAL = 0.004  # glass whose R, G and B agree within a level of 8 bits has no cast
+_NEUTRAL = 0.004  # glass whose R, G and B agree within one 8-bit grey level has no cast
 _BARE_QUANTILE = 0.8  # of the smoothed glass; what is dimmer may be a thin film of stain
 #: A background stands apart if, for each of its pixels, no more than this many lie just past it.
 _MOST_NEAR, _MOST_NEAR_BLACK = 0.25, 0.1
-#: A background's spread is at most this share of its level (glass) or of the peak (a surround).
+#: A background's spread is at most this share of its median (glass) or of the peak (a surround).
 _GLASS_SPREAD, _DARK_SPREAD = 0.04, 0.03
 _OVERLAY = 0.8  # a picture that stays below this cannot have made pure white itself
 #: Glass alone is brighter and more even than this; a dimmer field may be an underexposed specimen.
 _BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
 _BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
 _HAZE = 0.01  # of the brightest structures: what is dimmer than this is their stray light
-_DARKEST_SHARES = 0.2, 0.05, 0.01  # the darkest parts of a field that are tried as its ground
-#: A ground whose R, G and B differ by more has a colour that can be seen, and may be a thin layer
+_DARKEST_SHARES = 0.2, 0.05, 0.01  # the darkest parts of a field, tried as its background
+#: A background whose R, G and B differ by more has a visible colour, and may be a thin layer
 #: of specimen. It is left out of the histogram, but not made black.
 _FAINT_TINT = 0.08
 _DARKEST_SPECIMEN = 0.12  # a border that is brighter than this everywhere has no surround
@@ -47,7 +48,10 @@ _BLACK = 0.04  # what a camera's own mask stays under
 
 @dataclass(frozen=True)
 class Foreground:
-    """The channel values that are counted, as fractions of the range."""
+    """The channel values, from `low` to `high` (0 to 1), that are counted in the histogram.
+
+    The other fields describe the background that is left out.
+    """
 
     low: float = 0.0
     high: float = 1.0
@@ -55,16 +59,16 @@ class Foreground:
     overlay: float = 1.0
     #: The value of the glass, in a picture of nothing else.
     bare_glass: float | None = None
-    #: What is below `low` frames one lit field, and is not the ground between bright objects.
+    #: What is below `low` frames one lit field, and is not the background between bright objects.
     framed: bool = False
-    #: The level of a ground that is to become black, such as a camera's offset.
+    #: The value of a background that is to become black, such as a camera's offset.
     black: float | None = None
     #: The value of glass that a correction has made neutral, and that is to become white.
     white: float | None = None
 
     @property
     def names(self) -> list[str]:
-        """What is left out, in words."""
+        """The kinds of background that are left out, as words for the user."""
         dark = "dark surround" if self.framed else "dark ground"
         found = {
             dark: self.low > 0,
@@ -74,14 +78,14 @@ class Foreground:
         return [name for name, is_found in found.items() if is_found]
 
     def keys(self, largest: int) -> tuple[int, int]:
-        """Return the first and last counted g, where white has the g `largest`."""
+        """Return `low` and `high` as inclusive integer keys g, where white has g = `largest`."""
         return math.ceil(self.low * largest), math.floor(self.high * largest)
 
 
 def find_foreground(overview: Overview, channel: Channel, glass: Array | None = None) -> Foreground:
-    """Look for a dark surround, and then for glass within what is left.
+    """Return the channel values to count, leaving out a dark background, glass and white fill.
 
-    `glass` is the colour of the glass, from 0 to 1, if a correction of the light has fixed it.
+    `glass` is the RGB colour of the glass, from 0 to 1, if a light correction has flattened it.
     """
     if _too_small(overview):
         return Foreground()
@@ -106,7 +110,10 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
 
 
 def find_surround(overview: Overview, channel: Channel) -> Foreground:
-    """Look for a dark background alone, as a correction of the light does."""
+    """Return the channel values above a dark background, without looking for glass.
+
+    The light corrections use this to find the lit field that they are fitted to.
+    """
     if _too_small(overview):
         return Foreground()
     channel_values = overview.channel_values(channel)
@@ -115,7 +122,7 @@ def find_surround(overview: Overview, channel: Channel) -> Foreground:
 
 
 def find_dark_background(overview: Overview, channel: Channel) -> Foreground:
-    """Look for the flat, dark ground of a fluorescence image, which is to become black.
+    """Look for the flat, dark background of a fluorescence image, which is to become black.
 
     Where cells fill the field, the darkest part is cytoplasm. So ever smaller dark parts are
     tried, and one is taken only if blackening it would erase no structure. If none is, all counts.
@@ -137,9 +144,15 @@ def find_dark_background(overview: Overview, channel: Channel) -> Foreground:
     return Foreground()
 
 
+#: Under 16 x 16 pixels, a picture has no border to speak of.
+_LEAST_SIDE, _LEAST_PIXELS = 16, 256
+
+
 def _too_small(overview: Overview) -> bool:
-    """Under 16 x 16 pixels, a picture has no border to speak of."""
-    return bool(min(overview.usable.shape[1:]) < 16 or np.count_nonzero(overview.usable) < 256)
+    return bool(
+        min(overview.usable.shape[1:]) < _LEAST_SIDE
+        or np.count_nonzero(overview.usable) < _LEAST_PIXELS
+    )
 
 
 def _find_dark(
@@ -157,14 +170,23 @@ def _find_dark(
     return background_checks.frame_from_corners(channel_values.values, field, whole, overview.step)
 
 
+#: A caption or fill is at least this bright, and covers less than this share of the picture.
+_PURE_WHITE, _MOST_OVERLAY = 0.98, 0.15
+#: Pale pixels, white included, outnumber white ones by less than this: an overlay does not fade.
+_MOST_PALE = 1.05
+
+
 def _has_overlay(lit: Distribution) -> bool:
-    """Tell whether some pure white, under 15% of a picture, has next to nothing pale beside it."""
-    white, pale = lit.count(lit.values >= 0.98), lit.count(lit.values > _OVERLAY)
-    return 0 < white < 0.15 * lit.total and pale < 1.05 * white
+    """Tell whether a picture has a white caption or fill: some pure white, but few pale pixels."""
+    white, pale = lit.count(lit.values >= _PURE_WHITE), lit.count(lit.values > _OVERLAY)
+    return 0 < white < _MOST_OVERLAY * lit.total and pale < _MOST_PALE * white
 
 
 def _blank(lit: Distribution, step: float) -> Foreground | None:
-    """Recognise a tile of bare glass or of one flat fill, which a target would turn into noise."""
+    """Return a `Foreground` that counts nothing if a picture is bare glass or one flat fill.
+
+    A target would turn such a picture into noise. For any other picture, return None.
+    """
     if len(lit.values) == 1:
         flat = float(lit.values[0])
         return Foreground(low=flat + step / 8) if flat < 0.5 else Foreground(high=flat - step / 8)
@@ -177,21 +199,25 @@ def _blank(lit: Distribution, step: float) -> Foreground | None:
     return None
 
 
+#: A shadow may darken one side, and so two corners; a surround darkens more.
+_LEAST_CORNERS = 3
+
+
 def _surrounds(dark: Array, border: Array) -> bool:
     """Tell a surround from a shadow: it has half of the border, or three of the corners."""
     depth = _depth(border)
     ends = slice(depth), slice(-depth, None)
     corners = sum(dark[:, rows, columns].mean() > 0.5 for rows in ends for columns in ends)
-    return bool(corners >= 3 or dark[border].mean() >= 0.5)
+    return bool(corners >= _LEAST_CORNERS or dark[border].mean() >= 0.5)
 
 
 def _depth(field: Array) -> int:
-    """Return the depth of the border, in pixels."""
+    """Return the width of the border strip, in pixels."""
     return max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
 
 
 def _border(field: Array) -> Array:
-    """Flag the first pixels of `field` that are met from each side."""
+    """Return a mask of the strip of `field` that lies along its outer edge."""
     depth = _depth(field)
     if field.all():
         border = field.copy()
@@ -211,25 +237,34 @@ def _margin(spread: float, least: float, step: float) -> float:
 
 
 def _shares(field: Distribution, distance: Array, reach: float) -> tuple[float, float]:
-    """Return the share on the background's side of a threshold, and those just past it for each.
+    """Measure how well a threshold separates a background from the rest of `field`.
 
-    `distance` is how far each of the field's values lies past the threshold.
+    `distance` is how far each value lies past the threshold, and is negative in the background.
+    Return the background's share of the pixels, and the number of pixels within `reach` past the
+    threshold divided by the number in the background.
     """
     background = field.count(distance < 0)
     near = field.count(distance < reach) - background
     return background / field.total, near / max(background, 1)
 
 
+#: In a dim picture, a surround must also stay under this share of the peak.
+_DARK_OF_PEAK = 0.45
+
+
 def _dark_threshold(
     overview: Overview, values: Array, border: Array, whole: Distribution, edge: Distribution
 ) -> float:
-    """Return the threshold of an even, dark area round the picture; 0 if there is none."""
+    """Return the threshold of an even, dark area round the picture; 0 if there is none.
+
+    `whole` and `edge` are the distributions of `values` in the usable pixels and in the `border`.
+    """
     if edge.count(edge.values <= _DARKEST_SPECIMEN) / edge.total < _BORDER_SHARE:
         return 0.0
     # One fluorophore lights one component, so the peak is taken from the largest.
     largest = Distribution.of(overview.largest[overview.usable])
     peak = largest.quantile(1 - _LEAST_FOREGROUND) / overview.top
-    brightest_dark = min(_DARKEST_SPECIMEN, 0.45 * peak)
+    brightest_dark = min(_DARKEST_SPECIMEN, _DARK_OF_PEAK * peak)
     dark = edge.only(edge.values <= brightest_dark)
     if dark.total / edge.total < _BORDER_SHARE:
         return 0.0
@@ -243,13 +278,17 @@ def _dark_threshold(
     return middle + margin if even and _surrounds(values < middle + margin, border) else 0.0
 
 
-def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> float:
-    """Return the threshold of a flat black that ends sharply; 0 if there is none.
+#: In a dim picture, black must also stay under this share of the peak.
+_BLACK_OF_PEAK = 0.1
 
-    That is never a shadow, however little of it a crop has left.
+
+def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> float:
+    """Return the threshold of a flat black area with a sharp edge; 0 if there is none.
+
+    Such an area is not a shadow, so it is accepted even if a crop has left little of it.
     """
     bright = whole.quantile(1 - _LEAST_FOREGROUND)
-    black = edge.only(edge.values <= min(_BLACK, 0.1 * bright))
+    black = edge.only(edge.values <= min(_BLACK, _BLACK_OF_PEAK * bright))
     if black.total < _LEAST_SURROUND * edge.total:
         return 0.0
     middle, spread = black.middle_and_spread()
@@ -258,9 +297,16 @@ def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> fl
     return middle + margin if near <= _MOST_NEAR_BLACK and area <= 1 - _LEAST_FOREGROUND else 0.0
 
 
+#: Glass is within 15% of the brightest pixels, taken at a quantile that ignores hot ones.
+_GLASS_OF_PEAK, _PEAK_QUANTILE = 0.85, 0.99
+
+
 def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> float:
-    """Return the threshold of an even area at the border, within 15% of the brightest; else 1."""
-    glass = edge.only(edge.values >= 0.85 * lit.quantile(0.99))
+    """Return the threshold above which pixels may be glass; 1 if there is none.
+
+    Glass is proposed where much of the border, `edge`, is even and nearly the brightest in `lit`.
+    """
+    glass = edge.only(edge.values >= _GLASS_OF_PEAK * lit.quantile(_PEAK_QUANTILE))
     if glass.total < _BORDER_SHARE * edge.total:
         return 1.0
     middle, spread = glass.middle_and_spread()
@@ -271,7 +317,10 @@ def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> flo
 
 
 def _flat_glass_threshold(lit: Distribution, level: float, step: float) -> float | None:
-    """Return the threshold of glass that has been flattened to `level`, if enough of it shows."""
+    """Return the threshold of glass that was flattened to the channel value `level`.
+
+    Return None if too little glass shows, or nothing but glass.
+    """
     clear = lit.only(lit.values > (1 - _GLASS_MARGIN) * level)
     if not _LEAST_FLAT_GLASS * lit.total < clear.total < (1 - _LEAST_FOREGROUND) * lit.total:
         return None

@@ -20,7 +20,7 @@ _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
 _GLINT_GAIN = 4
 #: On a lit surface, the median is at least this share of the brightest broad area.
 _LIT_SURFACE = 0.2
-_BANDS = 48  # from black to white: each is about five levels of 8 bits
+_BANDS = 48  # from black to white: each is about five 8-bit grey levels
 #: Fewer pixels of the overview than this are noise or dust.
 _LEAST_STRUCTURE = 8
 #: What is this many times brighter than white is a light source, and no reason to stay dark.
@@ -39,7 +39,7 @@ class Highlights:
     largest: Array  # the largest component of each
     #: The value below which lies a dark background; 0 if there is none.
     dark_threshold: float
-    #: The level of a ground that is to become black, if one is.
+    #: The value of a background that is to become black, if one is.
     black: float | None = None
     #: The share of the counted pixels that are glints or text, and say nothing of the exposure.
     glints: float = 0.0
@@ -50,15 +50,17 @@ class Highlights:
 
 
 def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
-    """Measure the pixels of `area`, and any glass above it."""
+    """Measure the white point and bright colours of the foreground `area` of an overview.
+
+    If there is glass above `area`, the white point is taken from the glass.
+    """
     largest, top, values = overview.largest, overview.top, overview.channel_values(channel).values
     # A dark surround is left out: it would hide small bright objects from the percentile.
     lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
     glass = lit & (values > area.high)
     glints = 0.0
-    on_dark_background = (
-        area.low > 0 and not area.framed
-    )  # where small bright things are the subject
+    # On a dark background, small bright things are the subject and not glints.
+    on_dark_background = area.low > 0 and not area.framed
     if glass.any():
         white = Distribution.of(largest[glass]).reaching(_GLASS_QUANTILE)
     else:
@@ -78,11 +80,15 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     )  # fmt: skip
 
 
-def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float | None:
-    """Return the level above which lie only specular highlights and text, if there are any.
+#: A component above this share of the range counts as clipped.
+_CLIPPED = 0.98
 
-    They are small, pale or clipped, and far above all else. `peaks` counts the largest components
-    of the `lit` pixels.
+
+def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float | None:
+    """Return the grey level above which lie only specular highlights and text; None if none do.
+
+    They are small, pale or clipped, and far brighter than all else. `peaks` is the distribution of
+    the largest components of the `lit` pixels.
     """
     largest, white = overview.largest, peaks.reaching(WHITE_QUANTILE)
     if peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP >= white:
@@ -103,21 +109,29 @@ def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float
     chroma = (largest - np.minimum(np.minimum(red, green), blue)) / largest.clip(1)
     brightest = lit & (largest >= white)
     pale = chroma[brightest] < quantile(chroma[lit], 0.5) / 2
-    return dimmest if np.mean(pale | (largest[brightest] >= 0.98 * overview.top)) > 0.5 else None
+    return (
+        dimmest if np.mean(pale | (largest[brightest] >= _CLIPPED * overview.top)) > 0.5 else None
+    )
+
+
+#: Bright structures are looked for in the brightest fifth of the pixels.
+_BRIGHT_QUANTILE = 0.8
 
 
 def _bright_bands(
     values: Array, largest: Array, top: int, white: float, on_dark_background: bool
 ) -> tuple[Array, Array]:
-    """Return the mean value of each band of the brightest fifth of the pixels, and the largest
-    component that a quarter of that band exceeds. An optic disc has bands of its own.
+    """Return a typical channel value and largest component for each band of bright values.
 
-    `largest` is in levels up to `top`, and all else runs from 0 to 1.
+    The brightest pixels are grouped by value, so that a structure such as an optic disc has bands
+    of its own. A band gives its mean value, and the largest component at that value that a quarter
+    of its pixels exceed. Nearly grey bands are left out. `largest` runs from 0 to `top`, and all
+    else from 0 to 1.
     """
     if len(values) < _LEAST_STRUCTURE:
         return np.empty(0), np.empty(0)
     least, lamp = (2, 1.0) if on_dark_background else (_LEAST_STRUCTURE, _LAMP * white)
-    (bright,) = (values >= max(quantile(values[::8], 0.8), 1e-9)).nonzero()
+    (bright,) = (values >= max(quantile(values[::8], _BRIGHT_QUANTILE), 1e-9)).nonzero()
     bright = bright[largest[bright] <= lamp * top]
     values = values[bright]
     bands = (values * (_BANDS / max(white, 1e-9))).astype(np.intp)

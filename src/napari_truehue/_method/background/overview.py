@@ -14,9 +14,8 @@ class ChannelValues:
     """A channel's value at each pixel of an overview."""
 
     def __init__(self, levels: Array, top: int, channel: Channel) -> None:
-        from ..paper.ordering import (
-            integer_keys,  # loads numba, and `truehue --help` needs this module
-        )
+        # Imported here because it loads numba, and `truehue --help` needs this module.
+        from ..paper.ordering import integer_keys
 
         self._divisors = channel.total, top
         self._keys: Array | None = None
@@ -39,7 +38,10 @@ class ChannelValues:
 
 @dataclass(frozen=True)
 class Overview:
-    """Single pixels, not averages, so that noise keeps its size."""
+    """An image sampled on a regular grid, with masks of the pixels that may be used.
+
+    The samples are single pixels, not averages, so that noise keeps its amplitude.
+    """
 
     levels: Array  # (planes, rows, columns, 3), from 0 to `top`
     top: int
@@ -54,13 +56,16 @@ class Overview:
 
     @cached_property
     def largest(self) -> Array:
-        """Each pixel's largest component, in levels."""
+        """Each pixel's largest component, from 0 to `top`."""
         largest: Array = np.maximum(self.levels[..., 0], self.levels[..., 1])
         return np.maximum(largest, self.levels[..., 2], out=largest)
 
     @cached_property
     def step(self) -> float:
-        """The distance between the levels in use, up to that of 8 bits: noise can hide below it."""
+        """The quantisation step of the data, as a share of the range and at most 1 / 255.
+
+        Noise that is smaller than this cannot be measured.
+        """
         if self.top <= 255:
             return 1 / 255
         used = Distribution.of(self.levels[..., 1]).values

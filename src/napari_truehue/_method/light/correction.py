@@ -1,4 +1,4 @@
-"""A fitted correction of one plane, and the fitting of it from a recipe's `light` and `white`."""
+"""Fitting a recipe's `light` and `white` to an overview, and applying the result to pixels."""
 
 import colorsys
 from collections.abc import Iterable
@@ -34,16 +34,19 @@ _STAIN = (
 )
 #: Names for hues, by their angle from red.
 _HUES = {0: "red", 28: "orange", 55: "yellow", 120: "green", 180: "cyan", 230: "blue", 325: "pink"}
-#: Of the colour noise in whitened glass; more where a dim picture is brightened. Removing all
-#: would take the faintest stain along, and the audit would rightly call that hidden.
+#: The share of the colour noise that is removed from whitened glass; more where a dim picture is
+#: brightened. Removing all would take the faintest stain along, which the audit flags as hidden.
 _SPECKLE_REMOVED = 0.7
-#: Corrected 8-bit values are ordered on this many steps a level, which is finer than they show.
+#: Corrected 8-bit values are ordered on this many steps a grey level, finer than they show.
 _SUBSTEPS = 8
 
 
 @dataclass(frozen=True)
 class Correction:
-    """Smooth gains for R, G and B, and then a local gain for all three. Either may be absent."""
+    """The fitted correction of one plane: RGB `gains`, then one `local` gain for all three.
+
+    Either may be absent.
+    """
 
     gains: Array | None = None
     local: LocalGain | None = None
@@ -57,7 +60,7 @@ class Correction:
     stain: str | None = None
 
     def balance_alone(self) -> "Correction":
-        """Return only the change of tint, which leaves the brightness much as it is."""
+        """Return the white balance alone, without the evening of the illumination."""
         if self.gains is None or not self.balances:
             return Correction()
         return Correction(self.gains * (1 / self.gains).mean(axis=-1, keepdims=True), balances=True)
@@ -79,13 +82,20 @@ class Correction:
         return out
 
 
+#: From this highest grey level up, the data's own steps are fine enough for the ordering.
+_LEAST_FINE_TOP = 2**10
+
+
 def finer_top(top: int) -> int:
-    """Return the highest level on which corrected pixels are ordered."""
-    return top * _SUBSTEPS if top < 2**10 else top
+    """Return the highest grey level to which corrected pixels are quantised for ordering.
+
+    Data of up to 10 bits gets `_SUBSTEPS` steps for each grey level; deeper data keeps its `top`.
+    """
+    return top * _SUBSTEPS if top < _LEAST_FINE_TOP else top
 
 
 def corrected_overview(overview: Overview, corrections: list[Correction]) -> Overview:
-    """Return an overview as it looks with a correction for each of its planes."""
+    """Apply one correction to each plane of an overview, and quantise it to `finer_top`."""
     top = finer_top(overview.top)
     planes = [
         rounded(
@@ -99,7 +109,10 @@ def corrected_overview(overview: Overview, corrections: list[Correction]) -> Ove
 def fit_gains(
     overview: Overview, light: Light | None, white: WhiteSpec
 ) -> tuple[Correction, str | None]:
-    """Fit all but `Local`. Also return a note if there is no glass, or it could be a stain."""
+    """Fit the flat-field correction and the white balance; `with_local` adds `Local`.
+
+    Also return a warning for the user if no glass was found or it could be a stain, else None.
+    """
     flattens, surface, stain, note = isinstance(light, Glass | BlankField), None, None, None
     if flattens or white == "glass":
         intensity = make_channel("intensity")
@@ -130,7 +143,7 @@ def fit_gains(
 
 
 def _stain_note(colour: str) -> str:
-    """Warn that a colour, given as "#RRGGBB", was taken for glass."""
+    """Return the warning that a colour, "#RRGGBB", was taken for glass but could be a stain."""
     rgb = tuple(bytes.fromhex(colour[1:]))
     degrees = 360 * colorsys.rgb_to_hsv(*rgb)[0]
     nearest = min(_HUES, key=lambda hue: abs((degrees - hue + 180) % 360 - 180))
@@ -140,7 +153,10 @@ def _stain_note(colour: str) -> str:
 def with_local(
     smooth: Correction, settings: Local, overview: Overview, frames: Iterable[Overview] | None
 ) -> list[Correction]:
-    """Add `Local` to what `fit_gains` gave, for each frame. The rest is as for `fit_local`."""
+    """Return a correction for each frame: `smooth`, from `fit_gains`, with `Local` added.
+
+    `Local` is fitted after any white balance. `overview` and `frames` are as for `fit_local`.
+    """
 
     def balanced(seen: Overview) -> Overview:
         return corrected_overview(seen, [smooth] * len(seen.levels)) if smooth.balances else seen

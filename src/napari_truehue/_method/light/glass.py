@@ -1,4 +1,8 @@
-"""The light behind a brightfield specimen: from the glass around it, or from a blank."""
+"""Flat-field correction for brightfield images, estimated from the bare glass or from a blank.
+
+A "surface" is the illumination: a (NODES, NODES, 3) table of RGB over the picture, as fractions of
+the range.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +15,7 @@ from ..background.overview import Overview
 from ..channel import make_channel
 
 NODES = 49
-#: Where the glass is taken, as a share of the range; its noise needs the rest.
+#: The value that flattened glass gets, as a share of the range; its noise needs the rest.
 _GLASS_LEVEL = 0.992
 _CELLS = 32  # along the longer side
 #: A cell this far below the surface, in logarithms, is more likely specimen than glass.
@@ -21,7 +25,7 @@ _LEAST_GLASS, _MOST_TEXTURE = 0.015, 0.013
 #: Nothing is brighter than glass. If this share of the field is, the surface lies on tissue.
 _MOST_ABOVE = 0.01
 _DEEP_PINK = 1.5 * PINK
-#: A ground whose weakest component is this share below its strongest is clearly coloured. Bare
+#: Glass whose weakest component is this share below its strongest is clearly coloured. Bare
 #: glass in real photographs varies by less than this texture, and films of stain by twice as much.
 _CLEAR_CAST, _BARE_TEXTURE = 0.1, 0.003
 #: How far green may lie below the mean of red and blue. Lamps run from orange to blue.
@@ -34,24 +38,32 @@ _LARGEST_EVENING = 4
 
 
 class FoundGlass(NamedTuple):
-    """What was taken for the glass. Values are fractions of the range."""
+    """The illumination that was fitted to the glass. Values are fractions of the range."""
 
     surface: Array  # its R, G and B at each node
     #: Its colour, if that could as well be a stain's.
     stain: Array | None = None
 
 
+#: Fewer cells cannot determine the 15 coefficients of a polynomial of degree 4.
+_LEAST_CELLS = 16
+#: The (degree, tolerance) of each stage of the fit, which closes in on the upper envelope.
+_FIT_STAGES = ((2, 0.1), (2, 0.04), (2, _TOLERANCE), (4, 0.04), (4, _TOLERANCE))
+#: How far the surface may go beyond the glass that was seen, in logarithms.
+_MOST_BELOW_SEEN, _MOST_ABOVE_SEEN = 0.15, 0.02
+
+
 def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
-    """Find the glass within the flagged `field` of an overview; None if there is none.
+    """Fit the illumination to the glass within the mask `field`; None if no glass is found.
 
     A polynomial is fitted to the upper envelope of the logarithms, by reweighted least squares.
     """
     rgb = overview.levels / np.float32(overview.top)
     y, x, logs = _brightest_of_cells(rgb, field, overview)
-    if len(logs) < 16:
+    if len(logs) < _LEAST_CELLS:
         return None
     brightness, weights = logs.mean(axis=1), np.ones(len(logs))
-    for degree, tolerance in ((2, 0.1), (2, 0.04), (2, _TOLERANCE), (4, 0.04), (4, _TOLERANCE)):
+    for degree, tolerance in _FIT_STAGES:
         terms = _terms(y, x, degree)
         for _ in range(6):
             coefficients = _solved(terms, logs, weights)
@@ -62,14 +74,20 @@ def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
     # Far from any glass a polynomial may go anywhere, so it is kept near what was seen.
     seen = (terms @ coefficients)[weights > 0.5]
     middle = surface.mean(axis=-1, keepdims=True)
-    level = middle.clip(seen.mean(axis=1).min() - 0.15, seen.mean(axis=1).max() + 0.02)
+    level = middle.clip(
+        seen.mean(axis=1).min() - _MOST_BELOW_SEEN, seen.mean(axis=1).max() + _MOST_ABOVE_SEEN
+    )
     tints = seen - seen.mean(axis=1, keepdims=True)
     surface = np.exp(level + (surface - middle).clip(tints.min(axis=0), tints.max(axis=0)))
     return _checked(surface, rgb, field, overview)
 
 
+#: A cell is measured between these quantiles of its brightness: high, but under any hot pixel.
+_CELL_LOW, _CELL_HIGH = 0.85, 0.95
+
+
 def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[Array, Array, Array]:
-    """Return the place of each cell in the field, and the log colour of its brighter pixels."""
+    """Return y, x (0 to 1) and mean log RGB of the bright pixels in each grid cell of `field`."""
     side = max(2, max(field.shape[1:]) // _CELLS)
     down, across = field.shape[1] // side, field.shape[2] // side
 
@@ -84,7 +102,7 @@ def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[A
     facts = np.concatenate([rgb, np.broadcast_to(np.dstack([y, x]), (*field.shape, 2))], axis=-1)
     whole = cells(facts)[cells(field[..., None]).all(axis=(1, 2))]
     order = np.argsort(whole[..., 0] + whole[..., 1] + whole[..., 2], axis=1)
-    picks = order[:, int(0.85 * side**2) : int(0.95 * side**2) + 1, None]  # under any hot pixel
+    picks = order[:, int(_CELL_LOW * side**2) : int(_CELL_HIGH * side**2) + 1, None]
     means = np.take_along_axis(whole, picks, axis=1).mean(axis=1)
     return means[:, 3], means[:, 4], np.log(means[:, :3].clip(1e-4))
 
@@ -95,16 +113,22 @@ def _terms(y: Array, x: Array, degree: int) -> Array:
     return np.stack([(2 * y - 1) ** i * (2 * x - 1) ** j for i, j in powers], axis=-1)
 
 
+#: Ridge penalties up to degree 2 and beyond it, so that terms the glass does not need stay small.
+_QUADRATIC_PENALTY, _HIGHER_PENALTY = 1e-4, 1e-3
+
+
 def _solved(terms: Array, logs: Array, weights: Array) -> Array:
-    """Least squares, in which terms that the glass does not call for stay small."""
-    penalty = np.where(np.arange(terms.shape[1]) < 6, 1e-4, 1e-3) * weights.sum()
+    """Return polynomial coefficients by weighted ridge regression of `logs` on `terms`."""
+    penalty = (
+        np.where(np.arange(terms.shape[1]) < 6, _QUADRATIC_PENALTY, _HIGHER_PENALTY) * weights.sum()
+    )
     penalty[0] = 0
     weighted = terms.T * weights
     return np.linalg.solve(weighted @ terms + np.diag(penalty), weighted @ logs)
 
 
 def at_pixels(table: Array, overview: Overview) -> Array:
-    """Return a table's values at the pixels of an overview."""
+    """Interpolate a table over the picture bilinearly at the pixels of an overview."""
     for axis, places in enumerate((overview.rows, overview.columns)):
         nodes = np.linspace(0, 1, table.shape[axis])
         weights = (1 - np.abs(places[:, None] - nodes) * (len(nodes) - 1)).clip(0)
@@ -112,21 +136,37 @@ def at_pixels(table: Array, overview: Overview) -> Array:
     return table
 
 
+#: Glass lies near this share of the surface, which was fitted to the brighter pixels.
+_GLASS_TRANSMISSION = 0.99
+#: A pixel whose smoothed green is this many times the surface's counts as brighter than glass.
+_ABOVE_GLASS = 1.08
+#: Pink may be eosin, so it is allowed this many times fewer brighter pixels.
+_PINK_STRICTNESS = 5
+
+
 def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> FoundGlass | None:
-    """Give the surface the level and tint of the glass, if what it lies on is glass."""
+    """Check that a fitted surface lies on glass, and scale it to that glass's brightness and tint.
+
+    Return None if the pixels that match it are too few, too textured or coloured like a stain, or
+    if too many pixels are brighter.
+    """
     through = rgb / at_pixels(surface, overview)
     clear = (through[..., 0] + through[..., 1] + through[..., 2]) / 3
     near = smoothed(clear, 3)
-    glass = field & (np.abs(near - 0.99) < 2 * _TOLERANCE)
+    glass = field & (np.abs(near - _GLASS_TRANSMISSION) < 2 * _TOLERANCE)
     pixels = np.count_nonzero(field)
     if np.count_nonzero(glass) < _LEAST_GLASS * pixels:
         return None
     red, green, blue = colour = np.median(rgb[glass][::7], axis=0)
-    above = np.count_nonzero(field & (smoothed(through[..., 1], 2) > 1.08)) / pixels
+    above = np.count_nonzero(field & (smoothed(through[..., 1], 2) > _ABOVE_GLASS)) / pixels
     pink, rough = (min(red, blue) - green) / colour.max(), texture(clear, glass, 1.0)
     # Eosin is pink, and so is the light of some phones. Pink must be smoother, with no gaps in it.
     stained = colour.min() < 0.5 * colour.max() or (pink > _DEEP_PINK and rough > _MOST_TEXTURE / 2)
-    if stained or above > _MOST_ABOVE / (5 if pink > PINK else 1) or rough > _MOST_TEXTURE:
+    if (
+        stained
+        or above > _MOST_ABOVE / (_PINK_STRICTNESS if pink > PINK else 1)
+        or rough > _MOST_TEXTURE
+    ):
         return None
     luma = smoothed(make_channel("luma").mean(through), 3)  # which JPEG's colour noise leaves alone
     tint = np.median(through[glass & (luma >= np.quantile(luma[glass], 1 - _CLEAREST))], axis=0)
@@ -146,6 +186,10 @@ def _could_be_stain(colour: Array, texture: float) -> bool:
     return bool(pink or cast > STRONGEST_CAST or (cast > _CLEAR_CAST and texture > _BARE_TEXTURE))
 
 
+#: The colour noise is the chroma that nearly all of the glass stays under.
+_SPECKLE_QUANTILE = 0.95
+
+
 def colour_noise(levels: Array, field: Array) -> float:
     """Return the chroma that noise alone gives to whitened glass, as a share of the range.
 
@@ -155,26 +199,35 @@ def colour_noise(levels: Array, field: Array) -> float:
     smooth = np.stack([smoothed(levels[..., c], 5) for c in range(3)], axis=-1)
     glass = field & (smooth.min(axis=-1) > _GLASS_LEVEL - 2 * _TOLERANCE)
     speckle = np.ptp(levels[glass] - smooth[glass], axis=-1)
-    return float(np.quantile(speckle, 0.95)) if speckle.size else 0.0
+    return float(np.quantile(speckle, _SPECKLE_QUANTILE)) if speckle.size else 0.0
+
+
+#: A blank's darkest value is kept within this factor of its brightest, to avoid dividing by 0.
+_BLANK_RANGE = 64
+#: The quantile of the picture over the blank that is taken for glass, to match their exposures.
+_EXPOSURE_QUANTILE = 0.95
 
 
 def blank_surface(cells: Array, overview: Overview, field: Array) -> Array:
-    """Return a blank's R, G and B at each node, no darker than the picture's own glass."""
+    """Interpolate a blank's `cells` to a surface, scaled up if the picture is brighter than it."""
     nodes = np.linspace(0, 1, NODES)
     places = np.meshgrid(*(nodes * size + 0.5 for size in cells.shape[:2]), indexing="ij")
     padded = np.pad(cells, [(1, 1), (1, 1), (0, 0)], "reflect", reflect_type="odd")
     planes = [scipy.ndimage.map_coordinates(padded[..., c], places, order=1) for c in range(3)]
-    surface = np.stack(planes, axis=-1).clip(cells.max() / 64)
+    surface = np.stack(planes, axis=-1).clip(cells.max() / _BLANK_RANGE)
     # The blank may have had another exposure or bit depth than the picture.
     through = (overview.levels / overview.top).mean(axis=-1) / at_pixels(surface, overview).mean(
         axis=-1
     )
-    brightest = np.quantile(smoothed(through, 3)[field], 0.95) if field.any() else 1.0
+    brightest = np.quantile(smoothed(through, 3)[field], _EXPOSURE_QUANTILE) if field.any() else 1.0
     return np.asarray(surface * max(1.0, float(brightest)))
 
 
 def flattening_gains(surface: Array, neutral: bool) -> Array:
-    """Return the gains that take a surface to near white: as it is coloured, or `neutral`."""
+    """Return the table of RGB gains that makes the illumination `surface` even and near white.
+
+    With `neutral`, the colour cast is removed too. Otherwise R, G and B get the same gain.
+    """
     level = surface.mean(axis=-1, keepdims=True)
     tint = surface / level
     level = level.clip(level.max() / _LARGEST_EVENING)

@@ -52,28 +52,34 @@ _MOST_NODES = 96
 
 @dataclass(frozen=True)
 class Lighting:
-    """What the frames of a stack share, so that they do not flicker. Values run from 0 to 1."""
+    """The statistics that the frames of a stack share, so that their corrections do not flicker."""
 
     floor: float
     #: The luma below which lies a dark surround, which gets no gain.
     surround: float
+    #: The log illumination towards which the field is evened.
     reference: float = 0.0
-    #: What all is dimmed by, so that few pixels are pushed against white.
+    #: A gain of at most 1 for the whole field, so that few pixels are pushed against white.
     headroom: float = 1.0
     #: The share of `detail` that is added: less where the picture has plenty.
     need: float = 1.0
 
 
+#: The quantile of the luma that sets e, and its least value, which keeps e above 0.
+_FLOOR_QUANTILE, _DIMMEST_FIELD = 0.95, 0.01
+
+
 def fit_local(
     overview: Overview, frames: Iterable[Overview] | None, settings: Local, surround: float
 ) -> list[LocalGain]:
-    """Return the correction of each of `frames`, under the lighting that `overview` shows.
+    """Fit a `LocalGain` to each of `frames`, with the shared `Lighting` measured on `overview`.
 
-    With None, the one plane of `overview` is the only frame. `surround` is as in `Lighting`.
+    If `frames` is None, the planes of `overview` are fitted. Pixels with a luma below `surround` (0
+    to 1) are a dark surround, and are left out.
     """
     luma = _luma(overview)
     lit = luma[overview.usable & (luma >= surround)]
-    floor = _FLOOR * max(quantile(lit, 0.95) if lit.size else 1, 0.01)
+    floor = _FLOOR * max(quantile(lit, _FLOOR_QUANTILE) if lit.size else 1, _DIMMEST_FIELD)
     lighting = Lighting(floor, surround)
     fields = [_Field(overview, n, settings, lighting) for n in range(len(luma))]
     if lit.size:
@@ -105,7 +111,7 @@ class _Field:
         return self._layers - self.grid.base_layer(self.x, self._layers)
 
     def detail_sizes(self, some: slice) -> Array:
-        """Return the size of D at some of the field's pixels."""
+        """Return the absolute detail, D, at the slice `some` of the field's pixels."""
         layers = np.rint((self.x[some] - self._layers[0]) / LAYER).astype(np.intp)
         detail = self.detail.reshape(-1, len(self._layers))[self.grid.nodes[some], layers]
         return np.asarray(np.abs(detail + self.x[some] - self._layers[layers]))
@@ -129,7 +135,7 @@ class _Field:
 
 
 def _balanced(lighting: Lighting, fields: list[_Field], settings: Local) -> Lighting:
-    """Add the reference, the headroom and the need for detail that suit all these fields."""
+    """Return `lighting` with its `reference`, `headroom` and `need` measured over all `fields`."""
     some = np.s_[::5]  # a fifth of an overview is plenty for a quantile
     light = np.concatenate([each.illumination.flat[each.grid.nodes[some]] for each in fields])
     largest = np.concatenate([each.largest[some] for each in fields])
@@ -145,12 +151,18 @@ def _balanced(lighting: Lighting, fields: list[_Field], settings: Local) -> Ligh
 
 
 def _evening(light: Array, reference: float, even: float) -> Array:
-    """Return the log gain that evens this illumination."""
+    """Return the log gain that moves the log illumination `light` towards `reference`.
+
+    `even` is the share of the difference that is removed, up to `_LARGEST_GAIN`.
+    """
     return np.asarray((even * (reference - light)).clip(None, math.log(_LARGEST_GAIN)))
 
 
 def _lift(detail: Array, amount: float) -> Array:
-    """Return the log gain for D, which is given layer by layer along the last axis."""
+    """Return the log gain that amplifies the detail D by `amount`, and strong edges by less.
+
+    The last axis of `detail` is the table's layers.
+    """
     plain = 1 + (detail / _PLAIN) ** 2
     lift = amount * detail / (plain * np.sqrt(plain))
     # Where the lift falls too fast, take the mean of the nearest allowed curves above and below.
@@ -160,14 +172,38 @@ def _lift(detail: Array, amount: float) -> Array:
     return np.asarray((above + below) / 2 - allowed)
 
 
+#: A smaller lit share of the picture counts as this, so that the scales stay above 0.
+_LEAST_FIELD = 0.01
+#: Nodes are at least this many overview pixels apart, so that each has some to average.
+_PIXELS_PER_NODE = 3
+#: The ridge penalty on the illumination's local slope, which damps one that rests on few pixels.
+_SLOPE_DAMPING = 0.1
+#: The sigma of the base layer's spatial blur, as a share of that layer's scale.
+_BASE_BLUR = 0.85
+#: The weight of a layer's own x, as a share of a node's mean pixel count; it fills empty layers.
+_PRIOR_WEIGHT = 0.01
+
+
 class _Grid:
-    """Nodes over a picture, about B's scale apart, and the nearest node of each field pixel."""
+    """The spatial nodes of the bilateral grid, about the base layer's scale apart.
+
+    `nodes` holds the flat index of the nearest node for each pixel of the field.
+    """
 
     def __init__(self, overview: Overview, field: Array, size: float) -> None:
-        width = math.sqrt(max(field.mean(), 0.01) * overview.aspect)  # in heights of the picture
+        width = math.sqrt(
+            max(field.mean(), _LEAST_FIELD) * overview.aspect
+        )  # in heights of the picture
         scales = [size * width / side for side in (1, overview.aspect)]
         self.shape = tuple(
-            int(np.clip(1 / (_BASE_SIZE * scale), 1, max(1, min(_MOST_NODES, pixels // 3)))) + 1
+            int(
+                np.clip(
+                    1 / (_BASE_SIZE * scale),
+                    1,
+                    max(1, min(_MOST_NODES, pixels // _PIXELS_PER_NODE)),
+                )
+            )
+            + 1
             for scale, pixels in zip(scales, field.shape, strict=True)
         )
         self._sigmas = [
@@ -180,7 +216,10 @@ class _Grid:
         self.nodes = (rows[:, None] * self.shape[1] + columns)[field]
 
     def illumination(self, x: Array) -> Array:
-        """Return A at each node. A lesion or the optic disc is no light, and gets little say."""
+        """Return the log illumination A at each node, from the log luma `x` of the field's pixels.
+
+        Outliers such as a lesion or the optic disc are down-weighted.
+        """
         count = math.prod(self.shape)
         pixels, total = (
             np.bincount(self.nodes, each, count).reshape(self.shape) for each in (None, x)
@@ -191,7 +230,7 @@ class _Grid:
         return self._smooth(means, weight).clip(x.min(initial=0), x.max() if x.size else 0)
 
     def _smooth(self, means: Array, weight: Array) -> Array:
-        """Fit a plane round each node, which unlike a mean follows a slope to the rim."""
+        """Smooth the nodes' `means` by local linear regression, which keeps slopes at the rim."""
         total = means * weight
         offsets = [
             (np.arange(nodes) - np.arange(nodes)[:, None]) / sigma
@@ -204,20 +243,22 @@ class _Grid:
         moments = np.array(
             [[down[i + k] @ weight @ across[j + m].T for k, m in powers] for i, j in powers]
         )
-        # A slope that few pixels speak for is damped.
         moments = np.moveaxis(moments, (0, 1), (2, 3)) + 1e-12 * np.eye(3)
-        moments += moments[..., :1, :1] * np.diag([0, 0.1, 0.1])
+        moments += moments[..., :1, :1] * np.diag([0, _SLOPE_DAMPING, _SLOPE_DAMPING])
         return np.asarray(np.linalg.solve(moments, sums[..., None])[..., 0, 0])
 
     def base_layer(self, x: Array, own: Array) -> Array:
-        """Return B at each node and layer. A layer with no pixels near it keeps its `own` x."""
+        """Return the base layer B at each node and layer, from the log luma `x` of the pixels.
+
+        `own` is the x of each layer, which B falls back to where no pixels are near.
+        """
         along = (x - own[0]) / LAYER
         layer, shape = np.minimum(along.astype(np.intp), len(own) - 2), (*self.shape, len(own))
         cells, upper = self.nodes * len(own) + layer, along - layer
         weight = np.bincount(cells, 1 - upper, math.prod(shape))
         weight[1:] += np.bincount(cells, upper, math.prod(shape))[:-1]
-        sigmas = [max(0.5, 0.85 * _BASE_SIZE * sigma) for sigma in self._sigmas]
+        sigmas = [max(0.5, _BASE_BLUR * _BASE_SIZE * sigma) for sigma in self._sigmas]
         weight = scipy.ndimage.gaussian_filter(weight.reshape(shape), [*sigmas, 0], mode="constant")
         near = np.exp(-(((own - own[:, None]) / _EDGE) ** 2) / 2)
-        prior = 0.01 * max(len(x), 1) / math.prod(self.shape)
+        prior = _PRIOR_WEIGHT * max(len(x), 1) / math.prod(self.shape)
         return np.asarray(((weight * own) @ near + prior * own) / (weight @ near + prior))

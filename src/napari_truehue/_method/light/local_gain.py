@@ -1,4 +1,7 @@
-"""Applying the table of log gains that `local` fits: a look-up by place and by luma."""
+"""Applying the table of log gains that `local` fits, interpolated by position and luma.
+
+The table is a bilateral grid. Its layers are steps in x = log(luma + floor).
+"""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +33,11 @@ _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 
 @dataclass(frozen=True)
 class LocalGain:
-    """The correction of one plane. `floor` and `surround` are lumas from 0 to 1."""
+    """The fitted `Local` correction of one plane.
+
+    `floor` is added to the luma before its logarithm is taken, and pixels darker than `surround`
+    get no gain. Both are lumas from 0 to 1.
+    """
 
     table: Array  # (rows, columns, layers) of log gains
     #: (rows, columns): the smooth part of the gain, which evens the illumination.
@@ -42,7 +49,7 @@ class LocalGain:
     lifts_detail: bool
 
     def reach(self, side: int) -> int:
-        """Return how far away a pixel's gain looks, in a picture with this shorter side."""
+        """Return the radius of the luma smoothing, in pixels, for a picture's shorter `side`."""
         return min(side // _SIDE_PER_REACH, _WIDEST_REACH) if self.lifts_detail else 0
 
     def apply(
@@ -71,7 +78,7 @@ def layer_values(floor: float) -> Array:
 
 @lru_cache(maxsize=8)
 def _layers(floor: float) -> Array:
-    """Return the place among the layers for each step of the square root of the luma."""
+    """Return a look-up table from the quantised square root of the luma to a fractional layer."""
     luma = np.linspace(0, 1, _STEPS + 1) ** 2
     return frozen((np.log1p(luma / floor) / LAYER).astype(np.float32))
 
@@ -119,17 +126,26 @@ def _exp(x: np.float32) -> np.float32:
     return y * y
 
 
+#: The roll-off starts below 1, so that it never divides 0 by 0.
+_HIGHEST_KNEE = np.float32(0.9999)
+#: A pixel counts as wholly white once its least component is 1 / this above `_WHITISH`.
+_WHITE_RAMP = np.float32(5)
+
+
 @inline
 def _limited(gain: np.float32, least: np.float32, largest: np.float32) -> np.float32:
-    """Return the gain that a pixel with these components, from 0 to 1, can take."""
+    """Return `gain`, adjusted so that a pixel neither clips nor, if it is white, turns grey.
+
+    `least` and `largest` are the pixel's smallest and largest component, from 0 to 1.
+    """
     largest += _TINY
     wanted = largest * gain
     # What would pass white rolls off below it, as a whole, and so keeps its saturation.
-    knee = smaller(larger(largest, _KNEE), np.float32(0.9999))
+    knee = smaller(larger(largest, _KNEE), _HIGHEST_KNEE)
     beyond = larger(wanted - knee, _ZERO)
     wanted = smaller(wanted, knee) + beyond * (_ONE - knee) / (_ONE - knee + beyond)
     # A highlight that is white is never dimmed to grey.
-    white = smaller(larger((least - _WHITISH) * np.float32(5), _ZERO), _ONE)
+    white = smaller(larger((least - _WHITISH) * _WHITE_RAMP, _ZERO), _ONE)
     return (wanted + larger(largest - wanted, _ZERO) * white) / largest
 
 
@@ -148,10 +164,14 @@ def _more_chroma(
     return smaller(wanted - factor, _ROOM * smaller(below, above))
 
 
+#: The gain fades in over this many times the surround's luma, so that it draws no edge.
+_SURROUND_RAMP = np.float32(1.5)
+
+
 @kernel
 def _correct(
-    rgb: Array, top: float, lumas: Array, weights: Array, floor: np.float32, surround: np.float32, table: Array,
-    evening: Array, preserve: np.float32, layers: Array, rows: tuple[Array, Array],
+    rgb: Array, top: float, lumas: Array, weights: Array, floor: np.float32, surround: np.float32,
+    table: Array, evening: Array, preserve: np.float32, layers: Array, rows: tuple[Array, Array],
     columns: tuple[Array, Array], out: Array,
 ) -> None:  # fmt: skip
     """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""
@@ -184,9 +204,9 @@ def _correct(
             near, far = nodes[column[x]], nodes[np.uint32(column[x] + 1)]
             smooth[x] = larger(near + across[x] * (far - near), _ONE)
         for x in range(width):
-            # The surround gets no gain, and the field all of it from 2.5 times that level.
+            # The surround gets no gain, and the field all of it from 2.5 times that luma.
             lit = smaller(
-                larger((luma[x] - surround) / (np.float32(1.5) * surround + _TINY), _ZERO), _ONE
+                larger((luma[x] - surround) / (_SURROUND_RAMP * surround + _TINY), _ZERO), _ONE
             )
             gain[x] = _ONE + (_exp(gain[x]) - _ONE) * lit
             smooth[x] = _ONE + (smooth[x] - _ONE) * lit

@@ -1,4 +1,4 @@
-"""The values of a recipe's `light` and `white`."""
+"""The types and checks for a recipe's `light` (illumination correction) and `white` (balance)."""
 
 from abc import ABC
 from dataclasses import KW_ONLY, dataclass
@@ -65,7 +65,7 @@ class Glass(Light):
 
 
 class BlankField(Light):
-    """The empty field's R, G and B on a coarse grid, as fractions of the range."""
+    """A flat-field reference: the RGB of an empty field on a coarse grid, from 0 to 1."""
 
     def __init__(self, cells: object) -> None:
         try:
@@ -90,23 +90,27 @@ class BlankField(Light):
 
 
 class StoredBlank(BlankField):
-    """A blank of which only the cells are left, as in a saved recipe."""
+    """A flat-field reference loaded from a saved recipe, which holds its grid but not its image."""
 
 
 def check_light(light: object) -> None:
-    """Raise unless `light` is a value for the field."""
+    """Raise `BadTypeError` unless `light` is None or a `Light`."""
     if light is not None and not isinstance(light, Light):
         raise BadTypeError(
             f"light is {checks.brief(light)}; give None, Local(), Glass() or Blank(image)."
         )
 
 
+#: The largest ratio between the components of `white`, and so between the balancing gains.
+_STRONGEST_BALANCE = 16
+
+
 def check_white(white: object) -> WhiteSpec:
-    """Return None, "glass", or three positive numbers."""
+    """Validate a `white` argument, and return None, "glass", or three positive numbers."""
     if white is None or isinstance(white, str):
         return None if white is None else checks.choice("white", white, ["glass"])
     colour = checks.weights("white", white)
-    if len(colour) != 3 or colour.min() < colour.max() / 16 or not colour.all():
+    if len(colour) != 3 or colour.min() < colour.max() / _STRONGEST_BALANCE or not colour.all():
         raise BadValueError(
             f"white is {checks.brief(colour.tolist())}; give the (r, g, b) of something that "
             "should be neutral. No component may be under a sixteenth of the largest."

@@ -1,4 +1,7 @@
-"""Tables that span a picture, with a node on each edge, and the look-ups in them."""
+"""Bilinear interpolation of gain tables, and their application to pixels.
+
+A table's nodes are evenly spaced over the picture, with the first and last on its edges.
+"""
 
 import numpy as np
 
@@ -10,7 +13,7 @@ _SPECK_KEPT = np.float32(0.8)
 
 
 def between_nodes(places: Array, nodes: int) -> tuple[Array, Array]:
-    """For places from 0 to 1, return the node before each, and how far it is on to the next."""
+    """Return the node before each of `places` (0 to 1), and the fraction of the way to the next."""
     along = places * (nodes - 1)
     before = np.minimum(along.astype(np.uint32), nodes - 2)
     return before, (along - before).astype(np.float32)
@@ -19,11 +22,12 @@ def between_nodes(places: Array, nodes: int) -> tuple[Array, Array]:
 def times_gains(
     rgb: Array, top: float, gains: Array, speckle: float, rows: Array, columns: Array, out: Array
 ) -> None:
-    """Multiply pixels by a table of (rows, columns, 3) gains. `out` may be `rgb` itself.
+    """Multiply pixels from 0 to `top` by a table of RGB gains, into `out`, which may be `rgb`.
 
-    A pixel that would pass `top` is dimmed as a whole, so that its hue is not clipped. But with
-    `speckle`, white is the glass, and nothing can be brighter but noise. That is clipped, and
-    pixels near white lose that much chroma, as a share of `top`.
+    `rows` and `columns` are the pixels' positions in the picture, from 0 to 1. A pixel that would
+    pass `top` is dimmed as a whole, which keeps its hue. A `speckle` above 0 means that the glass
+    becomes white, so anything brighter is noise and is clipped. Pixels near white then also lose
+    that much chroma, as a share of `top`.
     """
     _times_gains(
         frozen(rgb).reshape(len(rgb), -1), out.dtype.type(top), frozen(gains),
@@ -35,8 +39,8 @@ def times_gains(
 
 @kernel
 def _times_gains(
-    rgb: Array, top: float, gains: Array, speckle: np.float32, row: Array, down: Array, column: Array,
-    across: Array, out: Array,
+    rgb: Array, top: float, gains: Array, speckle: np.float32, row: Array, down: Array,
+    column: Array, across: Array, out: Array,
 ) -> None:  # fmt: skip
     """The loop of `times_gains`; `row` to `across` are as `between_nodes` gives them."""
     line = np.empty((len(column), 3), np.float32)
@@ -67,7 +71,7 @@ def _times_gains(
 
 
 def rounded(values: Array, factor: float) -> Array:
-    """Return values times `factor` as the nearest 16-bit levels."""
+    """Return `values` times `factor`, rounded to a read-only uint16 array."""
     levels = np.empty(values.shape, np.uint16)
     _rounded(frozen(values).reshape(-1), float(factor), levels.reshape(-1))
     return frozen(levels)

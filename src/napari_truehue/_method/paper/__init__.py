@@ -1,1 +1,4 @@
-"""What Nikolova and Steidl describe: Algorithm II in `ordering`, and I and III to V in `colour`."""
+"""The published methods: Nikolova and Steidl's algorithms, targets and metrics, and ACE.
+
+Algorithm II is in `ordering`, and Algorithms I and III to V are in `colour`.
+"""

@@ -2,7 +2,7 @@
 
 For one channel I from 0 to 1, R(x) is the sum over y of omega(x - y) clip(alpha (I(x) - I(y))),
 with omega the normalised reciprocal distance and mirrored borders. With I(x) held at a constant
-level the sum is a convolution, so R is interpolated between a few convolutions.
+grey level the sum is a convolution, so R is interpolated between a few convolutions.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._pixels.work import Progress, thread_count
 
 
 def ace_spectrum(shape: tuple[int, ...]) -> Array:
-    """Return what a DCT-II is multiplied by to convolve with omega."""
+    """Return the factors for a DCT-II of this `shape` that convolve the image with omega."""
     height, width = shape
     distance = np.hypot(*np.ogrid[: height + 1, : width + 1])
     distance[0, 0] = np.inf
@@ -29,7 +29,12 @@ def ace_channel(
     levels: int,
     progress: Progress,
 ) -> Array:
-    """Return R stretched from 0 to 1. Pixels outside `valid` have no say."""
+    """Return ACE's response R for one channel, stretched to run from 0 to 1.
+
+    `spectrum` comes from `ace_spectrum`, and `levels` is the number of grey levels between which R
+    is interpolated. Pixels outside the mask `valid` are ignored. A flat channel is returned as it
+    is.
+    """
 
     def convolved(plane: Array) -> Array:
         transformed = fft.dctn(plane if valid is None else plane * valid, workers=thread_count())

@@ -28,7 +28,10 @@ _FIXED_LAM = {"multiplicative": 1.0, "additive": 0.0, "naik-murthy": 1.0, "subtr
 
 @dataclass(frozen=True)
 class ColourAlgorithm:
-    """An algorithm with its parameters, for values from 0 to `top`."""
+    """A colour algorithm with its parameters, which gives RGB pixels their target channel values.
+
+    Pixels are (..., 3) and targets have one value for each pixel. Both run from 0 to `top`.
+    """
 
     algorithm: str
     lam: float
@@ -45,10 +48,10 @@ class ColourAlgorithm:
         return float(fraction.numerator), float(fraction.denominator)
 
     def _precision(self, rgb: Array, targets: Array, out: Array) -> Any:
-        """Choose float32, which is twice as fast, wherever it gives the same bits as float64.
+        """Return float32, which is twice as fast, if it costs no accuracy, and otherwise float64.
 
-        It does if it holds each product of integers exactly, and its error is less than the
-        distance from a rounding boundary of any fraction that is not on one.
+        For integer pixels, float32 must hold each product exactly, and its error must be too small
+        to move a result across a rounding boundary.
         """
         if rgb.dtype == np.float32 and out.dtype == np.uint8:
             return np.float32  # corrected for the light, and so inexact already
@@ -82,7 +85,7 @@ class ColourAlgorithm:
             )  # fmt: skip
 
     def painted(self, rgb: Array, targets: Array) -> tuple[Array, Array, Array]:
-        """Return new colours of the dtype of `rgb`, U and L."""
+        """Return the new colours, in the dtype of `rgb`, and the boolean masks of U and L."""
         upper, lower = np.empty((2, *targets.shape), bool)
         out = np.empty(rgb.shape, rgb.dtype)
         self.paint(rgb, targets, out, upper, lower)
@@ -95,7 +98,7 @@ class ColourAlgorithm:
         return np.array(kernels.table_one(*flat, self._rule(real), np.empty(4 * kernels.RUN, real)))
 
     def wanted_factors(self, rgb: Array, targets: Array) -> Array:
-        """Return the factor a that each of a row of pixels would get if the range had no ends."""
+        """Return each pixel's factor a before any gamut correction, as a flat array."""
         flat = frozen(rgb).reshape(-1), frozen(targets).reshape(-1)
         return np.asarray(kernels.wanted_factors(*flat, self._rule(float)))
 

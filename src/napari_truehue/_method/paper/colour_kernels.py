@@ -1,4 +1,7 @@
-"""The formulas of `colour`, compiled. Pixels come as flat arrays of R, G and B."""
+"""The formulas of `colour`, compiled with numba; that module defines the symbols.
+
+Pixels come as flat arrays of interleaved R, G and B.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +17,7 @@ _Terms = tuple[float, float, float, float, float]  # as `_terms` gives them
 
 
 class Rule(NamedTuple):
-    """An algorithm as the kernels take it. The numbers have the type in which they compute."""
+    """A colour algorithm's parameters, as scalars of the float type that the kernels compute in."""
 
     weights: tuple[float, float, float]
     top: float
@@ -46,7 +49,7 @@ def _terms(pixel: _Pixel, rule: Rule, naik: bool) -> _Terms:
 
 @inline
 def _wanted(terms: _Terms, p: float, q: float, subtractive: bool) -> tuple[float, float]:
-    """Return the first term of a as a fraction, for lam = p / q."""
+    """Return the numerator and denominator of the factor a before any gamut correction."""
     f, t, room, _, _ = terms
     over = room if subtractive else p * t + (q - p) * f
     under = room + t - f if subtractive else q * f
@@ -57,7 +60,7 @@ def _wanted(terms: _Terms, p: float, q: float, subtractive: bool) -> tuple[float
 def _affine(
     terms: _Terms, p: float, q: float, subtractive: bool
 ) -> tuple[float, float, bool, bool]:
-    """Return a as a fraction, and whether the pixel is in U and in L."""
+    """Return the numerator and denominator of the factor a, and whether the pixel is in U and L."""
     _, t, room, up, down = terms
     over, under = _wanted(terms, p, q, subtractive)
     upper = (over * up > room * under) & (not subtractive)
@@ -80,7 +83,10 @@ def paint(
     rgb: Array, targets: Array, rule: Rule, rounded: bool, work: Array, out: Array, upper: Array,
     lower: Array,
 ) -> None:  # fmt: skip
-    """Write new colours to `out` and the sets to `upper` and `lower`; `work` holds one run."""
+    """Write new colours to `out`, and the masks of U and L to `upper` and `lower`.
+
+    `work` is scratch space for 4 * `RUN` numbers.
+    """
     weights, top, p, q, blend, naik, subtractive, _ = rule
     # Short loops over runs at fixed places in one array: the compiler can vectorise these.
     total = weights[0] + weights[1] + weights[2]
@@ -146,7 +152,10 @@ def _pixel(work: Array, i: int) -> _Pixel:
 
 @inline
 def _move(work: Array, i: int, over: float, under: float, down: float, total: float) -> None:
-    """Apply eq. 10 with one rounding before t is added, so that a half stays exactly a half."""
+    """Apply eq. 10, with a = over / under, to pixel `i` of `work` in place.
+
+    There is only one division before t is added, so that an exact half stays exact.
+    """
     red, green, blue, t = _pixel(work, i)
     smallest = smaller(smaller(red, green), blue)
     work[i] = over * (total * (red - smallest) - down) / (total * under) + t
@@ -156,7 +165,7 @@ def _move(work: Array, i: int, over: float, under: float, down: float, total: fl
 
 @kernel
 def measure(rgb: Array, targets: Array, rule: Rule, severity: Array, onset: Array) -> None:
-    """Write each pixel's severity and onset."""
+    """Write each pixel's severity and onset, as `ColourAlgorithm.measures` defines them."""
     _, _, p, q, blend, naik, subtractive, _ = rule
     for i in range(targets.size):
         pixel = (*colour_at(rgb, i), float(targets[i]))
@@ -178,7 +187,7 @@ def measure(rgb: Array, targets: Array, rule: Rule, severity: Array, onset: Arra
 
 @kernel
 def wanted_factors(rgb: Array, targets: Array, rule: Rule) -> Array:
-    """Return the first term of a for each pixel."""
+    """Return each pixel's factor a before any gamut correction."""
     factors = np.empty(targets.size)
     for i in range(targets.size):
         pixel = (*colour_at(rgb, i), float(targets[i]))

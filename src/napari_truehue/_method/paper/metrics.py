@@ -18,7 +18,7 @@ _RUN = 512
 
 @dataclass
 class ColourChange:
-    """Sums over pixels, which can be added up across tiles."""
+    """Running statistics of hue shift and saturation, which can be merged across tiles."""
 
     pixels: int = 0
     #: Hue shift, saturation before and saturation after.
@@ -26,7 +26,10 @@ class ColourChange:
     shifts: Array = field(default_factory=lambda: np.zeros(180 * _BINS_PER_DEGREE + 1, np.int64))
 
     def add(self, before: Array, after: Array, top: float, chosen: Array) -> Array:
-        """Take in the chosen pixels, and return their hue shifts in degrees; NaN near grey."""
+        """Add the `chosen` pixels of two RGB images from 0 to `top` to the statistics.
+
+        Return each pixel's hue shift in degrees, or NaN where it is near grey or not chosen.
+        """
         shift = np.empty(chosen.shape, np.float32)
         _compare(
             frozen(before).reshape(-1), frozen(after).reshape(-1), frozen(chosen).reshape(-1),
@@ -36,7 +39,7 @@ class ColourChange:
         return shift
 
     def merge(self, other: "ColourChange") -> None:
-        """Take in the sums of other tiles."""
+        """Add the statistics of other tiles to these."""
         self.pixels += other.pixels
         self.sums += other.sums
         self.shifts += other.shifts
@@ -48,7 +51,7 @@ class ColourChange:
 
     @property
     def hue_p99(self) -> float:
-        """Its 99th percentile, to a hundredth of a degree."""
+        """The 99th percentile of the hue shift in degrees, to a hundredth of a degree."""
         below = np.cumsum(self.shifts)
         return int(np.searchsorted(below, 0.99 * below[-1])) / _BINS_PER_DEGREE
 
@@ -64,14 +67,14 @@ class ColourChange:
 
 
 def histogram_error(counts: Array, target: Array) -> float:
-    """Return the share of pixels that would have to change level to give the target's shape."""
+    """Return the share of pixels that would have to change grey level to match the target."""
     if not counts.any() or not target.any():
         return 0.0
     return float(np.abs(counts / counts.sum() - target / target.sum()).sum() / 2)
 
 
 def count_levels(rgb: Array, chosen: Array, channel: Channel, factor: float, counts: Array) -> None:
-    """Add the chosen pixels to `counts`, by the level nearest to `factor` times their value."""
+    """Add the chosen pixels to `counts`, at the grey level nearest to `factor` times their f."""
     flat = frozen(rgb).reshape(-1), frozen(chosen).reshape(-1)
     _count_levels(*flat, channel.weights, channel.by_max, float(factor), counts)
 
@@ -101,7 +104,6 @@ def saturation(rgb: Array) -> Array:
 
 @kernel
 def _saturations(rgb: Array) -> Array:
-    """Return the saturation of each of some pixels."""
     out = np.empty(len(rgb))
     for i in range(len(rgb)):
         out[i] = _saturation(rgb[i, 0], rgb[i, 1], rgb[i, 2])

@@ -18,7 +18,10 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 def integer_keys(levels: Array, channel: Channel) -> Array:
-    """Return g for RGB levels. The rows are padded, as `offsets` takes them."""
+    """Return the int32 key g of each of (rows, columns, 3) integer pixels.
+
+    The rows of the result are padded, as `offsets` expects.
+    """
     keys = aligned_rows(levels.shape[:2], np.int32)
     if channel.by_max:
         _max_keys(levels.reshape(len(levels), -1), keys)
@@ -28,7 +31,10 @@ def integer_keys(levels: Array, channel: Channel) -> Array:
 
 
 def offsets(keys: Array, width: int, wanted: slice) -> Array:
-    """Return d for the first `width` columns of `keys`. Only the `wanted` rows are finished."""
+    """Return Algorithm II's tie-breaking offset d, as float32 with the padding of `keys`.
+
+    Only the `wanted` rows and the first `width` columns are valid.
+    """
     d = aligned_rows(keys.shape[:2], np.float32)
     if np.ptp(keys[0, :width]) or np.ptp(keys[:, :width]):
         _offsets(keys, width, wanted.start, wanted.stop, d)
@@ -57,7 +63,10 @@ def _max_keys(rgb: Array, out: Array) -> None:
 
 @inline
 def _pull(key_step: int, offset_step: np.float32) -> np.float32:
-    """eta of a forward difference. g and d meet only here, so d keeps its precision."""
+    """Return eta(s) = s / (alpha + abs(s)) for a forward difference s of g + d.
+
+    g and d are differenced separately, so that the small d keeps its precision.
+    """
     step = np.float32(np.int32(key_step)) + offset_step
     return np.float32(step / (ALPHA + abs(step)))
 

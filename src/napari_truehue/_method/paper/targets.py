@@ -22,7 +22,7 @@ DEEPEST_MIX = 64
 
 @dataclass(frozen=True)
 class TargetContext:
-    """The fields of a recipe that a target needs, above all to count a reference."""
+    """The recipe's settings that a target depends on, mainly to count a reference image."""
 
     channel: ChannelSpec
     background: str
@@ -41,7 +41,7 @@ class Target(ABC):
 
     @abstractmethod
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
-        """Return a weight for each level from 0 to `top`."""
+        """Return a weight for each grey level from 0 to `top`."""
 
     def _check(self, name: str, low: float, high: float = math.inf) -> None:
         """Turn a parameter into a float, or raise if it is not within its range."""
@@ -59,7 +59,7 @@ def check_target(name: str, target: object) -> None:
 
 @dataclass(frozen=True)
 class Uniform(Target):
-    """Equally many pixels on every level: exact histogram equalisation."""
+    """Equally many pixels on every grey level: exact histogram equalisation."""
 
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
         return np.ones(top + 1)
@@ -76,14 +76,14 @@ class _Bell(Target):
 
     @staticmethod
     def _squared_distance(p: float, q: float, top: int) -> Array:
-        """Return ((p + q) z - p) squared for each level z, which is 0 at the peak."""
+        """Return ((p + q) z - p) squared for each grey level z, which is 0 at the peak."""
         squares: Array = ((p + q) * np.linspace(0, 1, top + 1) - p) ** 2
         return squares
 
 
 @dataclass(frozen=True)
 class Concave(_Bell):
-    """A parabola whose peak is 1.
+    """A parabolic target histogram whose peak has height 1.
 
     Parameters
     ----------
@@ -99,7 +99,7 @@ class Concave(_Bell):
 
 @dataclass(frozen=True)
 class Gaussian(_Bell):
-    """A bell whose peak is 1.
+    """A Gaussian target histogram whose peak has height 1.
 
     Parameters
     ----------
@@ -124,7 +124,8 @@ class Mixed(Target):
     base : target
         What it is mixed with.
     black, white : float, optional
-        Fractions of the range. Levels below `black` and above `white` get a sixth of their weight.
+        Fractions of the range. Grey levels below `black` and above `white` get a sixth of their
+        weight.
     """
 
     mu: float
@@ -166,7 +167,7 @@ class Mixed(Target):
 
 @dataclass(frozen=True)
 class Custom(Target):
-    """Any shape.
+    """A target histogram of any shape, given as bin heights.
 
     Parameters
     ----------
@@ -185,14 +186,14 @@ class Custom(Target):
 
 
 class Matching(Target):
-    """The histogram of another image. `Reference` counts it, and a saved recipe stores it."""
+    """A target that matches another image's histogram: `Reference` or `StoredReference`."""
 
     @abstractmethod
     def _count(self, counting: TargetContext, progress: Progress) -> tuple[Array, str | None]:
-        """Return the other image's pixels on each of its levels, and any note on its range."""
+        """Return the reference's pixel count at each grey level, and any note on its range."""
 
     def _counts(self, counting: TargetContext) -> Array:
-        """Return the reference's pixels on each of its own levels."""
+        """Return the reference's pixel count at each of its own grey levels."""
         return self._count(counting, SILENT)[0]
 
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
@@ -200,7 +201,7 @@ class Matching(Target):
 
 
 class StoredReference(Matching):
-    """A reference of which only the histogram is left, as in a saved recipe."""
+    """A reference loaded from a saved recipe, which holds its histogram but not its image."""
 
     def __init__(self, histogram: object) -> None:
         self._histogram = checks.weights("Reference's histogram", histogram)

@@ -26,7 +26,10 @@ _BUCKETS, _SLIDE_BUCKETS, _DEEP_BUCKETS = 1 << 18, 1 << 19, 1 << 20
 
 @dataclass(frozen=True)
 class KeyLayout:
-    """How the keys of so many `pixels`, whose components run from 0 to `top`, are packed."""
+    """How keys are packed and bucketed for an image of `pixels` pixels from 0 to `top`.
+
+    With `strict`, keys include Algorithm II's offset d. Otherwise they hold only g.
+    """
 
     channel: Channel
     top: int
@@ -35,7 +38,7 @@ class KeyLayout:
 
     @property
     def halo(self) -> int:
-        """How far away a pixel's key looks."""
+        """The margin of pixels round a tile that its keys depend on."""
         return STEPS if self.strict else 0
 
     @property
@@ -50,7 +53,7 @@ class KeyLayout:
 
     @cached_property
     def _half(self) -> int:
-        """Slots on each side of d = 0, which has its own because flat areas share it."""
+        """The number of slots on each side of d = 0, which has its own slot for flat areas."""
         if not self.strict or self.shift:
             return 0
         usual = _SLIDE_BUCKETS if self.pixels > 1 << 27 else _BUCKETS
@@ -171,9 +174,10 @@ def _count(major: Array, shift: int, counts: Array) -> None:
 
 
 def sampled_keys(tile: KeyTile, one_in: int, shift: int) -> tuple[Array, int]:
-    """Return about one in `one_in` of the distinct counted keys, with all their repeats.
+    """Return about one in `one_in` of a tile's distinct counted keys, with all their repeats.
 
-    Also return the sum of the buckets of all the counted pixels.
+    Keys are picked by a hash, so every tile picks the same ones. Also return the sum of the bucket
+    indices of all the counted pixels.
     """
     out = np.empty(tile.major.size + 1, np.int64)
     limit = np.uint64((2**64 - 1) // one_in)

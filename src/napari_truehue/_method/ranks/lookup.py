@@ -1,7 +1,8 @@
-"""Placing pixels among sorted points (key, position): the inner loops of the selection.
+"""Comparing pixels with sorted thresholds (key, position): the inner loops of `selection`.
 
-A table over buckets of keys answers for most pixels. The rest are listed as runs of equal keys
-along a row, so that a flat area costs little, and each run is then placed by a search.
+A table over buckets of keys gives the grey level of most pixels. A bucket that holds a threshold is
+"in doubt". Its pixels are listed as runs of equal keys along a row, so that a flat area costs
+little, and each run is then placed by a binary search.
 """
 
 from dataclasses import dataclass
@@ -26,7 +27,10 @@ class Runs(NamedTuple):
     pixels: int  # in the whole tile
 
     def near(self, table: Array, shift: int) -> "Runs":
-        """Stand in for the tile, with any table that is in doubt about no other pixels."""
+        """Return these runs unchanged, so that they can be used in place of their `KeyTile`.
+
+        This is valid if they include every pixel that `table` is in doubt about.
+        """
         return self
 
 
@@ -39,34 +43,36 @@ class KeyTile(NamedTuple):
     stride: int  # the step in position from one column to the next
 
     def near(self, table: Array, shift: int) -> Runs:
-        """List the pixels that need a closer look than the table gives."""
+        """Return the runs of pixels that `table`, from `Thresholds.table`, is in doubt about."""
         return self._listed(table, shift, np.empty(0, np.uint8), np.empty(0, np.uint8))
 
     def rough_levels(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
-        """Write which pixels count and the levels that the table knows, and list the others."""
+        """Write the grey levels from `table` to `levels`, and the counted pixels to `counted`.
+
+        Return the runs that the table is in doubt about, which `Thresholds.level_runs` finishes.
+        """
         with flat_output(levels) as out, flat_output(counted) as flags:
             return self._listed(table, shift, out, flags.view(np.uint8))
 
     def _listed(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
-        """Run `_list` on the tile."""
         keys, places = np.empty((2, self.major.size), np.int64)
         count = _list(self.major, self.minor, shift, table, levels, counted, keys, places)
         return Runs(keys[:count], places[:count], self.start, self.stride, self.major.size)
 
     def level_uncounted(self, tones: Array, shift: int, levels: Array) -> None:
-        """Give the pixels that are not counted the level `tones[g >> shift]`."""
+        """Give the pixels that are not counted the grey level `tones[g >> shift]`."""
         _follow_tones(self.major, shift, tones, levels)
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Sorted points (key, position). A pixel's level is the number of them at or below it."""
+    """Sorted points (key, position). A pixel's grey level is the number at or below it."""
 
     keys: Array
     positions: Array
 
     def on_whole_values(self) -> "Thresholds":
-        """Move points up to the next key with no minor half, for pixels that all have none.
+        """Round the keys up to a minor half of 0, for pixels whose own minor halves are all 0.
 
         No pixel changes sides, and a table then has few buckets in doubt, or none.
         """
@@ -96,7 +102,7 @@ class Thresholds:
         return counts
 
     def level_runs(self, runs: Runs, table: Array, shift: int, levels: Array) -> None:
-        """Write the levels of listed pixels into those of their tile."""
+        """Write the grey levels of the pixels in `runs` into their tile's `levels`."""
         _fill(*runs[:4], self.below(runs, table, shift), self.keys, self.positions, levels)
 
 
@@ -189,7 +195,7 @@ def _search(
 
 @kernel
 def gallop(keys: Array, positions: Array, low: int, key: int, position: int) -> int:
-    """Count the points at or below (key, position), a number that is `low` or a little more."""
+    """Count the points at or below (key, position), by exponential search from the count `low`."""
     probe, high = low, len(keys)
     while low < high:
         if keys[probe] < key or (keys[probe] == key and positions[probe] <= position):
@@ -203,7 +209,10 @@ def gallop(keys: Array, positions: Array, low: int, key: int, position: int) -> 
 def stretch(
     keys: Array, positions: Array, below: int, key: int, position: int, stride: int, length: int
 ) -> int:
-    """Return how many pixels of a run come before the next point, which needs the run's own key."""
+    """Return how many of a run's `length` pixels come before the next point, number `below`.
+
+    Only a point with the run's own key can split the run.
+    """
     if below < len(keys) and keys[below] == key:
         return int(min(length, -((position - positions[below]) // stride)))
     return length
@@ -214,7 +223,7 @@ def _fill(
     wanted: Array, places: Array, start: int, stride: int, counts: Array,
     keys: Array, positions: Array, levels: Array,
 ) -> None:  # fmt: skip
-    """Write each run's level, `counts`, into `levels`; it rises where a point falls in the run."""
+    """Write each run's grey level, `counts`, to `levels`; it rises at any point within the run."""
     for n in range(len(wanted)):
         y, x, length = unpacked(places[n])
         below = counts[n]

@@ -1,4 +1,7 @@
-"""Numbering the pixels near the open cuts along one line, so that they can be sorted or counted."""
+"""Numbering the pixels near unsettled cuts, so that `selection` can sort or count them.
+
+A pixel's "mark" is one int64 that sorts as its (key, position) does.
+"""
 
 from typing import NamedTuple
 

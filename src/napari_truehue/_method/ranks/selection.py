@@ -1,6 +1,6 @@
 """Finding the pixels at given ranks without sorting the image.
 
-A cut is a rank at which the level changes. Each cut starts in the bucket that holds its rank.
+A cut is a rank at which the grey level changes. Each starts in the bucket that holds its rank.
 While the open intervals hold many pixels, a pass counts them more finely; once they hold few, a
 pass gathers and sorts them. The outcome is a threshold (key, position) for each cut, with which
 any tile can be mapped alone.
@@ -32,7 +32,7 @@ MARK_BITS = 61
 
 
 class Keys(Protocol):
-    """An image's keys, with the count in each occupied bucket `major >> shift`."""
+    """What `select` needs of an image: its keys, and the count in each bucket `major >> shift`."""
 
     @property
     def shift(self) -> int: ...
@@ -67,7 +67,10 @@ class _Open:
 
 
 def rough_thresholds(keys: Keys, cuts: Array) -> Thresholds:
-    """Return points in the buckets of those that `select` will find, which takes no pass."""
+    """Return approximate thresholds from the bucket counts alone, with no pass over the image.
+
+    Each lies in the same bucket as the one that `select` finds.
+    """
     ends = np.cumsum(keys.counts)
     holder = np.searchsorted(ends[:-1], cuts, side="right")
     starts = np.where(cuts < ends[-1], keys.occupied[holder] << (32 + keys.shift), _BEYOND)

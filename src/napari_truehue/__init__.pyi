@@ -5,6 +5,7 @@ from ._api.files import read_image
 from ._api.merge import merge
 from ._api.other_images import Blank, Reference
 from ._api.other_methods import ace, recolor
+from ._api.repeat import repeat, same_as
 from ._api.result import Adjustment, Result
 from ._errors import TrueHueError
 from ._files.image_file import ImageFile
@@ -17,5 +18,6 @@ from ._version import __version__
 __all__ = [
     "Adjustment", "Audit", "Auto", "Blank", "Concave", "Custom", "Gaussian", "Glass", "ImageFile",
     "Local", "Mixed", "Recipe", "Reference", "Report", "Result", "TrueHueError", "Uniform",
-    "__version__", "ace", "audit", "enhance", "merge", "read_image", "recolor",
+    "__version__", "ace", "audit", "enhance", "merge", "read_image", "recolor", "repeat",
+    "same_as",
 ]  # fmt: skip

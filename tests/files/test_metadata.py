@@ -171,7 +171,7 @@ def test_zarr_series_and_plates(tmp_path):
     with pytest.warns(UserWarning, match="largest of its 2 images"):
         np.testing.assert_array_equal(th.read_image("a.zarr").data, RAMP)
     (tmp_path / "a.zarr/.zattrs").write_text(json.dumps({"plate": {"wells": [{"path": "A/1"}]}}))
-    with pytest.raises(ValueError, match=r"name one image, such as .*A/1/0"):
+    with pytest.raises(ValueError, match=r"name one image, such as .*A.1.0"):
         th.read_image("a.zarr")
 
 

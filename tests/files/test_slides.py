@@ -14,7 +14,6 @@ from skimage import data
 
 import napari_truehue as th
 from napari_truehue._cli.main import main
-from napari_truehue._files.formats import FORMATS
 
 TISSUE = data.immunohistochemistry()
 
@@ -190,19 +189,3 @@ def test_a_pyramid_in_several_files_is_lazy_and_a_lost_companion_is_named(tmp_pa
     (tmp_path / "set.companion.ome").unlink()
     with pytest.warns(UserWarning, match="set.companion.ome is missing"):
         np.testing.assert_array_equal(th.read_image(tmp_path / "1_1.ome.tif").data, POSITIONS[1][1])
-
-
-def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
-    from helpers import ROOT
-    from npe2 import PluginManifest
-
-    from napari_truehue._napari.contributions.reader import get_reader
-
-    (reader,) = PluginManifest.from_file(ROOT / "napari.yaml").contributions.readers
-    assert set(reader.filename_patterns) == {
-        f"*{f.suffixes[0]}" for f in FORMATS.values() if f.slide
-    }
-    makers.hamamatsu(path := tmp_path / "a.ndpi", TISSUE)
-    ((levels, options, _),) = get_reader(str(path))(str(path))
-    assert isinstance(levels[0], da.Array) and options["scale"] == [0.25, 0.25]
-    assert options["multiscale"] and get_reader("a.tif") is None

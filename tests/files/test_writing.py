@@ -6,6 +6,7 @@ import numpy as np
 import openslide
 import pytest
 import tifffile
+import zarr
 from helpers import libvips
 from ome_zarr.io import parse_url
 from ome_zarr.reader import Reader
@@ -127,7 +128,9 @@ def test_an_ome_zarr_opens_in_ome_zarr_py(slide, tmp_path):
 def test_what_ome_zarr_py_writes_is_read(photo, tmp_path):
     from ome_zarr.writer import write_image
 
-    write_image(photo.transpose(2, 0, 1), str(tmp_path / "a.zarr"), axes="cyx")
+    write_image(
+        photo.transpose(2, 0, 1), zarr.open_group(tmp_path / "a.zarr", mode="w"), axes="cyx"
+    )
     file = th.read_image(tmp_path / "a.zarr")
     assert len(file.levels) > 1
     np.testing.assert_array_equal(file.data, photo)

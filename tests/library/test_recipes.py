@@ -7,6 +7,7 @@ from helpers import ROOT, assert_same
 from skimage import data
 
 import napari_truehue as th
+from napari_truehue._recipe.methods_text import methods_text as describe
 from napari_truehue._recipe.provenance import Provenance
 
 TARGETS = [
@@ -21,7 +22,7 @@ REFERENCE = th.Reference(data.retina()[::4, ::4])
 
 
 def methods_text(recipe, **facts):
-    return Provenance(recipe=recipe, **facts).methods_text()
+    return describe({"x": Provenance(recipe=recipe, **facts)})
 
 
 @pytest.mark.parametrize("target", [*TARGETS, REFERENCE, th.Mixed(1, REFERENCE)], ids=repr)

@@ -44,7 +44,12 @@ def answer(monkeypatch):
             asked.append(start)
             return waiting.pop(0) if waiting[1:] else waiting[0]
 
+        def ask_for_several(*arguments):
+            given = ask(*arguments)
+            return given if isinstance(given, list) else [given] if given else []
+
         monkeypatch.setattr(Panel, "ask_path", ask)
+        monkeypatch.setattr(Panel, "ask_paths", ask_for_several)
         return asked
 
     return give

@@ -111,7 +111,7 @@ def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot
         th.Recipe(target=th.Mixed(1, th.Gaussian(0.1, 0.1)), channel=(1, 2, 1), algorithm="blend")
     )
     press(widget)
-    widget._more.expand(False)
+    widget._advanced.expand(False)
     viewer.window.show()
     viewer.window.resize(1400, 900)
     qtbot.wait(100)
@@ -121,9 +121,9 @@ def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot
 def test_more_and_further_docks_fit_too(viewer, widget, dock, qtbot):
     viewer.window.resize(1440, 900)
     viewer.window.show()
-    widget._more.expand(False)
+    widget._advanced.expand(False)
     qtbot.wait(50)
-    assert widget._editor.further.native.width() <= widget.native.width()
+    assert widget._rows[3].native.width() <= widget.native.width()
     for name in ("Gamut explorer", "Compare", "Recolour"):
         last = dock(name)
         qtbot.wait(50)
@@ -252,7 +252,7 @@ def test_an_ambiguous_layer_is_settled_in_the_widget(viewer, widget, press, phot
     data = photo[..., [0, 1, 2, 0]].transpose(2, 0, 1)
     viewer.add_image(data, name="x")
     press(widget)
-    assert "channel_axis" in widget.status.value and widget._more.isExpanded()
+    assert "channel_axis" in widget.status.value and widget._advanced.isExpanded()
     for axis in (0, None):
         widget.channel_axis.value = axis
         press(widget)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scenes
 import tifffile
+from helpers import read_table
 from PIL import Image
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QApplication
@@ -15,7 +16,6 @@ from skimage import data
 import napari_truehue as th
 from napari_truehue._batch.files import FileWork
 from napari_truehue._cli.main import main
-from napari_truehue._files.table import read_table
 from napari_truehue._napari.layers.viewer import camera_of, grid_of
 
 LEFT = Qt.MouseButton.LeftButton

@@ -216,7 +216,7 @@ def drag(qtbot, canvas, points):
 
 def test_dragging_and_drawing_on_the_plot(viewer, widget, shown, settle, qtbot, photo):
     viewer.window.show()
-    widget._more.expand(False)
+    widget._advanced.expand(False)
     widget.preset.value = "paper"
     settle(widget)
     drag(qtbot, widget._plot, [(0, 0.9), (0, 0.7), (0.02, 0.4)])

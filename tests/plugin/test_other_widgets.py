@@ -1,11 +1,11 @@
 import numpy as np
 import plain
 import pytest
+from helpers import read_table
 from skimage import data
 
 import napari_truehue as th
 from napari_truehue._analysis.compare import METHODS
-from napari_truehue._files.table import read_table
 
 
 @pytest.fixture

@@ -131,7 +131,7 @@ def test_more_scrolls_into_view_and_small_shares_keep_their_unit(viewer, widget,
     viewer.window.resize(1440, 900)
     viewer.window.show()
     widget.preset.value = "retina"
-    widget._more.expand(False)
+    widget._advanced.expand(False)
     qtbot.waitUntil(lambda: not widget._plot.native.visibleRegion().isEmpty())
     plot = dock("Gamut explorer")._colours.plot
     plot.show(None)

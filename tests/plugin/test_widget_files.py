@@ -59,7 +59,7 @@ def test_a_misread_layer_is_offered_a_reload(viewer, widget, press, settle, phot
     with layer_source(path=str(path), reader_plugin="napari"):
         viewer.add_image(magic_imread(str(path)))
     settle(widget)
-    text, button = widget._files._offer, widget.reload
+    text, button = widget._offers.text, widget.reload
     assert button.native.isHidden() == (kind is None)
     if kind:
         assert kind in text.value
@@ -98,3 +98,20 @@ def test_a_bad_file_gives_a_sentence(widget, press, answer, tmp_path):
     assert "Cannot read" in widget.status.value
     press(widget, widget.load_recipe)
     assert "not valid JSON" in widget.status.value
+
+
+def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
+    from helpers import ROOT
+    from npe2 import PluginManifest
+
+    from napari_truehue._files.formats import FORMATS
+    from napari_truehue._napari.contributions.reader import get_reader
+
+    (reader,) = PluginManifest.from_file(ROOT / "napari.yaml").contributions.readers
+    assert set(reader.filename_patterns) == {
+        f"*{f.suffixes[0]}" for f in FORMATS.values() if f.slide
+    }
+    makers.hamamatsu(path := tmp_path / "a.ndpi", TISSUE)
+    ((levels, options, _),) = get_reader(str(path))(str(path))
+    assert isinstance(levels[0], da.Array) and options["scale"] == [0.25, 0.25]
+    assert options["multiscale"] and get_reader("a.tif") is None

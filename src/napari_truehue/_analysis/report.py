@@ -22,6 +22,9 @@ from .._pixels.work import Progress, share
 
 #: Above this many pixels, ties are counted on a sample of the keys, of a quarter of this size.
 TIE_SAMPLE = 1 << 21
+#: A glint is at least this bright in R, G and B, and has at most this chroma, as shares of the
+#: range. It looks white before and after, however much of its trace of colour it gives up.
+_GLINT, _GLINT_CHROMA = 0.75, 0.1
 FULL_REPORT_PIXELS = 1 << 26
 #: Of a slide, this many squares of this side are measured: 34 MP, whatever its size.
 SAMPLED_WINDOWS, WINDOW = 128, 512
@@ -58,7 +61,8 @@ class _Sums:
     stored: Array  # pixels at each grey level of the stored image
     sets: Array = field(default_factory=lambda: np.zeros(6, np.int64))  # U, L, U1, U0, L0, V
     change: ColourChange = field(default_factory=ColourChange)
-    severity: float = 0.0  # the sum over U and L
+    #: Over U and L: the sum of the severity; and that sum and the pixels, without the glints.
+    severity: Array = field(default_factory=lambda: np.zeros(3))
 
 
 def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> _Sums:
@@ -74,7 +78,9 @@ def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) ->
         corrected = np.flatnonzero((out.upper | out.lower) & out.mask)
         if corrected.size:
             some = lit.reshape(-1, 3).take(corrected, axis=0), targets.take(corrected)
-            sums.severity += float(colouring.measures(*some)[0].sum(dtype=float))
+            lost, least = colouring.measures(*some)[0], some[0].min(axis=1) / scale.span
+            coloured = (least < _GLINT) | (some[0].max(axis=1) / scale.span - least > _GLINT_CHROMA)
+            sums.severity += lost.sum(dtype=float), lost[coloured].sum(dtype=float), coloured.sum()
         sums.sets[:2] += (
             np.count_nonzero(out.upper & out.mask),
             np.count_nonzero(out.lower & out.mask),
@@ -142,6 +148,8 @@ class Figures(NamedTuple):
 
     stored: dict[str, Any]
     severity: float
+    #: The same without the glints, which look white before and after.
+    visible_severity: float
 
 
 def figures(made: Enhancement, progress: Progress) -> Figures:
@@ -152,23 +160,29 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
     """
     source = made.source
     if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
-        report = measure(made, progress)
-        return Figures(report.to_dict(), report.severity_mean)
+        report, visible = _measure(made, progress, whole=True)
+        return Figures(report.to_dict(), report.severity_mean, visible)
     sampled = source.in_windows(WINDOW, sample=max(1, SAMPLED_WINDOWS // len(made.renderer.rules)))
-    report = measure(replace(made, source=sampled), progress, whole=False)
+    report, visible = _measure(replace(made, source=sampled), progress, whole=False)
     values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
-    return Figures(values | {"sampled": True}, report.severity_mean)
+    return Figures(values | {"sampled": True}, report.severity_mean, visible)
 
 
-def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report:
-    """Compute a result's `Report` by comparing it with its input, tile by tile.
+def measure(made: Enhancement, progress: Progress) -> Report:
+    """Compute a result's `Report` by comparing it with its input, tile by tile."""
+    return _measure(made, progress, whole=True)[0]
+
+
+def _measure(made: Enhancement, progress: Progress, whole: bool) -> tuple[Report, float]:
+    """Return the report, and the mean severity in U and L without the glints.
 
     Pass `whole=False` if `made.source` scans only a sample; ties are then not counted.
     """
     source, renderer = made.source, made.renderer
-    sets, change, misplaced, tied, severity = np.zeros(6, np.int64), ColourChange(), 0.0, 0, 0.0
+    sets, severity, change = np.zeros(6, np.int64), np.zeros(3), ColourChange()
+    misplaced, tied = 0.0, 0
     for rule, part in progress.each(renderer.rules):
         own = replace(made, renderer=replace(renderer, rules=[rule]))
         work = partial(_add_up, own.renderer, own.outputs_of())
@@ -184,7 +198,7 @@ def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report
             tied += _tied(source, rule, int(stored.sum()), part.part(0.7, 1))
     counted = max(change.pixels, 1)
     upper, lower, u1, u0, l0, v = (100 * sets / counted).tolist()
-    return Report(
+    report = Report(
         counted_pixels=change.pixels,
         upper_percent=upper,
         lower_percent=lower,
@@ -198,6 +212,7 @@ def measure(made: Enhancement, progress: Progress, whole: bool = True) -> Report
         saturation_before=change.saturation_before,
         saturation_after=change.saturation_after,
         tied_percent=100 * tied / counted,
-        severity_mean=severity / max(int(sets[0] + sets[1]), 1),
+        severity_mean=float(severity[0]) / max(int(sets[0] + sets[1]), 1),
         white_balanced=renderer.reader.changes_hue,
     )
+    return report, float(severity[1] / max(severity[2], 1))

@@ -68,13 +68,14 @@ def enhance(
     """
     recipe, bar = make_recipe(recipe, fields), Progress(progress)
     source = open_source(image, channel_axis)
+    merge = merging_of(source.array)
     asked = Provenance(
         recipe=recipe,
         mask=_region(mask, "mask"),
         protect=Everywhere() if protect is True else _region(protect, "protect"),
-        merge=merging_of(source.array),
+        merge=merge and merge.settings,
     )
-    return result_of(enhance_source(source, asked, bar))
+    return result_of(enhance_source(source, asked, bar), merge)
 
 
 def _region(flags: AnyArray | None, name: str) -> Region | None:

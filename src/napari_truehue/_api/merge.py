@@ -2,21 +2,32 @@
 
 import weakref
 import zlib
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
 
 from .._method.merge import MergeSettings
-from .._pipeline.merge import merged, plan_merge, split_channels, with_peak
+from .._pipeline.merge import merged, original_of, plan_merge, split_channels, with_peak
 from .._pixels.arrays import AnyArray, is_lazy
 from .._pixels.work import SILENT
+from .._recipe.original import Original
 
 #: Enough values to notice that a merge was scaled or painted over, and too few to cost time.
 _FINGERPRINT_VALUES = 1 << 16
 
 
+class Merged(NamedTuple):
+    """How `merge` made an array."""
+
+    settings: MergeSettings
+    #: Returns the channels' digests. Lazy channels are not read for that until it is called.
+    original: Callable[[], Original]
+
+
 #: How each living array from `merge` was made, and its fingerprint then, by the array's id.
 #: It is kept here so that the array itself can be a plain one.
-_made: dict[int, tuple[MergeSettings, Hashable]] = {}
+_made: dict[int, tuple[Merged, Hashable]] = {}
 
 
 def merge(
@@ -62,12 +73,22 @@ def merge(
     planes = split_channels(image, channel_axis)
     merging = with_peak(plan_merge(planes, colours, limits, gamma), planes, SILENT)
     rgb = merged(merging, planes, SILENT)
-    _made[id(rgb)] = merging, _fingerprint(rgb)
+    axis = None if isinstance(image, list | tuple) else int(channel_axis) % (planes[0].ndim + 1)
+
+    @cache
+    def original() -> Original:
+        found = replace(original_of(planes, SILENT), axis=axis)
+        planes.clear()
+        return found
+
+    if not all(map(is_lazy, planes)):
+        original()  # before the caller can edit them
+    _made[id(rgb)] = Merged(merging, original), _fingerprint(rgb)
     weakref.finalize(rgb, _made.pop, id(rgb))
     return rgb
 
 
-def merging_of(array: AnyArray) -> MergeSettings | None:
+def merging_of(array: AnyArray) -> Merged | None:
     """Return how `merge` made this very array; None for any other, or if it has been changed."""
     merging, fingerprint = _made.get(id(array), (None, None))
     return merging if merging and fingerprint == _fingerprint(array) else None

@@ -10,30 +10,28 @@ from .. import _checks as checks
 from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
 from .._analysis.report import Report, measure
-from .._errors import BadTypeError, BadValueError
+from .._errors import BadTypeError
+from .._files.channels import channel_names, rgb_order
 from .._files.image_file import ImageFile, StoredImage
-from .._method.tone import ToneCurve
 from .._pipeline.driver import Enhancement, enhance_source
 from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike
 from .._pixels.opening import as_mask, open_source
 from .._pixels.ranges import settle_scale
-from .._pixels.scale import Scale
+from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress, ProgressCallback
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
-from .merge import merging_of
+from .merge import Merged, merging_of
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """`Result.curve`: a result's tone curve with the settings that went with it."""
 
-    _tones: tuple[ToneCurve, ...] = field(repr=False)  # one, or one for each frame
-    _scale: Scale = field(repr=False)
-    _recipe: Recipe = field(repr=False)
+    #: What to ask the pipeline for, as from `Provenance.lent`.
+    _asked: Provenance = field(repr=False)
     #: The first image's shape and colour axis.
     _layout: tuple[tuple[int, ...], int | None] = field(repr=False)
-    _masked: bool = field(repr=False)
 
     def apply(
         self,
@@ -57,33 +55,21 @@ class Adjustment:
             Black and white in `image`. By default, an image of the first image's dtype shares
             its range, and any other goes by its dtype.
         """
-        bar, image, (shape, axis) = Progress(progress), as_array(image, "image"), self._layout
-        if isinstance(channel_axis, str) and channel_axis == "auto":
-            channel_axis = axis if laid_out_alike(image.shape, shape) else "auto"
-        source, first = open_source(image, channel_axis), self._scale
-        if len(self._tones) not in (1, len(source.planes)):
-            raise BadValueError(
-                f"image has {len(source.planes)} frames, but this result has a curve for each of "
-                f'{len(self._tones)}; enhance with stack="shared" to get one curve for any image.'
-            )
-        value_range, dtype = checks.value_range(value_range), source.dtype
-        if not value_range and (
-            dtype.name == first.dtype.name or dtype.kind == first.dtype.kind == "f"
-        ):
-            scale = settle_scale(source, (first.low, first.high), SILENT)
-            scale = replace(scale, has_outliers=first.has_outliers)
-        else:
-            scale = settle_scale(source, value_range, bar.part(0, 0.1))
-        # The background matters only if it is to stay as it is.
-        recipe = self._recipe
-        if self._masked or recipe.outside == "extend":
-            recipe = replace(recipe, background="none")
-        asked = Provenance(recipe=recipe, merge=merging_of(image), shared_curves=self._tones)
-        made = enhance_source(source, asked, bar.part(0.1, 1), scale=scale)
-        made = replace(made, provenance=replace(made.provenance, recipe=self._recipe))
-        return replace(
-            result_of(made), curve=replace(self, _scale=scale, _layout=(image.shape, source.axis))
-        )
+        bar, image = Progress(progress), as_array(image, "image")
+        source, merge = open_like(image, self._layout, channel_axis), merging_of(image)
+        stated = checks.value_range(value_range)
+        scale = settle_scale(source, stated, SILENT) if stated else None
+        asked = replace(self._asked, merge=merge and merge.settings).for_image(source.dtype, stated)
+        return result_of(enhance_source(source, asked, bar, scale=scale), merge)
+
+
+def open_like(
+    image: AnyArray, layout: tuple[tuple[int, ...], int | None], channel_axis: ChannelAxis = "auto"
+) -> Source:
+    """Open an image with the colour axis of another, given as (shape, axis), if it looks alike."""
+    if isinstance(channel_axis, str) and laid_out_alike(image.shape, layout[0]):
+        channel_axis = layout[1] if channel_axis == "auto" else channel_axis
+    return open_source(image, channel_axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +100,7 @@ class Result:
     curve: Adjustment = field(repr=False)
     recipe: Recipe
     _made: Enhancement = field(repr=False)
+    _merged: Merged | None = field(repr=False, default=None)
 
     @cached_property
     def report(self) -> Report:
@@ -191,22 +178,26 @@ class Result:
             raise BadTypeError(f"like is a {type(like).__name__}; give what read_image returned.")
         if not isinstance(like, StoredImage):
             like = StoredImage(**vars(like)) if like else NO_FILE
-        made = self._made
-        if merge := made.provenance.merge:
-            names = tuple(each.name for each in like.channels)
-            # If only some of a file's channels were merged, it is not known which.
-            merge = replace(merge, names=names if len(names) == len(merge.colours) else ())
-            made = replace(made, provenance=replace(made.provenance, merge=merge))
+        made, facts = self._made, self._made.provenance
+        if self._merged:
+            merge, original = self._merged.settings, self._merged.original()
+            merge = replace(merge, names=_channel_names(like, len(merge.colours), original.axis))
+            made = replace(made, provenance=replace(facts, merge=merge, original=original))
         for note in save_result(Path(path), made, like, SILENT, masks=masks, overwrite=overwrite):
             warnings.warn(note, stacklevel=2)
 
 
-def result_of(made: Enhancement) -> Result:
+def _channel_names(like: StoredImage, count: int, axis: int | None) -> tuple[str | None, ...]:
+    """Return the names of `count` channels of a file that were merged along `axis`, if known."""
+    if len(like.channels) != count:  # only some were merged, and it is not known which
+        return ()
+    order = rgb_order(like.channels) if like.axes.endswith("S") and axis is not None else None
+    return channel_names([like.channels[n].name for n in order or range(count)], like.path)
+
+
+def result_of(made: Enhancement, merged: Merged | None = None) -> Result:
     """Wrap the pipeline's output in a `Result`, and raise its warnings for the public caller."""
     for note in made.provenance.warnings:
         warnings.warn(note, stacklevel=3)
-    tones = tuple(rule.tone for rule in made.renderer.rules)
-    layout, masked = (made.source.array.shape, made.source.axis), bool(made.provenance.mask)
-    return Result(
-        *made.arrays, Adjustment(tones, made.scale, made.recipe, layout, masked), made.recipe, made
-    )
+    curve = Adjustment(made.provenance.lent(), (made.source.array.shape, made.source.axis))
+    return Result(*made.arrays, curve, made.recipe, made, merged)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._files.image_file import StoredImage, without_names
+from .._files.mask_files import mask_region, read_mask
 from .._files.pyramid import BLOCK
 from .._files.read import read_file, with_true_depth
 from .._files.results import in_depth_of, measured, result_files
@@ -20,14 +21,14 @@ from .._files.write import check_fits, imagej_note, losses, mask_paths, write_im
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
+from .._pipeline.stages import with_mask
 from .._pixels.arrays import is_lazy
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
-from .._pixels.scale import Scale
 from .._pixels.source import Source
-from .._pixels.work import Progress
-from .._recipe.provenance import Provenance, recipe_in
-from .._recipe.recipe import Recipe
+from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import Provenance
+from .._recipe.record import recipe_in
 from .._version import __version__
 from .jobs import Job, contents
 from .merging import FileMerger
@@ -54,6 +55,12 @@ class FileWork:
         self._settings, self._guard = settings, guard
         self._pool = SharedCurve(settings.recipe)
         self._merger = FileMerger(settings) if settings.merge else None
+        #: The flags of --mask and --protect, with their files.
+        self._flags = {
+            name: (read_mask(path, settings.max_pixels), path)
+            for name, path in (("mask", settings.mask), ("protect", settings.protect))
+            if path
+        }
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
 
     def _read(self, job: Job) -> StoredImage:
@@ -61,9 +68,9 @@ class FileWork:
 
     def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Provenance]:
         """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
-        file, recipe, merge = self._read(job), self._settings.recipe, None
+        file, recipe, merge, original = self._read(job), self._settings.recipe, None, None
         if self._merger:
-            file, merge = self._merger.merge(file, progress)
+            file, merge, original = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file.calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
@@ -71,13 +78,21 @@ class FileWork:
             file = with_true_depth(
                 file, lambda _: open_source(file.data, file.channel_axis).extent(progress)[1]
             )
-        recipe = replace(recipe, value_range=recipe.value_range or file.narrow_range)
-        return file, Provenance(recipe=recipe, merge=merge, warnings=file.notes)
+        asked = self._settings.same_as or Provenance(recipe=recipe)
+        source = open_source(file.data, file.channel_axis)
+        regions = {name: mask_region(f, source, path) for name, (f, path) in self._flags.items()}
+        return file, replace(
+            asked.for_image(source.dtype, file.narrow_range),
+            mask=regions.get("mask"),
+            protect=regions.get("protect"),
+            merge=merge,
+            original=original,
+            warnings=file.notes,
+        )
 
     @staticmethod
-    def _source(file: StoredImage, recipe: Recipe, progress: Progress) -> tuple[Source, Scale]:
-        source = open_source(file.data, file.channel_axis).in_windows(BLOCK)
-        return source, settle_scale(source, recipe.value_range, progress)
+    def _source(file: StoredImage) -> Source:
+        return open_source(file.data, file.channel_axis).in_windows(BLOCK)
 
     def survey(self, job: Job, progress: Progress) -> None:
         """Note a file's limits, or its range in real units, so that all can be given the same."""
@@ -96,13 +111,10 @@ class FileWork:
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
         file, asked = self._open(job, progress.part(0, 0.1))
-        source, scale = self._source(file, asked.recipe, progress.part(0.1, 0.2))
-        if scale.from_values:
-            raise BadValueError(
-                f"Its range ({scale.low:g}, {scale.high:g}) comes from its own values, so a shared "
-                "curve would not treat the files alike; give --value-range."
-            )
-        self._pool.add(source, scale, progress.part(0.2, 1))
+        source = self._source(file)
+        source = with_mask(SILENT, source, asked.mask, source.shape)
+        scale = settle_scale(source, asked.recipe.value_range, progress.part(0.1, 0.2))
+        self._pool.add(source, scale, progress.part(0.2, 1), asked.protect)
 
     @cached_property
     def _tone(self) -> ToneCurve | None:
@@ -113,7 +125,7 @@ class FileWork:
         settings = self._settings
         self._check_outputs(job)
         file, asked = self._open(job, progress.part(0, 0))
-        curves = (self._tone,) if self._tone else ()
+        curves = (self._tone,) if self._tone else asked.shared_curves
         asked = replace(asked, shared_curves=curves, file_digest=source_digest(job))
         paths, record = [job.image, *job.masks], asked.record()
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
@@ -121,13 +133,12 @@ class FileWork:
         if len(done) == len(paths):
             return _skipped(done[job.image])
 
-        source, scale = self._source(file, asked.recipe, progress.part(0, 0.1))
-        made = enhance_source(source, asked, progress.part(0.1, 0.8), scale=scale)
-        made = measured(made, progress.part(0.8, 1))
+        source = self._source(file)
+        made = measured(enhance_source(source, asked, progress.part(0, 0.8)), progress.part(0.8, 1))
         written = result_files(made, file)
         notes = [*made.provenance.warnings, *_notes_on_output(job, file, written[0])]
         stored = tuple(map(without_names, (*notes, *file.remarks)))
-        record = replace(made.provenance, warnings=stored).record()
+        record = {**(written[0].record or {}), "warnings": list(stored)}
         image, *masks = (replace(each, record=record) for each in written)
         files = zip(paths, (in_depth_of(job.image, image), *masks), strict=False)
         missing = {path: each for path, each in files if path not in done}
@@ -222,6 +233,10 @@ def is_free_or_ours(path: Path) -> bool:
         return not path.exists() or path.suffix == ".json"
 
 
+#: The keys of a record that say what was enhanced and how, besides the recipe.
+_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect"
+
+
 def finished_outputs(
     paths: list[Path], record: dict[str, Any], max_pixels: int | None
 ) -> dict[Path, dict[str, Any]]:
@@ -233,7 +248,7 @@ def finished_outputs(
         except (OSError, ValueError):
             found = {}
         # Recipes are compared as such, since an earlier release stored them in its own format.
-        same = all(found.get(key) == record.get(key) for key in ("source", "shared_curve", "merge"))
+        same = all(found.get(key) == record.get(key) for key in _SETTINGS_KEYS)
         if not same or recipe_in(found) != recipe_in(record):
             raise BadValueError(
                 f"{path} exists, but not from this input with these settings; "

@@ -2,13 +2,21 @@
 
 from dataclasses import replace
 
-from .._errors import BadValueError
-from .._files.channels import FileChannel, display_colours
+from .._files.channels import FileChannel, channel_names, display_colours
 from .._files.image_file import StoredImage, channel_planes, with_note, without_colours
 from .._method.merge import USUAL, MergeSettings
-from .._pipeline.merge import merged, plan_merge, with_peak
+from .._pipeline.merge import (
+    in_order_of,
+    merged,
+    original_of,
+    overflow_warning,
+    plan_merge,
+    widest,
+    with_peak,
+)
 from .._pixels.arrays import AnyArray
 from .._pixels.work import Progress
+from .._recipe.original import Original
 from .settings import Settings
 
 
@@ -17,21 +25,14 @@ class FileMerger:
 
     def __init__(self, settings: Settings) -> None:
         self._colours, self._limits = settings.colours, settings.limits
+        self._lent = settings.same_as and settings.same_as.merge
         self._shared: MergeSettings | None = None
-        self._first_names: list[str] = []
 
     def widen_limits(self, file: StoredImage) -> None:
         """Make the shared limits take in this file's."""
         _, planes, channels = self._split(file)
-        own, names = self._plan(planes, channels), [each.name or "" for each in channels]
-        if self._shared is None:
-            self._shared, self._first_names = own, names
-        reordered = names != self._first_names and sorted(names) == sorted(self._first_names)
-        if reordered or own.colours != self._shared.colours:
-            raise BadValueError("Its channels or colours differ from those of the first input.")
-        pairs = zip(own.limits, self._shared.limits, strict=True)
-        limits = tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs)
-        self._shared = replace(own, limits=limits)
+        own = replace(self._plan(planes, channels), names=tuple(each.name for each in channels))
+        self._shared = widest(self._shared or own, own)
 
     def raise_peak(self, file: StoredImage, progress: Progress) -> None:
         """Make sure that this file does not clip under the shared limits."""
@@ -39,19 +40,27 @@ class FileMerger:
         _, planes, _ = self._split(file)
         self._shared = with_peak(self._shared, planes, progress)
 
-    def merge(self, file: StoredImage, progress: Progress) -> tuple[StoredImage, MergeSettings]:
-        """Return the file as one RGB image, and how its channels were merged."""
+    def merge(
+        self, file: StoredImage, progress: Progress
+    ) -> tuple[StoredImage, MergeSettings, Original]:
+        """Return the file as one RGB image, how its channels were merged, and their digests."""
         file, planes, channels = self._split(file)
-        merging = self._shared or with_peak(
-            self._plan(planes, channels), planes, progress.part(0, 0.5)
-        )
+        names = channel_names([each.name for each in channels], file.path)
+        if self._lent:
+            merging = in_order_of(self._lent, names)
+            for warning in overflow_warning(merging, planes, progress.part(0, 0.4)):
+                file = with_note(file, warning)
+        else:
+            merging = self._shared or with_peak(
+                self._plan(planes, channels), planes, progress.part(0, 0.4)
+            )
         image = replace(
             without_colours(file),
-            levels=(merged(merging, planes, progress.part(0.5, 1)),),
+            levels=(merged(merging, planes, progress.part(0.4, 0.9)),),
             axes=file.axes.removesuffix("S").replace("C", "") + "S",
             value_range=None,
         )
-        return image, replace(merging, names=tuple(each.name for each in channels))
+        return image, replace(merging, names=names), original_of(planes, progress.part(0.9, 1))
 
     def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> MergeSettings:
         return plan_merge(planes, self._colours or display_colours(channels), self._limits)
@@ -71,5 +80,5 @@ class FileMerger:
 
     def _could_be_channels(self, pages: int) -> bool:
         """Tell whether a stack that does not name its axis has a page for each colour or limit."""
-        given = self._colours or self._limits
+        given = self._lent.colours if self._lent else self._colours or self._limits
         return pages == len(given) if given else pages <= len(USUAL)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
 
 REPORT_NAME = "truehue-report.csv"
@@ -15,6 +16,10 @@ class Settings:
     inputs: tuple[str, ...]
     output: Path
     recipe: Recipe
+    #: What `SavedResult.to_lend` gave for --same-as. Its recipe is `recipe`.
+    same_as: Provenance | None = None
+    mask: Path | None = None
+    protect: Path | None = None
     masks: bool = False
     shared_curve: bool = False
     merge: bool = False

@@ -22,6 +22,8 @@ _EXAMPLES = """examples:
   truehue enhance fundus/ -o enhanced/ --preset fundus --masks
   truehue enhance "scans/*.tif" -o enhanced/ --recipe tuned.json
   truehue enhance control.tif treated.tif -o figure/ --shared-curve
+  truehue enhance day2/ -o figure/ --same-as figure/control.tif
+  truehue enhance eye.png -o eye-enhanced.png --mask field.png --protect disc.png
   truehue enhance tiles/ -o matched/ --reference good.png --algorithm affine --lam 0.6
   truehue enhance smears/ -o clean/ --preset brightfield --light blank.tif
   truehue enhance cells/ -o merged/ --merge --shared-curve
@@ -72,6 +74,16 @@ def _add_recipe_flags(group: Any) -> None:
         "--preset", choices=PRESETS, help="default: auto, or fluorescence with --merge"
     )
     start.add_argument("--recipe", type=Path, metavar="FILE", help="as saved by the widget")
+    start.add_argument(
+        "--same-as", type=Path, metavar="FILE",
+        help="a saved result, whose recipe, very tone curve and merge the inputs get",
+    )  # fmt: skip
+    group.add_argument(
+        "--mask", type=Path, metavar="FILE", help="count only the pixels that are not 0 in it"
+    )
+    group.add_argument(
+        "--protect", type=Path, metavar="FILE", help="keep its non-zero pixels out of U and L"
+    )
     target = group.add_mutually_exclusive_group()
     target.add_argument(
         "--target",
@@ -188,7 +200,7 @@ def blank_file(options: argparse.Namespace) -> Path | None:
 
 
 def recipe_from(options: argparse.Namespace) -> Recipe:
-    """Return the recipe that the flags describe, but for a reference or a blank."""
+    """Return the recipe that the flags describe, but for what other images add to it."""
     recipe = options.preset or ("fluorescence" if options.merge else "auto")
     if options.recipe:
         try:
@@ -197,6 +209,13 @@ def recipe_from(options: argparse.Namespace) -> Recipe:
         except (TypeError, ValueError) as error:
             raise BadValueError(f"{options.recipe}: {error}") from None
     given = {name: getattr(options, name) for name in FIELDS if getattr(options, name) is not None}
+    others = "reference", "protect", "shared_curve", "colours", "limits"
+    clashes = [*given, *(name for name in others if getattr(options, name))]
+    if options.same_as and (clashes := [name for name in clashes if name != "value_range"]):
+        raise BadValueError(
+            f"--same-as fixes the whole adjustment, so --{clashes[0].replace('_', '-')} would "
+            "have no effect; drop one of them."
+        )
     if "target" in given:
         given["target"] = _parsed("--target", given["target"], _TARGETS)
     if "," in given.get("channel", ""):

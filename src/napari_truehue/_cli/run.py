@@ -17,6 +17,7 @@ from .._files.read import read_file
 from .._method.paper.targets import StoredReference
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
+from .._recipe.record import SavedResult
 from .arguments import blank_file
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
@@ -43,7 +44,8 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         if path := blank_file(options):
             blank = read_file(path, options.max_pixels)
             recipe = replace(recipe, light=Blank(blank.data, channel_axis=blank.channel_axis))
-        batch = Batch(_settings(recipe, options), say)
+        settings = _settings(recipe, options)
+        batch = Batch(_same_as(settings, options) if options.same_as else settings, say)
         if not batch.jobs:
             return 1
         files = len(batch.jobs)
@@ -65,10 +67,13 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
 
 def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
     """Return the batch that the command line asks for."""
+    files = options.reference, options.recipe, options.same_as, options.mask, options.protect
     return Settings(
         inputs=tuple(options.inputs),
         output=Path(options.output).expanduser(),
         recipe=recipe,
+        mask=options.mask,
+        protect=options.protect,
         masks=options.masks,
         shared_curve=options.shared_curve,
         merge=options.merge,
@@ -80,8 +85,21 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         recursive=options.recursive,
         report=options.report,
         max_pixels=options.max_pixels,
-        also_read=tuple(filter(None, (options.reference, options.recipe, blank_file(options)))),
+        also_read=tuple(filter(None, (*files, blank_file(options)))),
     )
+
+
+def _same_as(settings: Settings, options: argparse.Namespace) -> Settings:
+    """Return the settings with the adjustment of the file that --same-as names."""
+    record = read_file(options.same_as, options.max_pixels).record
+    lent = SavedResult.of(record, options.same_as).to_lend()
+    if options.merge and not lent.merge:
+        raise BadValueError(f"{options.same_as} is not a merge; drop --merge.")
+    if stated := settings.recipe.value_range:
+        if lent.merge:
+            raise BadValueError("A merge has no --value-range; its limits come from --same-as.")
+        lent = replace(lent, recipe=replace(lent.recipe, value_range=stated), scale=None)
+    return replace(settings, recipe=lent.recipe, same_as=lent, merge=bool(lent.merge))
 
 
 def _client(address: str) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from .._method.merge import COLOURS, USUAL
 
@@ -93,3 +94,19 @@ def display_colours(channels: Sequence[FileChannel]) -> list[tuple[float, float,
     if len(channels) > 1 and len(set(colours)) == 1:
         return [COLOURS[USUAL[number % len(USUAL)]] for number in range(len(channels))]
     return [(red / 255, green / 255, blue / 255) for red, green, blue in colours]
+
+
+def channel_names(names: Sequence[str | None], path: Path | None) -> tuple[str | None, ...]:
+    """Return channels' names as a record may hold them: None for any that gives a file's name.
+
+    A file's name often identifies a patient. Programs put it in the names of layers and planes,
+    so a name is dropped if it has the stem of `path` among its words, a suffix or a folder.
+    """
+    stem = re.escape(path.name.partition(".")[0]) if path else ""
+    patterns = [
+        r"\.[a-z]\w{1,4}\b",
+        r"[/\\].*[/\\]",
+        *[rf"(?<![^\W_]){stem}(?![^\W_])"] * bool(stem),
+    ]
+    telling = re.compile("|".join(patterns), re.IGNORECASE)
+    return tuple(None if name and telling.search(name) else name for name in names)

@@ -8,6 +8,8 @@ from typing import Any
 KEY = "truehue"
 #: In a sidecar, the digest of the image that it describes. 0.1.0 wrote none.
 _IMAGE_KEY = "image_sha256"
+#: No record that TrueHue writes has more characters, so longer text is not parsed.
+_LARGEST = 1 << 25
 
 
 def record_text(record: dict[str, Any]) -> str:
@@ -18,7 +20,7 @@ def record_text(record: dict[str, Any]) -> str:
 def parse_record(text: str | bytes | None) -> dict[str, Any] | None:
     """Return the record in a description, or None if that is some other text."""
     try:
-        record = json.loads(text or "")[KEY]
+        record = json.loads(text if text and len(text) <= _LARGEST else "")[KEY]
     except (ValueError, TypeError, KeyError, RecursionError):
         return None
     return record if isinstance(record, dict) else None
@@ -36,7 +38,10 @@ def sidecar_text(record: dict[str, Any], image: Path) -> str:
 
 def read_sidecar(image: Path) -> dict[str, Any] | None:
     """Return the record beside an image, unless it was written for other contents of that name."""
-    text = sidecar(image).read_bytes() if sidecar(image).is_file() else b""
+    if not sidecar(image).is_file():
+        return None
+    with sidecar(image).open("rb") as file:
+        text = file.read(_LARGEST + 1)
     if (record := parse_record(text)) is None:
         return None
     return record if json.loads(text).get(_IMAGE_KEY) in (None, _digest(image)) else None

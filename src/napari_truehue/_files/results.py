@@ -1,6 +1,7 @@
 """Saving an enhancement: the one writer behind the command, the widgets and `Result.save`.
 
-A result may be of a level, crop, frame or merge of its file, and gets only the metadata that is true of it.
+A result may be of a pyramid level, crop, frame or merge of its file, and gets only the metadata
+that is true of it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,6 +17,7 @@ from .._pipeline.driver import Enhancement
 from .._pixels.arrays import AnyArray, channels_last, load
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
+from .._recipe.original import Original
 from .image_file import StoredImage, without_colours
 from .parts import parts_of
 from .pyramid import BLOCK
@@ -32,13 +34,13 @@ def fitted(like: StoredImage, source: Source) -> StoredImage:
 
 
 def measured(made: Enhancement, progress: Progress) -> Enhancement:
-    """Return an enhancement whose provenance has its report, its audit and any warning on that."""
-    report = figures(made, progress.part(0, 0.7)).stored
-    audit = stored_shares(audit_result(made, progress.part(0.7, 1)))
-    warnings = (*made.provenance.warnings, *filter(None, [audit_warning(audit)]))
-    return replace(
-        made, provenance=replace(made.provenance, report=report, audit=audit, warnings=warnings)
-    )
+    """Complete an enhancement's provenance for a record: report, audit and original's digest."""
+    facts, report = made.provenance, figures(made, progress.part(0, 0.6)).stored
+    audit = stored_shares(audit_result(made, progress.part(0.6, 0.9)))
+    original = facts.original or Original.of([made.source], progress.part(0.9, 1))
+    warnings = (*facts.warnings, *filter(None, [audit_warning(audit)]))
+    facts = replace(facts, report=report, audit=audit, original=original, warnings=warnings)
+    return replace(made, provenance=facts)
 
 
 def result_files(

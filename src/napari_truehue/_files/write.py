@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import BadValueError
 from .._pixels.arrays import AnyArray, is_lazy, load
 from .._pixels.work import SILENT, Progress
+from .._recipe.provenance import PARTS
 from .formats import FORMATS, WRITTEN, Format, split_name
 from .image_file import MAX_PIXELS, StoredImage, as_channels
 from .records import sidecar, sidecar_text
@@ -108,6 +109,10 @@ def losses(path: Path, image: StoredImage) -> list[str]:
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
+    notes += [
+        f"Its {PARTS[key]} has too much detail for the record, which is saved without it."
+        for key in (image.record or {}).get("omitted", ())
+    ]
     # Whoever asks for an OME-TIFF slide does not mean it for plain ImageJ.
     return (
         notes if kind.name == "ome-tiff" and image.is_pyramid else notes + imagej_note(path, image)

@@ -1,7 +1,7 @@
 """The text and colours with which widgets and figures describe a result.
 
 U and L are the upper and lower gamut masks: the pixels that were too bright or too dark to keep
-their colour. Most of the colours are Okabe and Ito's, which colour-blind readers can tell apart.
+their colour.
 """
 
 import math
@@ -10,17 +10,18 @@ from .._analysis.gamut import Probe, Shares
 from .._analysis.report import Figures
 from .preview import Preview
 
-# U marks bright pixels and L dark ones, so each stands out. L's yellow is deep enough to be seen
-# as a line on white.
-UPPER_COLOUR, LOWER_COLOUR = "#0072B2", "#E0BE00"
+# Marks are opaque, so that they look as in the legend over any tissue. Both are blues, which
+# colour-blind readers see and which no lesion has: yellow would pass for an exudate or fat. U marks
+# bright pixels and is dark, and L marks dark ones and is light.
+UPPER_COLOUR, LOWER_COLOUR = "#1A4DFF", "#00CFFF"
 KEY = {
-    UPPER_COLOUR: "U: too bright for its colour, so paler",
-    LOWER_COLOUR: "L: too dark for its colour, so duller",
+    UPPER_COLOUR: "U: too bright, so paler",
+    LOWER_COLOUR: "L: too dark, so duller",
 }
-#: From slight to total. No fundus, mucosa or usual stain is cyan or lime, and nor are U and L.
-SEVERITY = "#008C9E", "#00E5FF", "#1EDC50", "#B4FF3C"
+#: From a moderate loss to a total one; a slight one is not drawn. No tissue or stain is lime.
+SEVERITY = "#00A060", "#1EDC50", "#B4FF3C"
 #: Where the audit found structure hidden, and where only colour dulled.
-HIDDEN_COLOUR, DULLED_COLOUR = "#00E5FF", "#B4FF3C"
+HIDDEN_COLOUR, DULLED_COLOUR = "#FF00FF", "#B4FF3C"
 #: A pixel's three places in its hue's slice of the RGB cube.
 PLACES = {"before": "#8C8C8C", "wanted": "#D55E00", "landed": "#009E73"}
 
@@ -28,7 +29,7 @@ PLACES = {"before": "#8C8C8C", "wanted": "#D55E00", "landed": "#009E73"}
 #: Less than this share of the pixels is not worth a warning.
 _FEW_PERCENT = 0.05
 #: A tenth of the chroma is hard to see side by side; a third turns orange to cream.
-_SLIGHT, _SEVERE = 0.1, 0.3
+SLIGHT, _SEVERE = 0.1, 0.3
 Report = Figures | None
 
 
@@ -66,10 +67,12 @@ def verdict(preview: Preview, report: Report) -> str:
     """Return a sentence on how many pixels lost colour, and how much of it they lost."""
     if report is None:
         return "Measuring the loss of colour…"
-    share, severity = _lost_percent(report), report.severity
+    share, severity = _lost_percent(report), report.visible_severity
     if not share:
         return f"No {'pixel' if _counted_share(preview) == 1 else 'counted pixel'} lost colour."
-    how = "Slight" if severity < _SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
+    if not severity:
+        return "Only highlights that were all but white already lost colour."
+    how = "Slight" if severity < SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
     where = f"in {share:.1f}% of the counted pixels" if share >= _FEW_PERCENT else "in a few pixels"
     hue = "" if preview.counted.renderer.reader.changes_hue else ", with no shift of hue"
     return f"{how} loss {where}: they give up {severity:.0%} of their colour on average{hue}."
@@ -77,7 +80,7 @@ def verdict(preview: Preview, report: Report) -> str:
 
 def advice(report: Report) -> str:
     """Return a sentence on how to reduce the loss of colour, or "" if the loss is negligible."""
-    if report is None or report.severity < _SLIGHT or _lost_percent(report) < _FEW_PERCENT:
+    if report is None or report.visible_severity < SLIGHT or _lost_percent(report) < _FEW_PERCENT:
         return ""
     too_bright = report.stored["upper_percent"] >= report.stored["lower_percent"]
     return f"Protect what matters, or {'darken' if too_bright else 'brighten'}."
@@ -114,10 +117,10 @@ def remarks(preview: Preview) -> list[str]:
     rules = made.renderer.rules
     counted = _counted_share(preview)
     names = sorted({name for rule in rules for name in rule.ordering.foreground.names})
-    if preview.request.curve:
+    if made.provenance.borrowed:
+        notes.append("It has another image's tone curve.")
+    elif made.provenance.shared_curves:
         notes.append("Its tone curve is shared with other images.")
-        if preview.request.protect:
-            notes.append("Nothing is protected, since that would give it a curve of its own.")
     elif not counted:
         notes.append("No pixel was counted: all are background, transparent or not finite.")
     elif names:

@@ -1,6 +1,5 @@
 """The Gamut explorer's export: CSV tables, and a labelled figure of a result with its plots."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,74 +8,41 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from .._analysis.gamut import LAMS
 from .._analysis.survey import HUES, Survey, boundary, pure_colour
-from .._files.safe_writing import InputGuard, check_replaceable, create, staged
 from .._files.table import write_table
 from .._pixels.arrays import Array
-from .._pixels.opening import open_source
 from .._pixels.work import Progress
-from .captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text, verdict
-from .preview import Preview
-from .views import RegionReport, displayed, small_plane
-
-#: The most pixels along a picture, which is 4 inches wide at 200 dots an inch.
-_SIDE = 1200
+from .captions import LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text, verdict
+from .figure import KINDS, Pictured, check_names, draw_key, draw_pictures, save_figure
+from .views import RegionReport
 
 
 @dataclass(frozen=True)
 class FigureContents:
-    """The result and measurements to export. `band` is the index of the hue to plot as a slice."""
+    """What the explorer's figure shows."""
 
-    name: str
-    preview: Preview
+    image: Pictured
     report: Report
     survey: Survey
-    plane: tuple[int, ...]  # in the pyramid level that was counted
+    #: The band of hues whose slice of the RGB cube is plotted.
     band: int
-    microns: float | None  # across the whole picture
 
 
 def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
-    """Return a matplotlib figure of the image before and after, its masks, and the plots.
-
-    It uses no window, so any thread can make and save it.
-    """
-    made = scene.preview.counted
-    sources = (
-        made.source,
-        open_source(made.arrays.image, made.source.axis),
-        *(open_source(flags.view(np.uint8), None) for flags in made.arrays[1:3]),
-    )
-    before, after, upper, lower = (
-        small_plane(source, scene.plane, _SIDE, part) for source, part in progress.each(sources)
-    )
-    before, after = (displayed(each, made.scale) for each in (before, after))
-    marked = np.repeat(after.mean(axis=-1, keepdims=True).astype(np.uint8), 3, axis=-1)
-    for flags, colour in ((upper, UPPER_COLOUR), (lower, LOWER_COLOUR)):
-        marked[flags[..., 0] > 0] = list(bytes.fromhex(colour[1:]))
-
-    tall = float(np.clip(4 * after.shape[0] / after.shape[1], 2, 6))
+    """Return a result's pictures above its plots. It uses no window, so any thread can call it."""
+    image, preview = scene.image, scene.image.preview
+    tall = max(4 * image.aspect, 2)
     figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
-    name = f"{scene.name}, frame {', '.join(map(str, scene.plane))}" if scene.plane else scene.name
     whole = " (all frames)" if scene.survey.frames > 1 else ""
-    shares = shares_text(scene.preview, scene.report)
-    heading = f"{name}: {shares}{whole}\n{verdict(scene.preview, scene.report)}"
+    shares = shares_text(preview, scene.report)
+    heading = f"{image.title}: {shares}{whole}\n{verdict(preview, scene.report)}"
     figure.suptitle(heading, parse_math=False, fontsize=11)
     pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
     titles = "Before", "After", "Where colour was lost"
-    for axes, picture, title in zip(
-        pictures.subplots(1, 3), (before, after, marked), titles, strict=True
-    ):
-        axes.imshow(picture)
-        axes.set_title(title)
-        axes.set_axis_off()
-        if scene.microns:
-            _scale_bar(axes, scene.microns)
-    keys = [Patch(facecolor=colour, edgecolor="grey", label=text) for colour, text in KEY.items()]
-    pictures.legend(handles=keys, loc="outside lower right", ncols=2, frameon=False)
+    draw_pictures(list(pictures.subplots(1, 3)), image, titles, 11, progress)
+    draw_key(pictures, 10)
     painters = [_by_hue, _slice, _by_lam]
     if scene.survey.frames > 1:
         painters.append(_by_frame)
@@ -84,25 +50,6 @@ def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
         painter(axes, scene)
         axes.legend(frameon=False, fontsize=8)
     return figure
-
-
-def _scale_bar(axes: Axes, across: float) -> None:
-    """Draw a bar of a round length on a picture that is `across` micrometres wide."""
-    power = 10 ** math.floor(math.log10(across / 4))
-    length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
-    text = f"{length / 1000:g} mm" if length >= 1000 else f"{length:g} µm"
-    start, end = 0.04, 0.04 + length / across
-    for colour, width in (("black", 5), ("white", 3)):
-        axes.plot(
-            [start, end],
-            [0.04] * 2,
-            colour,
-            lw=width,
-            transform=axes.transAxes,
-            solid_capstyle="butt",
-        )
-    box = {"facecolor": "black", "edgecolor": "none", "pad": 1}
-    axes.text(start, 0.07, text, color="white", bbox=box, transform=axes.transAxes)
 
 
 def _two_lines(axes: Axes, x: Array, shares: Array, label: str) -> None:
@@ -122,7 +69,7 @@ def _by_hue(axes: Axes, scene: FigureContents) -> None:
 
 def _slice(axes: Axes, scene: FigureContents) -> None:
     """Plot one hue's slice of the RGB cube, with where its pixels were, were wanted and landed."""
-    points, channel = scene.survey.points, scene.preview.counted.renderer.colouring.channel
+    points, channel = scene.survey.points, scene.image.preview.counted.renderer.colouring.channel
     axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
     for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):
         some = places[points.hue == scene.band]
@@ -167,7 +114,7 @@ def export(
     too, as after an earlier export. The files in `keep` are never overwritten.
     """
     survey, frames = scene.survey, scene.survey.frame_percent()
-    estimate = {"estimate": True} if scene.preview.estimate or survey.sampled else {}
+    estimate = {"estimate": True} if scene.image.preview.estimate or survey.sampled else {}
     tables: dict[str, Sequence[Row]] = {
         "regions": [{**row, "estimate": regions.estimate} for row in _rows(regions.table)],
         "hues": _curve("hue_degrees", np.arange(HUES) * 360 / HUES, survey.hue_percent()),
@@ -180,17 +127,10 @@ def export(
         path.with_name(f"{path.stem}-{name}.csv"): rows for name, rows in tables.items() if rows
     }
     files[path] = [figures]
-    pictures = [path.with_name(f"{path.stem}-figure.{kind}") for kind in ("png", "svg", "pdf")]
-    guard = InputGuard(keep)
-    for each in (*files, *pictures):
-        guard.check(each)
-        check_replaceable(each, path.exists())
-    figure = draw_figure(scene, progress.part(0, 0.5))
-    for picture, part in progress.part(0.5, 1).each(pictures):
-        part(0)
-        with staged(picture) as temporary, create(temporary) as file:
-            figure.savefig(file, format=picture.suffix[1:])
+    pictures = [path.with_name(f"{path.stem}-figure.{kind}") for kind in KINDS]
+    check_names((*files, *pictures), keep, path.exists())
+    save_figure(draw_figure(scene, progress.part(0, 0.5)), pictures, progress.part(0.5, 1))
     for each, rows in files.items():
-        named = [{"image": scene.name, **estimate, **row} for row in rows]
+        named = [{"image": scene.image.name, **estimate, **row} for row in rows]
         write_table(each, list(named[0]), named)
     return [*files, *pictures]

@@ -10,7 +10,6 @@ from psygnal import Signal
 
 from .._analysis.audit import Audit, audit_result, stored_shares
 from .._analysis.report import Figures, figures
-from .._method.tone import ToneCurve
 from .._pixels.arrays import AnyArray, ChannelAxis
 from .._pixels.work import Progress
 from .._recipe.provenance import Provenance
@@ -18,6 +17,7 @@ from .._recipe.recipe import Recipe
 from .first_look import Patch
 from .jobs import Post, Runner
 from .preview import QUICK_PIXELS, Preview, Previewer, Request
+from .sharing import SharedAdjustment
 from .views import make_maps
 
 #: A live update of more pixels than this shows first, and is measured once the controls rest.
@@ -41,8 +41,8 @@ class Choices:
     #: Layers that take the place of the recipe's target, and of its light.
     reference: Any = None
     blank: Any = None
-    #: A curve that is shared with other images.
-    curve: ToneCurve | None = None
+    #: A curve from other images, which goes with `recipe` and takes the place of its target.
+    shared: SharedAdjustment | None = None
 
     def with_recipe(self, **fields: Any) -> "Choices":
         """Return these choices with some fields of the recipe changed."""
@@ -83,6 +83,8 @@ class ImageModel:
         #: The user made the choices for this image; they were not just carried over to it.
         self.own_choices = False
         self.live = True
+        #: What the user should know besides the result's own remarks.
+        self.notice = ""
         #: False if a change was not followed: it was cancelled, failed, or came while not live.
         self.up_to_date = False
         self.preview: Preview | None = None
@@ -120,6 +122,9 @@ class ImageModel:
 
         Pass `own=False` for choices that the user did not make for this image.
         """
+        left = self.choices.shared if choices.shared is None else None
+        if left or choices.shared:
+            self.notice = f"It no longer has {left.title}." if left else ""
         self.choices, self.own_choices = choices, self.own_choices or own
         self.chosen.emit()
         self.refresh()

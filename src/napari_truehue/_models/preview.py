@@ -1,7 +1,7 @@
 """Computing the result for the viewer, with a cache so that a change reruns few stages."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -11,19 +11,15 @@ import numpy as np
 from .._api.other_images import Blank, Reference
 from .._method.merge import MergeSettings
 from .._method.paper.targets import StoredReference
-from .._method.tone import ToneCurve
 from .._pipeline.cache import StageCache
 from .._pipeline.counting import KeyCounts
-from .._pipeline.driver import Enhancement, at_another_level, enhance_source
-from .._pipeline.merge import merged, with_peak
+from .._pipeline.driver import Enhancement, at_another_level, count_values, enhance_source
+from .._pipeline.merge import merged, overflow_warning, with_peak
 from .._pipeline.reading import PixelReader
-from .._pipeline.shared_curve import SharedCurve
-from .._pipeline.stages import with_mask
 from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load
 from .._pixels.chunked import ChunkedSource
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
-from .._pixels.ranges import settle_scale
 from .._pixels.regions import Region
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
@@ -73,8 +69,8 @@ class Request:
     blank: OtherImage | None = None
     protect: Region | None = None
     merge: MergeSettings | None = None
-    #: A curve that is shared with other images, in place of the target.
-    curve: ToneCurve | None = None
+    #: Curves from other images in place of the target, with their range. `merge` is then final.
+    shared: Provenance | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,19 +123,22 @@ class _Opened:
     pyramid: list[Source]
     chosen: int
     merging: MergeSettings | None
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, request: Request, chosen: int, progress: Progress) -> "_Opened":
         """Open each pyramid level. Channels are merged with the peak of the `chosen` level."""
-        levels, merging = request.levels, request.merge
+        levels, merging, warnings = request.levels, request.merge, tuple[str, ...]()
         if merging:
-            merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
+            if request.shared:
+                warnings = overflow_warning(merging, levels[chosen], progress.part(0, 0.5))
+            else:
+                merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
             if len(levels) > 1:  # only the tiles in view are merged
                 levels = tuple([as_dask(plane) for plane in planes] for planes in levels)
             levels = tuple(merged(merging, planes, progress.part(0.5, 1)) for planes in levels)
-        return cls(
-            request, [open_source(each, request.channel_axis) for each in levels], chosen, merging
-        )
+        pyramid = [open_source(each, request.channel_axis) for each in levels]
+        return cls(request, pyramid, chosen, merging, warnings)
 
     @cached_property
     def source(self) -> Source:
@@ -197,15 +196,11 @@ class Previewer:
 
     def open(self, request: Request, progress: Progress) -> _Opened:
         """Open the request's image, merge any channels, and choose the pyramid level to count."""
-        firsts = [level[0] if request.merge else level for level in request.levels]
-        shapes = [
-            open_source(each, None if request.merge else request.channel_axis) for each in firsts
-        ]
-        chosen = 0 if request.exact else _coarse_level(shapes)
+        chosen = counted_level(request)
         arrays = [level if request.merge else (level,) for level in request.levels]
         key = (
-            [[id(each) for each in level] for level in arrays], chosen, shapes[0].axis,
-            list(map(fingerprint, arrays[chosen])), request.merge,
+            [[id(each) for each in level] for level in arrays], chosen, request.channel_axis,
+            list(map(fingerprint, arrays[chosen])), request.merge, request.shared is None,
         )  # fmt: skip
         return self._memo("source", key, lambda: _Opened.of(request, chosen, progress))
 
@@ -218,16 +213,17 @@ class Previewer:
         """
         recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
         opened = self.open(request, progress.part(0.05, 0.1))
-        curves, source = (request.curve,) if request.curve else (), opened.source
+        shared, source = request.shared, opened.source
+        curves = shared.shared_curves if shared else ()
         names = request.merge.names if request.merge else ()
-        asked = Provenance(
+        asked = replace(
+            shared or Provenance(recipe=recipe),
             recipe=recipe,
             mask=self._snapshot("mask", request.region),
-            protect=None if curves else self._snapshot("protect", request.protect),
+            protect=self._snapshot("protect", request.protect),
             merge=opened.merging and replace(opened.merging, names=names),
-            shared_curves=curves,
             full_shape=opened.pyramid[0].shape,
-            warnings=tuple(notes),
+            warnings=(*notes, *opened.warnings),
         )
         plain = len(opened.pyramid) == 1 and source.in_memory and not (asked.protect or curves)
         view = request.view if plain else None
@@ -241,6 +237,9 @@ class Previewer:
         def preview() -> Preview:
             rest = progress.part(0.1, 1)
             made = enhance_source(source, asked, rest, cache=self._stages, first_look=look_first)
+            if len(curves) == 1:  # nothing was counted, but the plot shows the histogram
+                counts = count_values(made.source, made.renderer.reader, recipe, rest.part(1, 1))
+                made = replace(made, histograms=[counts.histogram])
             return Preview(request, _all_levels(opened, made), made, opened.chosen > 0)
 
         fields = [getattr(recipe, name) for name in FIELDS]  # quicker to compare than recipes
@@ -253,22 +252,13 @@ class Previewer:
         return region and self._memo(name, region.key(), region.snapshot)
 
 
-def shared_curve(requests: Sequence[Request], progress: Progress) -> ToneCurve:
-    """Return one tone curve from the pooled histograms of several images, by the first's recipe."""
-    pool = SharedCurve(Previewer().full_recipe(requests[0], SILENT)[0])
-    for request, part in progress.each(requests):
-        opened = Previewer().open(request, SILENT)
-        source = with_mask(SILENT, opened.source, request.region, opened.pyramid[0].shape)
-        pool.add(source, settle_scale(source, request.recipe.value_range, SILENT), part)
-    return pool.tone()
-
-
-def _coarse_level(pyramid: list[Source]) -> int:
-    """Return the finest pyramid level after 0 that suits an estimate, or else the coarsest."""
-    small = (
-        n for n, level in enumerate(pyramid) if n and math.prod(level.shape) <= ESTIMATE_PIXELS
-    )
-    return next(small, len(pyramid) - 1)
+def counted_level(request: Request) -> int:
+    """Return the pyramid level to count: 0 if `exact`, or else the finest that is small enough."""
+    firsts = (level[0] if request.merge else level for level in request.levels)
+    axis = None if request.merge else request.channel_axis
+    sizes = [math.prod(open_source(each, axis).shape) for each in firsts]
+    small = (n for n, size in enumerate(sizes) if n and size <= ESTIMATE_PIXELS)
+    return 0 if request.exact else next(small, len(sizes) - 1)
 
 
 def _worth_a_look(source: Source, view: View, ordered: bool) -> bool:

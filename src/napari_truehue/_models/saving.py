@@ -9,6 +9,7 @@ from typing import Any
 from .._files.image_file import StoredImage
 from .._files.results import fitted, save_files, save_result
 from .._files.write import mask_file
+from .._pipeline.merge import original_of
 from .._pixels.arrays import AnyArray, Array, channels_last
 from .._pixels.opening import open_source
 from .._pixels.work import Progress
@@ -54,7 +55,10 @@ class EnhancedResult(SaveableResult):
     ) -> list[str]:
         """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
-        exact = self.preview.exact(progress.part(0, middle)).counted
+        exact, request = self.preview.exact(progress.part(0, middle)).counted, self.preview.request
+        if request.merge:
+            original = original_of(request.levels[0], progress.part(middle, middle))
+            exact = replace(exact, provenance=replace(exact.provenance, original=original))
         return save_result(path, exact, like, progress.part(middle, 1), masks=masks, keep=keep)
 
 

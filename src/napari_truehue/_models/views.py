@@ -72,8 +72,10 @@ def displayed(pixels: Array, scale: Scale) -> Array:
     return np.rint(working * (255 / scale.span)).astype(np.uint8)
 
 
-def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> dict[str, Array]:
-    """Enhance a plane with each preset, and return small 8-bit RGB pictures by preset name.
+def thumbnails(
+    request: Request, plane: tuple[int, ...], presets: list[str], progress: Progress
+) -> dict[str, Array]:
+    """Enhance a plane with some presets, and return small 8-bit RGB pictures by preset name.
 
     The dict is empty if the image is lazy and too large to read just for thumbnails.
     """
@@ -92,7 +94,7 @@ def thumbnails(request: Request, plane: tuple[int, ...], progress: Progress) -> 
         small = [merged(with_peak(merging, planes, SILENT), planes, SILENT)]
     source = open_source(small[0], -1)
     scale, pictures = settle_scale(source, request.recipe.value_range, SILENT), {}
-    for name, part in progress.each(list(PRESETS)):
+    for name, part in progress.each(presets):
         made = enhance_source(source, Provenance(recipe=PRESETS[name]), part, scale=scale)
         pictures[name] = shrunk(displayed(made.arrays.image, scale), _SHRINK)
     return pictures
@@ -130,22 +132,27 @@ def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     """Return the histograms and tone curve that apply to `plane`; None if no pixel was counted."""
     rules = preview.counted.renderer.rules
     number = next((n for n, each in enumerate(rules) if plane in each.planes), 0)
-    rule, scale = rules[number], preview.counted.scale
-    if rule.target is None or rule.achieved is None:
-        return None
-    counts = (
-        preview.counted.histograms[number].on_levels(scale.top),
-        rule.target,
-        rule.achieved,
-    )
-    before, target, achieved = (resampled(each, min(_BINS, len(each))) for each in counts)
+    made, rule = preview.counted, rules[number]
+    scale, tone, nothing = made.scale, rule.tone(np.linspace(0, 1, _BINS)), np.empty(0)
+    histogram = made.histograms[number] if made.histograms else None
+    if histogram is None or not histogram.total:
+        shared = Summary(nothing, nothing, nothing, tone, (scale.low, scale.high))
+        return shared if made.provenance.shared_curves else None
+    wanted, reached = rule.target, rule.achieved
+    if reached is None:  # a shared curve has no target for this image alone
+        levels = np.rint(rule.tone(histogram.values) * scale.top).astype(np.intp)
+        reached = np.bincount(levels, histogram.counts, scale.top + 1)
+    before, achieved = (_binned(each) for each in (histogram.on_levels(scale.top), reached))
+    target = nothing if wanted is None else _binned(wanted)
+    peak = target.max() if target.size else achieved.max()
     return Summary(
-        before / before.max(),
-        target / target.max(),
-        np.minimum(achieved / target.max(), 1),
-        rule.tone(np.linspace(0, 1, _BINS)),
+        before / before.max(), target / peak, np.minimum(achieved / peak, 1), tone,
         (scale.low, scale.high),
-    )
+    )  # fmt: skip
+
+
+def _binned(counts: Array) -> Array:
+    return resampled(counts, min(_BINS, len(counts)))
 
 
 _PATCHES = 20

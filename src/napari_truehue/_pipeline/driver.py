@@ -78,14 +78,14 @@ def enhance_source(
 
     # Fit: look at the image, and decide what is to be done.
     source = steps.run(0, stages.with_mask, source, asked.mask, full)
-    scale = scale or steps.run(0.05, stages.find_scale, source, recipe.value_range)
+    scale = scale or steps.run(0.05, stages.find_scale, source, recipe.value_range, asked.scale)
     reader = steps.run(0.1, stages.fit_light, source, scale, recipe.light, recipe.white, together)
     if first_look:
         steps.before_computing = partial(first_look, source, reader, None)
     together = len(curves) == 1 if curves else together
-    groups = steps.run(
-        0.2, stages.find_background, source, reader, channel, recipe.background, together
-    )
+    # Under another image's curve, the background matters only if it is to stay as it is.
+    background = "none" if asked.borrowed and extend else recipe.background
+    groups = steps.run(0.2, stages.find_background, source, reader, channel, background, together)
     colouring, histograms = algorithm_of(recipe, scale), []
     if curves:
         levels = steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend)
@@ -111,6 +111,8 @@ def enhance_source(
     progress(1)
     found = replace(
         asked,
+        scale=scale,
+        curves=tuple(rule.tone for rule in levels.rules),
         stacked=len(source.shape) > 2,
         no_glass=NO_GLASS in reader.notes,
         brightness_kept=_brightness_kept(levels.rules),
@@ -153,7 +155,7 @@ def following(
 
 
 def at_another_level(counted: Enhancement, source: Source) -> Enhancement:
-    """Adjust a finer or coarser level of a pyramid as the `counted` one, so that both look alike."""
+    """Adjust another level of a pyramid as the `counted` one was, so that both look alike."""
     fitted, asked, planes = counted.renderer, counted.provenance, dict[LevelRule, list[Plane]]()
     for plane in source.planes:
         rule = fitted.rule_of[nearest_plane(plane, source.shape, counted.source.shape)]

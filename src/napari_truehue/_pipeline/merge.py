@@ -10,11 +10,12 @@ import numpy as np
 from .. import _checks as checks
 from .._errors import BadValueError
 from .._method.merge import MergeSettings, check_colour, robust_limits
-from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy
+from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, load
 from .._pixels.opening import open_source
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
 from .._pixels.work import SILENT, Progress, share_each
+from .._recipe.original import Original
 
 #: A channel's limits come from about 768 x 768 pixels of at most 9 planes, which is quick on a
 #: slide and leaves thousands of pixels beyond the quantiles that are taken.
@@ -87,13 +88,27 @@ def with_peak(
     return replace(merging, peak=max(merging.peak, float(peak)))
 
 
+def overflow_warning(
+    merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress
+) -> tuple[str, ...]:
+    """Warn if channels pass the peak of a merge that was made for another image."""
+    tops = _apply(merging.largest, planes, Output(np.float32), progress)
+    share = float(load((tops > np.float32(merging.peak)).mean()))
+    warning = (
+        f"{100 * share:.2g}% of the pixels are brighter than the image whose adjustment this is. "
+        "They keep their colour but all show at full brightness, which hides structure there; "
+        "start from the brightest sample, or share one curve."
+    )
+    return (warning,) if share else ()
+
+
 def merged(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
     """Return the channels as RGB; lazily if any is lazy."""
     return _apply(merging.merged, planes, Output(np.float32, True), progress)
 
 
 def clipped(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
-    """Return `Merging.clipped` for whole channels."""
+    """Return `MergeSettings.clipped` for whole channels."""
     return _apply(merging.clipped, planes, Output(np.uint8), progress)
 
 
@@ -118,3 +133,40 @@ def _apply(
 
     share_each(fill, source.held_tiles(source.planes), progress)
     return out
+
+
+def in_order_of(merging: MergeSettings, names: Sequence[str | None]) -> MergeSettings:
+    """Return another image's merge for channels with these names, which may be in another order.
+
+    Channels go by their places unless both images have the same names.
+    """
+    if len(names) != len(merging.colours):
+        raise BadValueError(
+            f"The saved adjustment is for a merge of {len(merging.colours)} channels, but this "
+            f"image has {len(names)}."
+        )
+    known = merging.names
+    if set(names) != set(known) or len(set(names) - {None}) < len(names):
+        return replace(merging, names=tuple(names))
+    order = [known.index(name) for name in names]
+    return MergeSettings(
+        tuple(merging.colours[n] for n in order),
+        tuple(merging.limits[n] for n in order),
+        tuple(merging.gammas[n] for n in order),
+        merging.peak,
+        tuple(names),
+    )
+
+
+def widest(one: MergeSettings, other: MergeSettings) -> MergeSettings:
+    """Return a merge whose limits take in those of two images; raise if they are not alike."""
+    reordered = one.names != other.names and set(one.names) == set(other.names)
+    if reordered or (one.colours, one.gammas) != (other.colours, other.gammas):
+        raise BadValueError("Its channels or colours differ from those of the first input.")
+    pairs = zip(one.limits, other.limits, strict=True)
+    return replace(one, limits=tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs))
+
+
+def original_of(planes: Sequence[AnyArray], progress: Progress) -> Original:
+    """Return the digests of a merge's channels."""
+    return Original.of([open_source(plane, None) for plane in planes], progress)

@@ -45,15 +45,18 @@ class Levels:
 
 
 def with_mask(progress: Progress, source: Source, mask: Region | None, full: Shape) -> Source:
-    """Return the image with its mask, which was drawn on a full-resolution level of shape `full`."""
+    """Return the image with its mask, drawn for a full-resolution level of shape `full`."""
     return source.with_mask(mask.mask(source.shape, full)) if mask else source
 
 
 def find_scale(
-    progress: Progress, source: Source, value_range: tuple[float, float] | None
+    progress: Progress, source: Source, value_range: tuple[float, float] | None, like: Scale | None
 ) -> Scale:
-    """Choose the values that mean black and white."""
-    return settle_scale(source, value_range, progress)
+    """Choose the values that mean black and white, or take them from another image's, `like`."""
+    if like is None:
+        return settle_scale(source, value_range, progress)
+    scale = settle_scale(source, (like.low, like.high), progress)
+    return replace(scale, has_outliers=like.has_outliers)
 
 
 def fit_light(
@@ -137,21 +140,34 @@ def find_limits(
 
     A group with no protected pixel gets None.
     """
-    source = counts[0].source
-    source = source.with_labels(protect.mask(source.shape, full), "protect")
-    reader = counts[0].ordering.reader
-    count = partial(_tolerances, reader, colouring)
-    found: list[CurveLimits | None] = []
-    for keys, part in progress.each(counts):
-        layout = keys.ordering.layout
-        exact = reader.scale.stepped and not layout.shift and not reader.corrections
-        blur = 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
-        some = filter(None, source.scan(count, keys.group.planes, part, reader.halo))
-        first = next(some, None)
-        found.append(sum(some, first).limits(blur) if first else None)
+    found = [
+        safe_gains(keys, protect, full, colouring, part) for keys, part in progress.each(counts)
+    ]
     if not any(found):
         raise BadValueError("protect marks no pixel; mark some, or leave it out.")
-    return found
+    return [
+        gains.limits(value_blur(keys)) if gains else None
+        for gains, keys in zip(found, counts, strict=True)
+    ]
+
+
+def safe_gains(
+    keys: KeyCounts, protect: Region, full: Shape, colouring: ColourAlgorithm, progress: Progress
+) -> SafeGains | None:
+    """Count the gains that a group's protected pixels can take; None if it has no such pixel."""
+    source = keys.source.with_labels(protect.mask(keys.source.shape, full), "protect")
+    reader = keys.ordering.reader
+    count = partial(_tolerances, reader, colouring)
+    some = filter(None, source.scan(count, keys.group.planes, progress, reader.halo))
+    first = next(some, None)
+    return first and sum(some, first)
+
+
+def value_blur(keys: KeyCounts) -> float:
+    """Return how far a pixel's true value (0 to 1) may be from the one that it is ordered by."""
+    layout, reader = keys.ordering.layout, keys.ordering.reader
+    exact = reader.scale.stepped and not layout.shift and not reader.corrections
+    return 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
 
 
 def _tolerances(
@@ -169,8 +185,8 @@ def _tolerances(
 
 
 def fit_levels(
-    progress: Progress, counts: list[KeyCounts], limits: list[CurveLimits | None] | None, target: Target,
-    settings: TargetContext, extend: bool,
+    progress: Progress, counts: list[KeyCounts], limits: list[CurveLimits | None] | None,
+    target: Target, settings: TargetContext, extend: bool,
 ) -> Levels:  # fmt: skip
     """Find the keys at which one level ends and the next begins, so that the target is met.
 
@@ -213,6 +229,11 @@ def follow_curves(
     channel: Channel, extend: bool,
 ) -> Levels:  # fmt: skip
     """In place of the last three stages, map each group's pixels by value along a given curve."""
+    if len(curves) != len(groups):
+        raise BadValueError(
+            f"image has {len(groups)} frames, but this result has a curve for each of "
+            f'{len(curves)}; enhance with stack="shared" to get one curve for any image.'
+        )
     return Levels([
         follow(tone, group.planes, Ordering.of(reader, group, channel, False), extend)
         for tone, group in zip(curves, groups, strict=True)
@@ -242,9 +263,11 @@ def check_protection(
     lost, pixels = sum(parts, np.zeros(2))
     if not lost or lost < PROMISED * pixels:
         return None
-    return (
-        f"{lost / pixels:.1%} of the protected region is still in U or L: under this algorithm, "
-        "no tone curve suits all its colours. Try another algorithm, or a smaller region."
+    return f"{lost / pixels:.1%} of the protected region is still in U or L: " + (
+        "under this algorithm, no tone curve suits all its colours. Try another algorithm, "
+        "or a smaller region."
+        if renderer.rules[0].cuts
+        else "the shared curve does not suit it. Enhance all its images together again."
     )
 
 

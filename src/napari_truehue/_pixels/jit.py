@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.event
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
@@ -89,3 +90,24 @@ def colour_at(rgb: Array, i: int) -> tuple[float, float, float]:
     numba's `float` would leave float32 as it is.
     """
     return np.float64(rgb[3 * i]), np.float64(rgb[3 * i + 1]), np.float64(rgb[3 * i + 2])
+
+
+class _Compilations(numba.core.event.Listener):  # type: ignore[misc]
+    """Counts the compilations that are under way. Loading from the cache is none."""
+
+    running = 0
+
+    def on_start(self, event: object) -> None:
+        self.running += 1
+
+    def on_end(self, event: object) -> None:
+        self.running -= 1
+
+
+_COMPILATIONS = _Compilations()
+numba.core.event.register("numba:compile", _COMPILATIONS)
+
+
+def compiling() -> bool:
+    """Tell whether numba is compiling a kernel now, on any thread."""
+    return _COMPILATIONS.running > 0

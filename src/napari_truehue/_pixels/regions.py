@@ -76,43 +76,6 @@ class Everywhere(Region):
         return np.broadcast_to(np.ones((), dtype), shape)
 
 
-@dataclass(frozen=True)
-class PickedRegions(Region):
-    """Parts of other regions, taken together. Each is one label, or with None all of its region."""
-
-    parts: tuple[tuple[Region, int | None], ...]
-
-    @property
-    def name(self) -> str:
-        """What a menu calls it."""
-        return f"{len(self.parts)} regions" if self.parts[1:] else f"region {self.parts[0][1]}"
-
-    def key(self) -> Hashable:
-        return tuple((region.key(), label) for region, label in self.parts)
-
-    def snapshot(self) -> Region:
-        return PickedRegions(tuple((region.snapshot(), label) for region, label in self.parts))
-
-    def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
-        """Flag the pixels that lie in any of the parts."""
-        inside = np.zeros((len(rows), len(columns)), bool)
-        for region, label in self.parts:
-            labels = region.labels_at(plane, rows, columns)
-            inside |= labels != 0 if label is None else labels == label
-        return inside
-
-
-def with_part(earlier: Region | None, region: Region, label: int) -> PickedRegions:
-    """Return one label of `region`, together with any `earlier` region but `Everywhere`."""
-    parts: tuple[tuple[Region, int | None], ...] = ()
-    if isinstance(earlier, PickedRegions):
-        parts = earlier.parts
-    elif earlier is not None and not isinstance(earlier, Everywhere):
-        parts = ((earlier, None),)
-    known = any((each.key(), number) == (region.key(), label) for each, number in parts)
-    return PickedRegions(parts if known else (*parts, (region, label)))
-
-
 @dataclass(frozen=True, eq=False)
 class LabelledRegion(Region):
     """The non-zero pixels of `labels`; `matrix` takes (image index, 1) to an index of theirs."""

@@ -65,6 +65,10 @@ class Scale:
         """The dtype in which the colour kernels take this image's values."""
         return self.level_dtype if self.stepped else np.dtype(np.float64)
 
+    def suits(self, dtype: np.dtype[Any]) -> bool:
+        """Tell whether `dtype` has the same units: it is this one, or both are floats."""
+        return dtype.name == self.dtype.name or dtype.kind == self.dtype.kind == "f"
+
     def working(self, values: Array) -> Array:
         """Convert stored values to the kernels' form: 0 (black) to `span`, in `working_dtype`.
 

@@ -1,18 +1,25 @@
-"""How a result was made. Its record, layer metadata, methods text and Python all come from here."""
+"""How a result was made. Its record, layer metadata, methods text and Python all come from this."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from .._method.light.settings import BlankField, Light, Local
+import numpy as np
+
+from .._method.light.settings import BlankField, Light
 from .._method.merge import MergeSettings
-from .._method.paper.targets import Custom, Matching, Target, TargetContext
+from .._method.paper.targets import Matching, Target, TargetContext
 from .._method.tone import ToneCurve, digest
 from .._pixels.regions import Region
+from .._pixels.scale import Scale
 from .._version import __version__
-from .recipe import FIELDS, USES_LAM, Recipe
-from .recipe_format import target_parameters
+from .original import Original
+from .packing import TooLargeError, pack_curves, pack_region
+from .recipe import FIELDS, Recipe
+from .recipe_format import FORMAT_VERSION, target_parameters
+
+#: The parts of a record that can be too large for it, by key, with what a user calls them.
+PARTS = {"mask": "mask", "protect": "protected region", "curves": "tone curve"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,7 +27,7 @@ class Provenance:
     """All that a result depended on besides its input's pixels, and what is known of the outcome.
 
     A caller sets the first group of fields and hands the value to the pipeline, which returns it
-    with the second. Whoever measures the result adds the third.
+    with the second. Whoever measures or saves the result adds the third.
     """
 
     recipe: Recipe
@@ -32,40 +39,95 @@ class Provenance:
     merge: MergeSettings | None = None
     #: Curves that come from other images, in place of the target: one, or one for each frame.
     shared_curves: tuple[ToneCurve, ...] = ()
+    #: Those curves were made for another image alone, and not for a group that this one is in.
+    borrowed: bool = False
+    #: Black and white. A caller may give another image's, if it suits this one's dtype.
+    scale: Scale | None = None
     #: The full-resolution shape that the regions belong to, if the input is a coarser level.
     full_shape: tuple[int, ...] | None = None
     #: A batch's digest of the input file, by which a rerun knows its outputs.
     file_digest: str | None = None
 
+    #: The tone curves that the result amounts to: one, or one for each frame.
+    curves: tuple[ToneCurve, ...] = ()
     #: The input has several frames.
     stacked: bool = False
     #: The recipe asks for glass, and none was found.
     no_glass: bool = False
-    #: The mean level as a share of what it would be with no region protected.
+    #: The mean grey level as a share of what it would be with no region protected.
     brightness_kept: float | None = None
     warnings: tuple[str, ...] = ()
 
+    #: The input's digest. For a merge, whoever merges gives that of the channels.
+    original: Original | None = None
     #: The report's and the audit's figures, by name.
     report: Mapping[str, Any] | None = None
     audit: Mapping[str, Any] | None = None
 
+    def lent(self) -> "Provenance":
+        """Return what to ask the pipeline for, to give another image this result's adjustment."""
+        recipe = self.recipe
+        if self.mask and recipe.outside == "keep":  # the mask does not fit another image
+            recipe = replace(recipe, background="none")
+        return Provenance(
+            recipe=recipe, merge=self.merge, shared_curves=self.curves, borrowed=True,
+            scale=self.scale,
+        )  # fmt: skip
+
+    def for_image(self, dtype: np.dtype[Any], stated: tuple[float, float] | None) -> "Provenance":
+        """Return this for an image of `dtype`, whose file may state its black and white.
+
+        The recipe's own range comes first, unless it was for another image of another dtype.
+        """
+        scale, value_range = self.scale, self.recipe.value_range
+        if scale and not scale.suits(dtype):
+            scale = value_range = None
+        value_range = value_range or (None if scale else stated)
+        return replace(self, recipe=replace(self.recipe, value_range=value_range), scale=scale)
+
     def record(self) -> dict[str, Any]:
         """Return the plain data that an output file holds; docs/recipes.md describes it."""
-        kept = self.brightness_kept
+        kept, original, scale = self.brightness_kept, self.original, self.scale
         optional = {
             "audit": self.audit,
             "merge": self.merge and self.merge.described(),
             "protected": None if kept is None else {"brightness_kept": kept},
             "shared_curve": self.shared_curves and digest(self.shared_curves),
+            "borrowed": self.borrowed,
             "source": self.file_digest,
-        }
+            "original": original and {
+                "sha256": list(original.digests), "shape": list(original.shape),
+                "axis": original.axis,
+            },
+            "scale": scale and {
+                "dtype": scale.dtype.name, "range": [scale.low, scale.high],
+                "outliers": scale.has_outliers,
+            },
+        }  # fmt: skip
         return {
             "version": __version__,
+            "format_version": FORMAT_VERSION,
             "recipe": self.recipe._to_dict(),
             "report": self.report,
             "warnings": list(self.warnings),
             **{key: value for key, value in optional.items() if value},
+            **self._packed_parts(),
         }
+
+    def _packed_parts(self) -> dict[str, Any]:
+        """Return the regions and curves for a record, with any that are too large as "omitted"."""
+        parts: dict[str, tuple[Any, Callable[[Any], object]]] = {
+            "mask": (self.mask, pack_region),
+            "protect": (self.protect, pack_region),
+            "curves": (self.curves, pack_curves),
+        }
+        packed: dict[str, Any] = {}
+        for key, (value, pack) in parts.items():
+            try:
+                packed |= {key: pack(value)} if value else {}
+            except TooLargeError:
+                packed.setdefault("omitted", []).append(key)
+        return packed
 
     def layer_metadata(self, shape: tuple[int, ...]) -> dict[str, Any]:
         """Return the metadata of a result's napari layers; `shape` is the finest level's."""
@@ -97,29 +159,13 @@ class Provenance:
         lines = "".join(f"    {name}={code},\n" for name, code in (changed | arguments).items())
         return f"import napari_truehue as th\n\nresult = th.enhance(\n    {image},\n{lines})\n"
 
-    def methods_text(self) -> str:
-        """Return text for the methods section of a paper."""
-        text = (
-            f"For display only, images were enhanced with napari-truehue {__version__} (method of "
-            f"Nikolova and Steidl, 2013, hal-00871144): {_steps(self)}."
-        )
-        return f"{text} {_losses(self)}".strip()
-
 
 def record_without_recipe(**facts: object) -> dict[str, Any]:
     """Return the record of pixels that no recipe describes, such as Recolour's or Compare's."""
     return {"version": __version__, **facts}
 
 
-def recipe_in(record: Mapping[str, Any] | None) -> Recipe | None:
-    """Return the recipe of a record from any release; None if there is none that can be read."""
-    try:
-        return Recipe.from_json(json.dumps((record or {})["recipe"]))
-    except (KeyError, TypeError, ValueError):
-        return None
-
-
-def _parameters(target: Target) -> dict[str, Any]:
+def set_parameters(target: Target) -> dict[str, Any]:
     """Return those of a target's parameters that are set."""
     return {name: value for name, value in target_parameters(target).items() if value is not None}
 
@@ -129,92 +175,8 @@ def _code(value: object, counting: TargetContext) -> str:
     if isinstance(value, Matching):
         return f"th.Custom({value._counts(counting).tolist()})"  # the same histogram
     if isinstance(value, Target):
-        arguments = (f"{k}={_code(v, counting)}" for k, v in _parameters(value).items())
+        arguments = (f"{k}={_code(v, counting)}" for k, v in set_parameters(value).items())
         return f"th.{type(value).__name__}({', '.join(arguments)})"
     if isinstance(value, BlankField):
         return f"th.Recipe.from_json({Recipe(light=value).to_json()!r}).light"  # the same cells
     return f"th.{value!r}" if isinstance(value, Light) else repr(value)
-
-
-def _in_words(value: object) -> str:
-    """Return a field's value as the methods text names it."""
-    if isinstance(value, Matching):
-        return "a reference image's histogram"
-    if isinstance(value, Custom):
-        return "a custom target"
-    if isinstance(value, Target):
-        listed = ", ".join(f"{k} = {_in_words(v)}" for k, v in _parameters(value).items())
-        return f"the {type(value).__name__} target" + (f" ({listed})" if listed else "")
-    return f"{value:g}"
-
-
-def _before_the_histogram(facts: Provenance) -> list[str]:
-    """Return the methods text's clauses on merging, light and white balance."""
-    clauses, recipe, light = [], facts.recipe, facts.recipe.light
-    if merge := facts.merge:
-        channels = zip(
-            merge.described()["channels"], merge.colours, merge.limits, merge.gammas, strict=True
-        )
-        listed = (
-            f"{name or f'channel {number}'} (RGB {', '.join(f'{c:.3g}' for c in colour)}; "
-            f"{low:g} to {high:g}{f'; gamma {gamma:g}' * (gamma != 1)})"
-            for number, (name, colour, (low, high), gamma) in enumerate(channels, 1)
-        )
-        clauses.append(f"the channels {', '.join(listed)} were added without clipping")
-    if isinstance(light, Local):
-        clauses.append(
-            "illumination was evened and detail amplified by a local, hue-preserving gain "
-            f"(even = {light.even:g}, detail = {light.detail:g}, size = {light.size:g}, "
-            f"preserve = {light.preserve:g})"
-        )
-    elif isinstance(light, BlankField):
-        clauses.append("illumination was flattened with a photograph of the empty field")
-    elif light and not facts.no_glass:
-        clauses.append("illumination was flattened by a smooth surface fitted to the glass")
-    if isinstance(recipe.white, tuple):
-        colour = ", ".join(f"{part:g}" for part in recipe.white)
-        clauses.append(f"white was balanced on the colour ({colour}), which changes hue")
-    elif recipe.white and not facts.no_glass:
-        clauses.append("white was balanced on the glass, which changes hue")
-    return clauses
-
-
-def _steps(facts: Provenance) -> str:
-    """Return what was done, as the clauses of one sentence."""
-    recipe = facts.recipe
-    if isinstance(recipe.channel, str):
-        names = {"green": "green channel", "max": "largest of R, G and B"}
-        channel = names.get(recipe.channel, recipe.channel)
-    else:
-        channel = "mean of R, G and B weighted " + ":".join(f"{w:g}" for w in recipe.channel)
-    how = "exact histogram specification" if recipe.ordering == "strict" else "a tone curve"
-    how = "one tone curve that all images shared" if facts.shared_curves else how
-    algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
-    clauses = _before_the_histogram(facts)
-    clauses.append(f"the {channel} was matched to {_in_words(recipe.target)} by {how}")
-    if facts.stacked:
-        clauses[-1] += " for each frame" if recipe.stack == "frame" else " for the whole stack"
-    if facts.protect:
-        clauses.append(
-            "the target was limited so that the pixels chosen for protection kept their saturation"
-        )
-    if facts.mask or recipe.background != "none":
-        left_out = "pixels outside a mask were" if facts.mask else "any detected background was"
-        fate = "followed the same tone curve" if recipe.outside == "extend" else "left unchanged"
-        clauses.append(f"{left_out} excluded from the histogram and {fate}")
-    clauses.append(
-        f"and colours were assigned by the hue- and range-preserving {algorithm} algorithm"
-        + (f" (lambda = {recipe.lam:g})" if recipe.algorithm in USES_LAM else "")
-    )
-    return "; ".join(clauses)
-
-
-def _losses(facts: Provenance) -> str:
-    """Return a sentence on the shares of U and L, if those have been measured."""
-    if not (report := facts.report):
-        return ""
-    about = "an estimated " * bool(report.get("sampled"))
-    return (
-        f"Saturation was reduced in {about}{report['upper_percent']:.2f}% of the counted pixels to "
-        f"stay below white (U), and in {report['lower_percent']:.2f}% to stay above black (L)."
-    )

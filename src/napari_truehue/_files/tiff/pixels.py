@@ -17,6 +17,9 @@ from ..lazy import arranged, arrangement
 #: The codecs whose YCbCr tifffile gives as RGB.
 JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG
 
+#: Among the traits of a grey image whose values were turned round for reading.
+WHITE_AS_ZERO = "white stored as zero"
+
 
 def colour_axis(
     axes: str, shape: tuple[int, ...], page: TiffPage, colours: list[int] | None
@@ -68,7 +71,7 @@ def load_pixels(
         traits.append("CMYK")
         data = convert.from_cmyk(data, page.iccprofile)
     if page.photometric == PHOTOMETRIC.MINISWHITE:
-        traits.append("white stored as zero")
+        traits.append(WHITE_AS_ZERO)
         grey = data[..., 0] if axes.endswith("S") else data
         grey[...] = {"f": 1, "i": -1}.get(data.dtype.kind, 2**bits - 1) - grey
     if axes.endswith("S") and data.shape[-1] == 2:

@@ -69,7 +69,7 @@ class Foreground:
     @property
     def names(self) -> list[str]:
         """The kinds of background that are left out, as words for the user."""
-        dark = "dark surround" if self.framed else "dark ground"
+        dark = "dark surround" if self.framed else "a dark field"
         found = {
             dark: self.low > 0,
             "glass": self.high < self.overlay,

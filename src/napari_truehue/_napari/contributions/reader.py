@@ -8,7 +8,6 @@ from typing import Any
 from ..._files.channels import display_colours
 from ..._files.formats import split_name
 from ..._files.image_file import StoredImage, channel_planes
-from ..._method.merge import COLOURS
 from ..layers.tags import FILE, described
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -38,6 +37,7 @@ def file_layers(file: StoredImage) -> list[LayerData]:
     if not (file.channels[1:] or ("C" in file.axes and not file.axes.endswith("S"))):
         return [_layer(file, name=name, contrast_limits=file.value_range)]
     from ..._pipeline.merge import plan_merge  # loads SciPy
+    from ..layers.channels import colormap_of
 
     levels, channels = channel_planes(file)
     merging = plan_merge(levels[-1], display_colours(channels), None)
@@ -48,19 +48,9 @@ def file_layers(file: StoredImage) -> list[LayerData]:
             axes=file.axes.removesuffix("S").replace("C", ""),
         )  # fmt: skip
         title = channel.name or f"{name} {number + 1}"
-        style = {"colormap": _colormap(colour), "contrast_limits": merging.limits[number]}
+        style = {"colormap": colormap_of(colour), "contrast_limits": merging.limits[number]}
         layers.append(_layer(one, name=title, blending="additive", **style))
     return layers
-
-
-def _colormap(colour: tuple[float, float, float]) -> Any:
-    """Return napari's name for a colour, or else a colormap from black to it."""
-    names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
-    own = {
-        "colors": [(0, 0, 0, 1), (*colour, 1)],
-        "name": "#" + bytes(round(255 * c) for c in colour).hex(),
-    }
-    return names[0].replace("grey", "gray") if names else own
 
 
 def _layer(file: StoredImage, **options: Any) -> LayerData:

@@ -1,15 +1,17 @@
 """Saving a result layer, for both the Save… button and napari's File > Save."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._errors import TrueHueError
 from ..._files.image_file import StoredImage
 from ..._pixels.work import SILENT
-from ..layers.tags import FILE, RESULT
+from ..layers.tags import FILE, RESULT, UNREAD_FILE, described
 
 _Layers = Sequence[tuple[Any, dict[str, Any], str]]
 
@@ -21,7 +23,7 @@ def like_for(state: Mapping[str, Any]) -> StoredImage:
     """
     from napari.utils.transforms import Affine
 
-    file = state["metadata"].get(FILE) or StoredImage(levels=(), axes="YX")
+    file = state["metadata"].get(FILE) or _read_now(*state["metadata"].get(UNREAD_FILE, ()))
     size, axes = dict(file.pixel_size), file.axes.removesuffix("S")
     units = Affine(ndim=len(state["scale"]), units=state["units"]).units  # from names or units
     axes = axes if len(axes) == len(units) else "YX"
@@ -29,6 +31,19 @@ def like_for(state: Mapping[str, Any]) -> StoredImage:
         if axis in "XYZ" and unit.is_compatible_with("µm"):
             size[axis] = float((abs(float(step)) * unit).to("µm").magnitude)
     return replace(file, pixel_size=size)
+
+
+def _read_now(path: Path | None = None, shape: tuple[int, ...] = ()) -> StoredImage:
+    """Return what a file says, for a layer of `shape` that another reader made of it.
+
+    A file that has gone, or that holds some other picture, says nothing.
+    """
+    from ..._files.read import read_file  # loads the codecs
+
+    with suppress(OSError, TrueHueError):
+        if path and (file := read_file(path)).data.shape == shape:
+            return described(file)
+    return StoredImage(levels=(), axes="YX")
 
 
 def result_in(data: Any, state: Mapping[str, Any]) -> Any:

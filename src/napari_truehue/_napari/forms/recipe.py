@@ -10,7 +10,7 @@ from napari.viewer import Viewer
 from ... import _checks as checks
 from ..._method.channel import CHANNELS, ChannelSpec
 from ..._models.model import Choices
-from ..._pixels.regions import Everywhere, PickedRegions
+from ..._pixels.regions import Everywhere
 from ..._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe
 from ..layers.tags import role_of
 from ..qt.controls import Menu, Number, typed_numbers
@@ -22,11 +22,17 @@ _PROTECTED = ("nothing", None), ("the whole image", Everywhere())
 #: The label and tooltip of each field that is a choice, and plain words for its values.
 _CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
     "algorithm": (
-        "colour rule",
-        "How colours follow their new brightness. Multiplicative keeps saturation; additive is "
-        "gentler on colour noise; affine and blend lie between; subtractive deepens stains; "
-        "Naik-Murthy is the paper's baseline.",
-        {},
+        "algorithm",
+        "How a pixel's colour follows its new brightness. Each keeps hue and stays in range. The "
+        "numbers are those of the algorithms in Nikolova and Steidl's paper.",
+        {
+            "multiplicative": "multiplicative (IV): keeps saturation",
+            "additive": "additive (V): calms colour noise",
+            "affine": "affine (III): between IV and V",
+            "blend": "blend (eq. 23): a mix of IV and V",
+            "subtractive": "subtractive (ours): deepens stains",
+            "naik-murthy": "Naik-Murthy (I): the paler baseline",
+        },
     ),
     "ordering": (
         "equal pixels",
@@ -99,7 +105,7 @@ def with_preset(choices: Choices, name: str) -> Choices:
     """
     own = choices.recipe
     recipe = replace(PRESETS[name], value_range=own.value_range, stack=own.stack)
-    return replace(choices, recipe=recipe, reference=None, blank=None, curve=None)
+    return replace(choices, recipe=recipe, reference=None, blank=None, shared=None)
 
 
 class ColourForm:
@@ -107,7 +113,7 @@ class ColourForm:
 
     def __init__(self) -> None:
         self.channel = Menu(
-            "channel", "brightness measure", [*CHANNELS, "weights"],
+            "channel", "input channel", [*CHANNELS, "weights"],
             "What counts as a pixel's brightness: the mean of R, G and B, luma, green, the largest "
             "of the three, or any mix.",
         )  # fmt: skip
@@ -144,21 +150,20 @@ class ColourForm:
 
 
 class ChoicesForm:
-    """The controls for `Choices`: `everyday` lists the main ones, `further` those under More."""
+    """The controls for `Choices`, in groups for a panel to lay out."""
 
     def __init__(self, viewer: Viewer) -> None:
         self.target, self.light, self.colour = TargetForm(viewer), LightForm(viewer), ColourForm()
         self._menus = {name: _choice(name) for name in CHOICES if name != "algorithm"}
         self._range = range_box("value_range", "black, white (value_range)", "the image")
-        self._row: list[tuple[str, Any]] = []  # the regions that were picked in the explorer
         self.mask = Menu(
-            "mask", "judge tones within", lambda: [("none", None), *drawn_layers(viewer)],
+            "mask", "count only (mask)", lambda: [("none", None), *drawn_layers(viewer)],
             "A Labels or Shapes layer that marks the pixels to count (the mask). With none, the "
             "background is found by itself.",
         )  # fmt: skip
         self.protect = Menu(
             "protect", "protect colour in",
-            lambda: [*_PROTECTED, *self._row, *drawn_layers(viewer)],
+            lambda: [*_PROTECTED, *drawn_layers(viewer)],
             "Keep this region out of U and L. The picture may get a little darker for it.",
         )  # fmt: skip
         self._axis = Menu(
@@ -167,21 +172,11 @@ class ChoicesForm:
             "The axis that holds R, G and B, in a layer that napari does not show in colour.",
         )  # fmt: skip
         menus = self._menus
-        self.everyday = [
-            *self.target.controls,
-            *self.light.controls,
-            self.mask,
-            menus["outside"],
-            self.protect,
-            menus["stack"],
-        ]
-        self.further = [
-            *self.colour.controls,
-            menus["ordering"],
-            menus["background"],
-            self._range,
-            self._axis,
-        ]
+        #: The method's three choices, with their own parameters.
+        self.method = [*self.target.controls, *self.colour.controls]
+        self.regions = [self.mask, menus["background"], menus["outside"], self.protect]
+        self.advanced = [menus["ordering"], menus["stack"], self._range, self._axis]
+        self.controls = [*self.method, *self.light.controls, *self.regions, *self.advanced]
 
     def read(self) -> Choices:
         """Return the controls' `Choices`. Invalid input raises an error worded for the user."""
@@ -202,7 +197,6 @@ class ChoicesForm:
         for name, box in self._menus.items():
             box.value = getattr(recipe, name)
         self._range.value = ", ".join(map(str, recipe.value_range or ()))
-        self._row = [(protect.name, protect)] if isinstance(protect, PickedRegions) else []
         for box, value in ((self.mask, choices.mask), (self.protect, protect)):
             box.reset_choices()
             box.value = value if value in box.choices else None
@@ -213,10 +207,10 @@ class ChoicesForm:
         self.mask.value = self.protect.value = None
         self._range.value, self._axis.value = "", "auto"
 
-    def applicable(self, *, stacked: bool, has_colour_axis: bool, more: bool) -> list[Widget]:
-        """Return the controls to show for the current values. `more` says that More is open."""
+    def applicable(self, *, stacked: bool, has_colour_axis: bool) -> list[Widget]:
+        """Return the controls to show for the current values and this kind of image."""
         menus, masked = self._menus, self.mask.value is not None
-        has_outside = masked or (more and menus["background"].value != "none")
+        has_outside = masked or menus["background"].value != "none"
         shown = [
             *self.target.applicable(), *self.light.applicable(), *self.colour.applicable(),
             self.mask, self.protect, menus["ordering"], self._range,

@@ -37,7 +37,7 @@ class TargetForm:
         self._loaded: Target | None = None
         self.drawn: Array = np.ones(_DRAWN_BINS)
         self.kind = Menu(
-            "target", "tones (target)", lambda: _KINDS + [LOADED] * (self._loaded is not None),
+            "target", "target histogram", lambda: _KINDS + [LOADED] * (self._loaded is not None),
             "How the result's tones are spread from black to white. Auto suits most images.",
         )  # fmt: skip
         auto, paper = Auto(), PRESETS["paper"].target

@@ -11,71 +11,19 @@ from napari.utils.events import Event
 from napari.viewer import Viewer
 
 from ..._errors import BadValueError
-from ..._method.merge import Colour, MergeSettings, check_colour
+from ..._method.merge import MergeSettings
 from ..._models.model import Choices, ImageModel
 from ..._models.preview import Request
+from ..._models.sharing import SharedAdjustment
+from ..._pipeline.merge import in_order_of
 from ..._pixels.regions import Region
+from ..._recipe.provenance import Provenance
 from ..qt.lifecycle import on_main_thread
 from . import inputs
-from .inputs import levels_of
+from .channels import DISPLAY_EVENTS, check_channels, merging_of, show_as, stand_in
 from .outputs import TRANSFORMS, Outputs, geometry_of, move
-from .result_layers import ResultLayers
+from .result_layers import ROLES, ResultLayers
 from .tags import role_of, source_of, tags
-
-DISPLAY_EVENTS = "colormap", "contrast_limits", "gamma", "opacity"
-#: How far a colormap may be from a straight line out of black, to allow for 8-bit tables.
-_CROOKED = 0.02
-
-
-def check_channels(layers: Sequence[Image]) -> None:
-    """Raise `BadValueError` unless the layers have the same shape and transform."""
-    first = layers[0]
-    for layer in layers[1:]:
-        if [a.shape for a in levels_of(layer)] != [a.shape for a in levels_of(first)]:
-            raise BadValueError(
-                f"'{first.name}' and '{layer.name}' differ in shape, so they cannot be merged."
-            )
-        corners = np.vstack([np.zeros(first.ndim), np.eye(first.ndim)])
-        if not all(np.allclose(layer.data_to_world(c), first.data_to_world(c)) for c in corners):
-            raise BadValueError(
-                f"'{first.name}' and '{layer.name}' are scaled or placed differently, so they "
-                "cannot be merged."
-            )
-
-
-def _colour(layer: Image) -> Colour:
-    """Return the colour in which a layer is shown; raise if its colormap has no single one."""
-    along = np.linspace(0, 1, 17)
-    ramp = layer.colormap.map(along)
-    ramp = ramp[:, :3] * ramp[:, 3:]
-    if np.abs(ramp - along[:, None] * ramp[-1]).max() > _CROOKED:
-        raise BadValueError(
-            f"The colormap of '{layer.name}', {layer.colormap.name}, does not run from black to "
-            "one colour, so it cannot be merged; choose one such as green or magenta."
-        )
-    return check_colour(ramp[-1].astype(float).clip(0, 1) * layer.opacity)
-
-
-def merging_of(layers: Sequence[Image]) -> MergeSettings:
-    """Return `MergeSettings` from the layers' colormaps, opacities, contrast limits and gammas."""
-    check_channels(layers)
-    limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
-    gammas, names = tuple(float(x.gamma) for x in layers), tuple(x.name for x in layers)
-    return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names)
-
-
-def stand_in(layers: Sequence[Image]) -> Image:
-    """Return a placeholder RGB layer with the name, shape and transform of the merged `layers`.
-
-    It gives the result layers a single source. It holds no pixels and is never in the viewer.
-    """
-    first, names = layers[0], " + ".join(layer.name for layer in layers)
-    levels = [np.broadcast_to(np.uint8(0), (*level.shape, 3)) for level in levels_of(first)]
-    return Image(
-        levels if first.multiscale else levels[0], rgb=True, multiscale=first.multiscale,
-        name=names if len(names) <= 32 else f"{first.name} + {len(layers) - 1} more",
-        visible=False, contrast_limits=(0, 255), **geometry_of(first),
-    )  # fmt: skip
 
 
 class LayerWatcher:
@@ -141,6 +89,15 @@ class OpenImage:
         tags(layers[0]).open_images.append(open_image)
         return open_image
 
+    @classmethod
+    def in_order(cls, viewer: Viewer, layers: Sequence[Image]) -> "OpenImage":
+        """As `of`, but with the channels in this order, which decides the last bit of their sum."""
+        open_image = cls.of(viewer, layers)
+        tags(open_image.layers[0]).open_images.remove(open_image)
+        open_image.layers = tuple(layers)
+        tags(layers[0]).open_images.append(open_image)
+        return open_image
+
     @property
     def name(self) -> str:
         """The layer's name or, for a merge, a name made from those of its channels."""
@@ -167,25 +124,56 @@ class OpenImage:
 
     def request(self, choices: Choices) -> Request:
         """Build the `Request` for `choices` from the layers' current data and display settings."""
-        layer, recipe, axis = self.layer, choices.recipe, self.colour_axis(choices)
+        layer, axis = self.layer, self.colour_axis(choices)
+        shared = choices.shared and choices.shared.asked
+        asked = replace(shared or Provenance(recipe=choices.recipe), recipe=choices.recipe)
         levels: tuple[Any, ...] = inputs.levels_of(layer)
         merging = merging_of(self.layers) if self.is_merge else None
-        if merging:
+        if merging is None:
+            asked = asked.for_image(np.dtype(levels[0].dtype), inputs.stated_range(layer))
+        else:
+            merging = in_order_of(asked.merge, merging.names) if asked.merge else merging
             if levels[0].shape[:-1] != self.layers[0].data.shape:
                 layer.data = stand_in(self.layers).data
             levels = tuple(zip(*map(inputs.levels_of, self.layers), strict=True))
         return Request(
             levels,
             axis,
-            replace(recipe, value_range=recipe.value_range or inputs.stated_range(layer)),
+            asked.recipe,
             self.region(choices.mask, axis),
             view=inputs.view_of(self.viewer, layer, axis, self.outputs.find("enhanced")),
             reference=inputs.other_image(choices.reference),
             blank=inputs.other_image(choices.blank),
             protect=self.region(choices.protect, axis),
             merge=merging,
-            curve=choices.curve,
+            shared=asked if shared else None,
         )
+
+    def share(self, shared: SharedAdjustment) -> None:
+        """Follow a curve from other images. A merge's channels are shown as that has them.
+
+        A borrowed curve comes with its recipe, and cannot be bent for a protected region.
+        """
+        asked, choices = shared.asked, self.model.choices
+        if self.is_merge != bool(asked.merge):
+            kind = f"a merge of {len(asked.merge.colours)} channels" if asked.merge else "no merge"
+            raise BadValueError(f"'{self.name}' cannot have {shared.title}, which is for {kind}.")
+        if asked.merge:
+            self.show_channels_as(in_order_of(asked.merge, merging_of(self.layers).names))
+        dropped = asked.borrowed and choices.protect is not None
+        if asked.borrowed:
+            choices = replace(
+                choices, recipe=asked.recipe, protect=None, reference=None, blank=None
+            )
+        self.model.choose(replace(choices, shared=shared))
+        if dropped:
+            self.model.notice = "Nothing is protected any more, since that would change the curve."
+
+    def show_channels_as(self, merging: MergeSettings) -> None:
+        """Set the channels' display, without that counting as the user's change."""
+        self._own.only([])
+        show_as(self.layers, merging)
+        self._own.only(self.layers, DISPLAY_EVENTS)
 
     def _watch_choices(self) -> None:
         choices = self.model.choices
@@ -197,8 +185,20 @@ class OpenImage:
             if self.is_merge:
                 move(self.layer, geometry_of(self.layers[0]))
             self.outputs.realign()
-        if self.present and getattr(event, "action", "") not in ("adding", "removing", "changing"):
+        if not self.present or getattr(event, "action", "") in ("adding", "removing", "changing"):
+            return
+        if self.model.choices.shared and self._display_left(self.model.choices.shared.asked.merge):
+            self.model.choose(replace(self.model.choices, shared=None))
+        else:
             self.model.refresh()
+
+    def _display_left(self, shared: MergeSettings | None) -> bool:
+        """Tell whether the channels are no longer shown as in the merge that they share."""
+        try:
+            own = shared and merging_of(self.layers)
+        except BadValueError:
+            return True
+        return bool(shared and own and replace(in_order_of(shared, own.names), peak=1) != own)
 
     def _redrawn(self, _: object) -> None:
         if self.present:
@@ -210,9 +210,14 @@ class OpenImage:
         if gone in self.layers:
             self.shown.show_original(False)
             model.release()
+            if self.is_merge and self in (known := tags(self.layers[0]).open_images):
+                known.remove(self)  # or the first channel would keep the others in memory
             return
         if role_of(gone) == "enhanced" and source_of(gone) is self.layer:
             self.shown.bring_back_sources()
+        was_ours = role_of(gone) in ROLES and source_of(gone) is self.layer
+        if was_ours and not self.shown.updating and not any(map(self.outputs.find, ROLES)):
+            model.release()
         choices, names = model.choices, ("mask", "protect", "reference", "blank")
         if lost := {name: None for name in names if getattr(choices, name) is gone}:
             # What was taken from a reference or a blank is kept, as in a saved recipe.
@@ -222,44 +227,3 @@ class OpenImage:
                 choices.recipe, **{fields[n]: getattr(used, fields[n]) for n in lost if n in fields}
             )
             model.choose(replace(choices, recipe=recipe, **lost), own=False)
-
-
-def _sources_of(viewer: Viewer, layer: Layer) -> tuple[Layer, ...]:
-    """Return the layers that `layer` was made from, if they are still there, or else `layer`."""
-    source = source_of(layer)
-    open_image = (
-        merged_by() if source is not None and (merged_by := tags(source).merged_by) else None
-    )
-    sources = open_image.layers if open_image else (source,)
-    present = tuple(each for each in sources if each is not None and each in viewer.layers)
-    return present if len(present) == len(sources) else (layer,)
-
-
-def _merge_showing(viewer: Viewer, layer: Layer) -> tuple[Image, ...]:
-    """Return the channels of the topmost merged result that `layer` is a channel of, if any."""
-    results = (each for each in reversed(viewer.layers) if role_of(each) == "enhanced")
-    merges = (_sources_of(viewer, each) for each in results)
-    channels = next((each for each in merges if len(each) > 1 and layer in each), ())
-    return tuple(each for each in channels if isinstance(each, Image))
-
-
-def selected_images(viewer: Viewer) -> list[OpenImage]:
-    """Return the selected images: one merge for several grey layers, or else one for each layer.
-
-    A result layer stands for its source. A lone channel stands for its merged result, since it must
-    be selected alone to be adjusted. A mix of colour and grey layers raises `BadValueError`.
-    """
-    selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
-    if len(selected) == 1 and (channels := _merge_showing(viewer, selected[0])):
-        return [OpenImage.of(viewer, channels)]
-    sources = dict.fromkeys(each for layer in selected for each in _sources_of(viewer, layer))
-    images = [layer for layer in sources if isinstance(layer, Image)]
-    grey = [layer for layer in images if not layer.rgb]
-    if len(grey) > 1 and len(grey) == len(images):
-        return [OpenImage.of(viewer, grey)]
-    if grey and len(images) > 1:
-        raise BadValueError(
-            "Colour and grey layers are selected together. Select grey layers to merge them, or "
-            "colour layers to enhance each."
-        )
-    return [OpenImage.of(viewer, [layer]) for layer in images]

@@ -13,11 +13,11 @@ from napari.viewer import Viewer
 from ..._pixels.arrays import AnyArray
 from ..._pixels.scale import Scale
 from .inputs import levels_of
-from .tags import FILE, RESULT, file_of, source_of, tags
+from .tags import FILE, RESULT, UNREAD_FILE, file_of, path_of, source_of, tags
 
 TRANSFORMS = "scale", "translate", "rotate", "shear", "affine", "units"
-#: Enough to see a mask at a glance, and still what lies beneath it.
-MASK_OPACITY = 0.55
+#: The width of a mask's outline in pixels. On 12 MP napari draws 2 in 0.4 s, and 8 in 2.5 s.
+OUTLINE = 2
 #: In 3-D, a layer beneath would otherwise show through where it is nearer.
 _ON_TOP = "translucent_no_depth"
 
@@ -41,6 +41,15 @@ def selection_kept(viewer: Viewer) -> Iterator[None]:
     elif before:
         viewer.layers.selection.clear()
         viewer.layers.selection.update(before)
+
+
+def put_in_order(viewer: Viewer, wanted: Sequence[Layer]) -> None:
+    """Move layers to the bottom of the list in this order, and keep the selection."""
+    layers = viewer.layers
+    with selection_kept(viewer):
+        for place, layer in enumerate(wanted):
+            if layers[place] is not layer:
+                layers.move(layers.index(layer), place)
 
 
 def geometry_of(source: Layer, axes: Sequence[int] | None = None) -> dict[str, Any]:
@@ -147,13 +156,14 @@ class Outputs:
         levels: Sequence[AnyArray],
         colours: Sequence[str],
         add: bool = True,
+        outlined: bool = True,
         **style: Any,
     ) -> Any:
         """Add or update a read-only Labels layer from boolean or 8-bit arrays, as `put` does."""
         levels = [level.view(np.uint8) for level in levels]  # wider labels are slower to draw
         old = self.find(role)
         if add and old is None:
-            style = {"opacity": MASK_OPACITY, "colormap": label_colours(colours)} | style
+            style = {"opacity": 1, "colormap": label_colours(colours)} | style
         levels, geometry = self.per_pixel(levels)
         if old is not None and _both_empty(old.data, levels[0]):  # as L mostly is
             move(old, geometry)
@@ -161,6 +171,8 @@ class Outputs:
         layer = self.put(Labels, role, levels, geometry, add, **style)
         if layer is not None and layer.editable:
             layer.editable = False
+        if layer is not None and layer is not old and outlined:
+            layer.contour = OUTLINE
         return layer
 
     def values(self, role: str, levels: Sequence[AnyArray], add: bool = True, **style: Any) -> Any:
@@ -222,9 +234,13 @@ class Outputs:
 
         They also get the file metadata of the layer `like`, which is the source by default.
         """
-        file = file_of(self.source if like is None else like)
+        like = self.source if like is None else like
+        if file := file_of(like):
+            facts[FILE] = file
+        elif path := path_of(like):
+            facts[UNREAD_FILE] = path, levels_of(like)[0].shape
         for layer in filter(None, map(self.find, roles)):
-            layer.metadata.update(facts | {RESULT: result} | ({FILE: file} if file else {}))
+            layer.metadata.update(facts | {RESULT: result})
 
     def keep_copy(self, roles: Sequence[str]) -> list[Layer]:
         """Duplicate layers as ordinary ones, which no later run touches."""

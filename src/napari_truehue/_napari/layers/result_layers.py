@@ -1,55 +1,27 @@
 """Showing a model's result in layers."""
 
-from functools import cache
-from typing import Any
+import math
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
-from napari.utils import Colormap
 
-from ..._models.captions import DULLED_COLOUR, HIDDEN_COLOUR, LOWER_COLOUR, SEVERITY, UPPER_COLOUR
+from ..._models.captions import LOWER_COLOUR, UPPER_COLOUR
 from ..._models.first_look import Patch, overlaid
 from ..._models.model import ImageModel
 from ..._models.saving import EnhancedResult
-from .outputs import MASK_OPACITY, Outputs
+from .maps import MAPS, ramp_style
+from .outputs import OUTLINE, Outputs
 from .tags import role_of
-from .viewer import show_overlay
 
 ROLES = "enhanced", "gamut U", "gamut L"
-#: In pixels. napari takes 2.5 s to draw outlines of 8 on 12 MP, and 0.4 s for these.
-_OUTLINE = 2
-#: For the sums of 1 (R), 2 (G) and 4 (B): each component has its own colour, and two their mix.
-_LIMIT_COLOURS = "#D55E00", "#009E73", "#F0E442", "#0072B2", "#CC79A7", "#56B4E9", "#999999"
-#: The role of each map, and its colours if it is labels.
-_MAPS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "severity": ("gamut severity", ()),
-    "onset": ("gamut onset", ()),
-    "V": ("gamut V", ("#CC79A7",)),
-    "limit": ("gamut limit", _LIMIT_COLOURS),
-    "correction": ("correction", ()),
-    "audit": ("hidden or dulled", (HIDDEN_COLOUR, DULLED_COLOUR, HIDDEN_COLOUR)),
-    "left out": ("left out", ("#009E73",)),
-    "display clips": ("display clips", ("#FF00FF", "#E69F00")),
-}
+#: Outlines of more pixels than this would hold up a slider, so they wait until the controls rest.
+_OUTLINED_AT_ONCE = 1 << 21
 
 
 def is_overlay(layer: Layer) -> bool:
     """Tell whether a layer is one of TrueHue's Labels layers or its severity map."""
     role = role_of(layer)
-    return role is not None and (isinstance(layer, Labels) or role == _MAPS["severity"][0])
-
-
-@cache
-def _map_style(name: str) -> dict[str, Any]:
-    """Return the colormap and contrast limits for a map of values."""
-    if name == "severity":  # pixels that lost nothing stay in sight
-        controls = [0, 0.002, 0.15, 0.4, 1]
-        colours = Colormap(["#008C9E00", *SEVERITY], name="TrueHue severity", controls=controls)
-        return {"colormap": colours, "contrast_limits": (0, 1)}
-    if name == "correction":
-        colours = Colormap(["#2166AC", "#F7F7F7", "#B2182B"], name="TrueHue stops")
-        return {"colormap": colours, "contrast_limits": (-2, 2)}
-    return {"colormap": "viridis", "contrast_limits": (0, 1)}
+    return role is not None and (isinstance(layer, Labels) or role == MAPS["severity"].role)
 
 
 class ResultLayers:
@@ -60,13 +32,16 @@ class ResultLayers:
 
     def __init__(self, model: ImageModel, outputs: Outputs, sources: tuple[Image, ...]) -> None:
         self._model, self.outputs, self._sources = model, outputs, sources
-        self.masks_shown, self.outlined = True, False
+        self.masks_shown = self.outlined = True
+        #: True while layers may be removed only to be replaced.
+        self.updating = False
         self._patched = False
         self._mapped: set[str] = set()  # the maps that have had a layer since they were asked for
         self._flipped: list[tuple[Layer, bool]] = []  # by "show original", with what they were
-        model.result_changed.connect(self._show)
+        model.result_changed.connect(self._update)
         model.patched.connect(self._patch)
         model.measured.connect(self._stamp)
+        model.measured.connect(self._draw_masks)
         model.mapped.connect(self._show_maps)
 
     @property
@@ -84,12 +59,26 @@ class ResultLayers:
         self._model.restyled.emit()
 
     def _apply_style(self) -> None:
-        """Show, hide or outline the layers of U and L."""
-        contour, opacity = (_OUTLINE, 1) if self.outlined else (0, MASK_OPACITY)
+        """Show or hide the layers of U and L."""
         for layer in filter(None, map(self.outputs.find, ROLES[1:])):
             layer.visible = self.masks_shown
-            if isinstance(layer, Labels) and layer.contour != contour:
-                layer.contour, layer.opacity = contour, opacity
+        self._draw_masks()
+
+    def _draw_masks(self, *, changing: bool = False) -> None:
+        """Fill or outline U and L. Large outlines are left out until the result is measured."""
+        for layer in map(self.outputs.find, ROLES[1:]):
+            if not isinstance(layer, Labels):
+                continue
+            contour, opacity = OUTLINE * self.outlined, 1
+            large = not layer.multiscale and math.prod(layer.data.shape[-2:]) > _OUTLINED_AT_ONCE
+            if large and contour and (changing or self._model.report is None):
+                contour, opacity = 0, 0
+            elif large and isinstance(layer.data, np.ndarray) and not layer.data.any():
+                contour = 0
+            if (layer.contour == 0) != (contour == 0) or layer.opacity == 0 or opacity == 0:
+                layer.opacity = opacity
+                if layer.contour != contour:
+                    layer.contour = contour
 
     def bring_back_sources(self) -> None:
         """Show the sources that the result took the place of, since its layer has gone."""
@@ -97,6 +86,13 @@ class ResultLayers:
         for layer in self._sources:
             if len(self._sources) > 1 or layer.blending == "additive":
                 layer.visible = True
+
+    def _update(self, add: bool) -> None:
+        self.updating = True
+        try:
+            self._show(add)
+        finally:
+            self.updating = False
 
     def _show(self, add: bool) -> None:
         """Put the model's result in its layers. Only with `add` are missing layers made."""
@@ -110,12 +106,14 @@ class ResultLayers:
         outputs.axis = preview.counted.source.axis
         arrays = [level.arrays for level in preview.levels]
         old = outputs.find(ROLES[0])
+        self._draw_masks(changing=True)
         layer = outputs.image(ROLES[0], [each.image for each in arrays], preview.counted.scale, add)
-        outputs.labels(ROLES[1], [each.upper for each in arrays], [UPPER_COLOUR], add)
-        outputs.labels(ROLES[2], [each.lower for each in arrays], [LOWER_COLOUR], add)
+        outputs.labels(ROLES[1], [each.upper for each in arrays], [UPPER_COLOUR], add, False)
+        outputs.labels(ROLES[2], [each.lower for each in arrays], [LOWER_COLOUR], add, False)
         if add:
             layer.visible = True
             self._apply_style()
+        self._draw_masks()
         if preview.merging and layer is not None and (add or layer is not old):
             for channel in self._sources:
                 channel.visible = False
@@ -139,6 +137,7 @@ class ResultLayers:
         if preview is None or (patch is None and not self._patched):
             return
         self._patched = patch is not None
+        self._draw_masks(changing=self._patched)
         for number, (role, base) in enumerate(zip(ROLES, preview.levels[0].arrays, strict=False)):
             layer = outputs.find(role)
             if layer is None or not isinstance(base, np.ndarray) or layer.data.shape != base.shape:
@@ -155,21 +154,20 @@ class ResultLayers:
     def _show_maps(self) -> None:
         """Add, update and remove the layers of the maps, to match those that are wanted."""
         model, outputs = self._model, self.outputs
-        for name, (role, colours) in _MAPS.items():
+        for name, look in MAPS.items():
             add = name not in self._mapped  # one that the user removed stays away
             if name not in model.wanted_maps:
                 self._mapped.discard(name)
-                outputs.remove(role)
+                outputs.remove(look.role)
             elif name in model.maps:
                 self._mapped.add(name)
                 if add:
                     self.show_original(False)
-                if colours:
-                    outputs.labels(role, model.maps[name], colours, add)
-                    continue
-                layer = outputs.values(role, model.maps[name], add, **_map_style(name))
-                if add:
-                    show_overlay(layer, "colorbar")
+                if look.kind == "values":
+                    outputs.values(look.role, model.maps[name], add, **ramp_style(name))
+                else:
+                    outlined = look.kind == "outlines"
+                    outputs.labels(look.role, model.maps[name], look.colours, add, outlined)
 
     def show_original(self, original: bool) -> None:
         """Hide the result layers and show the sources or, with False, restore their visibility."""

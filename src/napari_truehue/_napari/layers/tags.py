@@ -12,6 +12,8 @@ from ..._files.image_file import StoredImage
 
 #: Keys of `layer.metadata`, which is all that a reader or writer of napari's is handed.
 FILE, RESULT = "truehue_file", "truehue_result"
+#: In place of FILE, for a result whose source another reader opened: that one's path and shape.
+UNREAD_FILE = "truehue_unread_file"
 
 
 @dataclass

@@ -203,18 +203,27 @@ def scroll_to(area: QScrollArea, widget: QWidget) -> None:
         bar.setValue(widget.y())
 
 
-def fold(title: str, tooltip: str, contents: QWidget) -> QCollapsible:
-    """Return a section that shows `contents` when its heading is clicked. It starts folded."""
-    section = QCollapsible(title)
-    section.setDuration(0)
-    section.toggleButton().setToolTip(tooltip)
-    section.addWidget(contents)
-    for layout in (section.layout(), section.content().layout()):
-        assert layout is not None
-        layout.setContentsMargins(0, 0, 0, 0)
-    section.toggled.connect(contents.setVisible)  # so that Tab skips what is folded away
-    contents.hide()
-    return section
+class Section(QCollapsible):
+    """Controls that show when their heading is clicked. It starts folded."""
+
+    def __init__(self, title: str, *contents: Part) -> None:
+        super().__init__(title)
+        self._title, inside = title, column(*contents)
+        self.setDuration(0)
+        self.addWidget(inside)
+        button = self.toggleButton()
+        button.setStyleSheet("text-align: left; padding: 1px; border: none; background: none")
+        button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        for layout in (self.layout(), self.content().layout()):
+            assert layout is not None
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(0)
+        self.toggled.connect(inside.setVisible)  # so that Tab skips what is folded away
+        inside.hide()
+
+    def say(self, state: str) -> None:
+        """Put what is on in the heading."""
+        self.setText(f"{self._title}: {state}".replace("&", "&&"))  # or it would mark a shortcut
 
 
 class Rows:
@@ -229,7 +238,7 @@ class Rows:
         self._rows = [(control, QLabel(control.label)) for control in controls]
         for control, label in self._rows:
             label.setToolTip(control.tooltip)
-            label.setMinimumSize(150, 25)
+            label.setMinimumSize(135, 23)
             layout.addRow(label, control.native)
 
     def show_only(self, shown: Sequence[Widget]) -> None:

@@ -1,6 +1,7 @@
 """The base class of the widgets, with a status line, progress bar, cancelling and clean-up."""
 
 import logging
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,10 +12,12 @@ from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton, Widge
 from magicgui.widgets.bases import BaseValueWidget
 from napari.utils.events import Event
 from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from ..._errors import TrueHueError
 from ..._models.jobs import Runner
+from ..._pixels.jit import compiling
 from ..layers.tags import path_of
 from .controls import Part, column, note, row
 from .lifecycle import DockWatcher, on_main_thread, when_destroyed
@@ -57,11 +60,18 @@ class Panel(Container[Any]):
         self.status = note("status", "What happened last.")
         self.progress = ProgressBar(name="progress", max=100, tooltip="How far the work has come.")
         self.button("cancel", "Cancel", "Stop, and leave the layers as they were.", self.stop)
-        self.busy_row = row(self.progress, self.cancel)
+        self.compiling = note("compiling", "The kernels are kept, so later runs start at once.")
+        self.compiling.value = "Compiling for this computer, first time only…"
+        self.compiling.native.hide()
+        self.busy_row = row(self.progress, self.compiling, self.cancel)
         policy = self.busy_row.sizePolicy()
         policy.setRetainSizeWhenHidden(True)  # so that nothing jumps under the pointer
         self.busy_row.setSizePolicy(policy)
         self.busy_row.hide()
+        self._working, self._compiling_until = False, 0.0
+        self._clock = QTimer(self.native)
+        self._clock.timeout.connect(self._show_compiling)
+        self._clock.start(300)
         self._watcher = DockWatcher(self.native, self._undocked)
         when_destroyed(self.native, self._shut_down)
 
@@ -143,6 +153,10 @@ class Panel(Container[Any]):
 
         self.listen(self.viewer.layers.events, receiver)
 
+    def on_tick(self, action: Callable[[], None]) -> None:
+        """Call `action` a few times a second, to notice what Qt has no signal for."""
+        self._clock.timeout.connect(self.guarded(action))
+
     def watch(self, worker: Worker) -> None:
         """Be busy while `worker` is, and have Cancel stop it."""
         self._workers.append(worker)
@@ -176,7 +190,18 @@ class Panel(Container[Any]):
     def show_progress(self, fraction: float) -> None:
         """Show the bar, or hide it at 1."""
         self.progress.value = round(100 * fraction)
-        self.busy_row.setVisible(fraction < 1)
+        self._working = fraction < 1
+        self._show_compiling()
+
+    def _show_compiling(self) -> None:
+        """Show the bar or, since compiling has no percentage, that kernels are being compiled."""
+        if compiling():
+            self._compiling_until = time.monotonic() + 1  # which bridges the gaps between kernels
+        compiles = time.monotonic() < self._compiling_until
+        self.compiling.native.setVisible(compiles)
+        self.progress.native.setVisible(not compiles)
+        self.cancel.native.setVisible(self._working)
+        self.busy_row.setVisible(self._working or compiles)
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -220,6 +245,11 @@ class Panel(Container[Any]):
             name, _ = dialog(self.native, title, str(start), kinds)
         return Path(name) if name else None
 
+    def ask_paths(self, title: str, kinds: str, start: Path | str = "") -> list[Path]:
+        """Ask for any number of existing files of these kinds."""
+        names, _ = QFileDialog.getOpenFileNames(self.native, title, str(start), kinds)
+        return list(map(Path, names))
+
     def open_files(self) -> list[Path]:
         """Return the paths that the viewer's layers were read from, which no save may replace."""
         return list(filter(None, map(path_of, self.viewer.layers)))
@@ -237,6 +267,8 @@ class Panel(Container[Any]):
         if self.closed:
             return
         self.closed = True
+        with suppress(RuntimeError):  # Qt has destroyed the window already
+            self._clock.stop()
         for runner in self._jobs:
             runner.cancel()
         while self._connections:

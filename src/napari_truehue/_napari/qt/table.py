@@ -1,5 +1,6 @@
 """A table that sorts its numbers as numbers."""
 
+import html
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -34,8 +35,19 @@ class Table:
         top.setSortIndicator(-1, Qt.SortOrder.DescendingOrder)
         top.setStyleSheet("QHeaderView::section {padding: 1px; font-size: 8pt}")
         top.setHighlightSections(False)  # in bold they would not fit
+        top.sortIndicatorChanged.connect(self._span_texts, Qt.ConnectionType.QueuedConnection)
+        table.setWordWrap(False)
         if clicked:
             table.cellClicked.connect(lambda row, _: clicked(self._number(row)))
+
+    def _span_texts(self) -> None:
+        """Let text that stands in place of a row's figures run on over their empty cells."""
+        table = self.native
+        table.clearSpans()
+        for row in range(table.rowCount() if table.columnCount() > 2 else 0):
+            first, second = table.item(row, 1), table.item(row, 2)
+            if first and second and first.toolTip() and not second.text():
+                table.setSpan(row, 1, 1, table.columnCount() - 1)
 
     def _number(self, row: int) -> int:
         item = self.native.item(row, 0)
@@ -63,9 +75,10 @@ class Table:
                 )
                 item.setData(_ROW, number)
                 if isinstance(value, str):  # a long one runs past the dock's edge
-                    item.setToolTip(value)
+                    item.setToolTip(f"<qt>{html.escape(value)}</qt>")
                 table.setItem(number, column, item)
         table.setSortingEnabled(True)
+        self._span_texts()
         for column, text in enumerate(
             self._headings
         ):  # Qt's own fit leaves room for an arrow in each

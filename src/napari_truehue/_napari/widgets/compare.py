@@ -29,7 +29,8 @@ from ..._recipe.provenance import record_without_recipe
 from ..._recipe.recipe import PRESETS
 from ..forms.recipe import with_preset
 from ..layers import inputs
-from ..layers.open_image import OpenImage
+from ..layers.channels import DISPLAY_EVENTS
+from ..layers.open_image import LayerWatcher, OpenImage
 from ..layers.viewer import canvas_resized, grid_of, show_overlay, show_titles
 from ..qt.controls import Menu, Rows, row
 from ..qt.panel import Panel
@@ -59,7 +60,7 @@ _HEADERS = {
     "saturation": "satu-\nration", "clipped_percent": "clipped\n%",
     "histogram_error_percent": "hist.\nerror %", "seconds": "time\ns",
 }  # fmt: skip
-_SHIFT = "hue shift"
+_SHIFT, _STALE = "hue shift", "OUT OF DATE: "
 #: In degrees: the step from red to orange.
 _LARGEST_SHOWN_SHIFT = 30
 
@@ -115,6 +116,11 @@ class CompareWidget(Panel):
         self.on_close(self._clear)
         if resized := canvas_resized(self.viewer):
             self.listen(resized, self._fit_titles)
+        self._watch = LayerWatcher(self.guarded(self._mark_stale), lambda _: None)
+        #: The image's choices, as far as the comparison depends on them, when it was started.
+        self._basis: object = None
+        self._tracker.on("chosen", self._check_basis)
+        self.settings.changed.connect(self.guarded(self._check_basis))
         self._tracker.start()
 
     def _start(self) -> None:
@@ -123,9 +129,7 @@ class CompareWidget(Panel):
         methods = [name for name in METHODS if self[name].value]
         if not methods:
             raise BadValueError("Tick at least one method.")
-        choices: Choices = replace(open_image.model.choices, mask=None, protect=None)
-        if self.settings.value != _FROM_ENHANCE:
-            choices = with_preset(choices, self.settings.value)
+        self._basis = choices = self._choices(open_image)
         request, layer = open_image.request(choices), open_image.layers[0]
         level = inputs.manageable_level(layer)
         plane = inputs.current_plane(self.viewer, open_image.layer, open_image.colour_axis())
@@ -135,6 +139,24 @@ class CompareWidget(Panel):
         )
         self.show_progress(0)
         self.say("Working…")
+
+    def _choices(self, open_image: OpenImage) -> Choices:
+        """Return the choices under which an image would be compared now."""
+        choices = replace(open_image.model.choices, mask=None, protect=None, shared=None)
+        preset = self.settings.value
+        return choices if preset == _FROM_ENHANCE else with_preset(choices, preset)
+
+    def _check_basis(self) -> None:
+        if self._compared and self._choices(self._compared) != self._basis:
+            self._mark_stale()
+
+    def _mark_stale(self) -> None:
+        """Say on each tile that the image or the settings have changed since it was made."""
+        for role, layer in self._compared.outputs.made().items() if self._compared else ():
+            if role.startswith("· ") and not layer.name.startswith(_STALE):
+                layer.name = _STALE + layer.name
+                self.say("The tiles and the table are out of date; press Compare.")
+        self._fit_titles()
 
     def _show(self, open_image: OpenImage, answer: tuple[list[Entry], Scale]) -> None:
         """Show the results side by side and their figures in the table; hide all other layers."""
@@ -166,6 +188,8 @@ class CompareWidget(Panel):
         self.viewer.reset_view()
         height, width = self._entries[0].hue_shift.shape
         self.say(f"Compared on {width} x {height} pixels. {scale.note or ''}")
+        self._watch.only(open_image.layers, DISPLAY_EVENTS if open_image.is_merge else ())
+        self._check_basis()
 
     def _put(self, role: str, pixels: AnyArray, name: str = "", **style: Any) -> Any:
         """Add or update a layer of the grid, and return it."""
@@ -203,12 +227,15 @@ class CompareWidget(Panel):
     def _clear(self) -> None:
         """Remove the comparison's layers, and bring back the view from before it."""
         compared, self._compared = self._compared, None
+        self._watch.only([])
+        if self._restore:  # or napari would build, and keep, a new grid for each layer that goes
+            grid_of(self.viewer).enabled = False
         if compared:
             for role in (_SHIFT, *(entry.method for entry in self._entries)):
                 compared.outputs.remove(f"· {role}")
         if self._restore:
             grid, (enabled, stride, hidden) = grid_of(self.viewer), self._restore
-            grid.enabled, grid.stride = False, stride
+            grid.stride = stride
             for layer in hidden:
                 layer.visible = True
             grid.enabled = enabled

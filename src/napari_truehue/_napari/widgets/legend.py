@@ -4,7 +4,8 @@ from functools import partial
 from typing import Any
 
 from ..._analysis.audit import audit_text
-from ..._models.captions import DULLED_COLOUR, HIDDEN_COLOUR, KEY, advice, shares_text, verdict
+from ..._models.captions import KEY, advice, shares_text, verdict
+from ..layers.maps import MAPS
 from ..qt.controls import column, note, row, set_quietly, swatch
 from ..qt.panel import Panel
 from .tracker import ImageTracker
@@ -52,15 +53,26 @@ class MapSwitches:
             for name in names
             for map_name, text, tooltip in [_SWITCHES[name]]
         }
+        self._ticked: list[str] = []  # before they were put away
         self.switches = list(self._by_map.values())
         tracker.keep_up(self._show, "mapped")
 
     def carry_over(self) -> None:
         """Turn on the ticked maps for the current image, unless it has one of these on already."""
         model = self._tracker.model
+        ticked = [name for name, switch in self._by_map.items() if switch.value] or self._ticked
         if model and not model.wanted_maps & self._by_map.keys():
-            for name in [name for name, switch in self._by_map.items() if switch.value]:
+            self._ticked = []
+            for name in ticked:
                 model.want_map(name, True)
+
+    def put_away(self) -> None:
+        """Take the ticked maps off the current image, until the next `carry_over`."""
+        ticked = {name: switch.value for name, switch in self._by_map.items()}
+        for name in ticked:
+            for open_image in self._tracker.open_images:
+                open_image.model.want_map(name, False)
+        self._ticked = [name for name, on in ticked.items() if on] or self._ticked
 
     def _want(self, name: str) -> None:
         """Tell the models whether a map's switch is on."""
@@ -75,18 +87,18 @@ class MapSwitches:
                 set_quietly(switch, name in model.wanted_maps)
 
 
+_U_AND_L = [f"{swatch(colour)}&nbsp;{text}" for colour, text in KEY.items()]
+
+
 def colour_key() -> Any:
     """Return a label that gives the colours of U and L, and what they mean."""
     key = note("key", "Staying in range costs saturation, and never hue.", rich=True)
-    key.value = "<br>".join(f"{swatch(colour)} {text}" for colour, text in KEY.items())
+    key.value = " &nbsp;".join(_U_AND_L)
     return key
 
 
 class LossKey:
-    """The legend of the current result: the shares and colours of U and L, verdict and audit.
-
-    The check boxes in `switches` are not in `native`; the panel lays them out separately.
-    """
+    """The legend of every mark on the current result, with the masks' switches and the verdict."""
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._tracker = tracker
@@ -98,12 +110,15 @@ class LossKey:
         self.verdict = note("verdict", "How much colour the pixels in U and L gave up.")
         self._key = colour_key()
         self._shown = panel.switch(
-            "show_masks", "show U and L", "Colour the pixels that lost colour.", self._style, True
+            "show_masks", "masks", "Mark the pixels that lost colour: U and L.", self._style, True
         )
         self._outlines = panel.switch(
-            "outlines", "as outlines", "Draw only the edges of U and L.", self._style
+            "outlines",
+            "outlines",
+            "Draw only their edges, so that the picture shows.",
+            self._style,
+            True,
         )
-        self.switches = self._shown, self._outlines
         self.audit = note(
             "audit",
             "Whether anything that could be seen in the original has lost half its contrast, or "
@@ -113,7 +128,8 @@ class LossKey:
         (self._where,) = MapSwitches(panel, tracker, "show_hidden").switches
         self._stain = note("stain", "If this is a stain's colour, it has been removed.", rich=True)
         audit = row(self.audit, self._where, stretch_first=True)
-        self.native = column(self.shares, self._key, self.verdict, audit, self._stain)
+        shares = row(self.shares, self._shown, self._outlines, stretch_first=True)
+        self.native = column(shares, self._key, self.verdict, audit, self._stain)
         tracker.keep_up(self._show, "result_changed", "measured", "restyled", "mapped")
 
     def _show(self) -> None:
@@ -126,6 +142,10 @@ class LossKey:
         if open_image is None or preview is None:
             self.shares.value = self.verdict.value = self.audit.value = ""
             return
+        maps = [MAPS[name] for name in MAPS if name in open_image.model.wanted_maps]
+        keys = [look.legend.format(*map(swatch, look.colours)) for look in maps]
+        self._key.value = " &nbsp;".join(_U_AND_L * open_image.shown.masks_shown + keys)
+        self._key.native.setVisible(bool(self._key.value))
         report = open_image.model.report
         whose = f"In {open_image.name}: " if len(self._tracker.open_images) > 1 else ""
         self.shares.value = whose + shares_text(preview, report)
@@ -138,11 +158,8 @@ class LossKey:
         )
 
     def _show_audit(self, shares: dict[str, Any] | None) -> None:
-        """Say what was hidden, with the key to the layer that shows where."""
+        """Say what was hidden, and offer to show where."""
         text = audit_text(shares) if shares else "Checking that nothing was hidden…"
-        if self._where.value:
-            for word, colour in (("Structure", HIDDEN_COLOUR), ("colour", DULLED_COLOUR)):
-                text = text.replace(word, f"{swatch(colour)} {word}")
         self.audit.value = text
         found = shares and (shares["hidden_percent"] or shares["dulled_percent"])
         self._where.native.setVisible(bool(found or self._where.value))

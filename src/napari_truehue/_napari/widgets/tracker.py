@@ -11,7 +11,9 @@ from ..._models.captions import removed_text
 from ..._models.model import Choices, ImageModel
 from ..._models.preview import Preview
 from ..layers import inputs
-from ..layers.open_image import OpenImage, selected_images
+from ..layers.channels import colour_the_grey
+from ..layers.open_image import OpenImage
+from ..layers.selection import selected_images
 from ..layers.tags import tags
 from ..qt.panel import Panel
 
@@ -139,6 +141,9 @@ class ImageTracker:
         if not selected_images(viewer) and (not self.open_images or active not in (None, *allowed)):
             inputs.need_image(None if isinstance(active, Image) else active)
         self._follow()
+        for open_image in self.open_images:
+            if open_image.is_merge and not open_image.model.preview:
+                colour_the_grey(open_image.layers)
         return self.open_images
 
     def stop(self) -> None:

@@ -1,34 +1,31 @@
-"""Keeping the Enhance widget's controls and the models in step, and picking a neutral colour."""
+"""Keeping Enhance's controls and the selected images' choices in step."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import numpy as np
-from napari.viewer import Viewer
+from magicgui.widgets import Widget
 
-from ...._errors import BadValueError
-from ...._method.tone import ToneCurve
 from ...._models.model import Choices
-from ...._models.preview import Previewer, Request, shared_curve
-from ...._pixels.arrays import channels_last, load
+from ...._models.preview import Previewer, Request
+from ...._models.sharing import SharedAdjustment, pooled
 from ...._pixels.work import Progress
 from ...._recipe.recipe import PRESETS, Recipe
 from ...forms.recipe import EDITED, ChoicesForm, preset_menu, preset_of, with_preset
 from ...layers import inputs
 from ...layers.open_image import OpenImage
-from ...qt.controls import Menu, Rows, set_quietly
+from ...qt.controls import Menu, set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
+from .same_as import SameAsMenu
 
 
 class ChoicesEditor:
-    """Adds the settings controls to a panel, and syncs them with the selected images' `Choices`.
+    """The controls for the selected images' choices, which the panel lays out.
 
-    `changed` is called when any control has a new value, and `accepted` when the user's edit is
-    valid, just before the models get it. The panel lays out the rows `everyday` and `further`.
+    `changed` is called when any control has a new value, and `accepted` when the images have got
+    an edit that makes sense.
     """
 
     def __init__(
@@ -40,18 +37,18 @@ class ChoicesEditor:
         self._pooler = panel.runner(shows_progress=True)
         self._choosing = False  # the models' choices are coming from the controls
         self.form = form = ChoicesForm(panel.viewer)
-        self._preset = panel.add_setting(preset_menu(), self._preset_chosen)
-        self._together = Menu(
-            "together", "several images", [("each alone", False), ("one shared curve", True)],
+        self.preset = panel.add_setting(preset_menu(), self._preset_chosen)
+        self.together = Menu(
+            "together", "selected images", [("each alone", False), ("one shared curve", True)],
             "One shared curve keeps the selected images comparable, as for a figure.",
         )  # fmt: skip
-        for control in (*form.everyday, *form.further, self._together):
+        self.same_as = SameAsMenu(panel, "same_as", self._borrow)
+        for control in (*form.controls, self.together):
             panel.add_setting(control, self.edited)
-        self._live = panel.switch(
-            "live", "live", "Update the layers whenever a control changes.", self._choose, on=True
-        )
-        self.everyday = Rows(self._preset, self._together, *form.everyday)
-        self.further = Rows(*form.further)
+        self.live = panel.switch(
+            "live", "live", "Update the layers whenever a control changes.",
+            partial(self._choose, edit=False), on=True,
+        )  # fmt: skip
         tracker.on_switch(self._switched)
         tracker.on("chosen", self._show_choices)
         panel.on_layer_list(self._list_layers)
@@ -59,37 +56,35 @@ class ChoicesEditor:
     # From the controls to the models
 
     def edited(self) -> None:
-        """Pass the controls' values on to the selected images, after an edit by the user."""
+        """Follow a change that the user made."""
         self._changed()
-        self._choose()
-        if not self._live.value and self._tracker.preview:
+        self._choose(edit=True)
+        if not self.live.value and self._tracker.preview:
             self._panel.say("The layers still show the earlier settings; press Enhance.")
 
     def start(self, *, exact: bool) -> None:
         """Enhance the selected images as the controls say."""
         open_images = self._tracker.to_enhance((self.form.mask.value, self.form.protect.value))
-        self._choose()
+        self._choose(edit=False, start=not exact)
         self._panel.say("Working…")
-        if self._shares_a_curve and not exact:
-            self._pool(open_images, start=True)
-            return
-        for open_image in open_images:
-            open_image.model.start(exact=exact)
+        if exact or not self._shares_a_curve:
+            for open_image in open_images:
+                open_image.model.start(exact=exact)
 
     def use_preset(self, name: str) -> None:
         """Set the controls to a preset."""
-        self._use(with_preset(self._known_choices(), name))
+        self._use(with_preset(self.known_choices(), name))
 
     def use_recipe(self, recipe: Recipe) -> None:
         """Set the controls to a recipe."""
-        self._use(replace(self._known_choices(), recipe=recipe, reference=None, blank=None))
+        self._use(replace(self.known_choices(), recipe=recipe, reference=None, blank=None))
 
     def set_white(self, colour: list[float]) -> None:
         """Set the R, G and B that should be neutral."""
         self.form.light.colour.value = ", ".join(f"{part:.4g}" for part in colour)
 
     def set_end(self, name: str, value: float) -> None:
-        """Set the target histogram's height at black (`name` is "l") or at white ("r")."""
+        """Set the target's height at black ("l") or at white ("r")."""
         self.form.target.active_ends()["lr".index(name)].value = value
 
     def full_recipe(self) -> Callable[[Progress], Recipe]:
@@ -102,13 +97,19 @@ class ChoicesEditor:
         request = Request((), None, recipe, reference=reference, blank=blank)
         return lambda progress: Previewer().full_recipe(request, progress)[0]
 
+    def known_choices(self) -> Choices:
+        """Return the controls' choices or, if those make no sense at the moment, the model's."""
+        with suppress(TypeError, ValueError):
+            return self.form.read()
+        return self._tracker.choices
+
     @property
     def _shares_a_curve(self) -> bool:
-        return bool(self._together.value) and len(self._tracker.open_images) > 1
+        return bool(self.together.value) and len(self._tracker.open_images) > 1
 
     def _preset_chosen(self) -> None:
-        if self._preset.value != EDITED:
-            self.use_preset(self._preset.value)
+        if self.preset.value != EDITED:
+            self.use_preset(self.preset.value)
 
     def _use(self, choices: Choices) -> None:
         """Put whole choices in the form, as if the user had set them."""
@@ -116,71 +117,90 @@ class ChoicesEditor:
             self.form.write(choices)
         self.edited()
 
-    def _known_choices(self) -> Choices:
-        """Return the controls' choices or, if those make no sense at the moment, the model's."""
-        with suppress(TypeError, ValueError):
-            return self.form.read()
-        return self._tracker.choices
+    def _choose(self, *, edit: bool, start: bool = False) -> None:
+        """Give the selected images the controls' choices. Masks stay with their own image.
 
-    def _choose(self) -> None:
-        """Give the selected images the controls' choices. Masks stay with their own image."""
-        open_images, live = self._tracker.open_images, self._live.value
+        Only an `edit` takes an image off a shared curve. With `start`, images that are to share a
+        new one are enhanced as soon as it is found.
+        """
+        open_images, live = self._tracker.open_images, self.live.value
         try:
             choices = self.form.read()
         except (TypeError, ValueError):
             self._tracker.stop()
             raise
-        self._accepted()
+        shown = live and any(each.model.preview for each in open_images)
+        pools = self._shares_a_curve and (start or (edit and shown))
+        earlier = [each.model.choices.shared for each in open_images]
         self._pooler.cancel()
         self._choosing = True
         try:
             for number, model in enumerate(open_image.model for open_image in open_images):
                 regions = model.choices if number else choices
+                wanted = replace(choices, mask=regions.mask, protect=regions.protect)
                 model.live = live and not self._shares_a_curve  # or it would not wait for that
-                model.choose(replace(choices, mask=regions.mask, protect=regions.protect))
+                keeps_its_curve = model.choices.shared and not edit and not pools
+                model.choose(model.choices if keeps_its_curve else wanted)
                 model.live = live
         finally:
             self._choosing = False
-        if self._shares_a_curve and live and any(each.model.preview for each in open_images):
-            self._pool(open_images, start=False)
+        if pools:
+            requests = [each.request(each.model.choices) for each in open_images]
+            work = partial(pooled, requests, [each.name for each in open_images])
+            self._pooler.start(work, partial(self._share, open_images, earlier, start))
+        else:
+            self._show_shared()
+            self._accepted()
 
-    def _pool(self, open_images: list[OpenImage], *, start: bool) -> None:
-        """Find one curve for the images in the background, and give it to each."""
-
-        def share(curve: ToneCurve) -> None:
-            for model in (each.model for each in open_images if each.present):
-                model.choose(replace(model.choices, curve=curve))
+    def _share(
+        self, open_images: list[OpenImage], earlier: list[SharedAdjustment | None], start: bool,
+        shared: SharedAdjustment,
+    ) -> None:  # fmt: skip
+        """Give images their pooled curve. Those that had another one `earlier` will say so."""
+        for open_image, had in zip(open_images, earlier, strict=True):
+            if open_image.present:
+                open_image.share(shared)
+                if had and had.title != shared.title:
+                    open_image.model.notice = f"It no longer has {had.title}."
                 if start:
-                    model.start()
+                    open_image.model.start()
 
-        requests = [each.request(each.model.choices) for each in open_images]
-        self._pooler.start(partial(shared_curve, requests), share)
+    def _borrow(self, shared: SharedAdjustment | None) -> None:
+        """Enhance the selected images with another result's adjustment, or with their own again."""
+        set_quietly(self.together, False)
+        if shared is None:
+            self.edited()
+            return
+        try:
+            for open_image in self._tracker.to_enhance():
+                open_image.share(shared)
+                open_image.model.start()
+        finally:
+            self._show_shared()
 
     # From the models to the controls
 
-    def show_applicable(self, *, more: bool) -> None:
-        """Show only the controls that apply, and name their preset. `more` says More is open."""
+    def applicable(self) -> list[Widget]:
+        """Return the controls that matter now, and show the preset that they amount to."""
         open_image = self._tracker.open_image
         stacked = open_image is not None and open_image.layer.ndim > 2
         has_colour_axis = open_image is not None and stacked and not open_image.layer.rgb
-        shown = self.form.applicable(stacked=stacked, has_colour_axis=has_colour_axis, more=more)
-        shown.append(self._preset)
-        if len(self._tracker.open_images) > 1:
-            shown.append(self._together)
-        self.everyday.show_only(shown)
-        self.further.show_only(shown)
+        shown = self.form.applicable(stacked=stacked, has_colour_axis=has_colour_axis)
         name = EDITED
         with suppress(TypeError, ValueError):
             name = preset_of(self.form.read())
-        set_quietly(self._preset, name)
+        set_quietly(self.preset, name)
+        several = [self.together] * (len(self._tracker.open_images) > 1)
+        return [*shown, self.preset, self.same_as.menu, *several]
 
     def _switched(self, last: OpenImage | None) -> None:
-        """Show the new image's own choices or, if it has none, give it the current settings."""
+        """Show an image's own choices if it has been set up; else it takes over the controls'."""
         open_image = self._tracker.open_image
         if open_image and open_image.model.own_choices:
             self._show_choices()
         elif open_image:
             self._carry_over(open_image, last)
+        self._show_shared()
 
     def _carry_over(self, open_image: OpenImage, last: OpenImage | None) -> None:
         """Give a new image the settings in the form, less what belonged to the last image."""
@@ -198,64 +218,16 @@ class ChoicesEditor:
             choices = self._tracker.choices
             with self._panel.filling():
                 self.form.write(choices)
-                if choices.curve:
-                    self._together.value = True
-            self._changed()
+                if choices.shared:
+                    self.together.value = not choices.shared.asked.borrowed
+            self._show_shared()
+
+    def _show_shared(self) -> None:
+        self.same_as.show(self._tracker.choices.shared)
+        self._changed()
 
     def _list_layers(self) -> None:
         """Bring the menus of layers up to date."""
         with self._panel.filling():  # a model lets go of a removed layer by itself
             self._panel.reset_choices()
         self._changed()
-
-
-_REACH = 2  # the mean of 5 x 5 pixels, so that noise does not decide
-
-
-class Picker:
-    """A button that lets the user click on the image to pick the colour for white balance.
-
-    `picked` gets the mean R, G and B around the click, from the image before any enhancement.
-    """
-
-    def __init__(
-        self, panel: Panel, tracker: ImageTracker, picked: Callable[[list[float]], None]
-    ) -> None:
-        self._panel, self._tracker, self._picked = panel, tracker, picked
-        panel.button("pick", "Pick it in the image", "Click on something neutral.", self._arm)
-        panel.on_close(self._disarm)
-
-    def _arm(self) -> None:
-        """Take the next click."""
-        self._disarm()
-        self._panel.viewer.mouse_drag_callbacks.append(self._click)
-        self._panel.say("Click on something in the image that should be white or grey.")
-
-    def _disarm(self) -> None:
-        """Stop listening for a click on the canvas."""
-        callbacks = self._panel.viewer.mouse_drag_callbacks
-        if self._click in callbacks:
-            callbacks.remove(self._click)
-
-    def _click(self, viewer: Viewer, event: Any) -> None:
-        """Hand on the mean colour of the source's pixels around a click."""
-        with self._panel.explained():
-            open_image = self._tracker.open_image
-            if (
-                open_image is None
-                or open_image.is_merge
-                or (axis := open_image.colour_axis()) is None
-            ):
-                self._disarm()
-                raise BadValueError("A colour can be picked only in a colour image.")
-            *plane, y, x = index = inputs.pixel_at(viewer, open_image.layer, axis, event.position)
-            level = inputs.levels_of(open_image.layer)[0]
-            shape = [size for number, size in enumerate(level.shape) if number != axis]
-            if not all(0 <= at < size for at, size in zip(index, shape, strict=True)):
-                raise BadValueError("That is outside the image; click on something in it.")
-            box = [slice(at, at + 1) for at in plane]
-            box += [slice(max(at - _REACH, 0), at + _REACH + 1) for at in (y, x)]
-            box.insert(axis, slice(0, 3))
-            pixels = channels_last(load(level[tuple(box)]), axis).reshape(-1, 3)
-            self._disarm()
-            self._picked(np.mean(pixels, axis=0, dtype=float).tolist())

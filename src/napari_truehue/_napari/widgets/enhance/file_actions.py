@@ -1,196 +1,164 @@
-"""Opening and saving images from a panel."""
+"""Enhance's buttons that open images and save results."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from napari.layers import Image, Layer
-from napari.viewer import Viewer
 
-from ...._errors import BadValueError
-from ...._files.formats import ZARR_MARKERS, open_filter, save_filter
-from ...._files.image_file import StoredImage
-from ...._files.read import misreading, read_file
+from ...._batch.run import cause
+from ...._errors import BadValueError, TrueHueError
+from ...._files.formats import open_filter, save_filter, split_name
 from ...._files.safe_writing import WouldOverwriteError
 from ...._files.write import mask_paths
 from ...._pixels.arrays import is_lazy
 from ...._pixels.work import Progress
-from ...._recipe.provenance import recipe_in
-from ...._recipe.recipe import Recipe
-from ...contributions.reader import LayerData, file_layers
+from ...contributions.reader import LayerData
 from ...contributions.writer import like_for, result_in
-from ...layers import inputs
-from ...layers.tags import RESULT, file_of, path_of, source_of
-from ...qt.controls import column, note, row
+from ...layers.files import add_layers, read_layers, remove_with_results
+from ...layers.selection import selected_results
+from ...layers.tags import RESULT, path_of
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
-
-def read_layers(path: Path, _: Progress) -> tuple[list[LayerData], StoredImage]:
-    """Read a file, and return its layer data tuples and the `StoredImage` itself."""
-    file = read_file(path)
-    return file_layers(file), file
-
-
-def add_layers(viewer: Viewer, layers: list[LayerData]) -> list[Any]:
-    """Add a file's layers, and select them all."""
-    added = [viewer.add_layer(Image(data, **options)) for data, options, _ in layers]
-    viewer.layers.selection.update(added)
-    return added
-
-
-def remove_with_results(viewer: Viewer, sources: list[Layer]) -> None:
-    """Remove the `sources` that are still in the viewer, and all layers made from them."""
-    for layer in [x for x in viewer.layers if x in sources or source_of(x) in sources]:
-        if layer in viewer.layers:  # a widget takes its highlight away with the source
-            viewer.layers.remove(layer)
+Value = TypeVar("Value")
 
 
 class FileActions:
-    """The Open and Save buttons, and offers to reload a misread file or to reuse its recipe.
+    """Adds "open", "open_zarr", "save" and "save_masks" to a panel, which lays them out."""
 
-    `use_recipe` is called with the recipe of a file that TrueHue wrote, if the user accepts it.
-    """
-
-    def __init__(
-        self, panel: Panel, tracker: ImageTracker, use_recipe: Callable[[Recipe], None]
-    ) -> None:
-        self._panel, self._tracker, self._use_recipe = panel, tracker, use_recipe
-        self._files, self._checker = panel.runner(shows_progress=True), panel.runner(quiet=True)
-        self._recipe: Recipe | None = None
-        self._offer = note("offer", "What the image's file holds, beyond what its layer shows.")
-        self._reload = panel.button(
-            "reload", "Reload it properly", "Replace the layer.", self._replace
+    def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
+        self._panel, self._tracker = panel, tracker
+        self._runner = panel.runner(shows_progress=True)
+        self._masks = panel.switch(
+            "save_masks", "with U, L", "Save U and L beside the result, and show them in a figure."
         )
-        self._use = panel.button(
-            "use_recipe", "Use its recipe", "Set the controls as they were for this file.",
-            self._use_its_recipe,
-        )  # fmt: skip
-        self.offers = column(self._offer, self._reload, self._use)
-        self._masks = panel.switch("save_masks", "with U, L", "Save U and L beside the result.")
-        self.native = row(
-            panel.button(
-                "open", "Open…", "Open an image at its full depth, or a slide.", self._ask
-            ),
-            panel.button(
-                "open_zarr", "Open Zarr…", "Open an OME-Zarr folder.", partial(self._ask, None)
-            ),
-            panel.button("save", "Save…", "Save the selected result with its recipe.", self._save),
-            self._masks,
-        )
-        tracker.keep_up(self._check)
+        panel.button("open", "Open…", "Open images at their full depth, or slides.", self._ask)
+        panel.button("open_zarr", "Open Zarr…", "Open an OME-Zarr folder.", self._ask_for_zarr)
+        panel.button("save", "Save…", "Save each selected result with its record.", self._save)
 
-    def _start(self, work: Any, done: Any) -> None:
-        """Read or write a file in the background; only one at a time."""
-        if self._files.busy:
+    def start(self, work: Callable[[Progress], Value], done: Callable[[Value], None]) -> None:
+        """Read or write files in the background; only one such job at a time."""
+        if self._runner.busy:
             raise BadValueError("A file is still being read or written; wait for it, or cancel it.")
         self._panel.show_progress(0)
-        self._files.start(work, done)
+        self._runner.start(work, done)
 
-    def _folder(self) -> Path:
+    def folder(self) -> Path:
         """Return the folder of the current image, where dialogs start."""
         open_image = self._tracker.open_image
         return path.parent if open_image and (path := path_of(open_image.layers[0])) else Path()
 
-    def _ask(self, kinds: str | None = open_filter()) -> None:
-        if path := self._panel.ask_path("Open an image", kinds, self._folder()):
-            self.open(path.parent if path.name in (*ZARR_MARKERS, ".zattrs") else path)
+    def _ask(self) -> None:
+        if paths := self._panel.ask_paths("Open images", open_filter(), self.folder()):
+            self.open(paths)
 
-    def open(self, path: Path, instead_of: Any = None) -> None:
-        """Read a file in the background and add it, perhaps in place of a layer and its results."""
-        viewer = self._panel.viewer
+    def _ask_for_zarr(self) -> None:
+        if path := self._panel.ask_path("Open an OME-Zarr", None, self.folder()):
+            self.open([path])
 
-        def opened(answer: tuple[list[LayerData], StoredImage]) -> None:
-            if instead_of is not None:
-                remove_with_results(viewer, [instead_of])
-            add_layers(viewer, answer[0])
-            self._panel.say(
-                " ".join((f"Opened {path.name}.", *answer[1].notes, *answer[1].remarks))
-            )
+    def open(
+        self, paths: Sequence[Path], instead_of: Layer | None = None,
+        then: Callable[[], None] = lambda: None,
+    ) -> None:  # fmt: skip
+        """Read files in the background and add them, perhaps in place of a layer and its results.
 
-        self._start(partial(read_layers, path), opened)
+        One that cannot be read does not stop the others. `then` is called if any was added.
+        """
 
-    def _check(self) -> None:
-        """Offer to reload a layer that another reader got wrong, and any recipe in its file."""
-        self._checker.cancel()
-        layer = open_image.layer if (open_image := self._tracker.open_image) else None
-        file = None if layer is None or RESULT in layer.metadata else file_of(layer)
-        self._show_offer((None, recipe_in(file.record) if file else None))
-        if layer is not None and not file and (path := path_of(layer)):
-            self._checker.start(
-                partial(_second_look, path, inputs.levels_of(layer)), self._show_offer
-            )
+        def opened(answer: tuple[list[LayerData], list[str]]) -> None:
+            layers, said = answer
+            if layers and instead_of is not None:
+                remove_with_results(self._panel.viewer, [instead_of])
+            add_layers(self._panel.viewer, layers)
+            self._panel.say(" ".join(said))
+            if layers:
+                then()
 
-    def _show_offer(self, found: tuple[str | None, Recipe | None]) -> None:
-        """Offer to reload a file that napari misread, or to use the recipe in its record."""
-        lost, self._recipe = found
-        said = [f"This layer's file has {lost}, which napari misread."] if lost else []
-        if self._recipe:
-            said.append("TrueHue wrote this file, so it is enhanced already.")
-        self._offer.value = " ".join(said)
-        self._reload.native.setVisible(bool(lost))
-        self._use.native.setVisible(bool(self._recipe))
-        self.offers.setVisible(bool(lost or self._recipe))
-
-    def _use_its_recipe(self) -> None:
-        self._use_recipe(self._recipe or Recipe())
-        self._panel.say("The controls hold its recipe. Open an original, and press Enhance.")
-
-    def _replace(self) -> None:
-        if (open_image := self._tracker.open_image) and (path := path_of(open_image.layer)):
-            self.open(path, open_image.layer)
-
-    def _selected_result(self) -> Any:
-        """Return the image layer of the selected result, or else that of the current image's."""
-        layers, open_image = self._panel.viewer.layers, self._tracker.open_image
-        active = layers.selection.active
-        if active is not None and (result := active.metadata.get(RESULT)):
-            same = [
-                x
-                for x in (active, *layers)
-                if isinstance(x, Image) and x.metadata.get(RESULT) is result
-            ]
-            if same:
-                return same[0]
-        if open_image is None or (layer := open_image.outputs.find("enhanced")) is None:
-            raise BadValueError("There is no result for this image yet; press Enhance first.")
-        return layer
+        self.start(partial(_read_all, paths), opened)
 
     def _save(self) -> None:
-        """Ask for a path, and write the selected result there in the background."""
-        layer = self._selected_result()
-        data, state, _ = layer.as_layer_data_tuple()
-        result = layer.metadata.get(RESULT)
-        if result is None or (isinstance(data, np.ndarray) and not result_in(data, state)):
-            raise BadValueError(f"'{layer.name}' was edited, so its recipe no longer describes it.")
-        like, masks, keep = like_for(state), self._masks.value, self._panel.open_files()
-        folder = like.path.parent if like.path else self._folder()
-        suffix = ".ome.tif" if layer.multiscale or is_lazy(layer.data) else ".tif"
-        name = re.sub(r'[\\/:*?"<>|]', "_", layer.name)
+        """Ask for a path for the first selected result, and write any others beside it."""
+        layers = selected_results(self._panel.viewer, self._tracker.open_images)
+        states = [layer.as_layer_data_tuple()[:2] for layer in layers]
+        for layer, (data, state) in zip(layers, states, strict=True):
+            edited = isinstance(data, np.ndarray) and not result_in(data, state)
+            if RESULT not in layer.metadata or edited:
+                raise BadValueError(
+                    f"'{layer.name}' was edited, so its recipe no longer describes it."
+                )
+        masks, keep = self._masks.value, self._panel.open_files()
+        jobs = list(zip(self._ask_for_names(layers, masks), states, strict=False))
+
+        def write(progress: Progress) -> str:
+            notes = []
+            for done, ((path, (_, state)), part) in enumerate(progress.each(jobs)):
+                try:
+                    result = state["metadata"][RESULT]
+                    said = result.save(path, like_for(state), masks, keep, part)
+                except WouldOverwriteError:
+                    raise BadValueError(
+                        f"{path.name} is the file of an open layer; choose another name."
+                    ) from None
+                except (OSError, TrueHueError) as error:
+                    if not done:
+                        raise
+                    raise BadValueError(
+                        f"{done} of {len(jobs)} were saved, but not {path.name}: {cause(error)}"
+                    ) from error
+                notes += [f"{path.name}: " * (len(jobs) > 1) + note for note in said]
+            beside = ", ".join(path.name for path, _ in jobs[1:])
+            return " ".join(
+                (f"Saved {jobs[0][0]}{f', and beside it {beside}' * bool(beside)}.", *notes)
+            )
+
+        if jobs:
+            self.start(write, self._panel.say)
+
+    def _ask_for_names(self, layers: list[Image], masks: bool) -> list[Path]:
+        """Return a path for each result, or none. Only the first, which is asked for, may exist."""
+        stems = [re.sub(r'[\\/:*?"<>|]', "_", layer.name) for layer in layers]
+        tiled = any(layer.multiscale or is_lazy(layer.data) for layer in layers)
+        suffix = ".ome.tif" if tiled else ".tif"
+        title = f"Save the first of {len(layers)} results; the others go beside it"
         path = self._panel.ask_path(
-            "Save the result", save_filter(), folder / f"{name}{suffix}", save=True
-        )
+            title if layers[1:] else "Save the result", save_filter(),
+            self.folder() / f"{stems[0]}{suffix}", save=True,
+        )  # fmt: skip
         if path is None:
-            return
+            return []
         path = path if path.suffix else path.with_name(path.name + suffix)
         # The dialog asked only about the image, so masks are replaced only along with it.
         if masks and not path.exists() and (taken := list(filter(Path.exists, mask_paths(path)))):
             raise BadValueError(f"{taken[0].name} exists; choose another name.")
-
-        def write(progress: Progress) -> list[str]:
-            try:
-                return list(result.save(path, like, masks, keep, progress))
-            except WouldOverwriteError:
-                raise BadValueError(
-                    f"{path.name} is the file of an open layer; choose another name."
-                ) from None
-
-        self._start(write, lambda notes: self._panel.say(" ".join((f"Saved {path}.", *notes))))
+        paths, suffix = [path], path.name[len(split_name(path.name)[0]) :]
+        for stem in stems[1:]:
+            names = (path.with_name(stem + f" {n}" * (n > 1) + suffix) for n in count(1))
+            paths.append(next(each for each in names if _is_free(each, paths)))
+        return paths
 
 
-def _second_look(path: Path, levels: Any, _: Progress) -> tuple[str | None, Recipe | None]:
-    file = read_file(path)
-    return misreading(file, levels), recipe_in(file.record)
+def _is_free(path: Path, promised: list[Path]) -> bool:
+    """Tell whether a name and those of its masks are unused, also where case is ignored."""
+    taken = {each.name.casefold() for first in promised for each in (first, *mask_paths(first))}
+    return not any(x.exists() or x.name.casefold() in taken for x in (path, *mask_paths(path)))
+
+
+def _read_all(paths: Sequence[Path], progress: Progress) -> tuple[list[LayerData], list[str]]:
+    """Return the layers of some files, and sentences on them: first why any could not be read."""
+    layers, names, notes, problems = [], [], [], []
+    for path, part in progress.each(paths):
+        try:
+            some, file = read_layers(path)
+        except (OSError, TrueHueError) as error:
+            problems.append(cause(error))
+            continue
+        layers += some
+        names.append((file.path or path).name)
+        notes += [f"{names[-1]}: " * (len(paths) > 1) + x for x in (*file.notes, *file.remarks)]
+        part(1)
+    return layers, [*problems, *[f"Opened {', '.join(names)}."] * bool(names), *notes]

@@ -2,25 +2,34 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from napari.layers import Labels, Layer
 
+from ...._api.repeat import repeated
 from ...._batch.run import Batch, Row
 from ...._batch.settings import Settings
-from ...._errors import BadValueError
+from ...._errors import BadValueError, TrueHueError
 from ...._files.read import read_file
 from ...._files.write import mask_paths
 from ...._models.captions import LOWER_COLOUR, UPPER_COLOUR
+from ...._models.model import Choices
+from ...._models.sharing import SharedAdjustment
 from ...._pixels.work import SILENT, Progress
-from ...._recipe.recipe import Recipe
-from ...layers.outputs import MASK_OPACITY, geometry_of, label_colours
-from ...qt.controls import column, note, row
+from ...._recipe.record import SavedResult
+from ...contributions.reader import LayerData
+from ...forms.summaries import summary
+from ...layers.files import add_layers, read_layers, remove_with_results
+from ...layers.outputs import OUTLINE, geometry_of, label_colours
+from ...qt.controls import Rows, column, note, row
 from ...qt.panel import Panel
 from ...qt.table import Table
-from .file_actions import add_layers, read_layers, remove_with_results
+from .editor import ChoicesEditor
+from .same_as import SameAsMenu
 
 _COLUMNS = {
     "image": "Click a row to open the image with its result.",
@@ -47,80 +56,94 @@ _OPTIONS = {
 
 
 class FolderPage:
-    """The Folder tab, which enhances every image in a folder and lists the results in a table.
+    """The Folder tab. Its recipe is that of the `editor`'s controls when a run starts."""
 
-    `recipe` returns a job that computes the controls' recipe: see `ChoicesEditor.full_recipe`.
-    """
-
-    def __init__(self, panel: Panel, recipe: Callable[[], Callable[[Progress], Recipe]]) -> None:
-        self._panel, self._recipe = panel, recipe
+    def __init__(self, panel: Panel, editor: ChoicesEditor) -> None:
+        self._panel, self._editor = panel, editor
         self._runner, self._opener = panel.runner(shows_progress=True), panel.runner()
-        self._folders: tuple[Path, Path] | None = None
+        #: Gives the settings of the last run, which Resume uses again.
+        self._last: Callable[[], Settings] | None = None
+        self._source = Path()
         self._rows: list[Row] = []
         self._opened: list[Layer] = []  # the layers of the last click
-        self._about = note(
-            "folders", "Masks and protected regions belong to one image, and are not used."
+        self._recipe = note(
+            "folder_recipe", "Masks and protected regions belong to one image, and are not used."
         )
-        self._about.value = "Enhance every image of a folder with the settings on the Image tab."
+        self._about = note("folders", "What Resume goes on with.")
+        self._same_as = SameAsMenu(panel, "folder_same_as", self._borrow)
         self._options = {
             name: panel.switch(f"folder_{name}", *words) for name, words in _OPTIONS.items()
         }
         self.table = Table(_COLUMNS, lambda number: panel.guarded(partial(self._open, number))())
         options = list(self._options.values())
-        self.native = column(
-            self._about,
-            row(*options[:2]),
-            row(*options[2:4]),
-            options[4],
-            row(
-                panel.button(
-                    "apply_to_folder",
-                    "Apply to folder…",
-                    "Choose the images, and where their results go.",
-                    self._choose,
-                ),
-                panel.button(
-                    "resume",
-                    "Resume",
-                    "Run the same folders again; finished images are skipped.",
-                    self._start,
-                ),
-            ),
-            self.table,
+        apply = panel.button(
+            "apply_to_folder", "Apply to folder…", "Choose the images, and where their results go.",
+            self._choose,
+        )  # fmt: skip
+        resume = panel.button(
+            "resume", "Resume", "Go on with the last run, with its own settings.", self._resume
         )
+        self.native = column(
+            self._recipe, Rows(self._same_as.menu), row(*options[:2]), row(*options[2:4]),
+            options[4], row(apply, resume), self._about, self.table,
+        )  # fmt: skip
+
+    def show_recipe(self) -> None:
+        """Say what a new run would do."""
+        self._recipe.value = f"Every image gets {self._in_words()}."
+        for name in ("shared_curve", "merge"):  # which another result's adjustment decides
+            self._options[name].enabled = self._same_as.shown is None
+
+    def _in_words(self) -> str:
+        if lender := self._same_as.shown:
+            return f"{lender.title}, with its recipe: {summary(Choices(lender.asked.recipe))}"
+        return f"the Image tab's recipe: {summary(self._editor.known_choices())}"
+
+    def _borrow(self, shared: SharedAdjustment | None) -> None:
+        self._same_as.show(shared)
+        self.show_recipe()
 
     def _choose(self) -> None:
         """Ask for the folders to read and to write, and start."""
-        self._recipe()  # any problem with the settings is said before the dialogs
-        known = self._panel.open_files()
-        source = self._panel.ask_path(
-            "The folder of images", None, known[-1].parent if known else ""
-        )
-        if source and (
-            output := self._panel.ask_path("The folder for the results", None, source.parent)
-        ):
-            self._folders = source, source / "enhanced" if output == source else output
-            self._start()
+        self._check_idle()
+        recipe, known = self._editor.full_recipe(), self._panel.open_files()
+        ask = self._panel.ask_path
+        source = ask("The folder of images", None, known[-1].parent if known else "")
+        if not source or not (output := ask("The folder for the results", None, source.parent)):
+            return
+        output, lender = source / "enhanced" if output == source else output, self._same_as.shown
+        options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
+        if lender:
+            options |= {"same_as": lender.asked, "shared_curve": False}
+            options["merge"] = bool(lender.asked.merge)
 
-    def _start(self) -> None:
-        """Run the current recipe on the chosen folder; finished outputs are skipped."""
-        if self._folders is None:
-            raise BadValueError("There is nothing to resume; press Apply to folder… first.")
+        @cache
+        def settings() -> Settings:
+            used = lender.asked.recipe if lender else recipe(SILENT)
+            return Settings(inputs=(str(source),), output=output, recipe=used, **options)
+
+        self._last, self._source = settings, source
+        self._about.value = f"From {source}\nto {output}\nwith {self._in_words()}"
+        self._resume()
+
+    def _check_idle(self) -> None:
         if self._runner.busy:
             raise BadValueError("A folder is still running; wait for it, or cancel it.")
-        (source, output), recipe = self._folders, self._recipe()
-        options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
+
+    def _resume(self) -> None:
+        """Run the last settings; finished outputs are skipped, unless they are to be replaced."""
+        if (settings := self._last) is None:
+            raise BadValueError("There is nothing to resume; press Apply to folder… first.")
+        self._check_idle()
         news, problems = self._runner.relay(self._show_rows), list[str]()
+        overwrite = self._options["overwrite"].value
 
         def work(progress: Progress) -> Batch:
-            settings = Settings(
-                inputs=(str(source),), output=output, recipe=recipe(SILENT), **options
-            )
-            batch = Batch(settings, problems.append, lambda: news(list(batch.rows)))
+            wanted = replace(settings(), overwrite=overwrite)
+            batch = Batch(wanted, problems.append, lambda: news(list(batch.rows)))
             batch.run(progress)
             return batch
 
-        self._about.value = f"From {source}\nto {output}"
         self._rows = []
         self.table.fill([])
         self._panel.show_progress(0)
@@ -130,62 +153,69 @@ class FolderPage:
     def _show_rows(self, rows: list[Row]) -> None:
         """Add the report's new rows to the table."""
         shown, self._rows = len(self._rows), rows
-        names: tuple[str, ...] = (
-            "upper_percent",
-            "lower_percent",
-            "hidden_percent",
-            "dulled_percent",
-        )
-        names += "status", "message"
-        self.table.fill([[self._name(each), *map(each.get, names)] for each in rows], shown)
+        names = "upper_percent", "lower_percent", "hidden_percent", "dulled_percent", "status"
+        cells = [[self._name(each), *map(each.get, names), _reason(each)] for each in rows]
+        for line, each in zip(cells, rows, strict=True):
+            if each["status"] == "failed":  # it has no figures, so its reason takes their place
+                line[1] = f"Failed: {_reason(each)}"
+        self.table.fill(cells, shown)
 
     def _name(self, row: Row) -> str:
         """Return an image's name with any subfolders, which tell two of one name apart."""
-        assert self._folders is not None
-        return os.path.relpath(row["input"], self._folders[0])
+        return os.path.relpath(row["input"], self._source)
 
     def _finish(self, problems: list[str], batch: Batch) -> None:
-        """Say how the run ended, with any problem that has no row in the table."""
-        unlisted = batch.failed and all(each["status"] != "failed" for each in batch.rows)
-        said = [f"{batch.summary}."] if batch.jobs else []
-        self._panel.say(" ".join(said + problems[:1] if unlisted else said))
+        """Say how the run ended, and first why anything failed."""
+        failed = [each for each in batch.rows if each["status"] == "failed"]
+        reasons = [f"{self._name(each)} failed: {_reason(each)}" for each in failed] or problems
+        said = [*reasons[:1] * batch.failed, *[f"{batch.summary}."] * bool(batch.jobs)]
+        self._panel.say(" ".join(said))
 
     def _open(self, number: int) -> None:
-        self._opener.start(partial(_read, self._rows[number]), self._show_image)
+        row = self._rows[number]
+        if row["status"] == "failed":
+            self._panel.say(f"{self._name(row)} failed: {_reason(row)}")
+        self._opener.start(partial(_read, row), self._show_image)
 
-    def _show_image(self, answer: tuple[list[Any], list[Any], dict[str, Any]]) -> None:
+    def _show_image(self, answer: tuple[list[LayerData], list[LayerData], list[Any]]) -> None:
         """Show a row's input, result and masks, in place of the row that was opened before."""
         viewer, (source, result, masks) = self._panel.viewer, answer
         remove_with_results(viewer, self._opened)
-        self._opened = add_layers(viewer, source)
+        self._opened = [*add_layers(viewer, source)]
+        name = self._opened[0].name
         for layer in add_layers(viewer, result):
-            layer.name = f"{self._opened[0].name} saved result"
+            layer.name = f"{name} saved result"
             self._opened.append(layer)
         geometry = geometry_of(self._opened[-1])
-        for (name, levels), colour in zip(
-            masks.items(), (UPPER_COLOUR, LOWER_COLOUR), strict=False
-        ):
-            style = {
-                "name": f"{self._opened[0].name} saved {name}",
-                "colormap": label_colours([colour]),
-                "opacity": MASK_OPACITY,
-            }
-            self._opened.append(
-                viewer.add_layer(Labels(levels if levels[1:] else levels[0], **style, **geometry))
-            )
+        for levels, letter, colour in zip(masks, "UL", (UPPER_COLOUR, LOWER_COLOUR), strict=False):
+            marks = Labels(
+                levels if levels[1:] else levels[0], name=f"{name} saved {letter}",
+                colormap=label_colours([colour]), opacity=1, **geometry,
+            )  # fmt: skip
+            marks.contour = OUTLINE
+            self._opened.append(viewer.add_layer(marks))
         viewer.layers.selection.active = self._opened[0]
         viewer.reset_view()
 
 
-def _read(row: Row, progress: Progress) -> tuple[list[Any], list[Any], dict[str, Any]]:
-    """Return the layers of a row's input and of its result, and any masks' pyramid levels."""
-    source, output = read_layers(Path(row["input"]), progress)[0], Path(row["output"])
+def _reason(row: Row) -> str:
+    """Return a row's message without the path that it may start with, which would fill the cell."""
+    return str(row["message"]).removeprefix(f"Cannot read {row['input']}: ")
+
+
+def _read(row: Row, progress: Progress) -> tuple[list[LayerData], list[LayerData], list[Any]]:
+    """Return the layers of a row's input and of its result, and the pyramid levels of U and L.
+
+    Masks that were not saved are made again from the record, unless the image is a slide.
+    """
+    (source, original), output = read_layers(Path(row["input"])), Path(row["output"])
     if row["status"] == "failed":
-        return source, [], {}
-    result = read_layers(output, progress)[0]
-    masks = {
-        name: [(level > 127).view("u1") for level in read_file(path).levels]
-        for name, path in zip("UL", mask_paths(output), strict=True)
-        if path.exists() and len(result) == 1
-    }
-    return source, result, masks
+        return source, [], []
+    (result, saved), masks = read_layers(output), []
+    if len(result) == 1 and all(map(Path.exists, mask_paths(output))):
+        masks = [[level > 127 for level in read_file(x).levels] for x in mask_paths(output)]
+    elif len(result) == 1 and not saved.is_pyramid:
+        with suppress(TrueHueError):  # as for a record of an earlier release
+            made = repeated(saved, SavedResult.of(saved.record, output), original, progress)
+            masks = [[made.arrays.upper], [made.arrays.lower]]
+    return source, result, [[level.view("u1") for level in levels] for levels in masks]

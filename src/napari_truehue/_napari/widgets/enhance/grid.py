@@ -5,7 +5,7 @@ from typing import Any
 from napari.layers import Layer
 from qtpy.QtCore import QTimer
 
-from ...layers.outputs import selection_kept
+from ...layers.outputs import put_in_order
 from ...layers.result_layers import is_overlay
 from ...layers.tags import source_of
 from ...layers.viewer import grid_of
@@ -23,6 +23,7 @@ class GridKeeper:
         self._panel, self._viewer = panel, panel.viewer
         self._stride: int | None = None  # as the user had it
         self._hidden: list[Layer] = []
+        self._paused = False
         #: Whether the layers have changed since they were last arranged.
         self.busy = False
         panel.listen(grid_of(self._viewer).events.enabled, self._arrange)
@@ -33,6 +34,13 @@ class GridKeeper:
     def stop(self) -> None:
         """There is nothing to cancel: arranging is quick."""
 
+    def pause(self, paused: bool) -> None:
+        """Leave the grid to someone else, or take it back."""
+        if paused != self._paused:
+            self._paused = paused
+            self._change(None, [])
+            self._arrange()
+
     def _arrange_soon(self) -> None:
         """A result's layers come one by one, and are arranged once."""
         if grid_of(self._viewer).enabled and not self.busy:
@@ -42,6 +50,8 @@ class GridKeeper:
     def _arrange(self, _: object = None) -> None:
         """Give each image one tile with its masks on top, or hide the masks if that cannot be."""
         self.busy = False
+        if self._paused:
+            return
         viewer, stride, hidden = self._viewer, None, []
         groups: dict[Any, list[Any]] = {}
         for layer in viewer.layers:
@@ -52,19 +62,11 @@ class GridKeeper:
         sizes = {len(group) for group in groups.values()}
         if grid_of(viewer).enabled and masks:
             if len(groups) > 1 and len(sizes) == 1 and sizes != {1}:
-                self._put_in_order([layer for group in groups.values() for layer in group])
+                put_in_order(viewer, [layer for group in groups.values() for layer in group])
                 stride = sizes.pop()
             else:
                 hidden = masks
         self._change(stride, hidden)
-
-    def _put_in_order(self, wanted: list[Layer]) -> None:
-        """Move the viewer's layers into this order, and keep the selection."""
-        layers = self._viewer.layers
-        with selection_kept(self._viewer):
-            for place, layer in enumerate(wanted):
-                if layers[place] is not layer:
-                    layers.move(layers.index(layer), place)
 
     def _change(self, stride: int | None, hidden: list[Layer]) -> None:
         """Touch only what differs, since napari rebuilds the whole grid at each change."""

@@ -31,7 +31,7 @@ class HistogramPlot(Canvas):
             panel,
             "Histograms of the counted pixels, with their peaks at 1, and the tone curve. Drag the "
             "ends of a Concave or Gaussian target, or draw a Custom one.",
-            150,
+            96,
         )
         self._dragged, self._log = dragged, False
         self._summary: Summary | None = None

@@ -22,17 +22,14 @@ _USES = {
     "endoscopy": "Opens the shadows and lifts the mucosa's pattern.",
     "clinical": "Skin, wounds, ears and specimens that are well lit: gentle local contrast.",
     "brightfield": "Stained slides: removes vignette and colour cast. It changes hue.",
-    "fluorescence": "Shows dim structures on a dark ground.",
+    "fluorescence": "Shows dim structures on a dark background.",
     "low-light": "Dark photographs.",
-    "histology": "One curve with more contrast in pale tissue.",
-    "fundus": "One curve with more contrast in a fundus.",
-    "compressed": "Dark JPEGs, whose colour noise would grow.",
     "paper": "The published method as it stands, counting every pixel.",
 }
-_COLUMNS = 6
-_ICON = QSize(58, 44)
+_COLUMNS = 4
+_ICON = QSize(64, 34)
 _STYLE = (
-    "QToolButton {font-size: 7pt; padding: 0; border: 2px solid transparent}"
+    "QToolButton {font-size: 8pt; padding: 0; border: 2px solid transparent}"
     "QToolButton:checked {border-color: #56B4E9}"
 )
 
@@ -93,7 +90,7 @@ class PresetStrip:
         basis = arrays, plane, request.channel_axis, shown_as
         if basis != self._drawn_from:
             self._drawn_from = basis
-            work = partial(thumbnails, request, plane)
+            work = partial(thumbnails, request, plane, list(_USES))
             self._runner.start(work, partial(self._draw, colormap), REST_SECONDS)
 
     def _draw(self, colormap: Any, pictures: dict[str, Array]) -> None:

@@ -1,73 +1,64 @@
 """What can be done with an image's result and recipe, besides saving the image."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-from napari.layers import Labels
+from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
 from ...._errors import BadValueError
 from ...._files.safe_writing import InputGuard, write_text
 from ...._models.preview import Preview
+from ...._models.saving import EnhancedResult
 from ...._pixels.arrays import Array, load
+from ...._pixels.source import nearest_plane
 from ...._pixels.work import Progress
+from ...._recipe.methods_text import methods_text
 from ...._recipe.recipe import Recipe
 from ...._recipe.recipe_format import LARGEST_TEXT
+from ...contributions.writer import like_for
+from ...layers import inputs
 from ...layers.open_image import OpenImage
-from ...layers.outputs import label_colours, selection_kept
+from ...layers.region_layers import MASK_COLOUR, add_flags, paintable_shape
 from ...layers.result_layers import ROLES
-from ...qt.controls import column, row
+from ...layers.selection import result_name, selected_results
+from ...layers.tags import RESULT
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
+from .editor import ChoicesEditor
+from .file_actions import FileActions
 
-#: A mask of 128 MB: napari paints only on what is in memory.
-_PAINTABLE_PIXELS = 1 << 27
 _RECIPES = "Recipes (*.json)"
 
 
 class ResultActions:
-    """Buttons to load or save a recipe, copy code or methods text, and keep a result or its mask.
+    """Adds the buttons to a panel, which lays them out.
 
-    `recipe` returns a job that computes the controls' recipe: see `ChoicesEditor.full_recipe`.
-    `use_recipe` sets the controls to a recipe.
+    `editor` has the controls' recipe, and `files` writes a figure in the background.
     """
 
     def __init__(
-        self, panel: Panel, tracker: ImageTracker,
-        recipe: Callable[[], Callable[[Progress], Recipe]], use_recipe: Callable[[Recipe], None],
-    ) -> None:  # fmt: skip
-        self._panel, self._tracker = panel, tracker
-        self._recipe, self._use_recipe = recipe, use_recipe
+        self, panel: Panel, tracker: ImageTracker, editor: ChoicesEditor, files: FileActions
+    ) -> None:
+        self._panel, self._tracker, self._files = panel, tracker, files
+        self._recipe, self._use_recipe = editor.full_recipe, editor.use_recipe
         self._runner, button = panel.runner(shows_progress=True), panel.button
-        self.native = column(
-            row(
-                button("load_recipe", "Load recipe…", "Set the controls from a file.", self._load),
-                button("save_recipe", "Save recipe…", "Save the settings for reuse.", self._store),
-            ),
-            row(
-                button(
-                    "copy_python", "Copy Python", "Copy code that gives this result.", self._python
-                ),
-                button("copy_methods", "Copy methods", "Copy text for a paper.", self._methods),
-            ),
-            row(
-                button(
-                    "keep",
-                    "Keep a copy",
-                    "Copy the result to layers that stay as they are.",
-                    self._keep,
-                ),
-                button(
-                    "foreground",
-                    "Add foreground layer",
-                    "Add the counted pixels as a mask that you can correct by hand.",
-                    self._foreground,
-                ),
-            ),
+        button("load_recipe", "Load recipe…", "Set the controls from a file.", self._load)
+        button("save_recipe", "Save recipe…", "Save the settings for reuse.", self._store)
+        button("copy_python", "Copy Python", "Copy code that gives this result.", self._python)
+        button("copy_methods", "Copy methods", "Describe the selected results.", self._methods)
+        button(
+            "figure", "Make a figure…",
+            "Save the selected results before and after, with a caption, as PNG, PDF and SVG.",
+            self._figure,
+        )  # fmt: skip
+        button(
+            "keep", "Keep a copy", "Copy the result to layers that stay as they are.", self._keep
         )
+        button(
+            "foreground", "Add foreground layer",
+            "Add the counted pixels as a mask that you can correct by hand.", self._foreground,
+        )  # fmt: skip
 
     def _current(self) -> tuple[OpenImage, Preview]:
         """Return the current image and its result; raise if it has none."""
@@ -105,9 +96,9 @@ class ResultActions:
         """Copy the Python call that repeats the result from the viewer's layers."""
         open_image, preview = self._current()
         request, enhanced = preview.request, open_image.outputs.find(ROLES[0])
-        if request.curve:
+        if request.shared:
             raise BadValueError(
-                "This result shares its curve; the command's --shared-curve repeats it."
+                "This result shares its curve. Save it, and th.repeat(saved, original) repeats it."
             )
         arrays = [
             f"viewer.layers[{x.name!r}].data" + "[0]" * x.multiscale for x in open_image.layers
@@ -116,20 +107,55 @@ class ResultActions:
         for name, region in (("mask", request.region), ("protect", request.protect)):
             if region and enhanced is None:
                 raise BadValueError("The result's layers were removed; press Enhance first.")
-            if (
-                region and enhanced is not None
-            ):  # a drawn one may lie on another grid, so it is taken as it was applied
+            # A drawn one may lie on another grid, so it is taken as it was applied.
+            if region and enhanced is not None:
                 arguments[name] = f"viewer.layers[{enhanced.name!r}].metadata[{name!r}]"
         self._copy(preview.counted.provenance.python(arrays, **arguments), "the Python call")
 
+    def _enhanced(self) -> list[tuple[Image, Preview]]:
+        """Return the layer and the result of each selected image; raise if Enhance made none."""
+        found = []
+        for layer in selected_results(self._panel.viewer, self._tracker.open_images):
+            if not isinstance(result := layer.metadata.get(RESULT), EnhancedResult):
+                raise BadValueError(f"'{layer.name}' is not a result of Enhance.")
+            found.append((layer, result.preview))
+        return found
+
     def _methods(self) -> None:
-        """Copy the text that describes the result in a paper."""
-        open_image, preview = self._current()
-        provenance = open_image.model.provenance
-        if provenance is None or provenance.report is None:
-            raise BadValueError("U and L are still being measured; try again in a moment.")
-        report = {"sampled": preview.estimate, **provenance.report}
-        self._copy(replace(provenance, report=report).methods_text(), "text for a methods section")
+        """Copy the text that describes the selected results, as their layers show them."""
+        results = {}
+        for layer, preview in self._enhanced():
+            if (report := layer.metadata["report"]) is None:
+                raise BadValueError("U and L are still being measured; try again in a moment.")
+            report = {"sampled": preview.estimate, **report}
+            results[result_name(layer)] = replace(preview.counted.provenance, report=report)
+        self._copy(methods_text(results), "text for a methods section")
+
+    def _figure(self) -> None:
+        """Ask for a name, and write a figure of the selected results in the background."""
+        from ...._models.figure import Pictured, paper_figure  # loads matplotlib
+
+        panel, shown = self._panel, []
+        for layer, preview in self._enhanced():
+            finest, counted = preview.levels[0].source, preview.counted.source
+            plane = inputs.current_plane(panel.viewer, layer, finest.axis)
+            plane = nearest_plane(plane, finest.shape, counted.shape)
+            shown.append((result_name(layer), preview, plane, layer.as_layer_data_tuple()[1]))
+        start, kinds = self._files.folder() / "figure.png", "Figures (*.png *.pdf *.svg)"
+        if (path := panel.ask_path("Save a figure", kinds, start, save=True)) is None:
+            return
+        masks, keep = panel["save_masks"].value, panel.open_files()
+
+        def write(progress: Progress) -> list[str]:
+            images = []
+            for name, preview, plane, state in shown:
+                step = like_for(state).pixel_size.get("X")
+                width = step and step * preview.levels[0].source.shape[-1]
+                images.append(Pictured(name, preview, plane, width))
+            return paper_figure(path, images, masks, keep, progress)
+
+        said = f"Saved {path.with_suffix('')} as PNG, PDF and SVG, with its caption."
+        self._files.start(write, lambda warnings: panel.say(" ".join((said, *warnings))))
 
     def _copy(self, text: str, what: str) -> None:
         if (clipboard := QApplication.clipboard()) is not None:
@@ -139,27 +165,15 @@ class ResultActions:
     def _foreground(self) -> None:
         """Turn the counted pixels into a Labels layer that the user can correct."""
         open_image, preview = self._current()
-        levels = preview.counted, *preview.levels  # for a pyramid, a coarse level will do
-        paintable = [
-            x
-            for x in levels
-            if x.source.in_memory or math.prod(x.source.shape) <= _PAINTABLE_PIXELS
-        ]
-        if not paintable:
-            raise BadValueError("This image is too large to paint a mask on; draw Shapes instead.")
-        self._runner.start(lambda _: load(paintable[0].arrays.mask), partial(_add_mask, open_image))
+        levels = {level.source.shape: level for level in (*preview.levels, preview.counted)}
+        level = preview.counted  # for a pyramid, a coarse level will do
+        if not level.source.in_memory:
+            level = levels[paintable_shape([level.source.shape, *levels])]
+        self._runner.start(lambda _: load(level.arrays.mask), partial(_add_mask, open_image))
 
 
 def _add_mask(open_image: OpenImage, mask: Array) -> None:
-    """Add `mask` as a Labels layer over the image, and judge its tones within that."""
-    outputs = open_image.outputs
-    if not open_image.present:
-        return
-    flags, geometry = outputs.per_pixel([mask])
-    layer = Labels(
-        np.array(flags[0], np.uint8), name=f"{open_image.name} foreground",
-        colormap=label_colours(["#009E73"]), opacity=0.3, **geometry,
-    )  # fmt: skip
-    with selection_kept(open_image.viewer):
-        open_image.viewer.add_layer(layer)
-    open_image.model.choose(replace(open_image.model.choices, mask=layer))
+    """Add `mask` as a Labels layer over the image, and count only the pixels within that."""
+    if open_image.present:
+        layer = add_flags(open_image, mask, f"{open_image.name} foreground", MASK_COLOUR)
+        open_image.model.choose(replace(open_image.model.choices, mask=layer, shared=None))

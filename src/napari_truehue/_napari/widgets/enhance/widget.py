@@ -1,4 +1,4 @@
-"""The Enhance widget."""
+"""The Enhance widget: the method's three choices on a first screen, and the rest folded away."""
 
 from contextlib import suppress
 from functools import partial
@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 from napari.utils.colormaps import label_colormap
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QTabWidget
+from qtpy.QtWidgets import QLabel, QTabWidget
 
 from ...._analysis.report import figures
 from ...._models.captions import remarks
@@ -16,52 +16,46 @@ from ...._models.views import summarise
 from ...._pixels.arrays import AxisInDoubtError
 from ...._pixels.work import Progress
 from ...._recipe.recipe import PRESETS, Recipe
-from ...layers.open_image import OpenImage
-from ...qt.controls import column, fold, note, row, scroll_to, scrolled, set_quietly
+from ...forms.summaries import advanced_summary, light_summary, regions_summary
+from ...qt.controls import Rows, Section, column, note, row, scroll_to, scrolled
 from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
 from ..tracker import ImageTracker
-from .editor import ChoicesEditor, Picker
+from .editor import ChoicesEditor
 from .file_actions import FileActions
 from .folder import FolderPage
-from .grid import GridKeeper
 from .histogram_plot import HistogramPlot
+from .offers import Offers
+from .picker import Picker
 from .preset_strip import PresetStrip
 from .result_actions import ResultActions
+from .view_switch import ViewSwitch
 
 
 class EnhanceWidget(Panel):
-    """The main dock widget, which edits the selected image's settings and shows its result."""
+    """A view of the selected image's model: its choices, its result, and what can be done next."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._tracker = tracker = ImageTracker(self)
         self._editor = ChoicesEditor(self, tracker, self._show_controls, self._say_remarks)
-        self._grid = GridKeeper(self)
-        self._showing_original: list[OpenImage] = []
         self._add_controls()
         self._add_parts()
-        self._lay_out()
-        tracker.on_switch(self._switched)
+        self._lay_out(self._fold_the_rest())
+        tracker.keep_up(self._show_controls, "mapped")
         tracker.keep_up(self._new_result, "result_changed")
-        tracker.keep_up(self._show_switches, "mapped", "restyled")
         self.listen(self.viewer.dims.events.current_step, self._draw_plot)
-        self.on_close(lambda: self._show_original(False))
         tracker.start()
         self.runner().start(warm_up, lambda _: None)
 
     def _add_controls(self) -> None:
-        """Add the controls that are not a recipe's fields."""
+        """Add the controls that belong to none of the parts."""
         self.source = note("source", "What is enhanced. Select other layers in the layer list.")
         self._tracker.name_in(self.source)
         self.button("run", "Enhance", "Add or update the result and its masks.", self._start)
         self.button(
-            "exact", "Compute exactly", "Count every pixel of the finest level, for no estimate.",
+            "exact", "Compute exactly", "Count every pixel of the slide, for no estimate.",
             partial(self._start, exact=True),
-        )  # fmt: skip
-        self.switch(
-            "before", "show original", "Hide the result to compare.",
-            lambda: self._show_original(self.before.value),
         )  # fmt: skip
         self.switch(
             "log", "log plot", "Plot the histograms on a log scale.",
@@ -71,6 +65,7 @@ class EnhanceWidget(Panel):
     def _add_parts(self) -> None:
         """Create the parts of the widget, each of which follows the current image by itself."""
         tracker, editor = self._tracker, self._editor
+        self._views = ViewSwitch(self, tracker)
         self._picker = Picker(self, tracker, editor.set_white)
         self._maps = MapSwitches(
             self, tracker, "show_background", "show_correction", "show_clipping"
@@ -79,41 +74,60 @@ class EnhanceWidget(Panel):
         self._key = LossKey(self, tracker)
         self.shares, self.verdict, self.audit = self._key.shares, self._key.verdict, self._key.audit
         self._plot = HistogramPlot(self, editor.set_end, self._drawn)
-        self._files = FileActions(self, tracker, editor.use_recipe)
-        self._actions = ResultActions(self, tracker, editor.full_recipe, editor.use_recipe)
-        self._folder = FolderPage(self, editor.full_recipe)
+        self._files = FileActions(self, tracker)
+        self._offers = Offers(self, tracker, self._files, editor.use_recipe)
+        self._actions = ResultActions(self, tracker, editor, self._files)
+        self._folder = FolderPage(self, editor)
 
-    def _lay_out(self) -> None:
-        """Arrange the controls and parts on their tabs."""
-        further = column(self._editor.further, self._plot, self.log, self._actions)
-        self._more = fold(
-            "More", "Less common settings, the histograms, and text for a paper.", further
+    def _fold_the_rest(self) -> list[Section]:
+        """Return the folded sections, which hold all that is not on the first screen."""
+        editor, form = self._editor, self._editor.form
+        groups = form.method, form.light.controls, form.regions, [editor.preset, *form.advanced]
+        self._rows = [Rows(*group) for group in (*groups, [editor.together, editor.same_as.menu])]
+        _, light, regions, advanced, several = self._rows
+        self._light = Section(
+            "Light and white balance", light, row(self.pick, self.show_correction)
         )
-        self._more.toggled.connect(self.guarded(self._unfolded))
-        self._settings = scrolled(
-            column(self._strip, self._editor.everyday, self.pick, self._more, 1)
-        )
-        results = column(
-            self.run, self.exact, self._key, row(*self._key.switches, self.before),
-            row(self.live, *self._maps.switches), self._files,
+        self._regions = Section("Regions", regions, row(self.foreground, self.show_background))
+        self._several = Section(
+            "Several images and figures", several, row(self.figure, self.save_masks),
+            row(self.copy_methods, self.keep),
         )  # fmt: skip
+        self._advanced = Section(
+            "Advanced", advanced, row(self.live, self.log, self.before), self.show_clipping,
+            row(self.load_recipe, self.save_recipe), row(self.copy_python, self.open_zarr),
+        )  # fmt: skip
+        return [self._light, self._regions, self._several, self._advanced]
+
+    def _lay_out(self, sections: list[Section]) -> None:
+        """Arrange the first screen and the sections on one tab, and the folder on another."""
+        self._settings = scrolled(column(self._strip, self._rows[0], self._plot, *sections, 1))
+        for section in sections:
+            section.toggled.connect(self.guarded(partial(self._unfolded, section)))
+        image = column(
+            row(self.source, self.open, self.save, stretch_first=True),
+            self._offers,
+            self._settings,
+            row(self.run, self.exact, QLabel("view"), self.view, stretch_first=True),
+            self._key,
+        )
         tabs = QTabWidget()
-        tabs.addTab(column(self.source, self._files.offers, self._settings, results), "Image")
+        tabs.addTab(image, "Image")
         tabs.addTab(self._folder.native, "Folder")
         tabs.setMinimumWidth(400)
         self.lay_out(tabs, self.status, self.busy_row)
 
     def fail(self, error: Exception) -> None:
-        """Show an error. If the colour axis is ambiguous, also open More, where it is set."""
+        """Also unfold the control that settles a doubt about the colour axis."""
         if isinstance(error, AxisInDoubtError):
-            self._more.expand(animate=False)
+            self._advanced.expand(animate=False)
         super().fail(error)
 
     # What the user does
 
     def _start(self, *, exact: bool = False) -> None:
         self._editor.start(exact=exact)
-        self._show_original(False)
+        self._views.end_original()
 
     def _strip_clicked(self, name: str) -> None:
         self._editor.use_preset(name)
@@ -127,38 +141,34 @@ class EnhanceWidget(Panel):
             with self.explained():
                 self._editor.edited()
 
-    def _unfolded(self) -> None:
-        self._show_controls()
-        if self._more.isExpanded():
-            scroll_to(self._settings, self._more)
-
-    def _show_original(self, original: bool) -> None:
-        last = self._showing_original
-        self._showing_original = list(self._tracker.open_images) if original else []
-        for open_image in (*last, *self._showing_original):
-            open_image.shown.show_original(original)
+    def _unfolded(self, section: Section) -> None:
+        if section.isExpanded():
+            scroll_to(self._settings, section)
 
     # What it shows
 
-    def _switched(self, _: OpenImage | None) -> None:
-        self._show_original(False)
-        self._show_controls()
-
     def _show_controls(self) -> None:
-        editor = self._editor
-        editor.show_applicable(more=self._more.isExpanded())
+        """Show the controls that apply, and say in each section's heading what is on."""
+        editor, open_image = self._editor, self._tracker.open_image
+        shown, choices = editor.applicable(), editor.known_choices()
+        for rows in self._rows:
+            rows.show_only(shown)
         self.pick.native.setVisible(self.white.value == "colour")
-        self._plot.set_ends(editor.form.target.draggable_ends())
-        self._strip.mark(self.preset.value)
-        self._show_switches()
-
-    def _show_switches(self) -> None:
-        open_image = self._tracker.open_image
-        set_quietly(self.before, open_image is not None and open_image.shown.original_shown)
         corrects = self.light.value is not None or self.white.value is not None
         is_merge = open_image is not None and open_image.is_merge
         for switch, applies in ((self.show_correction, corrects), (self.show_clipping, is_merge)):
             switch.native.setVisible(applies or switch.value)
+        self._plot.set_ends(editor.form.target.draggable_ends())
+        self._strip.mark(self.preset.value)
+        self._folder.show_recipe()
+
+        shared, preset = editor.same_as.shown, self.preset.value
+        hidden_preset = preset if preset in PRESETS and preset not in self._strip.buttons else ""
+        advanced = hidden_preset, advanced_summary(choices), "not live" * (not self.live.value)
+        self._light.say(light_summary(choices) or "off")
+        self._regions.say(regions_summary(choices) or "none")
+        self._several.say(shared.title if shared else "each alone")
+        self._advanced.say(", ".join(filter(None, advanced)) or "defaults")
 
     def _new_result(self) -> None:
         preview = self._tracker.preview
@@ -167,17 +177,18 @@ class EnhanceWidget(Panel):
         self._draw_plot()
 
     def _say_remarks(self) -> None:
-        open_image, preview = self._tracker.open_image, self._tracker.preview
-        notes = remarks(preview) if preview else []
-        if (
-            open_image
-            and preview
-            and not open_image.layer.rgb
-            and self.channel_axis.value == "auto"
-        ):
-            axis = preview.counted.source.axis
-            if axis is not None:
-                notes.append(f"Axis {axis} is taken as colour; change that under More.")
+        """Put the selected images' notices, and the first one's remarks, in the status line."""
+        open_images, preview = self._tracker.open_images, self._tracker.preview
+        notes = [
+            f"{each.name}: " * (len(open_images) > 1) + each.model.notice
+            for each in open_images
+            if each.model.notice
+        ]
+        if preview:
+            notes += remarks(preview)
+            axis, guessed = preview.counted.source.axis, self.channel_axis.value == "auto"
+            if axis is not None and guessed and not open_images[0].layer.rgb:
+                notes.append(f"Axis {axis} is taken as colour; change that under Advanced.")
         self.say(" ".join(notes))
 
     def _draw_plot(self, _: object = None) -> None:

@@ -4,16 +4,20 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from weakref import WeakSet
 
 import numpy as np
+from napari.layers import Labels
 
 from ...._errors import BadValueError
 from ...._models.model import REST_SECONDS
 from ...._models.views import RegionReport, inspect_regions
-from ...._pixels.regions import Everywhere, with_part
+from ...._pixels.arrays import load
+from ...._pixels.regions import Everywhere, Region
 from ...forms.recipe import drawn_layers
 from ...layers import inputs
 from ...layers.open_image import LayerWatcher
+from ...layers.region_layers import PROTECT_COLOUR, add_flags, level_shapes, paintable_shape
 from ...layers.viewer import camera_of
 from ...qt.controls import Menu, Rows, column, note, row
 from ...qt.panel import Panel
@@ -51,6 +55,8 @@ class RegionsPage:
         #: The current result's regions, once they are measured.
         self.report: RegionReport | None = None
         self._rows = np.empty(0, int)
+        self._numbered: tuple[tuple[object, ...], Region] | None = None
+        self._protecting: WeakSet[Labels] = WeakSet()  # the layers that this page has added
         self._layer = panel.add(
             Menu(
                 "regions",
@@ -101,6 +107,8 @@ class RegionsPage:
             self.table.fill([])
             self._note.value = str(error)
             return
+        if region is None and self._numbered and self._numbered[0] == self._numbering():
+            region = self._numbered[1]
         self._runner.start(
             partial(inspect_regions, open_image.model.preview, region), self._show, REST_SECONDS
         )
@@ -163,11 +171,32 @@ class RegionsPage:
         open_image, number = self._tracker.open_image, self.table.selected
         if open_image is None or self.report is None or number is None:
             raise BadValueError("Click the row of the region to protect first.")
-        earlier = None
-        with suppress(ValueError):  # a Shapes layer with nothing in it
-            earlier = open_image.region(open_image.model.choices.protect, open_image.outputs.axis)
+        shapes = level_shapes(open_image, open_image.outputs.axis)
+        shape, earlier = paintable_shape(shapes), open_image.model.choices.protect
         label = int(self.report.table["label"][self._rows[number]])
-        self._protect(with_part(earlier, self.report.region, label))
+        flags = load(self.report.region.mask(shape, shapes[0], np.int64)) == label
+        name = f"region {label}"
+        with suppress(ValueError):  # a Shapes layer with nothing in it
+            region = open_image.region(earlier, open_image.outputs.axis)
+            if region and not isinstance(region, Everywhere):
+                flags |= load(region.mask(shape, shapes[0])) != 0
+                name = "protected regions"
+        if not flags.any():
+            raise BadValueError("That region is too small for a slide's mask; draw Shapes on it.")
+        if any(earlier is own and own.data.shape == flags.shape for own in self._protecting):
+            earlier.data, earlier.name = flags.view(np.uint8), name
+            layer = earlier
+        else:
+            layer = add_flags(open_image, flags, name, PROTECT_COLOUR)
+            self._protecting.add(layer)
+        if self._layer.value is None:  # the patches would otherwise be found and numbered anew
+            self._numbered = self._numbering(), self.report.region
+        self._protect(layer)
+
+    def _numbering(self) -> tuple[object, ...]:
+        """Return what the patches of loss depend on, other than protection."""
+        choices = self._tracker.choices
+        return id(self._tracker.model), choices.recipe, id(choices.mask)
 
     def _protect(self, region: object) -> None:
         """Keep `region` out of U and L, in place of what was protected; None protects nothing."""

@@ -53,7 +53,7 @@ class Surveyor:
             raise BadValueError("Open an image, or select one in the layer list.")
         self._advice = ""
         self._say()  # in place of any earlier complaint
-        model.choose(replace(choices, curve=None))
+        model.choose(replace(choices, shared=None))
         if advice:
             self._advice = advice
             self._say()
@@ -84,10 +84,10 @@ class Surveyor:
 
     def _say(self) -> None:
         """Put the result's remarks in the status line, and say if its figures are an estimate."""
-        if (preview := self._tracker.preview) is None:
+        if (model := self._tracker.model) is None or (preview := model.preview) is None:
             self._panel.say(NO_RESULT)
             return
-        notes = [*remarks(preview), self._advice]
+        notes = [model.notice, *remarks(preview), self._advice]
         if preview.estimate or (self._survey and self._survey.sampled):
             basis = "a coarse level" if preview.estimate else "a sample"
             notes.insert(0, f"These figures are an estimate from {basis}.")

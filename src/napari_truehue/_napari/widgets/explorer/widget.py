@@ -7,17 +7,17 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
 
 from ...._errors import BadValueError
-from ...._models.captions import SEVERITY
 from ...._models.export import FigureContents, export
+from ...._models.figure import Pictured
 from ...._models.model import Choices
 from ...._pixels.source import nearest_plane
 from ...._recipe.recipe import PRESETS
-from ...forms.recipe import EDITED, preset_menu, preset_of, with_preset
+from ...forms.recipe import EDITED, ColourForm, preset_menu, preset_of, with_preset
 from ...forms.target import TargetForm
 from ...layers import inputs
 from ...layers.open_image import OpenImage
 from ...layers.tags import path_of
-from ...qt.controls import Rows, column, note, row, scrolled, set_quietly, swatch
+from ...qt.controls import Rows, column, note, row, scrolled, set_quietly
 from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
 from ..tracker import ImageTracker
@@ -41,6 +41,8 @@ class ExplorerWidget(Panel):
         tracker.keep_up(self._show_choices, "chosen")
         tracker.keep_up(self._offer_to_enhance, "result_changed")
         self.on_layer_list(self._list_layers)
+        self._was_in_sight = True
+        self.on_tick(self._notice_front)
         tracker.start()
 
     def _add_controls(self) -> None:
@@ -51,7 +53,10 @@ class ExplorerWidget(Panel):
         self.add_setting(preset_menu(), self._preset_chosen)
         for control in self._target.controls:
             self.add_setting(control, self._target_edited)
-        self._rows = Rows(self.preset, *self._target.controls)
+        self._colour = ColourForm()
+        for control in self._colour.controls:
+            self.add_setting(control, self._colour_edited)
+        self._rows = Rows(self.preset, *self._target.controls, *self._colour.controls)
         self.button(
             "run", "Enhance the selected layer", "Make the result to explore.", self._enhance
         )
@@ -88,12 +93,9 @@ class ExplorerWidget(Panel):
             tabs.addTab(scrolled(page), title)
         tabs.setMinimumWidth(440)
         tabs.setUsesScrollButtons(False)
-        self._scale = note("scale", "The colours of the severity layer.", rich=True)
-        self._scale.value = f"slight {''.join(map(swatch, SEVERITY))} severe"
-        switches = column(row(*self._key.switches), row(self.severity, self._scale))
         self.lay_out(
-            self.source, self._rows, self.run, self._key, switches, tabs, self.export, self.status,
-            self.busy_row,
+            self.source, self._rows, self.run, self._key, self.severity, tabs, self.export,
+            self.status, self.busy_row,
         )  # fmt: skip
 
     # What the user does
@@ -113,6 +115,11 @@ class ExplorerWidget(Panel):
         choices = self._tracker.choices.with_recipe(target=target)
         self._surveyor.choose(replace(choices, reference=reference))
 
+    def _colour_edited(self) -> None:
+        """Enhance with the input channel and algorithm that the controls now describe."""
+        self._show_applicable()
+        self._surveyor.choose(self._tracker.choices.with_recipe(**self._colour.read()))
+
     def _export(self) -> None:
         """Ask for a path, and write the tables and the figure there in the background."""
         open_image, preview, report, survey = self._surveyor.finished()
@@ -126,9 +133,8 @@ class ExplorerWidget(Panel):
         finest, counted = preview.levels[0].source.shape, preview.counted.source.shape
         plane = nearest_plane(open_image.plane(), finest, counted)
         across = inputs.width_in_microns(open_image.layer, open_image.outputs.axis)
-        scene = FigureContents(
-            open_image.name, preview, report, survey, plane, self._colours.plot.band, across
-        )
+        image = Pictured(open_image.name, preview, plane, across)
+        scene = FigureContents(image, report, survey, self._colours.plot.band)
         self.show_progress(0)
         self._exporter.start(
             partial(export, path, scene, regions, list(self._pins.pinned), self.open_files()),
@@ -142,18 +148,34 @@ class ExplorerWidget(Panel):
         open_image = self._tracker.open_image
         if open_image and open_image.is_merge and not open_image.model.own_choices:
             open_image.model.choose(Choices(PRESETS["fluorescence"]), own=False)
-        self._maps.carry_over()
+        self._follow_front()
+
+    def _follow_front(self) -> None:
+        """Show the explorer's maps only while it is in sight, and not behind another tab."""
+        window = self.native.window()
+        behind = window is not self.native and window.isVisible() and not self._in_sight()
+        self._maps.put_away() if behind else self._maps.carry_over()
+
+    def _in_sight(self) -> bool:
+        return not self.native.visibleRegion().isEmpty()
+
+    def _notice_front(self) -> None:
+        if self.native.window().isVisible() and self._in_sight() != self._was_in_sight:
+            self._was_in_sight = not self._was_in_sight
+            self._follow_front()
 
     def _show_choices(self) -> None:
         """Show the model's preset and target."""
         choices = self._tracker.choices
         with self.filling():
-            self._target.write(choices.recipe.target, choices.reference)
+            recipe = choices.recipe
+            self._target.write(recipe.target, choices.reference)
+            self._colour.write(recipe.channel, recipe.algorithm, recipe.lam)
         set_quietly(self.preset, preset_of(choices))
         self._show_applicable()
 
     def _show_applicable(self) -> None:
-        self._rows.show_only([self.preset, *self._target.applicable()])
+        self._rows.show_only([self.preset, *self._target.applicable(), *self._colour.applicable()])
 
     def _offer_to_enhance(self) -> None:
         """Show the Enhance button only while there is no result to look at."""

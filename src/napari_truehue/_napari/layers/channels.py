@@ -1,0 +1,107 @@
+"""Between the display settings of grey layers and the merge that they stand for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ..._errors import BadValueError
+from ..._files.channels import channel_names
+from ..._method.merge import COLOURS, USUAL, Colour, MergeSettings, check_colour
+from .inputs import levels_of
+from .outputs import geometry_of
+from .tags import file_of, path_of
+
+DISPLAY_EVENTS = "colormap", "contrast_limits", "gamma", "opacity"
+#: How far a colormap may be from a straight line out of black, to allow for 8-bit tables.
+_CROOKED = 0.02
+
+
+def check_channels(layers: Sequence[Image]) -> None:
+    """Raise `BadValueError` unless the layers have the same shape and transform."""
+    first = layers[0]
+    for layer in layers[1:]:
+        if [a.shape for a in levels_of(layer)] != [a.shape for a in levels_of(first)]:
+            raise BadValueError(
+                f"'{first.name}' and '{layer.name}' differ in shape, so they cannot be merged."
+            )
+        corners = np.vstack([np.zeros(first.ndim), np.eye(first.ndim)])
+        if not all(np.allclose(layer.data_to_world(c), first.data_to_world(c)) for c in corners):
+            raise BadValueError(
+                f"'{first.name}' and '{layer.name}' are scaled or placed differently, so they "
+                "cannot be merged."
+            )
+
+
+def _colour(layer: Image) -> Colour:
+    """Return the colour in which a layer is shown; raise if its colormap has no single one."""
+    along = np.linspace(0, 1, 17)
+    ramp = layer.colormap.map(along)
+    ramp = ramp[:, :3] * ramp[:, 3:]
+    if np.abs(ramp - along[:, None] * ramp[-1]).max() > _CROOKED:
+        raise BadValueError(
+            f"The colormap of '{layer.name}', {layer.colormap.name}, does not run from black to "
+            "one colour, so it cannot be merged; choose one such as green or magenta."
+        )
+    return check_colour(ramp[-1].astype(float).clip(0, 1) * layer.opacity)
+
+
+def merging_of(layers: Sequence[Image]) -> MergeSettings:
+    """Return `MergeSettings` from the layers' colormaps, opacities, contrast limits and gammas."""
+    check_channels(layers)
+    limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
+    gammas, names = tuple(float(x.gamma) for x in layers), tuple(map(_name, layers))
+    return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names)
+
+
+def stand_in(layers: Sequence[Image]) -> Image:
+    """Return a placeholder RGB layer with the name, shape and transform of the merged `layers`.
+
+    It gives the result layers a single source. It holds no pixels and is never in the viewer.
+    """
+    first, names = layers[0], " + ".join(layer.name for layer in layers)
+    levels = [np.broadcast_to(np.uint8(0), (*level.shape, 3)) for level in levels_of(first)]
+    return Image(
+        levels if first.multiscale else levels[0], rgb=True, multiscale=first.multiscale,
+        name=names if len(names) <= 32 else f"{first.name} + {len(layers) - 1} more",
+        visible=False, contrast_limits=(0, 255), **geometry_of(first),
+    )  # fmt: skip
+
+
+def _name(layer: Image) -> str | None:
+    """Return a channel's name as a record may hold it: its file's for it, or else its layer's."""
+    file = file_of(layer)
+    stated = file.channels[0].name if file and file.channels else None
+    return channel_names([stated or layer.name], path_of(layer))[0]
+
+
+def show_as(layers: Sequence[Image], merging: MergeSettings) -> None:
+    """Give each channel the colour, limits and gamma that it has in a merge."""
+    settings = zip(layers, merging.colours, merging.limits, merging.gammas, strict=True)
+    for layer, colour, limits, gamma in settings:
+        layer.colormap, layer.opacity, layer.blending = colormap_of(colour), 1, "additive"
+        layer.contrast_limits, layer.gamma = limits, gamma
+
+
+def colormap_of(colour: Colour) -> Any:
+    """Return napari's name for a colour, or else a colormap from black to it."""
+    names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
+    # napari knows a colormap by its name, so two colours must never get the same one.
+    exact = all(abs(255 * part - round(255 * part)) < 1e-3 for part in colour)
+    name = "#" + bytes(round(255 * part) for part in colour).hex() if exact else str(colour)
+    own = {"colors": [(0, 0, 0, 1), (*colour, 1)], "name": name}
+    return names[0].replace("grey", "gray") if names else own
+
+
+def colour_the_grey(layers: Sequence[Image]) -> None:
+    """Give channels distinct colours if several have none, since those would merge to grey.
+
+    A single grey one beside coloured ones is meant to be so, as for transmitted light.
+    """
+    grey = [layer for layer in layers if layer.colormap.name == "gray"]
+    free = [name for name in USUAL if name not in {layer.colormap.name for layer in layers}]
+    if len(layers) == len(grey) == 2:
+        free = ["magenta", "green"]  # which colour-blind readers can tell apart
+    for layer, name in zip(grey if grey[1:] else (), free, strict=False):
+        layer.colormap, layer.blending = colormap_of(COLOURS[name]), "additive"

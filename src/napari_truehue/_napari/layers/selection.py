@@ -1,0 +1,91 @@
+"""What the selection in napari's layer list stands for: images to enhance, and results to use."""
+
+from collections.abc import Sequence
+
+from napari.layers import Image, Layer
+from napari.viewer import Viewer
+
+from ..._errors import BadValueError
+from .open_image import OpenImage
+from .tags import RESULT, path_of, role_of, source_of, tags
+
+
+def _sources_of(viewer: Viewer, layer: Layer) -> tuple[Layer, ...]:
+    """Return the layers that `layer` was made from, if they are still there, or else `layer`."""
+    source = source_of(layer)
+    open_image = (
+        merged_by() if source is not None and (merged_by := tags(source).merged_by) else None
+    )
+    sources = open_image.layers if open_image else (source,)
+    present = tuple(each for each in sources if each is not None and each in viewer.layers)
+    return present if len(present) == len(sources) else (layer,)
+
+
+def _merge_showing(viewer: Viewer, layer: Layer) -> tuple[Image, ...]:
+    """Return the channels of the topmost merged result that `layer` is a channel of, if any."""
+    results = (each for each in reversed(viewer.layers) if role_of(each) == "enhanced")
+    merges = (_sources_of(viewer, each) for each in results)
+    channels = next((each for each in merges if len(each) > 1 and layer in each), ())
+    return tuple(each for each in channels if isinstance(each, Image))
+
+
+def selected_images(viewer: Viewer) -> list[OpenImage]:
+    """Return what the selection asks to enhance: each colour image, or merges of grey layers.
+
+    There is none if no image is selected, and a mix of both kinds is an error. Grey layers are one
+    merge, unless they are the channels of several merged results or of several files. One channel
+    stands for its merged result, since it must be selected alone to be adjusted.
+    """
+    selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
+    if len(selected) == 1 and (channels := _merge_showing(viewer, selected[0])):
+        return [OpenImage.of(viewer, channels)]
+    sources = dict.fromkeys(each for layer in selected for each in _sources_of(viewer, layer))
+    images = [layer for layer in sources if isinstance(layer, Image)]
+    grey = [layer for layer in images if not layer.rgb]
+    if len(grey) > 1 and len(grey) == len(images):
+        return [OpenImage.of(viewer, channels) for channels in _merges_among(viewer, grey)]
+    if grey and len(images) > 1:
+        raise BadValueError(
+            "Colour and grey layers are selected together. Select grey layers to merge them, or "
+            "colour layers to enhance each."
+        )
+    return [OpenImage.of(viewer, [layer]) for layer in images]
+
+
+def _merges_among(viewer: Viewer, grey: list[Image]) -> list[list[Image]]:
+    """Split grey layers by their merged result or their file, if each part has several."""
+    groups: dict[object, list[Image]] = {}
+    for layer in grey:
+        groups.setdefault(_merge_showing(viewer, layer) or path_of(layer), []).append(layer)
+    parts = list(groups.values())
+    return parts if all(len(part) == len(parts[0]) > 1 for part in parts) else [grey]
+
+
+def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image]:
+    """Return the image layer of each selected result; raise if a selected image has none.
+
+    A mask stands for its result, and a source for what Enhance made of it. `current` is what a
+    widget's tracker takes the selection for.
+    """
+    selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
+    pictures = [x for x in (*selected, *viewer.layers) if isinstance(x, Image)]
+    found: dict[int, Image] = {}
+    for result in filter(None, (layer.metadata.get(RESULT) for layer in selected)):
+        if same := [x for x in pictures if x.metadata.get(RESULT) is result]:
+            found[id(result)] = same[0]
+    for open_image in current:
+        by_itself = any(x in selected and RESULT not in x.metadata for x in open_image.layers)
+        if found and not by_itself:
+            continue
+        if not isinstance(layer := open_image.outputs.find("enhanced"), Image):
+            which = f"'{open_image.name}'" if current[1:] else "this image"
+            raise BadValueError(f"There is no result for {which} yet; press Enhance first.")
+        found[id(layer.metadata.get(RESULT))] = layer
+    if not found:
+        raise BadValueError("There is no result for this image yet; press Enhance first.")
+    return sorted(found.values(), key=viewer.layers.index)
+
+
+def result_name(layer: Layer) -> str:
+    """Return what the user calls the image of a result's layer."""
+    return str(layer.name).replace(" enhanced", "")

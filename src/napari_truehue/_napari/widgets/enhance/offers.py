@@ -1,0 +1,132 @@
+"""What Enhance offers for a layer's file: to read it properly, or to go on from its record."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image
+
+from ...._errors import BadValueError
+from ...._files.formats import open_filter
+from ...._files.read import misreading, read_file
+from ...._pixels.arrays import AnyArray
+from ...._pixels.work import Progress
+from ...._recipe.provenance import Provenance
+from ...._recipe.recipe import Recipe
+from ...._recipe.record import SavedResult, beyond_the_recipe, recipe_in
+from ...layers import inputs
+from ...layers.continuing import Candidate, candidates, find_original, restore
+from ...layers.tags import RESULT, file_of, path_of
+from ...qt.controls import column, note, row
+from ...qt.panel import Panel
+from ..tracker import ImageTracker
+from .file_actions import FileActions
+
+Record = dict[str, Any]
+
+
+class Offers:
+    """A sentence with buttons, shown only when there is something to offer.
+
+    `use_recipe` sets the controls to a recipe.
+    """
+
+    def __init__(
+        self, panel: Panel, tracker: ImageTracker, files: FileActions,
+        use_recipe: Callable[[Recipe], None],
+    ) -> None:  # fmt: skip
+        self._panel, self._tracker, self._files = panel, tracker, files
+        self._use_recipe, self._checker = use_recipe, panel.runner(quiet=True)
+        self._record: Record = {}
+        self.text = note("offer", "What the image's file holds, beyond what its layer shows.")
+        self._reload = panel.button(
+            "reload", "Reload it properly", "Replace the layer.", self._replace
+        )
+        self._continue = panel.button(
+            "continue_saved", "Continue it",
+            "Find its original, and bring back the settings, channels and regions.", self._take_up,
+        )  # fmt: skip
+        self._use = panel.button(
+            "use_recipe", "Use its recipe", "Set the controls as they were for this file.",
+            self._use_its_recipe,
+        )  # fmt: skip
+        self.native = column(self.text, row(self._continue, self._use, self._reload))
+        tracker.keep_up(self._check)
+
+    def _check(self) -> None:
+        """Look at the current layer's file; in the background, if another reader opened it."""
+        self._checker.cancel()
+        layer = open_image.layers[0] if (open_image := self._tracker.open_image) else None
+        file = None if layer is None or RESULT in layer.metadata else file_of(layer)
+        self._show((None, file.record if file else None))
+        alone = open_image is not None and not open_image.is_merge
+        if layer is not None and alone and not file and (path := path_of(layer)):
+            self._checker.start(partial(_second_look, path, inputs.levels_of(layer)), self._show)
+
+    def _show(self, found: tuple[str | None, Record | None]) -> None:
+        """Show the offers for a file, given what napari lost of it, and its record."""
+        lost, record = found
+        self._record = record if record and recipe_in(record) else {}
+        said = [f"This layer's file has {lost}, which napari misread."] if lost else []
+        if self._record:
+            said.append("TrueHue wrote this file, so it is enhanced already.")
+        self.text.value = " ".join(said)
+        self._reload.native.setVisible(bool(lost))
+        self._use.native.setVisible(bool(self._record))
+        self._continue.native.setVisible("original" in self._record)
+        self.native.setVisible(bool(said))
+
+    def _replace(self) -> None:
+        if (open_image := self._tracker.open_image) and (path := path_of(open_image.layer)):
+            self._files.open([path], open_image.layer)
+
+    def _use_its_recipe(self) -> None:
+        record = self._record
+        self._use_recipe(recipe_in(record) or Recipe())
+        said = "The controls hold its recipe. Open an original, and press Enhance."
+        if parts := beyond_the_recipe(record):
+            how = "Continue it brings all back" if "original" in record else "set that again"
+            said += f" The recipe does not include its {', or its '.join(parts)}: {how}."
+        self._panel.say(said)
+
+    def _take_up(self) -> None:
+        if not self._record or (open_image := self._tracker.open_image) is None:
+            raise BadValueError("Select the layer of a result that TrueHue saved.")
+        saved, record = open_image.layers, self._record
+        name = path.name if (path := path_of(saved[0])) else open_image.name
+
+        def read(_: Progress) -> Provenance:
+            return SavedResult.of(record, name).to_repeat()
+
+        self._files.start(read, partial(self._search, saved, name, True))
+
+    def _search(self, saved: Sequence[Image], name: str, may_ask: bool, known: Provenance) -> None:
+        """Look for the original among the layers. If it is not there, ask for its files, once."""
+        viewer = self._panel.viewer
+
+        def found(original: list[Candidate] | None) -> None:
+            if original:
+                for layer in saved:
+                    layer.visible = any(layer is each[0] for each in original)
+                restore(viewer, original, known, name)
+                return
+            what = f"the {len(known.merge.colours)} channels" if known.merge else "the original"
+            folder = self._files.folder()
+            paths = may_ask and self._panel.ask_paths(
+                f"Open {what} of {name}", open_filter(), folder
+            )
+            if not paths:
+                raise BadValueError(
+                    f"No open layer has the pixels of {what} of {name}, so it cannot be continued."
+                )
+            self._files.open(paths, then=partial(self._search, saved, name, False, known))
+
+        self._files.start(partial(find_original, candidates(viewer, known), known), found)
+
+
+def _second_look(
+    path: Path, levels: Sequence[AnyArray], _: Progress
+) -> tuple[str | None, Record | None]:
+    file = read_file(path)
+    return misreading(file, levels), file.record

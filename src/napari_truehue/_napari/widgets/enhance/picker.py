@@ -1,0 +1,64 @@
+"""Picking the colour that should be neutral, by a click in the image."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.viewer import Viewer
+
+from ...._errors import BadValueError
+from ...._pixels.arrays import channels_last, load
+from ...layers import inputs
+from ...qt.panel import Panel
+from ..tracker import ImageTracker
+
+_REACH = 2  # the mean of 5 x 5 pixels, so that noise does not decide
+
+
+class Picker:
+    """A button that lets the user click on the image to pick the colour for white balance.
+
+    `picked` gets the mean R, G and B around the click, from the image before any enhancement.
+    """
+
+    def __init__(
+        self, panel: Panel, tracker: ImageTracker, picked: Callable[[list[float]], None]
+    ) -> None:
+        self._panel, self._tracker, self._picked = panel, tracker, picked
+        panel.button("pick", "Pick it in the image", "Click on something neutral.", self._arm)
+        panel.on_close(self._disarm)
+
+    def _arm(self) -> None:
+        """Take the next click."""
+        self._disarm()
+        self._panel.viewer.mouse_drag_callbacks.append(self._click)
+        self._panel.say("Click on something in the image that should be white or grey.")
+
+    def _disarm(self) -> None:
+        """Stop listening for a click on the canvas."""
+        callbacks = self._panel.viewer.mouse_drag_callbacks
+        if self._click in callbacks:
+            callbacks.remove(self._click)
+
+    def _click(self, viewer: Viewer, event: Any) -> None:
+        """Hand on the mean colour of the source's pixels around a click."""
+        with self._panel.explained():
+            open_image = self._tracker.open_image
+            if (
+                open_image is None
+                or open_image.is_merge
+                or (axis := open_image.colour_axis()) is None
+            ):
+                self._disarm()
+                raise BadValueError("A colour can be picked only in a colour image.")
+            *plane, y, x = index = inputs.pixel_at(viewer, open_image.layer, axis, event.position)
+            level = inputs.levels_of(open_image.layer)[0]
+            shape = [size for number, size in enumerate(level.shape) if number != axis]
+            if not all(0 <= at < size for at, size in zip(index, shape, strict=True)):
+                raise BadValueError("That is outside the image; click on something in it.")
+            box = [slice(at, at + 1) for at in plane]
+            box += [slice(max(at - _REACH, 0), at + _REACH + 1) for at in (y, x)]
+            box.insert(axis, slice(0, 3))
+            pixels = channels_last(load(level[tuple(box)]), axis).reshape(-1, 3)
+            self._disarm()
+            self._picked(np.mean(pixels, axis=0, dtype=float).tolist())

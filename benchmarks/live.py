@@ -10,6 +10,7 @@ from itertools import pairwise
 import napari
 from common import photograph, print_table
 from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QApplication
 
 
 def wait(milliseconds, until=None):
@@ -49,6 +50,28 @@ def measure(layers, control, values):
     return [f"{1000 * seconds:.0f} ms" for seconds in figures]
 
 
+def swipe(viewer, widget):
+    """Time the steps of a drag of the divider: until the layer has its pixels, and until drawn."""
+    viewer.window.resize(1366, 768)
+    viewer.window.show()
+    widget.view.value = "swipe"
+    viewer.reset_view()
+    wait(2000)
+    canvas = next(x for x in QApplication.allWidgets() if x.inherits("QOpenGLWidget"))
+    sliced, drawn = [], []
+    for x in range(1000, 3000, 50):
+        start = time.perf_counter()
+        widget._views.view.move_to(x)
+        sliced.append(time.perf_counter() - start)
+        canvas.repaint()
+        drawn.append(time.perf_counter() - start)
+    rows = [("new pixels", sliced), ("drawn", drawn)]
+    cells = [
+        [name, *(f"{1000 * f(t):.0f} ms" for f in (statistics.median, max))] for name, t in rows
+    ]
+    print_table(["A step of the swipe", "Median", "Slowest of 40"], cells)
+
+
 def main():
     viewer = napari.Viewer(show=False)
     viewer.add_image(photograph(), name="x")
@@ -77,6 +100,8 @@ def main():
         rows.append([name, *measure(viewer.layers, control, values)])
     header = ["Change", "New pixels", "Slowest of 16", "All layers", "Longest pause"]
     print_table(header, rows)
+    wait(60_000, lambda: not widget.busy)
+    swipe(viewer, widget)
     viewer.close()
 
 

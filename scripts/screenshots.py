@@ -27,10 +27,10 @@ def settle(*widgets):
             quiet_since = time.monotonic()
 
 
-def start(sample, name, theme="dark"):
+def start(sample, name, theme="dark", size=(1366, 768)):
     viewer = napari.Viewer()
     viewer.theme = theme
-    viewer.window.resize(1440, 900)
+    viewer.window.resize(*size)
     viewer.layers.selection.update(viewer.open_sample("napari-truehue", sample))
     _, widget = viewer.window.add_plugin_dock_widget("napari-truehue", name)
     settle()
@@ -63,27 +63,32 @@ def run_a_folder(widget, folder):
 
 def main():
     viewer, enhance = start("fundus", "Enhance")
-    enhance.preset.value = "retina"
+    enhance.preset.value, enhance.view.value = "retina", "swipe"
+    viewer.layers["fundus"].scale = 1, -1  # so that the optic disc is on the result's side
+    viewer.reset_view()
     save(viewer, enhance, "enhance")
+    viewer.layers["fundus"].scale, enhance.view.value = (1, 1), "result"
+    viewer.reset_view()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         enhance.preset.value = "auto"
         run_a_folder(enhance, Path())
         save(viewer, enhance, "folder", tab=1)
     viewer.close()
 
-    viewer, enhance = start("fluorescence", "Enhance", "light")
+    viewer, enhance = start("fluorescence", "Enhance", "light", (1600, 960))
+    enhance.view.value = "side by side"
     save(viewer, enhance, "merge")
     viewer.close()
 
-    viewer, explorer = start("fundus", "Gamut explorer")
+    viewer, explorer = start("fundus", "Gamut explorer", size=(1440, 900))
     explorer.preset.value = "fundus"
     save(viewer, explorer, "regions")
-    explorer.outlines.value = True
+    explorer.severity.value = False
     viewer.theme = "light"
     save(viewer, explorer, "colours", tab=1)
     viewer.close()
 
-    viewer, compare = start("histology", "Compare")
+    viewer, compare = start("histology", "Compare", size=(1440, 900))
     save(viewer, compare, "compare")
     viewer.close()
 

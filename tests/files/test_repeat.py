@@ -53,6 +53,7 @@ def test_every_format_repeats_a_mask_and_a_protected_region(tmp_path, suffix):
     assert "smith" not in json.dumps(th.read_image(path).record)
 
 
+@pytest.mark.filterwarnings("ignore:Plain ImageJ")
 @pytest.mark.parametrize(
     "make",
     [
@@ -140,9 +141,9 @@ BOMB = base64.b64encode(zlib.compress(bytes(1 << 26))).decode()
 @pytest.mark.parametrize(
     "damage",
     [
-        {"mask": {"type": "pixels", "shape": [177, 177], "blocks": [BOMB]}},
-        {"mask": {"type": "pixels", "shape": [10**9, 10**9], "blocks": [BOMB]}},
-        {"mask": {"type": "pixels", "shape": [177, 177], "blocks": ["not base 64"]}},
+        {"mask": {"type": "pixels", "size": [177, 177], "blocks": [BOMB]}},
+        {"mask": {"type": "pixels", "size": [10**9, 10**9], "blocks": [BOMB]}},
+        {"mask": {"type": "pixels", "size": [177, 177], "blocks": ["not base 64"]}},
         {"mask": []}, {"protect": {"type": "outlines", "outlines": [[1, 2]]}},
         {"curves": [{"points": 10**12, "steps": BOMB}]}, {"curves": []}, {"curves": None},
         {"original": {"sha256": 3}}, {"scale": {"dtype": "O", "range": [0, 1], "outliers": 0}},
@@ -204,8 +205,9 @@ def test_the_command_takes_masks_as_programs_save_them(tmp_path, form):
 def test_a_slides_mask_may_be_coarse_and_is_stored_so(tmp_path):
     th.enhance(da.from_array(EYE[:176, :176], (64, 64, 3))).save(slide := tmp_path / "a.ome.zarr")
     Image.fromarray(LEFT[:176:4, :176:4]).save(tmp_path / "mask.png")
-    assert run(slide, "-o", out := tmp_path / "b.ome.zarr", "--mask", tmp_path / "mask.png") == 0
-    assert th.read_image(out).record["mask"]["shape"] == [44, 44]
+    out = tmp_path / "b.ome.zarr"
+    assert run(slide, "-o", out, "--mask", tmp_path / "mask.png") == 0
+    assert th.read_image(out).record["mask"]["size"] == [44, 44]
     again = th.repeat(out, slide)
     np.testing.assert_array_equal(again.image, th.read_image(out).data)
     np.testing.assert_array_equal(again.mask, LEFT[:176, :176])
@@ -230,7 +232,8 @@ def test_the_command_treats_a_later_merge_alike(tmp_path, capsys):
         return tmp_path / name
 
     first = write("smith.ome.tif", FIELD, ["DAPI", "GFP", "smith Cy5"])
-    assert run(first, "-o", saved := tmp_path / "one.tif", "--merge") == 0
+    saved = tmp_path / "one.tif"
+    assert run(first, "-o", saved, "--merge") == 0
     assert th.read_image(saved).record["merge"]["channels"] == ["DAPI", "GFP", None]
     np.testing.assert_array_equal(th.repeat(saved, first).image, th.read_image(saved).data)
     later = write("later.ome.tif", FIELD // 2, ["DAPI", "GFP", "Cy5"])

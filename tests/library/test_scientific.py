@@ -1,5 +1,7 @@
 """Default settings on the kinds of image that users have."""
 
+from itertools import pairwise
+
 import numpy as np
 import plain
 import pytest
@@ -250,3 +252,18 @@ def test_a_surround_that_a_shadow_touches_is_found():
     field = scenes.RADIUS < 0.49
     result = th.enhance(scenes.noisy(field[..., None] * shadow * [130, 60, 20] + 1, 0.3))
     assert result.mask[~field].mean() < 0.02 and result.mask[field].mean() > 0.75
+
+
+def test_a_small_pan_makes_a_small_change():
+    slide = th.read_image(shared("samples/CMU-1-Small-Region.svs")).data
+    strip = np.asarray(slide[1200:1680, 850:1610, :3])  # where glass leaves the border, and returns
+    results = [th.enhance(strip[:, x : x + 640], "histology").image for x in range(0, 120, 2)]
+    steps = [np.abs(a[:, 2:].astype(int) - b[:, :-2]).mean() for a, b in pairwise(results)]
+    assert max(steps) < 2
+
+
+def test_leaving_glints_out_raises_the_gain_at_most_fourfold(rng):
+    image = rng.integers(10, 14, (240, 240, 1), np.uint8) * np.uint8([2, 1, 1])
+    image[np.ix_(np.arange(240) % 30 < 3, np.arange(240) % 30 < 3)] = 255
+    result = th.enhance(image, target=th.Auto(0), background="none").image
+    assert 3 < np.median(result[..., 0]) / np.median(image[..., 0]) < 4.2

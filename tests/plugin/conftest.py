@@ -1,17 +1,44 @@
+import gc
+
 import pytest
+from napari.components import ViewerModel
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
 
 from napari_truehue._napari.qt.panel import Panel
+from napari_truehue._napari.widgets.compare import CompareWidget
+from napari_truehue._napari.widgets.enhance import EnhanceWidget
+from napari_truehue._napari.widgets.explorer import ExplorerWidget
+from napari_truehue._napari.widgets.recolor import RecolorWidget
+
+WIDGETS = {
+    "Enhance": EnhanceWidget,
+    "Gamut explorer": ExplorerWidget,
+    "Compare": CompareWidget,
+    "Recolour": RecolorWidget,
+}
 
 
 @pytest.fixture
-def viewer(make_napari_viewer, npe2pm):
+def viewer(request, npe2pm, qapp):
+    """A whole napari for a test marked "window". Any other gets its model, which is far quicker."""
     npe2pm.tmp_plugin(package="napari-truehue").register()
-    return make_napari_viewer()
+    gc.freeze()  # napari collects garbage whenever a layer goes, which takes long on a large heap
+    if request.node.get_closest_marker("window") or request.node.get_closest_marker("short"):
+        return request.getfixturevalue("make_napari_viewer")()
+    return ViewerModel()
 
 
 @pytest.fixture
 def dock(viewer):
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-truehue", name)[1]
+    if hasattr(viewer, "window"):
+        yield lambda name: viewer.window.add_plugin_dock_widget("napari-truehue", name)[1]
+        return
+    panels = []
+    yield lambda name: panels.append(WIDGETS[name](viewer)) or panels[-1]
+    for panel in panels:
+        panel._undocked()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 @pytest.fixture

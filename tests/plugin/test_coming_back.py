@@ -102,7 +102,7 @@ def test_a_merge_is_continued_and_a_later_one_treated_alike(
     channels(viewer, FIELD[::-1], "c")
     press(widget, widget.open)
     press(widget, widget.continue_saved)
-    np.testing.assert_array_equal(viewer.layers["c2 + c1 + c0 enhanced"].data, expected)
+    np.testing.assert_array_equal(viewer.layers["c0 + c1 + c2 enhanced"].data, expected)
 
     later = channels(viewer, FIELD // 2, "d")
     widget.same_as.value = "a saved file…"
@@ -218,7 +218,7 @@ def test_several_files_are_opened_saved_and_put_in_a_figure(
     texts = {x.text for x in ElementTree.parse(tmp_path / "fig.svg").iterfind(".//{*}text")}
     assert {*"abcdef", "$a$", "10 µm"} <= texts
     assert b"/FontFile2" in (tmp_path / "fig.pdf").read_bytes()
-    assert Image.open(tmp_path / "fig.png").width > 2000
+    assert th.read_image(tmp_path / "fig.png").data.shape[1] > 2000
     caption = (tmp_path / "fig-caption.txt").read_text("utf-8")
     assert "$a$ before (d) and after (e)" in caption and "% (panel e)" in caption
 
@@ -245,7 +245,9 @@ def test_removed_results_and_channels_free_their_pixels(viewer, widget, press, q
 
     viewer.add_image(EYE, name="x")
     press(widget)
-    assert freed(weakref.ref(viewer.layers["x enhanced"].data))
+    result = weakref.ref(viewer.layers["x enhanced"].data)
+    assert freed(result)
     channels(viewer, [plane.copy() for plane in FIELD])
     press(widget)
-    assert freed(weakref.ref(viewer.layers["1"].data))
+    channel = weakref.ref(viewer.layers["1"].data)
+    assert freed(channel)

@@ -96,15 +96,17 @@ def test_every_preset_and_choice_reaches_the_layers(viewer, widget, press, settl
 
 def test_only_what_applies_is_shown_and_all_has_a_tooltip(widget):
     def shown(*names):
-        return [name for name in names if not widget[name].native.isHidden()]
+        return [name for name in names if widget[name].native.isVisibleTo(widget.native)]
 
     names = "strength", "gaussian_l", "lam", "even", "white_colour", "stack", "outside"
     assert shown(*names) == ["strength"]
     widget.target.value, widget.algorithm.value, widget.light.value = "Gaussian", "affine", "Local"
+    widget._light.expand(False)
     assert shown(*names) == ["gaussian_l", "lam", "even"]
     assert isinstance(widget, Container) and all(child.tooltip for child in widget)
 
 
+@pytest.mark.window
 def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot):
     viewer.add_image(photo, name="x")
     widget._editor.use_recipe(
@@ -118,6 +120,7 @@ def test_the_controls_fit_a_900_pixel_window(viewer, widget, press, photo, qtbot
     assert viewer.window._qt_window.height() == 900
 
 
+@pytest.mark.window
 def test_more_and_further_docks_fit_too(viewer, widget, dock, qtbot):
     viewer.window.resize(1440, 900)
     viewer.window.show()

@@ -33,6 +33,7 @@ def repeated(viewer, widget, press):
     return np.asarray(names["result"].image)
 
 
+@pytest.mark.window
 def test_a_thumbnail_picks_a_preset_and_its_correction_can_be_seen(viewer, widget, settle, qtbot):
     viewer.add_image(FUNDUS, name="x")
     settle(widget)
@@ -52,6 +53,7 @@ def test_a_thumbnail_picks_a_preset_and_its_correction_can_be_seen(viewer, widge
     assert not viewer.layers["x correction"].data.any()
 
 
+@pytest.mark.window
 def test_white_is_picked_on_the_canvas_and_a_blank_is_a_layer(viewer, widget, press, settle, photo):
     blank = viewer.add_image((250 * scenes.lamp((40, 50), (1, 1, 1), 1, 0.4, (0, 0))).astype("u1"))
     photo[10:20, 10:20] = 120, 100, 80
@@ -67,6 +69,7 @@ def test_white_is_picked_on_the_canvas_and_a_blank_is_a_layer(viewer, widget, pr
     np.testing.assert_array_equal(repeated(viewer, widget, press), expected)
 
 
+@pytest.mark.window
 def test_the_disc_is_found_measured_and_protected_by_mouse(
     viewer, dock, settle, answer, qtbot, tmp_path
 ):
@@ -112,6 +115,7 @@ def test_the_disc_is_found_measured_and_protected_by_mouse(
         assert figure.width > 2000
 
 
+@pytest.mark.window
 def test_selecting_in_the_hue_plot_highlights_pixels(viewer, dock, press, settle, qtbot):
     viewer.window.show()
     viewer.add_image(np.stack([FUNDUS, FUNDUS // 2]), name="x")
@@ -271,6 +275,7 @@ def test_several_images_alone_or_with_one_curve_and_in_a_grid(viewer, widget, pr
     assert grid.stride == 1
 
 
+@pytest.mark.window
 def test_a_folder_is_cancelled_resumed_sorted_and_opened(
     viewer, widget, press, settle, answer, qtbot, tmp_path, monkeypatch
 ):

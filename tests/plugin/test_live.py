@@ -122,6 +122,7 @@ def test_switching_layers_mid_run(viewer, widget, hold, settle, photo):
     np.testing.assert_array_equal(viewer.layers["x enhanced"].data, th.enhance(photo).image)
 
 
+@pytest.mark.window
 def test_removing_the_source_mid_run_frees_it(viewer, widget, hold, photo):
     data = photo.copy()
     viewer.add_image(data, name="x")
@@ -147,6 +148,7 @@ def test_a_removed_output_stays_away_until_the_button_is_pressed(
 
 
 @pytest.mark.parametrize("what", ["dock", "viewer"])
+@pytest.mark.window
 def test_closing_mid_run(viewer, widget, hold, photo, what):
     viewer.add_image(photo, name="x")
     finish = hold(widget.run.native.click)
@@ -165,6 +167,7 @@ def test_the_warm_up_makes_no_layer_on_its_thread(dock, settle, monkeypatch):
     assert not made and not widget.status.value
 
 
+@pytest.mark.window
 def test_a_reopened_dock_takes_over_the_layers(viewer, widget, shown, dock, press):
     viewer.window.remove_dock_widget(widget.native)
     press(dock("Enhance"))
@@ -214,6 +217,7 @@ def drag(qtbot, canvas, points):
     qtbot.mouseRelease(surface, Qt.MouseButton.LeftButton, pos=places[-1])
 
 
+@pytest.mark.window
 def test_dragging_and_drawing_on_the_plot(viewer, widget, shown, settle, qtbot, photo):
     viewer.window.show()
     widget._advanced.expand(False)

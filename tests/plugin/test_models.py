@@ -49,6 +49,7 @@ def test_every_field_is_a_child_that_emits(widget):
         assert heard and widget.asdict()[name] == value
 
 
+@pytest.mark.window
 def test_settings_stay_with_their_image(viewer, widget, dock, press, settle, photo):
     first = viewer.add_image(photo, name="a")
     widget.preset.value = "paper"

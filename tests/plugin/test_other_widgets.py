@@ -72,6 +72,7 @@ def test_the_explorer_on_a_pyramid(viewer, widget, dock, press, settle, image):
     assert viewer.layers["x gamut severity"].multiscale and "estimate" in explorer.status.value
 
 
+@pytest.mark.window
 def test_compare(viewer, dock, press, answer, image, tmp_path):
     compare = dock("Compare")
     press(compare)
@@ -105,6 +106,7 @@ def test_compare(viewer, dock, press, answer, image, tmp_path):
     assert list(viewer.layers) == [source] and source.visible and not viewer.canvas.grid.enabled
 
 
+@pytest.mark.window
 def test_closing_compare_brings_the_view_back(viewer, dock, press, image):
     source = viewer.add_image(image)
     press(compare := dock("Compare"))

@@ -144,6 +144,7 @@ class Walk:
 
 
 @pytest.mark.stress
+@pytest.mark.window
 def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatch, request):
     # napari collects at each removal of a layer, which is slow and leaves the walk no garbage.
     monkeypatch.setattr("gc.collect", lambda *_: 0)

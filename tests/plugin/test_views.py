@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, Qt
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QDockWidget, QWidget
 from skimage import data
 
 from napari_truehue._models.captions import UPPER_COLOUR
@@ -41,6 +41,7 @@ def sides(viewer):
         ),
     ],
 )
+@pytest.mark.window
 def test_the_swipe_has_the_original_at_the_left(viewer, widget, press, settle, add):
     viewer.window.show()
     add(viewer)
@@ -56,6 +57,7 @@ def test_the_swipe_has_the_original_at_the_left(viewer, widget, press, settle, a
     assert state(viewer) == before and not viewer.mouse_drag_callbacks[3:]
 
 
+@pytest.mark.window
 def test_the_divider_is_dragged_and_a_key_shows_the_original(viewer, widget, press, settle, qtbot):
     viewer.window.show()
     viewer.add_image(DARK, name="x")
@@ -75,9 +77,9 @@ def test_the_divider_is_dragged_and_a_key_shows_the_original(viewer, widget, pre
     qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=middle - QPoint(60, 0))
     assert sides(viewer) == pytest.approx((result, result), abs=4)
     assert camera_of(viewer).center == centre and camera_of(viewer).mouse_pan
-    qtbot.keyPress(canvas, Qt.Key.Key_O)
+    qtbot.keyPress(canvas, Qt.Key.Key_W)
     assert sides(viewer) == pytest.approx((original, original), abs=4)
-    qtbot.keyRelease(canvas, Qt.Key.Key_O)
+    qtbot.keyRelease(canvas, Qt.Key.Key_W)
     assert sides(viewer)[1] == result and widget.view.value == "swipe"
 
 
@@ -102,21 +104,23 @@ def test_side_by_side_keeps_each_pair_in_a_row_and_restores_all(viewer, widget, 
     assert state(viewer) == before
 
 
+@pytest.mark.window
 def test_the_first_screen_holds_the_method_without_scrolling(viewer, widget, press, qtbot):
-    viewer.window.resize(1366, 768)
     viewer.window.show()
+    viewer.window.resize(1366, 768)
     viewer.add_image(EYE)
     widget.preset.value = "retina"
     press(widget)
     qtbot.wait(50)
     names = "target", "channel", "algorithm", "run", "view", "open", "save"
     parts = [*(widget[name].native for name in names), widget._plot.native, widget.verdict.native]
-    assert all(part.visibleRegion().boundingRect() == part.rect() for part in parts)
+    assert [x.visibleRegion().boundingRect() for x in parts] == [x.rect() for x in parts]
     assert widget.native.window().height() <= 768
     assert not widget._settings.verticalScrollBar().maximum()
     assert "local, detail" in widget._light.text() and not widget.preset.native.isVisible()
 
 
+@pytest.mark.window
 def test_a_mark_has_its_legends_colour_and_leaves_the_picture_in_sight(viewer, widget, press):
     viewer.window.show()
     viewer.add_image(EYE, name="x")
@@ -157,12 +161,16 @@ def test_the_explorer_changes_the_three_choices_and_keeps_its_numbers(
     assert viewer.layers["region 2"].data.sum() == sizes[1]
 
 
+@pytest.mark.window
 def test_the_explorer_adds_nothing_from_a_tab_behind(viewer, dock, press, settle, qtbot):
     viewer.window.show()
     explorer, widget = dock("Gamut explorer"), dock("Enhance")
-    behind, front = explorer.native.parent(), widget.native.parent()
+    docks = widget.native.window().findChildren(QDockWidget)
+    behind, front = (next(x for x in docks if x.isAncestorOf(y.native)) for y in (explorer, widget))
     front.window().tabifyDockWidget(behind, front)
-    qtbot.waitUntil(lambda: front.raise_() or explorer.native.visibleRegion().isEmpty())
+    qtbot.waitUntil(lambda: behind.geometry().right() < 0 or front.geometry().right() < 0)
+    front.raise_()
+    qtbot.waitUntil(lambda: behind.geometry().right() < 0)  # where Qt puts a tab that is behind
     viewer.add_image(EYE, name="x")
     press(widget)
     assert "x gamut severity" not in viewer.layers

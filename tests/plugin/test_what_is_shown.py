@@ -94,6 +94,7 @@ def test_several_images_come_back_and_keep_their_tiles(viewer, widget, press, se
     assert len(visible(viewer)) == 10
 
 
+@pytest.mark.window
 def test_a_row_is_brought_into_view_and_rows_are_protected_together(
     viewer, dock, press, settle, qtbot
 ):
@@ -127,6 +128,7 @@ def test_a_row_is_brought_into_view_and_rows_are_protected_together(
     assert not pins.pinned
 
 
+@pytest.mark.window
 def test_more_scrolls_into_view_and_small_shares_keep_their_unit(viewer, widget, dock, qtbot):
     viewer.window.resize(1440, 900)
     viewer.window.show()
@@ -138,6 +140,7 @@ def test_more_scrolls_into_view_and_small_shares_keep_their_unit(viewer, widget,
     assert "0.001" not in plot.hues.getAxis("left").labelString()
 
 
+@pytest.mark.window
 def test_compare_s_titles_fit_their_tiles(viewer, dock, press, qtbot):
     viewer.window.show()
     viewer.add_image(FUNDUS, name="histology")

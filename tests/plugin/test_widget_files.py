@@ -101,8 +101,11 @@ def test_a_bad_file_gives_a_sentence(widget, press, answer, tmp_path):
 
 
 def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
+    import dask.array as da
+    from files import makers
     from helpers import ROOT
     from npe2 import PluginManifest
+    from skimage import data
 
     from napari_truehue._files.formats import FORMATS
     from napari_truehue._napari.contributions.reader import get_reader
@@ -111,7 +114,7 @@ def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
     assert set(reader.filename_patterns) == {
         f"*{f.suffixes[0]}" for f in FORMATS.values() if f.slide
     }
-    makers.hamamatsu(path := tmp_path / "a.ndpi", TISSUE)
+    makers.hamamatsu(path := tmp_path / "a.ndpi", data.immunohistochemistry())
     ((levels, options, _),) = get_reader(str(path))(str(path))
     assert isinstance(levels[0], da.Array) and options["scale"] == [0.25, 0.25]
     assert options["multiscale"] and get_reader("a.tif") is None

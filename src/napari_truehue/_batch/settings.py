@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
+
+if TYPE_CHECKING:  # it loads numba
+    from .._recipe.provenance import Provenance
 
 REPORT_NAME = "truehue-report.csv"
 
@@ -17,7 +20,7 @@ class Settings:
     output: Path
     recipe: Recipe
     #: What `SavedResult.to_lend` gave for --same-as. Its recipe is `recipe`.
-    same_as: Provenance | None = None
+    same_as: "Provenance | None" = None
     mask: Path | None = None
     protect: Path | None = None
     masks: bool = False

@@ -114,8 +114,8 @@ class Auto(Target):
         exposed = _Pixels(exposure(values), shares)
         curve = self._contrast(exposed)
         # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
-        near_white = 0.0 if sample.glass else 1 - float(np.interp(_NEAR_WHITE, *exposed))
-        toe = max(0.0, near_white - _USUAL_NEAR_WHITE)
+        near_white = 1 - float(np.interp(_NEAR_WHITE, *exposed))
+        toe = (1 - sample.glass) * max(0.0, near_white - _USUAL_NEAR_WHITE)
         anchored = self._anchored(curve, toe)
         tried = _through(anchored, exposure(sample.values))
         excess = overshoot(sample.values, sample.largest, tried)

@@ -44,7 +44,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
                 np.concatenate([sample.bright[0] for sample in samples]),
                 np.concatenate([sample.bright[1] for sample in samples]),
             ),
-            all(sample.glass for sample in samples),
+            min(sample.glass for sample in samples),
         )
     resolution = min(part.resolution for part in histograms)
     return Histogram(values, counts.astype(np.int64), resolution, highlights)

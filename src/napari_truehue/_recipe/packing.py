@@ -1,7 +1,8 @@
 """Regions and tone curves as the plain data of a record, and back, without any loss.
 
 docs/recipes.md describes the format. Unpacking raises `ValueError`, `TypeError` or `KeyError` for
-damaged data, and never makes more bytes than the data says it will.
+damaged data, and never makes more bytes than the data says it will. No key is called "shape",
+since tifffile would take a description that has one for its own.
 """
 
 import base64
@@ -60,7 +61,7 @@ def unpack_region(data: dict[str, Any], axes: int) -> Region:
         return OutlinedRegion(outlines)
     if data["type"] != "pixels":
         raise ValueError("a region is of an unknown type")
-    flags = _unpack_flags(tuple(data["shape"]), data["blocks"])
+    flags = _unpack_flags(tuple(data["size"]), data["blocks"])
     if "matrix" not in data:
         return PixelRegion(flags)
     return LabelledRegion(flags, _finite(data["matrix"]).reshape(flags.ndim, axes + 1))
@@ -133,7 +134,7 @@ def _boxes(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
 def _pack_flags(flags: AnyArray) -> dict[str, Any]:
     shape = tuple(map(int, flags.shape))
     blocks = (np.packbits(np.ma.filled(load(flags[box]), 0) != 0) for box in _boxes(shape))
-    return {"shape": list(shape), "blocks": _compressed(block.tobytes() for block in blocks)}
+    return {"size": list(shape), "blocks": _compressed(block.tobytes() for block in blocks)}
 
 
 def _unpack_flags(shape: tuple[int, ...], blocks: list[str]) -> AnyArray:

@@ -96,7 +96,7 @@ class Provenance:
             "borrowed": self.borrowed,
             "source": self.file_digest,
             "original": original and {
-                "sha256": list(original.digests), "shape": list(original.shape),
+                "sha256": list(original.digests), "size": list(original.shape),
                 "axis": original.axis,
             },
             "scale": scale and {

@@ -119,7 +119,7 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
 
 def _original(data: Mapping[str, Any]) -> Original:
     axis = None if data["axis"] is None else int(data["axis"])
-    return Original(tuple(map(str, data["sha256"])), tuple(map(int, data["shape"])), axis)
+    return Original(tuple(map(str, data["sha256"])), tuple(map(int, data["size"])), axis)
 
 
 def _scale(data: Mapping[str, Any]) -> Scale:

@@ -22,8 +22,8 @@ _SOLID = 0.9
 _FLAT = 0.4
 #: Or its darkest quarter lies within 15%: a flat floor, with dim things on it.
 _FLAT_FLOOR = 0.15
-#: A lit field takes up this share of the picture, and a shadow this share of the field.
-_LEAST_FIELD, _SHADOW_SHARE = 0.15, 0.002
+#: A shadow takes up at least this share of the lit field.
+_SHADOW_SHARE = 0.002
 _LEAST_BACKGROUND = 0.01  # of the picture; less is only the darkest spot of a specimen
 _LEAST_AREA = 16  # fewer pixels than this give no usable median
 #: If more than this share of a background stands out, it is a dim specimen such as cytoplasm.
@@ -107,13 +107,11 @@ def _outline(lit: Array) -> Array | None:
         outline &= np.logical_or.accumulate(body, axis)
         outline &= np.flip(np.logical_or.accumulate(np.flip(body, axis), axis), axis)
     solid = np.count_nonzero(body) >= _SOLID * max(np.count_nonzero(outline), np.count_nonzero(lit))
-    return outline if solid and outline.mean() > _LEAST_FIELD else None
+    return outline if solid else None
 
 
 #: The allowance for the noise and rounding that a mean of 25 pixels leaves, as a share of both.
 _NOISE_IN_MEAN_OF_25 = 0.3
-#: The floor and the quartiles of a dark area, by which its flatness is judged.
-_DARK_QUANTILES = [0.05, 0.25, 0.5, 0.75]
 #: A dim object stands this many interquartile ranges above the background's median.
 _DIM_RANGES = 3
 #: A lowered threshold stays this many times the noise above the background.
@@ -134,7 +132,7 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
     smooth = smoothed(values, 5)[core]
-    least, first, middle, third = np.quantile(smooth, _DARK_QUANTILES)
+    least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
     slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))
     flat = third - first <= _FLAT * middle + slack
     has_dim_things = (
@@ -144,9 +142,7 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
         # What is dark inside the field is a shadow, so the threshold drops to the frame's value.
         shadows = np.count_nonzero(core & outline) > _SHADOW_SHARE * np.count_nonzero(outline)
         frame, clearance = values[core & ~outline], (1 + LEAST_STEPS) * step
-        if has_dim_things and frame.size:
-            low = min(low, quantile(frame, 0.5) + clearance + _NOISE_MARGIN * slack)
-        elif shadows and frame.size:
+        if shadows and frame.size:
             low = min(low, quantile(frame, _FRAME_QUANTILE) + clearance)
         return low, True
     if flat and not has_dim_things:

@@ -22,8 +22,8 @@ from .overview import ChannelValues, Overview
 _BORDER_DEPTH, _BORDER_SHARE = 0.03, 0.2
 #: With less than this share left, a picture is blank. A peak also ignores this share of pixels.
 _LEAST_FOREGROUND = 0.001
-#: Smaller shares of the field are gaps in a specimen: of flattened glass, glass, and a surround.
-_LEAST_FLAT_GLASS, _LEAST_GLASS, _LEAST_SURROUND = 0.02, 0.08, 0.03
+#: Smaller shares of the field are gaps in a specimen: of flattened glass, and of other glass.
+_LEAST_FLAT_GLASS, _LEAST_GLASS = 0.02, 0.08
 _SPREADS = 4  # from the middle of the background to its threshold
 _GLASS_MARGIN, _DARK_MARGIN = 0.035, 0.04  # the least such distance, as shares of the brightness
 _WIDEST_FLAT_MARGIN = 0.05  # beyond it, a wide spread is pale tissue and not the glass's noise
@@ -31,8 +31,8 @@ _NEUTRAL = 0.004  # glass whose R, G and B agree within one 8-bit grey level has
 _BARE_QUANTILE = 0.8  # of the smoothed glass; what is dimmer may be a thin film of stain
 #: A background stands apart if, for each of its pixels, no more than this many lie just past it.
 _MOST_NEAR, _MOST_NEAR_BLACK = 0.25, 0.1
-#: A background's spread is at most this share of its median (glass) or of the peak (a surround).
-_GLASS_SPREAD, _DARK_SPREAD = 0.04, 0.03
+#: A surround's spread is at most this share of the peak; a dark room's is more.
+_DARK_SPREAD = 0.03
 _OVERLAY = 0.8  # a picture that stays below this cannot have made pure white itself
 #: Glass alone is brighter and more even than this; a dimmer field may be an underexposed specimen.
 _BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
@@ -65,11 +65,13 @@ class Foreground:
     black: float | None = None
     #: The value of glass that a correction has made neutral, and that is to become white.
     white: float | None = None
+    #: How sure it is that what lies above `high` is glass, from 0 to 1.
+    certainty: float = 1.0
 
     @property
     def names(self) -> list[str]:
         """The kinds of background that are left out, as words for the user."""
-        dark = "dark surround" if self.framed else "a dark field"
+        dark = "dark surround" if self.framed else "the dark between objects"
         found = {
             dark: self.low > 0,
             "glass": self.high < self.overlay,
@@ -103,10 +105,14 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
     blank = None if low else _blank(lit, step)
     if blank and (blank.bare_glass is None or background_checks.is_glass(overview, values, field)):
         return blank
-    high = _bright_threshold(lit, channel_values.distribution(_border(field)), step)
-    if high < 1 and not background_checks.is_glass(overview, values, field & (values > high)):
-        high = 1.0
-    return Foreground(low, min(high, overlay), overlay, framed=framed)
+    high, certainty = _bright_threshold(lit, channel_values.distribution(_border(field)), step)
+    if low and not framed:  # among cells on a dark background, doubtful glass is a bright cell
+        certainty = math.floor(certainty)
+    if not certainty or not background_checks.is_glass(overview, values, field & (values > high)):
+        return Foreground(low, overlay, overlay, framed=framed)
+    if certainty < 1:  # leave out only that share of it, the brightest
+        high = lit.only(lit.values > high).quantile(1 - certainty) + step / 8
+    return Foreground(low, min(high, overlay), overlay, framed=framed, certainty=certainty)
 
 
 def find_surround(overview: Overview, channel: Channel) -> Foreground:
@@ -266,12 +272,12 @@ def _dark_threshold(
     peak = largest.quantile(1 - _LEAST_FOREGROUND) / overview.top
     brightest_dark = min(_DARKEST_SPECIMEN, _DARK_OF_PEAK * peak)
     dark = edge.only(edge.values <= brightest_dark)
-    if dark.total / edge.total < _BORDER_SHARE:
+    if not dark.total:
         return 0.0
     middle, spread = dark.middle_and_spread()
     margin = _margin(spread, _DARK_MARGIN * whole.quantile(1 - _LEAST_FOREGROUND), overview.step)
     area, near = _shares(whole, whole.values - (middle + margin), margin)
-    if not _LEAST_SURROUND <= area <= 1 - _LEAST_FOREGROUND or near > _MOST_NEAR:
+    if area > 1 - _LEAST_FOREGROUND or near > _MOST_NEAR:
         return 0.0
     noise = background_checks.noise(values, border & (values <= brightest_dark))
     even = spread**2 - noise**2 <= (_DARK_SPREAD * peak) ** 2
@@ -280,6 +286,8 @@ def _dark_threshold(
 
 #: In a dim picture, black must also stay under this share of the peak.
 _BLACK_OF_PEAK = 0.1
+#: Black on less of the border than this is a shadow, as in a fold of the colon.
+_LEAST_BLACK_BORDER = 0.03
 
 
 def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> float:
@@ -289,7 +297,7 @@ def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> fl
     """
     bright = whole.quantile(1 - _LEAST_FOREGROUND)
     black = edge.only(edge.values <= min(_BLACK, _BLACK_OF_PEAK * bright))
-    if black.total < _LEAST_SURROUND * edge.total:
+    if black.total < _LEAST_BLACK_BORDER * edge.total:
         return 0.0
     middle, spread = black.middle_and_spread()
     margin = _margin(spread, _DARK_MARGIN * bright, step)
@@ -301,19 +309,38 @@ def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> fl
 _GLASS_OF_PEAK, _PEAK_QUANTILE = 0.85, 0.99
 
 
-def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> float:
-    """Return the threshold above which pixels may be glass; 1 if there is none.
+#: Where glass has too little of the border or the field, or stands too little apart, ever less of
+#: it is left out, and none at this factor from the limit. So a small pan makes a small change.
+_FADE = 2
+
+
+def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> tuple[float, float]:
+    """Return the threshold above which pixels may be glass, and the certainty of that, 0 to 1.
 
     Glass is proposed where much of the border, `edge`, is even and nearly the brightest in `lit`.
     """
-    glass = edge.only(edge.values >= _GLASS_OF_PEAK * lit.quantile(_PEAK_QUANTILE))
-    if glass.total < _BORDER_SHARE * edge.total:
-        return 1.0
-    middle, spread = glass.middle_and_spread()
-    margin = _margin(spread, _GLASS_MARGIN * middle, step)
-    area, near = _shares(lit, (middle - margin) - lit.values, margin)
-    apart = _LEAST_GLASS <= area <= 1 - _LEAST_FOREGROUND and near <= _MOST_NEAR
-    return middle - margin if apart and spread <= _GLASS_SPREAD * middle else 1.0
+    peak = lit.quantile(_PEAK_QUANTILE)
+    glass = edge.only(edge.values >= _GLASS_OF_PEAK * peak)
+    if not glass.total:
+        return 1.0, 0.0
+
+    def proposal(pixels: Distribution) -> tuple[float, float, float, float]:
+        middle, spread = pixels.middle_and_spread()
+        margin = _margin(spread, _GLASS_MARGIN * middle, step)
+        area, near = _shares(lit, (middle - margin) - lit.values, margin)
+        return near, middle - margin, area, spread / middle
+
+    near, high, area, spread = proposal(glass)
+    # Pale tissue on the border widens its spread. The brightest pixels alone then tell more, if
+    # they lie beyond a clearer gap.
+    if _SPREADS * spread > _GLASS_MARGIN:
+        brightest = lit.only(lit.values >= (1 - _GLASS_MARGIN) * peak)
+        near, high, area, _ = min((near, high, area, spread), proposal(brightest))
+    if area > 1 - _LEAST_FOREGROUND:
+        return 1.0, 0.0
+    enough = min(glass.total / edge.total / _BORDER_SHARE, area / _LEAST_GLASS, 1)
+    enough = min(enough, _MOST_NEAR / max(near, _MOST_NEAR))
+    return high, max(0.0, (_FADE * enough - 1) / (_FADE - 1))
 
 
 def _flat_glass_threshold(lit: Distribution, level: float, step: float) -> float | None:

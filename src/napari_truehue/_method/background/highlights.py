@@ -45,8 +45,8 @@ class Highlights:
     glints: float = 0.0
     #: The channel value and largest component of typical bright pixels, for each band of values.
     bright: tuple[Array, Array] = (np.empty(0), np.empty(0))
-    #: Glass was found, and is not among the counted pixels.
-    glass: bool = False
+    #: The certainty, from 0 to 1, that glass was found and is not among the counted pixels.
+    glass: float = 0.0
 
 
 def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
@@ -76,7 +76,7 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     bright = _bright_bands(values, largest, top, white / top, on_dark_background)
     return Highlights(
         white / top, values[some].copy(), largest[some] / top, area.low, area.black, glints, bright,
-        bool(glass.any()),
+        area.certainty * bool(glass.any()),
     )  # fmt: skip
 
 
@@ -99,7 +99,7 @@ def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float
     without_small = ndimage.grey_opening(largest, (1, side, side))
     broad = Distribution.of(without_small[lit]).reaching(WHITE_QUANTILE)
     dimmest = _GLINT_GAP * broad
-    if dimmest >= white or peaks.count(peaks.values > dimmest) > _MOST_GLINTS * peaks.total:
+    if dimmest >= white:
         return None
     # Beads and lamps stand on the dark; a glint lies on a lit surface. Unless it is clipped, it is
     # told from a bright part of that surface by having lost the surface's colour.

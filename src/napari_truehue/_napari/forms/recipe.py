@@ -26,12 +26,12 @@ _CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
         "How a pixel's colour follows its new brightness. Each keeps hue and stays in range. The "
         "numbers are those of the algorithms in Nikolova and Steidl's paper.",
         {
-            "multiplicative": "multiplicative (IV): keeps saturation",
-            "additive": "additive (V): calms colour noise",
+            "multiplicative": "multiplicative (IV): most vivid",
+            "additive": "additive (V): less colour noise",
             "affine": "affine (III): between IV and V",
             "blend": "blend (eq. 23): a mix of IV and V",
-            "subtractive": "subtractive (ours): deepens stains",
-            "naik-murthy": "Naik-Murthy (I): the paler baseline",
+            "subtractive": "subtractive (new): for stains",
+            "naik-murthy": "Naik-Murthy (I): paler baseline",
         },
     ),
     "ordering": (

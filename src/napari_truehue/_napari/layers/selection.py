@@ -83,7 +83,8 @@ def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image
         found[id(layer.metadata.get(RESULT))] = layer
     if not found:
         raise BadValueError("There is no result for this image yet; press Enhance first.")
-    return sorted(found.values(), key=viewer.layers.index)
+    # Results are added as they finish, so their sources give the order that the user knows.
+    return sorted(found.values(), key=lambda x: viewer.layers.index(_sources_of(viewer, x)[0]))
 
 
 def result_name(layer: Layer) -> str:

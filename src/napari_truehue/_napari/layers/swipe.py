@@ -25,8 +25,9 @@ from .viewer import camera_of
 ROLE = "swipe"
 #: In screen pixels: how near to the divider a drag must start, and the length of its dashes.
 _GRIP, _DASH = 14, 8
-#: An image gets smaller copies down to this side, of which napari reads the one that fits.
-_SMALLEST_SIDE = 512
+#: An image gets smaller copies down to this side, of which napari reads the one that fits. Still
+#: smaller ones would make the original look coarser than the result.
+_SMALLEST_SIDE = 1024
 Index = tuple[range, ...]
 
 
@@ -93,11 +94,14 @@ class Swipe:
             self._camera.mouse_pan = pans
 
     def _levels(self, open_image: OpenImage) -> list["_OnDemand"]:
-        """Return the pyramid of an image's cover. A merge's original is its plain sum."""
+        """Return the pyramid of an image's cover. A merge's is its sum, clipped as napari does."""
         layer, preview = open_image.layer, open_image.model.preview
-        levels, to_screen = list(inputs.levels_of(layer)), _as_shown(layer)
-        if open_image.is_merge and preview:
-            levels, to_screen = [each.source.array for each in preview.levels], _as_shown(None)
+        ramp = None if layer.rgb else layer.colormap.map(np.linspace(0, 1, 256))
+        levels = list(inputs.levels_of(layer))
+        to_screen = _to_rgba(layer.contrast_limits, layer.gamma, ramp)
+        if preview and preview.merging:
+            levels = [each.source.array for each in preview.levels]
+            to_screen = _to_rgba((0, 1 / preview.merging.peak))
         full, stack = levels[0].shape[: layer.ndim], (slice(None),) * (layer.ndim - 2)
         while not layer.multiscale and max(levels[-1].shape[len(stack) :]) > 2 * _SMALLEST_SIDE:
             levels.append(levels[-1][(*stack, slice(None, None, 2), slice(None, None, 2))])
@@ -141,10 +145,11 @@ class Swipe:
         return _OnDemand(paint, tuple(map(range, (*shape, 4))))
 
 
-def _as_shown(layer: Image | None) -> Callable[[Array], Array]:
-    """Return what turns a layer's values into the 8-bit RGBA that it shows; None for a merge."""
-    (low, high), gamma = (layer.contrast_limits, layer.gamma) if layer else ((0, 1), 1)
-    ramp = None if layer is None or layer.rgb else layer.colormap.map(np.linspace(0, 1, 256))
+def _to_rgba(
+    limits: Sequence[Any], gamma: float = 1, ramp: Array | None = None
+) -> Callable[[Array], Array]:
+    """Return what turns values into 8-bit RGBA as a layer does. Grey ones have a colour `ramp`."""
+    low, high = limits
 
     def to_screen(values: Array) -> Array:
         values = np.ma.filled(values, 0)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from magicgui.widgets import ComboBox, Label, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, Qt
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import (
     QApplication,
     QFormLayout,
@@ -207,8 +208,8 @@ class Section(QCollapsible):
     """Controls that show when their heading is clicked. It starts folded."""
 
     def __init__(self, title: str, *contents: Part) -> None:
-        super().__init__(title)
-        self._title, inside = title, column(*contents)
+        super().__init__(title, expandedIcon=QIcon(), collapsedIcon=QIcon())
+        self._title, self._state, inside = title, "", column(*contents)
         self.setDuration(0)
         self.addWidget(inside)
         button = self.toggleButton()
@@ -219,11 +220,13 @@ class Section(QCollapsible):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(0)
         self.toggled.connect(inside.setVisible)  # so that Tab skips what is folded away
+        self.toggled.connect(lambda _: self.say(self._state))
         inside.hide()
 
     def say(self, state: str) -> None:
-        """Put what is on in the heading."""
-        self.setText(f"{self._title}: {state}".replace("&", "&&"))  # or it would mark a shortcut
+        """Put what is on in the heading. Its arrow is text, so that it follows the theme."""
+        self._state, arrow = state, "▾" if self.isExpanded() else "▸"
+        self.setText(f"{arrow} {self._title}: {state}".replace("&", "&&"))  # & marks a shortcut
 
 
 class Rows:
@@ -238,7 +241,7 @@ class Rows:
         self._rows = [(control, QLabel(control.label)) for control in controls]
         for control, label in self._rows:
             label.setToolTip(control.tooltip)
-            label.setMinimumSize(135, 23)
+            label.setMinimumSize(125, 23)
             layout.addRow(label, control.native)
 
     def show_only(self, shown: Sequence[Widget]) -> None:

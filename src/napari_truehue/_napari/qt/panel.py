@@ -61,7 +61,7 @@ class Panel(Container[Any]):
         self.progress = ProgressBar(name="progress", max=100, tooltip="How far the work has come.")
         self.button("cancel", "Cancel", "Stop, and leave the layers as they were.", self.stop)
         self.compiling = note("compiling", "The kernels are kept, so later runs start at once.")
-        self.compiling.value = "Compiling for this computer, first time only…"
+        self.compiling.value = "Compiling, first time only…"
         self.compiling.native.hide()
         self.busy_row = row(self.progress, self.compiling, self.cancel)
         policy = self.busy_row.sizePolicy()

@@ -144,7 +144,9 @@ class LossKey:
             return
         maps = [MAPS[name] for name in MAPS if name in open_image.model.wanted_maps]
         keys = [look.legend.format(*map(swatch, look.colours)) for look in maps]
-        self._key.value = " &nbsp;".join(_U_AND_L * open_image.shown.masks_shown + keys)
+        self._key.value = "<br>".join(
+            [" &nbsp;".join(_U_AND_L)] * open_image.shown.masks_shown + keys
+        )
         self._key.native.setVisible(bool(self._key.value))
         report = open_image.model.report
         whose = f"In {open_image.name}: " if len(self._tracker.open_images) > 1 else ""

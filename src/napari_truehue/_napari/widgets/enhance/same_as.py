@@ -10,7 +10,7 @@ from ...._files.formats import ZARR_MARKERS, open_filter
 from ...._models.saving import EnhancedResult
 from ...._models.sharing import SharedAdjustment, lent_by_file, lent_by_result
 from ...layers.selection import result_name
-from ...layers.tags import RESULT, file_of, path_of
+from ...layers.tags import RESULT, file_of, path_of, role_of
 from ...qt.controls import Menu
 from ...qt.panel import Panel
 
@@ -71,6 +71,8 @@ class SameAsMenu:
 
 def _lends(layer: Image) -> bool:
     """Tell whether a layer shows a result of Enhance, or a saved one that holds its curve."""
+    if role_of(layer) == "enhanced":  # which is listed before it has its metadata
+        return True
     if RESULT in layer.metadata:
         return isinstance(layer.metadata[RESULT], EnhancedResult)
     file = file_of(layer)

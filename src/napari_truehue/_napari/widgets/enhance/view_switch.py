@@ -16,8 +16,8 @@ from ..tracker import ImageTracker
 from .grid import GridKeeper
 
 _VIEWS: dict[str, type[Swipe | SideBySide]] = {"swipe": Swipe, "side by side": SideBySide}
-#: For "original". napari has no use for it.
-_KEY = "O"
+#: Neither napari's viewer nor any of its layers has a use for this key, as they do for B and O.
+_KEY = "W"
 
 
 class ViewSwitch:

@@ -115,7 +115,9 @@ class EnhanceWidget(Panel):
         tabs.addTab(image, "Image")
         tabs.addTab(self._folder.native, "Folder")
         tabs.setMinimumWidth(400)
-        self.lay_out(tabs, self.status, self.busy_row)
+        self.busy_row.setFixedSize(280, 22)
+        tabs.setCornerWidget(self.busy_row)  # where it takes no room from the first screen
+        self.lay_out(tabs, self.status)
 
     def fail(self, error: Exception) -> None:
         """Also unfold the control that settles a doubt about the colour axis."""

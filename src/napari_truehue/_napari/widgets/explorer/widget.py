@@ -41,7 +41,7 @@ class ExplorerWidget(Panel):
         tracker.keep_up(self._show_choices, "chosen")
         tracker.keep_up(self._offer_to_enhance, "result_changed")
         self.on_layer_list(self._list_layers)
-        self._was_in_sight = True
+        self._was_behind = False
         self.on_tick(self._notice_front)
         tracker.start()
 
@@ -152,16 +152,16 @@ class ExplorerWidget(Panel):
 
     def _follow_front(self) -> None:
         """Show the explorer's maps only while it is in sight, and not behind another tab."""
-        window = self.native.window()
-        behind = window is not self.native and window.isVisible() and not self._in_sight()
-        self._maps.put_away() if behind else self._maps.carry_over()
+        self._was_behind = self._is_behind()
+        self._maps.put_away() if self._was_behind else self._maps.carry_over()
 
-    def _in_sight(self) -> bool:
-        return not self.native.visibleRegion().isEmpty()
+    def _is_behind(self) -> bool:
+        window = self.native.window()
+        docked = window is not self.native and window.isVisible()
+        return bool(docked and self.native.visibleRegion().isEmpty())
 
     def _notice_front(self) -> None:
-        if self.native.window().isVisible() and self._in_sight() != self._was_in_sight:
-            self._was_in_sight = not self._was_in_sight
+        if self._is_behind() != self._was_behind:
             self._follow_front()
 
     def _show_choices(self) -> None:

@@ -186,3 +186,16 @@ def test_compare_marks_tiles_that_are_out_of_date(viewer, widget, dock, press):
     assert all(layer.name.startswith("OUT OF DATE") for layer in viewer.layers[1:])
     press(compare)
     assert not any("OUT OF DATE" in layer.name for layer in viewer.layers)
+
+
+@pytest.mark.short
+def test_every_view_leaves_the_layers_as_they_were(viewer, widget, press, settle):
+    viewer.add_image([DARK, DARK[::2, ::2]], name="x")
+    press(widget)
+    before = state(viewer)
+    for view in ("swipe", "side by side", "original", "side by side", "swipe"):
+        widget.view.value = view
+        settle(widget)
+        assert state(viewer) != before and widget.view.value == view
+    widget.view.value = "result"
+    assert state(viewer) == before

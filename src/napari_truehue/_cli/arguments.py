@@ -67,7 +67,7 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_recipe_flags(group: Any) -> None:
+def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     """Add the flags that choose a recipe or set one of its fields."""
     start = group.add_mutually_exclusive_group()
     start.add_argument(
@@ -119,7 +119,7 @@ def _add_recipe_flags(group: Any) -> None:
     )
 
 
-def _add_merge_flags(group: Any) -> None:
+def _add_merge_flags(group: argparse._ArgumentGroup) -> None:
     """Add the flags for merging fluorescence channels."""
     group.add_argument("--merge", action="store_true", help="enhance the channels as one picture")
     group.add_argument(
@@ -151,7 +151,7 @@ def _limits(text: str) -> tuple[Any, ...]:
         raise argparse.ArgumentTypeError(f"{text!r} is not as in 100:4000,120:900") from None
 
 
-def _add_file_flags(group: Any) -> None:
+def _add_file_flags(group: argparse._ArgumentGroup) -> None:
     """Add the flags that say what is read and written, and how."""
     group.add_argument("--masks", action="store_true", help="also write the U and L gamut masks")
     group.add_argument(

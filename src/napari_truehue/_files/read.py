@@ -110,8 +110,10 @@ def _is_a_decoders(error: Exception) -> bool:
 
     Its class would not tell: given damaged data, these libraries raise nearly every kind there is.
     """
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
-    from_library = any(name.partition(".")[0] in _DECODERS for name in modules)
+    # A frame of compiled Cython code has no module name, only a path within its package.
+    frames = (frame for frame, _ in walk_tb(error.__traceback__))
+    places = (frame.f_globals.get("__name__") or frame.f_code.co_filename for frame in frames)
+    from_library = any(place.startswith(_DECODERS) for place in places)
     return from_library or isinstance(error, OSError | struct.error | zlib.error | ParseError)
 
 

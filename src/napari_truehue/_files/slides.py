@@ -83,7 +83,7 @@ def read_slide(path: Path, max_pixels: int | None) -> StoredImage:
     size = in_microns("X", facts.get("openslide.mpp-x"), "µm")
     size |= in_microns("Y", facts.get("openslide.mpp-y"), "µm")
     if min(slide.dimensions) <= 0:  # reading from it would never end
-        strip = _stitched_strip(path, slide)
+        strip = _stitched_strip(path, slide, max_pixels)
         return StoredImage(levels=(strip,), axes="YXS", value_range=(0, 255), pixel_size=size)
     stores = _level_stores(path, slide)
     check_size(stores[0].shape[:2], max_pixels, lazy=True)
@@ -122,10 +122,11 @@ def _level_stores(path: Path, slide: OpenSlide) -> list[SlideStore]:
     return stores
 
 
-def _stitched_strip(path: Path, slide: OpenSlide) -> Array:
+def _stitched_strip(path: Path, slide: OpenSlide, max_pixels: int | None) -> Array:
     """Join a BIF of one row or column of tiles. OpenSlide finds its length, but not its breadth."""
     with tifffile.TiffFile(path) as tiff:
         page: Any = max(tiff.pages, key=lambda each: each.size)
+        check_size(page.shape[:2], max_pixels)
         axis = int(slide.dimensions[0] > 0)
         if not page.is_tiled or page.chunked[1 - axis] > 1 or max(slide.dimensions) <= 0:
             raise UnsupportedError("this slide's layout of tiles", "export it as OME-TIFF")

@@ -22,6 +22,14 @@ COLOURS: dict[str, Colour] = {
 USUAL = ("blue", "green", "red", "magenta", "cyan", "yellow", "orange")
 #: A channel's full brightness is at least this many times its noise, so an empty one stays dark.
 _LEAST_SIGNAL = 50
+#: That holds for a channel with signal in less than this share of its pixels.
+_SPARSE = 0.01
+#: Signal lies this many times the noise above the offset, which noise alone all but never does.
+_SIGNAL_SPREADS = 5
+#: In normal noise, this quantile lies two standard deviations below the offset.
+_DARKEST_QUANTILE = 0.02
+#: Full brightness is this quantile of the signal, so that a few hot pixels do not set it.
+_BRIGHT_QUANTILE = 0.995
 
 
 def check_colour(colour: object) -> Colour:
@@ -52,10 +60,10 @@ def robust_limits(sample: Array) -> tuple[float, float]:
     values = sample[known]
     # Where the specimen fills the picture, the darkest part is not all background.
     spread = min(spread, 2 * noise(sample, known) or spread)
-    low = min(level, float(np.quantile(values, 0.02)) + 2 * spread)
-    signal = values[values > low + 5 * spread]
-    high = float(np.quantile(signal, 0.995)) if signal.size else low
-    least = _LEAST_SIGNAL * spread if signal.size < 0.01 * values.size else 0
+    low = min(level, float(np.quantile(values, _DARKEST_QUANTILE)) + 2 * spread)
+    signal = values[values > low + _SIGNAL_SPREADS * spread]
+    high = float(np.quantile(signal, _BRIGHT_QUANTILE)) if signal.size else low
+    least = _LEAST_SIGNAL * spread if signal.size < _SPARSE * values.size else 0
     return low, low + (max(high - low, least) or 1.0)
 
 

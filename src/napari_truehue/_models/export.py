@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .._analysis.gamut import LAMS
 from .._analysis.survey import HUES, Survey, boundary, pure_colour
@@ -100,7 +101,7 @@ def _rows(columns: Mapping[str, Any]) -> list[Row]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
 
 
-def _curve(name: str, x: Any, shares: Any) -> list[Row]:
+def _curve(name: str, x: ArrayLike, shares: Array | Sequence[Array]) -> list[Row]:
     return _rows({name: x, "upper_percent": shares[0], "lower_percent": shares[1]})
 
 

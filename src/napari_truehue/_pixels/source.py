@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._errors import BadValueError
 from .arrays import AnyArray, Array, channels_last, load
@@ -23,7 +24,7 @@ class Output(NamedTuple):
     It has one value for each pixel, or with `coloured` all the image's channels.
     """
 
-    dtype: Any
+    dtype: DTypeLike
     coloured: bool = False
 
 

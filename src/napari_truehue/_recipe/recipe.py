@@ -41,7 +41,7 @@ class Recipe:
         Value gives them one level.
     background : "auto", "none" or "dark"
         Whether to leave glass or a black surround out of the histogram. "dark" always takes the
-        darkest flat level for a ground, as in fluorescence. A mask replaces this.
+        darkest flat level for a background, as in fluorescence. A mask replaces this.
     outside : "extend" or "keep"
         Whether pixels that are not counted follow the tone curve or stay as they are.
     stack : "shared" or "frame"

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
+from ..._pixels.arrays import Array
+
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
 
@@ -32,12 +34,12 @@ def fluorescence() -> LayerData:
     seeds[tuple(places[:, rng.random(64) < 0.6])] = False
     distance, nearest = ndimage.distance_transform_edt(seeds, return_indices=True)
 
-    def mottle(size: float) -> Any:
+    def mottle(size: float) -> Array:
         pattern = ndimage.gaussian_filter(rng.standard_normal((side, side)), size)
-        return pattern / pattern.std()
+        return np.asarray(pattern / pattern.std())
 
-    def by_cell(spread: float) -> Any:
-        return np.exp(spread * rng.standard_normal((side, side)))[tuple(nearest)]
+    def by_cell(spread: float) -> Array:
+        return np.asarray(np.exp(spread * rng.standard_normal((side, side)))[tuple(nearest)])
 
     reach = distance + 3 * mottle(12)
     nucleus, cell = (ndimage.gaussian_filter(1.0 * (reach < radius), 1) for radius in (14, 38))

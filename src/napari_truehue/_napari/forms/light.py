@@ -1,8 +1,10 @@
 """The controls for a recipe's `light` and `white`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import LineEdit, Widget
+from napari.layers import Image
 from napari.viewer import Viewer
 
 from ..._errors import BadValueError
@@ -59,11 +61,11 @@ class LightForm:
 
     def applicable(self) -> list[Widget]:
         """Return the controls to show for the chosen light correction and white balance."""
-        own: dict[str, list[Any]] = {"Local": self.local, "Blank": [self.blank]}
+        own: dict[str, Sequence[Widget]] = {"Local": self.local, "Blank": [self.blank]}
         typed = [self.colour] * (self.white.value == "colour")
         return [self.light, *own.get(self.light.value, []), self.white, *typed]
 
-    def read(self) -> tuple[dict[str, Any], Any]:
+    def read(self) -> tuple[dict[str, Any], Image | None]:
         """Return the recipe's `light` and `white` as a dict, and the blank-field layer or None."""
         kind, white = self.light.value, self.white.value
         if kind == "Blank" and self.blank.value is None:
@@ -75,7 +77,7 @@ class LightForm:
             white = typed_numbers(self.colour, "240, 225, 190")
         return {"light": light, "white": white}, self.blank.value if kind == "Blank" else None
 
-    def write(self, light: Light | None, white: WhiteSpec, blank: Any) -> None:
+    def write(self, light: Light | None, white: WhiteSpec, blank: Image | None) -> None:
         """Set the controls from a recipe's `light` and `white`, and a blank-field layer or None."""
         if blank is not None:
             self.blank.reset_choices()

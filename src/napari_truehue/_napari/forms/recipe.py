@@ -80,7 +80,7 @@ def read_range(box: LineEdit) -> tuple[float, float] | None:
     return checks.value_range(typed_numbers(box, "0, 4095") or None, box.name)
 
 
-def drawn_layers(viewer: Viewer) -> list[tuple[str, Any]]:
+def drawn_layers(viewer: Viewer) -> list[tuple[str, Labels | Shapes]]:
     """Return (name, layer) menu choices for the Labels and Shapes layers that are not results."""
     return [(x.name, x) for x in viewer.layers if isinstance(x, Labels | Shapes) and not role_of(x)]
 

@@ -1,5 +1,6 @@
 """The controls for a target histogram."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ _END = "The target's height at {}, where its peak is 1. More gives more {} pixel
 _ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright")
 
 
-def image_choices(viewer: Viewer) -> list[tuple[str, Any]]:
+def image_choices(viewer: Viewer) -> list[tuple[str, Image | None]]:
     """Return (name, layer) menu choices for the image layers that can be a reference or blank."""
     images = (x for x in viewer.layers if isinstance(x, Image) and not role_of(x))
     return [("choose a layer", None), *((layer.name, layer) for layer in images)]
@@ -105,14 +106,14 @@ class TargetForm:
 
     def applicable(self) -> list[Widget]:
         """Return the controls to show for the chosen kind of target."""
-        own: dict[str, list[Any]] = {
+        own: dict[str, Sequence[Widget]] = {
             "Auto": self.auto,
             "Mixed": [self.mu, self.base, self.black, self.white],
             "Reference": [self.reference],
         }
         return [self.kind, *own.get(self.kind.value, []), *self.active_ends()]
 
-    def read(self) -> tuple[Target, Any]:
+    def read(self) -> tuple[Target, Image | None]:
         """Return the target, and the reference layer if one takes its place."""
         if self.kind.value != "Reference":
             return self._target(), None
@@ -136,7 +137,7 @@ class TargetForm:
         white = None if self.white.value == 1 else self.white.value
         return Mixed(self.mu.value, shape, self.black.value or None, white)
 
-    def write(self, target: Target, reference: Any) -> None:
+    def write(self, target: Target, reference: Image | None) -> None:
         """Set the controls to `target`, or to the `reference` layer if that is not None."""
         if reference is not None:
             self.reference.reset_choices()

@@ -1,10 +1,10 @@
 """Between the display settings of grey layers and the merge that they stand for."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.utils import Colormap
 
 from ..._errors import BadValueError
 from ..._files.channels import channel_names
@@ -84,13 +84,13 @@ def show_as(layers: Sequence[Image], merging: MergeSettings) -> None:
         layer.contrast_limits, layer.gamma = limits, gamma
 
 
-def colormap_of(colour: Colour) -> Any:
+def colormap_of(colour: Colour) -> str | Colormap:
     """Return napari's name for a colour, or else a colormap from black to it."""
     names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
     # napari knows a colormap by its name, so two colours must never get the same one.
     exact = all(abs(255 * part - round(255 * part)) < 1e-3 for part in colour)
     name = "#" + bytes(round(255 * part) for part in colour).hex() if exact else str(colour)
-    own = {"colors": [(0, 0, 0, 1), (*colour, 1)], "name": name}
+    own = Colormap([(0, 0, 0, 1), (*colour, 1)], name=name)
     return names[0].replace("grey", "gray") if names else own
 
 

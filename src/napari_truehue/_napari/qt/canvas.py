@@ -18,7 +18,7 @@ ORANGE, RED, GREY = "#E69F00", "#D55E00", "#8C8C8C"
 
 
 class _View(pg.GraphicsLayoutWidget):  # type: ignore[misc]
-    def sizeHint(self) -> Any:
+    def sizeHint(self) -> QSize:
         return QSize(300, self.minimumHeight() + 40)
 
 

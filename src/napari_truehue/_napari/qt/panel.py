@@ -61,14 +61,16 @@ class Panel(Container[Any]):
         self.progress = ProgressBar(name="progress", max=100, tooltip="How far the work has come.")
         self.button("cancel", "Cancel", "Stop, and leave the layers as they were.", self.stop)
         self.compiling = note("compiling", "The kernels are kept, so later runs start at once.")
-        self.compiling.value = "Compiling, first time only…"
+        self.compiling.value = "Compiling (only once)…"
+        self.compiling.native.setWordWrap(False)
+        self.compiling.min_width = 150
         self.compiling.native.hide()
         self.busy_row = row(self.progress, self.compiling, self.cancel)
         policy = self.busy_row.sizePolicy()
         policy.setRetainSizeWhenHidden(True)  # so that nothing jumps under the pointer
         self.busy_row.setSizePolicy(policy)
         self.busy_row.hide()
-        self._working, self._compiling_until = False, 0.0
+        self._working, self._percent, self._compiling_until = False, 100, 0.0
         self._clock = QTimer(self.native)
         self._clock.timeout.connect(self._show_compiling)
         self._clock.start(300)
@@ -189,17 +191,17 @@ class Panel(Container[Any]):
 
     def show_progress(self, fraction: float) -> None:
         """Show the bar, or hide it at 1."""
-        self.progress.value = round(100 * fraction)
-        self._working = fraction < 1
+        self._working, self._percent = fraction < 1, round(100 * fraction)
         self._show_compiling()
 
     def _show_compiling(self) -> None:
-        """Show the bar or, since compiling has no percentage, that kernels are being compiled."""
+        """Show the bar, and say if kernels are being compiled, which has no percentage."""
         if compiling():
             self._compiling_until = time.monotonic() + 1  # which bridges the gaps between kernels
         compiles = time.monotonic() < self._compiling_until
         self.compiling.native.setVisible(compiles)
-        self.progress.native.setVisible(not compiles)
+        self.progress.max = 0 if compiles else 100  # with no range, Qt shows only that it is busy
+        self.progress.value = 0 if compiles else self._percent
         self.cancel.native.setVisible(self._working)
         self.busy_row.setVisible(self._working or compiles)
 

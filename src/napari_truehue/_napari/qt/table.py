@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
@@ -60,7 +59,7 @@ class Table:
         items = self.native.selectedItems()
         return int(items[0].data(_ROW)) if items else None
 
-    def fill(self, rows: Sequence[Sequence[Any]], start: int = 0) -> None:
+    def fill(self, rows: Sequence[Sequence[object]], start: int = 0) -> None:
         """Show rows of text, numbers or None, keeping the first `start` that are there."""
         table = self.native
         table.setSortingEnabled(False)

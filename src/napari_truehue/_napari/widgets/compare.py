@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QGridLayout, QWidget
@@ -19,7 +19,7 @@ from ..._models.model import Choices
 from ..._models.preview import Previewer, Request
 from ..._models.saving import PlainPixels
 from ..._pipeline.merge import merged, with_peak
-from ..._pixels.arrays import AnyArray, load
+from ..._pixels.arrays import AnyArray, Array, load
 from ..._pixels.opening import MemorySource, load_source
 from ..._pixels.ranges import settle_scale
 from ..._pixels.scale import Scale
@@ -73,7 +73,7 @@ class CompareWidget(Panel):
         self._entries: list[Entry] = []
         self._compared: OpenImage | None = None
         self._working_on: OpenImage | None = None
-        self._restore: tuple[bool, int, list[Any]] | None = None  # the grid, and the layers we hid
+        self._restore: tuple[bool, int, list[Layer]] | None = None  # grid, stride, hidden
         self._runner = self.runner(shows_progress=True)
         self._tracker = ImageTracker(self, silent=True)
         tooltip = "The settings for TrueHue's own methods. Masks are not used."
@@ -266,7 +266,7 @@ class CompareWidget(Panel):
             self.stop(removed_text(event.value.name))
 
 
-def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Any:
+def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Array:
     """Load the plane of a pyramid level that matches `plane` of the finest, with channels last."""
     shapes = ([n for at, n in enumerate(each.shape) if at != axis] for each in (finest, level))
     index = [slice(at, at + 1) for at in nearest_plane(plane, *map(tuple, shapes))] + [
@@ -275,7 +275,8 @@ def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: 
     if axis is not None:
         index.insert(axis, slice(None))
     picture = load_source(load(level[tuple(index)]), axis).data
-    return picture.reshape(picture.shape[-3:])
+    one_plane: Array = picture.reshape(picture.shape[-3:])
+    return one_plane
 
 
 def _work(

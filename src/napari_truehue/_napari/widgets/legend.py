@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+from magicgui.widgets import Label
+
 from ..._analysis.audit import audit_text
 from ..._models.captions import KEY, advice, shares_text, verdict
 from ..layers.maps import MAPS
@@ -90,7 +92,7 @@ class MapSwitches:
 _U_AND_L = [f"{swatch(colour)}&nbsp;{text}" for colour, text in KEY.items()]
 
 
-def colour_key() -> Any:
+def colour_key() -> Label:
     """Return a label that gives the colours of U and L, and what they mean."""
     key = note("key", "Staying in range costs saturation, and never hue.", rich=True)
     key.value = " &nbsp;".join(_U_AND_L)

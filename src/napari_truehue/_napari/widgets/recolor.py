@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from napari.layers import Image
 from napari.utils.events import Event
@@ -42,7 +41,7 @@ class RecolorWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self._working_on: tuple[Any, ...] = ()
+        self._working_on: tuple[Image, ...] = ()
         self._colour, self._runner = ColourForm(), self.runner(shows_progress=True)
         controls = [
             Menu("image", "colour image", self._colour_layers, "The layer whose hues are kept."),
@@ -68,14 +67,14 @@ class RecolorWidget(Panel):
         self._follow_selection()
         self._show_controls()
 
-    def _images(self, rgb: bool) -> list[tuple[str, Any]]:
+    def _images(self, rgb: bool) -> list[tuple[str, Image | None]]:
         images = (layer for layer in self.viewer.layers if isinstance(layer, Image))
         return [(x.name, x) for x in images if x.rgb == rgb and role_of(x) in (None, "enhanced")]
 
-    def _colour_layers(self) -> list[tuple[str, Any]]:
+    def _colour_layers(self) -> list[tuple[str, Image | None]]:
         return self._images(rgb=True)
 
-    def _grey_layers(self) -> list[tuple[str, Any]]:
+    def _grey_layers(self) -> list[tuple[str, Image | None]]:
         return [(_CLAHE, None), *self._images(rgb=False)]
 
     def _show_controls(self) -> None:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 from weakref import WeakSet
 
+from magicgui.widgets import Label
 from napari.layers import Image
 
 from ..._models.captions import removed_text
@@ -52,7 +52,7 @@ class ImageTracker:
         for signal in signals:
             self.on(signal, lambda *_: show())
 
-    def name_in(self, label: Any) -> None:
+    def name_in(self, label: Label) -> None:
         """Keep the text of `label` set to the names of the current images."""
 
         def show() -> None:
@@ -131,7 +131,7 @@ class ImageTracker:
         if last and not last.present and last.model.own_choices:
             self._panel.say(f"{removed_text(last.name)} {self._panel.status.value}".strip())
 
-    def to_enhance(self, allowed: tuple[Any, ...] = ()) -> list[OpenImage]:
+    def to_enhance(self, allowed: tuple[object, ...] = ()) -> list[OpenImage]:
         """Return the images to enhance, or raise `BadValueError` if the selection is unsuitable.
 
         If a layer in `allowed`, such as the mask, is selected instead, the current images stay.

@@ -19,6 +19,7 @@ from ...._files.write import mask_paths
 from ...._models.captions import LOWER_COLOUR, UPPER_COLOUR
 from ...._models.model import Choices
 from ...._models.sharing import SharedAdjustment
+from ...._pixels.arrays import AnyArray
 from ...._pixels.work import SILENT, Progress
 from ...._recipe.record import SavedResult
 from ...contributions.reader import LayerData
@@ -177,7 +178,9 @@ class FolderPage:
             self._panel.say(f"{self._name(row)} failed: {_reason(row)}")
         self._opener.start(partial(_read, row), self._show_image)
 
-    def _show_image(self, answer: tuple[list[LayerData], list[LayerData], list[Any]]) -> None:
+    def _show_image(
+        self, answer: tuple[list[LayerData], list[LayerData], list[list[AnyArray]]]
+    ) -> None:
         """Show a row's input, result and masks, in place of the row that was opened before."""
         viewer, (source, result, masks) = self._panel.viewer, answer
         remove_with_results(viewer, self._opened)
@@ -203,7 +206,9 @@ def _reason(row: Row) -> str:
     return str(row["message"]).removeprefix(f"Cannot read {row['input']}: ")
 
 
-def _read(row: Row, progress: Progress) -> tuple[list[LayerData], list[LayerData], list[Any]]:
+def _read(
+    row: Row, progress: Progress
+) -> tuple[list[LayerData], list[LayerData], list[list[AnyArray]]]:
     """Return the layers of a row's input and of its result, and the pyramid levels of U and L.
 
     Masks that were not saved are made again from the record, unless the image is a slide.

@@ -1,7 +1,5 @@
 """Keeping masks from taking tiles of their own in napari's grid view."""
 
-from typing import Any
-
 from napari.layers import Layer
 from qtpy.QtCore import QTimer
 
@@ -53,7 +51,7 @@ class GridKeeper:
         if self._paused:
             return
         viewer, stride, hidden = self._viewer, None, []
-        groups: dict[Any, list[Any]] = {}
+        groups: dict[Layer | None, list[Layer]] = {}
         for layer in viewer.layers:
             source = source_of(layer)
             groups.setdefault(source if source in viewer.layers else layer, []).append(layer)

@@ -1,9 +1,9 @@
 """Picking the colour that should be neutral, by a click in the image."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from napari.utils.events import Event
 from napari.viewer import Viewer
 
 from ...._errors import BadValueError
@@ -40,7 +40,7 @@ class Picker:
         if self._click in callbacks:
             callbacks.remove(self._click)
 
-    def _click(self, viewer: Viewer, event: Any) -> None:
+    def _click(self, viewer: Viewer, event: Event) -> None:
         """Hand on the mean colour of the source's pixels around a click."""
         with self._panel.explained():
             open_image = self._tracker.open_image

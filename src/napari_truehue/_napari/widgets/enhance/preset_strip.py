@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from napari.utils import Colormap
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QGridLayout, QSizePolicy, QToolButton, QWidget
@@ -93,7 +93,7 @@ class PresetStrip:
             work = partial(thumbnails, request, plane, list(_USES))
             self._runner.start(work, partial(self._draw, colormap), REST_SECONDS)
 
-    def _draw(self, colormap: Any, pictures: dict[str, Array]) -> None:
+    def _draw(self, colormap: Colormap | None, pictures: dict[str, Array]) -> None:
         """Put each preset's picture on its button; one without a picture is left blank."""
         for name, button in self.buttons.items():
             pixmap = QPixmap(_ICON)
@@ -103,7 +103,7 @@ class PresetStrip:
             button.setIcon(QIcon(pixmap))
 
 
-def _pixmap(rgb: Array, colormap: Any) -> Any:
+def _pixmap(rgb: Array, colormap: Colormap | None) -> QPixmap:
     """Return 8-bit RGB for Qt. A grey picture is shown in its layer's `colormap`."""
     if colormap is not None:
         table = np.rint(255 * colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from napari.layers import Image
 
@@ -34,7 +33,7 @@ class SameAsMenu:
         )  # fmt: skip
         panel.add_setting(self.menu, self._picked)
 
-    def _entries(self) -> list[tuple[str, Any]]:
+    def _entries(self) -> list[tuple[str, object]]:
         layers = (x for x in self._panel.viewer.layers if isinstance(x, Image) and _lends(x))
         current = [(self.shown.title, self.shown)] if self.shown else []
         return [("no other result", None), *current, *((x.name, x) for x in layers), (_ASK, _ASK)]

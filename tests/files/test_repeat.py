@@ -107,6 +107,8 @@ def test_half_the_signal_looks_dimmer_and_more_than_all_is_said(tmp_path):
         brighter = th.same_as(path, FIELD * 3)
     brighter.save(tmp_path / "b.tif")
     same(th.repeat(tmp_path / "b.tif", FIELD * 3), brighter)
+    with pytest.warns(UserWarning, match="uint8, but the limits were set for uint16"):
+        th.same_as(path, (FIELD // 16).astype(np.uint8))
     with pytest.raises(ValueError, match="3 channels"):
         th.same_as(path, list(FIELD[:2]))
 

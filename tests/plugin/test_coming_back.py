@@ -84,6 +84,7 @@ def test_a_wrong_original_is_refused(viewer, widget, press, answer, tmp_path):
     press(widget, widget.open)
     press(widget, widget.continue_saved)
     assert "No open layer has the pixels" in widget.status.value and len(viewer.layers) == 2
+    assert not widget.continue_saved.native.isHidden()
 
 
 def test_a_merge_is_continued_and_a_later_one_treated_alike(
@@ -145,6 +146,7 @@ def test_methods_describe_the_results_and_leaving_a_curve_is_said(
     assert "no longer has the curve shared by control, treated" in widget.status.value
     select(viewer, *two)
     text = methods(widget, press)
+    assert not widget.together.value
     assert "all images shared" not in text and "In treated, " in text
     for name in ("control", "treated"):
         share = viewer.layers[f"{name} enhanced"].metadata["report"]["upper_percent"]

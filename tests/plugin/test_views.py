@@ -93,12 +93,15 @@ def test_side_by_side_keeps_each_pair_in_a_row_and_restores_all(viewer, widget, 
     widget.view.value = "side by side"
     widget.show_background.value = True
     settle(widget)
+    viewer.layers.selection.active = layers[1]
+    settle(widget)
     places = {
         x.name: grid_of(viewer).position(n, viewer.layers) for n, x in enumerate(viewer.layers)
     }
     for row, name in enumerate("ab"):
         assert places[name] == (row, 0)
         assert {places[f"{name} {x}"] for x in ("enhanced", "gamut U", "left out")} == {(row, 1)}
+    viewer.layers.selection.update(layers)
     widget.show_background.value, widget.view.value = False, "result"
     settle(widget)
     assert state(viewer) == before

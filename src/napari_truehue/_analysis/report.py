@@ -148,8 +148,9 @@ class Figures(NamedTuple):
 
     stored: dict[str, Any]
     severity: float
-    #: The same without the glints, which look white before and after.
+    #: Without the glints, which look white before and after: that, and the percentage in U and L.
     visible_severity: float
+    visible_percent: float
 
 
 def figures(made: Enhancement, progress: Progress) -> Figures:
@@ -161,13 +162,13 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
     source = made.source
     if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         report, visible = _measure(made, progress, whole=True)
-        return Figures(report.to_dict(), report.severity_mean, visible)
+        return Figures(report.to_dict(), report.severity_mean, *visible)
     sampled = source.in_windows(WINDOW, sample=max(1, SAMPLED_WINDOWS // len(made.renderer.rules)))
     report, visible = _measure(replace(made, source=sampled), progress, whole=False)
     values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
-    return Figures(values | {"sampled": True}, report.severity_mean, visible)
+    return Figures(values | {"sampled": True}, report.severity_mean, *visible)
 
 
 def measure(made: Enhancement, progress: Progress) -> Report:
@@ -175,8 +176,10 @@ def measure(made: Enhancement, progress: Progress) -> Report:
     return _measure(made, progress, whole=True)[0]
 
 
-def _measure(made: Enhancement, progress: Progress, whole: bool) -> tuple[Report, float]:
-    """Return the report, and the mean severity in U and L without the glints.
+def _measure(
+    made: Enhancement, progress: Progress, whole: bool
+) -> tuple[Report, tuple[float, float]]:
+    """Return the report, and the mean severity and percentage of U and L without the glints.
 
     Pass `whole=False` if `made.source` scans only a sample; ties are then not counted.
     """
@@ -215,4 +218,4 @@ def _measure(made: Enhancement, progress: Progress, whole: bool) -> tuple[Report
         severity_mean=float(severity[0]) / max(int(sets[0] + sets[1]), 1),
         white_balanced=renderer.reader.changes_hue,
     )
-    return report, float(severity[1] / max(severity[2], 1))
+    return report, (float(severity[1] / max(severity[2], 1)), float(100 * severity[2] / counted))

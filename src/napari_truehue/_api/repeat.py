@@ -15,7 +15,7 @@ from .._files.image_file import ImageFile, StoredImage, channel_planes
 from .._files.repeats import check_repeated
 from .._method.merge import COLOURS, MergeSettings
 from .._pipeline.driver import Enhancement, enhance_source
-from .._pipeline.merge import in_order_of, merged, original_of, overflow_warning, split_channels
+from .._pipeline.merge import in_order_of, merged, misfit_warnings, original_of, split_channels
 from .._pixels.arrays import AnyArray, as_array
 from .._pixels.opening import open_source
 from .._pixels.source import Source
@@ -91,10 +91,12 @@ def same_as(saved: File, image: Pixels) -> Result:
     assert first is not None
     if asked.merge:
         planes, merge = _channels_like(image, asked.merge, first)
-        notes, original = overflow_warning(merge, planes, SILENT), original_of(planes, SILENT)
+        notes, original = misfit_warnings(merge, planes, SILENT), original_of(planes, SILENT)
         asked = replace(asked, merge=merge, warnings=notes, original=original)
         source = open_source(merged(merge, planes, SILENT), -1)
     elif isinstance(image, ImageFile):
+        if "C" in image.axes and first.axis is not None and image.data.shape != first.shape:
+            raise BadValueError("image has separate channels, but the saved result is no merge.")
         source = open_source(image.data, image.channel_axis)
     else:
         source = open_like(as_array(image, "image"), (first.shape, first.axis))

@@ -8,8 +8,8 @@ from .._method.merge import USUAL, MergeSettings
 from .._pipeline.merge import (
     in_order_of,
     merged,
+    misfit_warnings,
     original_of,
-    overflow_warning,
     plan_merge,
     widest,
     with_peak,
@@ -48,7 +48,7 @@ class FileMerger:
         names = channel_names([each.name for each in channels], file.path)
         if self._lent:
             merging = in_order_of(self._lent, names)
-            for warning in overflow_warning(merging, planes, progress.part(0, 0.4)):
+            for warning in misfit_warnings(merging, planes, progress.part(0, 0.4)):
                 file = with_note(file, warning)
         else:
             merging = self._shared or with_peak(

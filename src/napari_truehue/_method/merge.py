@@ -78,6 +78,8 @@ class MergeSettings:
     peak: float = 1.0
     #: What the channels are called, as far as that is known.
     names: tuple[str | None, ...] = field(default=(), compare=False)
+    #: The name of the first channel's dtype, in whose units the limits are.
+    dtype: str | None = field(default=None, compare=False)
 
     def _shares(self, planes: Sequence[Array]) -> list[Array]:
         """Scale each channel so that its limits become 0 and 1, and apply its gamma.

@@ -73,14 +73,16 @@ def verdict(preview: Preview, report: Report) -> str:
     if not severity:
         return "Only highlights that were all but white already lost colour."
     how = "Slight" if severity < SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
-    where = f"in {share:.1f}% of the counted pixels" if share >= _FEW_PERCENT else "in a few pixels"
+    seen = report.visible_percent
+    where = f"in {seen:.1f}% of the counted pixels" if seen >= _FEW_PERCENT else "in a few pixels"
+    where += ", besides nearly white ones" * (share - seen >= 2 * _FEW_PERCENT)
     hue = "" if preview.counted.renderer.reader.changes_hue else ", with no shift of hue"
     return f"{how} loss {where}: they give up {severity:.0%} of their colour on average{hue}."
 
 
 def advice(report: Report) -> str:
     """Return a sentence on how to reduce the loss of colour, or "" if the loss is negligible."""
-    if report is None or report.visible_severity < SLIGHT or _lost_percent(report) < _FEW_PERCENT:
+    if report is None or report.visible_severity < SLIGHT or report.visible_percent < _FEW_PERCENT:
         return ""
     too_bright = report.stored["upper_percent"] >= report.stored["lower_percent"]
     return f"Protect what matters, or {'darken' if too_bright else 'brighten'}."

@@ -12,7 +12,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from .._analysis.audit import audit_result, audit_warning, stored_shares
 from .._analysis.report import figures
@@ -29,8 +29,8 @@ KINDS = "png", "svg", "pdf"
 #: The most pixels along a picture: twice what half a page takes at 300 dots an inch, so that
 #: matplotlib averages them and thin structures stay.
 _SIDE = 2200
-#: In inches: two columns of most journals.
-_PAGE_WIDTH = 7.2
+#: In inches: two columns of most journals, and as much of a page as leaves room for a caption.
+_PAGE_WIDTH, _PAGE_HEIGHT = 7.2, 8.2
 #: Text stays text: as characters in SVG, and as TrueType in PDF.
 _EDITABLE_TEXT: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42}
 
@@ -102,9 +102,11 @@ def _bar(across: float) -> tuple[float, str]:
 
 def _scale_bar(axes: Axes, across: float, size: float) -> None:
     (length, text), place = _bar(across), axes.transAxes
-    ends = [0.04, 0.04 + length / across]
-    for colour, width in (("black", size / 2), ("white", size / 3.3)):
-        axes.plot(ends, [0.04] * 2, colour, lw=width, transform=place, solid_capstyle="butt")
+    axes.add_patch(
+        Rectangle(
+            (0.04, 0.035), length / across, 0.02, transform=place, fc="white", ec="black", lw=0.4
+        )
+    )
     box = {"facecolor": "black", "edgecolor": "none", "pad": 1}
     axes.text(0.04, 0.08, text, color="white", fontsize=size, bbox=box, transform=place)
 
@@ -153,7 +155,10 @@ def _draw(
     rows = [images[start : start + in_a_row] for start in range(0, len(images), in_a_row)]
     columns = in_a_row * len(stages)
     heights = [_PAGE_WIDTH / columns * max(each.aspect for each in row) + 0.35 for row in rows]
-    figure = Figure((_PAGE_WIDTH, sum(heights) + 0.25 * masks), dpi=300, layout="constrained")
+    # A tall figure is narrowed to fit, but not so far that its titles would collide.
+    shrink = min(max(_PAGE_HEIGHT / sum(heights), 0.7), 1)
+    size = shrink * _PAGE_WIDTH, shrink * sum(heights) + 0.25 * masks
+    figure = Figure(size, dpi=300, layout="constrained")
     grid = figure.subplots(len(rows), columns, squeeze=False, height_ratios=heights).ravel()
     alphabet = ("".join(x) for n in count(1) for x in product(string.ascii_lowercase, repeat=n))
     letters = [[next(alphabet) for _ in stages] for _ in images]
@@ -183,7 +188,9 @@ def _caption(
             warnings.append(f"{image.name}: {warning}")
         sentences.append(
             f"{image.title} before ({before}) and after ({after}) enhancement"
-            + "".join(f", and the pixels whose saturation was reduced ({x})" for x in marked)
+            + "".join(
+                f", and in grey with the pixels that lost saturation marked ({x})" for x in marked
+            )
             + (f"; scale bar, {_bar(image.microns)[1]}." if image.microns else ".")
         )
     panels = {f"panel {letter}": facts for letter, facts in results.items()}

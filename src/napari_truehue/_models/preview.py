@@ -14,7 +14,7 @@ from .._method.paper.targets import StoredReference
 from .._pipeline.cache import StageCache
 from .._pipeline.counting import KeyCounts
 from .._pipeline.driver import Enhancement, at_another_level, count_values, enhance_source
-from .._pipeline.merge import merged, overflow_warning, with_peak
+from .._pipeline.merge import merged, misfit_warnings, with_peak
 from .._pipeline.reading import PixelReader
 from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load
 from .._pixels.chunked import ChunkedSource
@@ -131,7 +131,7 @@ class _Opened:
         levels, merging, warnings = request.levels, request.merge, tuple[str, ...]()
         if merging:
             if request.shared:
-                warnings = overflow_warning(merging, levels[chosen], progress.part(0, 0.5))
+                warnings = misfit_warnings(merging, levels[chosen], progress.part(0, 0.5))
             else:
                 merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
             if len(levels) > 1:  # only the tiles in view are merged

@@ -65,6 +65,7 @@ def plan_merge(
             for pair, plane in zip(limits, planes, strict=True)
         ),
         tuple(checks.number("gamma", each, 0.01, 10) for each in gamma),
+        dtype=np.dtype(planes[0].dtype).name,
     )
 
 
@@ -88,10 +89,10 @@ def with_peak(
     return replace(merging, peak=max(merging.peak, float(peak)))
 
 
-def overflow_warning(
+def misfit_warnings(
     merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress
 ) -> tuple[str, ...]:
-    """Warn if channels pass the peak of a merge that was made for another image."""
+    """Warn if channels have another dtype than another image's merge, or pass its peak."""
     tops = _apply(merging.largest, planes, Output(np.float32), progress)
     share = float(load((tops > np.float32(merging.peak)).mean()))
     warning = (
@@ -99,7 +100,9 @@ def overflow_warning(
         "They keep their colour but all show at full brightness, which hides structure there; "
         "start from the brightest sample, or share one curve."
     )
-    return (warning,) if share else ()
+    dtype = np.dtype(planes[0].dtype).name
+    units = f"Its channels are {dtype}, but the limits were set for {merging.dtype}; check them."
+    return (units,) * (merging.dtype not in (None, dtype)) + (warning,) * bool(share)
 
 
 def merged(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
@@ -155,6 +158,7 @@ def in_order_of(merging: MergeSettings, names: Sequence[str | None]) -> MergeSet
         tuple(merging.gammas[n] for n in order),
         merging.peak,
         tuple(names),
+        merging.dtype,
     )
 
 

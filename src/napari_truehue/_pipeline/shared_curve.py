@@ -52,7 +52,7 @@ class SharedCurve:
             colouring, rest = algorithm_of(recipe, scale), progress.part(0.9, 1)
             gains = stages.safe_gains(keys, protect, full or source.shape, colouring, rest)
             if gains is None:
-                raise BadValueError("protect marks no pixel; mark some, or leave it out.")
+                raise BadValueError("protect marks no pixel; mark some, or protect nothing.")
             self._gains = self._gains + gains if self._gains else gains
             self._blur = max(self._blur, stages.value_blur(keys))
         earlier = [self._histogram] if self._histogram else []

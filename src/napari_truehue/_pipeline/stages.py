@@ -144,7 +144,7 @@ def find_limits(
         safe_gains(keys, protect, full, colouring, part) for keys, part in progress.each(counts)
     ]
     if not any(found):
-        raise BadValueError("protect marks no pixel; mark some, or leave it out.")
+        raise BadValueError("protect marks no pixel; mark some, or protect nothing.")
     return [
         gains.limits(value_blur(keys)) if gains else None
         for gains, keys in zip(found, counts, strict=True)

@@ -125,6 +125,10 @@ def _steps(facts: Provenance, mapping: str) -> str:
     return "; ".join(clauses)
 
 
+def _percent(share: float) -> str:
+    return "under 0.01%" if 0 < share < 0.005 else f"{share:.2f}%"
+
+
 def _losses(results: Mapping[str, Provenance]) -> str:
     """Return a sentence on the shares of U and L in the results that have been measured."""
     reports = {name: facts.report for name, facts in results.items() if facts.report}
@@ -132,7 +136,7 @@ def _losses(results: Mapping[str, Provenance]) -> str:
         return ""
     upper, lower = (
         _listed([
-            f"{'an estimated ' * bool(report.get('sampled'))}{report[key]:.2f}%"
+            f"{'an estimated ' * bool(report.get('sampled'))}{_percent(report[key])}"
             + f" ({name})" * (len(results) > 1)
             for name, report in reports.items()
         ])

@@ -91,6 +91,7 @@ class Provenance:
         optional = {
             "audit": self.audit,
             "merge": self.merge and self.merge.described(),
+            "merged_dtype": self.merge and self.merge.dtype,
             "protected": None if kept is None else {"brightness_kept": kept},
             "shared_curve": self.shared_curves and digest(self.shared_curves),
             "borrowed": self.borrowed,

@@ -94,7 +94,7 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
         raise BadValueError("it is from a later release; upgrade napari-truehue")
     known = Provenance(
         recipe=Recipe.from_json(json.dumps(record["recipe"])),
-        merge=_merge(record["merge"]) if "merge" in record else None,
+        merge=_merge(record["merge"], record.get("merged_dtype")) if "merge" in record else None,
     )
     version, shared = str(record.get("version")), "shared_curve" in record
     if "format_version" not in record:  # formats 1 and 2, with no regions, curve or digest
@@ -129,7 +129,7 @@ def _scale(data: Mapping[str, Any]) -> Scale:
     return Scale(dtype, *ends, has_outliers=bool(data["outliers"]))
 
 
-def _merge(data: Mapping[str, Any]) -> MergeSettings:
+def _merge(data: Mapping[str, Any], dtype: object) -> MergeSettings:
     limits = [checks.value_range([*pair], "limits") for pair in data["limits"]]
     merge = MergeSettings(
         tuple(map(check_colour, data["colours"])),
@@ -137,6 +137,7 @@ def _merge(data: Mapping[str, Any]) -> MergeSettings:
         tuple(checks.number("gamma", each, 0) for each in data["gamma"]),
         checks.number("peak", data["peak"], 1),
         tuple(name and str(name) for name in data["channels"]),
+        None if dtype is None else str(dtype),
     )
     if {len(merge.limits), len(merge.gammas), len(merge.names)} != {len(merge.colours)}:
         raise ValueError("its merge does not describe every channel")

@@ -52,7 +52,8 @@ def merging_of(layers: Sequence[Image]) -> MergeSettings:
     check_channels(layers)
     limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
     gammas, names = tuple(float(x.gamma) for x in layers), tuple(map(_name, layers))
-    return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names)
+    dtype = np.dtype(levels_of(layers[0])[0].dtype).name
+    return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names, dtype=dtype)
 
 
 def stand_in(layers: Sequence[Image]) -> Image:

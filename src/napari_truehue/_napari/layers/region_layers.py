@@ -15,7 +15,8 @@ from .outputs import OUTLINE, geometry_of, label_colours, selection_kept
 
 #: A mask of 128 MB: napari paints only on what is in memory.
 _PAINTABLE_PIXELS = 1 << 27
-MASK_COLOUR, PROTECT_COLOUR = "#009E73", "#CC79A7"
+#: Unlike any tissue, and unlike U and L.
+MASK_COLOUR, PROTECT_COLOUR = "#00FFB0", "#9000FF"
 
 
 def level_shapes(open_image: OpenImage, axis: int | None) -> list[tuple[int, ...]]:

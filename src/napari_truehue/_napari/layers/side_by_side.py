@@ -25,11 +25,20 @@ class SideBySide:
         self._visible_was: dict[Layer, bool] = {}  # of the layers that were shown or hidden for it
         self._spacers: list[Layer] = []
         self._groups: list[list[Layer]] = []
+        #: The images that have a row.
+        self.open_images: list[OpenImage] = []
+
+    @property
+    def undone(self) -> bool:
+        """Whether the user has turned the grid off."""
+        return not self._grid.enabled
 
     def show(self, open_images: Sequence[OpenImage]) -> None:
         """Give each of these images a row, and hide all other layers."""
         layers, groups = self._viewer.layers, list[list[Layer]]()
-        for open_image in open_images:
+        order = [*self._order_was, *layers]  # the user's own, which a figure's panels follow
+        self.open_images = sorted(open_images, key=lambda each: order.index(each.layers[0]))
+        for open_image in self.open_images:
             choices, made = open_image.model.choices, open_image.outputs.made()
             shown = [x for role, x in made.items() if not role.startswith("· ")]  # not Compare's
             taken = [x for group in groups for x in group]

@@ -48,6 +48,12 @@ class Swipe:
         """Where the divider is along the screen's horizontal axis, in the viewer's units."""
         return float(self._camera.center[-1] + self._offset / self._camera.zoom)
 
+    @property
+    def undone(self) -> bool:
+        """Whether the user has removed a cover from a result that is still there."""
+        made = (each.outputs.made() for each in self._covered)
+        return any("enhanced" in roles and ROLE not in roles for roles in made)
+
     def move_to(self, world: float) -> None:
         """Put the divider there."""
         self._offset = (world - self._camera.center[-1]) * self._camera.zoom

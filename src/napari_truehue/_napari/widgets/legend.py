@@ -4,6 +4,8 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import Label
+from napari.layers import Labels
+from napari.utils.colormaps.standardize_color import rgb_to_hex
 
 from ..._analysis.audit import audit_text
 from ..._models.captions import KEY, advice, shares_text, verdict
@@ -146,6 +148,13 @@ class LossKey:
             return
         maps = [MAPS[name] for name in MAPS if name in open_image.model.wanted_maps]
         keys = [look.legend.format(*map(swatch, look.colours)) for look in maps]
+        choices = open_image.model.choices
+        drawn = {"counted": choices.mask, "protected": choices.protect}
+        keys += [
+            f"{swatch(rgb_to_hex(layer.get_color(1))[0][:7])} {words}"
+            for words, layer in drawn.items()
+            if isinstance(layer, Labels) and layer.contour  # as TrueHue adds them
+        ]
         self._key.value = "<br>".join(
             [" &nbsp;".join(_U_AND_L)] * open_image.shown.masks_shown + keys
         )

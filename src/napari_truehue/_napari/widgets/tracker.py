@@ -129,7 +129,8 @@ class ImageTracker:
             with self._panel.explained():
                 receiver(last)
         if last and not last.present and last.model.own_choices:
-            self._panel.say(f"{removed_text(last.name)} {self._panel.status.value}".strip())
+            gone = next(x for x in last.layers if x not in self._panel.viewer.layers)
+            self._panel.say(f"{removed_text(gone.name)} {self._panel.status.value}".strip())
 
     def to_enhance(self, allowed: tuple[object, ...] = ()) -> list[OpenImage]:
         """Return the images to enhance, or raise `BadValueError` if the selection is unsuitable.

@@ -164,6 +164,7 @@ class ChoicesEditor:
                     open_image.model.notice = f"It no longer has {had.title}."
                 if start:
                     open_image.model.start()
+        self._show_together()
 
     def _borrow(self, shared: SharedAdjustment | None) -> None:
         """Enhance the selected images with another result's adjustment, or with their own again."""
@@ -200,7 +201,7 @@ class ChoicesEditor:
             self._show_choices()
         elif open_image:
             self._carry_over(open_image, last)
-        self._show_shared()
+        self._show_together()
 
     def _carry_over(self, open_image: OpenImage, last: OpenImage | None) -> None:
         """Give a new image the settings in the form, less what belonged to the last image."""
@@ -218,9 +219,16 @@ class ChoicesEditor:
             choices = self._tracker.choices
             with self._panel.filling():
                 self.form.write(choices)
-                if choices.shared:
-                    self.together.value = not choices.shared.asked.borrowed
-            self._show_shared()
+            self._show_together()
+
+    def _show_together(self) -> None:
+        """Say "one shared curve" of results only if they all have the same one."""
+        models = [each.model for each in self._tracker.open_images]
+        if any(model.preview or model.choices.shared for model in models):
+            first = models[0].choices.shared
+            same = all(model.choices.shared is first for model in models)
+            set_quietly(self.together, bool(first and same and not first.asked.borrowed))
+        self._show_shared()
 
     def _show_shared(self) -> None:
         self.same_as.show(self._tracker.choices.shared)

@@ -117,8 +117,11 @@ class Offers:
                 f"Open {what} of {name}", open_filter(), folder
             )
             if not paths:
+                viewer.layers.selection.clear()  # so that its offer is in view again
+                viewer.layers.selection.update(x for x in saved if x in viewer.layers)
                 raise BadValueError(
-                    f"No open layer has the pixels of {what} of {name}, so it cannot be continued."
+                    f"No open layer has the pixels of {what} of {name}. Press Continue it again "
+                    "to choose another file."
                 )
             self._files.open(paths, then=partial(self._search, saved, name, False, known))
 

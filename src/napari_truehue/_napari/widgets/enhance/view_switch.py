@@ -67,8 +67,8 @@ class ViewSwitch:
 
     def _catch_up(self) -> None:
         try:
-            if isinstance(self.view, SideBySide) and not grid_of(self._viewer).enabled:
-                self.menu.value = "result"  # the user has turned the grid off
+            if self.view and self.view.undone:
+                self.menu.value = "result"
             elif self.menu.value in _VIEWS:
                 self._follow()
         finally:
@@ -77,6 +77,8 @@ class ViewSwitch:
     def _follow(self) -> None:
         """Bring the viewer into the chosen view, for the selected images that have a result."""
         chosen, current = self.menu.value, self._tracker.open_images
+        if isinstance(self.view, SideBySide) and set(current) <= set(self.view.open_images):
+            current = self.view.open_images  # a click on one row leaves the others in place
         with_result = [x for x in current if x.model.preview and x.outputs.find("enhanced")]
         kind = _VIEWS.get(chosen) if with_result else None
         if kind is Swipe and self._viewer.dims.ndisplay == 3:

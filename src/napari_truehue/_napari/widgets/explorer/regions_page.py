@@ -88,7 +88,7 @@ class RegionsPage:
                 "unprotect", "Protect nothing", "Undo all protection.", partial(self._protect, None)
             ),
         )
-        self.native = column(Rows(self._layer), self.table, self._note, buttons)
+        self.native = column(Rows(self._layer), buttons, self.table, self._note)
         tracker.keep_up(self._measure, "result_changed")
 
     def _measure(self) -> None:

@@ -5,6 +5,7 @@ The window stays hidden, which leaves out the drawing. Without a display, run it
 
 import statistics
 import time
+import timeit
 from itertools import pairwise
 
 import napari
@@ -54,10 +55,12 @@ def swipe(viewer, widget):
     """Time the steps of a drag of the divider: until the layer has its pixels, and until drawn."""
     viewer.window.resize(1366, 768)
     viewer.window.show()
-    widget.view.value = "swipe"
     viewer.reset_view()
-    wait(2000)
     canvas = next(x for x in QApplication.allWidgets() if x.inherits("QOpenGLWidget"))
+    wait(2000)
+    plain = timeit.repeat(canvas.repaint, number=1, repeat=40)
+    widget.view.value = "swipe"
+    wait(2000)
     sliced, drawn = [], []
     for x in range(1000, 3000, 50):
         start = time.perf_counter()
@@ -65,7 +68,7 @@ def swipe(viewer, widget):
         sliced.append(time.perf_counter() - start)
         canvas.repaint()
         drawn.append(time.perf_counter() - start)
-    rows = [("new pixels", sliced), ("drawn", drawn)]
+    rows = [("new pixels", sliced), ("drawn", drawn), ("any redraw, with no swipe", plain)]
     cells = [
         [name, *(f"{1000 * f(t):.0f} ms" for f in (statistics.median, max))] for name, t in rows
     ]

@@ -5,13 +5,14 @@ The window stays hidden, which leaves out the drawing. Without a display, run it
 
 import statistics
 import time
-import timeit
 from itertools import pairwise
 
 import napari
 from common import photograph, print_table
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
+
+from napari_truehue._napari.layers.viewer import camera_of
 
 
 def wait(milliseconds, until=None):
@@ -58,17 +59,23 @@ def swipe(viewer, widget):
     viewer.reset_view()
     canvas = next(x for x in QApplication.allWidgets() if x.inherits("QOpenGLWidget"))
     wait(2000)
-    plain = timeit.repeat(canvas.repaint, number=1, repeat=40)
+
+    def steps(move):
+        moved, drawn = [], []
+        for x in range(1000, 3000, 50):
+            start = time.perf_counter()
+            move(x)
+            moved.append(time.perf_counter() - start)
+            canvas.grabFramebuffer()
+            drawn.append(time.perf_counter() - start)
+        return moved, drawn
+
+    camera = camera_of(viewer)
+    _, panned = steps(lambda x: setattr(camera, "center", (1500, 2000 + x / 100)))
     widget.view.value = "swipe"
     wait(2000)
-    sliced, drawn = [], []
-    for x in range(1000, 3000, 50):
-        start = time.perf_counter()
-        widget._views.view.move_to(x)
-        sliced.append(time.perf_counter() - start)
-        canvas.repaint()
-        drawn.append(time.perf_counter() - start)
-    rows = [("new pixels", sliced), ("drawn", drawn), ("any redraw, with no swipe", plain)]
+    moved, drawn = steps(widget._views.view.move_to)
+    rows = [("new pixels", moved), ("drawn", drawn), ("a pan with no swipe, drawn", panned)]
     cells = [
         [name, *(f"{1000 * f(t):.0f} ms" for f in (statistics.median, max))] for name, t in rows
     ]

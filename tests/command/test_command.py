@@ -300,7 +300,7 @@ def test_a_slide_on_a_cluster(folder, output, monkeypatch):
         size = {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.25}
         tiff.write(image, tile=(240, 240), subifds=1, compression="zlib", metadata=size)
         tiff.write(image[::2, ::2], tile=(240, 240), subfiletype=1)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         assert truehue("slide.ome.tif", "-o", output, "--scheduler", cluster.scheduler_address) == 0
         assert cluster.scheduler.n_tasks > 0

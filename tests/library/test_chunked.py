@@ -87,7 +87,7 @@ def test_a_cluster_that_loses_a_worker(fundus, tmp_path):
 
     image = np.tile(fundus, (6, 5, 1))
     stored = zarr.create_array(tmp_path / "image.zarr", data=image, chunks=(128, 128, 3))
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,

@@ -6,8 +6,7 @@ from typing import Any, Protocol
 
 from magicgui.widgets import ComboBox, Label, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
-from qtpy.QtCore import QEvent, Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import (
     QApplication,
     QFormLayout,
@@ -208,11 +207,12 @@ class Section(QCollapsible):
     """Controls that show when their heading is clicked. It starts folded."""
 
     def __init__(self, title: str, *contents: Part) -> None:
-        super().__init__(title, expandedIcon=QIcon(), collapsedIcon=QIcon())
+        super().__init__(title)
         self._title, self._state, inside = title, "", column(*contents)
         self.setDuration(0)
         self.addWidget(inside)
         button = self.toggleButton()
+        button.setIconSize(QSize(0, 0))  # superqt's arrow stays black in a dark theme
         button.setStyleSheet("text-align: left; padding: 1px; border: none; background: none")
         button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         for layout in (self.layout(), self.content().layout()):

@@ -34,7 +34,9 @@ class Table:
         top.setSortIndicator(-1, Qt.SortOrder.DescendingOrder)
         top.setStyleSheet("QHeaderView::section {padding: 1px; font-size: 8pt}")
         top.setHighlightSections(False)  # in bold they would not fit
-        top.sortIndicatorChanged.connect(self._span_texts, Qt.ConnectionType.QueuedConnection)
+        model = table.model()
+        assert model is not None
+        model.layoutChanged.connect(lambda *_: self._span_texts())  # after each sort
         table.setWordWrap(False)
         if clicked:
             table.cellClicked.connect(lambda row, _: clicked(self._number(row)))

@@ -338,7 +338,9 @@ def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> tup
         near, high, area, _ = min((near, high, area, spread), proposal(brightest))
     if area > 1 - _LEAST_FOREGROUND:
         return 1.0, 0.0
-    enough = min(glass.total / edge.total / _BORDER_SHARE, area / _LEAST_GLASS, 1)
+    # What only a wide margin takes in may be pale tissue, and is no evidence of glass.
+    clear = lit.count(lit.values > (1 - _GLASS_MARGIN) * glass.quantile(0.5)) / lit.total
+    enough = min(glass.total / edge.total / _BORDER_SHARE, clear / _LEAST_GLASS, 1)
     enough = min(enough, _MOST_NEAR / max(near, _MOST_NEAR))
     return high, max(0.0, (_FADE * enough - 1) / (_FADE - 1))
 

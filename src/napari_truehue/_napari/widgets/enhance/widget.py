@@ -5,7 +5,6 @@ from functools import partial
 from importlib import import_module
 
 import numpy as np
-from napari.utils.colormaps import label_colormap
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QLabel, QTabWidget
 
@@ -205,7 +204,8 @@ class EnhanceWidget(Panel):
 def warm_up(progress: Progress) -> None:
     """Compile or load the kernels, and what napari's first Labels layer needs.
 
-    No layer is made here: napari's registry of units breaks if two threads start it at once.
+    No layer or colormap is made here: napari's registry of units, and the filter with which it
+    silences a colormap's warning, are not safe on two threads.
     """
     image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8)
     image[:8] = 0  # a background has a kernel of its own
@@ -214,4 +214,4 @@ def warm_up(progress: Progress) -> None:
     figures(preview.counted, progress)
     with suppress(ImportError):
         import_module("pandas")
-    label_colormap()
+    import_module("skimage.color.colorconv")

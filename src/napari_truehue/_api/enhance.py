@@ -147,13 +147,11 @@ def _in_common(one: Scale, other: Scale) -> tuple[Scale, Scale]:
     guessed = one.from_values or other.from_values
     if not guessed or not 1 / _SAME_UNITS < one.span / other.span < _SAME_UNITS:
         return one, other
-    low, high = min(one.low, other.low), max(one.high, other.high)
-    note = None
     if one.from_values and other.from_values:
+        low, high = min(one.low, other.low), max(one.high, other.high)
         note = f"Using the range ({low:g}, {high:g}) for both; set value_range to choose another."
-    if not one.from_values or not other.from_values:
+    else:
         known = other if one.from_values else one
-        low, high = known.low, known.high
-    return replace(one, low=low, high=high, note=note), replace(
-        other, low=low, high=high, note=None
-    )
+        low, high, note = known.low, known.high, None
+    one = replace(one, low=low, high=high, note=note)
+    return one, replace(other, low=low, high=high, note=None)

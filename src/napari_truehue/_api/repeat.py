@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._files.channels import channel_names
-from .._files.image_file import ImageFile, StoredImage, channel_planes
+from .._files.image_file import ImageFile, as_stored, channel_planes
 from .._files.repeats import check_repeated
 from .._method.merge import COLOURS, MergeSettings
 from .._pipeline.driver import Enhancement, enhance_source
@@ -157,7 +157,7 @@ def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArr
 
 def _file_channels(file: ImageFile) -> tuple[list[AnyArray], tuple[str | None, ...]]:
     """Return a file's channels at full resolution, in the file's own order, and their names."""
-    stored = file if isinstance(file, StoredImage) else StoredImage(**vars(file))
+    stored = as_stored(file)
     levels, channels = channel_planes(replace(stored, levels=stored.levels[:1]))
     return levels[0], channel_names([each.name for each in channels], stored.path)
 

@@ -12,7 +12,7 @@ from .._analysis.gamut import MAPS, pixel_map
 from .._analysis.report import Report, measure
 from .._errors import BadTypeError
 from .._files.channels import channel_names, rgb_order
-from .._files.image_file import ImageFile, StoredImage
+from .._files.image_file import ImageFile, StoredImage, as_stored
 from .._pipeline.driver import Enhancement, enhance_source
 from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike
 from .._pixels.opening import as_mask, open_source
@@ -176,8 +176,7 @@ class Result:
 
         if like is not None and not isinstance(like, ImageFile):
             raise BadTypeError(f"like is a {type(like).__name__}; give what read_image returned.")
-        if not isinstance(like, StoredImage):
-            like = StoredImage(**vars(like)) if like else NO_FILE
+        like = as_stored(like or NO_FILE)
         made, facts = self._made, self._made.provenance
         if self._merged:
             merge, original = self._merged.settings, self._merged.original()

@@ -20,9 +20,10 @@ from .._files.safe_writing import InputGuard, check_replaceable
 from .._files.write import check_fits, imagej_note, losses, mask_paths, write_images
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
+from .._pipeline.merge import original_of
 from .._pipeline.shared_curve import SharedCurve
 from .._pipeline.stages import with_mask
-from .._pixels.arrays import is_lazy
+from .._pixels.arrays import AnyArray, is_lazy
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.source import Source
@@ -66,11 +67,12 @@ class FileWork:
     def _read(self, job: Job) -> StoredImage:
         return read_file(job.source, self._settings.max_pixels)
 
-    def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Provenance]:
-        """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
-        file, recipe, merge, original = self._read(job), self._settings.recipe, None, None
+    def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Provenance, list[AnyArray]]:
+        """Return a job's image, how it is to be enhanced, and any channels merged to make it."""
+        file, recipe, merge = self._read(job), self._settings.recipe, None
+        channels: list[AnyArray] = []
         if self._merger:
-            file, merge, original = self._merger.merge(file, progress)
+            file, merge, channels = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file.calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
@@ -81,14 +83,14 @@ class FileWork:
         asked = self._settings.same_as or Provenance(recipe=recipe)
         source = open_source(file.data, file.channel_axis)
         regions = {name: mask_region(f, source, path) for name, (f, path) in self._flags.items()}
-        return file, replace(
+        asked = replace(
             asked.for_image(source.dtype, file.narrow_range),
             mask=regions.get("mask"),
             protect=regions.get("protect"),
             merge=merge,
-            original=original,
             warnings=file.notes,
         )
+        return file, asked, channels
 
     @staticmethod
     def _source(file: StoredImage) -> Source:
@@ -110,7 +112,7 @@ class FileWork:
 
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
-        file, asked = self._open(job, progress.part(0, 0.1))
+        file, asked = self._open(job, progress.part(0, 0.1))[:2]
         source = self._source(file)
         source = with_mask(SILENT, source, asked.mask, source.shape)
         scale = settle_scale(source, asked.recipe.value_range, progress.part(0.1, 0.2))
@@ -124,7 +126,7 @@ class FileWork:
         """Enhance a job unless it is done, and return what is left to write."""
         settings = self._settings
         self._check_outputs(job)
-        file, asked = self._open(job, progress.part(0, 0))
+        file, asked, channels = self._open(job, progress.part(0, 0))
         curves = (self._tone,) if self._tone else asked.shared_curves
         asked = replace(asked, shared_curves=curves, file_digest=source_digest(job))
         paths, record = [job.image, *job.masks], asked.record()
@@ -133,6 +135,9 @@ class FileWork:
         if len(done) == len(paths):
             return _skipped(done[job.image])
 
+        if channels:
+            asked = replace(asked, original=original_of(channels, progress.part(0, 0)))
+        del channels  # which frees them before the result is made
         source = self._source(file)
         made = measured(enhance_source(source, asked, progress.part(0, 0.8)), progress.part(0.8, 1))
         written = result_files(made, file)

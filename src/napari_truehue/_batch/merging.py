@@ -9,14 +9,12 @@ from .._pipeline.merge import (
     in_order_of,
     merged,
     misfit_warnings,
-    original_of,
     plan_merge,
     widest,
     with_peak,
 )
 from .._pixels.arrays import AnyArray
 from .._pixels.work import Progress
-from .._recipe.original import Original
 from .settings import Settings
 
 
@@ -42,8 +40,8 @@ class FileMerger:
 
     def merge(
         self, file: StoredImage, progress: Progress
-    ) -> tuple[StoredImage, MergeSettings, Original]:
-        """Return the file as one RGB image, how its channels were merged, and their digests."""
+    ) -> tuple[StoredImage, MergeSettings, list[AnyArray]]:
+        """Return the file as one RGB image, how its channels were merged, and those channels."""
         file, planes, channels = self._split(file)
         names = channel_names([each.name for each in channels], file.path)
         if self._lent:
@@ -56,11 +54,11 @@ class FileMerger:
             )
         image = replace(
             without_colours(file),
-            levels=(merged(merging, planes, progress.part(0.4, 0.9)),),
+            levels=(merged(merging, planes, progress.part(0.4, 1)),),
             axes=file.axes.removesuffix("S").replace("C", "") + "S",
             value_range=None,
         )
-        return image, replace(merging, names=names), original_of(planes, progress.part(0.9, 1))
+        return image, replace(merging, names=names), planes
 
     def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> MergeSettings:
         return plan_merge(planes, self._colours or display_colours(channels), self._limits)

@@ -107,6 +107,11 @@ class StoredImage(ImageFile):
         return self.dpi
 
 
+def as_stored(file: ImageFile) -> StoredImage:
+    """Return a file as the writers take it, also if the caller built it and did not read it."""
+    return file if isinstance(file, StoredImage) else StoredImage(**vars(file))
+
+
 def depth_range(dtype: np.dtype[Any], bits: int | None = None) -> tuple[int, int] | None:
     """Return (0, 2**bits - 1) for unsigned data; `bits` defaults to all those of the dtype.
 

@@ -21,7 +21,7 @@ from .._recipe.original import Original
 from .image_file import StoredImage, without_colours
 from .parts import parts_of
 from .pyramid import BLOCK
-from .safe_writing import InputGuard, check_replaceable
+from .safe_writing import check_names
 from .write import losses, mask_file, mask_paths, write_images, written_format
 
 #: For a result that comes from no file.
@@ -101,11 +101,8 @@ def save_files(
 ) -> list[str]:  # fmt: skip
     """Check the names, and only then ask for the `files`: an image, and its U and L."""
     paths = [path, *(mask_paths(path) if masks else ())]
-    guard = InputGuard(part for each in inputs for part in (each, *parts_of(each)))
     written_format(path)
-    for each in paths:
-        guard.check(each)
-        check_replaceable(each, overwrite)
+    check_names(paths, (part for each in inputs for part in (each, *parts_of(each))), overwrite)
     image, *others = files()
     images = dict(zip(paths, (in_depth_of(path, image), *others), strict=False))
     path.parent.mkdir(parents=True, exist_ok=True)

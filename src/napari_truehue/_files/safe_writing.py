@@ -212,3 +212,11 @@ class InputGuard:
     def is_among_inputs(self, path: Path) -> bool:
         """Tell whether `path` lies in one of the folders that were `searched` for inputs."""
         return any(identity(folder) in self._searched for folder in path.resolve().parents)
+
+
+def check_names(paths: Iterable[Path], keep: Iterable[Path], overwrite: bool) -> None:
+    """Raise if any of `paths` would harm one of `keep`, or is taken and may not be replaced."""
+    guard = InputGuard(keep)
+    for path in paths:
+        guard.check(path)
+        check_replaceable(path, overwrite)

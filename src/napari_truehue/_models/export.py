@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from .._analysis.gamut import LAMS
 from .._analysis.survey import HUES, Survey, boundary, pure_colour
+from .._files.safe_writing import check_names
 from .._files.table import write_table
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
 from .captions import LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text, verdict
-from .figure import KINDS, Pictured, check_names, draw_key, draw_pictures, save_figure
+from .figure import KINDS, Pictured, draw_key, draw_pictures, save_figure
 from .views import RegionReport
 
 

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from .._analysis.audit import audit_result, audit_warning, stored_shares
 from .._analysis.report import figures
-from .._files.safe_writing import InputGuard, check_replaceable, create, staged, write_text
+from .._files.safe_writing import check_names, create, staged, write_text
 from .._pixels.arrays import Array
 from .._pixels.opening import open_source
 from .._pixels.work import Progress
@@ -109,14 +109,6 @@ def _scale_bar(axes: Axes, across: float, size: float) -> None:
     )
     box = {"facecolor": "black", "edgecolor": "none", "pad": 1}
     axes.text(0.04, 0.08, text, color="white", fontsize=size, bbox=box, transform=place)
-
-
-def check_names(paths: Iterable[Path], keep: Iterable[Path], replacing: bool) -> None:
-    """Raise if any of `paths` is among `keep`, or is taken though the user is not `replacing`."""
-    guard = InputGuard(keep)
-    for path in paths:
-        guard.check(path)
-        check_replaceable(path, replacing)
 
 
 def save_figure(figure: Figure, paths: Sequence[Path], progress: Progress) -> None:

@@ -19,8 +19,8 @@ from ..._models.model import Choices
 from ..._models.preview import Previewer, Request
 from ..._models.saving import PlainPixels
 from ..._pipeline.merge import merged, with_peak
-from ..._pixels.arrays import AnyArray, Array, load
-from ..._pixels.opening import MemorySource, load_source
+from ..._pixels.arrays import AnyArray, Array
+from ..._pixels.opening import MemorySource, open_source
 from ..._pixels.ranges import settle_scale
 from ..._pixels.scale import Scale
 from ..._pixels.source import nearest_plane
@@ -268,15 +268,9 @@ class CompareWidget(Panel):
 
 def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Array:
     """Load the plane of a pyramid level that matches `plane` of the finest, with channels last."""
-    shapes = ([n for at, n in enumerate(each.shape) if at != axis] for each in (finest, level))
-    index = [slice(at, at + 1) for at in nearest_plane(plane, *map(tuple, shapes))] + [
-        slice(None)
-    ] * 2
-    if axis is not None:
-        index.insert(axis, slice(None))
-    picture = load_source(load(level[tuple(index)]), axis).data
-    one_plane: Array = picture.reshape(picture.shape[-3:])
-    return one_plane
+    source, full = open_source(level, axis), open_source(finest, axis).shape
+    rows, columns = map(range, source.shape[-2:])
+    return source.window(nearest_plane(plane, full, source.shape), rows, columns)
 
 
 def _work(

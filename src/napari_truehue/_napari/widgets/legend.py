@@ -64,7 +64,7 @@ class MapSwitches:
     def carry_over(self) -> None:
         """Turn on the ticked maps for the current image, unless it has one of these on already."""
         model = self._tracker.model
-        ticked = [name for name, switch in self._by_map.items() if switch.value] or self._ticked
+        ticked = self._wanted()
         if model and not model.wanted_maps & self._by_map.keys():
             self._ticked = []
             for name in ticked:
@@ -72,11 +72,14 @@ class MapSwitches:
 
     def put_away(self) -> None:
         """Take the ticked maps off the current image, until the next `carry_over`."""
-        ticked = {name: switch.value for name, switch in self._by_map.items()}
-        for name in ticked:
+        self._ticked = self._wanted()
+        for name in self._by_map:
             for open_image in self._tracker.open_images:
                 open_image.model.want_map(name, False)
-        self._ticked = [name for name, on in ticked.items() if on] or self._ticked
+
+    def _wanted(self) -> list[str]:
+        """Return the maps that are ticked, or else those that were before they were put away."""
+        return [name for name, switch in self._by_map.items() if switch.value] or self._ticked
 
     def _want(self, name: str) -> None:
         """Tell the models whether a map's switch is on."""

@@ -7,7 +7,7 @@ from napari.utils.events import Event
 from napari.viewer import Viewer
 
 from ...._errors import BadValueError
-from ...._pixels.arrays import channels_last, load
+from ...._pixels.opening import open_source
 from ...layers import inputs
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
@@ -52,13 +52,10 @@ class Picker:
                 self._disarm()
                 raise BadValueError("A colour can be picked only in a colour image.")
             *plane, y, x = index = inputs.pixel_at(viewer, open_image.layer, axis, event.position)
-            level = inputs.levels_of(open_image.layer)[0]
-            shape = [size for number, size in enumerate(level.shape) if number != axis]
-            if not all(0 <= at < size for at, size in zip(index, shape, strict=True)):
+            source = open_source(inputs.levels_of(open_image.layer)[0], axis)
+            if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
                 raise BadValueError("That is outside the image; click on something in it.")
-            box = [slice(at, at + 1) for at in plane]
-            box += [slice(max(at - _REACH, 0), at + _REACH + 1) for at in (y, x)]
-            box.insert(axis, slice(0, 3))
-            pixels = channels_last(load(level[tuple(box)]), axis).reshape(-1, 3)
+            rows, columns = (range(max(at - _REACH, 0), at + _REACH + 1) for at in (y, x))
+            pixels = source.window(tuple(plane), rows, columns)[..., :3].reshape(-1, 3)
             self._disarm()
             self._picked(np.mean(pixels, axis=0, dtype=float).tolist())

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._method.light.correction import Correction
 from .._method.visibility import CELLS, DULLED, HIDDEN, losses
 from .._pipeline.driver import Enhancement
 from .._pipeline.reading import PixelReader
@@ -23,7 +22,7 @@ from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
 from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress, share_each
-from .report import FULL_REPORT_PIXELS
+from .report import FULL_REPORT_PIXELS, spread
 
 #: A suitable preset stays within these percentages on real photographs; more is worth a warning.
 MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
@@ -125,14 +124,8 @@ class _Pair:
 
     def audit(self, progress: Progress) -> Audit:
         """Measure the hidden and dulled percentages, on a sample of the views if there are many."""
-        views, count = self._views, _MOST_CELLS // math.prod(_grid(self._sides))
-        if len(views) > count:
-            # One from each of equal stretches; even steps could all fall on one column of a slide.
-            stretches, chance = (
-                np.array_split(np.arange(len(views)), count),
-                np.random.default_rng(0),
-            )
-            views = [views[chance.choice(each)] for each in stretches]
+        count = _MOST_CELLS // math.prod(_grid(self._sides))
+        views = spread(self._views, min(count, len(self._views)))
         self._judge_all(views, progress)
         areas = [len(view.rows) * len(view.columns) for view in views]
         hidden, dulled = (
@@ -224,11 +217,7 @@ def _pair_of(made: Enhancement) -> _Pair:
     source, reader, image = made.source, made.renderer.reader, made.arrays.image
     if not source.in_memory:  # so that a view computes no more than its own pixels
         image = made.renderer.arrays(source.in_windows(_SLIDE_VIEW), None, SILENT).image
-    balances: dict[Plane, Correction] = {}
-    if reader.changes_hue:
-        balances = {plane: each.balance_alone() for plane, each in reader.corrections.items()}
-    judge = _Judge(replace(reader, corrections=balances), made.scale)
-    return _Pair(source, open_source(image, source.axis), judge)
+    return _Pair(source, open_source(image, source.axis), _Judge(reader.balanced(), made.scale))
 
 
 def audit_result(made: Enhancement, progress: Progress) -> Audit:

@@ -18,7 +18,7 @@ from .._pipeline.render import Renderer
 from .._pixels.arrays import Array
 from .._pixels.source import Source
 from .._pixels.tiles import Tile, mask_like, rgb_values
-from .._pixels.work import Progress, share
+from .._pixels.work import Item, Progress, share
 
 #: Above this many pixels, ties are counted on a sample of the keys, of a quarter of this size.
 TIE_SAMPLE = 1 << 21
@@ -28,6 +28,8 @@ _GLINT, _GLINT_CHROMA = 0.75, 0.1
 FULL_REPORT_PIXELS = 1 << 26
 #: Of a slide, this many squares of this side are measured: 34 MP, whatever its size.
 SAMPLED_WINDOWS, WINDOW = 128, 512
+#: Of a video, this many frames are measured: as many pixels, at 1080p.
+_SAMPLED_FRAMES = 16
 
 
 @dataclass(frozen=True)
@@ -153,18 +155,35 @@ class Figures(NamedTuple):
     visible_percent: float
 
 
+def spread(items: list[Item], count: int) -> list[Item]:
+    """Return `count` of some items, in order: one at random from each of equal stretches.
+
+    Even steps could all fall on one column of a slide, or on one phase of a strobe. The seed is
+    fixed.
+    """
+    stretches, chance = np.array_split(np.arange(len(items)), count), np.random.default_rng(0)
+    return [items[chance.choice(each)] for each in stretches if each.size]
+
+
 def figures(made: Enhancement, progress: Progress) -> Figures:
     """Return the report figures to store with a result.
 
-    A lazy image above `FULL_REPORT_PIXELS` is measured on a sample of windows. Its figures are
-    marked "sampled", and leave out those that a sample cannot estimate.
+    A lazy image above `FULL_REPORT_PIXELS` is measured on a sample of windows, and a video on a
+    sample of frames. Such figures are marked "sampled", and leave out those that a sample cannot
+    estimate.
     """
-    source = made.source
-    if source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
+    source, renderer = made.source, made.renderer
+    if source.is_video and len(source.planes) > _SAMPLED_FRAMES:
+        planes = spread(source.planes, _SAMPLED_FRAMES)
+        rules = [replace(renderer.rule_of[plane], planes=[plane]) for plane in planes]
+        made = replace(made, renderer=replace(renderer, rules=rules))
+    elif source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         report, visible = _measure(made, progress, whole=True)
         return Figures(report.to_dict(), report.severity_mean, *visible)
-    sampled = source.in_windows(WINDOW, sample=max(1, SAMPLED_WINDOWS // len(made.renderer.rules)))
-    report, visible = _measure(replace(made, source=sampled), progress, whole=False)
+    else:
+        each = max(1, SAMPLED_WINDOWS // len(renderer.rules))
+        made = replace(made, source=source.in_windows(WINDOW, sample=each))
+    report, visible = _measure(made, progress, whole=False)
     values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
@@ -195,7 +214,7 @@ def _measure(
             sets += sums.sets
             severity += sums.severity
             change.merge(sums.change)
-        if rule.target is not None:
+        if whole and rule.target is not None:
             misplaced += histogram_error(stored, rule.target) * int(stored.sum())
         if whole:
             tied += _tied(source, rule, int(stored.sum()), part.part(0.7, 1))

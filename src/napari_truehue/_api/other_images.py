@@ -11,8 +11,8 @@ from .. import _checks as checks
 from .._errors import BadValueError
 from .._method.light.settings import BLANK_CELLS, BlankField, StoredBlank
 from .._method.paper.targets import Matching, StoredReference, TargetContext
-from .._pipeline.driver import count_values
 from .._pipeline.reading import PixelReader
+from .._pipeline.stages import count_values
 from .._pixels.arrays import AnyArray, Array, ChannelAxis
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale

@@ -28,8 +28,8 @@ from .merge import Merged, merging_of
 class Adjustment:
     """`Result.curve`: a result's tone curve with the settings that went with it."""
 
-    #: What to ask the pipeline for, as from `Provenance.lent`.
-    _asked: Provenance = field(repr=False)
+    #: How the first image's result was made.
+    _lender: Provenance = field(repr=False)
     #: The first image's shape and colour axis.
     _layout: tuple[tuple[int, ...], int | None] = field(repr=False)
 
@@ -59,7 +59,8 @@ class Adjustment:
         source, merge = open_like(image, self._layout, channel_axis), merging_of(image)
         stated = checks.value_range(value_range)
         scale = settle_scale(source, stated, SILENT) if stated else None
-        asked = replace(self._asked, merge=merge and merge.settings).for_image(source.dtype, stated)
+        asked = replace(self._lender.lent(), merge=merge and merge.settings)
+        asked = asked.for_image(source.dtype, stated)
         return result_of(enhance_source(source, asked, bar, scale=scale), merge)
 
 
@@ -198,5 +199,5 @@ def result_of(made: Enhancement, merged: Merged | None = None) -> Result:
     """Wrap the pipeline's output in a `Result`, and raise its warnings for the public caller."""
     for note in made.provenance.warnings:
         warnings.warn(note, stacklevel=3)
-    curve = Adjustment(made.provenance.lent(), (made.source.array.shape, made.source.axis))
+    curve = Adjustment(made.provenance, (made.source.array.shape, made.source.axis))
     return Result(*made.arrays, curve, made.recipe, made, merged)

@@ -26,7 +26,7 @@ class Format:
     writer: str | None = None  # "module.function", of (path, image, compress, progress)
     #: The format in which a batch run writes results for such inputs, if not this one.
     result: str | None = None
-    #: What it can hold. No dtypes means any, in stacks and pyramids too.
+    #: What it can hold. No dtypes means any.
     dtypes: tuple[str, ...] = ()
     alpha: bool = True
     largest_side: int = _ANY_SIDE
@@ -39,6 +39,13 @@ class Format:
     sidecar: bool = False
     #: Its suffixes mean a slide and nothing else, so napari's File > Open is offered our reader.
     slide: bool = False
+    #: It holds a stack in time and nothing else. File > Open is offered our reader for it too.
+    video: bool = False
+
+    @property
+    def holds_any(self) -> bool:
+        """Whether it holds any dtype and axes, in tiles and pyramids too."""
+        return not (self.dtypes or self.video)
 
     def load(self, job: str) -> Any:
         """Return the function that does `job`, which is "reader" or "writer"."""
@@ -50,6 +57,11 @@ _PICTURE: dict[str, Any] = {
     "reader": "pictures.pillow.read_picture",
     "dtypes": ("uint8",),
     "sidecar": True,
+}
+_VIDEO: dict[str, Any] = {
+    "reader": "video.read.read_video",
+    "video": True,
+    "profile": False,
 }
 _TIFF, _SLIDE = "tiff.read.read_tiff", "slides.read_slide"
 
@@ -87,6 +99,18 @@ FORMATS = {
         Format("scn", "SCN", (".scn",), _TIFF, result="ome-tiff", slide=True),
         Format("bif", "BIF", (".bif",), _TIFF, result="ome-tiff", slide=True),
         Format("mrxs", "MRXS", (".mrxs",), _SLIDE, result="ome-tiff", slide=True),
+        Format(
+            "mkv", "MKV", (".mkv",), writer="video.write.write_mkv", dtypes=("uint8", "uint16"),
+            largest_side=16384, **_VIDEO,
+        ),
+        Format(
+            "mp4", "MP4", (".mp4", ".m4v"), writer="video.write.write_mp4", alpha=False,
+            largest_side=16384, **_VIDEO,
+        ),
+        Format("mov", "MOV", (".mov",), result="mp4", **_VIDEO),
+        Format("avi", "AVI", (".avi",), result="mp4", **_VIDEO),
+        Format("webm", "WebM", (".webm",), result="mp4", **_VIDEO),
+        Format("mts", "MTS", (".mts", ".m2ts"), result="mp4", **_VIDEO),
     )
 }  # fmt: skip
 WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)
@@ -94,9 +118,7 @@ WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)
 #: Images that cannot be read, and what to do about them. They get an error; a stray file does not.
 _UNSUPPORTED = {
     "czi nd2 lif": "open it in napari with its own reader plugin, and enhance the layer",
-    "3gp asf avi flv h264 m2ts m2v m4v mkv mov mp4 mpeg mpg mts mxf ogv vob webm wmv": (
-        "export the video's frames as TIFF"
-    ),
+    "3gp asf flv h264 m2v mpeg mpg mxf ogv vob wmv": "convert the video to MP4 or MKV",
     "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw "
     "x3f": "develop the camera's raw file into a 16-bit TIFF",
     "avif dcimg dm3 dm4 dv e2e exr fda fits gif heic heif ics ims isyntax j2c j2k jp2 jpx jxl jxr "
@@ -138,7 +160,7 @@ def open_filter() -> str:
     files = (
         suffix for each in FORMATS.values() for suffix in each.suffixes if "zarr" not in suffix
     )
-    return f"Images ({' '.join(f'*{suffix}' for suffix in files)});;All files (*)"
+    return f"Images and videos ({' '.join(f'*{suffix}' for suffix in files)});;All files (*)"
 
 
 def save_filter() -> str:
@@ -153,7 +175,10 @@ _SIGNATURES = {
     "jpeg": (b"\xff\xd8\xff",),
     "bmp": (b"BM",),
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "mkv": (b"\x1aE\xdf\xa3",),  # WebM is a kind of Matroska
 }
+#: The boxes with which an MP4 or a QuickTime file can start. HEIC, AVIF and CR3 start so too.
+_MP4_BOXES = b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip"
 
 
 def is_zarr(path: Path) -> bool:
@@ -164,21 +189,29 @@ def is_zarr(path: Path) -> bool:
 def sniff(path: Path) -> Format | None:
     """Detect a file's format from its first bytes, or a zarr folder's from its marker files.
 
-    Return None if it is unknown. Every TIFF-based format (OME-TIFF, SVS and so on) gives "tiff".
+    Return None if it is unknown. Every TIFF-based format (OME-TIFF, SVS and so on) gives "tiff",
+    MOV gives "mp4", and WebM "mkv".
     """
     if path.is_dir():
         return FORMATS["ome-zarr"] if is_zarr(path) else None
     with path.open("rb") as file:
-        start = file.read(132)
+        start = file.read(200)
     named = split_name(path.name)[1]
     if named is FORMATS["mrxs"]:  # the file itself is only a JPEG preview
         return named
-    if start[128:] == b"DICM":  # before TIFF, because its preamble may be a TIFF header
+    if start[128:132] == b"DICM":  # before TIFF, because its preamble may be a TIFF header
         return FORMATS["dicom"]
     if start[:2] in (b"\2\0", b"\10\0") and named is FORMATS["dicom"]:
         return named  # without a preamble
     if start[:4] == b"RIFF" and start[8:12] == b"WEBP":
         return FORMATS["webp"]
+    if start[:4] == b"RIFF" and start[8:12] == b"AVI ":
+        return FORMATS["avi"]
+    if named and named.video:  # the marks of these two are too weak to go by alone
+        if start[4:8] in _MP4_BOXES:
+            return FORMATS["mp4"]
+        if b"GG" in (start[0:189:188], start[4:197:192]):  # the starts of two packets
+            return FORMATS["mts"]
     return next(
         (FORMATS[name] for name, marks in _SIGNATURES.items() if start.startswith(marks)), None
     )

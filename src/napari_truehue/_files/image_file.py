@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._errors import BadValueError
-from .._pixels.arrays import AnyArray, is_lazy
+from .._pixels.arrays import AnyArray, Array, is_lazy
 from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
 MAX_PIXELS, MAX_LAZY_PIXELS = 500_000_000, 100_000_000_000
+#: Frames a second, for a video or a stack that states no rate.
+USUAL_RATE = 25
 #: Among the `traits` of a file that another reader would load whole.
 SLIDE_TRAIT = "a slide that is best read in tiles"
 
@@ -25,7 +28,7 @@ class ImageFile:
     Attributes
     ----------
     levels : tuple of arrays
-        The image, then any smaller copies that the file holds. Slides give dask arrays.
+        The image, then any smaller copies that the file holds. Slides and videos are lazy.
         Padding, and areas that were never scanned, are masked.
     axes : str
         A letter for each axis of `data`, such as "YXS" or "TZYX". S holds the colours.
@@ -36,6 +39,8 @@ class ImageFile:
     icc_profile : bytes or None
     record : dict or None
         The recipe, version and report, in a file that TrueHue wrote.
+    frame_times : array or None
+        For a video, the seconds from its first frame to each.
     """
 
     levels: tuple[AnyArray, ...] = field(repr=False)
@@ -44,6 +49,7 @@ class ImageFile:
     pixel_size: dict[str, float] = field(default_factory=dict)
     icc_profile: bytes | None = field(default=None, repr=False)
     record: dict[str, Any] | None = field(default=None, repr=False)
+    frame_times: Array | None = field(default=None, repr=False)
 
     @property
     def data(self) -> AnyArray:
@@ -54,6 +60,19 @@ class ImageFile:
     def channel_axis(self) -> int | None:
         """The `channel_axis` to pass to `enhance`: -1 for colour, None for grey."""
         return -1 if self.axes.endswith("S") else None
+
+
+@dataclass(frozen=True)
+class VideoFacts:
+    """What a video hands on to a video that is made from it."""
+
+    #: The file that holds its sound, and the time of its first frame on that file's clock.
+    sound: tuple[Path, float] | None = None
+    #: Its primaries and transfer function, as codes of ITU-T H.273; 2 means "not stated".
+    primaries: int = 2
+    transfer: int = 2
+    #: A pixel's width over its height.
+    pixel_aspect: Fraction | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -83,6 +102,7 @@ class StoredImage(ImageFile):
     path: Path | None = None
     #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
     calibrated: bool = False
+    video: VideoFacts | None = None
 
     @property
     def narrow_range(self) -> tuple[float, float] | None:
@@ -96,8 +116,8 @@ class StoredImage(ImageFile):
 
     @property
     def is_pyramid(self) -> bool:
-        """Whether it is written as a tiled pyramid: it is lazy, or has several pyramid levels."""
-        return is_lazy(self.data) or len(self.levels) > 1
+        """Whether it is written as a tiled pyramid: it has several levels, or is a lazy picture."""
+        return (is_lazy(self.data) and not self.video) or len(self.levels) > 1
 
     @property
     def resolution(self) -> tuple[float, float] | None:

@@ -1,13 +1,14 @@
 """Presenting an array on disk as a dask array, with its colours last and unscanned areas masked."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray, Array, load
+from .._pixels.arrays import AnyArray, Array, is_lazy, load
+from .._pixels.work import Progress
 
 #: Small tiles are grouped up to this side, since dask's cost for each chunk would outweigh theirs.
 _CHUNK_SIDE = 1024
@@ -92,6 +93,27 @@ def as_dask(
         chunks.append(-1 if letter == "S" else size if letter in "YX" else 1)
     view = _Arranged(store, order, None if colours == [0, 1, 2] else colours)
     return wrapped(view, tuple(chunks), _read)
+
+
+def frames_as_dask(store: AnyArray) -> AnyArray:
+    """Wrap a video's store as a dask array with a chunk for each frame."""
+    from .._pixels.chunked import wrapped  # imports dask
+    from .._pixels.frames import videos
+
+    array = wrapped(_Arranged(store, list(range(len(store.shape))), None), store.chunks, _read)
+    videos[array.name] = store
+    return array
+
+
+def each_frame(stack: AnyArray, progress: Progress) -> Generator[Array]:
+    """Yield a stack's frames in order. Those of a lazy one are computed a few at a time."""
+    from .._pixels.frames import FRAMES_AT_ONCE  # imports dask
+    from .._pixels.scheduler import compute
+
+    for start in range(0, len(stack), FRAMES_AT_ONCE):
+        progress(start / len(stack))
+        frames = [stack[number] for number in range(len(stack))[start : start + FRAMES_AT_ONCE]]
+        yield from map(np.asarray, compute(*frames) if is_lazy(stack) else frames)
 
 
 #: Even badly underexposed glass is above this share of the range; a fluorescence background is not.

@@ -18,7 +18,7 @@ from .damage import caught_logs, zero_tail_note
 from .formats import Format, UnsupportedError, sniff, titles, unsupported_advice
 from .image_file import StoredImage, depth_range, with_note
 
-_DECODERS = "PIL", "imagecodecs", "openslide", "pydicom", "tifffile", "wsidicom", "zarr"
+_DECODERS = "PIL", "av", "imagecodecs", "openslide", "pydicom", "tifffile", "wsidicom", "zarr"
 #: How the codecs say that a valid file uses something that they lack.
 _LACKS = (
     "not supported", "unsupported", "not implemented", "not available", "requires the",
@@ -59,17 +59,17 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> StoredImag
     if kind is None:
         raise BadValueError(f"it is not {titles()}")
     image: StoredImage = kind.load("reader")(path, max_pixels)
-    return with_note(image, zero_tail_note(path, kind, image))
+    return image if kind.video else with_note(image, zero_tail_note(path, kind, image))
 
 
 def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float]) -> StoredImage:
     """Ignore the bit depth in a file's header, with a note, if the pixel values exceed it.
 
     `largest` returns the image's largest value, and is called only if there is a depth to check. A
-    range from TrueHue's own record is always trusted.
+    range from TrueHue's own record, or from a video's format, is always trusted.
     """
     narrow, recorded = image.narrow_range, "value_range" in (image.record or {})
-    if not narrow or recorded or not largest(image) > narrow[1]:
+    if not narrow or recorded or image.video or not largest(image) > narrow[1]:
         return image
     note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
     return with_note(replace(image, value_range=depth_range(image.data.dtype)), note)

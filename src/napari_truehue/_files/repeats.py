@@ -28,7 +28,7 @@ def check_repeated(made: Enhancement, saved: SavedResult, file: ImageFile) -> No
     """
     known = saved.provenance
     if known.original:
-        if known.curves and digest(known.curves) != digest(made.provenance.curves):
+        if saved.curves_digest not in (None, digest(made.provenance.curves)):
             raise BadValueError(
                 f"The saved result, from TrueHue {saved.version}, does not come out the same in "
                 f"{__version__}: its record was edited, or Auto or the detection of background "

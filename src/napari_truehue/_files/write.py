@@ -12,7 +12,7 @@ from .._pixels.arrays import AnyArray, is_lazy, load
 from .._pixels.work import SILENT, Progress
 from .._recipe.provenance import PARTS
 from .formats import FORMATS, WRITTEN, Format, split_name
-from .image_file import MAX_PIXELS, StoredImage, as_channels
+from .image_file import MAX_PIXELS, USUAL_RATE, StoredImage, VideoFacts, as_channels
 from .records import sidecar, sidecar_text
 from .safe_writing import blamed_on, staged
 
@@ -37,10 +37,10 @@ def write_images(
         places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
         for path, part in progress.each(list(images)):
             image, kind = _with_full_record(images[path]), kinds[path]
-            if kind.dtypes:  # a format that has no tiles
-                image = replace(image, levels=(np.asarray(load(image.data)),))
-            else:
+            if kind.holds_any:
                 image = as_channels(image)
+            elif not kind.video:  # a single picture, without tiles
+                image = replace(image, levels=(np.asarray(load(image.data)),))
             with blamed_on(path):
                 kind.load("writer")(places[path], image, compress, part)
             if image.record and kind.sidecar:
@@ -72,17 +72,19 @@ def written_format(path: Path) -> Format:
 def check_fits(path: Path, image: StoredImage) -> Format:
     """Return the format for `path`; raise if it cannot hold the dtype, axes, alpha or size."""
     kind, data, lacks = written_format(path), image.data, None
-    if not kind.dtypes:
+    if kind.holds_any:
         return kind
-    if data.dtype.name not in kind.dtypes:
+    stack = image.axes.removesuffix("S")[:-2]
+    sides = data.shape[len(stack) :][:2]
+    if kind.dtypes and data.dtype.name not in kind.dtypes:
         lacks = f"{data.dtype.name} data"
-    elif image.axes not in ("YX", "YXS"):
-        lacks = "separate channels" if image.axes == "CYX" else "a stack"
-    elif not kind.alpha and data.shape[2:] == (4,):
+    elif stack == "C":
+        lacks = "separate channels"
+    elif len(stack) != kind.video:
+        lacks = "a stack" + " of several axes" * kind.video if stack else "a single picture"
+    elif not kind.alpha and image.axes.endswith("S") and data.shape[-1] == 4:
         lacks = "alpha"
-    elif max(data.shape) > kind.largest_side or (
-        is_lazy(data) and data.shape[0] * data.shape[1] > MAX_PIXELS
-    ):
+    elif max(sides) > kind.largest_side or (is_lazy(data) and sides[0] * sides[1] > MAX_PIXELS):
         lacks = "an image this large"
     if lacks:
         raise BadValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use TIFF.")
@@ -106,9 +108,12 @@ def losses(path: Path, image: StoredImage) -> list[str]:
         "channels' names": image.channels and not _holds_channels(kind, image),
         "position": image.origin and not kind.placement,
         "scale that has no unit": image.unitless and not kind.placement,
+        "sound": image.video and image.video.sound and not kind.video,
+        "frames' uneven times": _has_uneven_times(image) and kind.name == "ome-zarr",
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
+    notes += _video_notes(kind, image) if kind.video else []
     notes += [
         f"Its {PARTS[key]} has too much detail for the record, which is saved without it."
         for key in (image.record or {}).get("omitted", ())
@@ -117,6 +122,26 @@ def losses(path: Path, image: StoredImage) -> list[str]:
     return (
         notes if kind.name == "ome-tiff" and image.is_pyramid else notes + imagej_note(path, image)
     )
+
+
+def _has_uneven_times(image: StoredImage) -> bool:
+    return image.frame_times is not None and len(image.frame_times) > 1 and not image.interval
+
+
+def _video_notes(kind: Format, image: StoredImage) -> list[str]:
+    """Return warnings about the pixels and the times of a stack that is written as video."""
+    notes, data = [], image.data
+    if kind.name == "mp4":
+        rounded = ", and its depth is reduced to 8 bits" * (data.dtype.itemsize > 1)
+        notes.append(
+            f"MP4's compression changes pixels and colours slightly{rounded}. Measure on .mkv, "
+            "which is lossless."
+        )
+        if data.shape[1] % 2 or data.shape[2] % 2:
+            notes.append("MP4 needs sides of even length, so its last row or column is repeated.")
+    if image.frame_times is None and not image.interval:
+        notes.append(f"Its frames have no known times, so it plays at {USUAL_RATE} a second.")
+    return notes
 
 
 def imagej_note(path: Path, image: StoredImage) -> list[str]:
@@ -132,7 +157,7 @@ def imagej_note(path: Path, image: StoredImage) -> list[str]:
 def _holds_channels(kind: Format, image: StoredImage) -> bool:
     """Tell whether this image keeps its channels' names and colours in a format."""
     if kind.name != "tiff":
-        return not kind.dtypes
+        return kind.holds_any
     from .tiff.write import needs_ome  # loads tifffile
 
     return image.axes.endswith("S") or needs_ome(image)  # the first are written as a stack
@@ -141,10 +166,12 @@ def _holds_channels(kind: Format, image: StoredImage) -> bool:
 def mask_paths(image: Path) -> tuple[Path, ...]:
     """Return the paths of the U and L masks beside `image`: `<stem>_U` and `<stem>_L`.
 
-    They keep the image's suffix, except that JPEG, WebP and BMP images get PNG masks.
+    They keep the image's suffix, except that JPEG, WebP and BMP get PNG masks, and MP4 gets MKV.
     """
     stem, kind = split_name(image.name)
-    suffix = ".png" if kind and kind.sidecar else image.name[len(stem) :]
+    suffix = image.name[len(stem) :]
+    if kind and (kind.sidecar or kind.video):
+        suffix = ".mkv" if kind.video else ".png"
     return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")
 
 
@@ -158,5 +185,6 @@ def mask_file(flags: AnyArray, like: StoredImage) -> StoredImage:
         window=None,
         icc_profile=None,
         png_colour={},
+        video=like.video and VideoFacts(pixel_aspect=like.video.pixel_aspect),
         channels=like.channels if "C" in like.axes else (),
     )

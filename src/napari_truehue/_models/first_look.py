@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._pipeline.counting import Group, KeyCounts
-from .._pipeline.driver import count_values, following
+from .._pipeline.driver import following
 from .._pipeline.levels import tone_through
 from .._pipeline.reading import PixelReader
-from .._pipeline.stages import full_histogram, target_cuts
+from .._pipeline.stages import count_values, full_histogram, target_cuts
 from .._pixels.arrays import Array, channels_back, channels_last
 from .._pixels.opening import MemorySource
 from .._pixels.source import Source

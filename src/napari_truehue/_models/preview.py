@@ -13,9 +13,10 @@ from .._method.merge import MergeSettings
 from .._method.paper.targets import StoredReference
 from .._pipeline.cache import StageCache
 from .._pipeline.counting import KeyCounts
-from .._pipeline.driver import Enhancement, at_another_level, count_values, enhance_source
+from .._pipeline.driver import Enhancement, at_another_level, enhance_source
 from .._pipeline.merge import merged, misfit_warnings, with_peak
 from .._pipeline.reading import PixelReader
+from .._pipeline.stages import count_values
 from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load
 from .._pixels.chunked import ChunkedSource
 from .._pixels.fingerprint import fingerprint

@@ -22,6 +22,7 @@ from .counting import Group, KeyCounts
 from .levels import LevelRule
 from .reading import PixelReader
 from .render import Arrays, Renderer, algorithm_of
+from .steady import fit_steady, protect_steady
 
 #: Pairs tiles with their outputs.
 OutputsOf = Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]
@@ -72,13 +73,45 @@ def enhance_source(
     `scale` is its black and white, if those are known. With a `cache`, only the stages whose
     arguments changed are run again, and `first_look` is called before any slow one.
     """
-    recipe, curves, steps = asked.recipe, asked.shared_curves, Stages(progress, cache)
-    channel, full = make_channel(recipe.channel), asked.full_shape or source.shape
-    together, extend = recipe.stack == "shared", recipe.outside == "extend"
+    recipe, steps = asked.recipe, Stages(progress, cache)
+    asked, full = replace(asked, stacked=len(source.shape) > 2), asked.full_shape or source.shape
 
     # Fit: look at the image, and decide what is to be done.
     source = steps.run(0, stages.with_mask, source, asked.mask, full)
     scale = scale or steps.run(0.05, stages.find_scale, source, recipe.value_range, asked.scale)
+    if asked.steadied:
+        levels, histograms = _fit_over_time(steps, source, scale, asked, full), list[Histogram]()
+    else:
+        levels, histograms = _fit(steps, source, scale, asked, full, first_look)
+
+    # Apply: give each pixel its level and colour.
+    renderer, arrays = steps.run(0.99, stages.paint, source, levels, algorithm_of(recipe, scale))
+    unmet, notes = None, renderer.reader.notes
+    if asked.protect:
+        unmet = steps.run(
+            1, stages.check_protection, source, renderer, arrays, asked.protect, full,
+            bool(asked.shared_curves),
+        )  # fmt: skip
+    progress(1)
+    found = replace(
+        asked,
+        scale=scale,
+        curves=tuple(rule.tone for rule in levels.rules),
+        no_glass=NO_GLASS in notes,
+        brightness_kept=_brightness_kept(levels.rules),
+        warnings=(*asked.warnings, *filter(None, (scale.note, *notes, unmet))),
+    )
+    return Enhancement(source, found, renderer, arrays, histograms)
+
+
+def _fit(
+    steps: Stages, source: Source, scale: Scale, asked: Provenance, full: stages.Shape,
+    first_look: FirstLook | None,
+) -> tuple[stages.Levels, list[Histogram]]:  # fmt: skip
+    """Fit the light, the background and the levels, to a whole image or to each of its frames."""
+    recipe, curves = asked.recipe, asked.shared_curves
+    channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
+    together = recipe.stack != "frame"
     reader = steps.run(0.1, stages.fit_light, source, scale, recipe.light, recipe.white, together)
     if first_look:
         steps.before_computing = partial(first_look, source, reader, None)
@@ -86,39 +119,35 @@ def enhance_source(
     # Under another image's curve, the background matters only if it is to stay as it is.
     background = "none" if asked.borrowed and extend else recipe.background
     groups = steps.run(0.2, stages.find_background, source, reader, channel, background, together)
-    colouring, histograms = algorithm_of(recipe, scale), []
     if curves:
-        levels = steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend)
-    else:
-        strict = recipe.ordering == "strict"
-        counts = steps.run(0.55, stages.order_and_count, source, reader, groups, channel, strict)
-        if first_look:
-            steps.before_computing = partial(first_look, source, reader, counts)
-        limits = None
-        if asked.protect:
-            limits = steps.run(0.6, stages.find_limits, counts, asked.protect, full, colouring)
-        levels = steps.run(
-            0.9, stages.fit_levels, counts, limits, recipe.target, recipe._target_settings, extend
-        )
-        histograms = [each.histogram for each in counts]
-        del counts  # without a cache, that frees 8 bytes a pixel before the outputs are made
+        return steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend), []
 
-    # Apply: give each pixel its level and colour.
-    renderer, arrays = steps.run(0.99, stages.paint, source, levels, colouring)
-    unmet = None
+    strict, limits = recipe.ordering == "strict", None
+    counts = steps.run(0.55, stages.order_and_count, source, reader, groups, channel, strict)
+    if first_look:
+        steps.before_computing = partial(first_look, source, reader, counts)
     if asked.protect:
-        unmet = steps.run(1, stages.check_protection, source, renderer, arrays, asked.protect, full)
-    progress(1)
-    found = replace(
-        asked,
-        scale=scale,
-        curves=tuple(rule.tone for rule in levels.rules),
-        stacked=len(source.shape) > 2,
-        no_glass=NO_GLASS in reader.notes,
-        brightness_kept=_brightness_kept(levels.rules),
-        warnings=(*asked.warnings, *filter(None, (scale.note, *reader.notes, unmet))),
+        colouring = algorithm_of(recipe, scale)
+        limits = steps.run(0.6, stages.find_limits, counts, asked.protect, full, colouring)
+    levels = steps.run(
+        0.9, stages.fit_levels, counts, limits, recipe.target, recipe._target_settings, extend
     )
-    return Enhancement(source, found, renderer, arrays, histograms)
+    return levels, [each.histogram for each in counts]
+
+
+def _fit_over_time(
+    steps: Stages, source: Source, scale: Scale, asked: Provenance, full: stages.Shape
+) -> stages.Levels:
+    """Fit a time series so that it follows the scene and does not flicker."""
+    recipe, protect = asked.recipe, asked.protect
+    fitted = steps.run(0.5 if protect else 0.9, fit_steady, source, scale, recipe)
+    if protect:
+        colouring = algorithm_of(recipe, scale)
+        fitted = steps.run(0.9, protect_steady, source, fitted, protect, full, colouring)
+    channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
+    return steps.run(
+        0.9, stages.follow_curves, fitted.reader, fitted.groups, fitted.curves, channel, extend
+    )
 
 
 def _brightness_kept(rules: list[LevelRule]) -> float | None:
@@ -129,20 +158,6 @@ def _brightness_kept(rules: list[LevelRule]) -> float | None:
             wanted += rule.unprotected_mean * rule.counted
             kept += float(achieved @ np.arange(len(achieved)))
     return kept / wanted if wanted else None
-
-
-def count_values(
-    source: Source, reader: PixelReader, recipe: Recipe, progress: Progress
-) -> KeyCounts:
-    """Count an image's channel values without its background, all frames together.
-
-    This is all that a tone curve needs, and much less work than the strict ordering.
-    """
-    channel = make_channel(recipe.channel)
-    groups = stages.find_background(
-        progress.part(0, 0.2), source, reader, channel, recipe.background, True
-    )
-    return stages.order_and_count(progress.part(0.2, 1), source, reader, groups, channel, False)[0]
 
 
 def following(

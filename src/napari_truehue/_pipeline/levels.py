@@ -42,8 +42,8 @@ class LevelRule:
 
     planes: list[Plane]
     ordering: Ordering
-    #: The key and position at which each level begins.
-    thresholds: tuple[RunLengths, RunLengths]
+    #: The key and position at which each level begins; None if they follow from `tone`.
+    thresholds: tuple[RunLengths, RunLengths] | None
     tone: ToneCurve
     #: Whether pixels that are not counted follow `tone`.
     extend: bool
@@ -68,8 +68,15 @@ class LevelRule:
     def tables(self) -> "LevelTables":
         """Return the rule in the form that the kernels take."""
         layout = self.ordering.layout
-        thresholds = Thresholds(*(each.unpacked() for each in self.thresholds))
-        uncounted = _bin_levels(self.ordering, self.tone if self.extend else IDENTITY)
+        along = _bin_levels(self.ordering, self.tone)
+        if self.thresholds:
+            thresholds = Thresholds(*(each.unpacked() for each in self.thresholds))
+        else:
+            levels = np.arange(1, self.ordering.reader.scale.top + 1, dtype=along.dtype)
+            bins = np.searchsorted(np.maximum.accumulate(along), levels).astype(np.int64)
+            keys = (bins * layout.slots) << (32 + layout.shift)
+            thresholds = Thresholds(keys, 0 * keys)
+        uncounted = along if self.extend else _bin_levels(self.ordering, IDENTITY)
         table = thresholds.table(layout.buckets, layout.shift)
         return LevelTables(thresholds, table, layout.shift, uncounted)
 
@@ -116,10 +123,7 @@ def tone_through(keys: KeyCounts, cuts: Array) -> ToneCurve:
 
 def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: bool) -> LevelRule:
     """Map pixels by their value alone, along a given curve."""
-    layout, levels = ordering.layout, np.maximum.accumulate(_bin_levels(ordering, tone))
-    bins = np.searchsorted(levels, np.arange(1, ordering.reader.scale.top + 1, dtype=levels.dtype))
-    keys = (bins.astype(np.int64) * layout.slots) << (32 + layout.shift)
-    return LevelRule(planes, ordering, (RunLengths.of(keys), RunLengths.of(0 * keys)), tone, extend)
+    return LevelRule(planes, ordering, None, tone, extend)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.tiles import Tile, rgb_values
 from .._pixels.work import Progress
 
-_OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
+OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +59,21 @@ class PixelReader:
         """Return the reader for another level of the same image, whose values may overshoot."""
         return replace(self, shape=shape, scale=replace(self.scale, lenient=True))
 
-    def uncorrected(self, tile: Tile) -> tuple[Array, Array | None]:
-        """Return a tile's RGB from 0 to `scale.span`, and its usable pixels (None for all)."""
-        values, valid = rgb_values(tile.data, self.scale)
+    def balanced(self) -> "PixelReader":
+        """Return a reader that applies any white balance, but no other correction."""
+        balances = {plane: each.balance_alone() for plane, each in self.corrections.items()}
+        return PixelReader(
+            self.scale, self.shape, balances if self.changes_hue else {}, self.fitted
+        )
+
+    def rgb(self, data: Array) -> tuple[Array, Array | None]:
+        """Return pixels as RGB from 0 to `scale.span`, and the usable ones (None for all)."""
+        values, valid = rgb_values(data, self.scale)
         return self.scale.working(values), valid
+
+    def uncorrected(self, tile: Tile) -> tuple[Array, Array | None]:
+        """As `rgb`, for a tile."""
+        return self.rgb(tile.data)
 
     def colours(self, tile: Tile) -> tuple[Array, Array | None]:
         """As `uncorrected`, but with any correction, unrounded. It may be float32."""
@@ -97,7 +108,7 @@ class PixelReader:
         """Sample some of `planes`, in the same places however the image is chunked."""
         numbers = np.unique(np.linspace(0, len(planes) - 1, _OVERVIEW_PLANES).round().astype(int))
         planes, (height, width) = [planes[number] for number in numbers], source.shape[-2:]
-        side = _OVERVIEW_SIDE // math.isqrt(len(planes))
+        side = OVERVIEW_SIDE // math.isqrt(len(planes))
         step_y, step_x = math.ceil(height / side), math.ceil(width / side)
         data, mask = source.sampled(planes, (step_y, step_x), progress)
         values, valid = rgb_values(data, self.scale)

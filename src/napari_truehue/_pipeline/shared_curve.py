@@ -13,7 +13,6 @@ from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
 from . import stages
 from .counting import KeyCounts
-from .driver import count_values
 from .levels import tone_through
 from .render import algorithm_of
 
@@ -47,12 +46,13 @@ class SharedCurve:
         reader = stages.fit_light(
             progress.part(0, 0.2), source, scale, recipe.light, recipe.white, True
         )
-        keys = count_values(source, reader, recipe, progress.part(0.2, 0.9))
+        keys = stages.count_values(source, reader, recipe, progress.part(0.2, 0.9))
         if protect:
             colouring, rest = algorithm_of(recipe, scale), progress.part(0.9, 1)
-            gains = stages.safe_gains(keys, protect, full or source.shape, colouring, rest)
+            marked = stages.with_protected(source, protect, full or source.shape)
+            gains = stages.safe_gains(marked, reader, source.planes, colouring, rest)
             if gains is None:
-                raise BadValueError("protect marks no pixel; mark some, or protect nothing.")
+                raise BadValueError(stages.EMPTY_PROTECT)
             self._gains = self._gains + gains if self._gains else gains
             self._blur = max(self._blur, stages.value_blur(keys))
         earlier = [self._histogram] if self._histogram else []

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import BadValueError
 from .._method.background.detection import Foreground, find_dark_background, find_foreground
 from .._method.background.highlights import find_highlights
-from .._method.channel import Channel
+from .._method.channel import Channel, make_channel
 from .._method.histogram import Histogram, cuts_for
 from .._method.light.correction import Correction, fit_gains, with_local
 from .._method.light.settings import Light, Local, WhiteSpec
@@ -27,12 +27,15 @@ from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
 from .._pixels.tiles import Tile
 from .._pixels.work import Progress
+from .._recipe.recipe import Recipe
 from .counting import Group, KeyCounts, Ordering, count_keys
 from .levels import LevelGoal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
 from .render import Arrays, Renderer
 
 Shape = tuple[int, ...]
+EMPTY_MASK = "mask selects no pixel that can be counted; mark some, or give no mask."
+EMPTY_PROTECT = "protect marks no pixel; mark some, or protect nothing."
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ def fit_light(
             frames = (plain.overview(source, [plane], step) for plane, step in steps)
             fitted = with_local(smooth, light, overview, frames if len(planes) > 1 else None)
         corrections |= zip(planes, fitted, strict=True)
-    if all(each.gains is None and each.local is None for each in corrections.values()):
+    if not any(each.changes_pixels for each in corrections.values()):
         corrections = {}
     return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes.values()))
 
@@ -123,10 +126,22 @@ def order_and_count(
         for group, part in progress.each(groups)
     ]
     if source.mask is not None and not any(each.counts.size for each in counts):
-        raise BadValueError(
-            "mask selects no pixel that can be counted; mark some, or give no mask."
-        )
+        raise BadValueError(EMPTY_MASK)
     return counts
+
+
+def count_values(
+    source: Source, reader: PixelReader, recipe: Recipe, progress: Progress
+) -> KeyCounts:
+    """Count an image's channel values without its background, all frames together.
+
+    This is all that a tone curve needs, and much less work than the strict ordering.
+    """
+    channel = make_channel(recipe.channel)
+    groups = find_background(
+        progress.part(0, 0.2), source, reader, channel, recipe.background, True
+    )
+    return order_and_count(progress.part(0.2, 1), source, reader, groups, channel, False)[0]
 
 
 def find_limits(
@@ -140,25 +155,34 @@ def find_limits(
 
     A group with no protected pixel gets None.
     """
+    marked = with_protected(counts[0].source, protect, full)
     found = [
-        safe_gains(keys, protect, full, colouring, part) for keys, part in progress.each(counts)
+        safe_gains(marked, keys.ordering.reader, keys.group.planes, colouring, part)
+        for keys, part in progress.each(counts)
     ]
     if not any(found):
-        raise BadValueError("protect marks no pixel; mark some, or protect nothing.")
+        raise BadValueError(EMPTY_PROTECT)
     return [
         gains.limits(value_blur(keys)) if gains else None
         for gains, keys in zip(found, counts, strict=True)
     ]
 
 
+def with_protected(source: Source, protect: Region, full: Shape) -> Source:
+    """Return the image with its protected pixels as labels. `full` is as for `with_mask`."""
+    return source.with_labels(protect.mask(source.shape, full), "protect")
+
+
 def safe_gains(
-    keys: KeyCounts, protect: Region, full: Shape, colouring: ColourAlgorithm, progress: Progress
-) -> SafeGains | None:
-    """Count the gains that a group's protected pixels can take; None if it has no such pixel."""
-    source = keys.source.with_labels(protect.mask(keys.source.shape, full), "protect")
-    reader = keys.ordering.reader
+    marked: Source, reader: PixelReader, planes: list[Plane], colouring: ColourAlgorithm,
+    progress: Progress,
+) -> SafeGains | None:  # fmt: skip
+    """Count the gains that the protected pixels of some planes can take; None if they have none.
+
+    `marked` is from `with_protected`.
+    """
     count = partial(_tolerances, reader, colouring)
-    some = filter(None, source.scan(count, keys.group.planes, progress, reader.halo))
+    some = filter(None, marked.scan(count, planes, progress, reader.halo))
     first = next(some, None)
     return first and sum(some, first)
 
@@ -255,19 +279,23 @@ def check_protection(
     arrays: Arrays,
     protect: Region,
     full: Shape,
+    shared: bool,
 ) -> str | None:
-    """Return a warning if more of the protected region is in U or L than is promised."""
-    source = source.with_labels(protect.mask(source.shape, full), "protect")
+    """Return a warning if more of the protected region is in U or L than is promised.
+
+    `shared` says that the curve was not made for this image alone.
+    """
+    source = with_protected(source, protect, full)
     count = partial(_count_lost, renderer, arrays if source.in_memory else None)
     parts = source.scan(count, source.planes, progress, renderer.halo)
     lost, pixels = sum(parts, np.zeros(2))
     if not lost or lost < PROMISED * pixels:
         return None
     return f"{lost / pixels:.1%} of the protected region is still in U or L: " + (
-        "under this algorithm, no tone curve suits all its colours. Try another algorithm, "
+        "the shared curve does not suit it. Enhance all its images together again."
+        if shared
+        else "under this algorithm, no tone curve suits all its colours. Try another algorithm, "
         "or a smaller region."
-        if renderer.rules[0].cuts
-        else "the shared curve does not suit it. Enhance all its images together again."
     )
 
 

@@ -91,9 +91,10 @@ class ChunkedSource(Source):
 
     def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
         """As `Source.sampled`, but keep the last sample: it costs a pass, and is often reused."""
-        if self._last_sample is None or self._last_sample[0] != (planes, steps):
-            self._last_sample = (planes, steps), super().sampled(planes, steps, progress)
-        return self._last_sample[1]
+        last = self._last_sample  # which another thread may replace
+        if last is None or last[0] != (planes, steps):
+            last = self._last_sample = (planes, steps), super().sampled(planes, steps, progress)
+        return last[1]
 
     def map(
         self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0

@@ -101,8 +101,10 @@ def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object 
     flags = as_mask(mask, "mask")
     if is_lazy(array):
         from .chunked import ChunkedSource  # imports dask
+        from .frames import FrameSource, videos
 
-        return ChunkedSource(array, axis, flags)
+        is_video = getattr(array, "name", None) in videos and axis == {4: 3}.get(array.ndim)
+        return (FrameSource if is_video else ChunkedSource)(array, axis, flags)
     return MemorySource(array, axis, None).with_mask(flags)
 
 

@@ -44,6 +44,8 @@ class Source(ABC):
 
     #: Whether a pass over it is cheap, and what it gives is NumPy and not dask.
     in_memory: bool
+    #: Whether it is decoded frame by frame, so that a part of a frame costs as much as all of it.
+    is_video = False
 
     def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
         self.array, self.axis = array, axis

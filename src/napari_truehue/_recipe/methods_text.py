@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from .._method.light.settings import BlankField, Local
 from .._method.paper.targets import Custom, Matching, Target
+from .._method.steady import SIGMA
 from .._method.tone import digest
 from .._version import __version__
 from .provenance import Provenance, set_parameters
@@ -37,7 +38,7 @@ def _mapping(facts: Provenance, results: Mapping[str, Provenance]) -> str:
     """Say how one of the `results` got its new brightness, and with which others."""
     target = _in_words(facts.recipe.target)
     if not facts.shared_curves:
-        exact = facts.recipe.ordering == "strict"
+        exact = facts.recipe.ordering == "strict" and not facts.steadied
         how = "exact histogram specification" if exact else "a tone curve"
         return f"was matched to {target} by {how}" + ", in each image separately" * (
             len(results) > 1
@@ -107,7 +108,12 @@ def _steps(facts: Provenance, mapping: str) -> str:
     algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
     clauses = _before_the_histogram(facts)
     clauses.append(f"the {channel} {mapping}")
-    if facts.stacked:
+    if facts.steadied:
+        clauses[-1] += (
+            f" for each frame, averaged over time between cuts (Gaussian, sigma = {SIGMA} frames); "
+            "faster changes of overall brightness, whether flicker or real, were removed"
+        )
+    elif facts.stacked:
         by_frame = facts.shared_curves[1:] if facts.shared_curves else recipe.stack == "frame"
         clauses[-1] += " for each frame" if by_frame else " for the whole stack"
     if facts.protect:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import BadValueError
 from .._method.light.settings import BlankField, Light
 from .._method.merge import MergeSettings
 from .._method.paper.targets import Matching, Target, TargetContext
@@ -64,8 +65,18 @@ class Provenance:
     report: Mapping[str, Any] | None = None
     audit: Mapping[str, Any] | None = None
 
+    @property
+    def steadied(self) -> bool:
+        """Whether each frame has a curve of its own that was smoothed over time."""
+        return self.stacked and self.recipe.stack == "steady" and not self.shared_curves
+
     def lent(self) -> "Provenance":
         """Return what to ask the pipeline for, to give another image this result's adjustment."""
+        if self.steadied:
+            raise BadValueError(
+                'A result of stack="steady" has no curve for another image: each frame\'s follows '
+                'its own scene and flicker. Use its recipe, or enhance it with stack="shared".'
+            )
         recipe = self.recipe
         if self.mask and recipe.outside == "keep":  # the mask does not fit another image
             recipe = replace(recipe, background="none")
@@ -95,6 +106,7 @@ class Provenance:
             "protected": None if kept is None else {"brightness_kept": kept},
             "shared_curve": self.shared_curves and digest(self.shared_curves),
             "borrowed": self.borrowed,
+            "steady_curves": self.steadied and self.curves and digest(self.curves),
             "source": self.file_digest,
             "original": original and {
                 "sha256": list(original.digests), "size": list(original.shape),
@@ -120,7 +132,7 @@ class Provenance:
         parts: dict[str, tuple[Any, Callable[[Any], object]]] = {
             "mask": (self.mask, pack_region),
             "protect": (self.protect, pack_region),
-            "curves": (self.curves, pack_curves),
+            "curves": (() if self.steadied else self.curves, pack_curves),
         }
         packed: dict[str, Any] = {}
         for key, (value, pack) in parts.items():

@@ -17,7 +17,7 @@ CHOICES = {
     "ordering": ("strict", "value"),
     "background": ("auto", "none", "dark"),
     "outside": ("extend", "keep"),
-    "stack": ("shared", "frame"),
+    "stack": ("shared", "frame", "steady"),
 }
 USES_LAM = ("affine", "blend")
 
@@ -44,8 +44,10 @@ class Recipe:
         darkest flat level for a background, as in fluorescence. A mask replaces this.
     outside : "extend" or "keep"
         Whether pixels that are not counted follow the tone curve or stay as they are.
-    stack : "shared" or "frame"
-        One histogram for a whole stack, or one for each frame.
+    stack : "shared", "frame" or "steady"
+        One histogram for a whole stack, or one for each frame. "steady" is for video: it follows
+        the scene along the first axis and removes flicker, and so also any real, quick change of
+        overall brightness.
     value_range : (low, high), optional
         The values that mean black and white. By default they follow from the dtype.
     light : None, Local, Glass or Blank

@@ -25,7 +25,7 @@ from .._method.paper.targets import (
 )
 
 #: Version 2 added `light`, `white` and Auto's `exposure`. Their defaults are what version 1 did.
-#: Version 3 added Local's `preserve`; version 2 did what 0 does.
+#: Version 3 added the stack "steady" and Local's `preserve`; version 2 did what 0 does.
 FORMAT_VERSION = 3
 #: Version 2 also added this channel, algorithm and background.
 _NEW_CHOICES = "max", "subtractive", "dark"
@@ -51,7 +51,7 @@ def target_parameters(target: Target) -> dict[str, Any]:
 def encode(values: dict[str, Any], counting: TargetContext) -> dict[str, Any]:
     """Return a recipe's fields as plain data, in the oldest format that holds them."""
     data = {name: _plain(value, counting) for name, value in values.items()}
-    if data["light"] and data["light"].get("preserve"):
+    if data["stack"] == "steady" or (data["light"] and data["light"].get("preserve")):
         return {"format_version": 3} | data
     if data["light"]:
         data["light"].pop("preserve", None)

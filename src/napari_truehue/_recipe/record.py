@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks as checks
 from .._errors import BadValueError, TrueHueError
 from .._method.merge import MergeSettings, check_colour
+from .._method.tone import digest
 from .._pixels.scale import Scale, check_dtype
 from .original import Original
 from .packing import unpack_curves, unpack_region
@@ -29,6 +30,8 @@ class SavedResult:
     lacks: frozenset[str]
     #: The result followed a curve that was not made for it alone.
     shared: bool
+    #: The digest of its tone curves, if the record has them or that.
+    curves_digest: str | None = None
 
     @classmethod
     def of(cls, record: Mapping[str, Any] | None, name: object) -> "SavedResult":
@@ -109,12 +112,16 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
         unpack_region(record[key], axes) if key in record else None for key in ("mask", "protect")
     )
     lacks = {checks.choice("omitted", key, PARTS) for key in record.get("omitted", ())}
-    curves = () if "curves" in lacks else unpack_curves(record["curves"])
+    steady = record.get("steady_curves")
+    curves = () if "curves" in lacks or steady else unpack_curves(record["curves"])
     known = replace(
         known, mask=mask, protect=protect, original=original, scale=scale, curves=curves,
         shared_curves=curves if shared else (), borrowed=bool(record.get("borrowed")),
+        stacked=axes > 2,
     )  # fmt: skip
-    return SavedResult(known, version, frozenset(lacks), shared)
+    return SavedResult(
+        known, version, frozenset(lacks), shared, digest(curves) if curves else steady
+    )
 
 
 def _original(data: Mapping[str, Any]) -> Original:

@@ -1,4 +1,4 @@
-"""Writing TIFF and OME-TIFF. A lazy or multi-resolution image becomes a tiled pyramid."""
+"""Writing TIFF and OME-TIFF. A slide or a multi-resolution image becomes a tiled pyramid."""
 
 import json
 import math
@@ -14,10 +14,11 @@ import numpy as np
 import tifffile
 
 from ..._errors import BadValueError
-from ..._pixels.arrays import Array
+from ..._pixels.arrays import Array, is_lazy
 from ..._pixels.work import Progress, thread_count
 from ..channels import to_ome
 from ..image_file import StoredImage
+from ..lazy import each_frame
 from ..pyramid import BLOCK, TILE, Pyramid, TemporaryStore
 from ..records import KEY, record_text
 from ..safe_writing import create
@@ -64,18 +65,21 @@ def needs_ome(image: StoredImage) -> bool:
 def _write(path: Path, image: StoredImage, ome: bool, compress: bool, progress: Progress) -> None:
     """Write a tiled pyramid or plain pages; with `ome`, even an image that needs no OME-XML."""
     if not image.is_pyramid:
-        _write_pages(path, image, ome, compress)
+        _write_pages(path, image, ome, compress, progress)
         return
     ome, options = ome or needs_ome(image), _page_options(image, compress)
     with create(path) as file, tifffile.TiffWriter(file, bigtiff=True, ome=ome) as tiff:
         _write_pyramid(tiff, image, ome, options, path.parent, progress)
 
 
-def _write_pages(path: Path, image: StoredImage, ome: bool, compress: bool) -> None:
-    """Write an image that is in memory, laid out for ImageJ wherever that can open it."""
+def _write_pages(
+    path: Path, image: StoredImage, ome: bool, compress: bool, progress: Progress
+) -> None:
+    """Write a video or an image in memory, laid out for ImageJ wherever that can open it."""
     for_imagej = not imagej.obstacle(image)
     image = imagej.with_colours_apart(image) if for_imagej else image
-    data = np.asarray(image.data, image.data.dtype.newbyteorder("="))
+    data = image.data
+    data = data if is_lazy(data) else np.asarray(data, data.dtype.newbyteorder("="))
     options = _page_options(image, compress) | _resolution(image, 0)
     order, second = list(range(data.ndim)), ""
     if for_imagej and (image.axes not in ("YX", "YXS") or image.channels):
@@ -98,7 +102,12 @@ def _write_pages(path: Path, image: StoredImage, ome: bool, compress: bool) -> N
         create(path) as file,
         tifffile.TiffWriter(file, bigtiff=big, byteorder="<", ome=False) as tiff,
     ):
-        tiff.write(data.transpose(order), **options)
+        if is_lazy(data):
+            page = data.shape[-2 - image.axes.endswith("S") :]
+            pages = (p for frame in each_frame(data, progress) for p in frame.reshape(-1, *page))
+            tiff.write(pages, shape=data.shape, dtype=data.dtype, **options)
+        else:
+            tiff.write(data.transpose(order), **options)
     if second:
         with tifffile.TiffFile(path, mode="r+") as written:
             descriptions = written.pages.first.tags.getall("ImageDescription") or []
@@ -198,11 +207,20 @@ def _ome_metadata(image: StoredImage) -> dict[str, Any]:
         "axes": named_axes(image.axes),
         "SignificantBits": _stated_bits(image),
         "TimeIncrement": image.interval,
+        "Plane": _plane_times(image),
         "Channel": channels if any(channels) else None,
         "Description": image.record and record_text(image.record),
         **{f"PhysicalSize{axis}": value for axis, value in image.pixel_size.items()},
     }
     return {name: value for name, value in stated.items() if value}
+
+
+def _plane_times(image: StoredImage) -> dict[str, list[float]] | None:
+    """Return OME's time for each plane of a video whose frames are not evenly spaced."""
+    if image.frame_times is None or image.interval or not image.axes.startswith("T"):
+        return None
+    planes = math.prod(image.data.shape[1 : image.axes.index("Y")])
+    return {"DeltaT": np.repeat(image.frame_times, planes).tolist()}
 
 
 def _resolution(image: StoredImage, level: int) -> dict[str, Any]:

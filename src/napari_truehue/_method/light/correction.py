@@ -3,6 +3,9 @@
 import colorsys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +21,10 @@ from .glass import (
     flattening_gains,
     glass_surface,
 )
-from .local import fit_local
+from .local import fit_local, refit_detail
 from .local_gain import LocalGain
 from .settings import BlankField, Glass, Light, Local, WhiteSpec
-from .tables import rounded, times_gains
+from .tables import regridded, rounded, times_gains
 
 NO_GLASS = (
     "No glass was found, so the light and colour cast were left as they are. Give a Blank of the "
@@ -58,6 +61,17 @@ class Correction:
     speckle: float = 0.0
     #: The colour, as "#RRGGBB", that was made neutral as glass although it could be a stain.
     stain: str | None = None
+    #: The gains take the glass to white, however bright it was.
+    whitens: bool = False
+
+    @property
+    def changes_pixels(self) -> bool:
+        """Whether it does anything."""
+        return self.gains is not None or self.local is not None
+
+    def without_detail(self) -> "Correction":
+        """Return it without the large table of `local`, which `with_detail` makes again."""
+        return replace(self, local=self.local and replace(self.local, table=np.empty(0)))
 
     def balance_alone(self) -> "Correction":
         """Return the white balance alone, without the evening of the illumination."""
@@ -134,12 +148,12 @@ def fit_gains(
         gains = balancing_gains(np.median(surface, axis=(0, 1)))
     elif colour is not None:
         gains = balancing_gains(colour)
-    speckle = 0.0
-    if gains is not None and flattens and white == "glass":
+    speckle, whitens = 0.0, gains is not None and flattens and white == "glass"
+    if gains is not None and whitens:
         noise = colour_noise(overview.levels * at_pixels(gains / overview.top, overview), field)
         speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * noise
     balances = gains is not None and white is not None
-    return Correction(gains, None, balances, glass, speckle, stain), note
+    return Correction(gains, None, balances, glass, speckle, stain, whitens), note
 
 
 def _stain_note(colour: str) -> str:
@@ -157,13 +171,53 @@ def with_local(
 
     `Local` is fitted after any white balance. `overview` and `frames` are as for `fit_local`.
     """
-
-    def balanced(seen: Overview) -> Overview:
-        return corrected_overview(seen, [smooth] * len(seen.levels)) if smooth.balances else seen
-
+    balanced = partial(_balanced, smooth)
     overview = balanced(overview)
     surround = find_surround(overview, make_channel("luma")).low
     gains = fit_local(
         overview, None if frames is None else map(balanced, frames), settings, surround
     )
     return [replace(smooth, local=gain) for gain in gains]
+
+
+def _balanced(smooth: Correction, seen: Overview) -> Overview:
+    """Return an overview under the white balance of `smooth`, if that has one."""
+    gains = replace(smooth, local=None)
+    return corrected_overview(seen, [gains] * len(seen.levels)) if smooth.balances else seen
+
+
+def with_detail(smooth: Correction, settings: Local, frame: Overview) -> Correction:
+    """Complete a correction that is `without_detail`, with the detail of the plane in `frame`."""
+    assert smooth.local is not None
+    return replace(smooth, local=refit_detail(smooth.local, _balanced(smooth, frame), settings))
+
+
+def blended(
+    corrections: list[Correction], weights: Array, brighter: list[float], like: Correction
+) -> Correction:
+    """Average the corrections of neighbouring frames, all of one kind and `without_detail`.
+
+    The frame that it is for is `brighter` than each of those by a factor. It gets the grids of
+    `like`, which keeps them the same from one frame to the next.
+    """
+
+    def mean(values: Iterable[Any]) -> Any:
+        return sum(float(weight) * value for weight, value in zip(weights, values, strict=True))
+
+    made = replace(like, speckle=mean(each.speckle for each in corrections))
+    if like.gains is not None:
+        made = replace(made, gains=mean(
+            regridded(np.asarray(each.gains), like.gains.shape) / (factor if like.whitens else 1)
+            for each, factor in zip(corrections, brighter, strict=True)
+        ))  # fmt: skip
+    if like.local is None:
+        return made
+    locals_, nodes = [each.local for each in corrections if each.local], like.local.evening.shape
+    local = replace(
+        like.local,
+        evening=np.exp(mean(np.log(regridded(each.evening, nodes)) for each in locals_)),
+        floor=mean(map(mul, (each.floor for each in locals_), brighter)),
+        surround=mean(map(mul, (each.surround for each in locals_), brighter)),
+        need=mean(each.need for each in locals_),
+    )
+    return replace(made, local=local)

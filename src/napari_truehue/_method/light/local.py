@@ -89,6 +89,13 @@ def fit_local(
     return [_Field(each, 0, settings, lighting).gain(lighting) for each in frames]
 
 
+def refit_detail(smooth: LocalGain, overview: Overview, settings: Local) -> LocalGain:
+    """Return a gain with the evening of `smooth`, and the detail of the plane in `overview`."""
+    lighting = Lighting(smooth.floor, smooth.surround, need=smooth.need)
+    field = _Field(overview, 0, settings, lighting, smooth.evening.shape)
+    return field.with_detail(np.log(smooth.evening), lighting)
+
+
 def _luma(overview: Overview) -> Array:
     return overview.channel_values(make_channel("luma")).values
 
@@ -96,14 +103,26 @@ def _luma(overview: Overview) -> Array:
 class _Field:
     """The lit part of one plane of an overview, and its illumination."""
 
-    def __init__(self, overview: Overview, plane: int, settings: Local, lighting: Lighting) -> None:
+    def __init__(
+        self, overview: Overview, plane: int, settings: Local, lighting: Lighting,
+        nodes: tuple[int, ...] | None = None,
+    ) -> None:  # fmt: skip
         luma = _luma(overview)[plane]
         inside = overview.usable[plane] & (luma >= lighting.surround)
-        self.settings, self.grid = settings, _Grid(overview, inside, settings.size)
+        self.settings, self.grid = settings, _Grid(overview, inside, settings.size, nodes)
         self.x = np.log(luma[inside] + lighting.floor)
-        self.largest = overview.largest[plane][inside] / overview.top
-        self.illumination = self.grid.illumination(self.x)
+        self._overview, self._plane, self._inside = overview, plane, inside
         self._layers = layer_values(lighting.floor)
+
+    @property
+    def largest(self) -> Array:
+        """The largest component of each of the field's pixels, from 0 to 1."""
+        return np.asarray(self._overview.largest[self._plane][self._inside] / self._overview.top)
+
+    @cached_property
+    def illumination(self) -> Array:
+        """A at each node."""
+        return self.grid.illumination(self.x)
 
     @cached_property
     def detail(self) -> Array:
@@ -124,13 +143,18 @@ class _Field:
         )
         least = _LEAST_EVENING * settings.preserve
         evening = np.maximum(evening + math.log(lighting.headroom), math.log(max(least, 1e-30)))
+        return self.with_detail(evening, lighting)
+
+    def with_detail(self, evening: Array, lighting: Lighting) -> LocalGain:
+        """Add this field's detail to the log gain that evens the light at each node."""
+        settings = self.settings
         table = np.empty((*self.grid.shape, len(self._layers)), np.float32)
         table[...] = evening[..., None]
         if settings.detail:
             table += _lift(self.detail, settings.detail * lighting.need)
         return LocalGain(
             frozen(table), frozen(np.exp(evening).astype(np.float32)), settings.preserve,
-            lighting.floor, lighting.surround, settings.detail > 0,
+            lighting.floor, lighting.surround, settings.detail > 0, lighting.need,
         )  # fmt: skip
 
 
@@ -190,12 +214,13 @@ class _Grid:
     `nodes` holds the flat index of the nearest node for each pixel of the field.
     """
 
-    def __init__(self, overview: Overview, field: Array, size: float) -> None:
-        width = math.sqrt(
-            max(field.mean(), _LEAST_FIELD) * overview.aspect
-        )  # in heights of the picture
+    def __init__(
+        self, overview: Overview, field: Array, size: float, shape: tuple[int, ...] | None
+    ) -> None:
+        # In heights of the picture.
+        width = math.sqrt(max(field.mean(), _LEAST_FIELD) * overview.aspect)
         scales = [size * width / side for side in (1, overview.aspect)]
-        self.shape = tuple(
+        self.shape = shape or tuple(
             int(
                 np.clip(
                     1 / (_BASE_SIZE * scale),

@@ -47,6 +47,8 @@ class LocalGain:
     floor: float
     surround: float
     lifts_detail: bool
+    #: The share of the settings' detail that the table adds.
+    need: float
 
     def reach(self, side: int) -> int:
         """Return the radius of the luma smoothing, in pixels, for a picture's shorter `side`."""

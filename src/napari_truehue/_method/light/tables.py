@@ -19,6 +19,16 @@ def between_nodes(places: Array, nodes: int) -> tuple[Array, Array]:
     return before, (along - before).astype(np.float32)
 
 
+def regridded(table: Array, nodes: tuple[int, ...]) -> Array:
+    """Return a table with so many `nodes` down and across."""
+    for axis, count in enumerate(nodes[:2]):
+        if table.shape[axis] != count:
+            before, part = between_nodes(np.linspace(0, 1, count), table.shape[axis])
+            low, high = table.take(before, axis), table.take(before + 1, axis)
+            table = low + (high - low) * part.reshape(-1, *[1] * (table.ndim - axis - 1))
+    return table
+
+
 def times_gains(
     rgb: Array, top: float, gains: Array, speckle: float, rows: Array, columns: Array, out: Array
 ) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
@@ -40,7 +41,7 @@ def add_flags(open_image: OpenImage, flags: Array, name: str, colour: str) -> La
 
 
 def _add_labels(
-    open_image: OpenImage, data: AnyArray, name: str, colour: str, **geometry: object
+    open_image: OpenImage, data: AnyArray, name: str, colour: str, **geometry: Any
 ) -> Labels:
     layer = Labels(data, name=name, colormap=label_colours([colour]), opacity=1, **geometry)
     layer.contour = OUTLINE  # a tint could pass for a finding

@@ -1,7 +1,7 @@
 """Noticing when a widget is docked, closed or destroyed, and calling Qt from other threads."""
 
 from collections.abc import Callable
-from typing import cast
+from typing import Any, cast
 from weakref import WeakMethod
 
 from qtpy.QtCore import QEvent, QObject, QTimer
@@ -39,7 +39,7 @@ class DockWatcher(QObject):
     """
 
     def __init__(self, widget: QWidget, removed: Callable[[], None]) -> None:
-        super().__init__(widget)  # type: ignore[arg-type]  # PyQt6 types a parent as Self
+        super().__init__(cast(Any, widget))  # some releases of PyQt6 type a parent as Self
         self._removed = removed
         cast(QObject, widget).installEventFilter(self)
         widget.setMinimumHeight(1)  # or the window would grow before the docks are tabbed

@@ -1,7 +1,7 @@
 """The legend of a result: the shares of U and L, the audit, and switches for the map layers."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from magicgui.widgets import Label
 from napari.layers import Labels
@@ -154,7 +154,7 @@ class LossKey:
         choices = open_image.model.choices
         drawn = {"counted": choices.mask, "protected": choices.protect}
         keys += [
-            f"{swatch(rgb_to_hex(layer.get_color(1))[0][:7])} {words}"
+            f"{swatch(rgb_to_hex(cast(Any, layer.get_color(1)))[0][:7])} {words}"
             for words, layer in drawn.items()
             if isinstance(layer, Labels) and layer.contour  # as TrueHue adds them
         ]

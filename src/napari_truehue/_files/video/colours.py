@@ -1,0 +1,103 @@
+"""From a decoded frame to RGB, by the file's own range, matrix, depth and orientation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from av.video.frame import VideoFrame
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+
+from ..._pixels.arrays import Array
+from ..._pixels.work import thread_count
+from ..formats import UnsupportedError
+
+#: Without these, FFmpeg's conversion is a grey level too dark, and differs between processors.
+EXACT = (
+    Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+    | Interpolation.FULL_CHR_H_INT | Interpolation.FULL_CHR_H_INP
+)  # fmt: skip
+#: The code of ITU-T H.273, by which files describe their colours, for "not stated".
+UNSTATED = 2
+#: The matrices from Y'CbCr to RGB, by their codes in H.273.
+_MATRICES = {
+    1: Colorspace.ITU709, 4: Colorspace.FCC, 5: Colorspace.ITU601, 6: Colorspace.ITU601,
+    7: Colorspace.SMPTE240M, 9: Colorspace.BT2020,
+}  # fmt: skip
+#: Players take a video that states no matrix for BT.709 if it is larger than PAL television.
+_PAL = 1024, 576
+#: The depths for which FFmpeg has planar formats, without alpha and with it.
+_DEPTHS = (8, 9, 10, 12, 14, 16), (8, 10, 12, 16)
+
+
+def planar_format(channels: int, bits: int) -> tuple[str, int]:
+    """Return FFmpeg's name for grey, RGB or RGBA planes of at least `bits`, and their depth."""
+    depth = next(each for each in _DEPTHS[channels == 4] if each >= bits)
+    name = {1: "gray", 3: "gbrp", 4: "gbrap"}[channels]
+    return (name if depth == 8 else f"{name}{depth}le"), depth
+
+
+def is_high_definition(frame: VideoFrame) -> bool:
+    """Tell whether a frame is so large that, if it states no matrix, BT.709 is meant."""
+    return frame.width > _PAL[0] or frame.height > _PAL[1]
+
+
+@dataclass(frozen=True)
+class FrameLayout:
+    """How the frames of one video become arrays of (rows, columns, channels)."""
+
+    #: The stored frames' width and height.
+    size: tuple[int, int]
+    channels: int
+    bits: int
+    #: To show a frame the right way up: swap its axes, then step along each forwards or backwards.
+    transposed: bool
+    steps: tuple[int, int]
+
+    @classmethod
+    def of(cls, frame: VideoFrame) -> "FrameLayout":
+        """Describe a video by its first frame."""
+        parts = frame.format.components
+        channels = 3 if frame.format.has_palette else {2: 4}.get(len(parts), len(parts))
+        bits = max(part.bits for part in parts)
+        if bits > 16:
+            raise UnsupportedError("video with more than 16 bits", "export its frames as TIFF")
+        a, b, c, d = 1, 0, 0, 1
+        if (matrix := frame.side_data.get("DISPLAYMATRIX")) is not None:
+            a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+        transposed = abs(b) > abs(a)
+        down, across = (b, c) if transposed else (d, a)
+        return cls(
+            (frame.width, frame.height), channels, planar_format(channels, bits)[1], transposed,
+            (-1 if down < 0 else 1, -1 if across < 0 else 1),
+        )  # fmt: skip
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The rows, columns and channels of a frame as it is shown."""
+        width, height = self.size
+        return (*((width, height) if self.transposed else (height, width)), self.channels)
+
+    def pixels(self, frame: VideoFrame, converter: VideoReformatter) -> Array:
+        """Return a frame's pixels over the full range of its depth, the right way up."""
+        if (frame.width, frame.height) != self.size:
+            raise UnsupportedError("a video whose frames change size", "cut it where they do")
+        stored = frame.format
+        coded = not (stored.is_rgb or stored.has_palette or self.channels == 1)  # as Y'CbCr
+        usual = ColorRange.MPEG if coded and "yuvj" not in stored.name else ColorRange.JPEG
+        matrix = _matrix(frame) if coded else None
+        pixels = converter.reformat(
+            frame, format=planar_format(self.channels, self.bits)[0], interpolation=EXACT,
+            src_colorspace=matrix, dst_colorspace=matrix, threads=thread_count(),
+            src_color_range=frame.color_range or usual, dst_color_range=ColorRange.JPEG,
+        ).to_ndarray()  # fmt: skip
+        pixels = pixels.reshape(frame.height, frame.width, self.channels)
+        pixels = pixels.swapaxes(0, 1) if self.transposed else pixels
+        return np.ascontiguousarray(pixels[:: self.steps[0], :: self.steps[1]])
+
+
+def _matrix(frame: VideoFrame) -> Colorspace:
+    """Return the matrix that a frame states or, if it states none, the one that players assume."""
+    if frame.colorspace in _MATRICES:
+        return _MATRICES[frame.colorspace]
+    if frame.colorspace not in (0, UNSTATED):  # 0 means RGB, and is a common slip for "not stated"
+        raise UnsupportedError(f"its colour matrix (code {frame.colorspace})", "convert it to RGB")
+    return Colorspace.ITU709 if is_high_definition(frame) else Colorspace.ITU601

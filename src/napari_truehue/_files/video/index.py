@@ -1,0 +1,149 @@
+"""Listing a video's frames and keyframes, and noticing that the file is cut off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+import numpy as np
+from av.container import InputContainer
+from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
+
+from ..._errors import BadValueError
+from ..._pixels.arrays import Array
+from ..image_file import USUAL_RATE
+from .container import main_stream, opened
+
+#: In these codecs, as in those that have only keyframes, a packet of progressive video is a frame.
+#: In others it may be a field, a hidden reference or a repeat, which only decoding tells.
+_ONE_FRAME_A_PACKET = "h264", "hevc", "vp9", "av1", "ffv1"
+#: A file is cut off if it ends this many frames before its stated duration. Whole files fall
+#: short by up to one, where the last frame's duration is not stored.
+_MISSING_FRAMES = 1.5
+#: The sizes of a transport stream's packets: plain, and with a camcorder's time code.
+_TRANSPORT_PACKETS = 188, 192
+
+
+class Keyframe(NamedTuple):
+    """A frame from which decoding can start: its number, and its packet's time stamps."""
+
+    number: int
+    pts: int
+    dts: int
+
+
+@dataclass(frozen=True)
+class FrameIndex:
+    """When each frame of a video is shown, and where decoding can start."""
+
+    #: In seconds, on the file's own clock.
+    times: Array
+    #: Each frame's time stamp. None if those do not rise, so that frames can only be counted.
+    stamps: Array | None
+    keyframes: list[Keyframe]
+
+
+class _Packet(NamedTuple):
+    pts: int | None
+    dts: int | None
+    is_keyframe: bool
+
+
+def how_far(times: Sequence[float] | Array) -> str:
+    """Say, for an error, how much of a broken file can be read: the frames at these `times`."""
+    if not len(times):
+        return "it is cut off or damaged, and no frame of it can be read"
+    return (
+        f"it is cut off or damaged, and can be read only as far as frame {len(times)} "
+        f"({times[-1] - times[0]:.2f} s)"
+    )
+
+
+def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
+    """Return a video's index and its first frame. Raise if it is cut off.
+
+    A video is decoded to the end only if its packets do not tell its frames, or it is broken.
+    """
+    try:
+        with opened(path) as container:
+            stream = main_stream(container)
+            packets, whole = _list_packets(container, stream, path.stat().st_size)
+            tick, rate = float(stream.time_base or 1), float(stream.guessed_rate or USUAL_RATE)
+            codec = stream.codec_context.codec
+            timed = container.format.name != "avi"  # which stores no time stamps
+            simple = codec.intra_only or (timed and codec.canonical_name in _ONE_FRAME_A_PACKET)
+    except (av.InvalidDataError, av.EOFError):
+        raise BadValueError(how_far([])) from None
+
+    listed = [each.pts for each in packets if each.pts is not None]
+    simple &= whole and len(set(listed)) == len(packets) and _rise([p.dts for p in packets], True)
+    first, decoded, intact = _decode(path, first_will_do=simple)
+    if first is not None and simple and not first.interlaced_frame and first.pts in listed:
+        decoded = [*sorted(pts for pts in listed if pts >= first.pts)]
+    stamps = np.array(decoded, np.int64) if _rise(decoded) else None
+    times = np.arange(len(decoded)) / rate if stamps is None else stamps * tick
+    if first is None or not (whole and intact):
+        raise BadValueError(how_far(times))
+    numbers = {} if stamps is None else {pts: number for number, pts in enumerate(decoded)}
+    keyframes = [
+        Keyframe(numbers[pts], pts, pts if dts is None else dts)
+        for pts, dts, is_keyframe in packets
+        if is_keyframe and pts is not None and pts in numbers
+    ]
+    return FrameIndex(times, stamps, sorted(keyframes)), first
+
+
+def _rise(stamps: Sequence[int | None], gaps_allowed: bool = False) -> bool:
+    """Tell whether time stamps rise. With `gaps_allowed`, some may be missing."""
+    known = [stamp for stamp in stamps if stamp is not None]
+    return (gaps_allowed or len(known) == len(stamps)) and all(a < b for a, b in pairwise(known))
+
+
+def _decode(path: Path, first_will_do: bool) -> tuple[VideoFrame | None, list[int | None], bool]:
+    """Return the first frame, the frames' time stamps up to any damage, and whether there is none.
+
+    With `first_will_do`, stop after the first frame unless that is interlaced.
+    """
+    first, stamps = None, list[int | None]()
+    try:
+        with opened(path) as container:
+            for frame in container.decode(main_stream(container)):
+                if frame.is_corrupt:
+                    return first, stamps, False
+                first = first or frame
+                stamps.append(frame.pts)
+                if first_will_do and not first.interlaced_frame:
+                    break
+    except av.FFmpegError:
+        return first, stamps, False
+    return first, stamps, True
+
+
+def _list_packets(
+    container: InputContainer, stream: VideoStream, size: int
+) -> tuple[list[_Packet], bool]:
+    """Return the packets that are shown, and whether the file of `size` bytes has all it should."""
+    packets, count, end, whole = [], 0, 0.0, True
+    for packet in container.demux():
+        if not packet.size:
+            continue
+        whole &= not packet.is_corrupt
+        stamp = packet.dts if packet.pts is None else packet.pts
+        if stamp is not None:
+            end = max(end, float((stamp + (packet.duration or 0)) * packet.time_base))
+        if packet.stream is stream:
+            count += 1
+            if not packet.is_discard:
+                packets.append(_Packet(packet.pts, packet.dts, packet.is_keyframe))
+    name = container.format.name
+    if name == "mpegts":  # which states no length
+        return packets, whole and any(size % each == 0 for each in _TRANSPORT_PACKETS)
+    if name == "avi":  # whose count includes the frames that were dropped while recording
+        return packets, whole and bool(packets) and (packets[-1].dts or 0) + 1 >= stream.frames
+    missing = (container.duration or 0) / av.time_base - end
+    short = missing > _MISSING_FRAMES * end / max(count, 1)
+    # A trimmed MP4 counts frames that it does not show, so either sign alone may be innocent.
+    return packets, whole and not (short and (count < stream.frames or not stream.frames))

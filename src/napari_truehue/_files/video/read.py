@@ -1,0 +1,101 @@
+"""Opening a video as a lazy stack of frames, with what a user should know about it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from av.video.frame import VideoFrame
+
+from ..image_file import StoredImage, VideoFacts, check_size, depth_range
+from ..lazy import frames_as_dask
+from ..records import KEY, parse_record
+from ..units import steady_step
+from .colours import UNSTATED, FrameLayout, is_high_definition
+from .container import main_stream, opened, picture_streams
+from .index import index_frames
+from .store import VideoStore
+
+#: The transfer functions of high dynamic range, by their codes in ITU-T H.273.
+HDR = {16: "PQ", 18: "HLG"}
+#: In the record of an MP4 whose frames were padded: the rows and columns of the picture itself.
+UNPADDED = "unpadded"
+
+
+def read_video(path: Path, max_pixels: int | None) -> StoredImage:
+    """Open a video. `max_pixels` limits one frame, since no more than a few are held."""
+    path = path.absolute()
+    index, first = index_frames(path)
+    layout = FrameLayout.of(first)
+    check_size(layout.shape[:2], max_pixels)
+    with opened(path) as container:
+        timed = container.format.name != "avi"  # which has a rate, and no time stamps
+        tags = {name.lower(): text for name, text in container.metadata.items()}
+        aspect = main_stream(container).sample_aspect_ratio or None
+        views, has_sound = len(picture_streams(container)), bool(container.streams.audio)
+    record = parse_record(tags.get(KEY))
+    store = VideoStore(path, index, layout, _unpadded(layout, record))
+    store.frame(0)  # raises now for colours that cannot be converted
+    times = index.times - index.times[0]
+    facts = VideoFacts(
+        sound=(path, float(index.times[0])) if has_sound else None,
+        primaries=first.color_primaries,
+        transfer=first.color_trc,
+        pixel_aspect=1 / aspect if aspect and layout.transposed else aspect,
+    )
+    interval, notes = steady_step(np.diff(times)), [*_notes(first, facts, views)]
+    if index.stamps is None and timed:
+        notes.append("Its time stamps are out of order, so its frames are taken as evenly spaced.")
+    return StoredImage(
+        levels=(frames_as_dask(store),),
+        axes="TYXS" if layout.channels > 1 else "TYX",
+        value_range=depth_range(store.dtype, layout.bits),
+        frame_times=times,
+        record=record,
+        interval=interval,
+        video=facts,
+        traits=("a video",),
+        notes=tuple(notes),
+        remarks=tuple(_remarks(first, uneven=len(times) > 1 and not interval)),
+    )
+
+
+def _unpadded(layout: FrameLayout, record: dict[str, Any] | None) -> tuple[int, int]:
+    """Return a frame's rows and columns, without the one of each that we may have added."""
+    rows, columns = layout.shape[:2]
+    for sides in (rows - 1, columns), (rows, columns - 1), (rows - 1, columns - 1):
+        if (record or {}).get(UNPADDED) == list(sides):
+            return sides
+    return rows, columns
+
+
+def _notes(first: VideoFrame, facts: VideoFacts, views: int) -> Iterator[str]:
+    """Yield a warning for each thing about a video that is not dealt with in reading it."""
+    if first.interlaced_frame:
+        yield (
+            "It is interlaced. Each frame holds two fields as they were stored, so moving edges "
+            "look combed; deinterlace it first if that matters."
+        )
+    if facts.transfer in HDR:
+        yield (
+            f"It is HDR video ({HDR[facts.transfer]}). Its values are enhanced as stored, with no "
+            "tone mapping, so it looks pale except in an HDR player, and the audit is only a guide."
+        )
+    if facts.pixel_aspect not in (None, 1):
+        yield (
+            f"Its pixels are not square ({facts.pixel_aspect} as wide as high), so it looks "
+            "stretched except in a video player."
+        )
+    if first.rotation % 90:
+        yield f"Its rotation of {first.rotation} degrees is applied to the nearest quarter turn."
+    if views > 1:
+        yield f"It holds {views} videos, of which only the first is read."
+
+
+def _remarks(first: VideoFrame, uneven: bool) -> Iterator[str]:
+    """Yield what is true of many videos, and so is no reason for a warning."""
+    if uneven:
+        yield "Its frame rate is variable; each frame keeps its own time."
+    if first.colorspace == UNSTATED and first.format.name.startswith("yuv"):
+        matrix = "BT.709" if is_high_definition(first) else "BT.601"
+        yield f"It states no colour matrix, so {matrix} is assumed, as players do at its size."

@@ -1,0 +1,140 @@
+"""A video as an array on disk, which decodes in order wherever it can."""
+
+import math
+import threading
+from bisect import bisect_right
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import dropwhile
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.video.frame import VideoFrame
+from av.video.reformatter import VideoReformatter
+
+from ..._errors import BadValueError, TrueHueError
+from ..._pixels.arrays import Array
+from ..._pixels.frames import FRAMES_AT_ONCE
+from .colours import FrameLayout
+from .container import main_stream, opened
+from .index import FrameIndex, Keyframe, how_far
+
+#: One decoder for a pass over the clip, and one for a viewer that looks elsewhere meanwhile.
+_DECODERS = 2
+#: Frames that were decoded on the way to another are kept up to this many pixels, about 60 MB.
+#: Going backwards, as a user or dask may, then takes one seek for many frames.
+_SKIPPED_PIXELS = 40_000_000
+
+
+class _BrokenError(Exception):
+    """Decoding went wrong at the frame whose number is the argument."""
+
+
+@dataclass(eq=False)
+class _Decoder:
+    """Frames that are being decoded in order, and the number of the next."""
+
+    frames: Generator[VideoFrame]
+    position: int
+
+
+class VideoStore:
+    """The frames of a video, indexed by slices as (frames, rows, columns[, channels]).
+
+    Threads may ask for neighbouring frames in any order, since the latest few are kept. `sides`
+    is the rows and columns that belong to the picture, and not to any padding.
+    """
+
+    def __init__(
+        self, path: Path, index: FrameIndex, layout: FrameLayout, sides: tuple[int, int]
+    ) -> None:
+        self._path, self._index, self._layout, self._sides = path, index, layout, sides
+        frame = (*sides, layout.channels) if layout.channels > 1 else sides
+        self.shape, self.chunks = (len(index.times), *frame), (1, *frame)
+        self.dtype = np.dtype(np.uint8 if layout.bits == 8 else np.uint16)
+        self._lock, self._converter = threading.Lock(), VideoReformatter()
+        self._decoders: list[_Decoder] = []  # the one that was used last comes last
+        self._latest: dict[int, VideoFrame | Array] = {}  # converted once they are asked for
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return VideoStore, (self._path, self._index, self._layout, self._sides)
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        frames = [self.frame(number) for number in range(self.shape[0])[index[0]]]
+        stack = frames[0][None] if len(frames) == 1 else np.array(frames, self.dtype)
+        return stack.reshape(len(frames), *self.shape[1:])[(slice(None), *index[1:])]
+
+    def frame(self, number: int) -> Array:
+        """Return a frame as read-only (rows, columns, channels). Raise if it is damaged."""
+        with self._lock:
+            try:
+                frame = self._latest[number] if number in self._latest else self._decode(number)
+                if isinstance(frame, VideoFrame):
+                    pixels = self._layout.pixels(frame, self._converter)
+                    frame = self._latest[number] = pixels[: self._sides[0], : self._sides[1]]
+                    frame.flags.writeable = False
+            except TrueHueError as error:
+                raise BadValueError(f"Cannot read {self._path}: {error}.") from error
+            return frame
+
+    def _decode(self, number: int) -> VideoFrame:
+        """Decode up to a frame: onwards if a decoder is near it, and else from a keyframe."""
+        keyframes = self._index.keyframes
+        before = bisect_right(keyframes, number, key=lambda keyframe: keyframe.number)
+        nearest = keyframes[before - 1].number if before else 0
+        near = [d for d in self._decoders if nearest - FRAMES_AT_ONCE <= d.position <= number]
+        if near:
+            decoder = max(near, key=lambda each: each.position)
+            self._decoders.remove(decoder)
+            with suppress(_BrokenError):  # perhaps only before the nearest keyframe
+                return self._advance(decoder, number)
+        # Some keyframes need frames before them, and a seek can miss. The start is always right.
+        for start in reversed(keyframes[1:before][-2:]):
+            with suppress(_BrokenError):
+                return self._advance(
+                    _Decoder(_frames_from(self._path, start), start.number), number
+                )
+        try:
+            return self._advance(_Decoder(_frames_from(self._path, None), 0), number)
+        except _BrokenError as broken:
+            raise BadValueError(how_far(self._index.times[: broken.args[0]])) from None
+
+    def _advance(self, decoder: _Decoder, number: int) -> VideoFrame:
+        """Return the frame `number` from a decoder, which is kept if there are more to come."""
+        stamps = self._index.stamps
+        del self._decoders[: 1 - _DECODERS]
+        room = _SKIPPED_PIXELS // math.prod(self._sides)
+        kept = max(FRAMES_AT_ONCE, min(number + 1 - decoder.position, room))
+        while True:
+            try:
+                frame = next(decoder.frames)
+            except (StopIteration, av.FFmpegError):
+                raise _BrokenError(decoder.position) from None
+            if frame.is_corrupt or (stamps is not None and frame.pts != stamps[decoder.position]):
+                raise _BrokenError(decoder.position)
+            self._latest.pop(decoder.position, None)
+            self._latest[decoder.position] = frame
+            while len(self._latest) > kept:
+                del self._latest[next(iter(self._latest))]
+            decoder.position += 1
+            if decoder.position > number:
+                self._decoders += [decoder] * (decoder.position < self.shape[0])
+                return frame
+
+
+def _frames_from(path: Path, start: Keyframe | None) -> Generator[VideoFrame]:
+    """Yield a file's frames from a keyframe on, or from its start. It is open until they end."""
+    with opened(path) as container:
+        stream = main_stream(container)
+        if start is None:
+            yield from container.decode(stream)
+            return
+        # A transport stream is searched by decoding time, and the others by the time shown.
+        by_dts = container.format.name == "mpegts"
+        container.seek(start.dts if by_dts else start.pts, stream=stream)
+        packets = dropwhile(lambda packet: packet.pts != start.pts, container.demux(stream))
+        frames = (frame for packet in packets for frame in packet.decode())
+        yield from dropwhile(lambda frame: (frame.pts or 0) < start.pts, frames)

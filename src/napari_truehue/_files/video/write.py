@@ -1,0 +1,175 @@
+"""Writing a stack as video: FFV1 in Matroska, which is lossless, or H.264 in MP4."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import OutputContainer
+from av.video.frame import VideoFrame
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+from av.video.stream import VideoStream
+
+from ..._errors import BadValueError
+from ..._pixels.arrays import Array
+from ..._pixels.work import Progress, thread_count
+from ..image_file import USUAL_RATE, StoredImage, VideoFacts
+from ..lazy import each_frame
+from ..records import KEY, record_text
+from ..safe_writing import create
+from .colours import EXACT, UNSTATED, planar_format
+from .read import UNPADDED
+from .sound import sound_copier
+
+#: A rate factor of 18 is x264's usual setting for losses that cannot be seen. A keyframe at least
+#: every 50 frames keeps scrubbing quick, and a short look-ahead halves the memory.
+H264 = {"crf": "18", "preset": "medium", "g": "50", "rc-lookahead": "10"}
+#: FFV1's third version, with a checksum on each slice and every frame a keyframe.
+FFV1 = {"level": "3", "slicecrc": "1", "g": "1"}
+#: The time base. It divides the frame times of all the usual rates, and a millisecond.
+_TICK = Fraction(1, 120_000)
+#: The codes of ITU-T H.273 for RGB, and for the colours of ordinary and of wide-gamut video.
+_RGB, _BT709, _BT2020 = 0, 1, 9
+#: Each encoding thread holds frames of its own, so memory would grow with the computer's size.
+_MOST_THREADS = 8
+
+#: Turns one frame's pixels into what the encoder takes.
+_Converter = Callable[[Array], VideoFrame]
+
+
+def write_mkv(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write lossless video that reads back bit for bit."""
+    _write(path, "matroska", _add_ffv1, image, progress)
+
+
+def write_mp4(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+    """Write 8-bit H.264 for ordinary players. A side of odd length gets its last pixel twice."""
+    sides = list(image.data.shape[1:3])
+    if image.record and any(side % 2 for side in sides):
+        image = replace(image, record=image.record | {UNPADDED: sides})
+    # The range no longer holds once the values have been rounded to 8 bits.
+    record = {key: value for key, value in (image.record or {}).items() if key != "value_range"}
+    _write(path, "mp4", _add_h264, replace(image, record=record), progress)
+
+
+def _write(
+    path: Path, muxer: str, add_stream: Callable[..., tuple[VideoStream, _Converter]],
+    image: StoredImage, progress: Progress,
+) -> None:  # fmt: skip
+    """Write the frames with their times, the sound and the record."""
+    stamps, facts = _stamps(image), image.video or VideoFacts()
+    durations = dict(zip(stamps.tolist(), np.diff(stamps).tolist(), strict=False))
+    options = {"movflags": "use_metadata_tags"} if muxer == "mp4" else {}
+    with ExitStack() as stack:
+        file = stack.enter_context(create(path))
+        container = stack.enter_context(av.open(file, "w", muxer, container_options=options))
+        if image.record:
+            container.metadata[KEY] = record_text(image.record)
+        rate = 1 / (int(np.median(np.diff(stamps))) * _TICK)
+        stream, convert = add_stream(container, rate, image, facts)
+        codec = stream.codec_context
+        stream.time_base = codec.time_base = _TICK
+        codec.thread_type, codec.thread_count = "AUTO", min(thread_count() + 1, _MOST_THREADS)
+        if facts.pixel_aspect:
+            codec.sample_aspect_ratio = facts.pixel_aspect
+        write_sound_until = stack.enter_context(sound_copier(facts.sound, container))
+
+        def encode(frame: VideoFrame | None) -> None:
+            for packet in stream.encode(frame):
+                packet.duration = durations.get(packet.pts, 0)
+                container.mux(packet)
+
+        frames = stack.enter_context(closing(each_frame(image.data, progress)))
+        for stamp, pixels in zip(stamps.tolist(), frames, strict=False):
+            frame = convert(pixels)
+            frame.pts, frame.time_base = stamp, _TICK
+            encode(frame)
+            write_sound_until(stamp * float(_TICK))
+        encode(None)
+        write_sound_until(np.inf)
+
+
+def _stamps(image: StoredImage) -> Array:
+    """Return the time of each frame in ticks, and then the time at which the last one ends."""
+    count, step = len(image.data), image.interval or 1 / USUAL_RATE
+    times = np.arange(count) * step if image.frame_times is None else image.frame_times
+    last = float(np.median(np.diff(times))) if count > 1 else step
+    stamps = np.rint(np.append(times, times[-1] + last) / float(_TICK)).astype(np.int64)
+    if np.diff(stamps).min() < 1:
+        raise BadValueError("Its frames are too close in time for a video; use OME-TIFF.")
+    return stamps
+
+
+def _add_ffv1(
+    container: OutputContainer, rate: Fraction, image: StoredImage, facts: VideoFacts
+) -> tuple[VideoStream, _Converter]:
+    """Add a stream that holds the image's own values, at the least depth that has room for them."""
+    data = image.data
+    channels = data.shape[3] if data.ndim == 4 else 1
+    bits = 8 if data.dtype.itemsize == 1 else 16
+    if image.narrow_range and bits == 16:
+        bits = max(9, int(image.narrow_range[1]).bit_length())
+    name = planar_format(channels, bits)[0]
+    stream = container.add_stream("ffv1", rate, options=FFV1)
+    assert isinstance(stream, VideoStream)
+    stream.height, stream.width = data.shape[1:3]
+    # FFV1 takes 8-bit colour only in packed form.
+    stream.pix_fmt = {"gbrp": "bgr0", "gbrap": "bgra"}.get(name, name)
+    _tag(stream, _RGB if channels > 1 else UNSTATED, ColorRange.JPEG, facts)
+    converter = VideoReformatter()
+
+    def convert(pixels: Array) -> VideoFrame:
+        frame = _frame_of(pixels, {"gbrp": "rgb24", "gbrap": "rgba"}.get(name, name))
+        return converter.reformat(frame, format=stream.pix_fmt, threads=1)
+
+    return stream, convert
+
+
+def _add_h264(
+    container: OutputContainer, rate: Fraction, image: StoredImage, facts: VideoFacts
+) -> tuple[VideoStream, _Converter]:
+    """Add a stream of 8-bit 4:2:0 in the limited range, which is what every player takes."""
+    stream = container.add_stream("libx264", rate, options=H264)
+    assert isinstance(stream, VideoStream)
+    stream.height, stream.width = (side + side % 2 for side in image.data.shape[1:3])
+    stream.pix_fmt = "yuv420p"
+    wide = facts.primaries == _BT2020
+    codes = [_BT709 if code == UNSTATED else code for code in (facts.primaries, facts.transfer)]
+    facts = replace(facts, primaries=codes[0], transfer=codes[1])
+    _tag(stream, _BT2020 if wide else _BT709, ColorRange.MPEG, facts)
+    matrix = Colorspace.BT2020 if wide else Colorspace.ITU709
+    return stream, partial(_as_ycbcr, VideoReformatter(), matrix, image.shown_range)
+
+
+def _tag(stream: VideoStream, matrix: int, span: ColorRange, facts: VideoFacts) -> None:
+    codec = stream.codec_context
+    codec.colorspace, codec.color_range = matrix, span
+    codec.color_primaries, codec.color_trc = facts.primaries, facts.transfer
+
+
+def _as_ycbcr(
+    converter: VideoReformatter, matrix: Colorspace, shown: tuple[float, float], pixels: Array
+) -> VideoFrame:
+    """Convert grey or RGB pixels, whose black and white are `shown`, to 4:2:0 of even size."""
+    if pixels.dtype != np.uint8 or shown != (0, 255):
+        shares = (pixels.astype(np.float32) - shown[0]) / (shown[1] - shown[0])
+        pixels = np.rint(255 * np.nan_to_num(shares).clip(0, 1)).astype(np.uint8)
+    if pixels.ndim == 2:
+        pixels = np.dstack([pixels] * 3)
+    if len(pixels) % 2 or pixels.shape[1] % 2:
+        pixels = np.pad(pixels, [(0, len(pixels) % 2), (0, pixels.shape[1] % 2), (0, 0)], "edge")
+    return converter.reformat(
+        _frame_of(pixels, "rgb24"), format="yuv420p", interpolation=EXACT, threads=1,
+        src_colorspace=matrix, dst_colorspace=matrix,
+        src_color_range=ColorRange.JPEG, dst_color_range=ColorRange.MPEG,
+    )  # fmt: skip
+
+
+def _frame_of(pixels: Array, name: str) -> VideoFrame:
+    """Wrap pixels as a frame in FFmpeg's format `name`."""
+    native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
+    return VideoFrame.from_ndarray(native, name)

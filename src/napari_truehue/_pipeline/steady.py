@@ -1,0 +1,271 @@
+"""`stack="steady"`: the usual stages, fitted to small copies of some frames and averaged over time.
+
+The first axis is time. All the planes of one moment, such as those of a Z stack, are one frame.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from .._errors import BadValueError
+from .._method import steady
+from .._method.background.detection import Foreground
+from .._method.light.correction import Correction, blended, with_detail
+from .._method.light.settings import Local
+from .._method.paper.colour import ColourAlgorithm
+from .._method.tone import IDENTITY, ToneCurve
+from .._pixels.arrays import Array
+from .._pixels.opening import MemorySource
+from .._pixels.regions import Region
+from .._pixels.scale import Scale
+from .._pixels.source import Plane, Source, nearest_plane
+from .._pixels.work import SILENT, Progress
+from .._recipe.recipe import Recipe
+from . import stages
+from .counting import Group
+from .levels import tone_through
+from .reading import OVERVIEW_SIDE, PixelReader
+
+#: One frame in so many is fitted. Closer ones would add nothing to an average over `SIGMA`.
+_FITTED_EVERY = steady.SIGMA * 3 // 4
+#: The corrections that are kept: those of the frames that threads may be working on.
+_KEPT_CORRECTIONS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """What the stages made of one frame alone."""
+
+    #: One for each of its planes.
+    corrections: list[Correction]
+    foreground: Foreground
+    tone: ToneCurve
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Shot:
+    """The frames between two cuts, with the fits of some of them."""
+
+    frames: range
+    #: For each frame, the gain that removes its flicker.
+    gains: Array
+    #: The numbers of the fitted frames, rising, and their fits.
+    fitted: Array
+    fits: list[_Fit]
+
+    def _gain(self, frame: int) -> float:
+        return float(self.gains[frame - self.frames.start])
+
+    def _gain_in_curve(self, frame: int) -> float:
+        """Return a frame's gain, or 1 if whitening the glass has already removed its flicker."""
+        return 1.0 if self.fits[0].corrections[0].whitens else self._gain(frame)
+
+    def correction(self, frame: int, plane: int) -> Correction:
+        """Return the average correction round a frame, for one of its planes, without detail."""
+        some, weights = steady.weights_near(self.fitted, frame)
+        brighter = [self._gain(each) / self._gain(frame) for each in self.fitted[some]]
+        near = [fit.corrections[plane] for fit in self.fits[some]]
+        return blended(near, weights, brighter, self.fits[len(self.fits) // 2].corrections[plane])
+
+    @cached_property
+    def _curves(self) -> tuple[Array, Array]:
+        """The fitted curves as they would be without flicker: shared inputs, and their outputs."""
+        return steady.on_one_grid([
+            replace(fit.tone, inputs=steady.exposed(fit.tone.inputs, self._gain_in_curve(frame)))
+            for frame, fit in zip(self.fitted, self.fits, strict=True)
+        ])  # fmt: skip
+
+    def tone(self, frame: int) -> ToneCurve:
+        """Return a frame's curve: its flicker removed, and then the average curve round it."""
+        (inputs, outputs), (some, weights) = self._curves, steady.weights_near(self.fitted, frame)
+        inputs = steady.exposed(inputs, 1 / self._gain_in_curve(frame))
+        mean = (outputs[some] * weights[:, None]).sum(axis=0)
+        return ToneCurve(inputs.astype(np.float32), mean.astype(np.float32))
+
+    @cached_property
+    def _backgrounds(self) -> dict[str, tuple[Array, Array]]:
+        """For each threshold that most fits have: those frames, and its values without flicker.
+
+        So a background that is found only now and then is left out always, or never.
+        """
+        found = {}
+        for name in "low", "high":
+            values = np.array([getattr(fit.foreground, name) for fit in self.fits])
+            has = values != getattr(Foreground(), name)
+            if has.mean() > 0.5:
+                gains = map(self._gain_in_curve, self.fitted[has])
+                found[name] = self.fitted[has], np.array([*map(steady.exposed, values[has], gains)])
+        return found
+
+    def foreground(self, frame: int) -> Foreground:
+        """Return the values of a frame that count."""
+        area = self.fits[len(self.fits) // 2].foreground
+        ends = {"low": 0.0, "high": 1.0}
+        for name, (frames, values) in self._backgrounds.items():
+            some, weights = steady.weights_near(frames, frame)
+            mean = values[some] @ weights
+            ends[name] = float(steady.exposed(mean, 1 / self._gain_in_curve(frame)))
+        return replace(area, low=ends["low"], high=ends["high"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SteadyReader(PixelReader):
+    """Makes each plane's correction when it is needed, since a clip's would not fit in memory.
+
+    `corrections` holds only those of the fitted frames, to tell what kind they all are.
+    """
+
+    source: Source
+    shots: list[_Shot]
+    #: The settings by which each frame's own detail is lifted; None leaves it alone.
+    local: Local | None
+    balance_only: bool = False
+    _made: dict[Plane, Correction] = field(default_factory=dict, init=False)
+
+    def correction(self, plane: Plane) -> Correction:
+        if not self.corrections:
+            return Correction()
+        plane = nearest_plane(plane, self.shape, self.fitted)
+        if (made := self._made.get(plane)) is None:
+            made = self._made[plane] = self._make(plane)
+            for oldest in list(self._made)[:-_KEPT_CORRECTIONS]:
+                self._made.pop(oldest, None)
+        return made
+
+    def _make(self, plane: Plane) -> Correction:
+        shot = next(shot for shot in self.shots if plane[0] in shot.frames)
+        if not shot.fits:
+            return Correction()
+        within = int(np.ravel_multi_index((0, *plane[1:]), self.fitted[:-2]))
+        smooth = shot.correction(plane[0], within)
+        if self.balance_only:
+            return smooth.balance_alone()
+        if self.local is None:
+            return smooth
+        # Detail must be the frame's own: an average over time would leave ghosts of what moved.
+        seen = PixelReader(self.scale, self.fitted).overview(self.source, [plane], SILENT)
+        return with_detail(smooth, self.local, seen)
+
+    def balanced(self) -> PixelReader:
+        return replace(self, balance_only=True) if self.changes_hue else super().balanced()
+
+
+@dataclass(frozen=True, eq=False)
+class Steadied:
+    """How to read a series, and for each frame the values that count and the tone curve."""
+
+    reader: SteadyReader
+    groups: list[Group]
+    curves: list[ToneCurve]
+
+    @property
+    def shots(self) -> list[range]:
+        """The frames between one cut and the next."""
+        return [shot.frames for shot in self.reader.shots]
+
+
+def fit_steady(progress: Progress, source: Source, scale: Scale, recipe: Recipe) -> Steadied:
+    """Go through a time series once, in order, and decide what is to be done to each frame."""
+    frames = [list(planes) for _, planes in groupby(source.planes, lambda plane: plane[0])]
+    plain, changes, fits = PixelReader(scale, source.shape), [], {}
+    before, due = None, 0
+    for number, part in progress.each(range(len(frames))):
+        part(0)
+        small = _small_copy(source, frames[number])
+        now = steady.thumbnail(plain.rgb(small.data)[0]) / np.float32(scale.span)
+        changes.append(steady.Change() if before is None else steady.Change.between(before, now))
+        before = now
+        if number >= due and (fit := _fit(small, scale, recipe)):
+            fits[number], due = fit, number + _FITTED_EVERY
+
+    shots = []
+    for span in steady.find_shots(changes):
+        own = {number: fits[number] for number in span if number in fits}
+        if not own and (fit := _fit(_small_copy(source, frames[span[0]]), scale, recipe)):
+            own = {span[0]: fit}
+        own = _usual(own)
+        gains = steady.flicker_gains(changes[span.start : span.stop])
+        shots.append(_Shot(span, gains, np.array(list(own)), list(own.values())))
+        progress(1)
+    if not any(shot.fits for shot in shots):
+        raise BadValueError(stages.EMPTY_MASK)
+
+    groups, curves = [], []
+    for shot in shots:
+        for number in shot.frames:
+            area = shot.foreground(number) if shot.fits else Foreground()
+            groups.append(Group(frames[number], area))
+            curves.append(shot.tone(number) if shot.fits else IDENTITY)
+    return Steadied(_reader(source, scale, recipe, shots, frames), groups, curves)
+
+
+def protect_steady(
+    progress: Progress, source: Source, fitted: Steadied, protect: Region, full: tuple[int, ...],
+    colouring: ColourAlgorithm,
+) -> Steadied:  # fmt: skip
+    """Bend the curves so that a region stays out of U and L, by the same limits within a shot."""
+    marked, reader = stages.with_protected(source, protect, full), fitted.reader
+    values = colouring.channel.bin_values(reader.top) / reader.top
+    # A value that was rounded, or binned with others, may lie this far from the true one.
+    blur = 0 if reader.scale.top == 255 and not reader.corrections else 1 / reader.top
+    curves, found = list(fitted.curves), False
+    for shot, part in progress.each(fitted.shots):
+        planes = [plane for number in shot for plane in fitted.groups[number].planes]
+        if gains := stages.safe_gains(marked, reader, planes, colouring, part):
+            limits, found = gains.limits(blur), True
+            for number in shot:
+                curves[number] = limits.moved_tone(curves[number], values, reader.scale.top)
+    if not found:
+        raise BadValueError(stages.EMPTY_PROTECT)
+    return replace(fitted, curves=curves)
+
+
+def _small_copy(source: Source, planes: list[Plane]) -> MemorySource:
+    """Return a frame's planes and their mask, with every few rows and columns only."""
+    step = math.ceil(max(source.shape[-2:]) / OVERVIEW_SIDE)
+    data, mask = source.sampled(planes, (step, step), SILENT)
+    return MemorySource(data, 3, mask)
+
+
+def _fit(frame: MemorySource, scale: Scale, recipe: Recipe) -> _Fit | None:
+    """Fit the recipe to one frame; None if the mask leaves nothing of it."""
+    if frame.mask is not None and not frame.mask.any():
+        return None
+    alone = Progress(alone=True)  # which is quicker for so few pixels
+    reader = stages.fit_light(alone, frame, scale, recipe.light, recipe.white, True)
+    keys = stages.count_values(frame, reader, recipe, alone)
+    histogram = stages.full_histogram(keys, recipe.target, alone)
+    cuts = stages.target_cuts(histogram, scale.top, recipe.target, recipe._target_settings)
+    corrections = [reader.correction(plane).without_detail() for plane in frame.planes]
+    tone = steady.thinned(tone_through(keys, cuts))
+    return _Fit(corrections, keys.group.foreground, tone, reader.notes)
+
+
+def _usual(fits: dict[int, _Fit]) -> dict[int, _Fit]:
+    """Keep the fits that agree with most in whether glass was found, so that it does not blink."""
+    found = {number: fit for number, fit in fits.items() if fit.corrections[0].gains is not None}
+    return found if 2 * len(found) >= len(fits) else {n: fits[n] for n in fits if n not in found}
+
+
+def _reader(
+    source: Source, scale: Scale, recipe: Recipe, shots: list[_Shot], frames: Sequence[list[Plane]]
+) -> SteadyReader:
+    """Return the reader that applies the shots' corrections, with one note of each kind."""
+    fits = {n: fit for shot in shots for n, fit in zip(shot.fitted, shot.fits, strict=True)}
+    corrections = {frames[number][0]: fit.corrections[0] for number, fit in fits.items()}
+    notes = {fit.corrections[0].stain is None: fit.notes[0] for fit in fits.values() if fit.notes}
+    return SteadyReader(
+        scale,
+        source.shape,
+        {plane: each for plane, each in corrections.items() if each.changes_pixels},
+        source.shape,
+        tuple(notes.values()),
+        source=source.with_mask(None),
+        shots=shots,
+        local=recipe.light if isinstance(recipe.light, Local) else None,
+    )

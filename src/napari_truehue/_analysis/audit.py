@@ -5,6 +5,7 @@ slide) at a time. Either image may be in memory or lazy.
 """
 
 import math
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -22,7 +23,7 @@ from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
 from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress, share_each
-from .report import FULL_REPORT_PIXELS, spread
+from .report import FULL_REPORT_PIXELS, SAMPLED_FRAMES, spread
 
 #: A suitable preset stays within these percentages on real photographs; more is worth a warning.
 MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
@@ -112,19 +113,19 @@ class _Pair:
         self._views = [_View(*place) for place in product(before.planes, rows, columns)]
 
     def _judge_all(self, views: list[_View], progress: Progress) -> None:
+        reading = threading.Lock()  # dask runs threads of its own, and a video is read in order
+
         def judge(view: _View) -> None:
-            pixels = (source.window(*view) for source in self._sources)
+            with reading:
+                pixels = [source.window(*view) for source in self._sources]
             self._known[view] = self._judge.cells(view, *pixels)
 
-        # dask runs threads of its own.
-        alone = progress.alone or not all(source.in_memory for source in self._sources)
-        share_each(
-            judge, [v for v in views if v not in self._known], replace(progress, alone=alone)
-        )
+        share_each(judge, [view for view in views if view not in self._known], progress)
 
     def audit(self, progress: Progress) -> Audit:
         """Measure the hidden and dulled percentages, on a sample of the views if there are many."""
         count = _MOST_CELLS // math.prod(_grid(self._sides))
+        count = SAMPLED_FRAMES if self._sources[0].is_video else count
         views = spread(self._views, min(count, len(self._views)))
         self._judge_all(views, progress)
         areas = [len(view.rows) * len(view.columns) for view in views]
@@ -187,8 +188,12 @@ def _reduced(pixels: Array, scale: Scale) -> Array:
     bands = np.empty((len(down) - 1, *rgb.shape[1:]), np.result_type(rgb, np.float32))
     for band, start, stop in zip(bands, down, down[1:], strict=False):  # faster than `reduceat`
         np.add.reduce(rgb[start:stop], dtype=band.dtype, out=band)
-    sizes = np.outer(np.diff(down), np.diff(across))[..., None]
-    return np.asarray(np.add.reduceat(bands, across[:-1], 1) / (sizes * scale.span), np.float32)
+    widths, cells = np.diff(across), bands.take(across[:-1], axis=1)
+    for further in range(1, widths.max()):  # cells differ in width by one pixel at most
+        wide = slice(None) if further < widths.min() else np.flatnonzero(widths > further)
+        cells[:, wide] += bands.take(across[:-1][wide] + further, axis=1)
+    sizes = (np.outer(np.diff(down), widths) * scale.span).astype(cells.dtype)
+    return np.asarray(cells / sizes[..., None], np.float32)
 
 
 def _enlarged(cells: Array, shape: tuple[int, ...]) -> Array:

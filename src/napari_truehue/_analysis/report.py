@@ -28,8 +28,8 @@ _GLINT, _GLINT_CHROMA = 0.75, 0.1
 FULL_REPORT_PIXELS = 1 << 26
 #: Of a slide, this many squares of this side are measured: 34 MP, whatever its size.
 SAMPLED_WINDOWS, WINDOW = 128, 512
-#: Of a video, this many frames are measured: as many pixels, at 1080p.
-_SAMPLED_FRAMES = 16
+#: Of a video, this many frames are measured and audited: as many pixels, at 1080p.
+SAMPLED_FRAMES = 16
 
 
 @dataclass(frozen=True)
@@ -173,8 +173,8 @@ def figures(made: Enhancement, progress: Progress) -> Figures:
     estimate.
     """
     source, renderer = made.source, made.renderer
-    if source.is_video and len(source.planes) > _SAMPLED_FRAMES:
-        planes = spread(source.planes, _SAMPLED_FRAMES)
+    if source.is_video and len(source.planes) > SAMPLED_FRAMES:
+        planes = spread(source.planes, SAMPLED_FRAMES)
         rules = [replace(renderer.rule_of[plane], planes=[plane]) for plane in planes]
         made = replace(made, renderer=replace(renderer, rules=rules))
     elif source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:

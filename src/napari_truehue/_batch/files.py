@@ -71,6 +71,8 @@ class FileWork:
         """Return a job's image, how it is to be enhanced, and any channels merged to make it."""
         file, recipe, merge = self._read(job), self._settings.recipe, None
         channels: list[AnyArray] = []
+        if file.video and self._settings.steady_video and not self._settings.shared_curve:
+            recipe = replace(recipe, stack="steady")
         if self._merger:
             file, merge, channels = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
@@ -142,6 +144,8 @@ class FileWork:
         made = measured(enhance_source(source, asked, progress.part(0, 0.8)), progress.part(0.8, 1))
         written = result_files(made, file)
         notes = [*made.provenance.warnings, *_notes_on_output(job, file, written[0])]
+        if made.provenance.steadied and (first := written[0].axes[0]) in "CZ":
+            notes.append(f"--stack steady took its first axis for time, but that is {first}.")
         stored = tuple(map(without_names, (*notes, *file.remarks)))
         record = {**(written[0].record or {}), "warnings": list(stored)}
         image, *masks = (replace(each, record=record) for each in written)

@@ -140,7 +140,11 @@ def make_job(source: Input, image: Path, masks: bool) -> Job:
 def _name(path: Path, wanted: str | None) -> tuple[str, str]:
     """Return the stem and suffix of an input's result."""
     stem, named = split_name(path.name)
-    wanted = wanted or _usual_format(path)
+    usual = _usual_format(path)
+    # In a mixed folder, a video's format is not meant for the pictures, nor theirs for a video.
+    kinds = FORMATS[wanted or usual], FORMATS[usual]
+    apart = kinds[0].video != kinds[1].video and not any(each.holds_any for each in kinds)
+    wanted = usual if apart else wanted or usual
     unchanged = named is not None and named.name == wanted
     return stem, path.name[len(stem) :] if unchanged else FORMATS[wanted].suffixes[0]
 

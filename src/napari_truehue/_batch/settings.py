@@ -21,6 +21,8 @@ class Settings:
     recipe: Recipe
     #: What `SavedResult.to_lend` gave for --same-as. Its recipe is `recipe`.
     same_as: "Provenance | None" = None
+    #: The user did not choose the recipe's `stack`, so a video gets "steady".
+    steady_video: bool = False
     mask: Path | None = None
     protect: Path | None = None
     masks: bool = False

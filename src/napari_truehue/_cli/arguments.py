@@ -27,6 +27,7 @@ _EXAMPLES = """examples:
   truehue enhance tiles/ -o matched/ --reference good.png --algorithm affine --lam 0.6
   truehue enhance smears/ -o clean/ --preset brightfield --light blank.tif
   truehue enhance cells/ -o merged/ --merge --shared-curve
+  truehue enhance clip.mp4 -o clip-enhanced.mp4 --preset endoscopy
   truehue enhance slide.svs -o slide.ome.zarr --target "gaussian(0.01, 0.6)"
 """
 _CHOICE_HELP = {
@@ -34,7 +35,8 @@ _CHOICE_HELP = {
     "ordering": "strict gives the exact histogram; value is a pure tone curve",
     "background": "whether to leave glass or a black surround out of the histogram",
     "outside": "whether the background follows the tone curve or stays",
-    "stack": "one histogram for a whole stack, or one for each frame",
+    "stack": "one histogram for a whole stack, or one for each frame; steady, the default for "
+    "video, follows the scene and removes flicker",
 }
 
 

@@ -72,6 +72,7 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         inputs=tuple(options.inputs),
         output=Path(options.output).expanduser(),
         recipe=recipe,
+        steady_video=not (options.stack or options.recipe or options.same_as),
         mask=options.mask,
         protect=options.protect,
         masks=options.masks,

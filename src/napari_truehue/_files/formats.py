@@ -107,10 +107,10 @@ FORMATS = {
             "mp4", "MP4", (".mp4", ".m4v"), writer="video.write.write_mp4", alpha=False,
             largest_side=16384, **_VIDEO,
         ),
-        Format("mov", "MOV", (".mov",), result="mp4", **_VIDEO),
-        Format("avi", "AVI", (".avi",), result="mp4", **_VIDEO),
-        Format("webm", "WebM", (".webm",), result="mp4", **_VIDEO),
-        Format("mts", "MTS", (".mts", ".m2ts"), result="mp4", **_VIDEO),
+        Format("mov", "MOV", (".mov",), result="mkv", **_VIDEO),
+        Format("avi", "AVI", (".avi",), result="mkv", **_VIDEO),
+        Format("webm", "WebM", (".webm",), result="mkv", **_VIDEO),
+        Format("mts", "MTS", (".mts", ".m2ts"), result="mkv", **_VIDEO),
     )
 }  # fmt: skip
 WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)

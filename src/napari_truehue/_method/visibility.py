@@ -10,6 +10,8 @@ much simpler one. In CIELAB, with G(s) a Gaussian blur:
 The blurs are in pixels for a picture of up to 800 pixels a side, and grow with a larger one.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
@@ -52,11 +54,23 @@ def losses(before: Array, after: Array, longer_side: int) -> Array:
 
 def _lab(rgb: Array) -> Array:
     """Return L*, a* and b* on a first axis, which is the layout that blurs fastest."""
-    coded = np.moveaxis(rgb, -1, 0).astype(np.float32, order="C")
-    linear = np.where(coded > 0.04045, ((coded + 0.055) / 1.055) ** 2.4, coded / 12.92)
-    xyz = np.einsum("ij,jyx->iyx", _TO_XYZ, linear)
-    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+    to_linear, compressed = _curves()
+    linear = _looked_up(to_linear, np.ascontiguousarray(np.moveaxis(rgb, -1, 0), np.float32))
+    x, y, z = _looked_up(compressed, np.einsum("ij,jyx->iyx", _TO_XYZ, linear))
     return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+@cache
+def _curves() -> tuple[Array, Array]:
+    """Tabulate sRGB's decoding and CIELAB's cube root, in steps too small to matter."""
+    values = np.linspace(0, 1, 1 << 16)
+    linear = np.where(values > 0.04045, ((values + 0.055) / 1.055) ** 2.4, values / 12.92)
+    compressed = np.where(values > 0.008856, np.cbrt(values), 7.787 * values + 16 / 116)
+    return linear.astype(np.float32), compressed.astype(np.float32)
+
+
+def _looked_up(table: Array, values: Array) -> Array:
+    return table.take((values * (len(table) - 1) + 0.5).astype(np.intp), mode="clip")
 
 
 def _structure_and_chroma(lab: Array, blur_unit: float) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from .._pixels.arrays import Array
 from .._pixels.source import Plane, Source
 from .._pixels.tiles import Tile
 from .._pixels.work import Part, Progress, share
-from .reading import PixelReader
+from .reading import Colours, PixelReader
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,16 @@ class Ordering:
         """The pixels that `key_tile` needs around a tile."""
         return self.layout.halo + self.reader.halo
 
-    def key_tile(self, tile: Tile, buffer: Array | None = None) -> KeyTile:
-        """Order one tile, into `buffer` (two int32 for each pixel) if one is given."""
+    def key_tile(
+        self, tile: Tile, buffer: Array | None = None, corrected: Colours | None = None
+    ) -> KeyTile:
+        """Order one tile, into `buffer` (two int32 for each pixel) if one is given.
+
+        `corrected` is as for `PixelReader.levels`, of the tile grown by the layout's halo.
+        """
         layout, shape = self.layout, self.reader.shape
         grown = tile.grown(layout.halo)
-        levels, valid = self.reader.levels(grown)
+        levels, valid = self.reader.levels(grown, corrected)
         core, chosen = tile.within(grown.corner), tile.mask
         if valid is not None:
             chosen = valid[core] if chosen is None else chosen & valid[core]

@@ -15,6 +15,8 @@ from .._pixels.tiles import Tile, rgb_values
 from .._pixels.work import Progress
 
 OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
+#: Pixels as RGB, and flags for the usable ones, or None if all are.
+Colours = tuple[Array, Array | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +68,16 @@ class PixelReader:
             self.scale, self.shape, balances if self.changes_hue else {}, self.fitted
         )
 
-    def rgb(self, data: Array) -> tuple[Array, Array | None]:
+    def rgb(self, data: Array) -> Colours:
         """Return pixels as RGB from 0 to `scale.span`, and the usable ones (None for all)."""
         values, valid = rgb_values(data, self.scale)
         return self.scale.working(values), valid
 
-    def uncorrected(self, tile: Tile) -> tuple[Array, Array | None]:
+    def uncorrected(self, tile: Tile) -> Colours:
         """As `rgb`, for a tile."""
         return self.rgb(tile.data)
 
-    def colours(self, tile: Tile) -> tuple[Array, Array | None]:
+    def colours(self, tile: Tile) -> Colours:
         """As `uncorrected`, but with any correction, unrounded. It may be float32."""
         if not self.corrections:
             values, valid = rgb_values(tile.data, self.scale)
@@ -90,10 +92,13 @@ class PixelReader:
         core = tile.within(grown.corner)
         return np.ascontiguousarray(rgb[core]), None if valid is None else valid[core]
 
-    def levels(self, tile: Tile) -> tuple[Array, Array | None]:
-        """As `colours`, but rounded to the levels from 0 to `top`."""
+    def levels(self, tile: Tile, corrected: Colours | None = None) -> Colours:
+        """As `colours`, but rounded to the levels from 0 to `top`.
+
+        `corrected` is the tile's `colours`, if it has corrections and those are at hand.
+        """
         if self.corrections:
-            rgb, valid = self.colours(tile)
+            rgb, valid = corrected or self.colours(tile)
             return rounded(rgb, self.top / self.scale.span), valid
         values, valid = rgb_values(tile.data, self.scale)
         return self._nearest_levels(values), valid

@@ -1,5 +1,6 @@
 """Making the output pixels of one tile, wherever that tile came from."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from .._pixels.tiles import Tile, store_colours
 from .._pixels.work import Progress, share
 from .._recipe.recipe import Recipe
 from .levels import LevelRule
-from .reading import PixelReader
+from .reading import Colours, PixelReader
 
 
 class Arrays(NamedTuple):
@@ -63,18 +64,21 @@ class Renderer:
         return {plane: rule for rule in self.rules for plane in rule.planes}
 
     def inputs(
-        self, tile: Tile, levels: Array, counted: Array
+        self, tile: Tile, levels: Array, counted: Array, colours: Colours | None = None
     ) -> tuple[Array, Array, Array | None]:
-        """Return colours and targets for the kernels, and the pixels to change (None for all)."""
+        """Return colours and targets for the kernels, and the pixels to change (None for all).
+
+        `colours` is what the reader gives for the tile, if that is at hand.
+        """
         scale = self.reader.scale
-        rgb, valid = self.reader.colours(tile)
+        rgb, valid = colours or self.reader.colours(tile)
         targets = levels if scale.stepped else levels / scale.top * scale.span
         return rgb, targets, valid if self.rules[0].extend else counted
 
-    def paint(self, tile: Tile, out: Arrays) -> None:
+    def paint(self, tile: Tile, out: Arrays, colours: Colours | None = None) -> None:
         """Fill in `out`, whose intensity and mask are already known."""
         scale, data = self.reader.scale, tile.data
-        rgb, targets, changed = self.inputs(tile, out.intensity, out.mask)
+        rgb, targets, changed = self.inputs(tile, out.intensity, out.mask, colours)
         kernels_store = data.dtype in (scale.working_dtype, np.float32) and scale.low == 0
         if kernels_store and rgb.shape == data.shape and changed is None:
             self.colouring.paint(rgb, targets, out.image, out.upper, out.lower)
@@ -94,21 +98,27 @@ class Renderer:
             severity[corrected] = self.colouring.measures(rgb[corrected], targets[corrected])[0]
         return severity
 
-    def _leveled(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> Iterator[tuple[Tile, Arrays]]:
-        """Write each tile's levels and counted pixels into its arrays, and yield both."""
+    def _filled(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> Iterator[tuple[Tile, Arrays]]:
+        """Write every output of each tile into its arrays, and yield both."""
         rule = tables = None
         for tile, arrays in pairs:
             if tables is None or rule is not self.rule_of[tile.plane]:
                 rule = self.rule_of[tile.plane]
                 tables = rule.tables()
-            out = Arrays(*arrays)
-            tables.assign(self.rule_of[tile.plane].ordering.key_tile(tile), out.intensity, out.mask)
+            out, ordering = Arrays(*arrays), self.rule_of[tile.plane].ordering
+            corrected = own = None
+            if self.reader.corrections:  # which are slow, so they are applied only once
+                grown = tile.grown(ordering.layout.halo)
+                rgb, valid = corrected = self.reader.colours(grown)
+                core = tile.within(grown.corner)
+                own = np.ascontiguousarray(rgb[core]), None if valid is None else valid[core]
+            tables.assign(ordering.key_tile(tile, None, corrected), out.intensity, out.mask)
+            self.paint(tile, out, own)
             yield tile, out
 
     def fill(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
         """Write every output of each tile; `Source.map` takes this."""
-        for tile, out in self._leveled(pairs):
-            self.paint(tile, out)
+        deque(self._filled(pairs), maxlen=0)
 
     def empty(self, tile: Tile) -> list[Array]:
         """Return room for a tile's outputs."""
@@ -117,9 +127,7 @@ class Renderer:
 
     def rendered(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
         """Compute every output for each tile in turn."""
-        for tile, out in self._leveled((tile, self.empty(tile)) for tile in tiles):
-            self.paint(tile, out)
-            yield tile, out
+        return self._filled((tile, self.empty(tile)) for tile in tiles)
 
     def render(self, window: Tile, progress: Progress) -> Arrays:
         """Compute every output for one window, on all threads."""

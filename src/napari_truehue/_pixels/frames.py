@@ -13,7 +13,7 @@ from .tiles import Tile
 from .work import Part, Progress, share
 
 #: The frames that are in work at one time. A video keeps as many, so their order does not matter.
-FRAMES_AT_ONCE = 6
+FRAMES_AT_ONCE = 4
 
 
 class Frames(Protocol):

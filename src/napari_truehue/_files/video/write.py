@@ -35,7 +35,7 @@ _TICK = Fraction(1, 120_000)
 #: The codes of ITU-T H.273 for RGB, and for the colours of ordinary and of wide-gamut video.
 _RGB, _BT709, _BT2020 = 0, 1, 9
 #: Each encoding thread holds frames of its own, so memory would grow with the computer's size.
-_MOST_THREADS = 8
+_MOST_THREADS = 6
 
 #: Turns one frame's pixels into what the encoder takes.
 _Converter = Callable[[Array], VideoFrame]

@@ -25,11 +25,14 @@ contributions:
       title: Open the photograph sample
       python_name: napari_truehue._napari.contributions.samples:photograph
     - id: napari-truehue.read_slide
-      title: Open a slide
+      title: Open a slide or a video
       python_name: napari_truehue._napari.contributions.reader:get_reader
     - id: napari-truehue.fluorescence
       title: Open the fluorescence sample
       python_name: napari_truehue._napari.contributions.samples:fluorescence
+    - id: napari-truehue.clip
+      title: Open the video sample
+      python_name: napari_truehue._napari.contributions.samples:clip
     - id: napari-truehue.write_result
       title: Save a result with its record
       python_name: napari_truehue._napari.contributions.writer:write_result
@@ -41,14 +44,17 @@ contributions:
     - command: napari-truehue.write_result
       display_name: result with its recipe
       layer_types: ["image", "labels*"]
-      filename_extensions: &written [.tif, .tiff, .png, .jpg, .webp, .bmp, .zarr]
+      filename_extensions: &written [.tif, .tiff, .png, .jpg, .webp, .bmp, .zarr, .mp4, .mkv]
     - command: napari-truehue.write_result_and_masks
       display_name: result with its recipe and masks
       layer_types: ["image", "labels*"]
       filename_extensions: *written
   readers:
     - command: napari-truehue.read_slide
-      filename_patterns: ["*.svs", "*.ndpi", "*.scn", "*.bif", "*.mrxs"]
+      filename_patterns: [
+        "*.svs", "*.ndpi", "*.scn", "*.bif", "*.mrxs",
+        "*.mkv", "*.mp4", "*.m4v", "*.mov", "*.avi", "*.webm", "*.mts", "*.m2ts",
+      ]
       accepts_directories: false
   widgets:
     - command: napari-truehue.enhance
@@ -79,3 +85,6 @@ contributions:
     - command: napari-truehue.fluorescence
       key: fluorescence
       display_name: Fluorescence, four channels (simulated)
+    - command: napari-truehue.clip
+      key: clip
+      display_name: Flickering endoscopy clip (simulated)

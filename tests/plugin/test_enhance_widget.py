@@ -28,7 +28,7 @@ def test_the_manifest_and_its_samples(viewer):
     for sample in manifest.contributions.sample_data:
         layers = viewer.open_sample("napari-truehue", sample.key)
         assert layers[0].rgb != (sample.key == "fluorescence")
-    assert len(viewer.layers) == 3 + 4
+    assert len(viewer.layers) == 4 + 4
 
 
 def test_one_click(viewer, widget, press, photo):

@@ -31,6 +31,8 @@ MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
 _SLIDE_VIEW = 1024
 #: The cells that are judged for the percentages: 32 large frames, which take a second or two.
 _MOST_CELLS = 32 * CELLS**2
+#: Where all are judged, the flags of only so many are held at a time.
+_VIEWS_AT_ONCE = 16
 
 
 class _View(NamedTuple):
@@ -136,6 +138,20 @@ class _Pair:
         )
         return Audit(float(hidden), float(dulled), len(views) < len(self._views), self)
 
+    def by_frame(self, progress: Progress) -> Array:
+        """Return the hidden and dulled percentages of every frame, as (2, frames)."""
+        found = {plane: np.zeros(2) for plane in self._sources[0].planes}
+        area = math.prod(self._sources[0].shape[-2:])
+        for start, part in progress.each(range(0, len(self._views), _VIEWS_AT_ONCE)):
+            views = self._views[start : start + _VIEWS_AT_ONCE]
+            self._judge_all(views, part)
+            for view in views:
+                cells, share = self._known.pop(view), len(view.rows) * len(view.columns) / area
+                found[view.plane] += [
+                    100 * share * np.mean(cells & f > 0) for f in (HIDDEN, DULLED)
+                ]
+        return np.array(list(found.values())).T
+
     def flags(self, progress: Progress) -> AnyArray:
         """Return `HIDDEN` plus `DULLED` for every pixel; lazily if either image is lazy."""
         shape = self._sources[0].shape
@@ -228,6 +244,11 @@ def _pair_of(made: Enhancement) -> _Pair:
 def audit_result(made: Enhancement, progress: Progress) -> Audit:
     """Audit an enhancement against its input."""
     return _pair_of(made).audit(progress)
+
+
+def audit_frames(made: Enhancement, progress: Progress) -> Array:
+    """Return the percentages of every frame that are hidden and dulled, as (2, frames)."""
+    return _pair_of(made).by_frame(progress)
 
 
 def audit_map(made: Enhancement, progress: Progress) -> AnyArray:

@@ -140,9 +140,9 @@ def _look(
 
 
 def survey(made: Enhancement, progress: Progress) -> Survey:
-    """Return a result's `Survey`. A large lazy image is surveyed on a sample of windows."""
+    """Return a result's `Survey`. A large lazy image, unless a video, is surveyed on a sample."""
     source, pixels = made.source, math.prod(made.source.shape)
-    sampled = not source.in_memory and pixels > FULL_REPORT_PIXELS
+    sampled = not (source.in_memory or source.is_video) and pixels > FULL_REPORT_PIXELS
     if sampled:
         source, pixels = source.in_windows(WINDOW, SAMPLED_WINDOWS), SAMPLED_WINDOWS * WINDOW**2
     work = partial(_look, made.renderer, made.outputs_of(), math.isqrt(pixels // _POINTS) + 1)

@@ -70,7 +70,8 @@ def _curves() -> tuple[Array, Array]:
 
 
 def _looked_up(table: Array, values: Array) -> Array:
-    return table.take((values * (len(table) - 1) + 0.5).astype(np.intp), mode="clip")
+    places = (values * (len(table) - 1) + 0.5).astype(np.intp)
+    return np.asarray(table.take(places, mode="clip"))
 
 
 def _structure_and_chroma(lab: Array, blur_unit: float) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ def shares_text(preview: Preview, report: Report) -> str:
     shares = preview.shares or (stored and (stored["upper_percent"], stored["lower_percent"]))
     text = gamut_text(preview.recipe.algorithm, *shares) if shares else "Measuring U and L…"
     if preview.estimate:
-        return f"Estimate from a coarse level: {text}"
+        return f"Estimate from {preview.basis}: {text}"
     return f"{text} (from a sample)" if not preview.shares and "sampled" in stored else text
 
 
@@ -123,6 +123,13 @@ def remarks(preview: Preview) -> list[str]:
         notes.append("It has another image's tone curve.")
     elif made.provenance.shared_curves:
         notes.append("Its tone curve is shared with other images.")
+    elif preview.is_draft:
+        notes.append(
+            "All frames have one frame's curve until the whole clip has been gone through."
+        )
+    elif made.provenance.steadied:
+        notes.append("Steadied: quick changes of overall brightness are removed, real ones too.")
+        notes += [f"Left out as background: {' and '.join(names)}."] * bool(names)
     elif not counted:
         notes.append("No pixel was counted: all are background, transparent or not finite.")
     elif names:

@@ -78,7 +78,7 @@ def _count_sample(source: Source, reader: PixelReader, recipe: Recipe, view: Vie
     """Count the values of a sparse sample, from which a tone curve is estimated."""
     step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
     sparse = _every(source, step, step)
-    planes = source.planes if recipe.stack == "shared" else [view.plane]
+    planes = [view.plane] if recipe.stack == "frame" else source.planes
     sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
     return count_values(sparse, reader.resized(sparse.shape), recipe, SILENT)
 

@@ -14,7 +14,6 @@ from .._pixels.arrays import AnyArray, ChannelAxis
 from .._pixels.work import Progress
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
-from .first_look import Patch
 from .jobs import Post, Runner
 from .preview import QUICK_PIXELS, Preview, Previewer, Request
 from .sharing import SharedAdjustment
@@ -170,11 +169,18 @@ class ImageModel:
         show = None if self._adding else self._runner.relay(self.patched.emit)
         measure_up_to = QUICK_PIXELS if self._adding else _MEASURE_AT_ONCE
         request, known = replace(request, exact=exact), self.preview if self.report else None
-        self._runner.start(
-            partial(_work, self._previewer, request, show, measure_up_to, known), self._show
+        run = partial(
+            self._previewer.run, request, show=show, show_draft=self._runner.relay(self._show_draft)
         )
+        self._runner.start(partial(_work, run, measure_up_to, known), self._show)
         if self._adding:
             self.progressed.emit(0)
+
+    def _show_draft(self, draft: Preview) -> None:
+        """Show an estimate of a video while the job goes on through its frames."""
+        self.preview, self.report, self.audit, self.maps = draft, None, None, {}
+        adding, self._adding = self._adding, False
+        self.result_changed.emit(adding)
 
     def _show(self, answer: tuple[Preview, Figures | None]) -> None:
         """Take a finished result, tell the views, and start on its report and maps."""
@@ -273,11 +279,11 @@ class ImageModel:
 
 
 def _work(
-    previewer: Previewer, request: Request, show: Callable[[Patch], None] | None,
-    measure_up_to: int, measured: Preview | None, progress: Progress,
+    run: Callable[[Progress], Preview], measure_up_to: int, measured: Preview | None,
+    progress: Progress,
 ) -> tuple[Preview, Figures | None]:  # fmt: skip
     """Return a result, with its report if that is quick and not yet known."""
-    preview = previewer.run(request, progress.part(0, 0.8), show)
+    preview = run(progress.part(0, 0.8))
     if preview is measured or math.prod(preview.counted.source.shape) > measure_up_to:
         return preview, None
     return preview, figures(preview.counted, progress.part(0.8, 1))

@@ -13,7 +13,7 @@ from .._method.merge import MergeSettings
 from .._method.paper.targets import StoredReference
 from .._pipeline.cache import StageCache
 from .._pipeline.counting import KeyCounts
-from .._pipeline.driver import Enhancement, at_another_level, enhance_source
+from .._pipeline.driver import Enhancement, at_another_level, draft_of_video, enhance_source
 from .._pipeline.merge import merged, misfit_warnings, with_peak
 from .._pipeline.reading import PixelReader
 from .._pipeline.stages import count_values
@@ -64,6 +64,8 @@ class Request:
     #: For a pyramid: count the finest level instead of a coarse one.
     exact: bool = False
     view: View | None = None
+    #: The plane that the sliders select.
+    plane: tuple[int, ...] = ()
     #: Takes the place of the recipe's target.
     reference: OtherImage | None = None
     #: Takes the place of the recipe's light correction.
@@ -78,13 +80,24 @@ class Request:
 class Preview:
     """The immutable result of a `Request`, with an `Enhancement` for each pyramid level.
 
-    `estimate` is True if the histogram came from a coarse pyramid level instead of the finest.
+    `estimate` is True if the histogram came from a coarse pyramid level instead of the finest, or
+    from one frame of a video.
     """
 
     request: Request
     levels: list[Enhancement]
     counted: Enhancement  # the pyramid level whose histogram was specified
     estimate: bool
+
+    @property
+    def is_draft(self) -> bool:
+        """Whether it is a video that has not yet been gone through."""
+        return self.estimate and len(self.levels) == 1
+
+    @property
+    def basis(self) -> str:
+        """What an estimate comes from, in words."""
+        return "one frame" if self.is_draft else "a coarse level"
 
     @property
     def merging(self) -> MergeSettings | None:
@@ -206,11 +219,13 @@ class Previewer:
         return self._memo("source", key, lambda: _Opened.of(request, chosen, progress))
 
     def run(
-        self, request: Request, progress: Progress, show: Callable[[Patch], None] | None = None
-    ) -> Preview:
+        self, request: Request, progress: Progress, show: Callable[[Patch], None] | None = None,
+        show_draft: Callable[[Preview], None] | None = None,
+    ) -> Preview:  # fmt: skip
         """Return the full result; the same object as last time if nothing changed.
 
-        `show` gets a first look at the part in view, where that comes much sooner.
+        `show` gets a first look at the part in view, where that comes much sooner. For a video,
+        `show_draft` gets an estimate from the frame in view.
         """
         recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
         opened = self.open(request, progress.part(0.05, 0.1))
@@ -237,6 +252,9 @@ class Previewer:
 
         def preview() -> Preview:
             rest = progress.part(0.1, 1)
+            if show_draft and source.is_video and not (curves or request.exact):
+                draft = draft_of_video(source, asked, *request.plane)
+                show_draft(Preview(request, [draft], draft, True))
             made = enhance_source(source, asked, rest, cache=self._stages, first_look=look_first)
             if len(curves) == 1:  # nothing was counted, but the plot shows the histogram
                 counts = count_values(made.source, made.renderer.reader, recipe, rest.part(1, 1))

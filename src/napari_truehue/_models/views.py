@@ -130,14 +130,13 @@ class Summary:
 
 def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     """Return the histograms and tone curve that apply to `plane`; None if no pixel was counted."""
-    rules = preview.counted.renderer.rules
-    number = next((n for n, each in enumerate(rules) if plane in each.planes), 0)
-    made, rule = preview.counted, rules[number]
+    made, rules = preview.counted, preview.counted.renderer.rules
+    rule = made.renderer.rule_of.get(plane, rules[0])
     scale, tone, nothing = made.scale, rule.tone(np.linspace(0, 1, _BINS)), np.empty(0)
-    histogram = made.histograms[number] if made.histograms else None
+    histogram = made.histograms[rules.index(rule)] if made.histograms else None
     if histogram is None or not histogram.total:
         shared = Summary(nothing, nothing, nothing, tone, (scale.low, scale.high))
-        return shared if made.provenance.shared_curves else None
+        return None if histogram and not made.provenance.shared_curves else shared
     wanted, reached = rule.target, rule.achieved
     if reached is None:  # a shared curve has no target for this image alone
         levels = np.rint(rule.tone(histogram.values) * scale.top).astype(np.intp)

@@ -22,7 +22,7 @@ from .counting import Group, KeyCounts
 from .levels import LevelRule
 from .reading import PixelReader
 from .render import Arrays, Renderer, algorithm_of
-from .steady import fit_steady, protect_steady
+from .steady import fit_one_frame, fit_steady, protect_steady
 
 #: Pairs tiles with their outputs.
 OutputsOf = Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]
@@ -167,6 +167,16 @@ def following(
     channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
     levels = stages.follow_curves(SILENT, reader, groups, curves, channel, extend)
     return Renderer(levels.rules, algorithm_of(recipe, reader.scale))
+
+
+def draft_of_video(source: Source, asked: Provenance, frame: int) -> Enhancement:
+    """Adjust a whole video as suits one frame, to have something to show at once."""
+    source = stages.with_mask(SILENT, source, asked.mask, source.shape)
+    scale = stages.find_scale(SILENT, source, asked.recipe.value_range, None)
+    fitted = fit_one_frame(source, scale, asked.recipe, frame)
+    renderer = following(fitted.reader, fitted.groups, fitted.curves, asked.recipe)
+    found = replace(asked, scale=scale, curves=tuple(fitted.curves), stacked=True)
+    return Enhancement(source, found, renderer, renderer.arrays(source, None, SILENT))
 
 
 def at_another_level(counted: Enhancement, source: Source) -> Enhancement:

@@ -204,6 +204,17 @@ def fit_steady(progress: Progress, source: Source, scale: Scale, recipe: Recipe)
     return Steadied(_reader(source, scale, recipe, shots, frames), groups, curves)
 
 
+def fit_one_frame(source: Source, scale: Scale, recipe: Recipe, frame: int) -> Steadied:
+    """Give a whole video what suits one of its frames, which takes no pass over it."""
+    frames = [[plane] for plane in source.planes]
+    fit = _fit(_small_copy(source, [(frame,)]), scale, recipe)
+    fits = [fit] if fit else []
+    shot = _Shot(range(len(frames)), np.ones(len(frames)), np.array([frame] * len(fits)), fits)
+    group = Group(source.planes, fit.foreground if fit else Foreground())
+    reader = _reader(source, scale, recipe, [shot], frames)
+    return Steadied(reader, [group], [fit.tone if fit else IDENTITY])
+
+
 def protect_steady(
     progress: Progress, source: Source, fitted: Steadied, protect: Region, full: tuple[int, ...],
     colouring: ColourAlgorithm,

@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 from weakref import WeakValueDictionary
 
-import numpy as np
-
-from .arrays import AnyArray, Array
+from .arrays import AnyArray, Array, load
 from .chunked import ChunkedSource
 from .source import Plane
 from .tiles import Tile
@@ -58,9 +56,10 @@ class FrameSource(ChunkedSource):
 
     def _whole(self, plane: Plane) -> Tile:
         """Return a frame as one tile, with its part of the mask and the labels."""
+        box, sides = (slice(plane[0], plane[0] + 1), slice(None), slice(None)), self.shape[-2:]
         mask, labels = (
-            None if each is None else np.asarray(each[plane] if len(each.shape) > 2 else each)
+            None if each is None else load(each[box[-len(each.shape) :]]).reshape(sides)
             for each in (self.mask, self.labels)
         )
-        rows, columns = map(range, self.shape[-2:])
+        rows, columns = map(range, sides)
         return Tile(self._video.frame(*plane), mask, (0, 0), plane, rows, columns, labels)

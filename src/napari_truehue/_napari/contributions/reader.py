@@ -1,4 +1,4 @@
-"""napari's reader for whole-slide images, and the conversion of any read file to layer data."""
+"""napari's reader for slides and videos, and the conversion of any read file to layer data."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,9 +14,9 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    """Return a reader function if `path` is one file with a whole-slide suffix, or else None."""
+    """Return a reader function if `path` is one file with a slide's or a video's suffix."""
     kind = split_name(Path(path).name)[1] if isinstance(path, str) else None
-    return _read if kind and kind.slide else None
+    return _read if kind and (kind.slide or kind.video) else None
 
 
 def _read(path: str) -> list[LayerData]:

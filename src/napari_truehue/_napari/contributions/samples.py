@@ -6,7 +6,9 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
+from ..._files.image_file import StoredImage, VideoFacts
 from ..._pixels.arrays import Array
+from ..layers.tags import FILE, described
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
@@ -24,6 +26,30 @@ def histology() -> LayerData:
 def photograph() -> LayerData:
     """Return a rocket at dusk."""
     return [(data.rocket(), {"name": "photograph", "rgb": True}, "image")]
+
+
+def clip() -> LayerData:
+    """Return a simulated endoscopy: a dim, flickering pan over vessels, which a probe enters."""
+    rng, frames, rate, (height, width) = np.random.default_rng(2), 75, 25, (216, 288)
+
+    def mottle(size: float) -> Array:
+        pattern = ndimage.gaussian_filter(rng.standard_normal((height, width + frames)), size)
+        return np.asarray(pattern / pattern.std())[..., None]
+
+    vessels = 0.5 * np.exp(-150 * mottle(14) ** 2) + 0.2 * np.exp(-40 * mottle(6) ** 2)
+    tissue = (1 + 0.1 * mottle(20)) * (1 - vessels * [0.3, 0.8, 0.7]) * np.array([150, 78, 66])
+    y, x = np.mgrid[:height, :width] - np.array([height, width])[:, None, None] / 2
+    radius = np.hypot(y, x)[..., None] / (0.46 * width)
+    light, pixels = (1 - 0.6 * radius**2) * (radius < 1), []
+    for number in range(frames):
+        scene = tissue[:, number : number + width].copy()
+        probe = (np.abs(y - 0.4 * x) < 14) & (x > width / 2 - 10 * (number - 40))
+        scene[probe & (x > 30)] = 185, 185, 190
+        lit = scene * light * rng.uniform(0.65, 0.95) + rng.normal(0, 1, scene.shape)
+        pixels.append(np.rint(lit.clip(0, 255)).astype(np.uint8))
+    stack = np.array(pixels)
+    file = StoredImage(levels=(stack,), axes="TYXS", interval=1 / rate, video=VideoFacts())
+    return [(stack, {"name": "clip", "rgb": True, "metadata": {FILE: described(file)}}, "image")]
 
 
 def fluorescence() -> LayerData:

@@ -52,8 +52,13 @@ _CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
     ),
     "stack": (
         "frames",
-        "One curve keeps frames comparable. One for each removes flicker, and any real change too.",
-        {"shared": "comparable (shared)", "frame": "no flicker (frame)"},
+        "One curve keeps frames comparable. One for each evens them all out. Steady follows the "
+        "scene of a video, and removes flicker along with any real, quick change of brightness.",
+        {
+            "shared": "comparable (shared)",
+            "frame": "each alone (frame)",
+            "steady": "video (steady)",
+        },
     ),
 }
 
@@ -201,6 +206,10 @@ class ChoicesForm:
             box.reset_choices()
             box.value = value if value in box.choices else None
         self._axis.value = choices.channel_axis
+
+    def set_stack(self, stack: str) -> None:
+        """Choose how the frames of a stack are treated."""
+        self._menus["stack"].value = stack
 
     def forget_the_data(self) -> None:
         """Reset the controls that belong to one image: mask, protection, range and colour axis."""

@@ -18,12 +18,13 @@ from ..._models.sharing import SharedAdjustment
 from ..._pipeline.merge import in_order_of
 from ..._pixels.regions import Region
 from ..._recipe.provenance import Provenance
+from ..._recipe.recipe import Recipe
 from ..qt.lifecycle import on_main_thread
 from . import inputs
 from .channels import DISPLAY_EVENTS, check_channels, merging_of, show_as, stand_in
 from .outputs import TRANSFORMS, Outputs, geometry_of, move
 from .result_layers import ROLES, ResultLayers
-from .tags import role_of, source_of, tags
+from .tags import file_of, role_of, source_of, tags
 
 
 class LayerWatcher:
@@ -67,6 +68,8 @@ class OpenImage:
         self.layer = stand_in(layers) if self.is_merge else layers[0]
         tags(self.layer).merged_by = ref(self) if self.is_merge else None
         self.model = ImageModel(self.request, on_main_thread)
+        if self.is_video:
+            self.model.choices = Choices(Recipe(stack="steady"))
         self.outputs = Outputs(viewer, self.layer, self.layer.ndim if self.layer.rgb else None)
         self.shown = ResultLayers(self.model, self.outputs, layers)
         self._own = LayerWatcher(self._changed, self._redrawn)
@@ -104,6 +107,12 @@ class OpenImage:
         return str(self.layer.name)
 
     @property
+    def is_video(self) -> bool:
+        """Whether it was read from a video file, and so is steadied by default."""
+        file = file_of(self.layer)
+        return file is not None and file.video is not None
+
+    @property
     def present(self) -> bool:
         """Whether all its layers are in the viewer."""
         return all(layer in self.viewer.layers for layer in self.layers)
@@ -115,6 +124,16 @@ class OpenImage:
     def plane(self) -> tuple[int, ...]:
         """Return the index of the result's plane that the dims sliders select."""
         return inputs.current_plane(self.viewer, self.layer, self.outputs.axis)
+
+    def go_to(self, plane: tuple[int, ...]) -> None:
+        """Move the dims sliders to one of the result's planes."""
+        index = [*plane, 0, 0]
+        if self.outputs.axis is not None and not self.layer.rgb:
+            index.insert(self.outputs.axis, 0)
+        world, dims = inputs.to_world(self.viewer, self.layer, index), self.viewer.dims
+        spatial = [at for at in range(len(index)) if at != self.outputs.axis]
+        for at in spatial[:-2]:
+            dims.set_point(dims.ndim - len(index) + at, world[at])
 
     def region(self, chosen: Labels | Shapes | Region | None, axis: int | None) -> Region | None:
         """Convert a Labels or Shapes layer to a `Region`. A `Region` or None passes through."""
@@ -142,6 +161,7 @@ class OpenImage:
             asked.recipe,
             self.region(choices.mask, axis),
             view=inputs.view_of(self.viewer, layer, axis, self.outputs.find("enhanced")),
+            plane=inputs.current_plane(self.viewer, layer, axis),
             reference=inputs.other_image(choices.reference),
             blank=inputs.other_image(choices.blank),
             protect=self.region(choices.protect, axis),

@@ -87,6 +87,13 @@ class ChoicesEditor:
         """Set the target's height at black ("l") or at white ("r")."""
         self.form.target.active_ends()["lr".index(name)].value = value
 
+    @property
+    def chose_for_video(self) -> bool:
+        """Whether the controls' `stack` is one that the user has seen or set for a video."""
+        open_image = self._tracker.open_image
+        is_video = open_image is not None and open_image.is_video
+        return is_video or self.known_choices().recipe.stack != "shared"
+
     def full_recipe(self) -> Callable[[Progress], Recipe]:
         """Return a job that gives the controls' recipe, with what it takes from other layers."""
         choices, open_image = self.form.read(), self._tracker.open_image
@@ -210,6 +217,8 @@ class ChoicesEditor:
                 self.form.write(Choices(PRESETS["fluorescence" if open_image.is_merge else "auto"]))
             elif last:
                 self.form.forget_the_data()
+            if open_image.is_video != bool(last and last.is_video):
+                self.form.set_stack("steady" if open_image.is_video else "shared")
         with suppress(TypeError, ValueError):  # pressing Enhance says what is missing
             open_image.model.choose(self.form.read(), own=False)
 

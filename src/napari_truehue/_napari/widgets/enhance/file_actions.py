@@ -21,7 +21,7 @@ from ...contributions.reader import LayerData
 from ...contributions.writer import like_for, result_in
 from ...layers.files import add_layers, read_layers, remove_with_results
 from ...layers.selection import selected_results
-from ...layers.tags import RESULT, path_of
+from ...layers.tags import RESULT, file_of, path_of
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
@@ -37,7 +37,7 @@ class FileActions:
         self._masks = panel.switch(
             "save_masks", "with U, L", "Save U and L beside the result, and show them in a figure."
         )
-        panel.button("open", "Open…", "Open images at their full depth, or slides.", self._ask)
+        panel.button("open", "Open…", "Open images at full depth, slides or video.", self._ask)
         panel.button("open_zarr", "Open Zarr…", "Open an OME-Zarr folder.", self._ask_for_zarr)
         panel.button("save", "Save…", "Save each selected result with its record.", self._save)
 
@@ -123,7 +123,8 @@ class FileActions:
         """Return a path for each result, or none. Only the first, which is asked for, may exist."""
         stems = [re.sub(r'[\\/:*?"<>|]', "_", layer.name) for layer in layers]
         tiled = any(layer.multiscale or is_lazy(layer.data) for layer in layers)
-        suffix = ".ome.tif" if tiled else ".tif"
+        videos = all((file := file_of(layer)) and file.video for layer in layers)
+        suffix = ".mp4" if videos else ".ome.tif" if tiled else ".tif"
         title = f"Save the first of {len(layers)} results; the others go beside it"
         path = self._panel.ask_path(
             title if layers[1:] else "Save the result", save_filter(),

@@ -98,7 +98,8 @@ class FolderPage:
     def _in_words(self) -> str:
         if lender := self._same_as.shown:
             return f"{lender.title}, with its recipe: {summary(Choices(lender.asked.recipe))}"
-        return f"the Image tab's recipe: {summary(self._editor.known_choices())}"
+        videos = "" if self._editor.chose_for_video else "; videos are steadied"
+        return f"the Image tab's recipe: {summary(self._editor.known_choices())}{videos}"
 
     def _borrow(self, shared: SharedAdjustment | None) -> None:
         self._same_as.show(shared)
@@ -114,6 +115,7 @@ class FolderPage:
             return
         output, lender = source / "enhanced" if output == source else output, self._same_as.shown
         options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
+        options["steady_video"] = not (lender or self._editor.chose_for_video)
         if lender:
             options |= {"same_as": lender.asked, "shared_curve": False}
             options["merge"] = bool(lender.asked.merge)

@@ -118,6 +118,8 @@ class ResultActions:
         for layer in selected_results(self._panel.viewer, self._tracker.open_images):
             if not isinstance(result := layer.metadata.get(RESULT), EnhancedResult):
                 raise BadValueError(f"'{layer.name}' is not a result of Enhance.")
+            if result.preview.is_draft:
+                raise BadValueError(f"'{layer.name}' is an estimate; press Compute exactly first.")
             found.append((layer, result.preview))
         return found
 

@@ -53,7 +53,7 @@ class EnhanceWidget(Panel):
         self._tracker.name_in(self.source)
         self.button("run", "Enhance", "Add or update the result and its masks.", self._start)
         self.button(
-            "exact", "Compute exactly", "Count every pixel of the slide, for no estimate.",
+            "exact", "Compute exactly", "Go through the whole slide or clip, for no estimate.",
             partial(self._start, exact=True),
         )  # fmt: skip
         self.switch(

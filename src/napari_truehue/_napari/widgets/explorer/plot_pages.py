@@ -17,6 +17,7 @@ from ...qt.controls import column, note, row
 from ...qt.panel import Panel
 from ...qt.table import Table
 from ..tracker import ImageTracker
+from .frames import FramesPart
 from .plots import BarPlot, HuePlot, ProbePlot, SharesPlot
 from .surveyor import Surveyor
 
@@ -136,10 +137,11 @@ class PinsPage:
     Pinning records the current settings with their figures, as a row of `pinned`, for comparison.
     """
 
-    def __init__(self, panel: Panel, surveyor: Surveyor) -> None:
+    def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
         self._surveyor = surveyor
         self.pinned: list[dict[str, Any]] = []
-        self._frame_plot, self._pin_plot = BarPlot(panel, "frame"), BarPlot(panel, "pinned setting")
+        self._frames = FramesPart(panel, tracker, surveyor)
+        self._pin_plot = BarPlot(panel, "pinned setting")
         self._table = Table(dict(_COLUMNS.values()))
         buttons = row(
             panel.button(
@@ -147,15 +149,8 @@ class PinsPage:
             ),
             panel.button("unpin", "Clear the pins", "Forget the pinned settings.", self._clear),
         )
-        self.native = column(self._frame_plot, self._pin_plot, self._table, buttons)
-        surveyor.on_survey(self._show_frames)
+        self.native = column(self._frames.native, self._pin_plot, self._table, buttons)
         self._show_pins()
-
-    def _show_frames(self, survey: Survey | None) -> None:
-        """Plot U and L by frame, if the image has several."""
-        self._frame_plot.native.setVisible(survey is not None and survey.frames > 1)
-        if survey:
-            self._frame_plot.show(survey.frame_percent())
 
     def _pin(self) -> None:
         """Keep the current settings with their figures, to set beside later ones."""

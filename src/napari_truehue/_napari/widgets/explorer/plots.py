@@ -23,12 +23,12 @@ _MOST_TICKS = 8
 
 
 class _Bars:
-    """U and L, stacked, in a plot."""
+    """Two shares, stacked, in a plot. `key` has their names and colours."""
 
-    def __init__(self, plot: Any) -> None:
+    def __init__(self, plot: Any, key: dict[str, str] = _U_AND_L) -> None:
         self._plot = plot
         self._items = [
-            pg.BarGraphItem(x=[0], height=[0], width=1, brush=c, pen=c) for c in _U_AND_L.values()
+            pg.BarGraphItem(x=[0], height=[0], width=1, brush=c, pen=c) for c in key.values()
         ]
         for item in self._items:
             plot.addItem(item)
@@ -49,13 +49,20 @@ class _Bars:
 
 
 class BarPlot(Canvas):
-    """U and L for each frame, or for each of some pinned settings."""
+    """Two shares for each frame, or for each of some pinned settings: U and L, or those of `key`.
 
-    def __init__(self, panel: Panel, label: str) -> None:
-        super().__init__(panel, f"The shares of U and L for each {label}.", 130)
-        self._axes = self._plot(0, labels={"bottom": label, "left": "pixels (%)"})
-        self._bars = _Bars(self._axes)
-        self._key(_U_AND_L, 1)
+    `clicked` gets the number of the bar that is clicked.
+    """
+
+    def __init__(
+        self, panel: Panel, label: str, clicked: Callable[[int], None] = lambda number: None,
+        key: dict[str, str] = _U_AND_L,
+    ) -> None:  # fmt: skip
+        super().__init__(panel, f"The shares for each {label}: {'; '.join(key)}.", 130)
+        box = MouseBox(lambda *_: None, lambda point: clicked(round(point.x())))
+        self._axes = self._plot(0, viewBox=box, labels={"bottom": label, "left": "pixels (%)"})
+        self._bars = _Bars(self._axes, key)
+        self._key(key, 1)
 
     def show(self, shares: Array, first: int = 0) -> None:
         """Draw percentages of the shape (2, bars), numbered from `first`."""

@@ -25,6 +25,7 @@ class Surveyor:
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._panel, self._tracker, self._runner = panel, tracker, panel.runner()
+        self._clip_runner = panel.runner(shows_progress=True)  # every frame takes a while
         self._survey: Survey | None = None
         self._receivers: list[Callable[[Survey | None], None]] = []
         self._advice = ""
@@ -67,9 +68,11 @@ class Surveyor:
         """Drop the old survey, and start on the new result's once the controls are at rest."""
         self._runner.cancel()
         self._survey = None
-        if preview := self._tracker.preview:
+        self._clip_runner.cancel()
+        if (preview := self._tracker.preview) and not preview.is_draft:
             self._say()
-            self._runner.start(partial(survey, preview.counted), self._keep, REST_SECONDS)
+            runner = self._clip_runner if preview.counted.source.is_video else self._runner
+            runner.start(partial(survey, preview.counted), self._keep, REST_SECONDS)
         else:
             self._keep(None)
             self._say()
@@ -89,6 +92,6 @@ class Surveyor:
             return
         notes = [model.notice, *remarks(preview), self._advice]
         if preview.estimate or (self._survey and self._survey.sampled):
-            basis = "a coarse level" if preview.estimate else "a sample"
+            basis = preview.basis if preview.estimate else "a sample"
             notes.insert(0, f"These figures are an estimate from {basis}.")
         self._panel.say(" ".join(notes).strip())

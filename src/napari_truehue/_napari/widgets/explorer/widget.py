@@ -75,7 +75,7 @@ class ExplorerWidget(Panel):
         self._regions = RegionsPage(self, tracker, surveyor)
         self._colours = ColoursPage(self, tracker, surveyor)
         self._strength = StrengthPage(self, tracker, surveyor)
-        self._pins = PinsPage(self, surveyor)
+        self._pins = PinsPage(self, tracker, surveyor)
         self._pixel = PixelPage(self, tracker)
         self.table, self.probe = self._strength.table_row, self._pixel.text
 

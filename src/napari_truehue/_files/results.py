@@ -132,9 +132,8 @@ def with_axes_of(like: StoredImage, source: Source) -> StoredImage:
     count = source.shape[axes.index("C")] if "C" in axes else source.channels
     same_channels = len(like.channels) == count and "C" not in gone
     if like.frame_times is not None and source.shape[:-2] != like.frame_times.shape:
-        # Which of the frames these are is not known, nor so their times or their sound.
-        video = like.video and replace(like.video, sound=None)
-        like = replace(like, frame_times=None, video=video if "T" in axes else None)
+        # It is not known which of the frames these are, and so neither are their times.
+        like = replace(like, frame_times=None, video=like.video if "T" in axes else None)
     return replace(
         like,
         axes=axes,

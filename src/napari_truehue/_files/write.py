@@ -139,6 +139,8 @@ def _video_notes(kind: Format, image: StoredImage) -> list[str]:
         )
         if data.shape[1] % 2 or data.shape[2] % 2:
             notes.append("MP4 needs sides of even length, so its last row or column is repeated.")
+    if image.frame_times is None and image.video and image.video.sound:
+        notes.append("It is only a part of the clip, so it is saved without the sound.")
     if image.frame_times is None and not image.interval:
         notes.append(f"Its frames have no known times, so it plays at {USUAL_RATE} a second.")
     return notes

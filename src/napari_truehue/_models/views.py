@@ -155,6 +155,8 @@ def _binned(counts: Array) -> Array:
 
 
 _PATCHES = 20
+#: Tracing takes two passes, which would hold up the plots by frame of a video with more pixels.
+_TRACED_IN_VIDEO = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,8 @@ def inspect_regions(preview: Preview, region: Region | None, progress: Progress)
     shape, estimate = made.source.shape, preview.estimate
     factors = np.divide(full, shape)
     if region is None:
-        if not made.source.in_memory and math.prod(shape) > 4 * FULL_REPORT_PIXELS:
+        most = _TRACED_IN_VIDEO if made.source.is_video else 4 * FULL_REPORT_PIXELS
+        if not made.source.in_memory and math.prod(shape) > most:
             nowhere = LabelledRegion(
                 np.zeros((1,) * len(full), np.uint8), np.zeros((len(full), len(full) + 1))
             )

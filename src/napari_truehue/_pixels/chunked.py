@@ -101,7 +101,8 @@ class ChunkedSource(Source):
     ) -> list[AnyArray]:
         windows = self.windows(halo)
         # One node in the graph, since it may be large: each worker gets it once.
-        shared = dask.delayed(_Filling(fill, outputs), name=f"fill-{windows.name}", traverse=False)
+        filling = _Filling(fill, outputs, {} if self.is_video else None)
+        shared = dask.delayed(filling, name=f"fill-{windows.name}", traverse=False)
         parts = map_windows(_filled, [windows, shared], windows.chunks)
         arrays = []
         for number, (dtype, coloured) in enumerate(outputs):
@@ -258,13 +259,20 @@ def _on_pieces(work: Callable[[Iterable[Tile]], Part], window: Tile) -> Part:
 class _Filling:
     fill: Filler
     outputs: Sequence[Output]
+    #: Of a video, the outputs of the latest frame, which a viewer asks for layer by layer.
+    latest: dict[Plane, list[Array]] | None
 
 
 def _filled(window: Tile, filling: _Filling) -> list[Array]:
     """Return all the outputs of one window."""
+    if filling.latest and (known := filling.latest.get(window.plane)):
+        return known
     channels = window.window.shape[-1:]
     arrays = [np.empty(window.shape + channels * o.coloured, o.dtype) for o in filling.outputs]
     filling.fill((t, [each[t.within(window.corner)] for each in arrays]) for t in window.split())
+    if filling.latest is not None:
+        filling.latest.clear()
+        filling.latest[window.plane] = arrays
     return [mask_like(each, window.data) if each.ndim == 3 else each for each in arrays]
 
 

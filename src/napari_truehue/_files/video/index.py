@@ -1,10 +1,11 @@
 """Listing a video's frames and keyframes, and noticing that the file is cut off."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -25,6 +26,7 @@ _ONE_FRAME_A_PACKET = "h264", "hevc", "vp9", "av1", "ffv1"
 _MISSING_FRAMES = 1.5
 #: The sizes of a transport stream's packets: plain, and with a camcorder's time code.
 _TRANSPORT_PACKETS = 188, 192
+_REVERSED_BITS, _ALL_BITS = bytes(int(f"{n:08b}"[::-1], 2) for n in range(256)), 0xFFFFFFFF
 
 
 class Keyframe(NamedTuple):
@@ -44,12 +46,24 @@ class FrameIndex:
     #: Each frame's time stamp. None if those do not rise, so that frames can only be counted.
     stamps: Array | None
     keyframes: list[Keyframe]
+    #: Its packets end in checksums, as `passes_checksum` tests them.
+    checksummed: bool
 
 
 class _Packet(NamedTuple):
     pts: int | None
     dts: int | None
     is_keyframe: bool
+    checksummed: bool
+
+
+def passes_checksum(packet: Any) -> bool:
+    """Test the CRCs that end the slices of an FFV1 packet.
+
+    FFmpeg only logs a mismatch, and fills the slice in from the frame before. Each CRC leaves a
+    remainder of 0, and so do all together. It is zlib's with the bits in reverse order.
+    """
+    return zlib.crc32(bytes(packet).translate(_REVERSED_BITS), _ALL_BITS) == _ALL_BITS
 
 
 def how_far(times: Sequence[float] | Array) -> str:
@@ -90,10 +104,11 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
     numbers = {} if stamps is None else {pts: number for number, pts in enumerate(decoded)}
     keyframes = [
         Keyframe(numbers[pts], pts, pts if dts is None else dts)
-        for pts, dts, is_keyframe in packets
+        for pts, dts, is_keyframe, _ in packets
         if is_keyframe and pts is not None and pts in numbers
     ]
-    return FrameIndex(times, stamps, sorted(keyframes)), first
+    checksummed = any(each.checksummed for each in packets)
+    return FrameIndex(times, stamps, sorted(keyframes), checksummed), first
 
 
 def _rise(stamps: Sequence[int | None], gaps_allowed: bool = False) -> bool:
@@ -137,7 +152,9 @@ def _list_packets(
         if packet.stream is stream:
             count += 1
             if not packet.is_discard:
-                packets.append(_Packet(packet.pts, packet.dts, packet.is_keyframe))
+                # The first two tell whether there are checksums, even if one is damaged.
+                checked = count <= 2 and stream.name == "ffv1" and passes_checksum(packet)
+                packets.append(_Packet(packet.pts, packet.dts, packet.is_keyframe, checked))
     name = container.format.name
     if name == "mpegts":  # which states no length
         return packets, whole and any(size % each == 0 for each in _TRANSPORT_PACKETS)

@@ -3,10 +3,11 @@
 import math
 import threading
 from bisect import bisect_right
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import dropwhile
+from itertools import chain, dropwhile, takewhile
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..._pixels.arrays import Array
 from ..._pixels.frames import FRAMES_AT_ONCE
 from .colours import FrameLayout
 from .container import main_stream, opened
-from .index import FrameIndex, Keyframe, how_far
+from .index import FrameIndex, Keyframe, how_far, passes_checksum
 
 #: One decoder for a pass over the clip, and one for a viewer that looks elsewhere meanwhile.
 _DECODERS = 2
@@ -94,13 +95,15 @@ class VideoStore:
         # Some keyframes need frames before them, and a seek can miss. The start is always right.
         for start in reversed(keyframes[1:before][-2:]):
             with suppress(_BrokenError):
-                return self._advance(
-                    _Decoder(_frames_from(self._path, start), start.number), number
-                )
+                return self._advance(self._decoder_at(start), number)
         try:
-            return self._advance(_Decoder(_frames_from(self._path, None), 0), number)
+            return self._advance(self._decoder_at(None), number)
         except _BrokenError as broken:
             raise BadValueError(how_far(self._index.times[: broken.args[0]])) from None
+
+    def _decoder_at(self, start: Keyframe | None) -> _Decoder:
+        frames = _frames_from(self._path, start, self._index.checksummed)
+        return _Decoder(frames, start.number if start else 0)
 
     def _advance(self, decoder: _Decoder, number: int) -> VideoFrame:
         """Return the frame `number` from a decoder, which is kept if there are more to come."""
@@ -125,16 +128,18 @@ class VideoStore:
                 return frame
 
 
-def _frames_from(path: Path, start: Keyframe | None) -> Generator[VideoFrame]:
+def _frames_from(path: Path, start: Keyframe | None, checksummed: bool) -> Generator[VideoFrame]:
     """Yield a file's frames from a keyframe on, or from its start. It is open until they end."""
     with opened(path) as container:
         stream = main_stream(container)
-        if start is None:
-            yield from container.decode(stream)
-            return
-        # A transport stream is searched by decoding time, and the others by the time shown.
-        by_dts = container.format.name == "mpegts"
-        container.seek(start.dts if by_dts else start.pts, stream=stream)
-        packets = dropwhile(lambda packet: packet.pts != start.pts, container.demux(stream))
-        frames = (frame for packet in packets for frame in packet.decode())
-        yield from dropwhile(lambda frame: (frame.pts or 0) < start.pts, frames)
+        packets: Iterable[Any] = container.demux(stream)
+        if start:
+            # A transport stream is searched by decoding time, and the others by the time shown.
+            by_dts = container.format.name == "mpegts"
+            container.seek(start.dts if by_dts else start.pts, stream=stream)
+            packets = dropwhile(lambda packet: packet.pts != start.pts, packets)
+        packets = takewhile(passes_checksum, packets) if checksummed else packets
+        for packet in chain(filter(attrgetter("size"), packets), [None]):  # None empties it
+            for frame in stream.decode(packet):
+                if start is None or (frame.pts or 0) >= start.pts:
+                    yield frame

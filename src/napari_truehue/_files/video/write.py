@@ -76,7 +76,8 @@ def _write(
         codec.thread_type, codec.thread_count = "AUTO", min(thread_count() + 1, _MOST_THREADS)
         if facts.pixel_aspect:
             codec.sample_aspect_ratio = facts.pixel_aspect
-        write_sound_until = stack.enter_context(sound_copier(facts.sound, container))
+        sound = None if image.frame_times is None else facts.sound  # which might be out of step
+        write_sound_until = stack.enter_context(sound_copier(sound, container))
 
         def encode(frame: VideoFrame | None) -> None:
             for packet in stream.encode(frame):

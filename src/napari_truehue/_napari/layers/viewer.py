@@ -74,4 +74,5 @@ def _width_at_one_point(text: str) -> float:
     """Return a text's width in pixels for each point of font size."""
     font = QFont()
     font.setPixelSize(100)
+    font.setBold(True)  # as newer releases of napari draw a title
     return float(QFontMetricsF(font).horizontalAdvance(text)) / 100 * _PIXELS_PER_POINT

@@ -1,0 +1,82 @@
+"""Video in the viewer."""
+
+import threading
+
+import numpy as np
+import pytest
+from clips import flicker_of, pan, write_clip
+
+import napari_truehue as th
+from napari_truehue._pipeline import driver
+
+CLIP = pan(24, flicker=0.1)
+
+
+@pytest.fixture
+def clip(viewer, tmp_path):
+    frames = CLIP.copy()
+    frames[17, 30:60, 30:70] = 250, 20, 10
+    path = write_clip(tmp_path / "clip.mkv", frames, "ffv1", "bgr0", sound="flac")
+    return viewer.open(path, plugin="napari-truehue")[0]
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Hold up the pass over a clip until this event is set."""
+    go, fit = threading.Event(), driver.fit_steady
+    monkeypatch.setattr(driver, "fit_steady", lambda *given: go.wait(60) and fit(*given))
+    yield go
+    go.set()
+
+
+def test_a_clip_shows_at_once_and_is_steadied_behind(viewer, widget, clip, held, qtbot, settle):
+    assert widget.stack.value == "steady"
+    widget.run.native.click()
+    qtbot.waitUntil(lambda: "clip gamut U" in viewer.layers, timeout=120_000)
+    shown = viewer.layers["clip enhanced"]
+    assert widget.busy and "Estimate from one frame" in widget.shares.value
+    assert np.asarray(shown.data[11]).mean() > 1.1 * CLIP[11].mean()
+    held.set()
+    settle(widget)
+    expected = th.enhance(clip.data, stack="steady")
+    np.testing.assert_array_equal(shown.data, expected.image)
+    np.testing.assert_array_equal(viewer.layers["clip gamut U"].data, expected.upper)
+    assert "real ones too" in widget.status.value and "Estimate" not in widget.shares.value
+    viewer.add_image(CLIP[0])
+    assert widget.stack.value == "shared"
+
+
+def test_a_cancelled_clip_stays_an_estimate_but_is_saved_steady(
+    viewer, widget, clip, held, qtbot, press, answer, tmp_path
+):
+    widget.run.native.click()
+    qtbot.waitUntil(lambda: "clip enhanced" in viewer.layers, timeout=120_000)
+    press(widget, widget.cancel)
+    held.set()
+    assert "Estimate from one frame" in widget.shares.value
+    press(widget, widget.copy_methods)
+    assert "press Compute exactly" in widget.status.value
+    offered = answer(tmp_path / "out.mkv")
+    press(widget, widget.save)
+    assert offered[0].name == "clip enhanced.mp4"
+    saved = th.read_image(tmp_path / "out.mkv")
+    np.testing.assert_array_equal(saved.data, th.enhance(clip.data, stack="steady").image)
+    assert saved.video.sound
+
+
+def test_the_explorer_goes_to_the_worst_frame(viewer, dock, clip, press):
+    explorer = dock("Gamut explorer")
+    press(explorer)
+    press(explorer, explorer.worst_frame)
+    assert viewer.dims.current_step[0] == 17
+    assert "Frame 17 has most in U or L" in explorer.status.value
+    viewer.dims.set_current_step(0, 2)
+    press(explorer, explorer.audit_frames)
+    press(explorer, explorer.worst_frame)
+    assert viewer.dims.current_step[0] == 17
+
+
+def test_the_sample_clip_is_steadied_by_default(viewer, widget, press):
+    (layer,) = viewer.open_sample("napari-truehue", "clip")
+    press(widget)
+    assert flicker_of(viewer.layers["clip enhanced"].data) < 0.1 * flicker_of(layer.data)

@@ -16,16 +16,16 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int | None = None) -
     Parameters
     ----------
     path : path
-        PNG, JPEG, BMP, WebP, TIFF, OME-TIFF, OME-Zarr, DICOM, or a slide, which is read lazily:
-        SVS, NDPI, SCN, MRXS, BIF, Philips TIFF or whole-slide DICOM.
+        PNG, JPEG, BMP, WebP, TIFF, OME-TIFF, OME-Zarr, DICOM, or one that is read lazily: a slide
+        (SVS, NDPI, SCN, MRXS, BIF, Philips TIFF, DICOM) or a video (MP4, MOV, AVI, MKV, WebM, MTS).
     max_pixels : int, optional
         Refuse a header that claims more. By default 500 million, or 100 billion for a slide.
 
     Returns
     -------
     ImageFile
-        With `data`, `value_range`, `channel_axis`, `axes`, `pixel_size`, `icc_profile`, `levels`
-        and `record`.
+        With `data`, `value_range`, `channel_axis`, `axes`, `pixel_size`, `icc_profile`, `levels`,
+        `frame_times` and `record`.
 
     Examples
     --------

@@ -164,12 +164,13 @@ class Result:
         path : path
             Its suffix chooses the format. One that would lose depth, frames or alpha is refused,
             but a result of `merge` is rounded to 16 bits for PNG, and to 8 for the other pictures.
+            Of the videos, .mkv is lossless, and .mp4 is compressed and has 8 bits.
         masks : bool
             Also write U and L, as NAME_U and NAME_L.
         like : ImageFile, optional
-            What `read_image` returned, for the pixel size, axes, channels and colour profile.
-            The result may be of a level, a crop, a frame or a merge of that file, which is never
-            replaced.
+            What `read_image` returned, for the pixel size, axes, channels, colour profile, and a
+            video's frame times and sound. The result may be of a level, a crop, a frame or a merge
+            of that file, which is never replaced.
         overwrite : bool
             Replace an earlier image of this name.
         """

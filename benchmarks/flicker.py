@@ -21,7 +21,11 @@ def row(path):
     clip = th.read_image(path)
     before = flicker(clip.data)
     results = (th.enhance(clip.data, p, stack=s, value_range=clip.value_range) for p, s in CASES)
-    return [Path(path).stem, f"{before:.3f}", *(f"{flicker(r.image) / before:.2f}" for r in results)]
+    return [
+        Path(path).stem,
+        f"{before:.3f}",
+        *(f"{flicker(r.image) / before:.2f}" for r in results),
+    ]
 
 
 if __name__ == "__main__":

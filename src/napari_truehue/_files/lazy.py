@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -110,10 +111,17 @@ def each_frame(stack: AnyArray, progress: Progress) -> Generator[Array]:
     from .._pixels.frames import FRAMES_AT_ONCE  # imports dask
     from .._pixels.scheduler import compute
 
-    for start in range(0, len(stack), FRAMES_AT_ONCE):
-        progress(start / len(stack))
+    def computed(start: int) -> list[Array]:
         frames = [stack[number] for number in range(len(stack))[start : start + FRAMES_AT_ONCE]]
-        yield from map(np.asarray, compute(*frames) if is_lazy(stack) else frames)
+        return list(map(np.asarray, compute(*frames) if is_lazy(stack) else frames))
+
+    with ThreadPoolExecutor(1, "truehue") as ahead:  # computes some while others are written
+        coming = ahead.submit(computed, 0)
+        for start in range(0, len(stack), FRAMES_AT_ONCE):
+            progress(start / len(stack))
+            ready, coming = coming.result(), ahead.submit(computed, start + FRAMES_AT_ONCE)
+            while ready:
+                yield ready.pop(0)
 
 
 #: Even badly underexposed glass is above this share of the range; a fluorescence background is not.

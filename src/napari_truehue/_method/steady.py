@@ -45,11 +45,12 @@ _POINTS = 256
 def thumbnail(rgb: Array) -> Array:
     """Return the mean R, G and B of coarse cells, for pixels as (planes, rows, columns, 3)."""
     side = max(1, max(rgb.shape[1:3]) // _CELLS)
-    cells: Array = rgb.mean(axis=0, dtype=np.float32) if len(rgb) > 1 else rgb[0].astype(np.float32)
+    cells: Array = rgb.mean(axis=0, dtype=np.float32) if len(rgb) > 1 else rgb[0]
     for _ in range(2):
         step = min(side, len(cells))
         whole = cells[: len(cells) // step * step]
-        cells = whole.reshape(-1, step, *cells.shape[1:]).mean(axis=1).swapaxes(0, 1)
+        means = whole.reshape(-1, step, *cells.shape[1:]).mean(axis=1, dtype=np.float32)
+        cells = np.ascontiguousarray(means.swapaxes(0, 1))
     return cells
 
 

@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from .arrays import AnyArray, Array, load
 from .chunked import ChunkedSource
-from .source import Plane
+from .opening import MemorySource
+from .source import Plane, Sample
 from .tiles import Tile
 from .work import Part, Progress, share
 
@@ -53,6 +56,12 @@ class FrameSource(ChunkedSource):
         for start, part in progress.each(range(0, len(planes), FRAMES_AT_ONCE)):
             frames = map(self._whole, planes[start : start + FRAMES_AT_ONCE])
             yield from share(work, [tile for frame in frames for tile in frame.split()], part)
+
+    def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
+        frames = (MemorySource(x.window, 2, x.window_mask) for x in map(self._whole, planes))
+        parts = [frame.sampled([()], steps, progress) for frame in frames]
+        data, masks = zip(*parts, strict=True)
+        return Sample(np.concatenate(data), None if self.mask is None else np.concatenate(masks))
 
     def _whole(self, plane: Plane) -> Tile:
         """Return a frame as one tile, with its part of the mask and the labels."""

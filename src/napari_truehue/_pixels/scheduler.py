@@ -32,10 +32,13 @@ def compute(*tasks: Any) -> tuple[Any, ...]:
     dask's callbacks are global, and a local run takes them away while it lasts. napari's cache is
     one, switched on and off from the interface's thread, so our runs must leave them alone.
     """
-    if get_scheduler(collections=tasks) not in (dask.threaded.get, dask.local.get_sync):
+    # Asking dask would import `distributed`, which takes half a second.
+    unasked = "distributed" not in sys.modules and not dask.config.get("scheduler", None)
+    run = dask.threaded.get if unasked else get_scheduler(collections=tasks)
+    if run not in (dask.threaded.get, dask.local.get_sync):
         return tuple(dask.compute(*tasks))
     with ThreadPoolExecutor(dask.config.get("num_workers", 0) or thread_count(), "truehue") as pool:
-        return tuple(dask.compute(*tasks, callbacks=[], pool=pool))
+        return tuple(dask.compute(*tasks, scheduler=run, callbacks=[], pool=pool))
 
 
 def scheduler_threads() -> int:

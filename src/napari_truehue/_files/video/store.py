@@ -25,9 +25,11 @@ from .index import FrameIndex, Keyframe, how_far, passes_checksum
 
 #: One decoder for a pass over the clip, and one for a viewer that looks elsewhere meanwhile.
 _DECODERS = 2
-#: Frames that were decoded on the way to another are kept up to this many pixels, about 60 MB.
+#: A decoder holds some 60 MB at 1080p, so it is closed once the other has been used this often.
+_IDLE_TURNS = 30
+#: Frames that were decoded on the way to another are kept up to this many pixels, about 36 MB.
 #: Going backwards, as a user or dask may, then takes one seek for many frames.
-_SKIPPED_PIXELS = 40_000_000
+_SKIPPED_PIXELS = 24_000_000
 
 
 class _BrokenError(Exception):
@@ -40,6 +42,7 @@ class _Decoder:
 
     frames: Generator[VideoFrame]
     position: int
+    idle_turns: int = 0
 
 
 class VideoStore:
@@ -108,7 +111,10 @@ class VideoStore:
     def _advance(self, decoder: _Decoder, number: int) -> VideoFrame:
         """Return the frame `number` from a decoder, which is kept if there are more to come."""
         stamps = self._index.stamps
-        del self._decoders[: 1 - _DECODERS]
+        for other in self._decoders:
+            other.idle_turns += 1
+        decoder.idle_turns = 0
+        self._decoders = [d for d in self._decoders[1 - _DECODERS :] if d.idle_turns < _IDLE_TURNS]
         room = _SKIPPED_PIXELS // math.prod(self._sides)
         kept = max(FRAMES_AT_ONCE, min(number + 1 - decoder.position, room))
         while True:

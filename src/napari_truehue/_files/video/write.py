@@ -27,7 +27,9 @@ from .sound import sound_copier
 
 #: A rate factor of 18 is x264's usual setting for losses that cannot be seen. A keyframe at least
 #: every 50 frames keeps scrubbing quick, and a short look-ahead halves the memory.
-H264 = {"crf": "18", "preset": "medium", "g": "50", "rc-lookahead": "10"}
+H264 = {
+    "crf": "18", "preset": "medium", "g": "50", "x264-params": "rc-lookahead=5:sync-lookahead=0",
+}  # fmt: skip
 #: FFV1's third version, with a checksum on each slice and every frame a keyframe.
 FFV1 = {"level": "3", "slicecrc": "1", "g": "1"}
 #: The time base. It divides the frame times of all the usual rates, and a millisecond.

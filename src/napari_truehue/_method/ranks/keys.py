@@ -102,7 +102,8 @@ class KeyLayout:
         if low > 0 or high < self.channel.total * self.top:
             within = (g >= low) & (g <= high)
             chosen = within if chosen is None else chosen & within
-        return np.ascontiguousarray(g if chosen is None else np.where(chosen, g, ~g))
+        # Flipping every bit, or none, is several times as fast as `np.where`.
+        return np.ascontiguousarray(g if chosen is None else g ^ (chosen.view(np.int8) - 1))
 
     def count(self, tiles: Iterable[KeyTile]) -> Array:
         """Count the pixels in each bucket."""

@@ -1,6 +1,7 @@
 """Presenting an array on disk as a dask array, with its colours last and unscanned areas masked."""
 
 import math
+from collections import ChainMap
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._pixels.arrays import AnyArray, Array, is_lazy, load
-from .._pixels.work import Progress
+from .._pixels.work import SILENT, Progress, share
 
 #: Small tiles are grouped up to this side, since dask's cost for each chunk would outweigh theirs.
 _CHUNK_SIDE = 1024
@@ -96,23 +97,17 @@ def as_dask(
     return wrapped(view, tuple(chunks), _read)
 
 
-def frames_as_dask(store: AnyArray) -> AnyArray:
-    """Wrap a video's store as a dask array with a chunk for each frame."""
-    from .._pixels.chunked import wrapped  # imports dask
-    from .._pixels.frames import videos
-
-    array = wrapped(_Arranged(store, list(range(len(store.shape))), None), store.chunks, _read)
-    videos[array.name] = store
-    return array
-
-
 def each_frame(stack: AnyArray, progress: Progress) -> Generator[Array]:
     """Yield a stack's frames in order. Those of a lazy one are computed a few at a time."""
-    from .._pixels.frames import FRAMES_AT_ONCE  # imports dask
+    from .._pixels.frames import FRAMES_AT_ONCE, frames_behind  # imports dask
     from .._pixels.scheduler import compute
 
     def computed(start: int) -> list[Array]:
-        frames = [stack[number] for number in range(len(stack))[start : start + FRAMES_AT_ONCE]]
+        numbers = range(len(stack))[start : start + FRAMES_AT_ONCE]
+        if video := frames_behind(stack):
+            made = share(lambda some: {n: video.frame(n) for n in some}, numbers, SILENT)
+            return [ChainMap(*made)[number] for number in numbers]
+        frames = [stack[number] for number in numbers]
         return list(map(np.asarray, compute(*frames) if is_lazy(stack) else frames))
 
     with ThreadPoolExecutor(1, "truehue") as ahead:  # computes some while others are written

@@ -161,6 +161,8 @@ def _guess(shape: tuple[int, ...]) -> int | None:
 
 def channels_last(array: AnyArray, axis: int | None) -> AnyArray:
     """View an image as (..., rows, columns, channels)."""
+    if axis == len(array.shape) - 1:  # as it is, so that a video is still known for one
+        return array
     return array[..., None] if axis is None else np.moveaxis(array, axis, -1)
 
 

@@ -101,8 +101,7 @@ class ChunkedSource(Source):
     ) -> list[AnyArray]:
         windows = self.windows(halo)
         # One node in the graph, since it may be large: each worker gets it once.
-        filling = _Filling(fill, outputs, {} if self.is_video else None)
-        shared = dask.delayed(filling, name=f"fill-{windows.name}", traverse=False)
+        shared = dask.delayed(_Filling(fill, outputs), name=f"fill-{windows.name}", traverse=False)
         parts = map_windows(_filled, [windows, shared], windows.chunks)
         arrays = []
         for number, (dtype, coloured) in enumerate(outputs):
@@ -147,7 +146,7 @@ class ChunkedSource(Source):
     ) -> Iterator[Part]:
         if halo not in self._tasks:
             # With a lead, a window's halo reaches into the stored chunks on two sides, not four.
-            direct = not isinstance(_store_behind(self.array), da.Array)
+            direct = not isinstance(store_behind(self.array), da.Array)
             lead = halo if direct and min(self._window()) >= 2 * halo else 0
             self._tasks[halo] = self.windows(halo, lead).to_delayed(optimize_graph=False)
         size = _WINDOWS_PER_THREAD * scheduler_threads()
@@ -195,7 +194,7 @@ def map_windows(
 
 def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
     """Return blocks of shape (rows, columns, channels) that include the halo."""
-    array = _store_behind(array)
+    array = store_behind(array)
     if not isinstance(array, da.Array):
         # Reading each window directly costs a strip of its neighbours, not all of them.
         return map_windows(partial(_read, array, axis, grid), [], grid.chunks)
@@ -223,7 +222,7 @@ def wrapped(store: AnyArray, chunks: tuple[int, ...], getitem: Callable[..., Arr
     return array
 
 
-def _store_behind(array: AnyArray) -> AnyArray:
+def store_behind(array: AnyArray) -> AnyArray:
     """Return the store that `wrapped` made a dask array from, or else the array itself."""
     return _stores.get(array.name, array) if isinstance(array, da.Array) else array
 
@@ -255,25 +254,24 @@ def _on_pieces(work: Callable[[Iterable[Tile]], Part], window: Tile) -> Part:
     return work(window.split())
 
 
+def filled(window: Tile, fill: Filler, outputs: Sequence[Output]) -> list[Array]:
+    """Return all the outputs of one window, as `fill` writes them."""
+    channels = window.window.shape[-1:]
+    arrays = [np.empty(window.shape + channels * o.coloured, o.dtype) for o in outputs]
+    fill((t, [each[t.within(window.corner)] for each in arrays]) for t in window.split())
+    return [mask_like(each, window.data) if each.ndim == 3 else each for each in arrays]
+
+
 @dataclass(frozen=True)
 class _Filling:
+    """The arguments of `filled`, as one object that dask does not look into."""
+
     fill: Filler
     outputs: Sequence[Output]
-    #: Of a video, the outputs of the latest frame, which a viewer asks for layer by layer.
-    latest: dict[Plane, list[Array]] | None
 
 
 def _filled(window: Tile, filling: _Filling) -> list[Array]:
-    """Return all the outputs of one window."""
-    if filling.latest and (known := filling.latest.get(window.plane)):
-        return known
-    channels = window.window.shape[-1:]
-    arrays = [np.empty(window.shape + channels * o.coloured, o.dtype) for o in filling.outputs]
-    filling.fill((t, [each[t.within(window.corner)] for each in arrays]) for t in window.split())
-    if filling.latest is not None:
-        filling.latest.clear()
-        filling.latest[window.plane] = arrays
-    return [mask_like(each, window.data) if each.ndim == 3 else each for each in arrays]
+    return filled(window, filling.fill, filling.outputs)
 
 
 def _pick(number: int, stack_axes: int, arrays: Sequence[Array]) -> Array:

@@ -1,15 +1,16 @@
 """Reading a video frame by frame and in order, which is the only cheap way to read one."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Protocol
-from weakref import WeakValueDictionary
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .arrays import AnyArray, Array, load
-from .chunked import ChunkedSource
+from .chunked import ChunkedSource, filled, store_behind, wrapped
 from .opening import MemorySource
-from .source import Plane, Sample
+from .source import Filler, Output, Plane, Sample
 from .tiles import Tile
 from .work import Part, Progress, share
 
@@ -17,25 +18,48 @@ from .work import Part, Progress, share
 FRAMES_AT_ONCE = 4
 
 
-class Frames(Protocol):
-    """What decodes a video."""
+class Frames(ABC):
+    """A stack whose frames are made whole when they are asked for: a video, or a result of one."""
 
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self.shape, self.ndim, self.dtype = shape, len(shape), np.dtype(dtype)
+        self.chunks = (1, *shape[1:])
+
+    @abstractmethod
     def frame(self, number: int) -> Array:
-        """Return one frame as (rows, columns, channels)."""
+        """Return one frame, which must not be written to."""
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+        numbers = range(self.shape[0])[index[0]]
+        if isinstance(numbers, int):
+            return np.asarray(self.frame(numbers)[index[1:]])
+        frames = [self.frame(number) for number in numbers]
+        stack = frames[0][None] if len(frames) == 1 else np.array(frames, self.dtype)
+        return stack.reshape(len(frames), *self.shape[1:])[(slice(None), *index[1:])]
+
+    def as_dask(self) -> AnyArray:
+        """Return it as a dask array with a chunk for each frame."""
+        return wrapped(self, self.chunks, _read)
 
 
-#: The video behind a dask array, by the array's name, which any operation on it changes.
-videos: WeakValueDictionary[str, Frames] = WeakValueDictionary()
+def _read(frames: Frames, index: tuple[Any, ...], *_: object, **__: object) -> Array:
+    return frames[index]
+
+
+def frames_behind(array: AnyArray) -> Frames | None:
+    """Return the `Frames` that a dask array stands for, unless anything has been done to it."""
+    store = store_behind(array)
+    return store if isinstance(store, Frames) else None
 
 
 class FrameSource(ChunkedSource):
-    """A whole video, as `read_image` gave it. Only its lazy outputs go through dask."""
+    """A whole video, whose `array` is from `Frames.as_dask` and has any colours last."""
 
     is_video = True
 
     def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
         super().__init__(array, axis, mask)
-        self._video = videos[array.name]
+        self._frames: Frames = store_behind(array)
 
     def with_mask(self, mask: AnyArray | None) -> "FrameSource":
         return FrameSource(self.array, self.axis, mask)
@@ -44,7 +68,18 @@ class FrameSource(ChunkedSource):
         return self
 
     def window(self, plane: Plane, rows: range, columns: range) -> Array:
-        return self._video.frame(*plane)[rows.start : rows.stop, columns.start : columns.stop]
+        pixels = self._frames.frame(*plane).reshape(*self.shape[1:], self.channels)
+        return pixels[rows.start : rows.stop, columns.start : columns.stop]
+
+    def whole(self, plane: Plane) -> Tile:
+        """Return a frame as one tile, with its part of the mask and the labels."""
+        box, sides = (slice(plane[0], plane[0] + 1), slice(None), slice(None)), self.shape[-2:]
+        mask, labels = (
+            None if each is None else load(each[box[-len(each.shape) :]]).reshape(sides)
+            for each in (self.mask, self.labels)
+        )
+        rows, columns = map(range, sides)
+        return Tile(self.window(plane, rows, columns), mask, (0, 0), plane, rows, columns, labels)
 
     def scan(
         self,
@@ -54,21 +89,43 @@ class FrameSource(ChunkedSource):
         halo: int = 0,
     ) -> Iterator[Part]:
         for start, part in progress.each(range(0, len(planes), FRAMES_AT_ONCE)):
-            frames = map(self._whole, planes[start : start + FRAMES_AT_ONCE])
+            frames = map(self.whole, planes[start : start + FRAMES_AT_ONCE])
             yield from share(work, [tile for frame in frames for tile in frame.split()], part)
 
     def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
-        frames = (MemorySource(x.window, 2, x.window_mask) for x in map(self._whole, planes))
-        parts = [frame.sampled([()], steps, progress) for frame in frames]
-        data, masks = zip(*parts, strict=True)
+        frames = (MemorySource(x.window, 2, x.window_mask) for x in map(self.whole, planes))
+        data, masks = zip(*(frame.sampled([()], steps, progress) for frame in frames), strict=True)
         return Sample(np.concatenate(data), None if self.mask is None else np.concatenate(masks))
 
-    def _whole(self, plane: Plane) -> Tile:
-        """Return a frame as one tile, with its part of the mask and the labels."""
-        box, sides = (slice(plane[0], plane[0] + 1), slice(None), slice(None)), self.shape[-2:]
-        mask, labels = (
-            None if each is None else load(each[box[-len(each.shape) :]]).reshape(sides)
-            for each in (self.mask, self.labels)
-        )
-        rows, columns = map(range, sides)
-        return Tile(self._video.frame(*plane), mask, (0, 0), plane, rows, columns, labels)
+    def map(
+        self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
+    ) -> list[AnyArray]:
+        filling = _Filling(self, fill, outputs)
+        return [_OutputFrames(filling, number).as_dask() for number in range(len(outputs))]
+
+
+class _Filling:
+    """Makes all the outputs of a frame. It keeps the latest, which a viewer asks for one by one."""
+
+    def __init__(self, source: FrameSource, fill: Filler, outputs: Sequence[Output]) -> None:
+        self.source, self.outputs, self._fill = source, outputs, fill
+        self._latest: tuple[int, list[Array]] = -1, []
+
+    def frame(self, number: int) -> list[Array]:
+        latest = self._latest  # which another thread may replace
+        if latest[0] != number:
+            whole = self.source.whole((number,))
+            latest = self._latest = number, filled(whole, self._fill, self.outputs)
+        return latest[1]
+
+
+class _OutputFrames(Frames):
+    """One of the outputs of a `_Filling`."""
+
+    def __init__(self, filling: _Filling, output: int) -> None:
+        dtype, coloured = filling.outputs[output]
+        super().__init__(filling.source.array.shape if coloured else filling.source.shape, dtype)
+        self._filling, self._output = filling, output
+
+    def frame(self, number: int) -> Array:
+        return self._filling.frame(number)[self._output].reshape(self.shape[1:])

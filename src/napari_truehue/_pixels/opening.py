@@ -101,9 +101,9 @@ def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object 
     flags = as_mask(mask, "mask")
     if is_lazy(array):
         from .chunked import ChunkedSource  # imports dask
-        from .frames import FrameSource, videos
+        from .frames import FrameSource, frames_behind
 
-        is_video = getattr(array, "name", None) in videos and axis == {4: 3}.get(array.ndim)
+        is_video = frames_behind(array) and axis == (3 if len(array.shape) == 4 else None)
         return (FrameSource if is_video else ChunkedSource)(array, axis, flags)
     return MemorySource(array, axis, None).with_mask(flags)
 

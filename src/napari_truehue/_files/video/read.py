@@ -8,7 +8,6 @@ import numpy as np
 from av.video.frame import VideoFrame
 
 from ..image_file import StoredImage, VideoFacts, check_size, depth_range
-from ..lazy import frames_as_dask
 from ..records import KEY, parse_record
 from ..units import steady_step
 from .colours import UNSTATED, FrameLayout, is_high_definition
@@ -47,7 +46,7 @@ def read_video(path: Path, max_pixels: int | None) -> StoredImage:
     if index.stamps is None and timed:
         notes.append("Its time stamps are out of order, so its frames are taken as evenly spaced.")
     return StoredImage(
-        levels=(frames_as_dask(store),),
+        levels=(store.as_dask(),),
         axes="TYXS" if layout.channels > 1 else "TYX",
         value_range=depth_range(store.dtype, layout.bits),
         frame_times=times,

@@ -18,7 +18,7 @@ from av.video.reformatter import VideoReformatter
 
 from ..._errors import BadValueError, TrueHueError
 from ..._pixels.arrays import Array
-from ..._pixels.frames import FRAMES_AT_ONCE
+from ..._pixels.frames import FRAMES_AT_ONCE, Frames
 from .colours import FrameLayout
 from .container import main_stream, opened
 from .index import FrameIndex, Keyframe, how_far, passes_checksum
@@ -45,8 +45,8 @@ class _Decoder:
     idle_turns: int = 0
 
 
-class VideoStore:
-    """The frames of a video, indexed by slices as (frames, rows, columns[, channels]).
+class VideoStore(Frames):
+    """The frames of a video file.
 
     Threads may ask for neighbouring frames in any order, since the latest few are kept. `sides`
     is the rows and columns that belong to the picture, and not to any padding.
@@ -57,8 +57,7 @@ class VideoStore:
     ) -> None:
         self._path, self._index, self._layout, self._sides = path, index, layout, sides
         frame = (*sides, layout.channels) if layout.channels > 1 else sides
-        self.shape, self.chunks = (len(index.times), *frame), (1, *frame)
-        self.dtype = np.dtype(np.uint8 if layout.bits == 8 else np.uint16)
+        super().__init__((len(index.times), *frame), np.uint8 if layout.bits == 8 else np.uint16)
         self._lock, self._converter = threading.Lock(), VideoReformatter()
         self._decoders: list[_Decoder] = []  # the one that was used last comes last
         self._latest: dict[int, VideoFrame | Array] = {}  # converted once they are asked for
@@ -66,13 +65,8 @@ class VideoStore:
     def __reduce__(self) -> tuple[Any, ...]:
         return VideoStore, (self._path, self._index, self._layout, self._sides)
 
-    def __getitem__(self, index: tuple[slice, ...]) -> Array:
-        frames = [self.frame(number) for number in range(self.shape[0])[index[0]]]
-        stack = frames[0][None] if len(frames) == 1 else np.array(frames, self.dtype)
-        return stack.reshape(len(frames), *self.shape[1:])[(slice(None), *index[1:])]
-
     def frame(self, number: int) -> Array:
-        """Return a frame as read-only (rows, columns, channels). Raise if it is damaged."""
+        """Return a frame, read-only. Raise if it is damaged."""
         with self._lock:
             try:
                 frame = self._latest[number] if number in self._latest else self._decode(number)
@@ -82,7 +76,7 @@ class VideoStore:
                     frame.flags.writeable = False
             except TrueHueError as error:
                 raise BadValueError(f"Cannot read {self._path}: {error}.") from error
-            return frame
+            return frame.reshape(self.shape[1:])
 
     def _decode(self, number: int) -> VideoFrame:
         """Decode up to a frame: onwards if a decoder is near it, and else from a keyframe."""

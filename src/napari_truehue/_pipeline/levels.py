@@ -9,6 +9,7 @@ from .._method.histogram import counts_between
 from .._method.protect import CurveLimits
 from .._method.ranks.lookup import KeyTile, Runs, Thresholds
 from .._method.ranks.selection import rough_thresholds, select
+from .._method.ranks.sorting import is_worth_sorting, sort_and_level
 from .._method.tone import IDENTITY, ToneCurve, blank_tone
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
@@ -144,13 +145,18 @@ class LevelGoal:
 
 def specify(keys: KeyCounts, goal: LevelGoal, progress: Progress) -> LevelRule:
     """Find the thresholds between the levels that meet a goal."""
-    ordering, planes, total = keys.ordering, keys.group.planes, keys.histogram.total
-    cuts, strict = goal.allowed_cuts(keys), ordering.layout.strict
-    if not total:
-        return follow(tone_through(keys, cuts), planes, ordering, goal.extend)
+    cuts, strict = goal.allowed_cuts(keys), keys.ordering.layout.strict
+    if not keys.histogram.total:
+        return follow(tone_through(keys, cuts), keys.group.planes, keys.ordering, goal.extend)
     found, reached = select(keys, cuts, strict and goal.split_ties, progress)
-    if not strict:
-        found = found.on_whole_values()
+    return _rule(keys, goal, cuts, found if strict else found.on_whole_values(), reached)
+
+
+def _rule(
+    keys: KeyCounts, goal: LevelGoal, cuts: Array, found: Thresholds, reached: Array
+) -> LevelRule:
+    """Return the rule for the thresholds that were `found` for `cuts`, at the ranks `reached`."""
+    ordering, planes, total = keys.ordering, keys.group.planes, keys.histogram.total
     thresholds, achieved = (
         (RunLengths.of(found.keys), RunLengths.of(found.positions)),
         RunLengths.of(reached),
@@ -160,7 +166,7 @@ def specify(keys: KeyCounts, goal: LevelGoal, progress: Progress) -> LevelRule:
         tone = goal.limits.moved_tone(tone, ordering.layout.values, len(cuts))
         unprotected = len(cuts) - float(goal.cuts.sum()) / total
     checksum = int(keys.occupied.astype(np.uint64) @ keys.counts.astype(np.uint64))
-    both = achieved if strict else RunLengths.of(cuts), achieved
+    both = achieved if ordering.layout.strict else RunLengths.of(cuts), achieved
     return LevelRule(
         planes, ordering, thresholds, tone, goal.extend, both, total, unprotected, checksum
     )
@@ -176,11 +182,24 @@ def specify_from_kept_keys(
     assert keys.key_tiles
     tiles, shift = keys.key_tiles, keys.shift
     parts = [(out[0][t.index], out[1][t.index]) for t in keys.source.held_tiles(keys.group.planes)]
+    cuts = goal.allowed_cuts(keys)
+    if is_worth_sorting(keys, cuts):
+        sorted_out = sort_and_level(keys, tiles, cuts, goal.split_ties, out[0], progress)
+        rule = _rule(keys, goal, cuts, *sorted_out)
+        uncounted = rule.tables().uncounted
+
+        def finish(n: int) -> None:
+            if not np.greater_equal(tiles[n].major, 0, out=parts[n][1]).all():
+                tiles[n].level_uncounted(uncounted, shift, parts[n][0])
+
+        share_each(finish, range(len(tiles)), progress.part(1, 1))
+        return rule
+
     doubtful: list[KeyTile | Runs] = list(tiles)
     buckets = keys.ordering.layout.buckets
     table = np.zeros(buckets + 1, np.int32)
     if keys.counts.size:
-        table = rough_thresholds(keys, goal.allowed_cuts(keys)).table(buckets, shift)
+        table = rough_thresholds(keys, cuts).table(buckets, shift)
 
     def rough(n: int) -> None:
         runs = tiles[n].rough_levels(table, shift, *parts[n])

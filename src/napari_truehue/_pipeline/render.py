@@ -72,7 +72,9 @@ class Renderer:
         """
         scale = self.reader.scale
         rgb, valid = colours or self.reader.colours(tile)
-        targets = levels if scale.stepped else levels / scale.top * scale.span
+        targets = levels if scale.stepped else levels / scale.top
+        if not scale.stepped and scale.span != 1:
+            targets *= scale.span
         return rgb, targets, valid if self.rules[0].extend else counted
 
     def paint(self, tile: Tile, out: Arrays, colours: Colours | None = None) -> None:

@@ -110,9 +110,10 @@ def paint(
                 new[3 * i + 1] = np.int32(np.rint(work[_G + i]))
                 new[3 * i + 2] = np.int32(np.rint(work[_B + i]))
         else:
+            for i in range(3 * RUN):  # only round-off is clipped
+                work[i] = smaller(larger(work[i], top - top), top)
             for i in range(size):
-                for channel in range(3):  # only round-off is clipped
-                    new[3 * i + channel] = min(max(work[channel * RUN + i], 0), top)
+                new[3 * i], new[3 * i + 1], new[3 * i + 2] = work[i], work[_G + i], work[_B + i]
 
 
 @kernel

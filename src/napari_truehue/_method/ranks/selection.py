@@ -20,7 +20,7 @@ from ..._pixels.work import SILENT, Progress, share_each, thread_count
 from .lookup import KeyTile, Runs, Thresholds
 from .marks import Ruler, mark, tally
 
-_BEYOND = np.iinfo(np.int64).max
+BEYOND = np.iinfo(np.int64).max
 #: Sort once the open intervals hold no more than a 32nd of the image, kept within these bounds,
 GATHER_PIXELS = 1 << 18, 1 << 24
 #: or no more than this many pixels for each cut.
@@ -73,7 +73,7 @@ def rough_thresholds(keys: Keys, cuts: Array) -> Thresholds:
     """
     ends = np.cumsum(keys.counts)
     holder = np.searchsorted(ends[:-1], cuts, side="right")
-    starts = np.where(cuts < ends[-1], keys.occupied[holder] << (32 + keys.shift), _BEYOND)
+    starts = np.where(cuts < ends[-1], keys.occupied[holder] << (32 + keys.shift), BEYOND)
     return Thresholds(starts, cuts - (ends - keys.counts)[holder])
 
 
@@ -86,7 +86,7 @@ def select(
     together, on the side of the cut where their middle rank falls.
     """
     ranks, repeats = np.unique(cuts, return_counts=True)
-    found = Thresholds(np.where(ranks > 0, _BEYOND, 0), np.zeros_like(ranks))
+    found = Thresholds(np.where(ranks > 0, BEYOND, 0), np.zeros_like(ranks))
     ends = np.cumsum(keys.counts)
     (cut,) = np.nonzero((ranks > 0) & (ranks < keys.counts.sum()))
     holder = np.searchsorted(ends, ranks[cut], side="right")
@@ -207,7 +207,7 @@ def _histogram(
 ) -> tuple[Array, Array, Array]:
     """Return the counters that `tally` fills, and the least and greatest mark of each interval."""
     counts = np.zeros(offsets[-1], np.int64)
-    least, most = np.full(len(shifts), _BEYOND), np.zeros(len(shifts), np.int64)
+    least, most = np.full(len(shifts), BEYOND), np.zeros(len(shifts), np.int64)
     for marks, owners in marker.marks(tiles):
         tally(marks, owners, marker.ruler.base, shifts, offsets, counts, least, most)
     return counts, least, most

@@ -19,6 +19,11 @@ from .._pixels.tiles import Tile
 from .._pixels.work import Part, Progress, share
 from .reading import Colours, PixelReader
 
+#: Corrected colours by a tile's plane and corner.
+KeptColours = dict[tuple[Plane, tuple[int, int]], Colours]
+#: They take 12 bytes a pixel, so they are kept for an image of up to 200 MB of them.
+_MOST_KEPT_PIXELS = 1 << 24
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -48,15 +53,20 @@ class Ordering:
         """The pixels that `key_tile` needs around a tile."""
         return self.layout.halo + self.reader.halo
 
-    def key_tile(
-        self, tile: Tile, buffer: Array | None = None, corrected: Colours | None = None
-    ) -> KeyTile:
+    def key_tile(self, tile: Tile) -> KeyTile:
+        """Order one tile."""
+        return self.keys_and_colours(tile)[0]
+
+    def keys_and_colours(
+        self, tile: Tile, buffer: Array | None = None
+    ) -> tuple[KeyTile, Colours | None]:
         """Order one tile, into `buffer` (two int32 for each pixel) if one is given.
 
-        `corrected` is as for `PixelReader.levels`, of the tile grown by the layout's halo.
+        Also return its corrected colours, if it has a correction: they are slow to make again.
         """
         layout, shape = self.layout, self.reader.shape
         grown = tile.grown(layout.halo)
+        corrected = self.reader.colours(grown) if self.reader.corrections else None
         levels, valid = self.reader.levels(grown, corrected)
         core, chosen = tile.within(grown.corner), tile.mask
         if valid is not None:
@@ -65,7 +75,8 @@ class Ordering:
         (height, width), (y, x) = shape[-2:], tile.corner
         plane = int(np.ravel_multi_index(tile.plane, shape[:-2])) if tile.plane else 0
         major, minor = layout.pack(levels, core, chosen, counted, buffer)
-        return KeyTile(major, minor, (plane * width + x) * height + y, height)
+        own = corrected and (corrected[0][core], None if valid is None else valid[core])
+        return KeyTile(major, minor, (plane * width + x) * height + y, height), own
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +91,8 @@ class KeyCounts:
     histogram: Histogram
     #: The keys, if they were kept, in the order of `source.held_tiles(group.planes)`.
     key_tiles: list[KeyTile] | None
+    #: The corrected colours of those tiles, if they were kept too.
+    colours: KeptColours
     #: What stands in for the kept keys while one set of cuts is settled.
     shortlist: list[KeyTile | Runs] | None = None
 
@@ -109,10 +122,10 @@ class KeyCounts:
 
 def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progress) -> KeyCounts:
     """Count a group. Strictly ordered keys are slow to make, so they are kept where they can be."""
-    layout, key_tiles = ordering.layout, None
+    layout, key_tiles, colours = ordering.layout, None, KeptColours()
     parts: Iterable[Array]
     if layout.strict and (tiles := source.held_tiles(group.planes)):
-        key_tiles, parts = _order_and_keep(tiles, ordering, progress)
+        key_tiles, colours, parts = _order_and_keep(tiles, ordering, progress)
     else:
         work = partial(_on_keys, ordering, layout.count)
         parts = source.scan(work, group.planes, progress, ordering.halo)
@@ -123,7 +136,7 @@ def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progr
     used = np.flatnonzero(per_bin)
     resolution = (1 << layout.shift) / (layout.channel.total * layout.top)
     histogram = Histogram(layout.values[used], per_bin[used], resolution, group.highlights)
-    return KeyCounts(source, group, ordering, occupied, counts, histogram, key_tiles)
+    return KeyCounts(source, group, ordering, occupied, counts, histogram, key_tiles, colours)
 
 
 def _on_keys(
@@ -135,16 +148,20 @@ def _on_keys(
 
 def _order_and_keep(
     tiles: list[Tile], ordering: Ordering, progress: Progress
-) -> tuple[list[KeyTile], list[Array]]:
-    """Return the keys of every tile, and each thread's counts of their buckets."""
+) -> tuple[list[KeyTile], KeptColours, list[Array]]:
+    """Return every tile's keys, any corrected colours, and each thread's counts of the buckets."""
     # One large allocation gets huge pages from the system, which many small ones do not.
     ends = np.cumsum([2 * math.prod(tile.shape) for tile in tiles])
     buffers = np.split(np.empty(ends[-1], np.int32), ends[:-1])
     kept: dict[int, KeyTile] = {}
+    colours, small = KeptColours(), math.prod(ordering.reader.shape) <= _MOST_KEPT_PIXELS
 
     def order(number: int) -> KeyTile:
-        kept[number] = ordering.key_tile(tiles[number], buffers[number])
+        tile = tiles[number]
+        kept[number], corrected = ordering.keys_and_colours(tile, buffers[number])
+        if corrected and small:
+            colours[tile.plane, tile.corner] = corrected
         return kept[number]
 
     parts = share(lambda some: ordering.layout.count(map(order, some)), range(len(tiles)), progress)
-    return [kept[number] for number in range(len(tiles))], parts
+    return [kept[number] for number in range(len(tiles))], colours, parts

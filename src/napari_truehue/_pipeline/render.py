@@ -16,6 +16,7 @@ from .._pixels.source import Output, Plane, Source
 from .._pixels.tiles import Tile, store_colours
 from .._pixels.work import Progress, share
 from .._recipe.recipe import Recipe
+from .counting import KeptColours
 from .levels import LevelRule
 from .reading import Colours, PixelReader
 
@@ -28,6 +29,14 @@ class Arrays(NamedTuple):
     lower: AnyArray
     mask: AnyArray
     intensity: AnyArray
+
+
+class Known(NamedTuple):
+    """What fitting an image in memory has found out on the way, and need not be computed again."""
+
+    levels: Array
+    counted: Array
+    colours: KeptColours
 
 
 def algorithm_of(recipe: Recipe, scale: Scale) -> ColourAlgorithm:
@@ -107,15 +116,10 @@ class Renderer:
             if tables is None or rule is not self.rule_of[tile.plane]:
                 rule = self.rule_of[tile.plane]
                 tables = rule.tables()
-            out, ordering = Arrays(*arrays), self.rule_of[tile.plane].ordering
-            corrected = own = None
-            if self.reader.corrections:  # which are slow, so they are applied only once
-                grown = tile.grown(ordering.layout.halo)
-                rgb, valid = corrected = self.reader.colours(grown)
-                core = tile.within(grown.corner)
-                own = np.ascontiguousarray(rgb[core]), None if valid is None else valid[core]
-            tables.assign(ordering.key_tile(tile, None, corrected), out.intensity, out.mask)
-            self.paint(tile, out, own)
+            out = Arrays(*arrays)
+            keys, colours = self.rule_of[tile.plane].ordering.keys_and_colours(tile)
+            tables.assign(keys, out.intensity, out.mask)
+            self.paint(tile, out, colours)
             yield tile, out
 
     def fill(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
@@ -138,19 +142,16 @@ class Renderer:
         share(self.fill, pairs, progress)
         return Arrays(*arrays)
 
-    def arrays(
-        self, source: Source, known: tuple[Array, Array] | None, progress: Progress
-    ) -> Arrays:
-        """Return a whole image's outputs. `known` is its levels and counted pixels, if at hand."""
+    def arrays(self, source: Source, known: Known | None, progress: Progress) -> Arrays:
+        """Return a whole image's outputs."""
         if known is None:
             return Arrays(*source.map(self.fill, self.outputs, progress, self.halo))
-        levels, counted = known
+        levels, counted, colours = known
 
         def paint(pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
             for tile, (image, upper, lower) in pairs:
-                self.paint(
-                    tile, Arrays(image, upper, lower, counted[tile.index], levels[tile.index])
-                )
+                out = Arrays(image, upper, lower, counted[tile.index], levels[tile.index])
+                self.paint(tile, out, colours.get((tile.plane, tile.corner)))
 
         image, upper, lower = source.map(paint, self.outputs[:3], progress)
         return Arrays(image, upper, lower, counted, levels)

@@ -31,7 +31,7 @@ from .._recipe.recipe import Recipe
 from .counting import Group, KeyCounts, Ordering, count_keys
 from .levels import LevelGoal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
-from .render import Arrays, Renderer
+from .render import Arrays, Known, Renderer
 
 Shape = tuple[int, ...]
 EMPTY_MASK = "mask selects no pixel that can be counted; mark some, or give no mask."
@@ -43,8 +43,7 @@ class Levels:
     """How pixels get their target levels: a rule for each group of frames."""
 
     rules: list[LevelRule]
-    #: Each pixel's level and whether it counts, where finding the rules gave those at no cost.
-    known: tuple[Array, Array] | None = None
+    known: Known | None = None
 
 
 def with_mask(progress: Progress, source: Source, mask: Region | None, full: Shape) -> Source:
@@ -219,14 +218,15 @@ def fit_levels(
     shape, scale = counts[0].source.shape, counts[0].ordering.reader.scale
     known = None
     if counts[0].key_tiles:
-        known = np.empty(shape, scale.level_dtype), np.empty(shape, bool)
+        colours = {tile: kept for each in counts for tile, kept in each.colours.items()}
+        known = Known(np.empty(shape, scale.level_dtype), np.empty(shape, bool), colours)
     rules, pairs = [], list(zip(counts, limits or [None] * len(counts), strict=True))
     for (keys, own_limits), part in progress.each(pairs):
         histogram = full_histogram(keys, target, part.part(0, 0.1))
         cuts = target_cuts(histogram, scale.top, target, settings)
         goal = LevelGoal(cuts, target._splits_ties, extend, own_limits)
         if known:
-            rules.append(specify_from_kept_keys(keys, goal, known, part.part(0.1, 1)))
+            rules.append(specify_from_kept_keys(keys, goal, known[:2], part.part(0.1, 1)))
         else:
             rules.append(specify(keys, goal, part.part(0.1, 1)))
     return Levels(rules, known)

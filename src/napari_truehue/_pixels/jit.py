@@ -57,15 +57,19 @@ def kernel(function: Function) -> Function:
     `parallel=True` would abort the process under numba's workqueue layer once two threads used
     it, and `fastmath` would let a pixel's result depend on its place in a tile.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError, OSError):  # no folder is writable
         compiled._cache = _OptionalCache(function)  # as `cache=True` does with numba's own
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper function that numba inlines into each kernel that calls it."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    """Compile a helper function that only kernels call, and that is inlined into each.
+
+    LLVM does that. numba's own inlining would type the helper again for every call.
+    """
+    options = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
 
 
 # numba does not recompile a cached kernel when these change, since they are in another file.

@@ -1,10 +1,12 @@
 """Progress reports and the thread pool."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias, TypeVar
 
 from .._errors import BadTypeError
@@ -63,6 +65,15 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return a process's helper threads, which stay because starting one takes a while.
+
+    It starts another whenever all are busy, so no job waits for one. A fork has none of them.
+    """
+    return ThreadPoolExecutor(sys.maxsize, "truehue")
+
+
 def share(
     work: Callable[[Iterable[Item]], Part], items: Sequence[Item], progress: Progress
 ) -> list[Part]:
@@ -93,9 +104,11 @@ def share(
     helpers = min(thread_count(), len(items)) - 1
     if helpers < 1 or progress.alone:
         return [run(progress)]
-    with ThreadPoolExecutor(helpers, "truehue") as pool:
-        futures = [pool.submit(run, SILENT) for _ in range(helpers)]
+    futures = [_pool(os.getpid()).submit(run, SILENT) for _ in range(helpers)]
+    try:
         return [run(progress), *(future.result() for future in futures)]
+    finally:
+        wait(futures)
 
 
 def share_each(work: Callable[[Item], Part], items: Sequence[Item], progress: Progress) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._pixels.arrays import Array
 from ..distribution import Distribution, quantile
 from .overview import Overview
+from .squares import eroded, over_squares
 
 #: Glass varies by under 0.4% from place to place, beyond its noise; skin and tissue by over 0.7%.
 #: What has no colour at all is given more room, for dust and compression.
@@ -54,11 +55,6 @@ def smoothed(values: Array, side: int) -> Array:
     return np.asarray(ndimage.uniform_filter(values.astype(np.float32), (1, side, side)))
 
 
-def _core(area: Array, side: int) -> Array:
-    """Erode the mask `area` with a square of this `side`."""
-    return smoothed(area, side) > 1 - 0.5 / side**2
-
-
 #: Variation over more than this many pixels is shading, not texture.
 _SHADING_SIDE = 31
 #: The median size of the noise in a mean of nine pixels, in standard deviations of one pixel.
@@ -71,7 +67,7 @@ def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
     Noise and slow shading are discounted. An area that is only specks cannot be measured, and gets
     `if_scattered`.
     """
-    core = _core(area, 5)
+    core = eroded(area, 5)
     if np.count_nonzero(core) < _LEAST_AREA:
         return if_scattered
     shading = smoothed(values * area, _SHADING_SIDE)[core] / smoothed(area, _SHADING_SIDE)[core]
@@ -86,7 +82,8 @@ _COLOUR_SAMPLE = 2048
 
 def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     """Tell whether a bright area is smooth, and has a colour that a lamp could have."""
-    some = overview.levels[area][:: np.count_nonzero(area) // _COLOUR_SAMPLE + 1]
+    places = np.flatnonzero(area)
+    some = overview.levels.reshape(-1, 3)[places[:: len(places) // _COLOUR_SAMPLE + 1]]
     red, green, blue = colour = np.median(some, axis=0) / max(np.median(some.max(axis=-1)), 1)
     if np.ptp(colour) > STRONGEST_CAST or min(red, blue) - green > PINK:
         return False
@@ -101,11 +98,14 @@ _BODY_SIDE, _BODY_SHARE = 7, 0.6
 
 def _outline(lit: Array) -> Array | None:
     """Return the filled mask of the field of view; None unless `lit` is one large, solid shape."""
-    body = smoothed(lit, _BODY_SIDE) > _BODY_SHARE
-    outline = np.ones_like(body)
-    for axis in (1, 2):
-        outline &= np.logical_or.accumulate(body, axis)
-        outline &= np.flip(np.logical_or.accumulate(np.flip(body, axis), axis), axis)
+    body = over_squares(np.add, lit.view(np.uint8), _BODY_SIDE) > int(_BODY_SHARE * _BODY_SIDE**2)
+    outline = np.ones(body.shape, bool)
+    for lines, out in (body, outline), (body.swapaxes(1, 2), outline.swapaxes(1, 2)):
+        first, last = (
+            each.argmax(2)[..., None].astype(np.int16) for each in (lines, lines[..., ::-1])
+        )
+        places = np.arange(lines.shape[2], dtype=np.int16)
+        out &= (places >= first) & (places[::-1] >= last) & lines.any(2, keepdims=True)
     solid = np.count_nonzero(body) >= _SOLID * max(np.count_nonzero(outline), np.count_nonzero(lit))
     return outline if solid else None
 
@@ -128,7 +128,7 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     quantisation `step` run from 0 to 1.
     """
     dark = field & (values < low)
-    core, outline = _core(dark, 7), _outline(field & ~dark)
+    core, outline = eroded(dark, 7), _outline(field & ~dark)
     if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
     smooth = smoothed(values, 5)[core]
@@ -193,7 +193,7 @@ def is_featureless(values: Array, area: Array, faintest: float, step: float) -> 
     Its smoothed `values` may have a standard deviation of `faintest`, plus what noise and the
     quantisation `step` explain.
     """
-    core = _core(area, 5)
+    core = eroded(area, 5)
     if np.count_nonzero(core) < _LEAST_BACKGROUND * core.size:
         return False
     from_noise = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))

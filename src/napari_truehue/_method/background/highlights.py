@@ -9,6 +9,7 @@ from ..channel import Channel
 from ..distribution import Distribution, quantile
 from .detection import Foreground
 from .overview import Overview
+from .squares import opened
 
 #: White lies below a few hot pixels; on a slide, it lies below the noise of the glass.
 WHITE_QUANTILE, _GLASS_QUANTILE = 0.995, 0.8
@@ -93,10 +94,8 @@ def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float
     largest, white = overview.largest, peaks.reaching(WHITE_QUANTILE)
     if peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP >= white:
         return None
-    from scipy import ndimage  # slow to load, and `truehue --help` needs this module
-
     side = max(3, max(largest.shape[1:]) // _GLINTS_ACROSS)
-    without_small = ndimage.grey_opening(largest, (1, side, side))
+    without_small = opened(largest, side)
     broad = Distribution.of(without_small[lit]).reaching(WHITE_QUANTILE)
     dimmest = _GLINT_GAP * broad
     if dimmest >= white:

@@ -166,6 +166,21 @@ def _more_chroma(
     return smaller(wanted - factor, _ROOM * smaller(below, above))
 
 
+@inline
+def _lit_stretch(luma: Array, surround: np.float32, old: Array, new: Array) -> tuple[int, int]:
+    """Copy the dark surround at both ends of a row; return the start and length of what is left."""
+    first, stop = 0, len(luma)
+    while first < stop and luma[np.uint32(first)] < surround:
+        first += 1
+    while first < stop and luma[np.uint32(stop - 1)] < surround:
+        stop -= 1
+    for start, size in (0, 3 * first), (3 * stop, len(old) - 3 * stop):
+        source, copy = old[start:], new[start:]
+        for i in range(size):
+            copy[i] = source[i]
+    return first, stop - first
+
+
 #: The gain fades in over this many times the surround's luma, so that it draws no edge.
 _SURROUND_RAMP = np.float32(1.5)
 
@@ -178,17 +193,18 @@ def _correct(
 ) -> None:  # fmt: skip
     """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""
     # Short loops along a row: those that read no table can be vectorised.
-    (row, down), (column, across) = rows, columns
-    width, depth = len(column), np.uint32(table.shape[2])
-    smooth, gain = np.empty(width, np.float32), np.empty(width, np.float32)
-    padded, step = np.empty(width + len(weights), np.float32), np.empty(width, np.uint32)
+    (row, down), whole, depth = rows, len(columns[0]), np.uint32(table.shape[2])
+    blurred, gain = np.empty(whole, np.float32), np.empty(whole, np.float32)
+    padded, step = np.empty(whole + len(weights), np.float32), np.empty(whole, np.uint32)
     logs, unit = np.empty(table[0].size, np.float32), _ONE / top
     for y in range(len(rgb)):
-        old, new, luma = rgb[y], out[y], lumas[y]
+        first, width = _lit_stretch(lumas[y], surround, rgb[y], out[y])
+        old, new, luma = rgb[y, 3 * first :], out[y, 3 * first :], lumas[y, first:]
+        column, across, smooth = columns[0][first:], columns[1][first:], blurred[first:]
         above, below, part = table[row[y]].reshape(-1), table[row[y] + 1].reshape(-1), down[y]
         for n in range(len(logs)):
             logs[n] = above[n] + part * (below[n] - above[n])
-        _smooth_row(lumas, y, weights, padded, smooth)
+        _smooth_row(lumas, y, weights, padded, blurred)
         for x in range(width):
             grain, most = smooth[x] - luma[x], _GRAIN * (luma[x] + floor)
             guide = luma[x] + grain * (most * most / (most * most + grain * grain))

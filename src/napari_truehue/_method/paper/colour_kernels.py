@@ -96,7 +96,7 @@ def paint(
         _load(rgb[3 * start :], targets[start:], size, work)
         if blend:
             for i in range(size):
-                terms = _terms(_pixel(work, i), rule, False)
+                terms = _terms(_pixel(work, i), rule, naik)
                 over, under, above[i], below[i] = _blend(terms, p, q)
                 _move(work, i, over, under, terms[4], total)
         else:

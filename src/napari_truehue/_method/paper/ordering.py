@@ -30,14 +30,20 @@ def integer_keys(levels: Array, channel: Channel) -> Array:
     return keys
 
 
-def offsets(keys: Array, width: int, wanted: slice) -> Array:
+def offsets(keys: Array, width: int, wanted: slice, least: int = 0) -> Array:
     """Return Algorithm II's tie-breaking offset d, as float32 with the padding of `keys`.
 
-    Only the `wanted` rows and the first `width` columns are valid.
+    It is valid for the pixels in the `wanted` rows and the first `width` columns whose key is at
+    least `least`. So the columns of a black surround are skipped.
     """
-    d = aligned_rows(keys.shape[:2], np.float32)
-    if np.ptp(keys[0, :width]) or np.ptp(keys[:, :width]):
-        _offsets(keys, width, wanted.start, wanted.stop, d)
+    d, left, right = aligned_rows(keys.shape[:2], np.float32), 0, width
+    if least > 0 and (lit := np.flatnonzero(keys[wanted, :width].max(axis=0) >= least)).size:
+        left, right = max(int(lit[0]) - STEPS, 0) // 16 * 16, min(int(lit[-1]) + 1 + STEPS, width)
+    if np.ptp(keys[0, left:right]) or np.ptp(keys[:, left:right]):
+        pulls = aligned_rows((2 * STEPS + 1, keys.shape[1] + 16), np.float32)
+        pulls.fill(0)
+        d[:, :left] = d[:, right:] = 0
+        _offsets(keys, left, right - left, wanted.start, wanted.stop, pulls, d)
     else:
         d.fill(0)
     return d
@@ -72,29 +78,31 @@ def _pull(key_step: int, offset_step: np.float32) -> np.float32:
 
 
 @kernel
-def _offsets(keys: Array, width: int, top: int, bottom: int, d: Array) -> None:
-    """Run the K steps in `d`, as far as the rows from `top` to before `bottom` need them.
+def _offsets(
+    keys: Array, left: int, width: int, top: int, bottom: int, pulls: Array, d: Array
+) -> None:
+    """Run the K steps in `width` columns of `d`, for the rows from `top` to before `bottom`.
 
-    Step k trails step k - 1 by one row, so only a few rows are in use at a time.
+    Step k trails step k - 1 by one row, so only a few rows are in use at a time. `pulls` is zeros:
+    two rows for each step's pulls downwards, and one for those across.
     """
-    height, padded = keys.shape
-    across = np.zeros(padded + 8, np.float32)[7:]  # aligned from its second item on
-    down = np.zeros((STEPS, 2, padded), np.float32)
-    d[0] = 0
-    for front in range(height + STEPS - 1):
+    height, across = len(keys), pulls[2 * STEPS, 15:]  # aligned from its second item on
+    for front in range(-1, height + STEPS - 1):
         if front + 1 < height:
-            d[front + 1] = 0
+            fresh = d[front + 1, left:]
+            for x in range(width):
+                fresh[x] = _ZERO
         for step in range(max(0, front - height + 1), min(STEPS, front + 1)):
             y = front - step
             if y < top - (STEPS - step) or y >= bottom + (STEPS - 1 - step):
                 continue
-            g, row = keys[y], d[y]
-            above, below = down[step, y & 1], down[step, (y + 1) & 1]
+            g, row = keys[y, left:], d[y, left:]
+            above, below = pulls[2 * step + (y & 1)], pulls[2 * step + 1 - (y & 1)]
             g_right, row_right, right = g[1:], row[1:], across[1:]
             for x in range(width - 1):
                 right[x] = _pull(g_right[x] - g[x], row_right[x] - row[x])
             next_y = min(y + 1, height - 1)
-            g_next, row_next = keys[next_y], d[next_y]
+            g_next, row_next = keys[next_y, left:], d[next_y, left:]
             for x in range(width):
                 below[x] = _pull(g_next[x] - g[x], row_next[x] - row[x])
             for x in range(width):

@@ -88,12 +88,15 @@ class KeyLayout:
         shape = rows.stop - rows.start, columns.stop - columns.start
         if not self.strict:
             return self._by_value(keys[core], chosen, counted), np.zeros(shape, np.uint32)
-        d = offsets(keys, levels.shape[1], rows)
+        d = offsets(keys, levels.shape[1], rows, counted[0])
         if buffer is None:
             buffer = np.empty(2 * math.prod(shape), np.int32)
         major, minor = buffer.reshape(2, *shape)
         flags = frozen(np.ones((0, 0), bool) if chosen is None else chosen)
-        _encode(keys, d, rows.start, columns.start, flags, *counted, self._half, major, minor)
+        _encode(
+            keys, d, d.view(np.int32), rows.start, columns.start, flags, *counted, self._half,
+            major, minor,
+        )  # fmt: skip
         return major, minor.view(np.uint32)
 
     def _by_value(self, g: Array, chosen: Array | None, counted: tuple[int, int]) -> Array:
@@ -143,14 +146,16 @@ def _sortable(bits: int) -> int:
 
 @kernel
 def _encode(
-    keys: Array, offsets: Array, top: int, left: int, chosen: Array,
+    keys: Array, offsets: Array, bits: Array, top: int, left: int, chosen: Array,
     low: int, high: int, half: int, major: Array, minor: Array,
 ) -> None:  # fmt: skip
-    """Write both halves. A pixel that is not counted gets ~g, which is negative, as its major."""
+    """Write both halves. A pixel that is not counted gets ~g, which is negative, as its major.
+
+    `bits` is `offsets` seen as int32.
+    """
     height, width = major.shape
     slots, per_unit = np.int32(2 * half + 1), np.float32(half / _LARGEST_OFFSET)
     first, last, middle = np.int32(low), np.int32(high), np.int32(half)
-    bits = offsets.view(np.int32)
     for y in range(height):
         g, d, b = keys[top + y, left:], offsets[top + y, left:], bits[top + y, left:]
         major_row, minor_row = major[y], minor[y]

@@ -56,7 +56,11 @@ class KeyTile(NamedTuple):
 
     def _listed(self, table: Array, shift: int, levels: Array, counted: Array) -> Runs:
         keys, places = np.empty((2, self.major.size), np.int64)
-        count = _list(self.major, self.minor, shift, table, levels, counted, keys, places)
+        found, near = np.zeros((2, -(-self.major.shape[1] // 8) * 8), np.int32)
+        count = _list(
+            self.major, self.minor, shift, table, levels, counted, keys, places, found,
+            found.view(np.uint64), near,
+        )  # fmt: skip
         return Runs(keys[:count], places[:count], self.start, self.stride, self.major.size)
 
     def level_uncounted(self, tones: Array, shift: int, levels: Array) -> None:
@@ -98,7 +102,8 @@ class Thresholds:
     def below(self, runs: Runs, table: Array, shift: int) -> Array:
         """Count the points at or below the first pixel of each run."""
         counts = np.empty(len(runs.keys), np.int32)
-        _search(*runs[:4], shift, table, self.keys, self.positions, counts)
+        work = np.empty((2, _SEARCHES), np.int64)
+        _search(*runs[:4], shift, table, self.keys, self.positions, counts, *work)
         return counts
 
     def level_runs(self, runs: Runs, table: Array, shift: int, levels: Array) -> None:
@@ -109,17 +114,15 @@ class Thresholds:
 @kernel
 def _list(
     major: Array, minor: Array, shift: int, table: Array, levels: Array, counted: Array,
-    keys: Array, places: Array,
+    keys: Array, places: Array, found: Array, pairs: Array, near: Array,
 ) -> int:  # fmt: skip
     """List in `keys` and `places` the runs that `table` is in doubt about; return their number.
 
     Unless `levels` is empty, it gets the table's answers and `counted` the pixels that count.
+    `found` and `near` are zeros for a row, padded to a multiple of 8; `pairs` is `found` as uint64.
     """
     height, width = major.shape
-    padded = (width + 7) // 8 * 8
-    found, near = np.zeros(padded, np.int32), np.empty(padded, np.int32)
-    pairs, end = found.view(np.uint64), np.uint32(len(table) - 1)
-    listed = 0
+    end, listed = np.uint32(len(table) - 1), 0
     for y in range(height):
         upper, lower = major[y], minor[y]
         for x in range(width):
@@ -131,7 +134,7 @@ def _list(
             for x in range(width):
                 out[x], flags[x] = found[x], upper[x] >= 0
         count = 0
-        for n in range(padded // 8):
+        for n in range(len(found) // 8):
             if (pairs[4 * n] | pairs[4 * n + 1] | pairs[4 * n + 2] | pairs[4 * n + 3]) & _SIGNS:
                 for x in range(8 * n, 8 * n + 8):
                     near[np.uint64(count)] = x
@@ -158,13 +161,13 @@ def unpacked(place: int) -> tuple[int, int, int]:
 @kernel
 def _search(
     wanted: Array, places: Array, start: int, stride: int, shift: int, table: Array,
-    keys: Array, positions: Array, counts: Array,
+    keys: Array, positions: Array, counts: Array, left: Array, answer: Array,
 ) -> None:  # fmt: skip
     """Write to `counts` how many of the points (`keys`, `positions`) lie at or below each run.
 
-    The first four arguments are those of `Runs`. `table` narrows each search to one bucket.
+    The first four arguments are those of `Runs`. `table` narrows each search to one bucket. `left`
+    and `answer` are scratch space for `_SEARCHES` numbers.
     """
-    left, answer = np.empty(_SEARCHES, np.int64), np.empty(_SEARCHES, np.int64)
     last = len(keys) - 1
     for first in range(0, len(wanted), _SEARCHES):
         size, widest = min(_SEARCHES, len(wanted) - first), 0
@@ -226,7 +229,7 @@ def _fill(
     """Write each run's grey level, `counts`, to `levels`; it rises at any point within the run."""
     for n in range(len(wanted)):
         y, x, length = unpacked(places[n])
-        below = counts[n]
+        below = counts[n] + 0  # as int64, or `gallop` would be compiled for two types
         if length == 1:
             levels[np.uint64(y), np.uint64(x)] = below
             continue

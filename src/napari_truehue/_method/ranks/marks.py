@@ -42,7 +42,7 @@ def mark(
     count = 0
     for n in range(len(wanted)):
         y, x, length = unpacked(places[n])
-        key, below, position = wanted[n], counts[n], start + y + x * stride
+        key, below, position = wanted[n], counts[n] + 0, start + y + x * stride  # all int64
         while True:
             some = 1 if length == 1 else stretch(low, first, below, key, position, stride, length)
             i, slot = np.uint64(max(below - 1, 0)), np.uint64(count)

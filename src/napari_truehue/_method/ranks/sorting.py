@@ -71,8 +71,8 @@ def sort_and_level(
             some, own = pixels[starts[n] : ends[n]], slice(firsts[n], firsts[n + 1])
             some.view(np.float64).sort()
             _level(
-                some, keys.occupied[n], starts[n], own.start, split_ties, reached[own], found.keys[own],
-                found.positions[own], flat,
+                some, keys.occupied[n], starts[n], own.start, split_ties, reached[own],
+                found.keys[own], found.positions[own], flat,
             )  # fmt: skip
 
     batches = np.split(

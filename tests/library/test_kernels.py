@@ -3,11 +3,18 @@
 import numpy as np
 import plain
 import pytest
+import scenes
 from helpers import assert_same, histogram, stored_levels
+from scipy import ndimage
 
 import napari_truehue as th
+from napari_truehue._method.background import squares
 from napari_truehue._method.channel import make_channel
+from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm
+from napari_truehue._pipeline import levels
+from napari_truehue._pixels.arrays import aligned_rows
+from napari_truehue._pixels.work import SILENT
 
 ALGORITHMS = ["multiplicative", "additive", "affine", "blend", "naik-murthy"]
 CHANNELS = ["intensity", "luma", "green"]
@@ -197,3 +204,44 @@ def test_progress_rises_to_its_total_and_can_cancel(photo, small_tiles):
 
     with pytest.raises(InterruptedError):
         th.enhance(photo, progress=cancel)
+
+
+@pytest.mark.parametrize("side", [3, 4, 7, 10])
+def test_filters_over_squares_are_scipy_s(rng, side):
+    values = rng.integers(0, 256, (2, 21, 9), dtype=np.uint8)
+    square = 1, side, side
+    np.testing.assert_array_equal(
+        squares.opened(values, side), ndimage.grey_opening(values, square)
+    )
+    expected = ndimage.minimum_filter(values > 9, square)
+    np.testing.assert_array_equal(squares.eroded(values > 9, side), expected)
+
+
+@pytest.mark.parametrize("stack", ["shared", "frame"])
+@pytest.mark.parametrize("preset", ["auto", "paper", "fundus"])
+@pytest.mark.parametrize("deepen", [lambda x: x * np.uint16(257), lambda x: np.float32(x / 255)])
+def test_sorting_by_bucket_gives_what_selection_gives(monkeypatch, deepen, preset, stack):
+    spot = scenes.dark_spot()[100:500, 40:] // 8 * 2
+    spot[50:90, 200:300] = 30  # ties, which an exact target splits
+    image, sort, calls = deepen(np.stack([spot, spot[::-1] // 2])), levels.sort_and_level, []
+    monkeypatch.setattr(levels, "sort_and_level", lambda *given: calls.append(1) or sort(*given))
+    result = th.enhance(image, preset, stack=stack)
+    assert calls
+    monkeypatch.setattr(levels, "is_worth_sorting", lambda *_: False)
+    expected = th.enhance(image, preset, stack=stack)
+    assert_same(result, expected)
+    assert result.report.histogram_error_percent == pytest.approx(
+        expected.report.histogram_error_percent
+    )
+    made = result._made  # and its thresholds give any tile the same levels
+    again = made.renderer.arrays(made.source, None, SILENT)
+    np.testing.assert_array_equal(again.intensity, result.intensity)
+
+
+def test_skipping_a_surround_changes_no_offset(rng):
+    keys = aligned_rows((30, 150), np.int32)
+    keys[:] = rng.integers(0, 3, keys.shape)
+    keys[:, 54:90] += 5
+    whole, part = (ordering.offsets(keys, 150, slice(0, 30), least) for least in (0, 5))
+    np.testing.assert_array_equal(part[:, 54:90], whole[:, 54:90])
+    assert whole[:, :40].any() and not part[:, :40].any()

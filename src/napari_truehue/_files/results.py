@@ -5,9 +5,11 @@ that is true of it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,9 +37,18 @@ def fitted(like: StoredImage, source: Source) -> StoredImage:
 
 def measured(made: Enhancement, progress: Progress) -> Enhancement:
     """Complete an enhancement's provenance for a record: report, audit and original's digest."""
-    facts, report = made.provenance, figures(made, progress.part(0, 0.6)).stored
-    audit = stored_shares(audit_result(made, progress.part(0.6, 0.9)))
-    original = facts.original or Original.of([made.source], progress.part(0.9, 1))
+    facts, source = made.provenance, made.source
+
+    def audit_and_digest(part: Progress) -> tuple[dict[str, Any], Original]:
+        audit = stored_shares(audit_result(made, part.part(0, 0.75)))
+        return audit, facts.original or Original.of([source], part.part(0.75, 1))
+
+    with ThreadPoolExecutor(1, "truehue") as pool:
+        # Of one picture, these two are quick and keep one core busy, so they run beside the report.
+        quick = source.in_memory and len(source.planes) == 1 and not progress.alone
+        beside = pool.submit(audit_and_digest, SILENT) if quick else None
+        report = figures(made, progress.part(0, 0.6)).stored
+        audit, original = beside.result() if beside else audit_and_digest(progress.part(0.6, 1))
     warnings = (*facts.warnings, *filter(None, [audit_warning(audit)]))
     facts = replace(facts, report=report, audit=audit, original=original, warnings=warnings)
     return replace(made, provenance=facts)

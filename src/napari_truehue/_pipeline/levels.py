@@ -105,6 +105,11 @@ class LevelTables:
         if not counted.all():
             tile.level_uncounted(self.uncounted, self.shift, levels)
 
+    def level_uncounted(self, tile: KeyTile, levels: Array, counted: Array) -> None:
+        """Write which of a tile's pixels count, and the levels of the others."""
+        if not np.greater_equal(tile.major, 0, out=counted).all():
+            tile.level_uncounted(self.uncounted, self.shift, levels)
+
 
 def _bin_levels(ordering: Ordering, tone: ToneCurve) -> Array:
     """Return the level to which a curve takes each bin of g."""
@@ -184,15 +189,10 @@ def specify_from_kept_keys(
     parts = [(out[0][t.index], out[1][t.index]) for t in keys.source.held_tiles(keys.group.planes)]
     cuts = goal.allowed_cuts(keys)
     if is_worth_sorting(keys, cuts):
-        sorted_out = sort_and_level(keys, tiles, cuts, goal.split_ties, out[0], progress)
-        rule = _rule(keys, goal, cuts, *sorted_out)
-        uncounted = rule.tables().uncounted
-
-        def finish(n: int) -> None:
-            if not np.greater_equal(tiles[n].major, 0, out=parts[n][1]).all():
-                tiles[n].level_uncounted(uncounted, shift, parts[n][0])
-
-        share_each(finish, range(len(tiles)), progress.part(1, 1))
+        found, reached = sort_and_level(keys, tiles, cuts, goal.split_ties, out[0], progress)
+        rule = _rule(keys, goal, cuts, found, reached)
+        finish = rule.tables().level_uncounted
+        share_each(lambda n: finish(tiles[n], *parts[n]), range(len(tiles)), progress.part(1, 1))
         return rule
 
     doubtful: list[KeyTile | Runs] = list(tiles)

@@ -32,7 +32,8 @@ class ChannelValues:
         """Count the values of the flagged pixels."""
         if self._keys is None:
             return Distribution.of(self.values[where])
-        keys, (total, top) = Distribution.of(self._keys[where]), self._divisors
+        keys = Distribution.of(self._keys if where.all() else self._keys[where])
+        total, top = self._divisors
         return Distribution(keys.values / total / top, keys.counts)
 
 

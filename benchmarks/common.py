@@ -1,4 +1,4 @@
-"""The benchmarks' pictures, their clock and their tables."""
+"""A plain photograph at any depth, the benchmarks' clock and their tables."""
 
 import os
 import platform

@@ -1,4 +1,8 @@
-"""Time the cases that people run most, each beside what they would otherwise use."""
+"""Time the cases that people run most, each beside what they would otherwise use.
+
+python everyday.py times every case on each kind of picture. With files as its arguments, it times
+"auto" and "retina" on those instead.
+"""
 
 import subprocess
 import sys
@@ -8,7 +12,10 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from common import clahe, equalize_hist, medians, photograph, print_table
+from common import clahe, equalize_hist, medians, print_table
+from pictures import KINDS
+from skimage import data, img_as_float32
+from skimage.exposure import match_histograms
 
 import napari_truehue as th
 
@@ -22,54 +29,69 @@ for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
 """
 
 
-def row(name, ours, other_name, other, rounds=11):
-    own, others = medians({"ours": ours, "other": other}, rounds).values()
-    digits = 1 if own < 0.02 else 0
-    times = (f"{1000 * seconds:,.{digits}f} ms" for seconds in (own, others))
-    return [name, next(times), f"{other_name}, {next(times)}", f"{own / others:.2f}"]
+def pair(ours, other, rounds=7):
+    return tuple(medians({"ours": ours, "other": other}, rounds).values())
 
 
-def image_rows():
-    image, patch, frame = (photograph(size=s) for s in ((3000, 4000), (256, 256), (1080, 1920)))
-    floats = photograph(np.uint16).astype(np.float32) / 65535
+def beside_clahe(image, preset, rounds):
+    return pair(partial(th.enhance, image, preset), partial(clahe, image), rounds)
+
+
+def image_cases(make):
+    """Yield each case's name and yardstick, with both times, for one kind of picture."""
+    for name, size, rounds in ("256 x 256", (256, 256), 201), ("1080p", (1080, 1920), 21):
+        yield (f'{name}, "auto"', "CLAHE"), beside_clahe(make(size), "auto", rounds)
+    for name, size in ("4 MP", (1728, 2304)), ("12 MP", (3000, 4000)):
+        image = make(size)
+        for preset in "auto", "retina":
+            yield (f'{name}, "{preset}"', "CLAHE"), beside_clahe(image, preset, 9)
     auto, paper = partial(th.enhance, image), partial(th.enhance, image, "paper")
-    local, plain = partial(clahe, image), partial(equalize_hist, image)
-    by_value = partial(paper, ordering="value")
-    return [
-        row('256 x 256, "auto"', partial(th.enhance, patch), "CLAHE", partial(clahe, patch), 201),
-        row('1080p, "auto"', partial(th.enhance, frame), "CLAHE", partial(clahe, frame), 41),
-        row('12 MP, "auto"', auto, "CLAHE", local),
-        row('12 MP, "retina"', partial(auto, "retina"), "CLAHE", local),
-        row('12 MP, "paper"', paper, "`equalizeHist`", plain),
-        row('the same, `ordering="value"`', by_value, "`equalizeHist`", plain),
-        row('the same, `channel="max"`', partial(paper, channel="max"), "intensity", paper),
-        row("the same, report read", lambda: paper().report, "not read", paper),
-        row('12 MP float32, "auto"', partial(th.enhance, floats), "8 bit", auto),
-    ]  # fmt: skip
+    matching = partial(match_histograms, image, data.astronaut(), channel_axis=-1)
+    yield ('12 MP, "paper"', "`match_histograms`"), pair(paper, matching)
+    yield ('12 MP, "paper"', "`equalizeHist`"), pair(paper, partial(equalize_hist, image))
+    yield ('12 MP, "auto", report read', "not read"), pair(lambda: auto().report, auto)
+    for name, deep in ("16 bit", image * np.uint16(257)), ("float32", img_as_float32(image)):
+        for preset in "auto", "paper":
+            both = (partial(th.enhance, each, preset) for each in (deep, image))
+            yield (f'12 MP of 8 bits as {name}, "{preset}"', "8 bit"), pair(*both, 5)
 
 
-def folder_rows():
+def folder_case(make):
     with tempfile.TemporaryDirectory() as name:
         inputs, ours, theirs = (Path(name, each) for each in ("in", "ours", "theirs"))
         inputs.mkdir()
         theirs.mkdir()
-        image = photograph(size=(2000, 3000))
+        image = make((2000, 3000))
         for number in range(12):
-            cv2.imwrite(f"{inputs}/{number}.jpg", np.roll(image, 99 * number, 1)[..., ::-1])
+            cv2.imwrite(f"{inputs}/{number}.jpg", np.roll(image, 8 * number, 1)[..., ::-1])
         command = [Path(sys.executable).with_name("truehue"), "enhance", inputs, "-o", ours]
-        command += ["--format", "png", "--report", f"{name}/report.csv", "--overwrite", "--quiet"]
         script = [sys.executable, "-c", OPENCV_SCRIPT, inputs, theirs]
-        timed = row(
-            "twelve 6 MP JPEGs to PNG by the command, with `--report`",
-            partial(subprocess.check_call, command),
-            "an OpenCV script with CLAHE",
-            partial(subprocess.check_call, script),
-            rounds=3,
-        )
-        own, others = (sum(f.stat().st_size for f in out.glob("*.png")) for out in (ours, theirs))
-    sizes = [f"{own / 1e6:.0f} MB", f"the script's, {others / 1e6:.0f} MB", f"{own / others:.2f}"]
-    return [timed, ["the size of those files", *sizes]]
+        runs = [*command, "--overwrite", "--quiet"], script
+        times = pair(*(partial(subprocess.check_call, each) for each in runs), 3)
+    return ("twelve 6 MP JPEGs to PNG by the command", "an OpenCV script"), times
+
+
+def milliseconds(times):
+    digits = 1 if max(times) < 0.02 else 0
+    return " to ".join(f"{1000 * end(times):,.{digits}f}" for end in (min, max)) + " ms"
+
+
+def on_each_kind():
+    found = [dict([*image_cases(make), folder_case(make)]) for make in KINDS.values()]
+    rows = []
+    for name, yardstick in found[0]:
+        ours, others = np.array([each[name, yardstick] for each in found]).T
+        rows.append([name, milliseconds(ours), yardstick, *(f"{x:.2f}" for x in ours / others)])
+    print_table(["Case", "TrueHue", "As a multiple of", *KINDS], rows)
+
+
+def on_files(paths):
+    rows = []
+    for path in paths:
+        times = [beside_clahe(th.read_image(path).data, p, 21) for p in ("auto", "retina")]
+        rows.append([Path(path).name, *(f"{ours / other:.2f}" for ours, other in times)])
+    print_table(["File", '"auto" as a multiple of CLAHE', '"retina"'], rows)
 
 
 if __name__ == "__main__":
-    print_table(["Case", "TrueHue", "Beside", "Ratio"], image_rows() + folder_rows())
+    on_files(sys.argv[1:]) if sys.argv[1:] else on_each_kind()

@@ -1,13 +1,12 @@
-"""Time `enhance` on 12 MP beside the approximate tools, and measure its memory and first call."""
+"""Time `enhance` on 12 MP at other depths and sizes, and measure its memory and first call."""
 
+import statistics
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import clahe, in_new_process, medians, photograph, print_table, resident
-from skimage import data
-from skimage.exposure import match_histograms
+from common import in_new_process, medians, photograph, print_table, resident
 
 import napari_truehue as th
 
@@ -36,30 +35,20 @@ def main():
     image, paper = photograph(), partial(th.enhance, recipe="paper")
     half_black = image.copy()
     half_black[:, :2000] = 0
-    peers = {
-        "scikit-image `match_histograms`": partial(
-            match_histograms, image, data.astronaut(), channel_axis=-1
-        ),
-        "OpenCV CLAHE through Lab": partial(clahe, image),
-    }
     ours = {
         "half the image flat black": partial(paper, half_black),
         "16 bit": partial(paper, photograph(np.uint16)),
-        "8-bit values times 257, as 16 bit": partial(paper, image * np.uint16(257)),
         "ten times the pixels": partial(paper, photograph(size=(9487, 12649))),
     }
-    seconds = medians({"usual": partial(paper, image)} | peers | ours, rounds=11)
+    seconds = medians({"usual": partial(paper, image)} | ours, rounds=5)
     usual = seconds["usual"]
     rows = [['`enhance(image, "paper")`', f"{1000 * usual:.0f} ms", ""]]
-    for name in peers:
-        ratio = f"TrueHue takes {usual / seconds[name]:.2f} of it"
-        rows.append([name, f"{1000 * seconds[name]:.0f} ms", ratio])
     for name in ours:
         rows.append([name, f"{1000 * seconds[name]:.0f} ms", f"{seconds[name] / usual:.2f} times"])
 
     # A virtual machine may take back memory that lay free while the other cases ran.
     (small,), (large,) = (
-        medians({"": case}, rounds=11).values()
+        medians({"": case}, rounds=5).values()
         for case in (partial(paper, image), ours["ten times the pixels"])
     )
     name = "ten times the pixels, each size timed on its own"
@@ -69,9 +58,13 @@ def main():
         np.save(path := f"{folder}/image.npy", image)
         memory = in_new_process(f"import speed; print(speed.extra_memory({path!r}))")
         rows.append(["peak memory beyond the input", f"{memory:.1f} bytes a pixel", ""])
-        for kernels in ("not yet compiled", "cached"):
-            first = in_new_process(FIRST_CALL.format(path), NUMBA_CACHE_DIR=folder)
-            rows.append([f"import and first call, kernels {kernels}", f"{first:.1f} s", ""])
+        code, caches = FIRST_CALL.format(path), [f"{folder}/{n}" for n in range(3)]
+        cold, cached = (
+            statistics.median(in_new_process(code, NUMBA_CACHE_DIR=each) for each in caches)
+            for _ in range(2)
+        )
+    rows.append(["import and first call, kernels cached", f"{cached:.1f} s", ""])
+    rows.append(["the same, not yet compiled", f"{cold:.1f} s", f"{cold / cached:.1f} times that"])
     print_table(["Case", "Measured", "Ratio"], rows)
 
 

@@ -52,13 +52,13 @@ def test_a_still_scene_stays_still(preset):
 
 
 @pytest.mark.parametrize("preset", ["auto", "endoscopy"])
-@pytest.mark.parametrize("shade", [15, 235])
-def test_a_still_patch_does_not_jump_when_an_instrument_enters(preset, shade):
+@pytest.mark.parametrize(("shade", "edge"), [(15, 85), (235, 85), (235, 54)])
+def test_a_still_patch_does_not_jump_when_an_instrument_enters(preset, shade, edge):
     clip = noisy(np.array([tissue()] * 60))
-    clip[30:, :, 85:] = shade
+    clip[30:, :, edge:] = shade
 
     def largest_step(stack):
-        patch = th.enhance(clip, preset, stack=stack).image[:, 20:70, 10:40]
+        patch = th.enhance(clip, preset, stack=stack).image[:, 20:70, 5:30]
         return np.abs(np.diff(patch.mean(axis=(1, 2, 3)))).max()
 
     assert largest_step("steady") < min(3.5, max(1, largest_step("frame") / 5))

@@ -24,6 +24,8 @@ _CELLS = 48
 _CLIPPED = 0.97
 #: Added before a logarithm, as a share of the brighter frame's mean, so that black is finite.
 _FLOOR = 0.02
+#: Cells whose log ratios lie this close changed alike, but for noise.
+_ALIKE = 0.03
 #: Frames that correlate by less than this are unrelated. That alone is no cut: a large instrument
 #: that enters does it too.
 _UNRELATED = 0.3
@@ -74,19 +76,32 @@ class Change(NamedTuple):
         if not weights.any():
             return cls() if np.allclose(old, new, atol=_FLOOR) else cls(0, np.inf, 0, 0)
         lit = weights > 0
-        exposure = _median(np.log(new[lit] / old[lit]), weights[lit])
+        exposure = _commonest(np.log(new[lit] / old[lit]), weights[lit])
         floor = _FLOOR * max(old.mean(), new.mean())
         half = np.exp(exposure / 2)
         logs = np.log(before * half + floor), np.log(after / half + floor)
-        rest = _median(np.abs(logs[1] - logs[0]).max(axis=-1)[lit], weights[lit])
+        rest = _quantile(np.abs(logs[1] - logs[0]).max(axis=-1)[lit], weights[lit], 0.5)
         fine = (_curvature(each.mean(axis=-1)) for each in logs)
         return cls(exposure, rest, _correlation(old, new), _correlation(*fine))
 
 
-def _median(values: Array, weights: Array) -> float:
+def _quantile(values: Array, weights: Array, share: float) -> float:
     order = np.argsort(values)
     below = np.cumsum(weights[order], dtype=float)
-    return float(values[order[np.searchsorted(below, below[-1] / 2)]])
+    return float(values[order[np.searchsorted(below, share * below[-1])]])
+
+
+def _commonest(ratios: Array, weights: Array) -> float:
+    """Return the weighted median of some log ratios, unless far more of them agree on another.
+
+    That happens when an instrument covers over half of the view from one frame to the next.
+    """
+    middle, *others = (_quantile(ratios, weights, share) for share in (0.5, 0.1, 0.9))
+    usual, *alike = (np.abs(ratios - each) < _ALIKE for each in (middle, *others))
+    best = max(alike, key=lambda cells: weights[cells].sum())
+    if weights[best].sum() > max(2 * weights[usual].sum(), weights.sum() / 5):
+        return _quantile(ratios[best], weights[best], 0.5)
+    return middle
 
 
 def _curvature(cells: Array) -> Array:
@@ -107,7 +122,7 @@ def find_shots(changes: Sequence[Change]) -> list[range]:
         around = max([0, *rests[max(frame - 2, 1) : frame], *rests[frame + 1 : frame + 3]])
         plain = correlation < _UNRELATED and rest > _PLAIN_CHANGE
         sudden = rest > _SUDDEN * around and rest + abs(exposure) > _LEAST_CHANGE
-        if plain or (sudden and likeness < _UNRELATED):
+        if likeness < _UNRELATED and (plain or sudden):
             starts.append(frame)
     return [range(*ends) for ends in pairwise([*starts, len(changes)])]
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 from clips import flicker_of, pan, sound_of, write_clip
-from helpers import assert_same, read_table
+from helpers import assert_same, needs_posix, read_table
 from PIL import Image
 
 import napari_truehue as th
@@ -139,6 +139,17 @@ def test_a_cut_off_file_says_how_far_it_can_be_read(tmp_path, name):
     whole = path.read_bytes()
     path.write_bytes(whole[: int(0.8 * len(whole)) | 1])
     with pytest.raises(ValueError, match=rf"{name}.* only as far as frame \d+ \(\d\.\d\d s\)"):
+        th.read_image(path)
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.webm", "mjpeg.avi"])
+def test_a_cut_between_two_frames_is_noticed(tmp_path, name):
+    first = {"movflags": "faststart"} if name == "a.mp4" else None
+    path = clip_file(tmp_path, name, container_options=first)
+    with av.open(path) as container:
+        packet = list(container.demux())[47]
+    path.write_bytes(path.read_bytes()[: packet.pos + packet.size])
+    with pytest.raises(ValueError, match=r"only as far as frame 4[78] "):
         th.read_image(path)
 
 
@@ -271,6 +282,69 @@ def test_uneven_times_go_into_ome_tiff(tmp_path):
     save(th.enhance(clip.data), tmp_path / "a.ome.tif", like=clip)
     with tifffile.TiffFile(tmp_path / "a.ome.tif") as tiff:
         assert 'DeltaT="0.5"' in tiff.ome_metadata
+    np.testing.assert_allclose(th.read_image(tmp_path / "a.ome.tif").frame_times, [0, 0.04, 0.5])
+
+
+def test_a_palette_is_known_at_every_frame(tmp_path):
+    palette = np.column_stack([np.full(256, 255), *[np.arange(256)[::-1]] * 3]).astype(np.uint8)
+    frames = [av.VideoFrame.from_ndarray((each[..., 0], palette), "pal8") for each in CLIP[:30]]
+    clip = th.read_image(write_clip(tmp_path / "a.avi", frames, "rawvideo", "pal8"))
+    np.testing.assert_allclose(clip.data[25, ..., 0], 255 - CLIP[25, ..., 0], atol=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("a.webm", {"live": "1"}), ("refresh.mkv", None), ("a.mp4", {"movflags": "dash"})],
+)
+def test_no_frame_goes_missing_in_silence(tmp_path, name, options):
+    path = clip_file(tmp_path, name, container_options=options)
+    whole = path.read_bytes()
+    assert len(th.read_image(path).data) == 60
+    for place in np.linspace(0.3, 0.9, 7) * len(whole):
+        start, rest = whole[: int(place)], whole[int(place) :]
+        for broken in start, start + bytes(1000) + rest[1000:]:
+            path.write_bytes(broken)
+            with pytest.raises(ValueError, match="cut off or damaged"):
+                np.asarray(th.read_image(path).data)
+
+
+def test_sound_before_the_first_frame_is_left_out(tmp_path):
+    path = write_clip(tmp_path / "a.mkv", CLIP, times=1.5 + np.arange(60) / 25, sound="aac")
+    clip = th.read_image(path)
+    save(th.enhance(clip.data), tmp_path / "b.mkv", like=clip)
+    assert len(sound_of(tmp_path / "b.mkv")[0]) / 48000 == pytest.approx(2.4 - 1.5, abs=0.1)
+
+
+def test_joined_files_lose_their_sound_with_a_warning(tmp_path):
+    path = clip_file(tmp_path, "refresh.mkv", sound="ac3")
+    path.write_bytes(2 * path.read_bytes())
+    with pytest.warns(UserWarning, match="out of order"):
+        clip = th.read_image(path)
+    save(th.enhance(clip.data), tmp_path / "b.mp4", like=clip)
+    assert th.read_image(tmp_path / "b.mp4").frame_times[-1] == pytest.approx(119 / 25)
+
+
+@pytest.mark.parametrize(("name", "step"), [("a.mkv", 1 / 4000), ("a.mp4", 86400)])
+def test_times_that_a_video_cannot_state_are_refused(tmp_path, name, step):
+    like = th.ImageFile(levels=(CLIP,), axes="TYXS", frame_times=step * np.arange(60))
+    with pytest.raises(ValueError, match=f"cannot hold frames that are {step:g} s apart"):
+        th.enhance(CLIP).save(tmp_path / name, like=like)
+
+
+@needs_posix("limit on a file's size")
+@pytest.mark.parametrize("name", ["a.mkv", "a.mp4"])
+def test_a_full_disk_is_named_and_leaves_nothing(tmp_path, name):
+    import resource
+
+    result, usual = th.enhance(CLIP), resource.getrlimit(resource.RLIMIT_FSIZE)
+    save(result, tmp_path / name)  # so that no kernel is stored under the limit
+    resource.setrlimit(resource.RLIMIT_FSIZE, (9000, usual[1]))
+    try:
+        with pytest.raises(OSError, match=f"too large.*full{name}"):
+            result.save(tmp_path / f"full{name}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert list(tmp_path.iterdir()) == [tmp_path / name]
 
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path):

@@ -100,7 +100,7 @@ def test_a_bad_file_gives_a_sentence(widget, press, answer, tmp_path):
     assert "not valid JSON" in widget.status.value
 
 
-def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
+def test_napari_is_offered_the_suffixes_of_slides_and_videos_and_no_others(tmp_path):
     import dask.array as da
     from files import makers
     from helpers import ROOT
@@ -111,7 +111,8 @@ def test_napari_is_offered_the_slide_suffixes_and_no_others(tmp_path):
     from napari_truehue._napari.contributions.reader import get_reader
 
     (reader,) = PluginManifest.from_file(ROOT / "napari.yaml").contributions.readers
-    assert set(reader.filename_patterns) == {
+    videos = {f"*{suffix}" for f in FORMATS.values() if f.video for suffix in f.suffixes}
+    assert set(reader.filename_patterns) == videos | {
         f"*{f.suffixes[0]}" for f in FORMATS.values() if f.slide
     }
     makers.hamamatsu(path := tmp_path / "a.ndpi", data.immunohistochemistry())

@@ -41,6 +41,8 @@ class Format:
     slide: bool = False
     #: It holds a stack in time and nothing else. File > Open is offered our reader for it too.
     video: bool = False
+    #: The least and the most seconds from one frame to the next that a video can state.
+    frame_steps: tuple[float, float] = 0, float("inf")
 
     @property
     def holds_any(self) -> bool:
@@ -101,11 +103,11 @@ FORMATS = {
         Format("mrxs", "MRXS", (".mrxs",), _SLIDE, result="ome-tiff", slide=True),
         Format(
             "mkv", "MKV", (".mkv",), writer="video.write.write_mkv", dtypes=("uint8", "uint16"),
-            largest_side=16384, **_VIDEO,
+            largest_side=16384, frame_steps=(1e-3, 4 * 3600), **_VIDEO,
         ),
         Format(
             "mp4", "MP4", (".mp4", ".m4v"), writer="video.write.write_mp4", alpha=False,
-            largest_side=16384, **_VIDEO,
+            largest_side=16384, frame_steps=(1e-5, 4 * 3600), **_VIDEO,
         ),
         Format("mov", "MOV", (".mov",), result="mkv", **_VIDEO),
         Format("avi", "AVI", (".avi",), result="mkv", **_VIDEO),

@@ -40,7 +40,7 @@ class ImageFile:
     record : dict or None
         The recipe, version and report, in a file that TrueHue wrote.
     frame_times : array or None
-        For a video, the seconds from its first frame to each.
+        For a video, or an OME-TIFF with uneven times, the seconds from its first frame to each.
     """
 
     levels: tuple[AnyArray, ...] = field(repr=False)

@@ -142,7 +142,7 @@ def with_axes_of(like: StoredImage, source: Source) -> StoredImage:
     gone = set(like.axes) - set(axes)
     count = source.shape[axes.index("C")] if "C" in axes else source.channels
     same_channels = len(like.channels) == count and "C" not in gone
-    if like.frame_times is not None and source.shape[:-2] != like.frame_times.shape:
+    if like.frame_times is not None and (axes[0], source.shape[0]) != ("T", len(like.frame_times)):
         # It is not known which of the frames these are, and so neither are their times.
         like = replace(like, frame_times=None, video=like.video if "T" in axes else None)
     return replace(

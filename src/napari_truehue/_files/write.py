@@ -86,9 +86,19 @@ def check_fits(path: Path, image: StoredImage) -> Format:
         lacks = "alpha"
     elif max(sides) > kind.largest_side or (is_lazy(data) and sides[0] * sides[1] > MAX_PIXELS):
         lacks = "an image this large"
+    elif step := _unfit_step(kind, image):
+        lacks = f"frames that are {step:g} s apart"
     if lacks:
-        raise BadValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use TIFF.")
+        other = "MKV" if kind.video and lacks == "alpha" else "TIFF"
+        raise BadValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use {other}.")
     return kind
+
+
+def _unfit_step(kind: Format, image: StoredImage) -> float | None:
+    """Return a time from one frame to the next that a format cannot state, if there is one."""
+    steps = np.diff([0, image.interval or 1] if image.frame_times is None else image.frame_times)
+    least, most = kind.frame_steps
+    return next((step for step in steps.tolist() if not least <= round(step, 9) <= most), None)
 
 
 def losses(path: Path, image: StoredImage) -> list[str]:
@@ -110,6 +120,9 @@ def losses(path: Path, image: StoredImage) -> list[str]:
         "scale that has no unit": image.unitless and not kind.placement,
         "sound": image.video and image.video.sound and not kind.video,
         "frames' uneven times": _has_uneven_times(image) and kind.name == "ome-zarr",
+        "pixels' oblong shape": image.video
+        and image.video.pixel_aspect not in (None, 1)
+        and kind.name != "mp4",
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
@@ -139,10 +152,10 @@ def _video_notes(kind: Format, image: StoredImage) -> list[str]:
         )
         if data.shape[1] % 2 or data.shape[2] % 2:
             notes.append("MP4 needs sides of even length, so its last row or column is repeated.")
-    if image.frame_times is None and image.video and image.video.sound:
-        notes.append("It is only a part of the clip, so it is saved without the sound.")
-    if image.frame_times is None and not image.interval:
-        notes.append(f"Its frames have no known times, so it plays at {USUAL_RATE} a second.")
+    if image.frame_times is None and (image.video or not image.interval):
+        rate = 1 / image.interval if image.interval else USUAL_RATE
+        silent = ", without the sound" * bool(image.video and image.video.sound)
+        notes.append(f"Its frames have no known times, so it plays at {rate:.4g} a second{silent}.")
     return notes
 
 

@@ -9,8 +9,7 @@ from numpy.typing import DTypeLike
 
 from .arrays import AnyArray, Array, load
 from .chunked import ChunkedSource, filled, store_behind, wrapped
-from .opening import MemorySource
-from .source import Filler, Output, Plane, Sample
+from .source import Filler, Output, Plane
 from .tiles import Tile
 from .work import Part, Progress, share
 
@@ -91,11 +90,6 @@ class FrameSource(ChunkedSource):
         for start, part in progress.each(range(0, len(planes), FRAMES_AT_ONCE)):
             frames = map(self.whole, planes[start : start + FRAMES_AT_ONCE])
             yield from share(work, [tile for frame in frames for tile in frame.split()], part)
-
-    def sampled(self, planes: list[Plane], steps: tuple[int, int], progress: Progress) -> Sample:
-        frames = (MemorySource(x.window, 2, x.window_mask) for x in map(self.whole, planes))
-        data, masks = zip(*(frame.sampled([()], steps, progress) for frame in frames), strict=True)
-        return Sample(np.concatenate(data), None if self.mask is None else np.concatenate(masks))
 
     def map(
         self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0

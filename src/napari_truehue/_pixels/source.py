@@ -165,7 +165,10 @@ def _sample(steps: tuple[int, int], tiles: Iterable[Tile]) -> list[tuple[Any, ..
         pick = tuple(
             slice(-at % step, None, step) for at, step in zip(tile.corner, steps, strict=True)
         )
-        data, mask = tile.data[pick].copy(), tile.window_mask
+        some, mask = tile.data[pick], tile.window_mask
+        data = np.empty_like(some, order="C")
+        for channel in range(some.shape[-1]):  # five times as fast as copying whole pixels
+            data[..., channel] = some[..., channel]
         starts = (-(-at // step) for at, step in zip(tile.corner, steps, strict=True))
         box = [slice(start, start + size) for start, size in zip(starts, data.shape, strict=False)]
         flags = None if mask is None else mask[tile.within(tile.origin)][pick] != 0

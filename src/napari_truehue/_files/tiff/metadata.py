@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 from tifffile import TiffPage, TiffPageSeries
 
+from ..._pixels.arrays import Array
 from ..channels import PRIMARIES, WHITE, FileChannel, from_ome
 from ..records import parse_record
 from ..units import in_microns, in_seconds, read_resolution, steady_step
@@ -29,6 +30,8 @@ class TiffFacts:
     pixel_size: dict[str, float] = field(default_factory=dict)
     dpi: tuple[float, float] | None = None
     interval: float | None = None
+    #: Each frame's seconds after the first, if they rise but not evenly.
+    frame_times: Array | None = None
     channels: tuple[FileChannel, ...] = ()
     notes: tuple[str, ...] = ()
     #: The channels' colours are only those that ImageJ gives any composite.
@@ -143,16 +146,19 @@ def _add_ome(facts: TiffFacts, image: ElementTree.Element) -> None:
         facts.pixel_size |= in_microns(axis, stated.get(name), stated.get(f"{name}Unit", "µm"))
     facts.record = parse_record(image.findtext("{*}Description"))
     increment = in_seconds(stated.get("TimeIncrement"), stated.get("TimeIncrementUnit", "s"))
-    facts.interval = increment or _interval_of_planes(image)
+    times = _times_of_planes(image)
+    facts.interval = increment or steady_step(np.diff(times))
+    if not facts.interval and len(times) > 1 and (np.diff(times) > 0).all():
+        facts.frame_times = times - times[0]
     facts.channels = tuple(
         FileChannel(each.get("Name") or each.get("Fluor"), from_ome(each.get("Color")))
         for each in image.iterfind("{*}Pixels/{*}Channel")
     )
 
 
-def _interval_of_planes(image: ElementTree.Element) -> float | None:
-    """Return the seconds between frames, from the times of their first planes."""
+def _times_of_planes(image: ElementTree.Element) -> Array:
+    """Return the seconds at which the first plane of each frame was taken; none if unknown."""
     planes = image.findall("{*}Pixels/{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
     planes.sort(key=lambda plane: int(plane.get("TheT", 0)))
-    step = steady_step(np.diff([float(plane.attrib["DeltaT"]) for plane in planes]))
-    return in_seconds(step, planes[0].get("DeltaTUnit", "s")) if step else None
+    unit = in_seconds(1, planes[0].get("DeltaTUnit", "s")) if planes else None
+    return np.array([float(plane.attrib["DeltaT"]) * unit for plane in planes] if unit else [])

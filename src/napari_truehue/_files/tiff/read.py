@@ -192,6 +192,7 @@ def _read(
         dpi=facts.dpi,
         channels=worth_keeping(channels, axes),
         interval=facts.interval,
+        frame_times=facts.frame_times if axes.startswith("T") else None,
     )
     image = _with_plain_alpha(image, page, bits or 8) if axes.endswith("S") else image
     return convert.upright(image, int(page.tags.valueof("Orientation", 1)))

@@ -1,9 +1,11 @@
 """Listing a video's frames and keyframes, and noticing that the file is cut off."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,14 +18,15 @@ from av.video.stream import VideoStream
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..image_file import USUAL_RATE
-from .container import main_stream, opened
+from .container import logged_errors, main_stream, opened
 
 #: In these codecs, as in those that have only keyframes, a packet of progressive video is a frame.
 #: In others it may be a field, a hidden reference or a repeat, which only decoding tells.
 _ONE_FRAME_A_PACKET = "h264", "hevc", "vp9", "av1", "ffv1"
-#: A file is cut off if it ends this many frames before its stated duration. Whole files fall
-#: short by up to one, where the last frame's duration is not stored.
-_MISSING_FRAMES = 1.5
+#: What an AVI that was written to a pipe has for its number of frames.
+_UNKNOWN_LENGTH = 1 << 30
+#: After its last packet, a fragmented MP4 has at most an index: so many bytes, and per packet.
+_TAIL_BYTES, _TAIL_BYTES_EACH = 4096, 64
 #: The sizes of a transport stream's packets: plain, and with a camcorder's time code.
 _TRANSPORT_PACKETS = 188, 192
 _REVERSED_BITS, _ALL_BITS = bytes(int(f"{n:08b}"[::-1], 2) for n in range(256)), 0xFFFFFFFF
@@ -82,9 +85,11 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
     A video is decoded to the end only if its packets do not tell its frames, or it is broken.
     """
     try:
-        with opened(path) as container:
+        with logged_errors() as errors, opened(path) as container:
             stream = main_stream(container)
             packets, whole = _list_packets(container, stream, path.stat().st_size)
+            # The other demuxers also log what is harmless, such as a missing list of chapters.
+            whole &= not any(origin.startswith("matroska") for _, origin, _ in errors)
             tick, rate = float(stream.time_base or 1), float(stream.guessed_rate or USUAL_RATE)
             codec = stream.codec_context.codec
             timed = container.format.name != "avi"  # which stores no time stamps
@@ -100,8 +105,10 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
     stamps = np.array(decoded, np.int64) if _rise(decoded) else None
     times = np.arange(len(decoded)) / rate if stamps is None else stamps * tick
     if first is None or not (whole and intact):
-        raise BadValueError(how_far(times))
-    numbers = {} if stamps is None else {pts: number for number, pts in enumerate(decoded)}
+        raise BadValueError(how_far(_before_a_gap(times)))
+    # A palette comes with the first frame alone, so there is no other place to start.
+    seekable = stamps is not None and not first.format.has_palette
+    numbers = {pts: number for number, pts in enumerate(decoded)} if seekable else {}
     keyframes = [
         Keyframe(numbers[pts], pts, pts if dts is None else dts)
         for pts, dts, is_keyframe, _ in packets
@@ -109,6 +116,13 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
     ]
     checksummed = any(each.checksummed for each in packets)
     return FrameIndex(times, stamps, sorted(keyframes), checksummed), first
+
+
+def _before_a_gap(times: Array) -> Array:
+    """Return the frames' times up to where a demuxer seems to have skipped some."""
+    steps = np.diff(times)
+    gaps = np.flatnonzero(steps > 1.5 * np.median(steps)) if steps.size else steps
+    return times[: gaps[0] + 1] if gaps.size else times
 
 
 def _rise(stamps: Sequence[int | None], gaps_allowed: bool = False) -> bool:
@@ -141,26 +155,25 @@ def _list_packets(
     container: InputContainer, stream: VideoStream, size: int
 ) -> tuple[list[_Packet], bool]:
     """Return the packets that are shown, and whether the file of `size` bytes has all it should."""
-    packets, count, end, whole = [], 0, 0.0, True
-    for packet in container.demux():
-        if not packet.size:
-            continue
+    packets, counts, end, whole = list[_Packet](), Counter[int](), 0, True
+    for packet in filter(attrgetter("size"), container.demux()):
+        counts[packet.stream.index] += 1
+        end = max(end, (packet.pos or 0) + packet.size)
         whole &= not packet.is_corrupt
-        stamp = packet.dts if packet.pts is None else packet.pts
-        if stamp is not None:
-            end = max(end, float((stamp + (packet.duration or 0)) * packet.time_base))
-        if packet.stream is stream:
-            count += 1
-            if not packet.is_discard:
-                # The first two tell whether there are checksums, even if one is damaged.
-                checked = count <= 2 and stream.name == "ffv1" and passes_checksum(packet)
-                packets.append(_Packet(packet.pts, packet.dts, packet.is_keyframe, checked))
+        if packet.stream is stream and not packet.is_discard:
+            # The first two tell whether there are checksums, even if one is damaged.
+            checked = len(packets) < 2 and stream.name == "ffv1" and passes_checksum(packet)
+            packets.append(_Packet(packet.pts, packet.dts, packet.is_keyframe, checked))
+    whole &= counts[stream.index] >= sum(entry.size > 0 for entry in stream.index_entries)
     name = container.format.name
     if name == "mpegts":  # which states no length
-        return packets, whole and any(size % each == 0 for each in _TRANSPORT_PACKETS)
-    if name == "avi":  # whose count includes the frames that were dropped while recording
-        return packets, whole and bool(packets) and (packets[-1].dts or 0) + 1 >= stream.frames
-    missing = (container.duration or 0) / av.time_base - end
-    short = missing > _MISSING_FRAMES * end / max(count, 1)
-    # A trimmed MP4 counts frames that it does not show, so either sign alone may be innocent.
-    return packets, whole and not (short and (count < stream.frames or not stream.frames))
+        whole &= any(size % each == 0 for each in _TRANSPORT_PACKETS)
+    elif name == "avi" and packets and stream.frames < _UNKNOWN_LENGTH:
+        # It states its length in ticks, of which a frame takes several if others were dropped.
+        ticks = np.array([each.dts or 0 for each in packets])
+        whole &= bool(ticks[-1] + np.diff(ticks).max(initial=1) >= stream.frames)
+    elif name.startswith("mov") and stream.frames < len(
+        packets
+    ):  # fragments, which damage seems to end
+        whole &= size - end <= _TAIL_BYTES + _TAIL_BYTES_EACH * counts.total()
+    return packets, whole

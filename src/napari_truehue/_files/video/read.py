@@ -36,15 +36,19 @@ def read_video(path: Path, max_pixels: int | None) -> StoredImage:
     store = VideoStore(path, index, layout, _unpadded(layout, record))
     store.frame(0)  # raises now for colours that cannot be converted
     times = index.times - index.times[0]
+    disordered = index.stamps is None and timed
     facts = VideoFacts(
-        sound=(path, float(index.times[0])) if has_sound else None,
+        sound=(path, float(index.times[0])) if has_sound and not disordered else None,
         primaries=first.color_primaries,
         transfer=first.color_trc,
         pixel_aspect=1 / aspect if aspect and layout.transposed else aspect,
     )
     interval, notes = steady_step(np.diff(times)), [*_notes(first, facts, views)]
-    if index.stamps is None and timed:
-        notes.append("Its time stamps are out of order, so its frames are taken as evenly spaced.")
+    if disordered:
+        notes.append(
+            "Its time stamps are out of order, as in joined files, so its frames are taken as "
+            "evenly spaced, and any sound is left out."
+        )
     return StoredImage(
         levels=(store.as_dask(),),
         axes="TYXS" if layout.channels > 1 else "TYX",

@@ -12,9 +12,15 @@ from .container import opened
 
 #: Sound that is copied as it is, by muxer. Any other is encoded again, with the first of these.
 _COPIED = {
-    "mp4": ("aac", "mp3", "ac3", "eac3"),
-    "matroska": ("flac", "aac", "mp3", "mp2", "ac3", "eac3", "opus", "vorbis"),
-}
+    "mp4": ("aac", "ac3", "eac3"),
+    "matroska": (
+        "flac", "aac", "mp3", "mp2", "ac3", "eac3", "opus", "vorbis", "alac", "pcm_s24le",
+        "pcm_s24be", "pcm_s32le", "pcm_s32be", "pcm_f32le",
+    ),
+}  # fmt: skip
+#: A decoder needs about this many seconds before the first frame to get going. What is earlier
+#: still was trimmed away, or has no picture.
+_LEAD_IN = 0.05
 #: The sample rate for AAC, which does not take every rate that a recorder may use.
 _AAC_RATE = 48_000
 
@@ -67,11 +73,16 @@ def _packets(
 ) -> Iterator[Any]:
     """Yield the packets for the new `tracks`, which are keyed by the index of the old ones."""
     old = [track for track in container.streams.audio if track.index in tracks]
+    latest = dict.fromkeys(tracks, -_LEAD_IN)  # no muxer takes a time that goes back
     for packet in container.demux(old) if old else ():
         track, new = packet.stream, tracks[packet.stream.index]
         assert isinstance(track, AudioStream)
         if packet.pts is not None:
             packet.pts = packet.dts = packet.pts - round(start / packet.time_base)
+            seconds = float(packet.pts * packet.time_base)
+            if seconds < latest[track.index] or (packet.is_discard and seconds > 0):
+                continue
+            latest[track.index] = seconds
         if not _is_copied(track, output):
             for samples in track.decode(packet):
                 yield from new.encode(samples)

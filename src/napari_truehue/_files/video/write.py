@@ -14,13 +14,11 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from av.video.stream import VideoStream
 
-from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..._pixels.work import Progress, thread_count
 from ..image_file import USUAL_RATE, StoredImage, VideoFacts
 from ..lazy import each_frame
 from ..records import KEY, record_text
-from ..safe_writing import create
 from .colours import EXACT, UNSTATED, planar_format
 from .read import UNPADDED
 from .sound import sound_copier
@@ -65,10 +63,10 @@ def _write(
     """Write the frames with their times, the sound and the record."""
     stamps, facts = _stamps(image), image.video or VideoFacts()
     durations = dict(zip(stamps.tolist(), np.diff(stamps).tolist(), strict=False))
-    options = {"movflags": "use_metadata_tags"} if muxer == "mp4" else {}
+    options = {"movflags": "use_metadata_tags+faststart"} if muxer == "mp4" else {}
     with ExitStack() as stack:
-        file = stack.enter_context(create(path))
-        container = stack.enter_context(av.open(file, "w", muxer, container_options=options))
+        output = av.open(f"file:{path}", "w", muxer, container_options=options)
+        container = stack.enter_context(output)
         if image.record:
             container.metadata[KEY] = record_text(image.record)
         rate = 1 / (int(np.median(np.diff(stamps))) * _TICK)
@@ -101,10 +99,7 @@ def _stamps(image: StoredImage) -> Array:
     count, step = len(image.data), image.interval or 1 / USUAL_RATE
     times = np.arange(count) * step if image.frame_times is None else image.frame_times
     last = float(np.median(np.diff(times))) if count > 1 else step
-    stamps = np.rint(np.append(times, times[-1] + last) / float(_TICK)).astype(np.int64)
-    if np.diff(stamps).min() < 1:
-        raise BadValueError("Its frames are too close in time for a video; use OME-TIFF.")
-    return stamps
+    return np.rint(np.append(times, times[-1] + last) / float(_TICK)).astype(np.int64)
 
 
 def _add_ffv1(

@@ -48,7 +48,10 @@ def clip() -> LayerData:
         lit = scene * light * rng.uniform(0.65, 0.95) + rng.normal(0, 1, scene.shape)
         pixels.append(np.rint(lit.clip(0, 255)).astype(np.uint8))
     stack = np.array(pixels)
-    file = StoredImage(levels=(stack,), axes="TYXS", interval=1 / rate, video=VideoFacts())
+    file = StoredImage(
+        levels=(stack,), axes="TYXS", frame_times=np.arange(frames) / rate, interval=1 / rate,
+        video=VideoFacts(),
+    )  # fmt: skip
     return [(stack, {"name": "clip", "rgb": True, "metadata": {FILE: described(file)}}, "image")]
 
 

@@ -29,6 +29,7 @@ def held(monkeypatch):
     go.set()
 
 
+@pytest.mark.short
 def test_a_clip_shows_at_once_and_is_steadied_behind(viewer, widget, clip, held, qtbot, settle):
     assert widget.stack.value == "steady"
     widget.run.native.click()
@@ -64,6 +65,7 @@ def test_a_cancelled_clip_stays_an_estimate_but_is_saved_steady(
     assert saved.video.sound
 
 
+@pytest.mark.short
 def test_the_explorer_goes_to_the_worst_frame(viewer, dock, clip, press):
     explorer = dock("Gamut explorer")
     press(explorer)

@@ -25,8 +25,8 @@ CASES = [
 def encode(path, frames, size, options):
     with av.open(path, "w") as output:
         stream = output.add_stream("libx264", 25, options=options)
-        stream.width, stream.height = size
-        stream.thread_type = "AUTO"
+        codec = stream.codec_context
+        (codec.width, codec.height), codec.thread_type = size, "AUTO"
         for pixels in frames:
             output.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
         output.mux(stream.encode())
@@ -36,9 +36,10 @@ def script(source, target, *options):
     """Do what a user of OpenCV would."""
     with av.open(source) as clip:
         stream = clip.streams.video[0]
-        stream.thread_type = "AUTO"
+        codec = stream.codec_context
+        codec.thread_type = "AUTO"
         frames = (clahe(frame.to_ndarray(format="rgb24")) for frame in clip.decode(stream))
-        encode(target, frames, (stream.width, stream.height), dict(map(str.split, options)))
+        encode(target, frames, (codec.width, codec.height), dict(map(str.split, options)))
 
 
 def make_clip(path, source, size, count):

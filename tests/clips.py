@@ -36,8 +36,9 @@ def write_clip(
     frames = [av.VideoFrame.from_ndarray(x, "rgb24") if hasattr(x, "shape") else x for x in frames]
     with av.open(path, "w", muxer, container_options=container_options) as output:
         stream = output.add_stream(codec, 25, options=options)
-        stream.width, stream.height, stream.pix_fmt = frames[0].width, frames[0].height, pix_fmt
-        tick = stream.codec_context.time_base = Fraction(1, 25 if times is None else 1000)
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = frames[0].width, frames[0].height, pix_fmt
+        tick = encoder.time_base = Fraction(1, 25 if times is None else 1000)
         prepare(stream)
         if sound:
             track = output.add_stream(sound, 48000, layout="mono")

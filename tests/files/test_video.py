@@ -285,6 +285,14 @@ def test_uneven_times_go_into_ome_tiff(tmp_path):
     np.testing.assert_allclose(th.read_image(tmp_path / "a.ome.tif").frame_times, [0, 0.04, 0.5])
 
 
+def test_a_tag_that_is_not_utf8_does_no_harm(tmp_path):
+    path = clip_file(tmp_path, "a.mp4", prepare=lambda s: s.container.metadata.update(title="Raum"))
+    clean = th.read_image(path).data.compute()
+    assert path.read_bytes().count(b"Raum") == 1
+    path.write_bytes(path.read_bytes().replace(b"Raum", "Säle".encode("latin-1")))
+    np.testing.assert_array_equal(th.read_image(path).data, clean)
+
+
 def test_a_palette_is_known_at_every_frame(tmp_path):
     palette = np.column_stack([np.full(256, 255), *[np.arange(256)[::-1]] * 3]).astype(np.uint8)
     frames = [av.VideoFrame.from_ndarray((each[..., 0], palette), "pal8") for each in CLIP[:30]]

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import av
 import av.logging
@@ -20,6 +21,10 @@ _DEMUXERS = {"mp4": "mov", "mkv": "matroska", "avi": "avi", "mts": "mpegts"}
 #: Each decoding thread holds frames of its own, and more than these would only wait for us.
 _MOST_THREADS = 4
 _LOG_SETTINGS = threading.Lock()
+#: Cameras write tags that are not UTF-8. PyAV 19 takes those unasked, and has no such argument.
+_ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 
 
 @contextmanager
@@ -31,8 +36,8 @@ def opened(path: Path) -> Iterator[InputContainer]:
     with (
         path.open("rb") as file,
         av.open(
-            file, "r", format=_DEMUXERS[kind.name], metadata_errors="replace",
-            container_options={"protocol_whitelist": "none"},
+            file, "r", format=_DEMUXERS[kind.name],
+            container_options={"protocol_whitelist": "none"}, **_ANY_TAGS,
         ) as container,
     ):  # fmt: skip
         yield container

@@ -1,6 +1,7 @@
 """Opening a video as a lazy stack of frames, with what a user should know about it."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,8 @@ def read_video(path: Path, max_pixels: int | None) -> StoredImage:
     with opened(path) as container:
         timed = container.format.name != "avi"  # which has a rate, and no time stamps
         tags = {name.lower(): text for name, text in container.metadata.items()}
-        aspect = main_stream(container).sample_aspect_ratio or None
+        stated = main_stream(container).sample_aspect_ratio
+        aspect = Fraction(stated.numerator, stated.denominator) if stated else None
         views, has_sound = len(picture_streams(container)), bool(container.streams.audio)
     record = parse_record(tags.get(KEY))
     store = VideoStore(path, index, layout, _unpadded(layout, record))

@@ -114,15 +114,16 @@ def _add_ffv1(
     name = planar_format(channels, bits)[0]
     stream = container.add_stream("ffv1", rate, options=FFV1)
     assert isinstance(stream, VideoStream)
-    stream.height, stream.width = data.shape[1:3]
+    codec = stream.codec_context
+    codec.height, codec.width = data.shape[1:3]
     # FFV1 takes 8-bit colour only in packed form.
-    stream.pix_fmt = {"gbrp": "bgr0", "gbrap": "bgra"}.get(name, name)
+    codec.pix_fmt = {"gbrp": "bgr0", "gbrap": "bgra"}.get(name, name)
     _tag(stream, _RGB if channels > 1 else UNSTATED, ColorRange.JPEG, facts)
     converter = VideoReformatter()
 
     def convert(pixels: Array) -> VideoFrame:
         frame = _frame_of(pixels, {"gbrp": "rgb24", "gbrap": "rgba"}.get(name, name))
-        return converter.reformat(frame, format=stream.pix_fmt, threads=1)
+        return converter.reformat(frame, format=codec.pix_fmt, threads=1)
 
     return stream, convert
 
@@ -133,8 +134,9 @@ def _add_h264(
     """Add a stream of 8-bit 4:2:0 in the limited range, which is what every player takes."""
     stream = container.add_stream("libx264", rate, options=H264)
     assert isinstance(stream, VideoStream)
-    stream.height, stream.width = (side + side % 2 for side in image.data.shape[1:3])
-    stream.pix_fmt = "yuv420p"
+    codec = stream.codec_context
+    codec.height, codec.width = (side + side % 2 for side in image.data.shape[1:3])
+    codec.pix_fmt = "yuv420p"
     wide = facts.primaries == _BT2020
     codes = [_BT709 if code == UNSTATED else code for code in (facts.primaries, facts.transfer)]
     facts = replace(facts, primaries=codes[0], transfer=codes[1])

@@ -4,6 +4,7 @@ import gc
 import threading
 import tracemalloc
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from qtpy.QtCore import QPointF, Qt
 
 import napari_truehue as th
 from napari_truehue._models import preview
+from napari_truehue._napari.qt.lifecycle import main_thread_poster
 from napari_truehue._pipeline import stages
 
 
@@ -245,3 +247,17 @@ def test_the_plot_follows_the_theme(viewer, widget):
     dark = widget._plot.native.backgroundBrush().color().lightness()
     viewer.theme = "light"
     assert dark < 100 < widget._plot.native.backgroundBrush().color().lightness()
+
+
+@pytest.mark.short
+def test_calls_from_many_threads_reach_the_interface_once_and_in_order(qtbot):
+    post, arrived = main_thread_poster(), [[], [], []]
+
+    def send(to):
+        for number in range(2000):
+            post(lambda number=number: to.append((number, threading.get_ident())))
+
+    with ThreadPoolExecutor() as pool:
+        pool.map(send, arrived)
+        qtbot.waitUntil(lambda: sum(map(len, arrived)) >= 6000, timeout=60_000)
+    assert arrived == [[(number, threading.get_ident()) for number in range(2000)]] * 3

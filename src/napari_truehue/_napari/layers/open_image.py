@@ -19,7 +19,7 @@ from ..._pipeline.merge import in_order_of
 from ..._pixels.regions import Region
 from ..._recipe.provenance import Provenance
 from ..._recipe.recipe import Recipe
-from ..qt.lifecycle import on_main_thread
+from ..qt.lifecycle import main_thread_poster
 from . import inputs
 from .channels import DISPLAY_EVENTS, check_channels, merging_of, show_as, stand_in
 from .outputs import TRANSFORMS, Outputs, geometry_of, move
@@ -67,7 +67,7 @@ class OpenImage:
         #: The layer whose shape, place and name the results take.
         self.layer = stand_in(layers) if self.is_merge else layers[0]
         tags(self.layer).merged_by = ref(self) if self.is_merge else None
-        self.model = ImageModel(self.request, on_main_thread)
+        self.model = ImageModel(self.request, main_thread_poster())
         if self.is_video:
             self.model.choices = Choices(Recipe(stack="steady"))
         self.outputs = Outputs(viewer, self.layer, self.layer.ndim if self.layer.rgb else None)

@@ -1,18 +1,37 @@
 """Noticing when a widget is docked, closed or destroyed, and calling Qt from other threads."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, cast
 from weakref import WeakMethod
 
-from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtCore import QEvent, QObject, QTimer, Signal, Slot
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
-from superqt.utils import ensure_main_thread
 
 
-@ensure_main_thread
-def on_main_thread(call: Callable[[], None]) -> None:
-    """Run `call` on the interface's thread. From any other thread, this returns at once."""
-    call()
+class _Mailbox(QObject):
+    """Runs the calls that any thread sends it, on the thread that made it."""
+
+    sent = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.sent.connect(self._run)
+
+    @Slot(object)
+    def _run(self, call: Callable[[], None]) -> None:
+        call()
+
+
+@cache
+def main_thread_poster() -> Callable[[Callable[[], None]], None]:
+    """Return a function that runs a call on the interface's thread. Ask for it on that thread.
+
+    From any other thread, the function returns at once. superqt's `ensure_main_thread` does the
+    same with a QObject for each call, which PySide can destroy on the wrong thread.
+    """
+    mailbox = _Mailbox()
+    return lambda call: mailbox.sent.emit(call)
 
 
 #: PyQt5 lets the collector empty a receiver that is still connected, and crashes on calling it.

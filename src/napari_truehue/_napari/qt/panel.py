@@ -20,7 +20,7 @@ from ..._models.jobs import Runner
 from ..._pixels.jit import compiling
 from ..layers.tags import path_of
 from .controls import Part, column, note, row
-from .lifecycle import DockWatcher, on_main_thread, when_destroyed
+from .lifecycle import DockWatcher, main_thread_poster, when_destroyed
 
 _LOG = logging.getLogger("napari_truehue")
 Control = TypeVar("Control", bound=Widget)
@@ -180,7 +180,7 @@ class Panel(Container[Any]):
                 self.fail(error)
 
         progressed = self.show_progress if shows_progress else lambda _: None
-        self._jobs.append(Runner(on_main_thread, failed, progressed, patient=patient))
+        self._jobs.append(Runner(main_thread_poster(), failed, progressed, patient=patient))
         return self._jobs[-1]
 
     # Talking

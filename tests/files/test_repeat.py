@@ -246,3 +246,12 @@ def test_the_command_treats_a_later_merge_alike(tmp_path, capsys):
     assert run(later, "-o", tmp_path / "x.tif", "--same-as", saved, "--algorithm", "affine") == 2
     assert "--algorithm would have no effect" in capsys.readouterr().err
     assert run(later, "-o", saved, "--same-as", saved, "--overwrite") == 1
+
+
+@pytest.mark.parametrize("metadata", [None, {}])
+def test_a_merge_of_unnamed_pages_repeats_and_lends(tmp_path, metadata):
+    first, saved = tmp_path / "pages.tif", tmp_path / "merged.tif"
+    tifffile.imwrite(first, FIELD[:2], photometric="minisblack", metadata=metadata)
+    assert run(first, "-o", saved, "--merge") == 0
+    np.testing.assert_array_equal(th.repeat(saved, first).image, th.read_image(saved).data)
+    same(th.same_as(saved, first), th.same_as(saved, list(FIELD[:2])))

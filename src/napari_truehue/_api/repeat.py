@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._files.channels import channel_names
-from .._files.image_file import ImageFile, as_stored, channel_planes
+from .._files.image_file import ImageFile, as_stored, channel_planes, unnamed_pages
 from .._files.repeats import check_repeated
 from .._method.merge import COLOURS, MergeSettings
 from .._pipeline.driver import Enhancement, enhance_source
@@ -144,7 +144,7 @@ def _original_image(original: Pixels, asked: Provenance, saved: ImageFile) -> So
 def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArray]]:
     """Yield each way to take an image as `count` channels; along `axis` first, if that is one."""
     if isinstance(image, ImageFile):
-        yield _file_channels(image)[0]
+        yield _file_channels(image, count)[0]
     elif isinstance(image, list | tuple):
         yield split_channels(image, 0)
     else:
@@ -155,9 +155,14 @@ def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArr
             yield [image]
 
 
-def _file_channels(file: ImageFile) -> tuple[list[AnyArray], tuple[str | None, ...]]:
-    """Return a file's channels at full resolution, in the file's own order, and their names."""
+def _file_channels(file: ImageFile, count: int) -> tuple[list[AnyArray], tuple[str | None, ...]]:
+    """Return a file's channels at full resolution, in the file's own order, and their names.
+
+    As in the command, unnamed pages are channels if there are `count` of them.
+    """
     stored = as_stored(file)
+    if unnamed_pages(stored) == count:
+        stored = replace(stored, axes="CYX")
     levels, channels = channel_planes(replace(stored, levels=stored.levels[:1]))
     return levels[0], channel_names([each.name for each in channels], stored.path)
 
@@ -182,7 +187,7 @@ def _channels_like(
     """Split an image as the `first` one was, and return its channels with the merge for them."""
     count, axis = len(merge.colours), first.axis if first else None
     if isinstance(image, ImageFile):
-        planes, names = _file_channels(image)
+        planes, names = _file_channels(image, count)
         return planes, in_order_of(merge, names)
     ways = list(_splits(image, count, axis))
     if isinstance(image, list | tuple) or count == 1:

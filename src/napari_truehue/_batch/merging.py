@@ -3,7 +3,13 @@
 from dataclasses import replace
 
 from .._files.channels import FileChannel, channel_names, display_colours
-from .._files.image_file import StoredImage, channel_planes, with_note, without_colours
+from .._files.image_file import (
+    StoredImage,
+    channel_planes,
+    unnamed_pages,
+    with_note,
+    without_colours,
+)
 from .._method.merge import USUAL, MergeSettings
 from .._pipeline.merge import (
     in_order_of,
@@ -67,7 +73,7 @@ class FileMerger:
         self, file: StoredImage
     ) -> tuple[StoredImage, list[AnyArray], tuple[FileChannel, ...]]:
         """Return the file with any notes on its merge, its channels' pixels, and their names."""
-        if file.axes in ("IYX", "QYX") and self._could_be_channels(pages := len(file.data)):
+        if (pages := unnamed_pages(file)) and self._could_be_channels(pages):
             file = with_note(
                 replace(file, axes="CYX"), f"Its {pages} pages were taken as channels."
             )

@@ -201,6 +201,11 @@ def as_channels(image: StoredImage) -> StoredImage:
     return replace(image, levels=levels, axes=image.axes.removesuffix("YXS") + "CYX")
 
 
+def unnamed_pages(image: StoredImage) -> int:
+    """Return the number of grey pages in a stack that does not say what they are, or else 0."""
+    return len(image.data) if image.axes in ("IYX", "QYX") else 0
+
+
 def channel_planes(image: StoredImage) -> tuple[list[list[AnyArray]], tuple[FileChannel, ...]]:
     """Split an image into grey channels, for merging. RGB gives three; alpha is dropped.
 

@@ -253,3 +253,17 @@ def test_removed_results_and_channels_free_their_pixels(viewer, widget, press, q
     press(widget)
     channel = weakref.ref(viewer.layers["1"].data)
     assert freed(channel)
+
+
+@pytest.mark.parametrize("picked", [".zattrs", ".zgroup"])
+def test_same_as_takes_a_zarr_by_any_of_its_own_files(
+    viewer, widget, press, settle, answer, tmp_path, photo, picked
+):
+    th.enhance(photo).save(saved := tmp_path / "day1.ome.zarr")
+    viewer.add_image(photo // 2, name="x")
+    press(widget)
+    answer(saved / picked)
+    widget.same_as.value = "a saved file…"
+    settle(widget)
+    expected = th.same_as(saved, photo // 2).image
+    np.testing.assert_array_equal(viewer.layers["x enhanced"].data, expected)

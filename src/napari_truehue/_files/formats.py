@@ -188,6 +188,11 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ZARR_MARKERS)
 
 
+def chosen_image(path: Path) -> Path:
+    """Return what a file picked in a dialog stands for: a zarr's own JSON means its folder."""
+    return path.parent if path.name in (*ZARR_MARKERS, ".zattrs") else path
+
+
 def sniff(path: Path) -> Format | None:
     """Detect a file's format from its first bytes, or a zarr folder's from its marker files.
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from ..._files.formats import ZARR_MARKERS
+from ..._files.formats import chosen_image
 from ..._files.image_file import StoredImage
 from ..._files.read import read_file
 from ..contributions.reader import LayerData, file_layers
@@ -14,7 +14,7 @@ from .tags import source_of
 
 def read_layers(path: Path) -> tuple[list[LayerData], StoredImage]:
     """Read a file, and return its layers with it. An OME-Zarr's own JSON stands for its folder."""
-    file = read_file(path.parent if path.name in (*ZARR_MARKERS, ".zattrs") else path)
+    file = read_file(chosen_image(path))
     return file_layers(file), file
 
 

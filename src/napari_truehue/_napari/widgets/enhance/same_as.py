@@ -5,7 +5,7 @@ from functools import partial
 
 from napari.layers import Image
 
-from ...._files.formats import ZARR_MARKERS, open_filter
+from ...._files.formats import chosen_image, open_filter
 from ...._models.saving import EnhancedResult
 from ...._models.sharing import SharedAdjustment, lent_by_file, lent_by_result
 from ...layers.selection import result_name
@@ -64,8 +64,7 @@ class SameAsMenu:
             folder = next((each.parent for each in reversed(self._panel.open_files())), "")
             path = self._panel.ask_path("The saved result to follow", open_filter(), folder)
         if path:
-            path = path.parent if path.name in ZARR_MARKERS else path
-            self._runner.start(partial(lent_by_file, path), self._chosen)
+            self._runner.start(partial(lent_by_file, chosen_image(path)), self._chosen)
 
 
 def _lends(layer: Image) -> bool:

@@ -316,6 +316,32 @@ def test_no_frame_goes_missing_in_silence(tmp_path, name, options):
                 np.asarray(th.read_image(path).data)
 
 
+def test_padding_after_an_mkv_is_no_damage(tmp_path):
+    path = clip_file(tmp_path, "refresh.mkv", sound="aac")
+    path.write_bytes(path.read_bytes() + bytes(500))
+    assert np.asarray(th.read_image(path).data).shape == CLIP.shape
+
+
+def test_a_block_that_ffmpeg_skips_is_damage(tmp_path):
+    path = clip_file(tmp_path, "refresh.mkv")
+    with av.open(path) as container:
+        place = list(container.demux())[30].pos
+    raw = bytearray(path.read_bytes())
+    assert raw[place] == 0x81  # track 1
+    raw[place] = 0x85
+    path.write_bytes(raw)
+    with pytest.raises(ValueError, match="cut off or damaged"):
+        th.read_image(path)
+
+
+def test_opening_leaves_ffmpegs_log_alone(tmp_path, monkeypatch):
+    """With a listener on it, a damaged frame deadlocks a thread that closes a decoder."""
+    levels = []
+    monkeypatch.setattr(av.logging, "set_level", levels.append)
+    assert len(th.read_image(clip_file(tmp_path, "a.webm")).data) == 60
+    assert not levels
+
+
 def test_sound_before_the_first_frame_is_left_out(tmp_path):
     path = write_clip(tmp_path / "a.mkv", CLIP, times=1.5 + np.arange(60) / 25, sound="aac")
     clip = th.read_image(path)

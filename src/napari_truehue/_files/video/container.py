@@ -1,13 +1,11 @@
 """Opening a video file so that it cannot make FFmpeg open anything else."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import av
-import av.logging
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
@@ -20,7 +18,6 @@ from ..formats import sniff
 _DEMUXERS = {"mp4": "mov", "mkv": "matroska", "avi": "avi", "mts": "mpegts"}
 #: Each decoding thread holds frames of its own, and more than these would only wait for us.
 _MOST_THREADS = 4
-_LOG_SETTINGS = threading.Lock()
 #: Cameras write tags that are not UTF-8. PyAV 19 takes those unasked, and has no such argument.
 _ANY_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
@@ -41,24 +38,6 @@ def opened(path: Path) -> Iterator[InputContainer]:
         ) as container,
     ):  # fmt: skip
         yield container
-
-
-@contextmanager
-def logged_errors() -> Iterator[list[tuple[int, str, str]]]:
-    """Collect the errors that FFmpeg logs on this thread, each as (level, origin, message).
-
-    Matroska's demuxer gives no other sign when it skips damage or meets an early end. PyAV's log
-    settings are global, so they are put back.
-    """
-    with _LOG_SETTINGS, av.logging.Capture() as errors:
-        level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
-        av.logging.set_level(av.logging.ERROR)
-        av.logging.set_skip_repeated(False)
-        try:
-            yield errors
-        finally:
-            av.logging.set_level(level)
-            av.logging.set_skip_repeated(skips)
 
 
 def picture_streams(container: InputContainer) -> list[VideoStream]:

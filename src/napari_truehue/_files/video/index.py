@@ -18,7 +18,8 @@ from av.video.stream import VideoStream
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..image_file import USUAL_RATE
-from .container import logged_errors, main_stream, opened
+from .container import main_stream, opened
+from .matroska import blocks_of_each_track
 
 #: In these codecs, as in those that have only keyframes, a packet of progressive video is a frame.
 #: In others it may be a field, a hidden reference or a repeat, which only decoding tells.
@@ -85,11 +86,9 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
     A video is decoded to the end only if its packets do not tell its frames, or it is broken.
     """
     try:
-        with logged_errors() as errors, opened(path) as container:
+        with opened(path) as container:
             stream = main_stream(container)
-            packets, whole = _list_packets(container, stream, path.stat().st_size)
-            # The other demuxers also log what is harmless, such as a missing list of chapters.
-            whole &= not any(origin.startswith("matroska") for _, origin, _ in errors)
+            packets, whole = _list_packets(container, stream, path)
             tick, rate = float(stream.time_base or 1), float(stream.guessed_rate or USUAL_RATE)
             codec = stream.codec_context.codec
             timed = container.format.name != "avi"  # which stores no time stamps
@@ -152,9 +151,9 @@ def _decode(path: Path, first_will_do: bool) -> tuple[VideoFrame | None, list[in
 
 
 def _list_packets(
-    container: InputContainer, stream: VideoStream, size: int
+    container: InputContainer, stream: VideoStream, path: Path
 ) -> tuple[list[_Packet], bool]:
-    """Return the packets that are shown, and whether the file of `size` bytes has all it should."""
+    """Return the packets that are shown, and whether the file has all it should."""
     packets, counts, end, whole = list[_Packet](), Counter[int](), 0, True
     for packet in filter(attrgetter("size"), container.demux()):
         counts[packet.stream.index] += 1
@@ -165,15 +164,16 @@ def _list_packets(
             checked = len(packets) < 2 and stream.name == "ffv1" and passes_checksum(packet)
             packets.append(_Packet(packet.pts, packet.dts, packet.is_keyframe, checked))
     whole &= counts[stream.index] >= sum(entry.size > 0 for entry in stream.index_entries)
-    name = container.format.name
-    if name == "mpegts":  # which states no length
+    name, size = container.format.name, path.stat().st_size
+    if name.startswith("matroska"):
+        whole &= counts[stream.index] in blocks_of_each_track(path)
+    elif name == "mpegts":  # which states no length
         whole &= any(size % each == 0 for each in _TRANSPORT_PACKETS)
     elif name == "avi" and packets and stream.frames < _UNKNOWN_LENGTH:
         # It states its length in ticks, of which a frame takes several if others were dropped.
         ticks = np.array([each.dts or 0 for each in packets])
         whole &= bool(ticks[-1] + np.diff(ticks).max(initial=1) >= stream.frames)
-    elif name.startswith("mov") and stream.frames < len(
-        packets
-    ):  # fragments, which damage seems to end
+    elif name.startswith("mov") and stream.frames < len(packets):
+        # It is in fragments, and damage looks like their end.
         whole &= size - end <= _TAIL_BYTES + _TAIL_BYTES_EACH * counts.total()
     return packets, whole

@@ -97,6 +97,19 @@ def test_a_shared_curve_goes_by_real_values(tmp_path):
     np.testing.assert_array_equal(*(tifffile.imread(f"out/{name}.tif") for name in "ab"))
 
 
+@pytest.mark.parametrize(("slope", "intercept"), [(10, 0), (1, -1024), (0.25, 0.5), (100, 0)])
+def test_each_file_of_a_series_in_real_units_repeats(tmp_path, slope, intercept):
+    (tmp_path / "in").mkdir()
+    dicom("in/a.dcm", RAMP, 12, RescaleSlope=1, RescaleIntercept=0)
+    dicom("in/b.dcm", RAMP // 3, 12, RescaleSlope=slope, RescaleIntercept=intercept)
+    assert main(["enhance", "in", "-o", "out", "--shared-curve"]) == 0
+    for name in "ab":
+        again = th.repeat(f"out/{name}.tif", f"in/{name}.dcm")
+        np.testing.assert_array_equal(again.image, th.read_image(f"out/{name}.tif").data)
+    with pytest.raises(ValueError, match="not the image that this result was made from"):
+        th.repeat("out/a.tif", "in/b.dcm")
+
+
 def test_dicom_padding_and_floats():
     pixels = RAMP.astype(np.int16) * 4
     pixels[:10] = -32768

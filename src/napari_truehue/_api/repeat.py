@@ -63,7 +63,7 @@ def repeated(
         source = open_source(merged(asked.merge, planes, SILENT), -1)
         asked = replace(asked, original=asked.original or original_of(planes, SILENT))
     else:
-        source = _original_image(original, asked, file)
+        source = _original_image(original, known.provenance, file)
     made = enhance_source(source, asked, progress)
     check_repeated(made, known, file)
     return made
@@ -122,14 +122,14 @@ def _not_the_original(why: str) -> BadValueError:
     )
 
 
-def _original_image(original: Pixels, asked: Provenance, saved: ImageFile) -> Source:
+def _original_image(original: Pixels, recorded: Provenance, saved: ImageFile) -> Source:
     """Open the original with the colour axis that gives the recorded digest, or raise."""
     original = _opened(original)
     array = as_array(original.data if isinstance(original, ImageFile) else original, "original")
-    known = asked.original
+    known, scale = recorded.original, recorded.scale
     if known is None:  # an earlier format, whose result is compared afterwards
         return open_like(array, (saved.data.shape, saved.channel_axis))
-    if asked.scale and asked.scale.dtype == np.float32 and array.dtype.kind != "f":
+    if scale and scale.dtype == np.float32 and array.dtype.kind != "f":
         array = array.astype(np.float32)  # as a batch does for a series in real units
     if sorted(array.shape) != sorted(known.shape):
         raise _not_the_original(f"it has shape {tuple(array.shape)}, and that had {known.shape}")

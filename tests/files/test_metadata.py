@@ -110,6 +110,18 @@ def test_each_file_of_a_series_in_real_units_repeats(tmp_path, slope, intercept)
         th.repeat("out/a.tif", "in/b.dcm")
 
 
+def test_same_as_warns_where_real_values_get_another_range(capsys):
+    dicom("a.dcm", RAMP, 12, RescaleSlope=1, RescaleIntercept=0)
+    dicom("dimmer.dcm", RAMP // 2, 12, RescaleSlope=1, RescaleIntercept=0)
+    dicom("signed.dcm", RAMP, 12, RescaleSlope=1, RescaleIntercept=-1024)
+    enhanced("a.dcm", "a.tif")
+    assert not enhanced("dimmer.dcm", "b.tif", "--same-as", "a.tif").record.get("warnings")
+    enhanced("signed.dcm", "c.tif", "--same-as", "a.tif")
+    assert "this file's range, -1024 to 3071" in capsys.readouterr().err
+    with pytest.warns(UserWarning, match="equal values may not come out equal"):
+        th.same_as("a.tif", "signed.dcm")
+
+
 def test_dicom_padding_and_floats():
     pixels = RAMP.astype(np.int16) * 4
     pixels[:10] = -32768

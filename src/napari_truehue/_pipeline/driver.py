@@ -78,6 +78,7 @@ def enhance_source(
 
     # Fit: look at the image, and decide what is to be done.
     source = steps.run(0, stages.with_mask, source, asked.mask, full)
+    other_units = None if scale else _other_units_note(asked)
     scale = scale or steps.run(0.05, stages.find_scale, source, recipe.value_range, asked.scale)
     if asked.steadied:
         levels, histograms = _fit_over_time(steps, source, scale, asked, full), list[Histogram]()
@@ -99,9 +100,21 @@ def enhance_source(
         curves=tuple(rule.tone for rule in levels.rules),
         no_glass=NO_GLASS in notes,
         brightness_kept=_brightness_kept(levels.rules),
-        warnings=(*asked.warnings, *filter(None, (scale.note, *notes, unmet))),
+        warnings=(*asked.warnings, *filter(None, (other_units, scale.note, *notes, unmet))),
     )
     return Enhancement(source, found, renderer, arrays, histograms)
+
+
+def _other_units_note(asked: Provenance) -> str | None:
+    """Warn if a borrowed curve runs over the range that this image's file states, not its own."""
+    if not asked.borrowed or asked.scale or not asked.recipe.value_range:
+        return None
+    low, high = asked.recipe.value_range
+    return (
+        "The image whose adjustment this is has another data type, so its curve was stretched over "
+        f"this file's range, {low:g} to {high:g}, and equal values may not come out equal. To "
+        "compare DICOM files in real units, use the command's --shared-curve."
+    )
 
 
 def _fit(

@@ -82,9 +82,11 @@ class LabelledRegion(Region):
 
     labels: AnyArray
     matrix: Array
+    #: Changes when the labels are edited, which the fingerprint of an array on disk cannot show.
+    edits: Hashable = None
 
     def key(self) -> Hashable:
-        return fingerprint(self.labels), self.matrix.tobytes()
+        return fingerprint(self.labels), self.matrix.tobytes(), self.edits
 
     def snapshot(self) -> Region:
         in_memory = isinstance(self.labels, np.ndarray)

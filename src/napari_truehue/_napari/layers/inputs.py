@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
+from napari.utils.events import Event
 from napari.viewer import Viewer
 
 from ..._errors import BadValueError
@@ -12,7 +13,7 @@ from ..._models.first_look import View
 from ..._models.preview import OtherImage
 from ..._pixels.arrays import AnyArray, Array, ChannelAxis, find_channel_axis
 from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
-from .tags import file_of
+from .tags import file_of, tags
 from .viewer import unit_factors
 
 #: Work that needs a whole picture in memory takes the finest pyramid level within this size.
@@ -91,11 +92,22 @@ def _to_other(viewer: Viewer, image: Image, axis: int | None, other: Layer) -> A
     return np.column_stack([*columns, origin]).round(9)
 
 
+def edits_of(layer: Labels) -> tuple[int, int]:
+    """Return numbers that change when a layer is painted or given data, and on undo and redo."""
+    for written in (layer.events.labels_update, layer.events.data):
+        written.connect(_count_write, position="first")  # connecting again does nothing
+    return tags(layer).writes, len(getattr(layer, "_undo_history", ()))  # it has no public name
+
+
+def _count_write(event: Event) -> None:
+    tags(event.source).writes += 1
+
+
 def region_of(viewer: Viewer, layer: Labels | Shapes, image: Image, axis: int | None) -> Region:
     """Return the region that a Labels or Shapes layer marks on screen in `image`."""
     matrix = _to_other(viewer, image, axis, layer)
     if isinstance(layer, Labels):
-        return LabelledRegion(levels_of(layer)[0], matrix)
+        return LabelledRegion(levels_of(layer)[0], matrix, edits_of(layer))
     axes = min(layer.ndim, matrix.shape[1] - 1)
     back = np.linalg.pinv(matrix[-axes:, -axes - 1 : -1])
     outlines = []

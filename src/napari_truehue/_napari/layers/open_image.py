@@ -1,12 +1,12 @@
 """Connecting an `ImageModel` to napari layers: one image layer, or several merged grey ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 from weakref import ref
 
 import numpy as np
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Image, Labels, Shapes
 from napari.utils.events import Event
 from napari.viewer import Viewer
 
@@ -25,34 +25,7 @@ from .channels import DISPLAY_EVENTS, check_channels, merging_of, show_as, stand
 from .outputs import TRANSFORMS, Outputs, geometry_of, move
 from .result_layers import ROLES, ResultLayers
 from .tags import file_of, role_of, source_of, tags
-
-
-class LayerWatcher:
-    """Calls `changed` when a watched layer is given new data, painted or transformed.
-
-    It calls `redrawn` when napari refreshes an in-memory layer, which may mean an edit in place.
-    """
-
-    def __init__(self, changed: Callable[..., None], redrawn: Callable[..., None]) -> None:
-        self._changed, self._redrawn = changed, redrawn
-        self._connected: list[tuple[Any, Callable[..., None]]] = []
-
-    def only(self, layers: Sequence[object], also: Sequence[str] = ()) -> None:
-        """Listen to these layers and to no others; `also` names more events that are changes."""
-        wanted = []
-        for layer in (each for each in layers if isinstance(each, Layer)):
-            names = (name for name in ("data", "paint", *TRANSFORMS, *also) if name in layer.events)
-            wanted += [(getattr(layer.events, name), self._changed) for name in names]
-            if isinstance(layer, Image | Labels) and isinstance(
-                inputs.levels_of(layer)[0], np.ndarray
-            ):
-                wanted.append((layer.events.set_data, self._redrawn))
-        if wanted != self._connected:
-            for emitter, receiver in self._connected:
-                emitter.disconnect(receiver)
-            for emitter, receiver in wanted:
-                emitter.connect(receiver)
-            self._connected = wanted
+from .watching import LayerWatcher
 
 
 class OpenImage:

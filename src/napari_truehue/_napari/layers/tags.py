@@ -27,6 +27,8 @@ class Tags:
     role: str | None = None
     #: Set on the stand-in for several merged layers.
     merged_by: "ref[Any] | None" = None
+    #: For a Labels layer: how often it was written to since TrueHue first used it.
+    writes: int = 0
 
 
 def tags(layer: Layer) -> Tags:

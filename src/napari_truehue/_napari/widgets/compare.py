@@ -30,8 +30,9 @@ from ..._recipe.recipe import PRESETS
 from ..forms.recipe import with_preset
 from ..layers import inputs
 from ..layers.channels import DISPLAY_EVENTS
-from ..layers.open_image import LayerWatcher, OpenImage
+from ..layers.open_image import OpenImage
 from ..layers.viewer import canvas_resized, grid_of, show_overlay, show_titles
+from ..layers.watching import LayerWatcher
 from ..qt.controls import Menu, Rows, row
 from ..qt.panel import Panel
 from ..qt.table import Table

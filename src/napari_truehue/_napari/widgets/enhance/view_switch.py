@@ -6,10 +6,11 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from ...layers.channels import DISPLAY_EVENTS
-from ...layers.open_image import LayerWatcher, OpenImage
+from ...layers.open_image import OpenImage
 from ...layers.side_by_side import SideBySide
 from ...layers.swipe import Swipe
 from ...layers.viewer import grid_of
+from ...layers.watching import LayerWatcher
 from ...qt.controls import Menu, set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker

@@ -16,9 +16,9 @@ from ...._pixels.arrays import load
 from ...._pixels.regions import Everywhere, Region
 from ...forms.recipe import drawn_layers
 from ...layers import inputs
-from ...layers.open_image import LayerWatcher
 from ...layers.region_layers import PROTECT_COLOUR, add_flags, level_shapes, paintable_shape
 from ...layers.viewer import camera_of
+from ...layers.watching import LayerWatcher
 from ...qt.controls import Menu, Rows, column, note, row
 from ...qt.panel import Panel
 from ...qt.table import Table

@@ -12,6 +12,7 @@ from napari_truehue._pixels.opening import load_source
 from napari_truehue._pixels.ranges import settle_scale
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import make_recipe
+from napari_truehue._recipe.request import Request
 
 PAGE = "comparison.md"
 
@@ -19,7 +20,7 @@ PAGE = "comparison.md"
 def compared(image, methods, preset="paper", **fields):
     source = load_source(image)
     scale = settle_scale(source, None, SILENT)
-    entries = compare(source, scale, make_recipe(preset, fields), methods, SILENT)
+    entries = compare(source, scale, Request(recipe=make_recipe(preset, fields)), methods, SILENT)
     return {entry.method: entry for entry in entries}
 
 

@@ -18,3 +18,13 @@ class BadTypeError(TrueHueError, TypeError):
 
 class OutputExistsError(TrueHueError, FileExistsError):
     """An output's name is taken, and replacing it was not asked for."""
+
+
+class InputChangedError(BadValueError):
+    """An image is no longer the one from which a result was made."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "image was changed after it was enhanced, so it no longer goes with the result; "
+            "enhance it again."
+        )

@@ -113,30 +113,6 @@ def test_half_the_signal_looks_dimmer_and_more_than_all_is_said(tmp_path):
         th.same_as(path, list(FIELD[:2]))
 
 
-def as_format_2(path, **changes):
-    gone = dict.fromkeys(("format_version", "original", "scale", "curves", "mask", "protect"))
-    return edited(path, **gone, version="0.2.0", **changes)
-
-
-@pytest.mark.parametrize("suffix", ["png", "jpg"])
-def test_an_earlier_record_repeats_where_it_holds_enough(tmp_path, suffix):
-    (result := th.enhance(EYE, "paper")).save(path := tmp_path / f"b.{suffix}")
-    same(th.repeat(as_format_2(path), EYE), result)
-    with pytest.raises(ValueError, match="not its original"):
-        th.repeat(as_format_2(path), EYE // 2)
-
-
-def test_an_earlier_record_says_what_it_lacks(saved):
-    with pytest.raises(ValueError, match=r"protected region.*0\.2\.0"):
-        th.repeat(as_format_2(saved), EYE)
-    with pytest.raises(ValueError, match="mask"):
-        th.repeat(as_format_2(saved, protected=None), EYE)
-    with pytest.raises(ValueError, match="tone curve"):
-        th.repeat(as_format_2(saved, protected=None, shared_curve="abc"), EYE)
-    with pytest.raises(ValueError, match="tone curve"):
-        th.same_as(as_format_2(saved), EYE)
-
-
 BOMB = base64.b64encode(zlib.compress(bytes(1 << 26))).decode()
 
 
@@ -149,7 +125,7 @@ BOMB = base64.b64encode(zlib.compress(bytes(1 << 26))).decode()
         {"mask": []}, {"protect": {"type": "outlines", "outlines": [[1, 2]]}},
         {"curves": [{"points": 10**12, "steps": BOMB}]}, {"curves": []}, {"curves": None},
         {"original": {"sha256": 3}}, {"scale": {"dtype": "O", "range": [0, 1], "outliers": 0}},
-        {"recipe": 7}, {"merge": {"colours": []}}, {"format_version": 4}, {"omitted": ["x"]},
+        {"recipe": 7}, {"merge": {"colours": []}}, {"format_version": 5},        {"result": None}, {"omitted": ["x"]},
     ],
 )  # fmt: skip
 def test_a_damaged_record_is_refused(saved, damage):

@@ -12,6 +12,7 @@ from napari_truehue._pixels.opening import load_source
 from napari_truehue._pixels.ranges import settle_scale
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import PRESETS
+from napari_truehue._recipe.request import Request
 
 
 def opened(image):
@@ -20,7 +21,10 @@ def opened(image):
 
 
 def compared(image, methods):
-    return {e.method: e for e in compare(*opened(image), PRESETS["paper"], methods, SILENT)}
+    return {
+        e.method: e
+        for e in compare(*opened(image), Request(recipe=PRESETS["paper"]), methods, SILENT)
+    }
 
 
 def test_hue_shift_of_known_pairs():

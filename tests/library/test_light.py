@@ -12,7 +12,7 @@ from skimage.color import deltaE_cie76, rgb2lab
 from skimage.transform import downscale_local_mean
 
 import napari_truehue as th
-from napari_truehue._models.preview import Previewer, Request
+from napari_truehue._models.preview import Previewer, PreviewRequest
 from napari_truehue._pixels.work import SILENT
 from napari_truehue._recipe.recipe import PRESETS
 
@@ -163,7 +163,7 @@ def test_a_curve_and_a_pyramid_carry_the_correction():
     assert abs(first.curve.apply(image).image.astype(int) - first.image).mean() < 0.5
     assert first.curve.apply(image // 2).image.mean() < 0.7 * first.image.mean()
     half = np.rint(downscale_local_mean(image, (2, 2, 1))).astype(np.uint8)
-    preview = Previewer().run(Request((image, half), -1, PRESETS["retina"]), SILENT)
+    preview = Previewer().run(PreviewRequest((image, half), -1, PRESETS["retina"]), SILENT)
     fine, coarse = (level.arrays.image.compute().astype(int) for level in preview.levels)
     assert abs(downscale_local_mean(fine, (2, 2, 1)) - coarse).mean() < 1
     assert abs(fine - first.image).mean() < 2

@@ -11,7 +11,7 @@ from skimage import data
 import napari_truehue as th
 from napari_truehue._models import preview
 from napari_truehue._models.first_look import View, overlaid
-from napari_truehue._models.preview import Previewer, Request
+from napari_truehue._models.preview import Previewer, PreviewRequest
 from napari_truehue._models.views import shrunk
 from napari_truehue._pipeline import stages
 from napari_truehue._pixels.fingerprint import fingerprint
@@ -52,13 +52,13 @@ def test_only_the_stages_that_a_change_touches_are_redone(photo, calls):
     ]:
         recipe = replace(recipe, **change)
         calls.clear()
-        result = cache.run(Request((photo,), -1, recipe), SILENT).counted.arrays
+        result = cache.run(PreviewRequest((photo,), -1, recipe), SILENT).counted.arrays
         assert list(calls) == redone
         assert_same(result, th.enhance(photo, recipe))
 
 
 def test_an_edit_in_place_is_noticed(photo):
-    cache, request = Previewer(), Request((photo,), -1, th.Recipe())
+    cache, request = Previewer(), PreviewRequest((photo,), -1, th.Recipe())
     cache.run(request, SILENT)
     photo[:50] //= 2
     assert_same(cache.run(request, SILENT).counted.arrays, th.enhance(photo))
@@ -81,8 +81,8 @@ def test_the_frame_in_view_comes_first(photo, monkeypatch, ordered, mode):
     stack, patches = np.stack([photo, photo // 2, photo[::-1]]), []
     view, cache = View((1,), range(10, 90), range(210)), Previewer()
     if ordered:
-        cache.run(Request((stack,), -1, th.Recipe(target=th.Uniform(), stack=mode)), SILENT)
-    request = Request((stack,), -1, th.Recipe(stack=mode), view=view)
+        cache.run(PreviewRequest((stack,), -1, th.Recipe(target=th.Uniform(), stack=mode)), SILENT)
+    request = PreviewRequest((stack,), -1, th.Recipe(stack=mode), view=view)
     result = cache.run(request, SILENT, patches.append).counted.arrays
     (patch,) = patches
     assert patch.index == np.s_[1, 10:90, 0:210]
@@ -92,7 +92,7 @@ def test_the_frame_in_view_comes_first(photo, monkeypatch, ordered, mode):
 
 def test_a_pyramid_looks_alike_at_every_zoom_and_can_be_exact():
     image = data.retina()[:1408, :1408] // 2
-    request = Request(tuple(image[:: 2**n, :: 2**n] for n in range(3)), -1, th.Recipe())
+    request = PreviewRequest(tuple(image[:: 2**n, :: 2**n] for n in range(3)), -1, th.Recipe())
     expected = th.enhance(image)
     for exact in (False, True):
         outcome = Previewer().run(replace(request, exact=exact), SILENT)
@@ -134,7 +134,7 @@ def test_a_change_of_any_field_reaches_the_preview():
     cache, recipe, last = Previewer(), th.Recipe(), image
     for name, value in changes.items():
         recipe = replace(recipe, **{name: value})
-        result = cache.run(Request((image,), -1, recipe), SILENT).counted.arrays
+        result = cache.run(PreviewRequest((image,), -1, recipe), SILENT).counted.arrays
         assert_same(result, th.enhance(image, recipe))
         assert (result.image != last).any(), name
         last = result.image
@@ -148,7 +148,7 @@ def test_a_curve_leaves_a_kept_background_alone():
 
 def test_a_curve_for_each_frame_of_a_pyramid_that_shrinks_in_depth(photo):
     stack = np.stack([photo, photo, photo // 3, photo // 3])
-    request = Request((stack, stack[::2, ::2, ::2]), -1, th.Recipe(stack="frame"))
+    request = PreviewRequest((stack, stack[::2, ::2, ::2]), -1, th.Recipe(stack="frame"))
     finest = Previewer().run(request, SILENT).levels[0].arrays.image.compute()
     assert abs(finest.astype(int) - th.enhance(stack, stack="frame").image).mean() < 2
 
@@ -176,7 +176,7 @@ def test_a_first_look_at_many_rows_repeats_some_in_their_places(photo, monkeypat
     monkeypatch.setattr("napari_truehue._models.first_look._SHOWN_ROWS", 20)
     recipe, patches = th.Recipe(light=th.Local()), []
     view = View((), range(10, 91), range(5, 200))
-    Previewer().run(Request((photo,), -1, recipe, view=view), SILENT, patches.append)
+    Previewer().run(PreviewRequest((photo,), -1, recipe, view=view), SILENT, patches.append)
     expected = th.enhance(photo, recipe).image[np.arange(10, 91) // 4 * 4, 5:200]
     assert patches[0].index == np.s_[10:91, 5:200]
     assert abs(patches[0].arrays[0].astype(int) - expected).mean() < 2

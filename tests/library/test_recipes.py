@@ -8,7 +8,9 @@ from skimage import data
 
 import napari_truehue as th
 from napari_truehue._recipe.methods_text import methods_text as describe
-from napari_truehue._recipe.provenance import Provenance
+from napari_truehue._recipe.provenance import Findings, Provenance
+from napari_truehue._recipe.python_text import python_text
+from napari_truehue._recipe.request import Request
 
 TARGETS = [
     th.Auto(0.3, 4),
@@ -22,7 +24,7 @@ REFERENCE = th.Reference(data.retina()[::4, ::4])
 
 
 def methods_text(recipe, **facts):
-    return describe({"x": Provenance(recipe=recipe, **facts)})
+    return describe({"x": Provenance(Request(recipe=recipe), Findings(**facts))})
 
 
 @pytest.mark.parametrize("target", [*TARGETS, REFERENCE, th.Mixed(1, REFERENCE)], ids=repr)
@@ -77,13 +79,14 @@ def test_a_bad_recipe_is_explained(text, words):
 def test_the_python_call_reproduces_the_result(photo, target):
     recipe = th.Recipe(target=target, algorithm="affine", lam=0.25, outside="keep")
     names = {"image": photo, "mask": photo[..., 0] > 30}
-    exec(Provenance(recipe=recipe).python(["image"], mask="mask"), names)
+    exec(python_text(Request(recipe=recipe), ["image"], mask="mask"), names)
     assert_same(names["result"], th.enhance(photo, recipe, mask=names["mask"]))
 
 
 def test_the_methods_sentence_states_the_settings():
     recipe = th.Recipe(target=th.Gaussian(0.8, 0.2), channel="luma", algorithm="affine", lam=0.25)
-    sentence = methods_text(recipe)
+    assert "background" not in methods_text(recipe)
+    sentence = methods_text(recipe, background=("glass",))
     for words in (th.__version__, "Nikolova", "luma", "l = 0.8", "affine", "0.25", "background"):
         assert words in sentence
     assert "exact" not in methods_text(th.Recipe(ordering="value"))
@@ -109,5 +112,5 @@ def test_recipes_of_format_2_keep_opening(photo):
     assert [th.Recipe.from_json(json.dumps(each)) for each in stored] == expected
     for recipe in expected[::2]:
         names = {"photo": photo}
-        exec(Provenance(recipe=th.Recipe.from_json(recipe.to_json())).python(["photo"]), names)
+        exec(python_text(Request(recipe=th.Recipe.from_json(recipe.to_json())), ["photo"]), names)
         np.testing.assert_array_equal(names["result"].image, th.enhance(photo, recipe).image)

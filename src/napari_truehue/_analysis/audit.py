@@ -6,7 +6,6 @@ slide) at a time. Either image may be in memory or lazy.
 
 import math
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
@@ -25,8 +24,6 @@ from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress, share_each
 from .report import FULL_REPORT_PIXELS, SAMPLED_FRAMES, spread
 
-#: A suitable preset stays within these percentages on real photographs; more is worth a warning.
-MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
 #: Nobody looks at a slide whole. It is judged in squares of this side, about a screen's worth.
 _SLIDE_VIEW = 1024
 #: The cells that are judged for the percentages: 32 large frames, which take a second or two.
@@ -230,15 +227,15 @@ def audit_images(
 
 
 def _pair_of(made: Enhancement) -> _Pair:
-    """Pair a result with its input.
+    """Pair a result with its input, as the user saw that.
 
     Any white balance is applied to the input too, so that a removed colour cast does not count as
     dulled colour.
     """
-    source, reader, image = made.source, made.renderer.reader, made.arrays.image
-    if not source.in_memory:  # so that a view computes no more than its own pixels
-        image = made.renderer.arrays(source.in_windows(_SLIDE_VIEW), None, SILENT).image
-    return _Pair(source, open_source(image, source.axis), _Judge(reader.balanced(), made.scale))
+    before, scale = made.before()
+    after = open_source(made.in_windows(_SLIDE_VIEW).image, made.source.axis)
+    reader = replace(made.renderer.reader.balanced(), scale=scale)
+    return _Pair(before, after, _Judge(reader, made.scale))
 
 
 def audit_result(made: Enhancement, progress: Progress) -> Audit:
@@ -260,22 +257,3 @@ def stored_shares(audit: Audit) -> dict[str, Any]:
     """Return an audit's percentages as the JSON-ready dict that a result's record stores."""
     shares = {"hidden_percent": audit.hidden_percent, "dulled_percent": audit.dulled_percent}
     return shares | ({"sampled": True} if audit.sampled else {})
-
-
-def audit_text(shares: Mapping[str, Any]) -> str:
-    """Say in one line how much was hidden and dulled. `shares` comes from `stored_shares`."""
-
-    def share(percent: float) -> str:  # a small lesion is a small share, so none is rounded away
-        return f"{percent:.1f}%" if percent >= 0.1 else "under 0.1%" if percent else "0%"
-
-    hidden, dulled = shares["hidden_percent"], shares["dulled_percent"]
-    text = f"Structure hidden in {share(hidden)}, colour dulled in {share(dulled)} of the picture"
-    text = text if hidden or dulled else "Nothing hidden or dulled"
-    return text + (" (from a sample)." if shares.get("sampled") else ".")
-
-
-def audit_warning(shares: Mapping[str, Any]) -> str | None:
-    """Return a warning if a percentage exceeds `MOST_HIDDEN` or `MOST_DULLED`, else None."""
-    if shares["hidden_percent"] <= MOST_HIDDEN and shares["dulled_percent"] <= MOST_DULLED:
-        return None
-    return f"{audit_text(shares)} Compare it with the original, or choose gentler settings."

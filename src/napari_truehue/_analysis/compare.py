@@ -16,8 +16,7 @@ from .._pixels.opening import MemorySource
 from .._pixels.scale import Scale
 from .._pixels.tiles import mask_like, rgb_values, store_colours
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import Provenance
-from .._recipe.recipe import Recipe
+from .._recipe.request import Request
 from . import baselines
 from .audit import audit_images, audit_result
 
@@ -47,9 +46,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class _Picture:
+    """What is compared on. TrueHue's methods take `source`, and the others what the user saw."""
+
     source: MemorySource
+    #: The same, except for a merge.
+    seen: MemorySource
     scale: Scale
-    recipe: Recipe
+    request: Request
     counted: Array
     target: Array | None
 
@@ -67,8 +70,8 @@ class _Output:
 
 def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     """Enhance the picture with its recipe, in which `fields` are changed."""
-    recipe = replace(picture.recipe, **fields)  # type: ignore[arg-type]
-    made = enhance_source(picture.source, Provenance(recipe=recipe), progress, scale=picture.scale)
+    recipe = replace(picture.request.recipe, **fields)  # type: ignore[arg-type]
+    made = enhance_source(picture.source, replace(picture.request, recipe=recipe), progress)
     return _Output(
         made.arrays.image, aim=made.renderer.rules[0].target, counted=picture.counted, made=made
     )
@@ -77,14 +80,14 @@ def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
 def _ace(picture: _Picture, progress: Progress) -> _Output:
     return _Output(
         baselines.ace_source(
-            picture.source, picture.scale, baselines.ALPHA, baselines.LEVELS, progress
+            picture.seen, picture.scale, baselines.ALPHA, baselines.LEVELS, progress
         )
     )
 
 
 def _on_unit_rgb(method: Callable[[Array], Array], picture: _Picture, aim: Array | None) -> _Output:
     """Run a method that works on values from 0 to 1, and count the pixels that it clips."""
-    data, scale = picture.source.data, picture.scale
+    data, scale = picture.seen.data, picture.scale
     values, valid = rgb_values(data, scale)
     new = method(scale.working(values) / scale.span)
     outside = ((new < -1e-9) | (new > 1 + 1e-9)).any(axis=-1)
@@ -126,20 +129,27 @@ METHODS: dict[str, Callable[[_Picture, Progress], _Output]] = {
 
 
 def compare(
-    source: MemorySource, scale: Scale, recipe: Recipe, methods: Sequence[str], progress: Progress
+    source: MemorySource, scale: Scale, request: Request, methods: Sequence[str], progress: Progress
 ) -> list[Entry]:
     """Run `methods` (keys of `METHODS`) on one channels-last picture, and measure each result.
 
     The first entry is the unchanged picture, named "original".
     """
     # This run also compiles the kernels, which would otherwise count in the first method's time.
-    made = enhance_source(source, Provenance(recipe=recipe), progress.part(0, 0.1), scale=scale)
-    picture = _Picture(source, scale, recipe, made.arrays.mask, made.renderer.rules[0].target)
+    request = replace(request, scale=scale)
+    made = enhance_source(source, request, progress.part(0, 0.1))
+    seen = source
+    if request.channels:
+        shown, shown_scale = made.before()
+        seen = MemorySource(scale.stored(shown.array / shown_scale.span * scale.span), 2, None)
+    picture = _Picture(
+        source, seen, scale, request, made.arrays.mask, made.renderer.rules[0].target
+    )
     if picture.target is None:
         raise BadValueError(
             "image has no pixel that can be counted, so there is nothing to compare."
         )
-    entries = [_measured("original", picture, _Output(source.data), None)]
+    entries = [_measured("original", picture, _Output(seen.data), None)]
     for name, part in progress.part(0.1, 1).each(methods):
         part(0)
         start = time.perf_counter()
@@ -151,14 +161,16 @@ def compare(
 def _measured(name: str, picture: _Picture, output: _Output, seconds: float | None) -> Entry:
     """Return a method's result with its figures for the table."""
     scale = picture.scale
-    before, valid = rgb_values(picture.source.data, scale)
+    before, valid = rgb_values((picture.source if output.made else picture.seen).data, scale)
     valid = np.ones(picture.source.shape, bool) if valid is None else valid
     after = scale.working(rgb_values(output.image, scale)[0])
     change = ColourChange()
     shift = change.add(scale.working(before), after, scale.span, valid)
     error = None
     if output.aim is not None:
-        channel = make_channel("intensity" if output.counted is None else picture.recipe.channel)
+        channel = make_channel(
+            "intensity" if output.counted is None else picture.request.recipe.channel
+        )
         counts = np.zeros(scale.top + 1, np.int64)
         chosen = valid if output.counted is None else output.counted
         count_levels(after, chosen, channel, scale.top / scale.span, counts)
@@ -170,7 +182,7 @@ def _measured(name: str, picture: _Picture, output: _Output, seconds: float | No
         gamut = [100 * float(each[counted].mean()) for each in made.arrays[1:3]]
     else:
         result = MemorySource(output.image, picture.source.axis, None)
-        audit, gamut = audit_images(picture.source, result, (scale, scale), SILENT), [None, None]
+        audit, gamut = audit_images(picture.seen, result, (scale, scale), SILENT), [None, None]
     figures = (
         change.hue_mean, change.hue_p99, change.saturation_after, clipped, error, seconds,
         audit.hidden_percent, audit.dulled_percent, *gamut,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import BadValueError
+from .._errors import InputChangedError
 from .._method.paper.metrics import ColourChange, count_levels, histogram_error
 from .._method.ranks.keys import sampled_keys
 from .._pipeline.counting import Ordering
@@ -65,6 +65,8 @@ class _Sums:
     change: ColourChange = field(default_factory=ColourChange)
     #: Over U and L: the sum of the severity; and that sum and the pixels, without the glints.
     severity: Array = field(default_factory=lambda: np.zeros(3))
+    #: The pixels in U or L that are not counted.
+    in_background: int = 0
 
 
 def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> _Sums:
@@ -78,6 +80,7 @@ def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) ->
         sums.change.add(before, after, scale.span, out.mask)
         count_levels(after, out.mask, colouring.channel, scale.top / scale.span, sums.stored)
         corrected = np.flatnonzero((out.upper | out.lower) & out.mask)
+        sums.in_background += int(np.count_nonzero(out.upper | out.lower)) - corrected.size
         if corrected.size:
             some = lit.reshape(-1, 3).take(corrected, axis=0), targets.take(corrected)
             lost, least = colouring.measures(*some)[0], some[0].min(axis=1) / scale.span
@@ -117,10 +120,7 @@ def _tied(source: Source, rule: LevelRule, counted: int, progress: Progress) -> 
     work = partial(_sample_keys, ordering, one_in)
     parts = list(source.scan(work, rule.planes, progress.part(0, 0.6), ordering.halo))
     if rule.checksum not in (None, sum(checksum for *_, checksum in parts) % 2**64):
-        raise BadValueError(
-            "image was changed after it was enhanced, so the report cannot be computed; "
-            "read the report first, or enhance a copy."
-        )
+        raise InputChangedError
     runs = [keys for some, *_ in parts for keys in some]
     # Ranges of keys are sorted one by one, which uses all threads and can be cancelled.
     pivots = np.sort(np.concatenate([keys[::4096] for keys in runs]))[128::128]
@@ -153,6 +153,8 @@ class Figures(NamedTuple):
     #: Without the glints, which look white before and after: that, and the percentage in U and L.
     visible_severity: float
     visible_percent: float
+    #: Whether U or L also marks pixels that are not counted.
+    marks_background: bool
 
 
 def spread(items: list[Item], count: int) -> list[Item]:
@@ -197,14 +199,16 @@ def measure(made: Enhancement, progress: Progress) -> Report:
 
 def _measure(
     made: Enhancement, progress: Progress, whole: bool
-) -> tuple[Report, tuple[float, float]]:
-    """Return the report, and the mean severity and percentage of U and L without the glints.
+) -> tuple[Report, tuple[float, float, bool]]:
+    """Return the report, and the last three fields of `Figures`.
 
     Pass `whole=False` if `made.source` scans only a sample; ties are then not counted.
     """
     source, renderer = made.source, made.renderer
     sets, severity, change = np.zeros(6, np.int64), np.zeros(3), ColourChange()
-    misplaced, tied = 0.0, 0
+    misplaced = 0.0
+    tied = 0
+    in_background = 0
     for rule, part in progress.each(renderer.rules):
         own = replace(made, renderer=replace(renderer, rules=[rule]))
         work = partial(_add_up, own.renderer, own.outputs_of())
@@ -213,6 +217,7 @@ def _measure(
             stored += sums.stored
             sets += sums.sets
             severity += sums.severity
+            in_background += sums.in_background
             change.merge(sums.change)
         if whole and rule.target is not None:
             misplaced += histogram_error(stored, rule.target) * int(stored.sum())
@@ -237,4 +242,5 @@ def _measure(
         severity_mean=float(severity[0]) / max(int(sets[0] + sets[1]), 1),
         white_balanced=renderer.reader.changes_hue,
     )
-    return report, (float(severity[1] / max(severity[2], 1)), float(100 * severity[2] / counted))
+    visible_severity = float(severity[1] / max(severity[2], 1))
+    return report, (visible_severity, float(100 * severity[2] / counted), in_background > 0)

@@ -7,17 +7,17 @@ from typing import Any
 from .. import _checks as checks
 from .._analysis.audit import Audit, audit_images
 from .._errors import BadValueError
-from .._pipeline.driver import enhance_source
+from .._pipeline.merge import displayed
 from .._pixels.arrays import AnyArray, ChannelAxis, as_array
 from .._pixels.opening import as_mask, open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.regions import Everywhere, PixelRegion, Region
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress, ProgressCallback
-from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe, make_recipe
-from .merge import merging_of
-from .result import Result, result_of
+from .._recipe.request import build_request
+from .merge import channels_of
+from .result import Result, enhanced
 
 
 def enhance(
@@ -66,16 +66,17 @@ def enhance(
     >>> set(np.bincount(result.intensity.ravel()).tolist())
     {16}
     """
-    recipe, bar = make_recipe(recipe, fields), Progress(progress)
+    recipe = make_recipe(recipe, fields)
+    bar = Progress(progress)
     source = open_source(image, channel_axis)
-    merge = merging_of(source.array)
-    asked = Provenance(
-        recipe=recipe,
+    request = build_request(
+        recipe,
+        source.dtype,
         mask=_region(mask, "mask"),
         protect=Everywhere() if protect is True else _region(protect, "protect"),
-        merge=merge and merge.settings,
+        channels=channels_of(source.array),
     )
-    return result_of(enhance_source(source, asked, bar), merge)
+    return enhanced(source, request, bar)
 
 
 def _region(flags: AnyArray | None, name: str) -> Region | None:
@@ -86,6 +87,8 @@ def _region(flags: AnyArray | None, name: str) -> Region | None:
 #: Two ranges whose widths differ by less than this factor are taken to be in the same units.
 #: Different units, such as 0 to 1 and 0 to 255, differ by far more.
 _SAME_UNITS = 8
+#: The whites that pictures in floats usually have.
+_USUAL_WHITES = 1.0, 255.0
 
 
 def audit(
@@ -103,7 +106,8 @@ def audit(
     Parameters
     ----------
     before, after : array
-        Images of one shape, as for `enhance`. Their dtypes may differ.
+        Images of one shape, as for `enhance`. Their dtypes may differ. Floats may run to 1 or to
+        255, and overshoot that. An array from `merge` stands for the display that its limits give.
     channel_axis : int, "auto" or None
         As for `enhance`.
     value_range : (low, high), optional
@@ -120,7 +124,8 @@ def audit(
     >>> audit(photo, photo).hidden_percent, audit(photo, photo // 8).hidden_percent > 50
     (0.0, True)
     """
-    before, after = as_array(before, "before"), as_array(after, "after")
+    before = _as_seen(as_array(before, "before"))
+    after = as_array(after, "after")
     if tuple(before.shape) != tuple(after.shape):
         raise BadValueError(
             f"before has shape {tuple(before.shape)} and after has {tuple(after.shape)}; "
@@ -139,19 +144,40 @@ def audit(
     return audit_images(old, new, scales, SILENT)
 
 
+def _as_seen(image: AnyArray) -> AnyArray:
+    """Return an image as it is, or the display of its channels if `merge` made it."""
+    channels = channels_of(image)
+    return displayed(channels.settings, channels.planes, SILENT) if channels else image
+
+
+def _usual(scale: Scale) -> Scale:
+    """Replace a range that was guessed from floats by a usual one, if they plainly have that.
+
+    Sharpening overshoots black and white, but by less than the whole range.
+    """
+    if scale.from_values and scale.dtype.kind == "f":
+        for white in _USUAL_WHITES:
+            if -white < scale.low and scale.high < 2 * white:
+                return replace(scale, low=0.0, high=white, from_values=False, note=None)
+    return scale
+
+
 def _in_common(one: Scale, other: Scale) -> tuple[Scale, Scale]:
-    """Give two images one range, if either's was only guessed from its values.
+    """Return the ranges on which two images are compared, given those that each would get alone.
 
     Stretching each over its own extremes would conceal that one has less contrast.
     """
-    guessed = one.from_values or other.from_values
-    if not guessed or not 1 / _SAME_UNITS < one.span / other.span < _SAME_UNITS:
-        return one, other
+    if not (_usual(one).from_values or _usual(other).from_values):
+        return _usual(one), _usual(other)
     if one.from_values and other.from_values:
-        low, high = min(one.low, other.low), max(one.high, other.high)
+        low = min(one.low, other.low)
+        high = max(one.high, other.high)
         note = f"Using the range ({low:g}, {high:g}) for both; set value_range to choose another."
-    else:
-        known = other if one.from_values else one
-        low, high, note = known.low, known.high, None
-    one = replace(one, low=low, high=high, note=note)
-    return one, replace(other, low=low, high=high, note=None)
+        return replace(one, low=low, high=high, note=note), replace(
+            other, low=low, high=high, note=None
+        )
+    if not 1 / _SAME_UNITS < one.span / other.span < _SAME_UNITS:
+        return one, other
+    stated = other if one.from_values else one
+    ends: dict[str, Any] = {"low": stated.low, "high": stated.high, "note": None}
+    return replace(one, **ends), replace(other, **ends)

@@ -1,33 +1,18 @@
 """`merge`, and how `enhance` recognises an array that it returned."""
 
 import weakref
-import zlib
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Any
 
-from .._method.merge import MergeSettings
-from .._pipeline.merge import merged, original_of, plan_merge, split_channels, with_peak
-from .._pixels.arrays import AnyArray, is_lazy
+from .._pipeline.merge import merged, plan_merge, split_channels, with_peak
+from .._pixels.arrays import AnyArray, own_copy
+from .._pixels.fingerprint import fingerprint
 from .._pixels.work import SILENT
-from .._recipe.original import Original
+from .._recipe.request import MergedChannels
 
-#: Enough values to notice that a merge was scaled or painted over, and too few to cost time.
-_FINGERPRINT_VALUES = 1 << 16
-
-
-class Merged(NamedTuple):
-    """How `merge` made an array."""
-
-    settings: MergeSettings
-    #: Returns the channels' digests. Lazy channels are not read for that until it is called.
-    original: Callable[[], Original]
-
-
-#: How each living array from `merge` was made, and its fingerprint then, by the array's id.
-#: It is kept here so that the array itself can be a plain one.
-_made: dict[int, tuple[Merged, Hashable]] = {}
+#: The channels of each living array from `merge`, and its fingerprint then, by the array's id.
+#: They are kept here so that the array itself can be a plain one.
+_merges: dict[int, tuple[MergedChannels, Hashable]] = {}
 
 
 def merge(
@@ -70,32 +55,17 @@ def merge(
     >>> merge(planes, ["blue", "cyan"], limits=[(0, 100), (0, 200)]).tolist()
     [[[0.0, 0.125, 0.125], [0.0, 0.5, 1.0]]]
     """
-    planes = split_channels(image, channel_axis)
+    planes = [own_copy(plane) for plane in split_channels(image, channel_axis)]
     merging = with_peak(plan_merge(planes, colours, limits, gamma), planes, SILENT)
     rgb = merged(merging, planes, SILENT)
     axis = None if isinstance(image, list | tuple) else int(channel_axis) % (planes[0].ndim + 1)
 
-    @cache
-    def original() -> Original:
-        found = replace(original_of(planes, SILENT), axis=axis)
-        planes.clear()
-        return found
-
-    if not all(map(is_lazy, planes)):
-        original()  # before the caller can edit them
-    _made[id(rgb)] = Merged(merging, original), _fingerprint(rgb)
-    weakref.finalize(rgb, _made.pop, id(rgb))
+    _merges[id(rgb)] = MergedChannels(merging, planes, axis), fingerprint(rgb)
+    weakref.finalize(rgb, _merges.pop, id(rgb))
     return rgb
 
 
-def merging_of(array: AnyArray) -> Merged | None:
-    """Return how `merge` made this very array; None for any other, or if it has been changed."""
-    merging, fingerprint = _made.get(id(array), (None, None))
-    return merging if merging and fingerprint == _fingerprint(array) else None
-
-
-def _fingerprint(rgb: AnyArray) -> Hashable:
-    """Return something that changes if a merge is edited in place."""
-    if is_lazy(rgb):
-        return str(rgb.name)  # dask renames an array that is assigned to
-    return zlib.crc32(rgb.reshape(-1, 3)[:: rgb.size // _FINGERPRINT_VALUES + 1].tobytes())
+def channels_of(array: object) -> MergedChannels | None:
+    """Return what `merge` made this very array from; None for any other, or if it was changed."""
+    channels, unchanged = _merges.get(id(array), (None, None))
+    return channels if channels and unchanged == fingerprint(array) else None

@@ -1,6 +1,7 @@
 """`repeat` and `same_as`: making results from the record in a saved file."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,27 +12,35 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._files.channels import channel_names
-from .._files.image_file import ImageFile, as_stored, channel_planes, unnamed_pages
+from .._files.image_file import (
+    ImageFile,
+    as_stored,
+    channel_planes,
+    with_pages_as_channels,
+)
 from .._files.repeats import check_repeated
 from .._method.merge import COLOURS, MergeSettings
-from .._pipeline.driver import Enhancement, enhance_source
 from .._pipeline.merge import in_order_of, merged, misfit_warnings, original_of, split_channels
-from .._pixels.arrays import AnyArray, as_array
+from .._pixels.arrays import AnyArray, as_array, own_copy
 from .._pixels.opening import open_source
 from .._pixels.source import Source
-from .._pixels.work import SILENT, Progress
-from .._recipe.original import Original, pixel_digest
+from .._pixels.work import SILENT
+from .._recipe.digests import Original, pixel_digest
 from .._recipe.provenance import Provenance
 from .._recipe.record import SavedResult
+from .._recipe.request import MergedChannels, Request, build_request
 from .files import read_image
-from .result import Result, open_like, result_of
+from .result import Result, enhanced, open_like
 
 File: TypeAlias = str | os.PathLike[str] | ImageFile
 Pixels: TypeAlias = AnyArray | Sequence[AnyArray] | File
 
 
 def repeat(saved: File, original: Pixels) -> Result:
-    """Make the result that a file holds again, bit for bit, from its record and its original.
+    """Make the result that a file holds again from its record and its original, and check it.
+
+    The same bits pass in silence. Another processor may round a few values differently, which
+    gives a warning that says by how much.
 
     Parameters
     ----------
@@ -48,25 +57,37 @@ def repeat(saved: File, original: Pixels) -> Result:
     Raises
     ------
     ValueError
-        If `original` is another image, or the record lacks something that the result depended on.
+        If `original` is another image, the record lacks something that the result depended on, or
+        the result differs from the saved one by more than rounding.
     """
-    return result_of(repeated(*_read(saved), original, SILENT))
+    file, record = _read(saved)
+    result = enhanced(*request_to_repeat(file, record, original), SILENT)
+    if warning := check_repeated(result._made, record, file):
+        warnings.warn(warning, stacklevel=2)
+    return result
 
 
-def repeated(
-    file: ImageFile, known: SavedResult, original: Pixels, progress: Progress
-) -> Enhancement:
-    """Do the work of `repeat` for a file whose record has been read."""
-    asked = known.to_repeat()
-    if asked.merge:
-        planes = _original_channels(original, asked)
-        source = open_source(merged(asked.merge, planes, SILENT), -1)
-        asked = replace(asked, original=asked.original or original_of(planes, SILENT))
+def request_to_repeat(
+    file: ImageFile, record: SavedResult, original: Pixels
+) -> tuple[Source, Request]:
+    """Open the original of a saved result, and return it with the request that made the result."""
+    settings = record.to_repeat()
+    channels = None
+    if settings.merge:
+        recorded = record.provenance.findings.original
+        planes = _original_channels(original, settings.merge, recorded)
+        channels = _channels(settings.merge, planes, recorded.axis if recorded else None)
+        source = open_source(merged(channels.settings, channels.planes, SILENT), -1)
     else:
-        source = _original_image(original, known.provenance, file)
-    made = enhance_source(source, asked, progress)
-    check_repeated(made, known, file)
-    return made
+        source = _original_image(original, record.provenance, file)
+    request = build_request(
+        settings, source.dtype, mask=settings.mask, protect=settings.protect, channels=channels
+    )
+    return source, request
+
+
+def _channels(merge: MergeSettings, planes: list[AnyArray], axis: int | None) -> MergedChannels:
+    return MergedChannels(merge, [own_copy(plane) for plane in planes], axis)
 
 
 def same_as(saved: File, image: Pixels) -> Result:
@@ -86,22 +107,29 @@ def same_as(saved: File, image: Pixels) -> Result:
     -------
     Result
     """
-    known = _read(saved)[1]
-    asked, first, image = known.to_lend(), known.provenance.original, _opened(image)
+    record = _read(saved)[1]
+    settings = record.for_another_image()
+    first = record.provenance.findings.original
     assert first is not None
-    if asked.merge:
-        planes, merge = _channels_like(image, asked.merge, first)
-        notes, original = misfit_warnings(merge, planes, SILENT), original_of(planes, SILENT)
-        asked = replace(asked, merge=merge, warnings=notes, original=original)
+    image = _opened(image)
+    if settings.merge:
+        planes, merge = _channels_like(image, settings.merge, first)
         source = open_source(merged(merge, planes, SILENT), -1)
+        request = build_request(
+            settings,
+            source.dtype,
+            channels=_channels(merge, planes, None),
+            warnings=misfit_warnings(merge, planes, SILENT),
+        )
     elif isinstance(image, ImageFile):
         if "C" in image.axes and first.axis is not None and image.data.shape != first.shape:
             raise BadValueError("image has separate channels, but the saved result is no merge.")
         source = open_source(image.data, image.channel_axis)
+        request = build_request(settings, source.dtype, file_range=image.value_range)
     else:
         source = open_like(as_array(image, "image"), (first.shape, first.axis))
-    stated = image.value_range if isinstance(image, ImageFile) else None
-    return result_of(enhance_source(source, asked.for_image(source.dtype, stated), SILENT))
+        request = build_request(settings, source.dtype)
+    return enhanced(source, request, SILENT)
 
 
 def _opened(image: Pixels) -> Pixels:
@@ -126,7 +154,8 @@ def _original_image(original: Pixels, recorded: Provenance, saved: ImageFile) ->
     """Open the original with the colour axis that gives the recorded digest, or raise."""
     original = _opened(original)
     array = as_array(original.data if isinstance(original, ImageFile) else original, "original")
-    known, scale = recorded.original, recorded.scale
+    known = recorded.findings.original
+    scale = recorded.findings.scale
     if known is None:  # an earlier format, whose result is compared afterwards
         return open_like(array, (saved.data.shape, saved.channel_axis))
     if scale and scale.dtype == np.float32 and array.dtype.kind != "f":
@@ -156,23 +185,19 @@ def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArr
 
 
 def _file_channels(file: ImageFile, count: int) -> tuple[list[AnyArray], tuple[str | None, ...]]:
-    """Return a file's channels at full resolution, in the file's own order, and their names.
-
-    As in the command, unnamed pages are channels if there are `count` of them.
-    """
-    stored = as_stored(file)
-    if unnamed_pages(stored) == count:
-        stored = replace(stored, axes="CYX")
+    """Return a file's `count` channels at full resolution, in the file's order, and their names."""
+    stored = with_pages_as_channels(as_stored(file), count)
     levels, channels = channel_planes(replace(stored, levels=stored.levels[:1]))
     return levels[0], channel_names([each.name for each in channels], stored.path)
 
 
-def _original_channels(original: Pixels, asked: Provenance) -> list[AnyArray]:
+def _original_channels(
+    original: Pixels, merge: MergeSettings, known: Original | None
+) -> list[AnyArray]:
     """Return the channels that have the recorded digests, in the recorded order, or raise."""
-    assert asked.merge is not None
-    known, original = asked.original, _opened(original)
+    original = _opened(original)
     if known is None:
-        return _channels_like(original, asked.merge, None)[0]
+        return _channels_like(original, merge, None)[0]
     for planes in _splits(original, len(known.digests), known.axis):
         found = dict(zip(original_of(planes, SILENT).digests, planes, strict=True))
         if found.keys() >= set(known.digests):

@@ -10,26 +10,27 @@ from .. import _checks as checks
 from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
 from .._analysis.report import Report, measure
-from .._errors import BadTypeError
+from .._errors import BadTypeError, InputChangedError
 from .._files.channels import channel_names, rgb_order
 from .._files.image_file import ImageFile, StoredImage, as_stored
 from .._pipeline.driver import Enhancement, enhance_source
-from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike
+from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike, own_copy
+from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import as_mask, open_source
-from .._pixels.ranges import settle_scale
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress, ProgressCallback
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
-from .merge import Merged, merging_of
+from .._recipe.request import Request, build_request
+from .merge import channels_of
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """`Result.curve`: a result's tone curve with the settings that went with it."""
 
-    #: How the first image's result was made.
-    _lender: Provenance = field(repr=False)
+    #: How the first image's result was made, without any pixels of that image.
+    _first: Provenance = field(repr=False)
     #: The first image's shape and colour axis.
     _layout: tuple[tuple[int, ...], int | None] = field(repr=False)
 
@@ -55,13 +56,15 @@ class Adjustment:
             Black and white in `image`. By default, an image of the first image's dtype shares
             its range, and any other goes by its dtype.
         """
-        bar, image = Progress(progress), as_array(image, "image")
-        source, merge = open_like(image, self._layout, channel_axis), merging_of(image)
-        stated = checks.value_range(value_range)
-        scale = settle_scale(source, stated, SILENT) if stated else None
-        asked = replace(self._lender.lent(), merge=merge and merge.settings)
-        asked = asked.for_image(source.dtype, stated)
-        return result_of(enhance_source(source, asked, bar, scale=scale), merge)
+        bar = Progress(progress)
+        source = open_like(as_array(image, "image"), self._layout, channel_axis)
+        request = build_request(
+            self._first.for_another_image(),
+            source.dtype,
+            value_range=checks.value_range(value_range),
+            channels=channels_of(source.array),
+        )
+        return enhanced(source, request, bar)
 
 
 def open_like(
@@ -101,16 +104,22 @@ class Result:
     curve: Adjustment = field(repr=False)
     recipe: Recipe
     _made: Enhancement = field(repr=False)
-    _merged: Merged | None = field(repr=False, default=None)
+    #: The caller's own array, of which `_made` has a copy.
+    _given: AnyArray = field(repr=False)
 
     @cached_property
     def report(self) -> Report:
-        """Table I's shares and quality figures, computed from the input when first read."""
+        """Table I's shares and quality figures, computed when first read.
+
+        It is an error if the input has been changed by then.
+        """
+        if fingerprint(self._given) != fingerprint(self._made.source.array):
+            raise InputChangedError
         return measure(self._made, SILENT)
 
     @cached_property
     def audit(self) -> Audit:
-        """Where structure was hidden and colour dulled, computed from the input when first read.
+        """Where structure was hidden and colour dulled, computed when first read.
 
         A white balance removes colour on purpose, so the input is compared as balanced.
         """
@@ -159,6 +168,9 @@ class Result:
     ) -> None:
         """Write the image with its record, as the command does: whole, or not at all.
 
+        An image that you edited in place is saved as it is, with a warning, and its record says
+        that it was edited.
+
         Parameters
         ----------
         path : path
@@ -179,11 +191,12 @@ class Result:
         if like is not None and not isinstance(like, ImageFile):
             raise BadTypeError(f"like is a {type(like).__name__}; give what read_image returned.")
         like = as_stored(like or NO_FILE)
-        made, facts = self._made, self._made.provenance
-        if self._merged:
-            merge, original = self._merged.settings, self._merged.original()
-            merge = replace(merge, names=_channel_names(like, len(merge.colours), original.axis))
-            made = replace(made, provenance=replace(facts, merge=merge, original=original))
+        made = self._made
+        channels = made.request.channels
+        if channels and not channels.settings.names:
+            names = _channel_names(like, len(channels.planes), channels.axis)
+            request = replace(made.request, merge=replace(channels.settings, names=names))
+            made = replace(made, provenance=Provenance(request, made.findings))
         for note in save_result(Path(path), made, like, SILENT, masks=masks, overwrite=overwrite):
             warnings.warn(note, stacklevel=2)
 
@@ -196,9 +209,14 @@ def _channel_names(like: StoredImage, count: int, axis: int | None) -> tuple[str
     return channel_names([like.channels[n].name for n in order or range(count)], like.path)
 
 
-def result_of(made: Enhancement, merged: Merged | None = None) -> Result:
-    """Wrap the pipeline's output in a `Result`, and raise its warnings for the public caller."""
-    for note in made.provenance.warnings:
+def enhanced(source: Source, request: Request, progress: Progress) -> Result:
+    """Enhance a copy of the caller's image, and raise the warnings for the public caller.
+
+    The copy ties the result to its original: the caller may reuse the array before saving.
+    """
+    made = enhance_source(open_source(own_copy(source.array), source.axis), request, progress)
+    for note in made.findings.warnings:
         warnings.warn(note, stacklevel=3)
-    curve = Adjustment(made.provenance, (made.source.array.shape, made.source.axis))
-    return Result(*made.arrays, curve, made.recipe, made, merged)
+    first = Provenance(replace(request, channels=None), made.findings)
+    curve = Adjustment(first, (source.array.shape, source.axis))
+    return Result(*made.arrays, curve, made.recipe, made, source.array)

@@ -17,19 +17,19 @@ from .._files.pyramid import BLOCK
 from .._files.read import read_file, with_true_depth
 from .._files.results import in_depth_of, measured, result_files
 from .._files.safe_writing import InputGuard, check_replaceable
-from .._files.write import check_fits, imagej_note, losses, mask_paths, write_images
+from .._files.write import check_fits, losses, mask_paths, write_images
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
-from .._pipeline.merge import original_of
 from .._pipeline.shared_curve import SharedCurve
 from .._pipeline.stages import with_mask
-from .._pixels.arrays import AnyArray, is_lazy
+from .._pixels.arrays import is_lazy
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import Provenance
+from .._recipe.provenance import request_record
 from .._recipe.record import recipe_in
+from .._recipe.request import Request, build_request
 from .._version import __version__
 from .jobs import Job, contents
 from .merging import FileMerger
@@ -67,32 +67,37 @@ class FileWork:
     def _read(self, job: Job) -> StoredImage:
         return read_file(job.source, self._settings.max_pixels)
 
-    def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Provenance, list[AnyArray]]:
-        """Return a job's image, how it is to be enhanced, and any channels merged to make it."""
-        file, recipe, merge = self._read(job), self._settings.recipe, None
-        channels: list[AnyArray] = []
-        if file.video and self._settings.steady_video and not self._settings.shared_curve:
+    def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Request]:
+        """Return a job's image, merged if that is request for, and how it is to be enhanced."""
+        settings = self._settings
+        file = self._read(job)
+        recipe = settings.recipe
+        channels = None
+        if file.video and settings.steady_video and not settings.shared_curve:
             recipe = replace(recipe, stack="steady")
         if self._merger:
-            file, merge, channels = self._merger.merge(file, progress)
+            file, channels = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file.calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
-        elif is_lazy(file.data) and not recipe.value_range:  # of which opening saw only a part
+        elif is_lazy(file.data) and not (settings.value_range or recipe.value_range):
+            # Opening it saw only a part of its values.
             file = with_true_depth(
                 file, lambda _: open_source(file.data, file.channel_axis).extent(progress)[1]
             )
-        asked = self._settings.same_as or Provenance(recipe=recipe)
         source = open_source(file.data, file.channel_axis)
         regions = {name: mask_region(f, source, path) for name, (f, path) in self._flags.items()}
-        asked = replace(
-            asked.for_image(source.dtype, file.narrow_range),
+        request = build_request(
+            settings.same_as or recipe,
+            source.dtype,
+            value_range=settings.value_range,
+            file_range=file.value_range,
             mask=regions.get("mask"),
             protect=regions.get("protect"),
-            merge=merge,
+            channels=channels,
             warnings=file.notes,
         )
-        return file, asked, channels
+        return file, request
 
     @staticmethod
     def _source(file: StoredImage) -> Source:
@@ -114,11 +119,11 @@ class FileWork:
 
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
-        file, asked = self._open(job, progress.part(0, 0.1))[:2]
+        file, request = self._open(job, progress.part(0, 0.1))
         source = self._source(file)
-        source = with_mask(SILENT, source, asked.mask, source.shape)
-        scale = settle_scale(source, asked.recipe.value_range, progress.part(0.1, 0.2))
-        self._pool.add(source, scale, progress.part(0.2, 1), asked.protect)
+        source = with_mask(SILENT, source, request.mask, source.shape)
+        scale = settle_scale(source, request.recipe.value_range, progress.part(0.1, 0.2))
+        self._pool.add(source, scale, progress.part(0.2, 1), request.protect)
 
     @cached_property
     def _tone(self) -> ToneCurve | None:
@@ -128,22 +133,21 @@ class FileWork:
         """Enhance a job unless it is done, and return what is left to write."""
         settings = self._settings
         self._check_outputs(job)
-        file, asked, channels = self._open(job, progress.part(0, 0))
-        curves = (self._tone,) if self._tone else asked.shared_curves
-        asked = replace(asked, shared_curves=curves, file_digest=source_digest(job))
-        paths, record = [job.image, *job.masks], asked.record()
+        file, request = self._open(job, progress.part(0, 0))
+        curves = (self._tone,) if self._tone else request.shared_curves
+        request = replace(request, shared_curves=curves, file_digest=source_digest(job))
+        paths, record = [job.image, *job.masks], request_record(request)
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
         done = {} if settings.overwrite else finished_outputs(paths, record, settings.max_pixels)
         if len(done) == len(paths):
             return _skipped(done[job.image])
 
-        if channels:
-            asked = replace(asked, original=original_of(channels, progress.part(0, 0)))
-        del channels  # which frees them before the result is made
         source = self._source(file)
-        made = measured(enhance_source(source, asked, progress.part(0, 0.8)), progress.part(0.8, 1))
+        made = measured(
+            enhance_source(source, request, progress.part(0, 0.8)), progress.part(0.8, 1)
+        )
         written = result_files(made, file)
-        notes = [*made.provenance.warnings, *_notes_on_output(job, file, written[0])]
+        notes = [*made.findings.warnings, *_notes_on_output(job, file, written[0])]
         if made.provenance.steadied and (first := written[0].axes[0]) in "CZ":
             notes.append(f"--stack steady took its first axis for time, but that is {first}.")
         stored = tuple(map(without_names, (*notes, *file.remarks)))
@@ -181,7 +185,7 @@ class FileWork:
 
 def _notes_on_output(job: Job, file: StoredImage, image: StoredImage) -> list[str]:
     """Say what the output's format will not hold, and that separate channels can be merged."""
-    notes = list(dict.fromkeys([*losses(job.image, image), *imagej_note(job.image, image)]))
+    notes = losses(job.image, image, for_imagej=True)
     if "C" in file.axes or len(file.channels) > 1:
         notes.append("It has several channels; --merge enhances them as one colour picture.")
     return notes

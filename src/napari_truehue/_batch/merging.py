@@ -6,11 +6,11 @@ from .._files.channels import FileChannel, channel_names, display_colours
 from .._files.image_file import (
     StoredImage,
     channel_planes,
-    unnamed_pages,
     with_note,
+    with_pages_as_channels,
     without_colours,
 )
-from .._method.merge import USUAL, MergeSettings
+from .._method.merge import MergeSettings
 from .._pipeline.merge import (
     in_order_of,
     merged,
@@ -21,6 +21,7 @@ from .._pipeline.merge import (
 )
 from .._pixels.arrays import AnyArray
 from .._pixels.work import Progress
+from .._recipe.request import MergedChannels
 from .settings import Settings
 
 
@@ -44,10 +45,8 @@ class FileMerger:
         _, planes, _ = self._split(file)
         self._shared = with_peak(self._shared, planes, progress)
 
-    def merge(
-        self, file: StoredImage, progress: Progress
-    ) -> tuple[StoredImage, MergeSettings, list[AnyArray]]:
-        """Return the file as one RGB image, how its channels were merged, and those channels."""
+    def merge(self, file: StoredImage, progress: Progress) -> tuple[StoredImage, MergedChannels]:
+        """Return the file as one RGB image, and the channels that were merged into it."""
         file, planes, channels = self._split(file)
         names = channel_names([each.name for each in channels], file.path)
         if self._lent:
@@ -64,7 +63,7 @@ class FileMerger:
             axes=file.axes.removesuffix("S").replace("C", "") + "S",
             value_range=None,
         )
-        return image, replace(merging, names=names), planes
+        return image, MergedChannels(replace(merging, names=names), planes)
 
     def _plan(self, planes: list[AnyArray], channels: tuple[FileChannel, ...]) -> MergeSettings:
         return plan_merge(planes, self._colours or display_colours(channels), self._limits)
@@ -73,16 +72,9 @@ class FileMerger:
         self, file: StoredImage
     ) -> tuple[StoredImage, list[AnyArray], tuple[FileChannel, ...]]:
         """Return the file with any notes on its merge, its channels' pixels, and their names."""
-        if (pages := unnamed_pages(file)) and self._could_be_channels(pages):
-            file = with_note(
-                replace(file, axes="CYX"), f"Its {pages} pages were taken as channels."
-            )
+        given = self._lent.colours if self._lent else self._colours or self._limits
+        file = with_pages_as_channels(file, len(given) if given else None)
         if file.axes.endswith("S") and file.data.shape[-1] == 4:
             file = with_note(file, "Its alpha is no part of the merge, and was left out.")
         levels, channels = channel_planes(replace(file, levels=file.levels[:1]))
         return file, levels[0], channels
-
-    def _could_be_channels(self, pages: int) -> bool:
-        """Tell whether a stack that does not name its axis has a page for each colour or limit."""
-        given = self._lent.colours if self._lent else self._colours or self._limits
-        return pages == len(given) if given else pages <= len(USUAL)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .._recipe.recipe import Recipe
 
 if TYPE_CHECKING:  # it loads numba
-    from .._recipe.provenance import Provenance
+    from .._recipe.request import Request
 
 REPORT_NAME = "truehue-report.csv"
 
@@ -19,8 +19,10 @@ class Settings:
     inputs: tuple[str, ...]
     output: Path
     recipe: Recipe
-    #: What `SavedResult.to_lend` gave for --same-as. Its recipe is `recipe`.
-    same_as: "Provenance | None" = None
+    #: The settings of the result that --same-as names. They take the place of `recipe`.
+    same_as: "Request | None" = None
+    #: Black and white as the user gave them for the inputs, before any range in those settings.
+    value_range: tuple[float, float] | None = None
     #: The user did not choose the recipe's `stack`, so a video gets "steady".
     steady_video: bool = False
     mask: Path | None = None

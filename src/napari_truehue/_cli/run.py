@@ -93,14 +93,19 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
 def _same_as(settings: Settings, options: argparse.Namespace) -> Settings:
     """Return the settings with the adjustment of the file that --same-as names."""
     record = read_file(options.same_as, options.max_pixels).record
-    lent = SavedResult.of(record, options.same_as).to_lend()
-    if options.merge and not lent.merge:
+    first = SavedResult.of(record, options.same_as).for_another_image()
+    value_range = settings.recipe.value_range
+    if options.merge and not first.merge:
         raise BadValueError(f"{options.same_as} is not a merge; drop --merge.")
-    if stated := settings.recipe.value_range:
-        if lent.merge:
-            raise BadValueError("A merge has no --value-range; its limits come from --same-as.")
-        lent = replace(lent, recipe=replace(lent.recipe, value_range=stated), scale=None)
-    return replace(settings, recipe=lent.recipe, same_as=lent, merge=bool(lent.merge))
+    if value_range and first.merge:
+        raise BadValueError("A merge has no --value-range; its limits come from --same-as.")
+    return replace(
+        settings,
+        recipe=first.recipe,
+        same_as=first,
+        value_range=value_range,
+        merge=bool(first.merge),
+    )
 
 
 def _client(address: str) -> Any:

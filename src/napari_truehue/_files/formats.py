@@ -35,6 +35,8 @@ class Format:
     finest_dpi: float = float("inf")
     #: It states a position, and a scale that has no unit.
     placement: bool = False
+    #: As TrueHue writes it, its compression changes the pixels.
+    lossy: bool = False
     #: It keeps the record in a file beside the image.
     sidecar: bool = False
     #: Its suffixes mean a slide and nothing else, so napari's File > Open is offered our reader.
@@ -85,7 +87,7 @@ FORMATS = {
         ),
         Format(
             "jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), writer="pictures.pillow.write_jpeg",
-            result="png", alpha=False, largest_side=65500, finest_dpi=65535, **_PICTURE,
+            result="png", lossy=True, alpha=False, largest_side=65500, finest_dpi=65535, **_PICTURE,
         ),
         Format(
             "webp", "WebP", (".webp",), writer="pictures.pillow.write_webp", largest_side=16383,
@@ -106,7 +108,7 @@ FORMATS = {
             largest_side=16384, frame_steps=(1e-3, 4 * 3600), **_VIDEO,
         ),
         Format(
-            "mp4", "MP4", (".mp4", ".m4v"), writer="video.write.write_mp4", alpha=False,
+            "mp4", "MP4", (".mp4", ".m4v"), writer="video.write.write_mp4", lossy=True, alpha=False,
             largest_side=16384, frame_steps=(1e-5, 4 * 3600), **_VIDEO,
         ),
         Format("mov", "MOV", (".mov",), result="mkv", **_VIDEO),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import BadValueError
+from .._method.merge import USUAL
 from .._pixels.arrays import AnyArray, Array, is_lazy
 from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
@@ -201,9 +202,18 @@ def as_channels(image: StoredImage) -> StoredImage:
     return replace(image, levels=levels, axes=image.axes.removesuffix("YXS") + "CYX")
 
 
-def unnamed_pages(image: StoredImage) -> int:
-    """Return the number of grey pages in a stack that does not say what they are, or else 0."""
-    return len(image.data) if image.axes in ("IYX", "QYX") else 0
+def with_pages_as_channels(image: StoredImage, count: int | None) -> StoredImage:
+    """Take the grey pages of a stack that does not say what they are for channels, with a note.
+
+    That is done if there are `count` of them or, where no count is known, one for each `USUAL`
+    colour at most. Any other image is returned as it is.
+    """
+    if image.axes not in ("IYX", "QYX"):
+        return image
+    pages = len(image.data)
+    if pages != count and (count is not None or pages > len(USUAL)):
+        return image
+    return with_note(replace(image, axes="CYX"), f"Its {pages} pages were taken as channels.")
 
 
 def channel_planes(image: StoredImage) -> tuple[list[list[AnyArray]], tuple[FileChannel, ...]]:

@@ -1,72 +1,238 @@
-"""Checking that a result which was made again from a record is the one that was saved."""
+"""Checking, by its pixels, that a result which was made again is the one that was saved.
+
+Processors round some sums and powers differently, so a few values can differ between computers.
+That gets a warning. Any larger difference is an error that names its cause.
+"""
 
 import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.report import figures
+from .._analysis.report import FULL_REPORT_PIXELS, figures
 from .._errors import BadValueError
 from .._method.tone import digest
 from .._pipeline.driver import Enhancement
-from .._pixels.arrays import channels_last, load
+from .._pixels.arrays import Array
+from .._pixels.opening import open_source
+from .._pixels.scale import Scale
+from .._pixels.source import Plane, Source
 from .._pixels.work import SILENT
+from .._recipe.digests import SAMPLE_TOP, SQUARE_SIDE, all_squares, shares_of_range, spread_squares
 from .._recipe.record import SavedResult
 from .._version import __version__
 from .formats import sniff
-from .image_file import ImageFile, StoredImage
+from .image_file import ImageFile, as_stored, depth_range
+from .results import result_digest
 
-#: Of a slide in an earlier format, a square of this side at the centre is compared.
-_COMPARED_SIDE = 1024
+# Differences are given in 8-bit grey levels, whatever the depth.
+_LEVELS = 255
+#: Rounding changes values by well under one level on average, but a steep curve and a strong colour
+#: can multiply it in single pixels. The most seen between processors is 0.25 and 3.
+_MEAN_ROUNDING, _LARGEST_ROUNDING = 0.4, 12
+#: JPEG and H.264, as TrueHue writes them, change the means of blocks of this side by less than
+#: this on average.
+_BLOCK_SIDE, _MEAN_COMPRESSION = 16, 2.5
+#: How far rounding can move the figures of a report, which stand in for an earlier record's sample.
+_FIGURES_ROUNDING = {"upper_percent": 0.05, "saturation_before": 1e-4, "saturation_after": 1e-4}
+#: Of a slide or a long video, so many squares are compared.
+_COMPARED_SQUARES = 16
 
 
-def check_repeated(made: Enhancement, saved: SavedResult, file: ImageFile) -> None:
-    """Raise unless `made` is the result that `file` holds, and whose record is `saved`.
+class _Difference(NamedTuple):
+    """How two pictures differ. Sizes are in 8-bit grey levels."""
 
-    The original of a format 3 record has been checked by its digest, which leaves the tone curve.
-    Earlier records have neither, so the pixels are compared or, where those were rounded, the
-    figures of the report.
-    """
-    known = saved.provenance
-    if known.original:
-        if saved.curves_digest not in (None, digest(made.provenance.curves)):
-            raise BadValueError(
-                f"The saved result, from TrueHue {saved.version}, does not come out the same in "
-                f"{__version__}: its record was edited, or Auto or the detection of background "
-                "has been corrected since."
-            )
-    elif not (_same_figures(made, file) if _rounded(made, file) else _same_pixels(made, file)):
-        raise BadValueError(
-            "The saved result does not come out the same. Either this is not its original, or it "
-            f"was made with a mask: TrueHue {saved.version} stored no digest of the one, and no "
-            "trace of the other. Auto and the detection of background have also been corrected "
-            "since."
+    values: int
+    differing: int
+    largest: float
+    mean: float
+
+    @classmethod
+    def of(cls, pairs: Iterable[tuple[Array, Array]]) -> "_Difference":
+        """Compare arrays whose values run from 0 to 1."""
+        values = differing = 0
+        largest = total = 0.0
+        for one, other in pairs:
+            apart = _LEVELS * np.abs(one - other)
+            values += apart.size
+            differing += int(np.count_nonzero(apart))
+            largest = max(largest, float(apart.max()))
+            total += float(apart.sum())
+        return cls(values, differing, largest, total / values)
+
+    @property
+    def is_rounding(self) -> bool:
+        return self.mean <= _MEAN_ROUNDING and self.largest <= _LARGEST_ROUNDING
+
+    def __str__(self) -> str:
+        if not self.differing:
+            return f"in none of {self.values:,} sampled values, so in very few"
+        return (
+            f"in {self.differing:,} of {self.values:,} values compared, by at most "
+            f"{self.largest:.2g} of 255 grey levels"
         )
 
 
-def _rounded(made: Enhancement, file: ImageFile) -> bool:
-    """Tell whether a file cannot hold a result's exact values: a JPEG, or a merge as a picture."""
-    kind = sniff(file.path) if isinstance(file, StoredImage) and file.path else None
-    jpeg = kind is not None and kind.name == "jpeg"
-    return jpeg or bool(made.provenance.merge and file.data.dtype.kind != "f")
+def check_repeated(made: Enhancement, saved: SavedResult, file: ImageFile) -> str | None:
+    """Compare a result with the one in `file`, whose record is `saved`.
+
+    Return None if they are the same, and a warning if they differ by rounding. Otherwise raise.
+    """
+    recorded = saved.provenance.findings.result
+    if recorded and recorded.sample is not None:
+        again = result_digest(made, SILENT)
+        assert again.sample is not None
+        if again.sha256 == recorded.sha256:
+            return None
+        if again.sample.shape != recorded.sample.shape:
+            raise _refusal(made, saved, "in its size")
+        difference = _Difference.of([(again.sample / SAMPLE_TOP, recorded.sample / SAMPLE_TOP)])
+    elif (pair := _Pair.of(made, file)) is None:
+        raise _refusal(made, saved, "in its size")
+    elif recorded is None and _is_lossy(made, file):
+        return _check_earlier_lossy(made, saved, pair)
+    else:
+        difference = _Difference.of(pair.squares())
+        if not difference.differing:
+            return None
+
+    if saved.settings_edited or not difference.is_rounding:
+        raise _refusal(made, saved, str(difference))
+    return (
+        f"The result differs from the saved one {difference}. That is as little as rounding on "
+        "another processor, or with other versions of the libraries, gives."
+    )
 
 
-def _same_figures(made: Enhancement, file: ImageFile) -> bool:
-    stored, found = (file.record or {}).get("report") or {}, figures(made, SILENT).stored
-    names = "counted_pixels", "upper_percent", "saturation_before", "saturation_after"
-    return all(math.isclose(stored.get(name, 0), found.get(name, 0)) for name in names)
+def _is_lossy(made: Enhancement, file: ImageFile) -> bool:
+    """Tell whether a file cannot hold a result's exact values."""
+    path = as_stored(file).path
+    kind = sniff(path) if path and path.exists() else None
+    rounded = made.scale.dtype.kind == "f" and file.data.dtype.kind != "f"
+    return rounded or (kind is not None and kind.lossy)
 
 
-def _same_pixels(made: Enhancement, file: ImageFile) -> bool:
-    new, old = made.arrays.image, file.data
-    if new.shape != old.shape:
-        new = channels_last(new, made.source.axis)
-        new = new if made.source.channels > 1 else new[..., 0]
-    if new.shape != old.shape:
-        return False
-    if not made.source.in_memory:
-        half = _COMPARED_SIDE // 2
-        centre = tuple(slice(max(size // 2 - half, 0), size // 2 + half) for size in old.shape)
-        new, old = new[centre], old[centre]
-    new, old = load(new), load(old)
-    unscanned = np.ma.getmaskarray(new)  # whose values a file does not keep
-    return np.array_equal(np.asarray(new)[~unscanned], np.asarray(old)[~unscanned], equal_nan=True)
+def _check_earlier_lossy(made: Enhancement, saved: SavedResult, pair: "_Pair") -> str | None:
+    """Check a result against a lossy file whose record has no sample of the exact pixels.
+
+    The file shows any large change. The report's figures and the tone curve show small ones.
+    """
+    blocks = _Difference.of((_block_means(new), _block_means(old)) for new, old in pair.squares())
+    if blocks.mean > _MEAN_COMPRESSION:
+        raise _refusal(made, saved, f"by {blocks.mean:.2g} of 255 grey levels on average")
+
+    stored = saved.provenance.findings.report or {}
+    found = figures(made, SILENT).stored
+    # A slide's or video's figures come from a sample, which differs from the whole.
+    comparable = stored.get("sampled") == found.get("sampled")
+    names = [name for name in _FIGURES_ROUNDING if comparable and name in stored]
+    if any(abs(stored[name] - found[name]) > _FIGURES_ROUNDING[name] for name in names):
+        raise _refusal(made, saved, "in its saturation or its share in U")
+    same_curve = saved.curves_digest in (None, digest(made.findings.curves))
+    if same_curve and all(math.isclose(stored[name], found[name]) for name in names):
+        return None
+    return (
+        "The result is not the saved one bit for bit, but as near as that lossy file can show: "
+        f"they differ by {blocks.mean:.2g} of 255 grey levels on average, its compression included."
+    )
+
+
+def _block_means(rgb: Array) -> Array:
+    for axis in (0, 1):
+        starts = np.arange(0, rgb.shape[axis], _BLOCK_SIDE)
+        sizes = np.diff(starts, append=rgb.shape[axis])
+        rgb = np.add.reduceat(rgb, starts, axis) / np.expand_dims(sizes, (1 - axis, 2))
+    return rgb
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """A result and the pixels of its file, each with its black and white."""
+
+    new: Source
+    new_scale: Scale
+    old: Source
+    old_scale: Scale
+    #: The file's planes, in the order of the result's.
+    old_planes: list[Plane]
+
+    @classmethod
+    def of(cls, made: Enhancement, file: ImageFile) -> "_Pair | None":
+        """Pair them; None if their sizes differ."""
+        new = open_source(made.in_windows(SQUARE_SIDE).image, made.source.axis)
+        axis = file.channel_axis
+        if axis is None and new.channels > 1 and "C" in file.axes:  # saved as separate channels
+            axis = file.axes.index("C")
+        if axis is not None and file.data.shape[axis] not in (1, 3, 4):
+            return None
+        old = open_source(file.data, axis)
+        if old.shape[-2:] != new.shape[-2:]:
+            return None
+        old_scale = made.scale
+        if old.dtype.name != new.dtype.name:
+            old_scale = Scale(old.dtype, *depth_range(old.dtype) or (0, 1))
+        # OME-Zarr fixes the order of a stack's axes, which may not be the result's.
+        pairs = [cls(new, made.scale, old, old_scale, each) for each in _plane_orders(old, new)]
+        if len(pairs) > 1:
+            return min(pairs, key=lambda pair: _Difference.of(pair.squares()).mean)
+        return pairs[0] if pairs else None
+
+    def squares(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the same squares of both, as RGB from 0 to 1: all, unless they are slow to read."""
+        quick = self.new.in_memory or math.prod(self.new.shape) <= FULL_REPORT_PIXELS
+        squares = all_squares(self.new) if quick else spread_squares(self.new, _COMPARED_SQUARES)
+        old_planes = dict(zip(self.new.planes, self.old_planes, strict=True))
+        for plane, rows, columns in squares:
+            new = self.new.window(plane, rows, columns)
+            old = np.asarray(self.old.window(old_planes[plane], rows, columns))
+            old_rgb = shares_of_range(old, self.old_scale)
+            masked = np.ma.getmaskarray(new)[..., :3].any(
+                axis=-1, keepdims=True
+            )  # no file has those
+            yield shares_of_range(new, self.new_scale), np.where(masked, 0, old_rgb)
+
+
+def _plane_orders(old: Source, new: Source) -> Iterator[list[Plane]]:
+    """Yield the planes of `old` in each order of its stack's axes that gives the shape of `new`.
+
+    Axes of length 1 do not count, since a file may hold those or not.
+    """
+    wanted = [size for size in new.shape[:-2] if size > 1]
+    axes = [axis for axis, size in enumerate(old.shape[:-2]) if size > 1]
+    for order in permutations(axes):
+        if [old.shape[axis] for axis in order] == wanted:
+            yield sorted(old.planes, key=lambda plane: [plane[axis] for axis in order])
+
+
+def _refusal(made: Enhancement, saved: SavedResult, how: str) -> BadValueError:
+    """Return the error for a result that differs from the saved one, with the cause."""
+    return BadValueError(
+        f"The saved result does not come out the same: it differs {how}. {_cause(made, saved)}"
+    )
+
+
+def _cause(made: Enhancement, saved: SavedResult) -> str:
+    findings = saved.provenance.findings
+    corrected = f"TrueHue {saved.version} made it in a way that {__version__} has corrected"
+    tipped = "rounding on this computer tipped a decision, such as what counts as background"
+    if findings.original is None:
+        return (
+            "Either this is not its original, or it was made with a mask: TrueHue "
+            f"{saved.version} stored no digest of the one, and no trace of the other. Auto and the "
+            "detection of background have also been corrected since."
+        )
+    if findings.result is None:
+        return (
+            f"The original is the right one, but TrueHue {saved.version} stored too little to tell "
+            f"more. Either the file or its record was changed since, or {tipped}."
+        )
+    if saved.settings_edited:
+        return "The settings in its record were edited after it was saved."
+    if result_digest(made, SILENT).sha256 == findings.result.sha256:
+        return "The file's pixels were changed after TrueHue saved it."
+    if saved.version != __version__:
+        return f"The original and the record are intact. Either {corrected}, or {tipped}."
+    return f"The original and the record are intact, so {tipped}."

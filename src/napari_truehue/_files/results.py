@@ -13,13 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.audit import audit_result, audit_warning, stored_shares
+from .._analysis.audit import audit_result, stored_shares
 from .._analysis.report import figures
+from .._analysis.verdict import audit_warning
+from .._errors import InputChangedError
 from .._pipeline.driver import Enhancement
+from .._pipeline.merge import original_of
 from .._pixels.arrays import AnyArray, channels_last, load
+from .._pixels.fingerprint import spot_check
+from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.original import Original
+from .._recipe.digests import SQUARE_SIDE, Original, ResultDigest
 from .image_file import StoredImage, without_colours
 from .parts import parts_of
 from .pyramid import BLOCK
@@ -28,6 +33,10 @@ from .write import losses, mask_file, mask_paths, write_images, written_format
 
 #: For a result that comes from no file.
 NO_FILE = StoredImage(levels=(), axes="")
+_EDITED = (
+    "The result was edited after it was enhanced. It is saved as it is, its record says so, and "
+    "repeat will refuse it."
+)
 
 
 def fitted(like: StoredImage, source: Source) -> StoredImage:
@@ -36,31 +45,58 @@ def fitted(like: StoredImage, source: Source) -> StoredImage:
 
 
 def measured(made: Enhancement, progress: Progress) -> Enhancement:
-    """Complete an enhancement's provenance for a record: report, audit and original's digest."""
-    facts, source = made.provenance, made.source
+    """Complete an enhancement's findings for a record: its report, audit and digests.
 
-    def audit_and_digest(part: Progress) -> tuple[dict[str, Any], Original]:
-        audit = stored_shares(audit_result(made, part.part(0, 0.75)))
-        return audit, facts.original or Original.of([source], part.part(0.75, 1))
+    Raise if a lazy input is no longer what was enhanced. An edited result gets no report, which
+    would be of other pixels.
+    """
+    source = made.source
+    if made.input_spots is not None and spot_check(source) != made.input_spots:
+        raise InputChangedError
+    edited = made.edited
+
+    def audit_and_digests(part: Progress) -> dict[str, Any]:
+        return {
+            "audit": stored_shares(audit_result(made, part.part(0, 0.6))),
+            "original": _original_digest(made, part.part(0.6, 0.8)),
+            "result": result_digest(made, part.part(0.8, 1)),
+        }
 
     with ThreadPoolExecutor(1, "truehue") as pool:
-        # Of one picture, these two are quick and keep one core busy, so they run beside the report.
+        # Of one picture, those are quick and keep one core busy, so they run beside the report.
         quick = source.in_memory and len(source.planes) == 1 and not progress.alone
-        beside = pool.submit(audit_and_digest, SILENT) if quick else None
-        report = figures(made, progress.part(0, 0.6)).stored
-        audit, original = beside.result() if beside else audit_and_digest(progress.part(0.6, 1))
-    warnings = (*facts.warnings, *filter(None, [audit_warning(audit)]))
-    facts = replace(facts, report=report, audit=audit, original=original, warnings=warnings)
-    return replace(made, provenance=facts)
+        beside = pool.submit(audit_and_digests, SILENT) if quick else None
+        report = None if edited else figures(made, progress.part(0, 0.5)).stored
+        found = beside.result() if beside else audit_and_digests(progress.part(0.5, 1))
+
+    warnings = list(made.findings.warnings)
+    if warning := audit_warning(found["audit"]):
+        warnings.append(warning)
+    if edited:
+        warnings.append(_EDITED)
+    return made.with_findings(report=report, edited=edited, warnings=tuple(warnings), **found)
+
+
+def _original_digest(made: Enhancement, progress: Progress) -> Original:
+    """Return the digest of the image that was enhanced, or those of a merge's channels."""
+    if channels := made.request.channels:
+        return replace(original_of(channels.planes, progress), axis=channels.axis)
+    return Original.of([made.source], progress)
+
+
+def result_digest(made: Enhancement, progress: Progress) -> ResultDigest:
+    """Return the digest and the sample of a result's pixels."""
+    image = open_source(made.in_windows(SQUARE_SIDE).image, made.source.axis)
+    return ResultDigest.of(image, made.scale, progress)
 
 
 def result_files(
     made: Enhancement, like: StoredImage
 ) -> tuple[StoredImage, StoredImage, StoredImage]:
     """Return the image, U and L as the writers take them: with a record, and `like`'s metadata."""
-    source, arrays, record = made.source, made.arrays, made.provenance.record()
-    if not source.in_memory:  # cut it into the blocks that the writers take
-        arrays = made.renderer.arrays(source.in_windows(BLOCK), None, SILENT)
+    source = made.source
+    arrays = made.in_windows(BLOCK)  # the blocks that the writers take
+    record = made.provenance.record()
     pixels = channels_last(arrays.image, source.axis)
     image = replace(
         fitted(without_colours(like) if "merge" in record else like, source),
@@ -94,7 +130,7 @@ def save_result(
     path: Path, made: Enhancement, like: StoredImage, progress: Progress,
     *, masks: bool = False, overwrite: bool = True, keep: Iterable[Path] = (),
 ) -> list[str]:  # fmt: skip
-    """Write a result with its record, and return what the format could not hold.
+    """Write a result with its record, and return warnings, as of what the format cannot hold.
 
     Neither the file of `like` nor any of `keep` is ever replaced.
     """
@@ -118,7 +154,10 @@ def save_files(
     images = dict(zip(paths, (in_depth_of(path, image), *others), strict=False))
     path.parent.mkdir(parents=True, exist_ok=True)
     write_images(images, overwrite=overwrite, progress=progress)
-    return losses(path, image)
+    notes = losses(path, image)
+    if (image.record or {}).get("edited"):
+        notes.append(_EDITED)
+    return notes
 
 
 def in_depth_of(path: Path, image: StoredImage) -> StoredImage:

@@ -63,6 +63,10 @@ def locked(path: Path, wait_seconds: float = 0) -> Iterator[None]:
     try:
         lock.acquire(timeout=wait_seconds)
     except Timeout:
+        if not os.path.lexists(lock.lock_file):  # nobody holds it: it could not be made
+            raise BadValueError(
+                f"Cannot write {path}: no file can be made in {path.parent}."
+            ) from None
         raise BadValueError(f"{path} is being written by another run; let that finish.") from None
     except PermissionError as error:  # the folder is the trouble, and not the hidden lock
         raise PermissionError(error.errno, error.strerror, str(path.parent)) from None

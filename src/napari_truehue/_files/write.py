@@ -36,7 +36,7 @@ def write_images(
     with ExitStack() as stack:
         places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
         for path, part in progress.each(list(images)):
-            image, kind = _with_full_record(images[path]), kinds[path]
+            image, kind = _with_full_record(images[path], kinds[path]), kinds[path]
             if kind.holds_any:
                 image = as_channels(image)
             elif not kind.video:  # a single picture, without tiles
@@ -48,8 +48,12 @@ def write_images(
                 beside.write_text(sidecar_text(image.record, places[path]))
 
 
-def _with_full_record(image: StoredImage) -> StoredImage:
-    """Add the value range and pixel size to the record, since few formats state them exactly."""
+def _with_full_record(image: StoredImage, kind: Format) -> StoredImage:
+    """Complete an image's record for one format.
+
+    It gets the value range and pixel size, since few formats state them exactly. It keeps its
+    sample of the exact pixels only if the file cannot hold those.
+    """
     if not image.record:
         return image
     record = dict(image.record)
@@ -57,7 +61,14 @@ def _with_full_record(image: StoredImage) -> StoredImage:
         record["value_range"] = image.value_range
     if image.pixel_size or image.dpi:
         record["pixel_size"] = image.pixel_size
+    if "result" in record and holds_exactly(kind, "merge" in record):
+        record["result"] = {key: item for key, item in record["result"].items() if key != "sample"}
     return replace(image, record=record)
+
+
+def holds_exactly(kind: Format, is_merge: bool) -> bool:
+    """Tell whether a format keeps a result's every bit. A merge is rounded for a picture format."""
+    return not kind.lossy and not (is_merge and kind.dtypes)
 
 
 def written_format(path: Path) -> Format:
@@ -101,10 +112,11 @@ def _unfit_step(kind: Format, image: StoredImage) -> float | None:
     return next((step for step in steps.tolist() if not least <= round(step, 9) <= most), None)
 
 
-def losses(path: Path, image: StoredImage) -> list[str]:
+def losses(path: Path, image: StoredImage, *, for_imagej: bool = False) -> list[str]:
     """Return warnings about writing `image` to `path`.
 
     They name any metadata that the format cannot hold, and a TIFF that plain ImageJ cannot open.
+    Whoever names an OME-TIFF slide does not mean it for ImageJ, so that is said only `for_imagej`.
     """
     kind, chunks, dpi = written_format(path), image.png_colour, image.resolution
     gamma = int.from_bytes(chunks.get(b"gAMA", b""), "big") or _USUAL_GAMMA[0]
@@ -131,10 +143,9 @@ def losses(path: Path, image: StoredImage) -> list[str]:
         f"Its {PARTS[key]} has too much detail for the record, which is saved without it."
         for key in (image.record or {}).get("omitted", ())
     ]
-    # Whoever asks for an OME-TIFF slide does not mean it for plain ImageJ.
-    return (
-        notes if kind.name == "ome-tiff" and image.is_pyramid else notes + imagej_note(path, image)
-    )
+    if for_imagej or not (kind.name == "ome-tiff" and image.is_pyramid):
+        notes += _imagej_note(path, image)
+    return notes
 
 
 def _has_uneven_times(image: StoredImage) -> bool:
@@ -147,8 +158,8 @@ def _video_notes(kind: Format, image: StoredImage) -> list[str]:
     if kind.name == "mp4":
         rounded = ", and its depth is reduced to 8 bits" * (data.dtype.itemsize > 1)
         notes.append(
-            f"MP4's compression changes pixels and colours slightly{rounded}. Measure on .mkv, "
-            "which is lossless."
+            f"MP4's compression changes pixels and colours slightly{rounded}. MKV keeps them "
+            "exactly."
         )
         if data.shape[1] % 2 or data.shape[2] % 2:
             notes.append("MP4 needs sides of even length, so its last row or column is repeated.")
@@ -159,7 +170,7 @@ def _video_notes(kind: Format, image: StoredImage) -> list[str]:
     return notes
 
 
-def imagej_note(path: Path, image: StoredImage) -> list[str]:
+def _imagej_note(path: Path, image: StoredImage) -> list[str]:
     """Return a list of one warning if `path` is a TIFF that ImageJ will not open, else []."""
     if written_format(path).name not in ("tiff", "ome-tiff"):
         return []

@@ -114,6 +114,11 @@ class MergeSettings:
         with np.errstate(invalid="ignore"):  # an infinite value becomes NaN, which is not counted
             return np.stack(list(sums / divisor), axis=-1)
 
+    def displayed(self, *planes: Array) -> Array:
+        """Return (..., 3) RGB from 0 to 1 as a viewer shows the channels: clipped."""
+        sums = self._added([np.minimum(share, 1) for share in self._shares(planes)])
+        return np.stack(list(np.minimum(sums, 1)), axis=-1)
+
     def clipped(self, *planes: Array) -> Array:
         """Return a uint8 map of where a viewer's additive blending would clip.
 

@@ -8,6 +8,7 @@ import math
 
 from .._analysis.gamut import Probe, Shares
 from .._analysis.report import Figures
+from .._analysis.verdict import percent_text
 from .preview import Preview
 
 # Marks are opaque, so that they look as in the legend over any tissue. Both are blues, which
@@ -26,17 +27,13 @@ HIDDEN_COLOUR, DULLED_COLOUR = "#FF00FF", "#B4FF3C"
 PLACES = {"before": "#8C8C8C", "wanted": "#D55E00", "landed": "#009E73"}
 
 
-#: Less than this share of the pixels is not worth a warning.
-_FEW_PERCENT = 0.05
-#: A tenth of the chroma is hard to see side by side; a third turns orange to cream.
-SLIGHT, _SEVERE = 0.1, 0.3
 Report = Figures | None
 
 
 def gamut_text(algorithm: str, upper: float, lower: float) -> str:
     """Format the percentages of U and L. For Naik-Murthy, the upper mask is named V."""
     name = "V (Naik-Murthy)" if algorithm == "naik-murthy" else "U"
-    return f"{name} {upper:.2f}%   L {lower:.2f}%"
+    return f"{name} {percent_text(upper)}   L {percent_text(lower)}"
 
 
 def removed_text(name: str) -> str:
@@ -45,47 +42,21 @@ def removed_text(name: str) -> str:
 
 
 def shares_text(preview: Preview, report: Report) -> str:
-    """Format a result's percentages of U and L, with a note if they are an estimate."""
-    stored = report.stored if report else {}
-    shares = preview.shares or (stored and (stored["upper_percent"], stored["lower_percent"]))
+    """Format a result's percentages of U and L, and say what they leave out."""
+    shares = preview.shares
+    if shares is None and report:
+        shares = report.stored["upper_percent"], report.stored["lower_percent"]
     text = gamut_text(preview.recipe.algorithm, *shares) if shares else "Measuring U and L…"
+    if report and report.marks_background:
+        text += ", plus background"
     if preview.estimate:
         return f"Estimate from {preview.basis}: {text}"
-    return f"{text} (from a sample)" if not preview.shares and "sampled" in stored else text
-
-
-def _lost_percent(report: Figures) -> float:
-    return float(report.stored["upper_percent"] + report.stored["lower_percent"])
+    return f"{text} (from a sample)" if report and "sampled" in report.stored else text
 
 
 def _counted_share(preview: Preview) -> float:
     made = preview.counted
     return sum(rule.counted for rule in made.renderer.rules) / math.prod(made.source.shape)
-
-
-def verdict(preview: Preview, report: Report) -> str:
-    """Return a sentence on how many pixels lost colour, and how much of it they lost."""
-    if report is None:
-        return "Measuring the loss of colour…"
-    share, severity = _lost_percent(report), report.visible_severity
-    if not share:
-        return f"No {'pixel' if _counted_share(preview) == 1 else 'counted pixel'} lost colour."
-    if not severity:
-        return "Only highlights that were all but white already lost colour."
-    how = "Slight" if severity < SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
-    seen = report.visible_percent
-    where = f"in {seen:.1f}% of the counted pixels" if seen >= _FEW_PERCENT else "in a few pixels"
-    where += ", besides nearly white ones" * (share - seen >= 2 * _FEW_PERCENT)
-    hue = "" if preview.counted.renderer.reader.changes_hue else ", with no shift of hue"
-    return f"{how} loss {where}: they give up {severity:.0%} of their colour on average{hue}."
-
-
-def advice(report: Report) -> str:
-    """Return a sentence on how to reduce the loss of colour, or "" if the loss is negligible."""
-    if report is None or report.visible_severity < SLIGHT or report.visible_percent < _FEW_PERCENT:
-        return ""
-    too_bright = report.stored["upper_percent"] >= report.stored["lower_percent"]
-    return f"Protect what matters, or {'darken' if too_bright else 'brighten'}."
 
 
 def strength_text(shares: Shares) -> str:
@@ -115,13 +86,13 @@ def remarks(preview: Preview) -> list[str]:
     They cover warnings, a shared curve, excluded background, white balance, and the change in
     brightness that protecting a region caused.
     """
-    made, notes = preview.counted, list(preview.counted.provenance.warnings)
-    rules = made.renderer.rules
+    made = preview.counted
+    notes = list(made.findings.warnings)
     counted = _counted_share(preview)
-    names = sorted({name for rule in rules for name in rule.ordering.foreground.names})
-    if made.provenance.borrowed:
+    names = made.findings.background
+    if made.request.borrowed:
         notes.append("It has another image's tone curve.")
-    elif made.provenance.shared_curves:
+    elif made.request.shared_curves:
         notes.append("Its tone curve is shared with other images.")
     elif preview.is_draft:
         notes.append(
@@ -136,7 +107,7 @@ def remarks(preview: Preview) -> list[str]:
         notes.append(f"Left out as background: {' and '.join(names)}, {1 - counted:.0%}.")
     if made.renderer.reader.changes_hue:
         notes.append("White balance is on, which changes hue.")
-    if (kept := made.provenance.brightness_kept) is not None:
+    if (kept := made.findings.brightness_kept) is not None:
         cost = f"{'cost' if kept <= 1 else 'added'} {abs(1 - kept):.1%}"
         notes.append(f"Protection {cost} of the brightness.")
     return notes

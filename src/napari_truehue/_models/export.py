@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from .._analysis.gamut import LAMS
 from .._analysis.survey import HUES, Survey, boundary, pure_colour
+from .._analysis.verdict import verdict
 from .._files.safe_writing import check_names
 from .._files.table import write_table
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
-from .captions import LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text, verdict
+from .captions import LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
 from .figure import KINDS, Pictured, draw_key, draw_pictures, save_figure
 from .views import RegionReport
 
@@ -39,7 +40,7 @@ def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
     figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
     whole = " (all frames)" if scene.survey.frames > 1 else ""
     shares = shares_text(preview, scene.report)
-    heading = f"{image.title}: {shares}{whole}\n{verdict(preview, scene.report)}"
+    heading = f"{image.title}: {shares}{whole}\n{verdict(scene.report, None).colour}"
     figure.suptitle(heading, parse_math=False, fontsize=11)
     pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
     titles = "Before", "After", "Where colour was lost"

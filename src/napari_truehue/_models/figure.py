@@ -3,7 +3,7 @@
 import math
 import string
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch, Rectangle
 
-from .._analysis.audit import audit_result, audit_warning, stored_shares
+from .._analysis.audit import audit_result, stored_shares
 from .._analysis.report import figures
+from .._analysis.verdict import audit_warning
 from .._files.safe_writing import check_names, create, staged, write_text
 from .._pixels.arrays import Array
 from .._pixels.opening import open_source
@@ -60,15 +61,17 @@ class Pictured:
     def pictures(self, progress: Progress) -> tuple[Array, Array, Array]:
         """Return 8-bit RGB pictures: before, after, and after in grey with U and L marked."""
         made = self.preview.counted
+        seen, seen_scale = made.before()
         sources = (
-            made.source,
+            seen,
             open_source(made.arrays.image, made.source.axis),
             *(open_source(flags.view(np.uint8), None) for flags in made.arrays[1:3]),
         )
         before, after, upper, lower = (
             small_plane(source, self.plane, _SIDE, part) for source, part in progress.each(sources)
         )
-        before, after = (displayed(each, made.scale) for each in (before, after))
+        before = displayed(before, seen_scale)
+        after = displayed(after, made.scale)
         marked = np.repeat(after.mean(axis=-1, keepdims=True).astype(np.uint8), 3, axis=-1)
         for flags, colour in ((upper, UPPER_COLOUR), (lower, LOWER_COLOUR)):
             marked[flags[..., 0] > 0] = list(bytes.fromhex(colour[1:]))
@@ -175,7 +178,7 @@ def _caption(
     for (image, part), (before, after, *marked) in zip(progress.each(images), letters, strict=True):
         made = image.preview.counted
         report = {"sampled": image.preview.estimate, **figures(made, part.part(0, 0.5)).stored}
-        results[after] = replace(made.provenance, report=report)
+        results[after] = made.provenance.with_findings(report=report)
         if warning := audit_warning(stored_shares(audit_result(made, part.part(0.5, 1)))):
             warnings.append(f"{image.name}: {warning}")
         sentences.append(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._pipeline.counting import Group, KeyCounts
-from .._pipeline.driver import following
+from .._pipeline.driver import renderer_from_curves
 from .._pipeline.levels import tone_through
 from .._pipeline.reading import PixelReader
 from .._pipeline.stages import count_values, full_histogram, target_cuts
@@ -58,7 +58,9 @@ def first_look(
 
     step = max(1, len(view.rows) // _SHOWN_ROWS)
     sparse, groups = _every(source, step, 1), [Group([view.plane], keys.group.foreground)]
-    renderer = following(reader.resized(sparse.shape), groups, [tone_through(keys, cuts)], recipe)
+    renderer = renderer_from_curves(
+        reader.resized(sparse.shape), groups, [tone_through(keys, cuts)], recipe
+    )
     rows = range(view.rows.start // step, math.ceil(view.rows.stop / step))
     tile = replace(sparse.held_tiles([view.plane])[0], rows=rows, columns=view.columns)
     arrays = renderer.render(tile, progress)

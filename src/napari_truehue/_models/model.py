@@ -10,12 +10,13 @@ from psygnal import Signal
 
 from .._analysis.audit import Audit, audit_result, stored_shares
 from .._analysis.report import Figures, figures
+from .._pipeline.driver import Enhancement
 from .._pixels.arrays import AnyArray, ChannelAxis
 from .._pixels.work import Progress
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
 from .jobs import Post, Runner
-from .preview import QUICK_PIXELS, Preview, Previewer, Request
+from .preview import QUICK_PIXELS, Preview, Previewer, PreviewRequest
 from .sharing import SharedAdjustment
 from .views import make_maps
 
@@ -51,7 +52,7 @@ class Choices:
 class ImageModel:
     """Holds an image's choices and result, and recomputes the result when the choices change.
 
-    `request_for` turns choices into a `Request`, with the layers' current arrays. The work runs in
+    `request_for` turns choices into a `PreviewRequest`, with the current arrays. The work runs in
     the background, and `post` brings all signals to the main thread.
     """
 
@@ -66,17 +67,22 @@ class ImageModel:
     mapped = Signal()
     #: The same result is shown in another way. Whatever shows it emits this.
     restyled = Signal()
+    #: `notice` is new, though the result is not.
+    noticed = Signal()
     #: From 0 to 1, where 1 means that nothing is running.
     progressed = Signal(float)
     failed = Signal(object)
 
-    def __init__(self, request_for: Callable[[Choices], Request], post: Post) -> None:
+    def __init__(self, request_for: Callable[[Choices], PreviewRequest], post: Post) -> None:
         self._request_for, self._previewer = request_for, Previewer()
         self._runner = Runner(post, self._fail, self.progressed.emit)
         self._reporter = Runner(post, self.failed.emit, patient=True)
         self._auditor = Runner(post, self.failed.emit, patient=True)
         self._mapper = Runner(post, self.failed.emit, patient=True)
+        self._verifier = Runner(post, self.failed.emit, patient=True)
         self._adding = self._recheck = False
+        #: Gives a notice on the next result, if that is to be checked.
+        self._verify: Callable[[Enhancement], str] | None = None
         self._views = 0
         self.choices = Choices()
         #: The user made the choices for this image; they were not just carried over to it.
@@ -110,11 +116,11 @@ class ImageModel:
         if self.preview is None:
             return None
         report = self.report.stored if self.report else None
-        return replace(self.preview.counted.provenance, report=report, audit=self.audit)
+        return self.preview.counted.provenance.with_findings(report=report, audit=self.audit)
 
     @property
     def _measurers(self) -> tuple[Runner, ...]:
-        return self._reporter, self._auditor, self._mapper
+        return self._reporter, self._auditor, self._mapper, self._verifier
 
     def choose(self, choices: Choices, *, own: bool = True) -> None:
         """Store new choices, and update the result if there is one and `live` is on.
@@ -122,18 +128,23 @@ class ImageModel:
         Pass `own=False` for choices that the user did not make for this image.
         """
         left = self.choices.shared if choices.shared is None else None
-        if left or choices.shared:
+        if left or choices != self.choices:
             self.notice = f"It no longer has {left.title}." if left else ""
+            self._verify = None
         self.choices, self.own_choices = choices, self.own_choices or own
         self.chosen.emit()
         self.refresh()
 
-    def start(self, *, exact: bool = False) -> None:
+    def start(
+        self, *, exact: bool = False, verify: Callable[[Enhancement], str] | None = None
+    ) -> None:
         """Compute the result in the background, and ask for its layers to be added.
 
-        For a multiscale image, `exact` takes the histogram from the finest pyramid level.
+        For a multiscale image, `exact` takes the histogram from the finest pyramid level. `verify`
+        is called with the result, in the background too, and what it returns becomes `notice`.
         """
         self.own_choices = self._adding = True
+        self._verify = verify
         self._run(exact)
 
     def refresh(self) -> None:
@@ -193,6 +204,8 @@ class ImageModel:
         else:
             self.patched.emit(None)
         self._measure()
+        if verify := self._verify:
+            self._verifier.start(lambda _: verify(preview.counted), self._keep_notice)
         if self._recheck:
             self.refresh()
 
@@ -220,6 +233,11 @@ class ImageModel:
     def _keep_audit(self, audit: Audit) -> None:
         self.audit = stored_shares(audit)
         self.measured.emit()
+
+    def _keep_notice(self, notice: str) -> None:
+        self._verify = None
+        self.notice = notice
+        self.noticed.emit()
 
     def _keep_maps(self, maps: dict[str, list[AnyArray]]) -> None:
         self.maps = {name: v for name, v in (self.maps | maps).items() if name in self.wanted_maps}

@@ -17,15 +17,15 @@ from .._pipeline.driver import Enhancement, at_another_level, draft_of_video, en
 from .._pipeline.merge import merged, misfit_warnings, with_peak
 from .._pipeline.reading import PixelReader
 from .._pipeline.stages import count_values
-from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load
+from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load, own_copy
 from .._pixels.chunked import ChunkedSource
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.regions import Region
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import Provenance
 from .._recipe.recipe import FIELDS, Recipe
+from .._recipe.request import MergedChannels, Request, build_request
 from .first_look import Patch, View, first_look
 
 Value = TypeVar("Value")
@@ -53,7 +53,7 @@ class OtherImage:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class PreviewRequest:
     """The inputs of one enhancement in the viewer: arrays, recipe and regions, but no layers."""
 
     #: One, or a pyramid from the finest down. For a merge, each is a tuple of channels.
@@ -73,18 +73,20 @@ class Request:
     protect: Region | None = None
     merge: MergeSettings | None = None
     #: Curves from other images in place of the target, with their range. `merge` is then final.
-    shared: Provenance | None = None
+    shared: Request | None = None
+    #: Black and white as the image's file states them.
+    file_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """The immutable result of a `Request`, with an `Enhancement` for each pyramid level.
+    """The immutable result of a `PreviewRequest`, with an `Enhancement` for each pyramid level.
 
     `estimate` is True if the histogram came from a coarse pyramid level instead of the finest, or
     from one frame of a video.
     """
 
-    request: Request
+    request: PreviewRequest
     levels: list[Enhancement]
     counted: Enhancement  # the pyramid level whose histogram was specified
     estimate: bool
@@ -102,7 +104,7 @@ class Preview:
     @property
     def merging(self) -> MergeSettings | None:
         """The settings with which channels were merged, including the peak; None if no merge."""
-        return self.counted.provenance.merge
+        return self.counted.request.merge
 
     @property
     def recipe(self) -> Recipe:
@@ -131,28 +133,26 @@ class Preview:
 
 @dataclass(frozen=True, eq=False)
 class _Opened:
-    """A request's image as `Source`s. It keeps the request, so that its arrays' ids stay unique."""
+    """An image's pyramid as `Source`s, of which the level `chosen` is counted."""
 
-    request: Request
     pyramid: list[Source]
     chosen: int
-    merging: MergeSettings | None
-    warnings: tuple[str, ...]
+    #: For a merge, the channels of the chosen level.
+    channels: MergedChannels | None
 
     @classmethod
-    def of(cls, request: Request, chosen: int, progress: Progress) -> "_Opened":
+    def of(cls, request: PreviewRequest, chosen: int, progress: Progress) -> "_Opened":
         """Open each pyramid level. Channels are merged with the peak of the `chosen` level."""
-        levels, merging, warnings = request.levels, request.merge, tuple[str, ...]()
-        if merging:
-            if request.shared:
-                warnings = misfit_warnings(merging, levels[chosen], progress.part(0, 0.5))
-            else:
+        levels = request.levels
+        channels = None
+        if merging := request.merge:
+            if not request.shared:
                 merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
+            channels = MergedChannels(merging, levels[chosen])
             if len(levels) > 1:  # only the tiles in view are merged
                 levels = tuple([as_dask(plane) for plane in planes] for planes in levels)
             levels = tuple(merged(merging, planes, progress.part(0.5, 1)) for planes in levels)
-        pyramid = [open_source(each, request.channel_axis) for each in levels]
-        return cls(request, pyramid, chosen, merging, warnings)
+        return cls([open_source(each, request.channel_axis) for each in levels], chosen, channels)
 
     @cached_property
     def source(self) -> Source:
@@ -164,9 +164,16 @@ class _Opened:
             return open_source(load(level.array), level.axis)
         return ChunkedSource(level.array, level.axis, None)
 
+    @cached_property
+    def misfits(self) -> tuple[str, ...]:
+        """Warnings for channels that do not suit a merge which was made for other images."""
+        if self.channels is None:
+            return ()
+        return misfit_warnings(self.channels.settings, self.channels.planes, SILENT)
+
 
 class Previewer:
-    """Turns a `Request` into a `Preview`, and reuses the unchanged stages of the last request."""
+    """Turns a `PreviewRequest` into a `Preview`, and reuses the stages that are unchanged."""
 
     def __init__(self) -> None:
         self._stages: StageCache = []
@@ -180,11 +187,14 @@ class Previewer:
         value: Value = self._memos[name][1]
         return value
 
-    def full_recipe(self, request: Request, progress: Progress) -> tuple[Recipe, list[str]]:
+    def full_recipe(self, request: PreviewRequest, progress: Progress) -> tuple[Recipe, list[str]]:
         """Return the recipe with the reference and blank layers filled in, and any warnings."""
         recipe, notes = request.recipe, []
         if other := request.reference:
-            settings = recipe._count_settings
+            # A reference shares the image's range, which may come from its file.
+            dtype = np.dtype(request.levels[0].dtype if request.file_range else float)
+            with_range = build_request(recipe, dtype, file_range=request.file_range).recipe
+            settings = with_range._count_settings
 
             def counted() -> tuple[StoredReference, str | None, object]:
                 reference = Reference(
@@ -208,40 +218,52 @@ class Previewer:
         """Free the kept stages. An unchanged request still gets its last preview at no cost."""
         self._stages = []
 
-    def open(self, request: Request, progress: Progress) -> _Opened:
+    def _with_own_pixels(self, request: PreviewRequest) -> PreviewRequest:
+        """Return a request with copies of its layers' arrays, made once for each edit of those.
+
+        A result thus stays tied to its original, whatever is done to the layers afterwards.
+        """
+        arrays = [level if request.merge else (level,) for level in request.levels]
+        identities = [[id(each) for each in level] for level in arrays]
+        contents = [fingerprint(each) for each in arrays[counted_level(request)]]
+
+        def copies() -> tuple[tuple[Any, ...], object]:
+            levels = [tuple(map(own_copy, level)) for level in arrays]
+            # The originals are kept too, so that no other array can get their ids.
+            return tuple(level if request.merge else level[0] for level in levels), arrays
+
+        return replace(request, levels=self._memo("pixels", (identities, contents), copies)[0])
+
+    def open(self, request: PreviewRequest, progress: Progress) -> _Opened:
         """Open the request's image, merge any channels, and choose the pyramid level to count."""
         chosen = counted_level(request)
-        arrays = [level if request.merge else (level,) for level in request.levels]
-        key = (
-            [[id(each) for each in level] for level in arrays], chosen, request.channel_axis,
-            list(map(fingerprint, arrays[chosen])), request.merge, request.shared is None,
-        )  # fmt: skip
-        return self._memo("source", key, lambda: _Opened.of(request, chosen, progress))
+        settings = chosen, request.channel_axis, request.merge, request.shared is None
+        opened, _ = self._memo(
+            "source",
+            (id(request.levels), settings),
+            lambda: (_Opened.of(request, chosen, progress), request.levels),
+        )
+        return opened
 
     def run(
-        self, request: Request, progress: Progress, show: Callable[[Patch], None] | None = None,
+        self,
+        request: PreviewRequest,
+        progress: Progress,
+        show: Callable[[Patch], None] | None = None,
         show_draft: Callable[[Preview], None] | None = None,
-    ) -> Preview:  # fmt: skip
+    ) -> Preview:
         """Return the full result; the same object as last time if nothing changed.
 
         `show` gets a first look at the part in view, where that comes much sooner. For a video,
         `show_draft` gets an estimate from the frame in view.
         """
+        request = self._with_own_pixels(request)
         recipe, notes = self.full_recipe(request, progress.part(0, 0.05))
         opened = self.open(request, progress.part(0.05, 0.1))
-        shared, source = request.shared, opened.source
-        curves = shared.shared_curves if shared else ()
-        names = request.merge.names if request.merge else ()
-        asked = replace(
-            shared or Provenance(recipe=recipe),
-            recipe=recipe,
-            mask=self._snapshot("mask", request.region),
-            protect=self._snapshot("protect", request.protect),
-            merge=opened.merging and replace(opened.merging, names=names),
-            full_shape=opened.pyramid[0].shape,
-            warnings=(*notes, *opened.warnings),
-        )
-        plain = len(opened.pyramid) == 1 and source.in_memory and not (asked.protect or curves)
+        source = opened.source
+        job = self._request_for(request, recipe, opened, notes)
+        curves = job.shared_curves
+        plain = len(opened.pyramid) == 1 and source.in_memory and not (job.protect or curves)
         view = request.view if plain else None
 
         def look_first(masked: Source, reader: PixelReader, counts: list[KeyCounts] | None) -> None:
@@ -253,25 +275,47 @@ class Previewer:
         def preview() -> Preview:
             rest = progress.part(0.1, 1)
             if show_draft and source.is_video and not (curves or request.exact):
-                draft = draft_of_video(source, asked, *request.plane)
+                draft = draft_of_video(source, job, *request.plane)
                 show_draft(Preview(request, [draft], draft, True))
-            made = enhance_source(source, asked, rest, cache=self._stages, first_look=look_first)
+            made = enhance_source(source, job, rest, cache=self._stages, first_look=look_first)
             if len(curves) == 1:  # nothing was counted, but the plot shows the histogram
                 counts = count_values(made.source, made.renderer.reader, recipe, rest.part(1, 1))
                 made = replace(made, histograms=[counts.histogram])
             return Preview(request, _all_levels(opened, made), made, opened.chosen > 0)
 
-        fields = [getattr(recipe, name) for name in FIELDS]  # quicker to compare than recipes
-        return self._memo(
-            "preview", (opened, fields, asked.mask, asked.protect, curves, names), preview
+        fields = [getattr(job.recipe, name) for name in FIELDS]  # quicker to compare than recipes
+        key = opened, fields, job.mask, job.protect, curves, job.merge and job.merge.names
+        last_key, last = self._memos.get("preview", (None, None))
+        if last_key == key and last.levels[0].edited:  # so that Enhance undoes an edit in place
+            del self._memos["preview"]
+            self.rest()
+        return self._memo("preview", key, preview)
+
+    def _request_for(
+        self, request: PreviewRequest, recipe: Recipe, opened: _Opened, notes: list[str]
+    ) -> Request:
+        """Return what the pipeline is asked to do with the counted level."""
+        channels = opened.channels
+        if channels and request.merge:  # a channel may have been renamed since it was merged
+            names = request.merge.names
+            channels = replace(channels, settings=replace(channels.settings, names=names))
+        job = build_request(
+            replace(request.shared, recipe=recipe) if request.shared else recipe,
+            opened.source.dtype,
+            file_range=request.file_range,
+            mask=self._snapshot("mask", request.region),
+            protect=self._snapshot("protect", request.protect),
+            channels=channels,
+            warnings=(*notes, *opened.misfits) if request.shared else notes,
         )
+        return replace(job, full_shape=opened.pyramid[0].shape)
 
     def _snapshot(self, name: str, region: Region | None) -> Region | None:
         """Return a copy of a region that stays the same object for as long as it is not edited."""
         return region and self._memo(name, region.key(), region.snapshot)
 
 
-def counted_level(request: Request) -> int:
+def counted_level(request: PreviewRequest) -> int:
     """Return the pyramid level to count: 0 if `exact`, or else the finest that is small enough."""
     firsts = (level[0] if request.merge else level for level in request.levels)
     axis = None if request.merge else request.channel_axis
@@ -297,8 +341,7 @@ def _all_levels(opened: _Opened, counted: Enhancement) -> list[Enhancement]:
         source = ChunkedSource(level.array, level.axis, None, _VIEW_TILE)
         if number == opened.chosen == 0:
             source = source.with_mask(counted.source.mask)
-            arrays = counted.renderer.arrays(source, None, SILENT)
-            levels.append(replace(counted, source=source, arrays=arrays))
+            levels.append(Enhancement.lazy(source, counted.provenance, counted.renderer))
         else:
             levels.append(at_another_level(counted, source))
     return levels

@@ -1,16 +1,16 @@
 """One interface for saving a result, whether Enhance, Recolour or Compare made it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._files.image_file import StoredImage
 from .._files.results import fitted, save_files, save_result
 from .._files.write import mask_file
-from .._pipeline.merge import original_of
 from .._pixels.arrays import AnyArray, Array, channels_last
+from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.work import Progress
 from .preview import Preview
@@ -25,10 +25,12 @@ class SaveableResult(ABC):
     def __repr__(self) -> str:
         return "<a TrueHue result>"
 
-    @property
     @abstractmethod
-    def image(self) -> AnyArray:
-        """The pixels, as its layer shows them."""
+    def shown_by(self, pixels: AnyArray) -> "SaveableResult | None":
+        """Return the result that a layer with these `pixels` shows; None if they are not this one.
+
+        They are not if they were edited, or if napari derived the layer, as it can from a level.
+        """
 
     @abstractmethod
     def save(
@@ -46,19 +48,22 @@ class EnhancedResult(SaveableResult):
 
     preview: Preview
 
-    @property
-    def image(self) -> AnyArray:
-        return self.preview.levels[0].arrays.image
+    def shown_by(self, pixels: AnyArray) -> "EnhancedResult | None":
+        finest = self.preview.levels[0]
+        if fingerprint(pixels) != finest.image_fingerprint:
+            return None
+        if pixels is finest.arrays.image or not finest.source.in_memory:
+            return self
+        # A kept copy, whose own pixels are intact whatever has become of the first ones.
+        intact = replace(finest, arrays=finest.arrays._replace(image=pixels))
+        return EnhancedResult(replace(self.preview, levels=[intact], counted=intact))
 
     def save(
         self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
     ) -> list[str]:
         """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
-        exact, request = self.preview.exact(progress.part(0, middle)).counted, self.preview.request
-        if request.merge:
-            original = original_of(request.levels[0], progress.part(middle, middle))
-            exact = replace(exact, provenance=replace(exact.provenance, original=original))
+        exact = self.preview.exact(progress.part(0, middle)).counted
         return save_result(path, exact, like, progress.part(middle, 1), masks=masks, keep=keep)
 
 
@@ -72,9 +77,14 @@ class PlainPixels(SaveableResult):
     record: dict[str, Any]
     masks: tuple[Array, ...] = ()
 
-    @property
-    def image(self) -> AnyArray:
-        return self.pixels
+    #: The `fingerprint` that `pixels` had when they were made.
+    _fingerprint: Hashable = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_fingerprint", fingerprint(self.pixels))
+
+    def shown_by(self, pixels: AnyArray) -> "PlainPixels | None":
+        return replace(self, pixels=pixels) if fingerprint(pixels) == self._fingerprint else None
 
     def save(
         self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress

@@ -13,9 +13,9 @@ from .._pipeline.shared_curve import SharedCurve
 from .._pipeline.stages import with_mask
 from .._pixels.ranges import settle_scale
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import Provenance
 from .._recipe.record import SavedResult
-from .preview import Preview, Previewer, Request, counted_level
+from .._recipe.request import Request, build_request
+from .preview import Preview, Previewer, PreviewRequest, counted_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,29 +25,31 @@ class SharedAdjustment:
     #: What the user knows it by, such as "the curve of control".
     title: str
     #: Its recipe, curves and any merge or range.
-    asked: Provenance
+    settings: Request
 
 
 def pooled(
-    requests: Sequence[Request], names: Sequence[str], progress: Progress
+    requests: Sequence[PreviewRequest], names: Sequence[str], progress: Progress
 ) -> SharedAdjustment:
     """Return one curve for several images, by the first one's recipe.
 
     It keeps each image's protected region out of U and L. Merges also get the same limits and peak.
     """
     recipe, merge = Previewer().full_recipe(requests[0], SILENT)[0], _common_merge(requests)
-    pool, asked = SharedCurve(recipe), Provenance(recipe=recipe, merge=merge)
+    pool = SharedCurve(recipe)
+    settings = Request(recipe=recipe, merge=merge)
     for request, part in progress.each(requests):
-        opened = Previewer().open(replace(request, merge=merge, shared=asked), SILENT)
+        opened = Previewer().open(replace(request, merge=merge, shared=settings), SILENT)
         full = opened.pyramid[0].shape
         source = with_mask(SILENT, opened.source, request.region, full)
-        scale = settle_scale(source, request.recipe.value_range, SILENT)
+        own = build_request(request.recipe, source.dtype, file_range=request.file_range)
+        scale = settle_scale(source, own.recipe.value_range, SILENT)
         pool.add(source, scale, part, request.protect, full)
     title = f"the curve shared by {', '.join(names)}"
-    return SharedAdjustment(title, replace(asked, shared_curves=(pool.tone(),)))
+    return SharedAdjustment(title, replace(settings, shared_curves=(pool.tone(),)))
 
 
-def _common_merge(requests: Sequence[Request]) -> MergeSettings | None:
+def _common_merge(requests: Sequence[PreviewRequest]) -> MergeSettings | None:
     """Return the merge under which none of the images clips; None if none is a merge."""
     merges = [request.merge for request in requests if request.merge]
     if not merges:
@@ -68,11 +70,11 @@ def _common_merge(requests: Sequence[Request]) -> MergeSettings | None:
 def lent_by_result(name: str, preview: Preview, progress: Progress) -> SharedAdjustment:
     """Return an open result's adjustment. A slide's is the exact one, as its saved file has."""
     return SharedAdjustment(
-        f"the curve of {name}", preview.exact(progress).counted.provenance.lent()
+        f"the curve of {name}", preview.exact(progress).counted.provenance.for_another_image()
     )
 
 
 def lent_by_file(path: Path, _: Progress) -> SharedAdjustment:
     """Return a saved result's adjustment."""
     saved = SavedResult.of(read_file(path).record, path.name)
-    return SharedAdjustment(f"the curve of {path.name}", saved.to_lend())
+    return SharedAdjustment(f"the curve of {path.name}", saved.for_another_image())

@@ -15,15 +15,14 @@ from .._pipeline.driver import enhance_source
 from .._pipeline.merge import clipped, merged, with_peak
 from .._pixels.arrays import AnyArray, Array, as_dask
 from .._pixels.opening import open_source
-from .._pixels.ranges import settle_scale
 from .._pixels.regions import LabelledRegion, Region
 from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import Provenance
 from .._recipe.recipe import PRESETS
-from .preview import Preview, Request
+from .._recipe.request import MergedChannels, build_request
+from .preview import Preview, PreviewRequest
 
 #: Enhanced at this size, which still shows a background's shape and texture, and shown smaller.
 _THUMBNAIL_SIDE = 192
@@ -73,7 +72,7 @@ def displayed(pixels: Array, scale: Scale) -> Array:
 
 
 def thumbnails(
-    request: Request, plane: tuple[int, ...], presets: list[str], progress: Progress
+    request: PreviewRequest, plane: tuple[int, ...], presets: list[str], progress: Progress
 ) -> dict[str, Array]:
     """Enhance a plane with some presets, and return small 8-bit RGB pictures by preset name.
 
@@ -89,14 +88,23 @@ def thumbnails(
         return {}
     plane = tuple(min(at, size - 1) for at, size in zip(plane, sources[0].shape, strict=False))
     small = [small_plane(each, plane, _THUMBNAIL_SIDE, progress.part(0, 0)) for each in sources]
+    channels = None
     if merging:
         planes = [each[..., 0] for each in small]
-        small = [merged(with_peak(merging, planes, SILENT), planes, SILENT)]
+        channels = MergedChannels(with_peak(merging, planes, SILENT), planes)
+        small = [merged(channels.settings, planes, SILENT)]
     source = open_source(small[0], -1)
-    scale, pictures = settle_scale(source, request.recipe.value_range, SILENT), {}
+    pictures = {}
     for name, part in progress.each(presets):
-        made = enhance_source(source, Provenance(recipe=PRESETS[name]), part, scale=scale)
-        pictures[name] = shrunk(displayed(made.arrays.image, scale), _SHRINK)
+        preset = build_request(
+            PRESETS[name],
+            source.dtype,
+            value_range=request.recipe.value_range,
+            file_range=request.file_range,
+            channels=channels,
+        )
+        made = enhance_source(source, preset, part)
+        pictures[name] = shrunk(displayed(made.arrays.image, made.scale), _SHRINK)
     return pictures
 
 
@@ -136,7 +144,7 @@ def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     histogram = made.histograms[rules.index(rule)] if made.histograms else None
     if histogram is None or not histogram.total:
         shared = Summary(nothing, nothing, nothing, tone, (scale.low, scale.high))
-        return None if histogram and not made.provenance.shared_curves else shared
+        return None if histogram and not made.request.shared_curves else shared
     wanted, reached = rule.target, rule.achieved
     if reached is None:  # a shared curve has no target for this image alone
         levels = np.rint(rule.tone(histogram.values) * scale.top).astype(np.intp)

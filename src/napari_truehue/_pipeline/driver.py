@@ -1,8 +1,9 @@
 """The stages of an enhancement, in a row. Start here to follow an image through the code."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +11,20 @@ from .._method.channel import make_channel
 from .._method.histogram import Histogram
 from .._method.light.correction import NO_GLASS
 from .._method.tone import ToneCurve
+from .._pixels.fingerprint import fingerprint
+from .._pixels.opening import open_source
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.tiles import Tile
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import Provenance
+from .._recipe.provenance import Findings, Provenance
 from .._recipe.recipe import Recipe
+from .._recipe.request import Request
 from . import stages
 from .cache import StageCache, Stages
 from .counting import Group, KeyCounts
 from .levels import LevelRule
+from .merge import displayed
 from .reading import PixelReader
 from .render import Arrays, Renderer, algorithm_of
 from .steady import fit_one_frame, fit_steady, protect_steady
@@ -32,23 +37,72 @@ FirstLook = Callable[[Source, PixelReader, list[KeyCounts] | None], None]
 
 @dataclass(frozen=True, eq=False)
 class Enhancement:
-    """An image's outputs, with what made them. Nothing in it is ever changed."""
+    """An image's outputs, with what made them.
+
+    TrueHue never changes one. But its image is handed out, so `edited` tells whether a user has.
+    """
 
     source: Source
     provenance: Provenance
     renderer: Renderer
     arrays: Arrays
+    #: The `fingerprint` that `arrays.image` had when it was made.
+    image_fingerprint: Hashable
     #: The input's histogram for each of the renderer's rules; none where a curve was given.
     histograms: Sequence[Histogram] = ()
+    #: The `spot_check` of a lazy input when it was fitted, if it has one.
+    input_spots: Hashable = None
+
+    @classmethod
+    def lazy(cls, source: Source, provenance: Provenance, renderer: Renderer) -> "Enhancement":
+        """Return what a renderer that was fitted elsewhere makes of a lazy image."""
+        arrays = renderer.arrays(source, None, SILENT)
+        return cls(source, provenance, renderer, arrays, fingerprint(arrays.image))
+
+    @property
+    def request(self) -> Request:
+        """What was asked for."""
+        return self.provenance.request
+
+    @property
+    def findings(self) -> Findings:
+        """What is known of the outcome."""
+        return self.provenance.findings
 
     @property
     def recipe(self) -> Recipe:
-        return self.provenance.recipe
+        """The recipe that was applied."""
+        return self.request.recipe
 
     @property
     def scale(self) -> Scale:
         """The values that mean black and white."""
         return self.renderer.reader.scale
+
+    @property
+    def edited(self) -> bool:
+        """Whether its image was changed in place. This reads all of one that is in memory."""
+        return fingerprint(self.arrays.image) != self.image_fingerprint
+
+    def with_findings(self, **changes: Any) -> "Enhancement":
+        """Return this with some fields of its `Findings` replaced."""
+        return replace(self, provenance=self.provenance.with_findings(**changes))
+
+    def before(self) -> tuple[Source, Scale]:
+        """Return the input as the user saw it, with its black and white.
+
+        For a merge, that is the display which its limits give, and not the sum that was enhanced.
+        """
+        if (channels := self.request.channels) is None:
+            return self.source, self.scale
+        source = open_source(displayed(channels.settings, channels.planes, SILENT), -1)
+        return source, Scale(source.dtype, 0.0, 1.0)
+
+    def in_windows(self, side: int) -> Arrays:
+        """Return the outputs, in lazy blocks of this `side` if they are still to be computed."""
+        if self.source.in_memory or self.edited:
+            return self.arrays
+        return self.renderer.arrays(self.source.in_windows(side), None, SILENT)
 
     def outputs_of(self) -> OutputsOf:
         """Return a function that pairs tiles with their outputs, and can be sent to a cluster."""
@@ -57,7 +111,8 @@ class Enhancement:
     def _from_known_levels(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
         """Paint tiles afresh from their levels, since the caller may have edited the image."""
         for tile in tiles:
-            counted, levels = self.arrays.mask[tile.index], self.arrays.intensity[tile.index]
+            counted = self.arrays.mask[tile.index]
+            levels = self.arrays.intensity[tile.index]
             image, upper, lower, _, _ = self.renderer.empty(tile)
             out = Arrays(image, upper, lower, counted, levels)
             self.renderer.paint(tile, out)
@@ -65,64 +120,69 @@ class Enhancement:
 
 
 def enhance_source(
-    source: Source, asked: Provenance, progress: Progress, *, scale: Scale | None = None,
-    cache: StageCache | None = None, first_look: FirstLook | None = None,
-) -> Enhancement:  # fmt: skip
-    """Enhance an image as `asked`. The outputs of a lazy image are lazy.
+    source: Source,
+    request: Request,
+    progress: Progress,
+    *,
+    cache: StageCache | None = None,
+    first_look: FirstLook | None = None,
+) -> Enhancement:
+    """Enhance an image as a request says. The outputs of a lazy image are lazy.
 
-    `scale` is its black and white, if those are known. With a `cache`, only the stages whose
-    arguments changed are run again, and `first_look` is called before any slow one.
+    The result goes on reading `source` for its report and record, so an array that a user can
+    change must be an `own_copy`. With a `cache`, only the stages whose arguments changed are run
+    again, and `first_look` is called before any slow one.
     """
-    recipe, steps = asked.recipe, Stages(progress, cache)
-    asked, full = replace(asked, stacked=len(source.shape) > 2), asked.full_shape or source.shape
+    recipe = request.recipe
+    steps = Stages(progress, cache)
+    stacked = len(source.shape) > 2
+    full = request.full_shape or source.shape
 
     # Fit: look at the image, and decide what is to be done.
-    source = steps.run(0, stages.with_mask, source, asked.mask, full)
-    other_units = None if scale else _other_units_note(asked)
-    scale = scale or steps.run(0.05, stages.find_scale, source, recipe.value_range, asked.scale)
-    if asked.steadied:
-        levels, histograms = _fit_over_time(steps, source, scale, asked, full), list[Histogram]()
+    source = steps.run(0, stages.with_mask, source, request.mask, full)
+    input_spots = steps.run(0, stages.note_spots, source)
+    scale = steps.run(0.05, stages.find_scale, source, recipe.value_range, request.scale)
+    if stacked and request.asks_for_steadying:
+        levels = _fit_over_time(steps, source, scale, request, full)
+        histograms: list[Histogram] = []
     else:
-        levels, histograms = _fit(steps, source, scale, asked, full, first_look)
+        levels, histograms = _fit(steps, source, scale, request, full, first_look)
 
     # Apply: give each pixel its level and colour.
-    renderer, arrays = steps.run(0.99, stages.paint, source, levels, algorithm_of(recipe, scale))
-    unmet, notes = None, renderer.reader.notes
-    if asked.protect:
+    colouring = algorithm_of(recipe, scale)
+    renderer, arrays, image_fingerprint = steps.run(0.99, stages.paint, source, levels, colouring)
+    unmet = None
+    if request.protect:
+        shared = bool(request.shared_curves)
         unmet = steps.run(
-            1, stages.check_protection, source, renderer, arrays, asked.protect, full,
-            bool(asked.shared_curves),
-        )  # fmt: skip
+            1, stages.check_protection, source, renderer, arrays, request.protect, full, shared
+        )
     progress(1)
-    found = replace(
-        asked,
+
+    notes = renderer.reader.notes
+    backgrounds = {name for rule in levels.rules for name in rule.ordering.foreground.names}
+    findings = Findings(
         scale=scale,
         curves=tuple(rule.tone for rule in levels.rules),
+        stacked=stacked,
+        background=tuple(sorted(backgrounds)),
         no_glass=NO_GLASS in notes,
         brightness_kept=_brightness_kept(levels.rules),
-        warnings=(*asked.warnings, *filter(None, (other_units, scale.note, *notes, unmet))),
+        protection_failed=unmet is not None,
+        warnings=(*request.warnings, *filter(None, (scale.note, *notes, unmet))),
     )
-    return Enhancement(source, found, renderer, arrays, histograms)
-
-
-def _other_units_note(asked: Provenance) -> str | None:
-    """Warn if a borrowed curve runs over the range that this image's file states, not its own."""
-    if not asked.borrowed or asked.scale or not asked.recipe.value_range:
-        return None
-    low, high = asked.recipe.value_range
-    return (
-        "The image whose adjustment this is has another data type, so its curve was stretched over "
-        f"this file's range, {low:g} to {high:g}, and equal values may not come out equal. To "
-        "compare DICOM files in real units, use the command's --shared-curve."
+    provenance = Provenance(request, findings)
+    return Enhancement(
+        source, provenance, renderer, arrays, image_fingerprint, histograms, input_spots
     )
 
 
 def _fit(
-    steps: Stages, source: Source, scale: Scale, asked: Provenance, full: stages.Shape,
+    steps: Stages, source: Source, scale: Scale, request: Request, full: stages.Shape,
     first_look: FirstLook | None,
 ) -> tuple[stages.Levels, list[Histogram]]:  # fmt: skip
     """Fit the light, the background and the levels, to a whole image or to each of its frames."""
-    recipe, curves = asked.recipe, asked.shared_curves
+    recipe, curves = request.recipe, request.shared_curves
     channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
     together = recipe.stack != "frame"
     reader = steps.run(0.1, stages.fit_light, source, scale, recipe.light, recipe.white, together)
@@ -130,7 +190,7 @@ def _fit(
         steps.before_computing = partial(first_look, source, reader, None)
     together = len(curves) == 1 if curves else together
     # Under another image's curve, the background matters only if it is to stay as it is.
-    background = "none" if asked.borrowed and extend else recipe.background
+    background = "none" if request.borrowed and extend else recipe.background
     groups = steps.run(0.2, stages.find_background, source, reader, channel, background, together)
     if curves:
         return steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend), []
@@ -139,9 +199,9 @@ def _fit(
     counts = steps.run(0.55, stages.order_and_count, source, reader, groups, channel, strict)
     if first_look:
         steps.before_computing = partial(first_look, source, reader, counts)
-    if asked.protect:
+    if request.protect:
         colouring = algorithm_of(recipe, scale)
-        limits = steps.run(0.6, stages.find_limits, counts, asked.protect, full, colouring)
+        limits = steps.run(0.6, stages.find_limits, counts, request.protect, full, colouring)
     levels = steps.run(
         0.9, stages.fit_levels, counts, limits, recipe.target, recipe._target_settings, extend
     )
@@ -149,10 +209,10 @@ def _fit(
 
 
 def _fit_over_time(
-    steps: Stages, source: Source, scale: Scale, asked: Provenance, full: stages.Shape
+    steps: Stages, source: Source, scale: Scale, request: Request, full: stages.Shape
 ) -> stages.Levels:
     """Fit a time series so that it follows the scene and does not flicker."""
-    recipe, protect = asked.recipe, asked.protect
+    recipe, protect = request.recipe, request.protect
     fitted = steps.run(0.5 if protect else 0.9, fit_steady, source, scale, recipe)
     if protect:
         colouring = algorithm_of(recipe, scale)
@@ -173,7 +233,7 @@ def _brightness_kept(rules: list[LevelRule]) -> float | None:
     return kept / wanted if wanted else None
 
 
-def following(
+def renderer_from_curves(
     reader: PixelReader, groups: list[Group], curves: Sequence[ToneCurve], recipe: Recipe
 ) -> Renderer:
     """Return what applies a light, background and curves that were fitted elsewhere."""
@@ -182,24 +242,30 @@ def following(
     return Renderer(levels.rules, algorithm_of(recipe, reader.scale))
 
 
-def draft_of_video(source: Source, asked: Provenance, frame: int) -> Enhancement:
+def draft_of_video(source: Source, request: Request, frame: int) -> Enhancement:
     """Adjust a whole video as suits one frame, to have something to show at once."""
-    source = stages.with_mask(SILENT, source, asked.mask, source.shape)
-    scale = stages.find_scale(SILENT, source, asked.recipe.value_range, None)
-    fitted = fit_one_frame(source, scale, asked.recipe, frame)
-    renderer = following(fitted.reader, fitted.groups, fitted.curves, asked.recipe)
-    found = replace(asked, scale=scale, curves=tuple(fitted.curves), stacked=True)
-    return Enhancement(source, found, renderer, renderer.arrays(source, None, SILENT))
+    recipe = request.recipe
+    source = stages.with_mask(SILENT, source, request.mask, source.shape)
+    scale = stages.find_scale(SILENT, source, recipe.value_range, None)
+    fitted = fit_one_frame(source, scale, recipe, frame)
+    renderer = renderer_from_curves(fitted.reader, fitted.groups, fitted.curves, recipe)
+    findings = Findings(
+        scale=scale, curves=tuple(fitted.curves), stacked=True, warnings=request.warnings
+    )
+    return Enhancement.lazy(source, Provenance(request, findings), renderer)
 
 
 def at_another_level(counted: Enhancement, source: Source) -> Enhancement:
     """Adjust another level of a pyramid as the `counted` one was, so that both look alike."""
-    fitted, asked, planes = counted.renderer, counted.provenance, dict[LevelRule, list[Plane]]()
+    fitted = counted.renderer
+    planes: dict[LevelRule, list[Plane]] = {}
     for plane in source.planes:
         rule = fitted.rule_of[nearest_plane(plane, source.shape, counted.source.shape)]
         planes.setdefault(rule, []).append(plane)
     groups = [Group(own, rule.ordering.foreground) for rule, own in planes.items()]
     curves = [rule.tone for rule in planes]
-    renderer = following(fitted.reader.resized(source.shape), groups, curves, asked.recipe)
-    source = stages.with_mask(SILENT, source, asked.mask, asked.full_shape or counted.source.shape)
-    return Enhancement(source, asked, renderer, renderer.arrays(source, None, SILENT))
+    reader = fitted.reader.resized(source.shape)
+    renderer = renderer_from_curves(reader, groups, curves, counted.recipe)
+    full = counted.request.full_shape or counted.source.shape
+    source = stages.with_mask(SILENT, source, counted.request.mask, full)
+    return Enhancement.lazy(source, counted.provenance, renderer)

@@ -15,7 +15,7 @@ from .._pixels.opening import open_source
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
 from .._pixels.work import SILENT, Progress, share_each
-from .._recipe.original import Original
+from .._recipe.digests import Original
 
 #: A channel's limits come from about 768 x 768 pixels of at most 9 planes, which is quick on a
 #: slide and leaves thousands of pixels beyond the quantiles that are taken.
@@ -108,6 +108,11 @@ def misfit_warnings(
 def merged(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
     """Return the channels as RGB; lazily if any is lazy."""
     return _apply(merging.merged, planes, Output(np.float32, True), progress)
+
+
+def displayed(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
+    """Return the channels as RGB in the way that a viewer shows them; lazily if any is lazy."""
+    return _apply(merging.displayed, planes, Output(np.float32, True), progress)
 
 
 def clipped(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:

@@ -3,7 +3,7 @@
 Each takes its part of the progress bar, and then all that it depends on.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,6 +21,7 @@ from .._method.paper.targets import Target, TargetContext
 from .._method.protect import PROMISED, CurveLimits, SafeGains
 from .._method.tone import ToneCurve
 from .._pixels.arrays import Array
+from .._pixels.fingerprint import fingerprint, spot_check
 from .._pixels.ranges import settle_scale
 from .._pixels.regions import Region
 from .._pixels.scale import Scale
@@ -49,6 +50,14 @@ class Levels:
 def with_mask(progress: Progress, source: Source, mask: Region | None, full: Shape) -> Source:
     """Return the image with its mask, drawn for a full-resolution level of shape `full`."""
     return source.with_mask(mask.mask(source.shape, full)) if mask else source
+
+
+def note_spots(progress: Progress, source: Source) -> Hashable:
+    """Return a lazy image's `spot_check`, by which saving notices that it has been replaced.
+
+    An image in memory is a copy, and a video's reader checks its own file, so those get None.
+    """
+    return None if source.in_memory or source.is_video else spot_check(source)
 
 
 def find_scale(
@@ -266,10 +275,14 @@ def follow_curves(
 
 def paint(
     progress: Progress, source: Source, levels: Levels, colouring: ColourAlgorithm
-) -> tuple[Renderer, Arrays]:
-    """Give each pixel its new colour, and find U and L: now, or lazily for a lazy image."""
+) -> tuple[Renderer, Arrays, Hashable]:
+    """Give each pixel its new colour, and find U and L: now, or lazily for a lazy image.
+
+    Also return the new image's `fingerprint`.
+    """
     renderer = Renderer(levels.rules, colouring)
-    return renderer, renderer.arrays(source, levels.known, progress)
+    arrays = renderer.arrays(source, levels.known, progress)
+    return renderer, arrays, fingerprint(arrays.image)
 
 
 def check_protection(

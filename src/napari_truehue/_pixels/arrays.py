@@ -51,6 +51,11 @@ def load(array: AnyArray) -> Array:
     return loaded
 
 
+def own_copy(array: AnyArray) -> AnyArray:
+    """Return a copy of a NumPy array, which its owner cannot change. A lazy one is not read."""
+    return array.copy(order="K") if isinstance(array, np.ndarray) else array
+
+
 def frozen(array: Array) -> Array:
     """Return a C-contiguous, read-only view of an array, copying it only if necessary.
 

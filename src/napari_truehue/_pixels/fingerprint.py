@@ -6,13 +6,18 @@ import numpy as np
 
 from .arrays import AnyArray, Array, frozen
 from .jit import kernel
+from .source import Source
 from .work import SILENT, share
 
 _PIECE_BYTES = 1 << 22
+#: Enough pixels for two photographs to differ in their noise, and few enough for one stored tile.
+_SPOT_SIDE = 64
 
 
 def fingerprint(array: AnyArray) -> Hashable:
     """Return a checksum of a NumPy array, and the identity of a lazy one."""
+    if hasattr(array, "dask"):
+        return str(array.name)  # which a copy shares, and any assignment changes
     if not isinstance(array, np.ndarray):
         return id(array)
     pieces = _pieces(np.asarray(array))
@@ -23,6 +28,16 @@ def fingerprint(array: AnyArray) -> Hashable:
         return sum(hash((number, _checksum(pieces[number]))) for number in numbers)
 
     return array.shape, array.dtype, sum(share(add, range(len(pieces)), SILENT))
+
+
+def spot_check(source: Source) -> Hashable:
+    """Return a checksum of three small windows, which shows that a lazy image was replaced."""
+    windows = []
+    for place in (0.25, 0.5, 0.75):
+        plane = source.planes[int(place * len(source.planes))]
+        rows, columns = (range(int(place * size), size)[:_SPOT_SIDE] for size in source.shape[-2:])
+        windows.append(fingerprint(source.window(plane, rows, columns)))
+    return tuple(windows)
 
 
 def _pieces(array: Array) -> list[Array]:

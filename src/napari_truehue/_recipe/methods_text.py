@@ -1,154 +1,240 @@
-"""Text for the methods section of a paper, from how its images were made."""
+"""Text for the methods section of a paper, from what was done to its images."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
+from .._method.auto import Auto
 from .._method.light.settings import BlankField, Local
-from .._method.paper.targets import Custom, Matching, Target
+from .._method.merge import COLOURS
+from .._method.paper.targets import Custom, Matching, Mixed, Target
 from .._method.steady import SIGMA
 from .._method.tone import digest
 from .._version import __version__
-from .provenance import Provenance, set_parameters
+from .provenance import Provenance
 from .recipe import USES_LAM
+from .recipe_format import target_parameters
+
+Results = Mapping[str, Provenance]
+#: Takes one result and all that are described with it. It returns a sentence without its capital
+#: and full stop, or None if that step was not taken.
+Step = Callable[[Provenance, Results], str | None]
+
+_CHANNELS = {"green": "green channel", "max": "largest of R, G and B"}
 
 
-def methods_text(results: Mapping[str, Provenance]) -> str:
-    """Say what was done to some results, given by name, and what each lost to U and L.
+def methods_text(results: Results) -> str:
+    """Say what was done to some results, given by name, and what that cost.
 
-    Results that were treated alike are described together. A single one is not named.
+    What holds for all of them is said first and once. A single result is not named.
     """
-    groups: dict[str, list[str]] = {}
-    for name, facts in results.items():
-        groups.setdefault(_steps(facts, _mapping(facts, results)), []).append(name)
-    text = (
-        f"For display only, images were enhanced with napari-truehue {__version__} (method of "
-        "Nikolova and Steidl, 2013, hal-00871144)"
+    steps: tuple[Step, ...] = (
+        _merging,
+        _light,
+        _white_balance,
+        _tone_curve,
+        _sharing,
+        _frames,
+        _left_out,
+        _protection,
+        _colours,
     )
-    if len(groups) == 1:
-        text += f": {next(iter(groups))}."
-    else:
-        text += "." + "".join(f" In {_listed(names)}, {steps}." for steps, names in groups.items())
-    return f"{text} {_losses(results)}".strip()
+    shared = [
+        f"for display only, images were enhanced with napari-truehue {__version__} (method of "
+        "Nikolova and Steidl, 2013, hal-00871144)"
+    ]
+    differing = []
+    for step in steps:
+        names_by_sentence: dict[str | None, list[str]] = {}
+        for name, provenance in results.items():
+            names_by_sentence.setdefault(step(provenance, results), []).append(name)
+        for sentence, names in names_by_sentence.items():
+            if sentence and len(names) == len(results):
+                shared.append(sentence)
+            elif sentence:
+                differing.append(f"in {listed(names)}, {sentence}")
+    sentences = [*shared, *differing, *_losses(results)]
+    return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
 
-def _listed(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+def listed(items: list[str]) -> str:
+    """Join words as in "a, b and c"."""
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
 
 
-def _mapping(facts: Provenance, results: Mapping[str, Provenance]) -> str:
-    """Say how one of the `results` got its new brightness, and with which others."""
-    target = _in_words(facts.recipe.target)
-    if not facts.shared_curves:
-        exact = facts.recipe.ordering == "strict" and not facts.steadied
-        how = "exact histogram specification" if exact else "a tone curve"
-        return f"was matched to {target} by {how}" + ", in each image separately" * (
-            len(results) > 1
-        )
-    curve = digest(facts.shared_curves)
-    alike = [name for name, each in results.items() if digest(each.curves) == curve]
-    if facts.borrowed:
-        lenders = [name for name in alike if not results[name].borrowed]
-        lender = _listed(lenders) if lenders else "another image"
-        return f"followed the tone curve that had matched {lender} to {target}"
-    sharers = "all images" if len(alike) == len(results) else _listed(alike)
-    how = f"one tone curve that {sharers} shared"
-    return f"was matched to {target} by {how if alike[1:] else 'a curve shared with other images'}"
+def colour_name(colour: tuple[float, float, float]) -> str:
+    """Return a colour's name, or else its "#RRGGBB"."""
+    names = (name for name, named in COLOURS.items() if named == colour)
+    return next(names, "#" + bytes(round(255 * part) for part in colour).hex().upper())
 
 
-def _in_words(value: object) -> str:
-    """Return a field's value as the methods text names it."""
-    if isinstance(value, Matching):
-        return "a reference image's histogram"
-    if isinstance(value, Custom):
-        return "a custom target"
-    if isinstance(value, Target):
-        listed = ", ".join(f"{k} = {_in_words(v)}" for k, v in set_parameters(value).items())
-        return f"the {type(value).__name__} target" + (f" ({listed})" if listed else "")
-    return f"{value:g}"
+def _merging(provenance: Provenance, _: Results) -> str | None:
+    merge = provenance.request.merge
+    if merge is None:
+        return None
+    channels = []
+    for number, name in enumerate(merge.described()["channels"]):
+        low, high = merge.limits[number]
+        facts = [colour_name(merge.colours[number]), f"{low:g} to {high:g}"]
+        if merge.gammas[number] != 1:
+            facts.append(f"gamma {merge.gammas[number]:g}")
+        channels.append(f"{name or f'channel {number + 1}'} ({'; '.join(facts)})")
+    return f"the channels {listed(channels)} were added without clipping"
 
 
-def _before_the_histogram(facts: Provenance) -> list[str]:
-    """Return the methods text's clauses on merging, light and white balance."""
-    clauses, recipe, light = [], facts.recipe, facts.recipe.light
-    if merge := facts.merge:
-        channels = zip(
-            merge.described()["channels"], merge.colours, merge.limits, merge.gammas, strict=True
-        )
-        listed = (
-            f"{name or f'channel {number}'} (RGB {', '.join(f'{c:.3g}' for c in colour)}; "
-            f"{low:g} to {high:g}{f'; gamma {gamma:g}' * (gamma != 1)})"
-            for number, (name, colour, (low, high), gamma) in enumerate(channels, 1)
-        )
-        clauses.append(f"the channels {', '.join(listed)} were added without clipping")
+def _light(provenance: Provenance, _: Results) -> str | None:
+    light = provenance.request.recipe.light
     if isinstance(light, Local):
-        clauses.append(
-            "illumination was evened and detail amplified by a local, hue-preserving gain "
-            f"(even = {light.even:g}, detail = {light.detail:g}, size = {light.size:g}, "
-            f"preserve = {light.preserve:g})"
-        )
-    elif isinstance(light, BlankField):
-        clauses.append("illumination was flattened with a photograph of the empty field")
-    elif light and not facts.no_glass:
-        clauses.append("illumination was flattened by a smooth surface fitted to the glass")
+        return _local(light)
+    if isinstance(light, BlankField):
+        return "illumination was flattened with a photograph of the empty field"
+    if light and not provenance.findings.no_glass:
+        return "illumination was flattened by a smooth surface fitted to the glass"
+    return None
+
+
+def _local(light: Local) -> str | None:
+    effects = []
+    if light.even:
+        effects.append(f"removed up to {light.even:.0%} of the uneven illumination")
+    if light.detail:
+        effects.append(f"made faint detail up to {1 + light.detail:g} times as strong")
+    if not effects:
+        return None
+    return (
+        f"a local, hue-preserving gain, at a scale of {100 * light.size:g}% of the field's width, "
+        f"{listed(effects)}"
+    )
+
+
+def _white_balance(provenance: Provenance, _: Results) -> str | None:
+    recipe = provenance.request.recipe
     if isinstance(recipe.white, tuple):
         colour = ", ".join(f"{part:g}" for part in recipe.white)
-        clauses.append(f"white was balanced on the colour ({colour}), which changes hue")
-    elif recipe.white and not facts.no_glass:
-        clauses.append("white was balanced on the glass, which changes hue")
-    return clauses
+        return f"white was balanced on the colour ({colour}), which changes hue"
+    if recipe.white and not provenance.findings.no_glass:
+        basis = "empty field" if isinstance(recipe.light, BlankField) else "glass"
+        return f"white was balanced on the {basis}, which changes hue"
+    return None
 
 
-def _steps(facts: Provenance, mapping: str) -> str:
-    """Return what was done, as the clauses of one sentence. `mapping` is from `_mapping`."""
-    recipe = facts.recipe
+def _tone_curve(provenance: Provenance, _: Results) -> str:
+    recipe = provenance.request.recipe
     if isinstance(recipe.channel, str):
-        names = {"green": "green channel", "max": "largest of R, G and B"}
-        channel = names.get(recipe.channel, recipe.channel)
+        channel = _CHANNELS.get(recipe.channel, recipe.channel)
     else:
         channel = "mean of R, G and B weighted " + ":".join(f"{w:g}" for w in recipe.channel)
+    by_value = provenance.steadied or provenance.request.shared_curves or recipe.ordering == "value"
+    # Auto leaves flat areas whole and aims at no given histogram, so it is a tone curve too.
+    exact = not by_value and not isinstance(recipe.target, Auto)
+    how = "exact histogram specification" if exact else "a non-linear tone curve"
+    return f"the {channel} was matched to {_target(recipe.target)} by {how}"
+
+
+def _target(target: Target) -> str:
+    """Name a target histogram with its parameters."""
+    if isinstance(target, Matching):
+        return "a reference image's histogram"
+    if isinstance(target, Custom):
+        return "a custom histogram"
+    if isinstance(target, Auto):
+        return f"an automatic target ({_auto(target)})"
+    if isinstance(target, Mixed):
+        mix = f"a mix of {target.mu:g} parts of its own histogram and one of {_target(target.base)}"
+        if target.black is not None:
+            mix += f", with fewer pixels below {target.black:.0%} of white"
+        if target.white is not None:
+            mix += f", with fewer pixels above {target.white:.0%} of white"
+        return mix
+    # These are the paper's own symbols.
+    ends = ", ".join(f"{name} = {value:g}" for name, value in target_parameters(target).items())
+    return f"the {type(target).__name__} target" + (f" ({ends})" if ends else "")
+
+
+def _auto(target: Auto) -> str:
+    effects = ["exposure corrected"]
+    if target.exposure:
+        direction = "raised" if target.exposure > 0 else "lowered"
+        effects[0] += f" and then {direction} by {abs(target.exposure):g} stops"
+    if target.strength:
+        effects.append(f"contrast added at {target.strength:.0%} strength")
+        effects.append(f"its gain limited to {target.max_slope:g}")
+    return ", ".join(effects)
+
+
+def _sharing(provenance: Provenance, results: Results) -> str | None:
+    """Say with which other images a result has its tone curve in common."""
+    curve = digest(provenance.findings.curves)
+    alike = [name for name, each in results.items() if digest(each.findings.curves) == curve]
+    followers = [name for name in alike if results[name].request.shared_curves]
+    if not followers:
+        return "the curve was fitted to each image alone" if len(results) > 1 else None
+    if not any(results[name].request.borrowed for name in followers):
+        if len(alike) == 1:
+            return "the tone curve was shared with other images"
+        sharers = "all images" if len(alike) == len(results) else "these images"
+        return f"{sharers} shared one tone curve, fitted to them together"
+    first = [name for name in alike if not results[name].request.borrowed]
+    followed = f"the tone curve that had matched {listed(first) if first else 'another image'}"
+    if len(alike) == 1:
+        return f"the image followed {followed} to that target"
+    sharers = "all images" if len(alike) == len(results) else "these images"
+    return f"{sharers} shared {followed} to that target"
+
+
+def _frames(provenance: Provenance, _: Results) -> str | None:
+    if provenance.steadied:
+        return (
+            f"each frame's curve was averaged over time between cuts (Gaussian, sigma = {SIGMA} "
+            "frames); faster changes of overall brightness, whether flicker or real, were removed"
+        )
+    if not provenance.findings.stacked:
+        return None
+    if len(provenance.findings.curves) > 1:
+        return "each frame had a curve of its own"
+    return "one curve served the whole stack"
+
+
+def _left_out(provenance: Provenance, _: Results) -> str | None:
+    request = provenance.request
+    if request.mask:
+        pixels = "pixels outside a mask were"
+    elif provenance.findings.background:
+        pixels = f"the background ({listed(list(provenance.findings.background))}) was"
+    else:
+        return None
+    if request.recipe.outside == "keep":
+        return f"{pixels} left unchanged"
+    if request.borrowed:  # for which nothing was counted
+        return None
+    return f"{pixels} left out of the histogram, and followed the same curve"
+
+
+def _protection(provenance: Provenance, _: Results) -> str | None:
+    if not provenance.request.protect or provenance.request.borrowed:
+        return None
+    outcome = ", in which it partly failed" if provenance.findings.protection_failed else ""
+    return f"the curve was limited to keep the saturation of a chosen region{outcome}"
+
+
+def _colours(provenance: Provenance, _: Results) -> str:
+    recipe = provenance.request.recipe
     algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
-    clauses = _before_the_histogram(facts)
-    clauses.append(f"the {channel} {mapping}")
-    if facts.steadied:
-        clauses[-1] += (
-            f" for each frame, averaged over time between cuts (Gaussian, sigma = {SIGMA} frames); "
-            "faster changes of overall brightness, whether flicker or real, were removed"
-        )
-    elif facts.stacked:
-        by_frame = facts.shared_curves[1:] if facts.shared_curves else recipe.stack == "frame"
-        clauses[-1] += " for each frame" if by_frame else " for the whole stack"
-    if facts.protect:
-        clauses.append(
-            "the target was limited so that the pixels chosen for protection kept their saturation"
-        )
-    if facts.mask or recipe.background != "none":
-        left_out = "pixels outside a mask were" if facts.mask else "any detected background was"
-        fate = "followed the same tone curve" if recipe.outside == "extend" else "left unchanged"
-        clauses.append(f"{left_out} excluded from the histogram and {fate}")
-    clauses.append(
-        f"and colours were assigned by the hue- and range-preserving {algorithm} algorithm"
-        + (f" (lambda = {recipe.lam:g})" if recipe.algorithm in USES_LAM else "")
-    )
-    return "; ".join(clauses)
+    weight = f" (lambda = {recipe.lam:g})" if recipe.algorithm in USES_LAM else ""
+    return f"colours were assigned by the hue- and range-preserving {algorithm} algorithm{weight}"
 
 
-def _percent(share: float) -> str:
-    return "under 0.01%" if 0 < share < 0.005 else f"{share:.2f}%"
-
-
-def _losses(results: Mapping[str, Provenance]) -> str:
-    """Return a sentence on the shares of U and L in the results that have been measured."""
-    reports = {name: facts.report for name, facts in results.items() if facts.report}
-    if not reports:
-        return ""
-    upper, lower = (
-        _listed([
-            f"{'an estimated ' * bool(report.get('sampled'))}{_percent(report[key])}"
-            + f" ({name})" * (len(results) > 1)
-            for name, report in reports.items()
-        ])
-        for key in ("upper_percent", "lower_percent")
-    )  # fmt: skip
-    return (
-        f"Saturation was reduced in {upper} of the counted pixels to stay below white (U), "
-        f"and in {lower} to stay above black (L)."
-    )
+def _losses(results: Results) -> list[str]:
+    """Return sentences on the shares of U and L, for the results in which they are not empty."""
+    sentences = []
+    for key, limit in (("upper_percent", "below white"), ("lower_percent", "above black")):
+        shares = []
+        for name, provenance in results.items():
+            report = provenance.findings.report or {}
+            if percent := report.get(key):
+                share = "under 0.01%" if percent < 0.005 else f"{percent:.2f}%"
+                share = f"an estimated {share}" if report.get("sampled") else share
+                shares.append(f"{share} ({name})" if len(results) > 1 else share)
+        if shares:
+            sentences.append(
+                f"to stay {limit}, saturation was reduced in {listed(shares)} of the counted pixels"
+            )
+    return sentences

@@ -92,6 +92,18 @@ def unpack_curves(data: list[dict[str, Any]]) -> tuple[ToneCurve, ...]:
     return tuple(curves)
 
 
+def pack_sample(sample: Array) -> dict[str, Any]:
+    """Return a result's sample, which has three 16-bit values for each pixel, as plain data."""
+    return {"pixels": len(sample), "values": _compressed([sample.astype("<u2").tobytes()])[0]}
+
+
+def unpack_sample(data: dict[str, Any]) -> Array:
+    """Undo `pack_sample`."""
+    if not 0 < data["pixels"] <= _MOST_POINTS:
+        raise ValueError("its sample has an impossible number of pixels")
+    return np.frombuffer(_expanded(data["values"], 6 * data["pixels"]), "<u2").reshape(-1, 3)
+
+
 def _finite(values: object) -> Array:
     array = np.asarray(values, np.float64)
     if not np.isfinite(array).all():

@@ -26,7 +26,8 @@ from .._method.paper.targets import (
 
 #: Version 2 added `light`, `white` and Auto's `exposure`. Their defaults are what version 1 did.
 #: Version 3 added the stack "steady" and Local's `preserve`; version 2 did what 0 does.
-FORMAT_VERSION = 3
+#: Version 4 added the digest of the result to records.
+FORMAT_VERSION = 4
 #: Version 2 also added this channel, algorithm and background.
 _NEW_CHOICES = "max", "subtractive", "dark"
 #: In bytes or characters. A target with a weight for each of 65,536 levels takes 6 MB in UTF-32.

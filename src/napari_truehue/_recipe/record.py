@@ -12,11 +12,12 @@ from .._errors import BadValueError, TrueHueError
 from .._method.merge import MergeSettings, check_colour
 from .._method.tone import digest
 from .._pixels.scale import Scale, check_dtype
-from .original import Original
-from .packing import unpack_curves, unpack_region
-from .provenance import PARTS, Provenance
+from .digests import Original, ResultDigest
+from .packing import unpack_curves, unpack_region, unpack_sample
+from .provenance import PARTS, Findings, Provenance, settings_digest
 from .recipe import Recipe
 from .recipe_format import FORMAT_VERSION
+from .request import Request
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class SavedResult:
     shared: bool
     #: The digest of its tone curves, if the record has them or that.
     curves_digest: str | None = None
+    #: Whether its settings were changed after it was written; None if its format cannot tell.
+    settings_edited: bool | None = None
 
     @classmethod
     def of(cls, record: Mapping[str, Any] | None, name: object) -> "SavedResult":
@@ -50,22 +53,27 @@ class SavedResult:
             state = "cannot be used" if isinstance(error, TrueHueError) else "is damaged"
             raise BadValueError(f"The record of {name} {state}: {cause}.") from error
 
-    def to_repeat(self) -> Provenance:
-        """Return what to ask the pipeline for, to make the same result from its original."""
+    def to_repeat(self) -> Request:
+        """Return the settings with which `build_request` gives the original the same result."""
+        if self.provenance.findings.edited:
+            raise BadValueError(
+                "The saved result cannot be repeated: its pixels were edited after they were "
+                "enhanced, and its record does not hold the edit."
+            )
         self._need(self.lacks - (set() if self.shared else {"curves"}), "repeated")
-        known = self.provenance
-        return replace(known, scale=known.scale if known.borrowed else None)
+        request = self.provenance.request
+        return replace(request, scale=self.provenance.findings.scale if request.borrowed else None)
 
-    def to_lend(self) -> Provenance:
-        """Return what to ask the pipeline for, to give another image the same adjustment."""
+    def for_another_image(self) -> Request:
+        """Return the settings with which `build_request` gives another image the same curve."""
         self._need(self.lacks & {"curves"}, "applied to another image")
-        return self.provenance.lent()
+        return self.provenance.for_another_image()
 
     def _need(self, missing: frozenset[str], purpose: str) -> None:
         if missing:
             parts = " or ".join(PARTS[key] for key in sorted(missing))
             why = f"TrueHue {self.version} did not store that"
-            why = "that was too large to store" if self.provenance.original else why
+            why = "that was too large to store" if self.provenance.findings.original else why
             raise BadValueError(
                 f"The saved result cannot be {purpose}: its record does not hold its {parts}, "
                 f"since {why}. Enhance its original again, with its recipe."
@@ -95,33 +103,53 @@ def beyond_the_recipe(record: Mapping[str, Any]) -> list[str]:
 def _read(record: Mapping[str, Any]) -> SavedResult:
     if record.get("format_version", 1) > FORMAT_VERSION:
         raise BadValueError("it is from a later release; upgrade napari-truehue")
-    known = Provenance(
-        recipe=Recipe.from_json(json.dumps(record["recipe"])),
-        merge=_merge(record["merge"], record.get("merged_dtype")) if "merge" in record else None,
-    )
-    version, shared = str(record.get("version")), "shared_curve" in record
+    merge = _merge(record["merge"], record.get("merged_dtype")) if "merge" in record else None
+    request = Request(recipe=Recipe.from_json(json.dumps(record["recipe"])), merge=merge)
+    version = str(record.get("version"))
+    shared = "shared_curve" in record
     if "format_version" not in record:  # formats 1 and 2, with no regions, curve or digest
-        lacks = {"curves", *["protect"] * ("protected" in record)}
-        return SavedResult(known, version, frozenset(lacks), shared)
+        lacks = {"curves", "protect"} if "protected" in record else {"curves"}
+        provenance = Provenance(request, Findings(report=record.get("report")))
+        return SavedResult(provenance, version, frozenset(lacks), shared)
 
-    original, scale = _original(record["original"]), _scale(record["scale"])
-    if len(original.digests) != (len(known.merge.colours) if known.merge else 1):
+    original = _original(record["original"])
+    if len(original.digests) != (len(merge.colours) if merge else 1):
         raise ValueError("it does not have a digest for each channel")
-    axes = len(original.shape) - (original.axis is not None and not known.merge)
-    mask, protect = (
-        unpack_region(record[key], axes) if key in record else None for key in ("mask", "protect")
-    )
+    has_colour_axis = original.axis is not None and not merge
+    axes = len(original.shape) - 1 if has_colour_axis else len(original.shape)
     lacks = {checks.choice("omitted", key, PARTS) for key in record.get("omitted", ())}
-    steady = record.get("steady_curves")
-    curves = () if "curves" in lacks or steady else unpack_curves(record["curves"])
-    known = replace(
-        known, mask=mask, protect=protect, original=original, scale=scale, curves=curves,
-        shared_curves=curves if shared else (), borrowed=bool(record.get("borrowed")),
-        stacked=axes > 2,
-    )  # fmt: skip
-    return SavedResult(
-        known, version, frozenset(lacks), shared, digest(curves) if curves else steady
+    steady_digest = record.get("steady_curves")
+    curves = () if "curves" in lacks or steady_digest else unpack_curves(record["curves"])
+    request = replace(
+        request,
+        mask=unpack_region(record["mask"], axes) if "mask" in record else None,
+        protect=unpack_region(record["protect"], axes) if "protect" in record else None,
+        shared_curves=curves if shared else (),
+        borrowed=bool(record.get("borrowed")),
     )
+    result = record["result"] if record["format_version"] >= 4 else None
+    findings = Findings(
+        original=original,
+        scale=_scale(record["scale"]),
+        curves=curves,
+        stacked=axes > 2,
+        result=None if result is None else _result(result),
+        edited=bool(record.get("edited")),
+        report=record.get("report"),
+    )
+    return SavedResult(
+        Provenance(request, findings),
+        version,
+        frozenset(lacks),
+        shared,
+        curves_digest=digest(curves) if curves else steady_digest,
+        settings_edited=None if result is None else result["settings"] != settings_digest(record),
+    )
+
+
+def _result(data: Mapping[str, Any]) -> ResultDigest:
+    sample = unpack_sample(data["sample"]) if "sample" in data else None
+    return ResultDigest(str(data["sha256"]), sample)
 
 
 def _original(data: Mapping[str, Any]) -> Original:

@@ -14,7 +14,7 @@ from ..units import steady_step
 from .colours import UNSTATED, FrameLayout, is_high_definition
 from .container import main_stream, opened, picture_streams
 from .index import index_frames
-from .store import VideoStore
+from .store import VideoStore, file_stamp
 
 #: The transfer functions of high dynamic range, by their codes in ITU-T H.273.
 HDR = {16: "PQ", 18: "HLG"}
@@ -25,6 +25,7 @@ UNPADDED = "unpadded"
 def read_video(path: Path, max_pixels: int | None) -> StoredImage:
     """Open a video. `max_pixels` limits one frame, since no more than a few are held."""
     path = path.absolute()
+    stamp = file_stamp(path)
     index, first = index_frames(path)
     layout = FrameLayout.of(first)
     check_size(layout.shape[:2], max_pixels)
@@ -35,7 +36,7 @@ def read_video(path: Path, max_pixels: int | None) -> StoredImage:
         aspect = Fraction(stated.numerator, stated.denominator) if stated else None
         views, has_sound = len(picture_streams(container)), bool(container.streams.audio)
     record = parse_record(tags.get(KEY))
-    store = VideoStore(path, index, layout, _unpadded(layout, record))
+    store = VideoStore(path, index, layout, _unpadded(layout, record), stamp)
     store.frame(0)  # raises now for colours that cannot be converted
     times = index.times - index.times[0]
     disordered = index.stamps is None and timed

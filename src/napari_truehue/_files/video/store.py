@@ -45,16 +45,29 @@ class _Decoder:
     idle_turns: int = 0
 
 
+def file_stamp(path: Path) -> tuple[int, int]:
+    """Return a file's size and time of change, which differ once it has been replaced."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
 class VideoStore(Frames):
     """The frames of a video file.
 
     Threads may ask for neighbouring frames in any order, since the latest few are kept. `sides`
-    is the rows and columns that belong to the picture, and not to any padding.
+    is the rows and columns that belong to the picture, and not to any padding. `stamp` is the
+    `file_stamp` from before the index was made.
     """
 
     def __init__(
-        self, path: Path, index: FrameIndex, layout: FrameLayout, sides: tuple[int, int]
+        self,
+        path: Path,
+        index: FrameIndex,
+        layout: FrameLayout,
+        sides: tuple[int, int],
+        stamp: tuple[int, int],
     ) -> None:
+        self._stamp = stamp
         self._path, self._index, self._layout, self._sides = path, index, layout, sides
         frame = (*sides, layout.channels) if layout.channels > 1 else sides
         super().__init__((len(index.times), *frame), np.uint8 if layout.bits == 8 else np.uint16)
@@ -63,12 +76,14 @@ class VideoStore(Frames):
         self._latest: dict[int, VideoFrame | Array] = {}  # converted once they are asked for
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return VideoStore, (self._path, self._index, self._layout, self._sides)
+        return VideoStore, (self._path, self._index, self._layout, self._sides, self._stamp)
 
     def frame(self, number: int) -> Array:
-        """Return a frame, read-only. Raise if it is damaged."""
+        """Return a frame, read-only. Raise if it is damaged, or the file is no longer the same."""
         with self._lock:
             try:
+                if file_stamp(self._path) != self._stamp:
+                    raise BadValueError("it was changed after it was opened; open it again")
                 frame = self._latest[number] if number in self._latest else self._decode(number)
                 if isinstance(frame, VideoFrame):
                     pixels = self._layout.pixels(frame, self._converter)

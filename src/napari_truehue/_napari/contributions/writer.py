@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from ..._errors import TrueHueError
 from ..._files.image_file import StoredImage
 from ..._pixels.work import SILENT
 from ..layers.tags import FILE, RESULT, UNREAD_FILE, described
+
+if TYPE_CHECKING:
+    from ..._models.saving import SaveableResult
 
 _Layers = Sequence[tuple[Any, dict[str, Any], str]]
 
@@ -46,12 +47,15 @@ def _read_now(path: Path | None = None, shape: tuple[int, ...] = ()) -> StoredIm
     return StoredImage(levels=(), axes="YX")
 
 
-def result_in(data: Any, state: Mapping[str, Any]) -> Any:
-    """Return the `SaveableResult` in a layer's metadata; None if absent or `data` was edited."""
-    result = state.get("metadata", {}).get(RESULT)
-    if result is None or data is result.image or not isinstance(data, np.ndarray):
-        return result
-    return result if np.array_equal(data, result.image, equal_nan=True) else None
+def result_in(data: Any, state: Mapping[str, Any]) -> "SaveableResult | None":
+    """Return the result that a layer shows; None if it has none, or has other pixels than that."""
+    from ..._models.first_look import Overlaid  # loads numba
+
+    result: SaveableResult | None = state.get("metadata", {}).get(RESULT)
+    if result is None:
+        return None
+    pixels = data[0] if state.get("multiscale") else data
+    return result.shown_by(pixels.base if isinstance(pixels, Overlaid) else pixels)
 
 
 def write_result(path: str, layers: _Layers) -> list[str]:
@@ -71,7 +75,8 @@ def _write(path: str, layers: _Layers, masks: bool) -> list[str]:
     ((data, state),) = [(data, state) for data, state, kind in layers if kind == "image"]
     result = result_in(data, state)
     if result is None or any(
-        other.get("metadata", {}).get(RESULT) is not result for _, other, _ in layers
+        other.get("metadata", {}).get(RESULT) is not state["metadata"][RESULT]
+        for _, other, _ in layers
     ):
         return _pass_on(path, layers)
     from napari.utils.notifications import show_info

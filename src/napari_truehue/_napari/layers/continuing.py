@@ -6,15 +6,14 @@ from dataclasses import replace
 from napari.layers import Image
 from napari.viewer import Viewer
 
-from ..._method.tone import digest
 from ..._models.model import Choices
 from ..._models.sharing import SharedAdjustment
 from ..._pixels.arrays import AnyArray
 from ..._pixels.opening import open_source
 from ..._pixels.regions import Everywhere, Region
 from ..._pixels.work import Progress
-from ..._recipe.original import pixel_digest
-from ..._recipe.provenance import Provenance
+from ..._recipe.digests import pixel_digest
+from ..._recipe.record import SavedResult
 from . import inputs
 from .open_image import OpenImage
 from .region_layers import MASK_COLOUR, PROTECT_COLOUR, add_region
@@ -23,25 +22,28 @@ from .region_layers import MASK_COLOUR, PROTECT_COLOUR, add_region
 Candidate = tuple[Image, AnyArray, int | None]
 
 
-def candidates(viewer: Viewer, known: Provenance) -> list[Candidate]:
+def candidates(viewer: Viewer, saved: SavedResult) -> list[Candidate]:
     """Return the layers, from the top down, that have the size of a result's original."""
-    assert known.original is not None
+    original = saved.provenance.findings.original
+    assert original is not None
+    is_merge = saved.provenance.request.merge is not None
     found = []
     for layer in reversed(viewer.layers):
         if isinstance(layer, Image):
             level = inputs.levels_of(layer)[0]
-            axis = None if known.merge else layer.ndim if layer.rgb else known.original.axis
-            if sorted(level.shape) == sorted(known.original.shape):
+            axis = None if is_merge else layer.ndim if layer.rgb else original.axis
+            if sorted(level.shape) == sorted(original.shape):
                 found.append((layer, level, axis))
     return found
 
 
 def find_original(
-    among: Sequence[Candidate], known: Provenance, progress: Progress
+    among: Sequence[Candidate], saved: SavedResult, progress: Progress
 ) -> list[Candidate] | None:
     """Return the original's layer, or its channels' in their order; None if any is missing."""
-    assert known.original is not None
-    wanted = known.original.digests
+    original = saved.provenance.findings.original
+    assert original is not None
+    wanted = original.digests
     found: list[Candidate | None] = [None] * len(wanted)
     for candidate, part in progress.each(among):
         try:
@@ -55,42 +57,38 @@ def find_original(
     return None
 
 
-def restore(viewer: Viewer, original: Sequence[Candidate], known: Provenance, name: str) -> None:
-    """Give the `original` of the saved result `name` its settings and layers, and enhance it."""
-    open_image, axis = OpenImage.in_order(viewer, [each[0] for each in original]), original[0][2]
-    recipe, stated = known.recipe, inputs.stated_range(open_image.layer)
-    if stated and known.scale and not recipe.value_range:  # the file's depth was not used then
-        recipe = replace(recipe, value_range=(known.scale.low, known.scale.high))
-    shared = Provenance(
-        recipe=recipe, merge=known.merge, shared_curves=known.shared_curves,
-        borrowed=known.borrowed, scale=known.scale,
-    )  # fmt: skip
-    if known.merge:
-        open_image.show_channels_as(known.merge)
+def restore(
+    viewer: Viewer, original: Sequence[Candidate], saved: SavedResult, name: str
+) -> OpenImage:
+    """Give the `original` of the saved result `name` its settings and layers, and select it."""
+    request = saved.to_repeat()
+    scale = saved.provenance.findings.scale
+    open_image = OpenImage.in_order(viewer, [each[0] for each in original])
+    axis = original[0][2]
+    recipe = request.recipe
+    if scale and not recipe.value_range and inputs.stated_range(open_image.layer):
+        recipe = replace(recipe, value_range=(scale.low, scale.high))  # not the file's depth
+    if request.merge:
+        open_image.show_channels_as(request.merge)
     else:
         open_image.outputs.axis = axis
 
     def layer(region: Region | None, title: str, colour: str) -> object:
         return region and add_region(open_image, region, f"{open_image.name} {title}", colour)
 
-    everywhere = isinstance(known.protect, Everywhere)
+    shared = None
+    if request.shared_curves:
+        settings = replace(request, recipe=recipe, scale=scale, mask=None, protect=None)
+        shared = SharedAdjustment(f"the curve of {name}", settings)
+    everywhere = isinstance(request.protect, Everywhere)
     choices = Choices(
         recipe,
         "auto" if open_image.layer.rgb or open_image.layer.ndim == 2 else axis,
-        layer(known.mask, "mask", MASK_COLOUR),
-        known.protect if everywhere else layer(known.protect, "protected", PROTECT_COLOUR),
-        shared=SharedAdjustment(f"the curve of {name}", shared) if known.shared_curves else None,
+        layer(request.mask, "mask", MASK_COLOUR),
+        request.protect if everywhere else layer(request.protect, "protected", PROTECT_COLOUR),
+        shared=shared,
     )
-    model = open_image.model
-    model.choose(choices)
+    open_image.model.choose(choices)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(open_image.layers)
-
-    def check(_: bool) -> None:
-        model.result_changed.disconnect(check)
-        made = model.preview if model.choices.recipe == recipe else None
-        if made and known.curves and digest(known.curves) != digest(made.counted.provenance.curves):
-            model.notice = f"This is not quite the result in {name}, which another release made."
-
-    model.result_changed.connect(check, priority=1)  # before any widget shows the notice
-    model.start(exact=True)
+    return open_image

@@ -51,17 +51,23 @@ def colour_axis(layer: Image, stated: ChannelAxis = "auto") -> int | None:
     return find_channel_axis(tuple(layer.data.shape), stated)
 
 
-def stated_range(layer: Image) -> tuple[float, float] | None:
-    """Return the value range that a layer's file declares, as for 12-bit data, or None.
+def file_range(layer: Image) -> tuple[float, float] | None:
+    """Return black and white as a layer's file states them, or None.
 
     Contrast limits are not used, since they say nothing of bit depth.
     """
     file = file_of(layer)
-    return file.narrow_range if file and file.data.dtype == layer.data.dtype else None
+    return file.value_range if file and file.data.dtype == layer.data.dtype else None
+
+
+def stated_range(layer: Image) -> tuple[float, float] | None:
+    """Return a layer's `file_range` if that is narrower than its dtype, as for 12-bit data."""
+    file = file_of(layer)
+    return file.narrow_range if file and file_range(layer) else None
 
 
 def other_image(layer: Image | None) -> OtherImage | None:
-    """Wrap a reference or blank layer in an `OtherImage` for a `Request`. None passes through."""
+    """Wrap a reference or blank layer in an `OtherImage`. None passes through."""
     if layer is None:
         return None
     return OtherImage(

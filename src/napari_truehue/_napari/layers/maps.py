@@ -6,7 +6,8 @@ from typing import Any
 
 from napari.utils import Colormap
 
-from ..._models.captions import DULLED_COLOUR, HIDDEN_COLOUR, SEVERITY, SLIGHT
+from ..._analysis.verdict import SLIGHT
+from ..._models.captions import DULLED_COLOUR, HIDDEN_COLOUR, SEVERITY
 
 _STOPS, _ONSET = ("#2166AC", "#F7F7F7", "#B2182B"), ("#440154", "#21918C", "#FDE725")
 #: For the sums of 1 (R), 2 (G) and 4 (B): each component has its own colour, and two their mix.

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 from weakref import ref
 
-import numpy as np
 from napari.layers import Image, Labels, Shapes
 from napari.utils.events import Event
 from napari.viewer import Viewer
@@ -13,11 +12,10 @@ from napari.viewer import Viewer
 from ..._errors import BadValueError
 from ..._method.merge import MergeSettings
 from ..._models.model import Choices, ImageModel
-from ..._models.preview import Request
+from ..._models.preview import PreviewRequest
 from ..._models.sharing import SharedAdjustment
 from ..._pipeline.merge import in_order_of
 from ..._pixels.regions import Region
-from ..._recipe.provenance import Provenance
 from ..._recipe.recipe import Recipe
 from ..qt.lifecycle import main_thread_poster
 from . import inputs
@@ -114,24 +112,22 @@ class OpenImage:
             return chosen
         return inputs.region_of(self.viewer, chosen, self.layer, axis)
 
-    def request(self, choices: Choices) -> Request:
-        """Build the `Request` for `choices` from the layers' current data and display settings."""
+    def request(self, choices: Choices) -> PreviewRequest:
+        """Gather what `choices` need from the layers' current data and display settings."""
         layer, axis = self.layer, self.colour_axis(choices)
-        shared = choices.shared and choices.shared.asked
-        asked = replace(shared or Provenance(recipe=choices.recipe), recipe=choices.recipe)
+        shared = choices.shared.settings if choices.shared else None
         levels: tuple[Any, ...] = inputs.levels_of(layer)
         merging = merging_of(self.layers) if self.is_merge else None
-        if merging is None:
-            asked = asked.for_image(np.dtype(levels[0].dtype), inputs.stated_range(layer))
-        else:
-            merging = in_order_of(asked.merge, merging.names) if asked.merge else merging
+        if merging:
+            if shared and shared.merge:
+                merging = in_order_of(shared.merge, merging.names)
             if levels[0].shape[:-1] != self.layers[0].data.shape:
                 layer.data = stand_in(self.layers).data
             levels = tuple(zip(*map(inputs.levels_of, self.layers), strict=True))
-        return Request(
+        return PreviewRequest(
             levels,
             axis,
-            asked.recipe,
+            choices.recipe,
             self.region(choices.mask, axis),
             view=inputs.view_of(self.viewer, layer, axis, self.outputs.find("enhanced")),
             plane=inputs.current_plane(self.viewer, layer, axis),
@@ -139,7 +135,8 @@ class OpenImage:
             blank=inputs.other_image(choices.blank),
             protect=self.region(choices.protect, axis),
             merge=merging,
-            shared=asked if shared else None,
+            shared=shared,
+            file_range=inputs.file_range(layer),
         )
 
     def share(self, shared: SharedAdjustment) -> None:
@@ -147,16 +144,21 @@ class OpenImage:
 
         A borrowed curve comes with its recipe, and cannot be bent for a protected region.
         """
-        asked, choices = shared.asked, self.model.choices
-        if self.is_merge != bool(asked.merge):
-            kind = f"a merge of {len(asked.merge.colours)} channels" if asked.merge else "no merge"
+        settings = shared.settings
+        choices = self.model.choices
+        if self.is_merge != bool(settings.merge):
+            kind = (
+                f"a merge of {len(settings.merge.colours)} channels"
+                if settings.merge
+                else "no merge"
+            )
             raise BadValueError(f"'{self.name}' cannot have {shared.title}, which is for {kind}.")
-        if asked.merge:
-            self.show_channels_as(in_order_of(asked.merge, merging_of(self.layers).names))
-        dropped = asked.borrowed and choices.protect is not None
-        if asked.borrowed:
+        if settings.merge:
+            self.show_channels_as(in_order_of(settings.merge, merging_of(self.layers).names))
+        dropped = settings.borrowed and choices.protect is not None
+        if settings.borrowed:
             choices = replace(
-                choices, recipe=asked.recipe, protect=None, reference=None, blank=None
+                choices, recipe=settings.recipe, protect=None, reference=None, blank=None
             )
         self.model.choose(replace(choices, shared=shared))
         if dropped:
@@ -180,7 +182,9 @@ class OpenImage:
             self.outputs.realign()
         if not self.present or getattr(event, "action", "") in ("adding", "removing", "changing"):
             return
-        if self.model.choices.shared and self._display_left(self.model.choices.shared.asked.merge):
+        if self.model.choices.shared and self._display_left(
+            self.model.choices.shared.settings.merge
+        ):
             self.model.choose(replace(self.model.choices, shared=None))
         else:
             self.model.refresh()

@@ -127,7 +127,7 @@ class ResultLayers:
         finest = preview.levels[0]
         facts = provenance.layer_metadata(finest.source.shape) | {
             "estimate": preview.estimate,
-            "mask": finest.arrays.mask if provenance.mask else None,
+            "mask": finest.arrays.mask if provenance.request.mask else None,
         }
         self.outputs.stamp(ROLES, EnhancedResult(preview), self._sources[0], **facts)
 

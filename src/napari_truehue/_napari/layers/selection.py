@@ -6,6 +6,8 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
 from ..._errors import BadValueError
+from ..._models.saving import SaveableResult
+from ..contributions.writer import result_in
 from .open_image import OpenImage
 from .tags import RESULT, path_of, role_of, source_of, tags
 
@@ -85,6 +87,17 @@ def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image
         raise BadValueError("There is no result for this image yet; press Enhance first.")
     # Results are added as they finish, so their sources give the order that the user knows.
     return sorted(found.values(), key=lambda x: viewer.layers.index(_sources_of(viewer, x)[0]))
+
+
+def result_shown(layer: Layer) -> SaveableResult:
+    """Return the result that an image layer shows; raise if its pixels are not that result's."""
+    data, state, _ = layer.as_layer_data_tuple()
+    if (result := result_in(data, state)) is None:
+        raise BadValueError(
+            f"'{layer.name}' was edited, or derived from a result, so no recipe describes it. "
+            "Select the result itself, or press Enhance to make it again."
+        )
+    return result
 
 
 def result_name(layer: Layer) -> str:

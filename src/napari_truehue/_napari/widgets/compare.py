@@ -16,7 +16,7 @@ from ..._files.safe_writing import InputGuard
 from ..._files.table import write_table
 from ..._models.captions import removed_text
 from ..._models.model import Choices
-from ..._models.preview import Previewer, Request
+from ..._models.preview import Previewer, PreviewRequest
 from ..._models.saving import PlainPixels
 from ..._pipeline.merge import merged, with_peak
 from ..._pixels.arrays import AnyArray, Array
@@ -27,6 +27,7 @@ from ..._pixels.source import nearest_plane
 from ..._pixels.work import Progress
 from ..._recipe.provenance import record_without_recipe
 from ..._recipe.recipe import PRESETS
+from ..._recipe.request import MergedChannels, build_request
 from ..forms.recipe import with_preset
 from ..layers import inputs
 from ..layers.channels import DISPLAY_EVENTS
@@ -275,17 +276,24 @@ def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: 
 
 
 def _work(
-    request: Request, level: int, plane: tuple[int, ...], methods: list[str], progress: Progress
+    request: PreviewRequest,
+    level: int,
+    plane: tuple[int, ...],
+    methods: list[str],
+    progress: Progress,
 ) -> tuple[list[Entry], Scale]:
     """Return each method's result for one plane of one pyramid level, and their value range."""
     recipe, quiet = Previewer().full_recipe(request, progress.part(0, 0))[0], progress.part(0, 0)
     finest, chosen = request.levels[0], request.levels[level]
+    channels = None
     if request.merge:
         planes = [_picture(each, None, plane, finest[0])[..., 0] for each in chosen]
-        picture = merged(with_peak(request.merge, planes, quiet), planes, quiet)
+        channels = MergedChannels(with_peak(request.merge, planes, quiet), planes)
+        picture = merged(channels.settings, planes, quiet)
     else:
         assert not isinstance(request.channel_axis, str)
         picture = _picture(chosen, request.channel_axis, plane, finest)
-    source = MemorySource(picture, 2, None)
-    scale = settle_scale(source, recipe.value_range, quiet)
-    return compare(source, scale, recipe, methods, progress), scale
+    source = MemorySource(picture.copy(), 2, None)
+    job = build_request(recipe, source.dtype, file_range=request.file_range, channels=channels)
+    scale = settle_scale(source, job.recipe.value_range, quiet)
+    return compare(source, scale, job, methods, progress), scale

@@ -7,8 +7,8 @@ from magicgui.widgets import Label
 from napari.layers import Labels
 from napari.utils.colormaps.standardize_color import rgb_to_hex
 
-from ..._analysis.audit import audit_text
-from ..._models.captions import KEY, advice, shares_text, verdict
+from ..._analysis.verdict import verdict
+from ..._models.captions import KEY, shares_text
 from ..layers.maps import MAPS
 from ..qt.controls import column, note, row, set_quietly, swatch
 from ..qt.panel import Panel
@@ -114,7 +114,7 @@ class LossKey:
             "The counted pixels that gave up colour to stay in range. Background can be marked "
             "too, but is not counted.",
         )
-        self.verdict = note("verdict", "How much colour the pixels in U and L gave up.")
+        self.verdict = note("verdict", "How much colour was given up: in U and L, and overall.")
         self._key = colour_key()
         self._shown = panel.switch(
             "show_masks", "masks", "Mark the pixels that lost colour: U and L.", self._style, True
@@ -128,8 +128,9 @@ class LossKey:
         )
         self.audit = note(
             "audit",
-            "Whether anything that could be seen in the original has lost half its contrast, or "
-            "a quarter of its colour.",
+            "Whether detail that could be seen in the original has lost half its contrast, or a "
+            "clear colour a quarter of its strength. It sees sharp edges, and soft spots from "
+            "0.5% to about 4% of the picture's width. Broader ones it misses.",
             rich=True,
         )
         (self._where,) = MapSwitches(panel, tracker, "show_hidden").switches
@@ -165,20 +166,15 @@ class LossKey:
         report = open_image.model.report
         whose = f"In {open_image.name}: " if len(self._tracker.open_images) > 1 else ""
         self.shares.value = whose + shares_text(preview, report)
-        self.verdict.value = f"{verdict(preview, report)} {advice(report)}".strip()
-        self._show_audit(open_image.model.audit)
+        audit = open_image.model.audit
+        self.verdict.value, self.audit.value = verdict(report, audit)
+        found = audit and (audit["hidden_percent"] or audit["dulled_percent"])
+        self._where.native.setVisible(bool(found or self._where.value))
         stain = preview.counted.renderer.reader.stain
         self._stain.native.setVisible(stain is not None)
         self._stain.value = (
             f"{swatch(stain) * 3} was taken for glass, and made white." if stain else ""
         )
-
-    def _show_audit(self, shares: dict[str, Any] | None) -> None:
-        """Say what was hidden, and offer to show where."""
-        text = audit_text(shares) if shares else "Checking that nothing was hidden…"
-        self.audit.value = text
-        found = shares and (shares["hidden_percent"] or shares["dulled_percent"])
-        self._where.native.setVisible(bool(found or self._where.value))
 
     def _style(self) -> None:
         """Show, hide or outline the masks as the two switches say."""

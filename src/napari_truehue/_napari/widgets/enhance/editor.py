@@ -8,7 +8,7 @@ from functools import partial
 from magicgui.widgets import Widget
 
 from ...._models.model import Choices
-from ...._models.preview import Previewer, Request
+from ...._models.preview import Previewer, PreviewRequest
 from ...._models.sharing import SharedAdjustment, pooled
 from ...._pixels.work import Progress
 from ...._recipe.recipe import PRESETS, Recipe
@@ -101,7 +101,7 @@ class ChoicesEditor:
         if open_image and not recipe.value_range:
             recipe = replace(recipe, value_range=inputs.stated_range(open_image.layer))
         reference, blank = map(inputs.other_image, (choices.reference, choices.blank))
-        request = Request((), None, recipe, reference=reference, blank=blank)
+        request = PreviewRequest((), None, recipe, reference=reference, blank=blank)
         return lambda progress: Previewer().full_recipe(request, progress)[0]
 
     def known_choices(self) -> Choices:
@@ -236,7 +236,7 @@ class ChoicesEditor:
         if any(model.preview or model.choices.shared for model in models):
             first = models[0].choices.shared
             same = all(model.choices.shared is first for model in models)
-            set_quietly(self.together, bool(first and same and not first.asked.borrowed))
+            set_quietly(self.together, bool(first and same and not first.settings.borrowed))
         self._show_shared()
 
     def _show_shared(self) -> None:

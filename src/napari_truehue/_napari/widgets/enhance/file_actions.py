@@ -7,7 +7,6 @@ from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
 from napari.layers import Image, Layer
 
 from ...._batch.run import cause
@@ -18,10 +17,10 @@ from ...._files.write import mask_paths
 from ...._pixels.arrays import is_lazy
 from ...._pixels.work import Progress
 from ...contributions.reader import LayerData
-from ...contributions.writer import like_for, result_in
+from ...contributions.writer import like_for
 from ...layers.files import add_layers, read_layers, remove_with_results
-from ...layers.selection import selected_results
-from ...layers.tags import RESULT, file_of, path_of
+from ...layers.selection import result_shown, selected_results
+from ...layers.tags import file_of, path_of
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
@@ -84,21 +83,14 @@ class FileActions:
     def _save(self) -> None:
         """Ask for a path for the first selected result, and write any others beside it."""
         layers = selected_results(self._panel.viewer, self._tracker.open_images)
-        states = [layer.as_layer_data_tuple()[:2] for layer in layers]
-        for layer, (data, state) in zip(layers, states, strict=True):
-            edited = isinstance(data, np.ndarray) and not result_in(data, state)
-            if RESULT not in layer.metadata or edited:
-                raise BadValueError(
-                    f"'{layer.name}' was edited, so its recipe no longer describes it."
-                )
+        states = [(result_shown(layer), layer.as_layer_data_tuple()[1]) for layer in layers]
         masks, keep = self._masks.value, self._panel.open_files()
         jobs = list(zip(self._ask_for_names(layers, masks), states, strict=False))
 
         def write(progress: Progress) -> str:
             notes = []
-            for done, ((path, (_, state)), part) in enumerate(progress.each(jobs)):
+            for done, ((path, (result, state)), part) in enumerate(progress.each(jobs)):
                 try:
-                    result = state["metadata"][RESULT]
                     said = result.save(path, like_for(state), masks, keep, part)
                 except WouldOverwriteError:
                     raise BadValueError(

@@ -10,15 +10,17 @@ from typing import Any
 
 from napari.layers import Labels, Layer
 
-from ...._api.repeat import repeated
+from ...._api.repeat import request_to_repeat
 from ...._batch.run import Batch, Row
 from ...._batch.settings import Settings
 from ...._errors import BadValueError, TrueHueError
 from ...._files.read import read_file
+from ...._files.repeats import check_repeated
 from ...._files.write import mask_paths
 from ...._models.captions import LOWER_COLOUR, UPPER_COLOUR
 from ...._models.model import Choices
 from ...._models.sharing import SharedAdjustment
+from ...._pipeline.driver import enhance_source
 from ...._pixels.arrays import AnyArray
 from ...._pixels.work import SILENT, Progress
 from ...._recipe.record import SavedResult
@@ -97,7 +99,7 @@ class FolderPage:
 
     def _in_words(self) -> str:
         if lender := self._same_as.shown:
-            return f"{lender.title}, with its recipe: {summary(Choices(lender.asked.recipe))}"
+            return f"{lender.title}, with its recipe: {summary(Choices(lender.settings.recipe))}"
         videos = "" if self._editor.chose_for_video else "; videos are steadied"
         return f"the Image tab's recipe: {summary(self._editor.known_choices())}{videos}"
 
@@ -117,12 +119,12 @@ class FolderPage:
         options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
         options["steady_video"] = not (lender or self._editor.chose_for_video)
         if lender:
-            options |= {"same_as": lender.asked, "shared_curve": False}
-            options["merge"] = bool(lender.asked.merge)
+            options |= {"same_as": lender.settings, "shared_curve": False}
+            options["merge"] = bool(lender.settings.merge)
 
         @cache
         def settings() -> Settings:
-            used = lender.asked.recipe if lender else recipe(SILENT)
+            used = lender.settings.recipe if lender else recipe(SILENT)
             return Settings(inputs=(str(source),), output=output, recipe=used, **options)
 
         self._last, self._source = settings, source
@@ -223,6 +225,8 @@ def _read(
         masks = [[level > 127 for level in read_file(x).levels] for x in mask_paths(output)]
     elif len(result) == 1 and not saved.is_pyramid:
         with suppress(TrueHueError):  # as for a record of an earlier release
-            made = repeated(saved, SavedResult.of(saved.record, output), original, progress)
+            record = SavedResult.of(saved.record, output)
+            made = enhance_source(*request_to_repeat(saved, record, original), progress)
+            check_repeated(made, record, saved)
             masks = [[made.arrays.upper], [made.arrays.lower]]
     return source, result, [[level.view("u1") for level in levels] for levels in masks]

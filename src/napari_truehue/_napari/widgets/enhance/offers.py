@@ -3,16 +3,18 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from napari.layers import Image
 
 from ...._errors import BadValueError
 from ...._files.formats import open_filter
+from ...._files.image_file import ImageFile
 from ...._files.read import misreading, read_file
+from ...._files.repeats import check_repeated
+from ...._pipeline.driver import Enhancement
 from ...._pixels.arrays import AnyArray
 from ...._pixels.work import Progress
-from ...._recipe.provenance import Provenance
 from ...._recipe.recipe import Recipe
 from ...._recipe.record import SavedResult, beyond_the_recipe, recipe_in
 from ...layers import inputs
@@ -24,6 +26,22 @@ from ..tracker import ImageTracker
 from .file_actions import FileActions
 
 Record = dict[str, Any]
+
+
+class _Saved(NamedTuple):
+    """A saved result that is being continued."""
+
+    name: str
+    layers: Sequence[Image]
+    file: ImageFile
+    record: SavedResult
+
+    def compare(self, made: Enhancement) -> str:
+        """Say how a result differs from this one; nothing if it is the same."""
+        try:
+            return check_repeated(made, self.record, self.file) or ""
+        except BadValueError as error:
+            return f"This is not the result in {self.name}. {error}"
 
 
 class Offers:
@@ -91,41 +109,47 @@ class Offers:
         self._panel.say(said)
 
     def _take_up(self) -> None:
-        if not self._record or (open_image := self._tracker.open_image) is None:
+        open_image = self._tracker.open_image
+        path = path_of(open_image.layers[0]) if open_image else None
+        if not self._record or open_image is None or path is None:
             raise BadValueError("Select the layer of a result that TrueHue saved.")
-        saved, record = open_image.layers, self._record
-        name = path.name if (path := path_of(saved[0])) else open_image.name
+        layers = open_image.layers
 
-        def read(_: Progress) -> Provenance:
-            return SavedResult.of(record, name).to_repeat()
+        def read(_: Progress) -> _Saved:
+            file = read_file(path)
+            record = SavedResult.of(file.record, path.name)
+            record.to_repeat()  # which raises now if the record lacks something
+            return _Saved(path.name, layers, file, record)
 
-        self._files.start(read, partial(self._search, saved, name, True))
+        self._files.start(read, partial(self._search, True))
 
-    def _search(self, saved: Sequence[Image], name: str, may_ask: bool, known: Provenance) -> None:
+    def _search(self, may_ask: bool, saved: _Saved) -> None:
         """Look for the original among the layers. If it is not there, ask for its files, once."""
         viewer = self._panel.viewer
 
         def found(original: list[Candidate] | None) -> None:
             if original:
-                for layer in saved:
+                for layer in saved.layers:
                     layer.visible = any(layer is each[0] for each in original)
-                restore(viewer, original, known, name)
+                open_image = restore(viewer, original, saved.record, saved.name)
+                open_image.model.start(exact=True, verify=saved.compare)
                 return
-            what = f"the {len(known.merge.colours)} channels" if known.merge else "the original"
-            folder = self._files.folder()
+            merge = saved.record.provenance.request.merge
+            what = f"the {len(merge.colours)} channels" if merge else "the original"
             paths = may_ask and self._panel.ask_paths(
-                f"Open {what} of {name}", open_filter(), folder
+                f"Open {what} of {saved.name}", open_filter(), self._files.folder()
             )
             if not paths:
                 viewer.layers.selection.clear()  # so that its offer is in view again
-                viewer.layers.selection.update(x for x in saved if x in viewer.layers)
+                viewer.layers.selection.update(x for x in saved.layers if x in viewer.layers)
                 raise BadValueError(
-                    f"No open layer has the pixels of {what} of {name}. Press Continue it again "
-                    "to choose another file."
+                    f"No open layer has the pixels of {what} of {saved.name}. Press Continue it "
+                    "again to choose another file."
                 )
-            self._files.open(paths, then=partial(self._search, saved, name, False, known))
+            self._files.open(paths, then=partial(self._search, False, saved))
 
-        self._files.start(partial(find_original, candidates(viewer, known), known), found)
+        among = candidates(viewer, saved.record)
+        self._files.start(partial(find_original, among, saved.record), found)
 
 
 def _second_look(

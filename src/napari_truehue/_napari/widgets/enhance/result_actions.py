@@ -14,6 +14,7 @@ from ...._pixels.arrays import Array, load
 from ...._pixels.source import nearest_plane
 from ...._pixels.work import Progress
 from ...._recipe.methods_text import methods_text
+from ...._recipe.python_text import python_text
 from ...._recipe.recipe import Recipe
 from ...._recipe.recipe_format import LARGEST_TEXT
 from ...contributions.writer import like_for
@@ -21,8 +22,7 @@ from ...layers import inputs
 from ...layers.open_image import OpenImage
 from ...layers.region_layers import MASK_COLOUR, add_flags, paintable_shape
 from ...layers.result_layers import ROLES
-from ...layers.selection import result_name, selected_results
-from ...layers.tags import RESULT
+from ...layers.selection import result_name, result_shown, selected_results
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 from .editor import ChoicesEditor
@@ -110,13 +110,13 @@ class ResultActions:
             # A drawn one may lie on another grid, so it is taken as it was applied.
             if region and enhanced is not None:
                 arguments[name] = f"viewer.layers[{enhanced.name!r}].metadata[{name!r}]"
-        self._copy(preview.counted.provenance.python(arrays, **arguments), "the Python call")
+        self._copy(python_text(preview.counted.request, arrays, **arguments), "the Python call")
 
     def _enhanced(self) -> list[tuple[Image, Preview]]:
         """Return the layer and the result of each selected image; raise if Enhance made none."""
         found = []
         for layer in selected_results(self._panel.viewer, self._tracker.open_images):
-            if not isinstance(result := layer.metadata.get(RESULT), EnhancedResult):
+            if not isinstance(result := result_shown(layer), EnhancedResult):
                 raise BadValueError(f"'{layer.name}' is not a result of Enhance.")
             if result.preview.is_draft:
                 raise BadValueError(f"'{layer.name}' is an estimate; press Compute exactly first.")
@@ -130,7 +130,7 @@ class ResultActions:
             if (report := layer.metadata["report"]) is None:
                 raise BadValueError("U and L are still being measured; try again in a moment.")
             report = {"sampled": preview.estimate, **report}
-            results[result_name(layer)] = replace(preview.counted.provenance, report=report)
+            results[result_name(layer)] = preview.counted.provenance.with_findings(report=report)
         self._copy(methods_text(results), "text for a methods section")
 
     def _figure(self) -> None:

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QLabel, QTabWidget
 
 from ...._analysis.report import figures
 from ...._models.captions import remarks
-from ...._models.preview import Previewer, Request
+from ...._models.preview import Previewer, PreviewRequest
 from ...._models.views import summarise
 from ...._pixels.arrays import AxisInDoubtError
 from ...._pixels.work import Progress
@@ -43,6 +43,7 @@ class EnhanceWidget(Panel):
         self._lay_out(self._fold_the_rest())
         tracker.keep_up(self._show_controls, "mapped")
         tracker.keep_up(self._new_result, "result_changed")
+        tracker.on("noticed", self._say_remarks)
         self.listen(self.viewer.dims.events.current_step, self._draw_plot)
         tracker.start()
         self.runner().start(warm_up, lambda _: None)
@@ -210,7 +211,7 @@ def warm_up(progress: Progress) -> None:
     image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8)
     image[:8] = 0  # a background has a kernel of its own
     for recipe in (Recipe(algorithm="blend"), PRESETS["paper"]):  # in float64, then in float32
-        preview = Previewer().run(Request((image,), -1, recipe), progress)
+        preview = Previewer().run(PreviewRequest((image,), -1, recipe), progress)
     figures(preview.counted, progress)
     with suppress(ImportError):
         import_module("pandas")

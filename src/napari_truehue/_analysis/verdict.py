@@ -1,0 +1,113 @@
+"""The one account of what a result cost, from U, L, their severity, the saturation and the audit.
+
+The widgets, the command's warnings and figures all take their words from here.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .report import Figures
+
+#: A suitable preset stays within these percentages on real photographs; more is worth a warning.
+MOST_HIDDEN, MOST_DULLED = 1.0, 2.0
+#: A tenth of the chroma is hard to see side by side; a third turns orange to cream.
+SLIGHT, _SEVERE = 0.1, 0.3
+#: Less than this percentage of the pixels is called "a few".
+_FEW_PERCENT = 0.05
+#: A picture is paler if it keeps less than this share of its saturation, as in the audit.
+_SATURATION_KEPT = 0.75
+#: Under this mean saturation, a picture was grey to begin with.
+_NEARLY_GREY = 0.05
+
+#: An audit's percentages, as `stored_shares` gives them.
+AuditShares = Mapping[str, Any]
+
+
+class Verdict(NamedTuple):
+    """What a result cost, in two parts that are shown one after the other."""
+
+    #: Where colour was given up to stay in range, and whether the whole picture became paler.
+    colour: str
+    #: What the audit found.
+    audit: str
+
+
+def verdict(figures: Figures | None, audit: AuditShares | None) -> Verdict:
+    """Put a result's measurements into words. One that has not yet been made is None."""
+    colour = "Measuring the loss of colour…" if figures is None else _colour_text(figures)
+    if audit is None:
+        return Verdict(colour, "Looking for hidden detail…")
+    if audit["hidden_percent"] or audit["dulled_percent"]:
+        return Verdict(colour, _losses_text(audit))
+    # Of colour it says nothing: the first part may have found a loss that the audit does not see.
+    checked = "in a sample" if audit.get("sampled") else "found"
+    return Verdict(colour, f"No hidden detail {checked}; broad, soft changes are not checked.")
+
+
+def audit_warning(audit: AuditShares) -> str | None:
+    """Return a warning if a percentage exceeds `MOST_HIDDEN` or `MOST_DULLED`, else None."""
+    if audit["hidden_percent"] <= MOST_HIDDEN and audit["dulled_percent"] <= MOST_DULLED:
+        return None
+    return f"{_losses_text(audit)} Compare it with the original, or choose gentler settings."
+
+
+def percent_text(percent: float, decimals: int = 2) -> str:
+    """Format a percentage. A small lesion is a small share, so none is rounded to nothing."""
+    step = 10.0**-decimals
+    return f"under {step:g}%" if 0 < percent < step / 2 else f"{percent:.{decimals}f}%"
+
+
+def _losses_text(audit: AuditShares) -> str:
+    losses = []
+    if audit["hidden_percent"]:
+        losses.append(f"structure hidden in {percent_text(audit['hidden_percent'], 1)}")
+    if audit["dulled_percent"]:
+        losses.append(f"colour dulled in {percent_text(audit['dulled_percent'], 1)}")
+    basis = " (from a sample)" if audit.get("sampled") else ""
+    return f"{', '.join(losses).capitalize()} of the picture{basis}."
+
+
+def _colour_text(figures: Figures) -> str:
+    sentences = [_paler_text(figures), _range_text(figures), _advice(figures)]
+    return " ".join(filter(None, sentences))
+
+
+def _paler_text(figures: Figures) -> str | None:
+    """Say that the picture lost much of its saturation, which an algorithm can do within range."""
+    before = figures.stored["saturation_before"]
+    after = figures.stored["saturation_after"]
+    if before < _NEARLY_GREY or after >= _SATURATION_KEPT * before:
+        return None
+    balance = ", white balance included" if figures.stored.get("white_balanced") else ""
+    return f"Colours are paler overall: saturation fell from {before:.2f} to {after:.2f}{balance}."
+
+
+def _range_text(figures: Figures) -> str:
+    """Say how many pixels gave up colour to stay in range, and how much of it."""
+    percent = figures.stored["upper_percent"] + figures.stored["lower_percent"]
+    if not percent and figures.marks_background:
+        return "Only the background, which is not counted, gave up colour to stay in range."
+    if not percent:
+        where = " in the sample" if figures.stored.get("sampled") else ""
+        return f"No colour{where} had to be corrected to stay in range."
+
+    severity = figures.visible_severity
+    if not severity:
+        return "Only highlights that were all but white already gave up colour to stay in range."
+    how = "Slight" if severity < SLIGHT else "Moderate" if severity < _SEVERE else "Severe"
+    if figures.visible_percent < _FEW_PERCENT:
+        where = "in a few pixels"
+    else:
+        where = f"in {figures.visible_percent:.1f}% of the counted pixels"
+    if percent - figures.visible_percent >= 2 * _FEW_PERCENT:
+        where += ", besides nearly white ones"
+    amount = percent_text(100 * severity, 0)
+    return f"{how} loss {where}: they give up {amount} of their colour on average."
+
+
+def _advice(figures: Figures) -> str | None:
+    """Say how to reduce U and L, unless their loss is negligible."""
+    if figures.visible_severity < SLIGHT or figures.visible_percent < _FEW_PERCENT:
+        return None
+    too_bright = figures.stored["upper_percent"] >= figures.stored["lower_percent"]
+    return f"Protect what matters, or {'darken' if too_bright else 'brighten'}."

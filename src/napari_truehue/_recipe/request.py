@@ -1,0 +1,130 @@
+"""What the pipeline is asked to do to one image, and the one function that puts that together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._method.merge import MergeSettings
+from .._method.tone import ToneCurve
+from .._pixels.arrays import AnyArray
+from .._pixels.regions import Region
+from .._pixels.scale import Scale, dtype_limits
+from .recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class MergedChannels:
+    """The grey channels from which an image was merged, and how."""
+
+    settings: MergeSettings
+    planes: Sequence[AnyArray] = field(repr=False)
+    #: The axis along which they lay in one array; None if each was an array of its own.
+    axis: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Request:
+    """All that a result depends on besides its input's pixels. `build_request` makes one."""
+
+    recipe: Recipe
+    #: The pixels that are counted, in place of a detected background.
+    mask: Region | None = None
+    #: The pixels that are kept out of U and L.
+    protect: Region | None = None
+    #: How the input was made from separate channels.
+    merge: MergeSettings | None = None
+    #: Those channels. A request that was read from a record, or is for another image, has none.
+    channels: MergedChannels | None = None
+    #: Curves that come from other images, in place of the target: one, or one for each frame.
+    shared_curves: tuple[ToneCurve, ...] = ()
+    #: Those curves were made for another image alone, and not for a group that this one is in.
+    borrowed: bool = False
+    #: Black and white, where they are not to be found from this image.
+    scale: Scale | None = None
+    #: The full-resolution shape that the regions belong to, if the input is a coarser level.
+    full_shape: tuple[int, ...] | None = None
+    #: A batch's digest of the input file, by which a rerun knows its outputs.
+    file_digest: str | None = None
+    #: What the user should know before anything has been computed.
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def asks_for_steadying(self) -> bool:
+        """Whether the frames of a stack would get curves that are smoothed over time."""
+        return self.recipe.stack == "steady" and not self.shared_curves
+
+
+def build_request(
+    settings: Recipe | Request,
+    dtype: np.dtype[Any],
+    *,
+    value_range: tuple[float, float] | None = None,
+    file_range: tuple[float, float] | None = None,
+    mask: Region | None = None,
+    protect: Region | None = None,
+    channels: MergedChannels | None = None,
+    warnings: Sequence[str] = (),
+) -> Request:
+    """Return the request for one image. Python, the command and the widgets all come here.
+
+    Parameters
+    ----------
+    settings
+        A recipe, or a request that was made for other images and brings their curve.
+    dtype
+        That of the image.
+    value_range, file_range
+        Black and white as the user gave them for this image, and as its file states them. The
+        first comes before any range in `settings`, and the second after it.
+    mask, protect
+        This image's regions.
+    channels
+        What the image was merged from, if it is a merge.
+    warnings
+        What reading or merging the image has brought up.
+    """
+    request = settings if isinstance(settings, Request) else Request(recipe=settings)
+    recipe, scale = request.recipe, request.scale
+    notes = list(warnings)
+
+    if value_range:
+        scale = None
+    elif scale is None:
+        value_range = recipe.value_range or _unless_implied(file_range, dtype)
+    elif scale.suits(dtype):
+        value_range = recipe.value_range
+    else:  # the other image's range is in other units
+        scale = None
+        value_range = _unless_implied(file_range, dtype)
+        if file_range:
+            notes.append(_other_units_warning(file_range))
+
+    return replace(
+        request,
+        recipe=replace(recipe, value_range=value_range),
+        scale=scale,
+        mask=mask,
+        protect=protect,
+        merge=channels.settings if channels else None,
+        channels=channels,
+        warnings=tuple(notes),
+    )
+
+
+def _unless_implied(
+    file_range: tuple[float, float] | None, dtype: np.dtype[Any]
+) -> tuple[float, float] | None:
+    """Return a file's range, or None if it is just all that an unsigned dtype holds."""
+    implied = dtype.kind == "u" and dtype.itemsize <= 2 and file_range == dtype_limits(dtype)
+    return None if implied else file_range
+
+
+def _other_units_warning(file_range: tuple[float, float]) -> str:
+    low, high = file_range
+    return (
+        "The image whose adjustment this is has another data type, so its curve was stretched over "
+        f"this file's range, {low:g} to {high:g}, and equal values may not come out equal. To "
+        "compare DICOM files in real units, use the command's --shared-curve."
+    )

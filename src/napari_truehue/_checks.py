@@ -29,6 +29,13 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     return real
 
 
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise BadTypeError(f"{name} is {brief(value)}; give True or False.")
+    return bool(value)
+
+
 def brief(value: object) -> str:
     """Quote a value in a message, however long or deeply nested it is."""
     quoter = reprlib.Repr()

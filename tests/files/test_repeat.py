@@ -122,12 +122,20 @@ BOMB = base64.b64encode(zlib.compress(bytes(1 << 26))).decode()
         {"mask": {"type": "pixels", "size": [177, 177], "blocks": [BOMB]}},
         {"mask": {"type": "pixels", "size": [10**9, 10**9], "blocks": [BOMB]}},
         {"mask": {"type": "pixels", "size": [177, 177], "blocks": ["not base 64"]}},
-        {"mask": []}, {"protect": {"type": "outlines", "outlines": [[1, 2]]}},
-        {"curves": [{"points": 10**12, "steps": BOMB}]}, {"curves": []}, {"curves": None},
-        {"original": {"sha256": 3}}, {"scale": {"dtype": "O", "range": [0, 1], "outliers": 0}},
-        {"recipe": 7}, {"merge": {"colours": []}}, {"format_version": 5},        {"result": None}, {"omitted": ["x"]},
+        {"mask": []},
+        {"protect": {"type": "outlines", "outlines": [[1, 2]]}},
+        {"curves": [{"points": 10**12, "steps": BOMB}]},
+        {"curves": []},
+        {"curves": None},
+        {"original": {"sha256": 3}},
+        {"scale": {"dtype": "O", "range": [0, 1], "outliers": 0}},
+        {"recipe": 7},
+        {"merge": {"colours": []}},
+        {"format_version": 5},
+        {"result": None},
+        {"omitted": ["x"]},
     ],
-)  # fmt: skip
+)
 def test_a_damaged_record_is_refused(saved, damage):
     with pytest.raises(th.TrueHueError, match="The record of saved"):
         th.repeat(edited(saved, **damage), EYE)

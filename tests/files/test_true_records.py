@@ -112,7 +112,7 @@ def test_a_video_that_was_replaced_is_not_saved_under_the_old_curves(tmp_path):
     write_clip(other, np.stack([NEXT_FRAME] * 3))
     result = th.enhance(th.read_image(clip).data, stack="steady")
     os.replace(other, clip)  # noqa: PTH105
-    with pytest.raises(ValueError, match="changed after it was opened"):
+    with pytest.raises(ValueError, match="after it was opened"):
         result.save(tmp_path / "out.mkv")
 
 

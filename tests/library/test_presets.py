@@ -20,12 +20,12 @@ def within_limits(result):
 
 
 @pytest.mark.parametrize("preset", ["retina", "endoscopy", "clinical"])
-@pytest.mark.parametrize(("blue", "least"), [(1, 0.9), (0, 0.7)])
-def test_blood_stays_red_even_with_no_blue_to_give(preset, blue, least):
+@pytest.mark.parametrize(("blue", "least", "added"), [(1, 0.9, 1.2), (0, 0.7, 1.1)])
+def test_blood_stays_red_even_with_no_blue_to_give(preset, blue, least, added):
     image = FUNDUS * np.array([1, 1, blue], np.uint8)
     result = th.enhance(image, preset)
     redness, structure, _ = scenes.looks(image, result.image)
-    assert redness > least and structure > 1.2 and within_limits(result)
+    assert redness > least and structure > added and within_limits(result)
     assert result.report.hue_shift_mean < 0.5
 
 

@@ -128,7 +128,7 @@ def test_a_change_of_any_field_reaches_the_preview():
     changes = {
         "target": th.Uniform(), "channel": "luma", "algorithm": "affine", "lam": 0.2,
         "ordering": "value", "outside": "keep", "background": "none", "stack": "frame",
-        "value_range": (0, 200), "light": th.Local(), "white": (9, 8, 7),
+        "value_range": (0, 200), "light": th.Local(), "white": (9, 8, 7), "denoise": 1,
     }  # fmt: skip
     assert set(changes) == set(FIELDS)
     cache, recipe, last = Previewer(), th.Recipe(), image

@@ -23,7 +23,7 @@ def account(image, recipe="auto", **fields):
 
 def test_a_picture_that_turned_grey_within_range_is_called_paler():
     said = account(data.coffee() // 6, "paper", algorithm="subtractive")
-    assert said.startswith("Colours are paler overall") and "dulled" not in said
+    assert said.startswith("Colours are paler overall") and "No colour" not in said
 
 
 def test_a_clean_verdict_claims_no_more_than_was_checked():

@@ -63,10 +63,21 @@ def _correction(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
     """Return by how many stops the correction of the light changed each pixel."""
     reader = renderer.reader
     after, before = (
-        read(tile)[0].sum(axis=-1, dtype=float) for read in (reader.colours, reader.uncorrected)
+        read(tile)[0].sum(axis=-1, dtype=float) for read in (reader.colours, reader.denoised)
     )
     gains = np.divide(after, before, out=np.ones(tile.shape), where=(before > 0) & (after > 0))
     return np.asarray(np.log2(gains))
+
+
+def _removed_noise(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    """Return what `denoise` took from each pixel's most changed component, in its sigmas."""
+    reader = renderer.reader
+    if reader.denoiser is None:
+        return np.zeros(tile.shape)
+    removed = reader.uncorrected(tile)[0] - reader.denoised(tile)[0]
+    most = np.take_along_axis(removed, np.abs(removed).argmax(axis=-1)[..., None], -1)[..., 0]
+    spread = reader.denoiser.levels[tile.plane].spread * reader.scale.span
+    return np.asarray(most / spread if spread else most)
 
 
 #: The maps of a result, with their types. For any lam, U is `V & (onset < lam)` and L is
@@ -78,6 +89,7 @@ MAPS: dict[str, tuple[Measure, Any]] = {
     "V": (_brightened, np.bool_),
     "limit": (limit, np.uint8),
     "correction": (_correction, np.float32),
+    "noise": (_removed_noise, np.float32),
 }
 
 

@@ -75,7 +75,7 @@ def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) ->
     sums = _Sums(np.zeros(scale.top + 1, np.int64))
     for tile, out in outputs_of(tiles):
         lit, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
-        before = renderer.reader.uncorrected(tile)[0] if renderer.reader.corrections else lit
+        before = renderer.reader.uncorrected(tile)[0] if renderer.reader.changes_pixels else lit
         after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
         sums.change.add(before, after, scale.span, out.mask)
         count_levels(after, out.mask, colouring.channel, scale.top / scale.span, sums.stored)

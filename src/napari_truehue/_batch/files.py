@@ -21,12 +21,10 @@ from .._files.write import check_fits, losses, mask_paths, write_images
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
-from .._pipeline.stages import with_mask
 from .._pixels.arrays import is_lazy
 from .._pixels.opening import open_source
-from .._pixels.ranges import settle_scale
 from .._pixels.source import Source
-from .._pixels.work import SILENT, Progress
+from .._pixels.work import Progress
 from .._recipe.provenance import request_record
 from .._recipe.record import recipe_in
 from .._recipe.request import Request, build_request
@@ -54,7 +52,7 @@ class FileWork:
 
     def __init__(self, settings: Settings, guard: InputGuard) -> None:
         self._settings, self._guard = settings, guard
-        self._pool = SharedCurve(settings.recipe)
+        self._pool = SharedCurve()
         self._merger = FileMerger(settings) if settings.merge else None
         #: The flags of --mask and --protect, with their files.
         self._flags = {
@@ -120,10 +118,7 @@ class FileWork:
     def pool(self, job: Job, progress: Progress) -> None:
         """Add a file to the shared tone curve."""
         file, request = self._open(job, progress.part(0, 0.1))
-        source = self._source(file)
-        source = with_mask(SILENT, source, request.mask, source.shape)
-        scale = settle_scale(source, request.recipe.value_range, progress.part(0.1, 0.2))
-        self._pool.add(source, scale, progress.part(0.2, 1), request.protect)
+        self._pool.add(self._source(file), request, progress.part(0.1, 1))
 
     @cached_property
     def _tone(self) -> ToneCurve | None:

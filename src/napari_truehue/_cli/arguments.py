@@ -109,10 +109,15 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument(
         "--light",
-        help="none, glass, local, local(even=0.9, detail=2, size=0.15), or a blank's file",
+        help="none, glass, local, local(even=0.9, detail=2, shadows=1), or a blank's file",
     )
+    group.add_argument("--white", help="none, glass, or R,G,B to make neutral; it changes hue")
     group.add_argument(
-        "--white", help="none, glass, or R,G,B to make neutral; the only setting that changes hue"
+        "--denoise",
+        type=float,
+        metavar="AMOUNT",
+        help="0 is off, 1 suits the measured noise, 2 is the most; it moves a pixel's hue towards "
+        "its neighbours'",
     )
     group.add_argument(
         "--shared-curve",
@@ -248,6 +253,8 @@ def _parsed(flag: str, text: str, kinds: Mapping[str, Any]) -> Any:
 
 def _evaluate(flag: str, node: ast.expr, kinds: Mapping[str, Any]) -> Any:
     """Build a literal, or one of `kinds` from its arguments; nothing else is ever run."""
+    if isinstance(node, ast.Name) and node.id in ("true", "false"):
+        return node.id == "true"
     if isinstance(node, ast.Name):
         node = ast.Call(node, [], [])
     if not isinstance(node, ast.Call):

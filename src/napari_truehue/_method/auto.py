@@ -5,18 +5,20 @@ saturation or the noise of a dark background would be amplified. Values run from
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _checks as checks
 from .._pixels.arrays import Array
 from .background.highlights import WHITE_QUANTILE, Highlights
 from .distribution import quantile
 from .histogram import Histogram
+from .lift import PlainDisplay, lifting_curve
 from .paper.targets import Target, TargetContext
-from .tone import kept_below, rounded_off, shoulder
+from .tone import ToneCurve, kept_below, rounded_off, shoulder
 
 _WHITE = 0.98  # where white is put, which leaves room for what is brighter still
 #: Five stops; beyond that a photograph is only noise. A fluorescence camera uses far less of its
@@ -25,6 +27,9 @@ _LARGEST_GAIN, _LARGEST_FLUORESCENCE_GAIN = 32, 2048
 #: The bell that `strength` aims at fills the range. Its mean is the image's own, within these
 #: bounds, so that a pale slide stays pale and a fundus dark.
 _BELL_WIDTH, _BELL_MEANS = 1 / 3, (0.4, 0.7)
+
+#: Under `lift_only`, the mean of the bell at which the signal above the haze aims.
+_LIFTED_MEAN = 0.5
 _GAMUT_SHARE = 0.05  # of the pixels may be in U; none at all would let one pixel decide
 _CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
 #: Bright structures keep 90% of their saturation. A curve that has to be bent for that aims
@@ -65,16 +70,21 @@ class Auto(Target):
         The most that contrast, and so noise, may grow beyond the exposure correction. At least 1.
     exposure : float
         Stops, from -4 to 4, by which the result is darker or brighter than Auto's own choice.
+    lift_only : bool
+        For fluorescence. Haze and noise stay as in the plain display, which is the straight line
+        from the camera's offset or what a merge's limits show, and signal is only ever lifted.
 
     Examples
     --------
     >>> Auto(exposure=-0.5)
-    Auto(strength=0.5, max_slope=2.0, exposure=-0.5)
+    Auto(strength=0.5, max_slope=2.0, exposure=-0.5, lift_only=False)
     """
 
     strength: float = 0.5
     max_slope: float = 2.0
     exposure: float = 0.0
+    _: KW_ONLY
+    lift_only: bool = False
 
     _splits_ties = False
     _needs_highlights = True
@@ -83,6 +93,36 @@ class Auto(Target):
         self._check("strength", 0, 1)
         self._check("max_slope", 1)
         self._check("exposure", -4, 4)
+        object.__setattr__(self, "lift_only", checks.flag("Auto's lift_only", self.lift_only))
+
+    @property
+    def _needs_haze(self) -> bool:
+        return self.lift_only
+
+    def _tone(self, histogram: Histogram, counting: TargetContext) -> ToneCurve | None:
+        """Return the curve of `lift_only`, which holds for values that this image lacks too."""
+        if not self.lift_only or len(histogram.values) < 2:
+            return None
+        sample = histogram.highlights
+        assert sample is not None and sample.haze is not None
+        if counting.display_white is None:
+            exposure = _Exposure.of(histogram, replace(sample, black=sample.haze.offset))
+            display = PlainDisplay(exposure.black, min(exposure.black + 1 / exposure.gain, 1))
+        else:
+            display = PlainDisplay(0.0, counting.display_white)
+
+        # What lies above the haze aims at a bell, as all pixels do without `lift_only`.
+        shares = (np.cumsum(histogram.counts) - histogram.counts / 2) / histogram.total
+        in_haze = min(float(np.interp(sample.haze.level, histogram.values, shares)), 0.99)
+        signal_shares = ((shares - in_haze) / (1 - in_haze)).clip(0)
+        bell_shares = _bell_shares(_LIFTED_MEAN)
+
+        def wanted(values: Array) -> Array:
+            bell = np.interp(np.interp(values, histogram.values, signal_shares), bell_shares, _GRID)
+            return np.asarray(display(values) + self.strength * (bell - display(values)))
+
+        curve = lifting_curve(display, sample.haze, wanted, min(self.max_slope, _STEEPEST))
+        return ToneCurve(curve.inputs, self._shifted(curve.outputs))
 
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
         """Return the pixel count at each grey level, 0 to `top`, after Auto's tone curve."""
@@ -95,8 +135,11 @@ class Auto(Target):
         edges = np.maximum.accumulate(edges.clip(0, 1))
         ends = np.cumsum(histogram.counts)
         below = np.column_stack([ends - histogram.counts, ends]).reshape(-1)
-        curve = self._curve(histogram, edges, below / histogram.total, counting.subtractive)
-        levels = top * self._shifted(curve)
+        if tone := self._tone(histogram, counting):
+            levels = top * tone(edges)
+        else:
+            curve = self._curve(histogram, edges, below / histogram.total, counting.subtractive)
+            levels = top * self._shifted(curve)
         steps = np.interp(np.arange(top) + 0.5, np.maximum.accumulate(levels), below)
         counts: Array = np.diff(steps, prepend=0, append=histogram.total)
         return counts

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import tamed
 from .._pixels.arrays import Array
-from .background.highlights import Highlights
+from .background.highlights import Haze, Highlights
 from .distribution import Distribution
 
 
@@ -33,6 +33,11 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
     samples = [part.highlights for part in histograms if part.highlights]
     highlights = None
     if samples:
+        hazes = [sample.haze for sample in samples if sample.haze]
+        haze = None
+        if hazes:
+            offsets, grounds, levels = zip(*hazes, strict=True)
+            haze = Haze(min(offsets), max(grounds), max(levels))
         highlights = Highlights(
             max(sample.white for sample in samples),
             np.concatenate([sample.values for sample in samples]),
@@ -45,6 +50,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
                 np.concatenate([sample.bright[1] for sample in samples]),
             ),
             min(sample.glass for sample in samples),
+            haze,
         )
     resolution = min(part.resolution for part in histograms)
     return Histogram(values, counts.astype(np.int64), resolution, highlights)

@@ -107,6 +107,8 @@ def remarks(preview: Preview) -> list[str]:
         notes.append(f"Left out as background: {' and '.join(names)}, {1 - counted:.0%}.")
     if made.renderer.reader.changes_hue:
         notes.append("White balance is on, which changes hue.")
+    if made.recipe.denoise:
+        notes.append("Noise reduction moves each pixel's hue towards its neighbours'.")
     if (kept := made.findings.brightness_kept) is not None:
         cost = f"{'cost' if kept <= 1 else 'added'} {abs(1 - kept):.1%}"
         notes.append(f"Protection {cost} of the brightness.")

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._pipeline.counting import Group, KeyCounts
+from .._pipeline.counting import Group
 from .._pipeline.driver import renderer_from_curves
-from .._pipeline.levels import tone_through
+from .._pipeline.fitting import Fit, fit_one_curve
 from .._pipeline.reading import PixelReader
-from .._pipeline.stages import count_values, full_histogram, target_cuts
 from .._pixels.arrays import Array, channels_back, channels_last
 from .._pixels.opening import MemorySource
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.recipe import Recipe
+from .._recipe.request import Request
 
 #: Of each plane, and of a stack: enough for a tone curve that the exact one barely moves.
 _SAMPLE_PIXELS = 1 << 15
@@ -44,26 +43,29 @@ class Patch:
 
 
 def first_look(
-    source: Source, reader: PixelReader, counts: list[KeyCounts] | None, recipe: Recipe, view: View,
+    source: Source,
+    reader: PixelReader,
+    fit: Fit | None,
+    request: Request,
+    view: View,
     progress: Progress,
-) -> Patch:  # fmt: skip
+) -> Patch:
     """Enhance only the pixels in `view`, quickly, through a tone curve.
 
-    The curve comes from `counts`, the image's histograms, or from a sparse sample if that is None.
+    The curve comes from the image's own `fit`, or from a sparse sample if that is None.
     """
-    counts = counts or [_count_sample(source, reader, recipe, view)]
-    keys = next((each for each in counts if view.plane in each.group.planes), counts[0])
-    histogram = full_histogram(keys, recipe.target, SILENT)
-    cuts = target_cuts(histogram, reader.scale.top, recipe.target, recipe._target_settings)
+    fit = fit or _fit_sample(source, reader, request, view)
+    number = next((n for n, group in enumerate(fit.groups) if view.plane in group.planes), 0)
+    groups = [Group([view.plane], fit.groups[number].foreground)]
 
     step = max(1, len(view.rows) // _SHOWN_ROWS)
-    sparse, groups = _every(source, step, 1), [Group([view.plane], keys.group.foreground)]
-    renderer = renderer_from_curves(
-        reader.resized(sparse.shape), groups, [tone_through(keys, cuts)], recipe
-    )
+    sparse = _every(source, step, 1)
+    reader = reader.strided(step, 1)
+    renderer = renderer_from_curves(reader, groups, [fit.tone(number)], request.recipe)
     rows = range(view.rows.start // step, math.ceil(view.rows.stop / step))
     tile = replace(sparse.held_tiles([view.plane])[0], rows=rows, columns=view.columns)
     arrays = renderer.render(tile, progress)
+
     drawn = np.array(view.rows) // step - rows.start
     index = replace(tile, rows=view.rows).index
     return Patch(index, [each[drawn] for each in arrays[:3]], source.shape)
@@ -76,13 +78,13 @@ def _every(source: Source, down: int, across: int) -> MemorySource:
     return MemorySource(pixels, len(source.shape), mask)
 
 
-def _count_sample(source: Source, reader: PixelReader, recipe: Recipe, view: View) -> KeyCounts:
-    """Count the values of a sparse sample, from which a tone curve is estimated."""
+def _fit_sample(source: Source, reader: PixelReader, request: Request, view: View) -> Fit:
+    """Estimate the tone curve from a sparse sample."""
     step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
     sparse = _every(source, step, step)
-    planes = [view.plane] if recipe.stack == "frame" else source.planes
+    planes = [view.plane] if request.recipe.stack == "frame" else source.planes
     sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
-    return count_values(sparse, reader.resized(sparse.shape), recipe, SILENT)
+    return fit_one_curve(sparse, reader.scale, request, SILENT, reader.strided(step, step))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from .._api.other_images import Blank, Reference
 from .._method.merge import MergeSettings
 from .._method.paper.targets import StoredReference
 from .._pipeline.cache import StageCache
-from .._pipeline.counting import KeyCounts
 from .._pipeline.driver import Enhancement, at_another_level, draft_of_video, enhance_source
+from .._pipeline.fitting import Fit
 from .._pipeline.merge import merged, misfit_warnings, with_peak
 from .._pipeline.reading import PixelReader
 from .._pipeline.stages import count_values
@@ -266,10 +266,10 @@ class Previewer:
         plain = len(opened.pyramid) == 1 and source.in_memory and not (job.protect or curves)
         view = request.view if plain else None
 
-        def look_first(masked: Source, reader: PixelReader, counts: list[KeyCounts] | None) -> None:
+        def look_first(masked: Source, reader: PixelReader, fit: Fit | None) -> None:
             nonlocal view
-            if show and view and _worth_a_look(masked, view, counts is not None):
-                show(first_look(masked, reader, counts, recipe, view, progress.part(0.1, 0.1)))
+            if show and view and _worth_a_look(masked, view, fit is not None):
+                show(first_look(masked, reader, fit, job, view, progress.part(0.1, 0.1)))
             view = None
 
         def preview() -> Preview:
@@ -306,7 +306,9 @@ class Previewer:
             mask=self._snapshot("mask", request.region),
             protect=self._snapshot("protect", request.protect),
             channels=channels,
-            warnings=(*notes, *opened.misfits) if request.shared else notes,
+            warnings=(*notes, *opened.misfits)
+            if request.shared and request.shared.borrowed
+            else notes,
         )
         return replace(job, full_shape=opened.pyramid[0].shape)
 

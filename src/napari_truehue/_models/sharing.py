@@ -10,8 +10,6 @@ from .._files.read import read_file
 from .._method.merge import MergeSettings
 from .._pipeline.merge import widest, with_peak
 from .._pipeline.shared_curve import SharedCurve
-from .._pipeline.stages import with_mask
-from .._pixels.ranges import settle_scale
 from .._pixels.work import SILENT, Progress
 from .._recipe.record import SavedResult
 from .._recipe.request import Request, build_request
@@ -36,15 +34,20 @@ def pooled(
     It keeps each image's protected region out of U and L. Merges also get the same limits and peak.
     """
     recipe, merge = Previewer().full_recipe(requests[0], SILENT)[0], _common_merge(requests)
-    pool = SharedCurve(recipe)
+    pool = SharedCurve()
     settings = Request(recipe=recipe, merge=merge)
     for request, part in progress.each(requests):
         opened = Previewer().open(replace(request, merge=merge, shared=settings), SILENT)
-        full = opened.pyramid[0].shape
-        source = with_mask(SILENT, opened.source, request.region, full)
-        own = build_request(request.recipe, source.dtype, file_range=request.file_range)
-        scale = settle_scale(source, own.recipe.value_range, SILENT)
-        pool.add(source, scale, part, request.protect, full)
+        own = build_request(
+            recipe,
+            opened.source.dtype,
+            value_range=request.recipe.value_range,
+            file_range=request.file_range,
+            mask=request.region,
+            protect=request.protect,
+            channels=opened.channels,
+        )
+        pool.add(opened.source, replace(own, full_shape=opened.pyramid[0].shape), part)
     title = f"the curve shared by {', '.join(names)}"
     return SharedAdjustment(title, replace(settings, shared_curves=(pool.tone(),)))
 

@@ -66,7 +66,7 @@ class Ordering:
         """
         layout, shape = self.layout, self.reader.shape
         grown = tile.grown(layout.halo)
-        corrected = self.reader.colours(grown) if self.reader.corrections else None
+        corrected = self.reader.colours(grown) if self.reader.changes_pixels else None
         levels, valid = self.reader.levels(grown, corrected)
         core, chosen = tile.within(grown.corner), tile.mask
         if valid is not None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,9 @@ from .._recipe.recipe import Recipe
 from .._recipe.request import Request
 from . import stages
 from .cache import StageCache, Stages
-from .counting import Group, KeyCounts
+from .counting import Group
+from .denoising import Denoiser
+from .fitting import FirstLook, fit_curves
 from .levels import LevelRule
 from .merge import displayed
 from .reading import PixelReader
@@ -31,8 +32,6 @@ from .steady import fit_one_frame, fit_steady, protect_steady
 
 #: Pairs tiles with their outputs.
 OutputsOf = Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]
-#: Gets the masked image and how it is read, with its counts if those are known already.
-FirstLook = Callable[[Source, PixelReader, list[KeyCounts] | None], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,11 +141,16 @@ def enhance_source(
     source = steps.run(0, stages.with_mask, source, request.mask, full)
     input_spots = steps.run(0, stages.note_spots, source)
     scale = steps.run(0.05, stages.find_scale, source, recipe.value_range, request.scale)
+    histograms = []
     if stacked and request.asks_for_steadying:
         levels = _fit_over_time(steps, source, scale, request, full)
-        histograms: list[Histogram] = []
     else:
-        levels, histograms = _fit(steps, source, scale, request, full, first_look)
+        fit = fit_curves(steps, source, scale, request, first_look=first_look)
+        histograms = [keys.histogram for keys in fit.counts]
+        if request.shared_curves:
+            levels = _follow(steps, fit.reader, fit.groups, request.shared_curves, recipe)
+        else:
+            levels = steps.run(0.9, stages.fit_levels, fit.counts, fit.goals)
 
     # Apply: give each pixel its level and colour.
     colouring = algorithm_of(recipe, scale)
@@ -177,50 +181,30 @@ def enhance_source(
     )
 
 
-def _fit(
-    steps: Stages, source: Source, scale: Scale, request: Request, full: stages.Shape,
-    first_look: FirstLook | None,
-) -> tuple[stages.Levels, list[Histogram]]:  # fmt: skip
-    """Fit the light, the background and the levels, to a whole image or to each of its frames."""
-    recipe, curves = request.recipe, request.shared_curves
-    channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
-    together = recipe.stack != "frame"
-    reader = steps.run(0.1, stages.fit_light, source, scale, recipe.light, recipe.white, together)
-    if first_look:
-        steps.before_computing = partial(first_look, source, reader, None)
-    together = len(curves) == 1 if curves else together
-    # Under another image's curve, the background matters only if it is to stay as it is.
-    background = "none" if request.borrowed and extend else recipe.background
-    groups = steps.run(0.2, stages.find_background, source, reader, channel, background, together)
-    if curves:
-        return steps.run(0.2, stages.follow_curves, reader, groups, curves, channel, extend), []
-
-    strict, limits = recipe.ordering == "strict", None
-    counts = steps.run(0.55, stages.order_and_count, source, reader, groups, channel, strict)
-    if first_look:
-        steps.before_computing = partial(first_look, source, reader, counts)
-    if request.protect:
-        colouring = algorithm_of(recipe, scale)
-        limits = steps.run(0.6, stages.find_limits, counts, request.protect, full, colouring)
-    levels = steps.run(
-        0.9, stages.fit_levels, counts, limits, recipe.target, recipe._target_settings, extend
-    )
-    return levels, [each.histogram for each in counts]
-
-
 def _fit_over_time(
     steps: Stages, source: Source, scale: Scale, request: Request, full: stages.Shape
 ) -> stages.Levels:
     """Fit a time series so that it follows the scene and does not flicker."""
-    recipe, protect = request.recipe, request.protect
-    fitted = steps.run(0.5 if protect else 0.9, fit_steady, source, scale, recipe)
-    if protect:
+    recipe = request.recipe
+    denoiser = steps.run(0.1, stages.fit_noise, source, scale, recipe.denoise, True)
+    until = 0.5 if request.protect else 0.9
+    fitted = steps.run(until, fit_steady, source, scale, denoiser, recipe, request.merge)
+    if request.protect:
         colouring = algorithm_of(recipe, scale)
-        fitted = steps.run(0.9, protect_steady, source, fitted, protect, full, colouring)
-    channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
-    return steps.run(
-        0.9, stages.follow_curves, fitted.reader, fitted.groups, fitted.curves, channel, extend
-    )
+        fitted = steps.run(0.9, protect_steady, source, fitted, request.protect, full, colouring)
+    return _follow(steps, fitted.reader, fitted.groups, fitted.curves, recipe)
+
+
+def _follow(
+    steps: Stages,
+    reader: PixelReader,
+    groups: list[Group],
+    curves: Sequence[ToneCurve],
+    recipe: Recipe,
+) -> stages.Levels:
+    channel = make_channel(recipe.channel)
+    extend = recipe.outside == "extend"
+    return steps.run(0.9, stages.follow_curves, reader, groups, curves, channel, extend)
 
 
 def _brightness_kept(rules: list[LevelRule]) -> float | None:
@@ -237,8 +221,7 @@ def renderer_from_curves(
     reader: PixelReader, groups: list[Group], curves: Sequence[ToneCurve], recipe: Recipe
 ) -> Renderer:
     """Return what applies a light, background and curves that were fitted elsewhere."""
-    channel, extend = make_channel(recipe.channel), recipe.outside == "extend"
-    levels = stages.follow_curves(SILENT, reader, groups, curves, channel, extend)
+    levels = _follow(Stages(SILENT), reader, groups, curves, recipe)
     return Renderer(levels.rules, algorithm_of(recipe, reader.scale))
 
 
@@ -247,7 +230,7 @@ def draft_of_video(source: Source, request: Request, frame: int) -> Enhancement:
     recipe = request.recipe
     source = stages.with_mask(SILENT, source, request.mask, source.shape)
     scale = stages.find_scale(SILENT, source, recipe.value_range, None)
-    fitted = fit_one_frame(source, scale, recipe, frame)
+    fitted = fit_one_frame(source, scale, request, frame)
     renderer = renderer_from_curves(fitted.reader, fitted.groups, fitted.curves, recipe)
     findings = Findings(
         scale=scale, curves=tuple(fitted.curves), stacked=True, warnings=request.warnings
@@ -265,6 +248,9 @@ def at_another_level(counted: Enhancement, source: Source) -> Enhancement:
     groups = [Group(own, rule.ordering.foreground) for rule, own in planes.items()]
     curves = [rule.tone for rule in planes]
     reader = fitted.reader.resized(source.shape)
+    if amount := counted.recipe.denoise:  # each level has noise of its own
+        denoiser = Denoiser.of(source, reader.scale, amount, [source.planes], SILENT)
+        reader = replace(reader, denoiser=denoiser)
     renderer = renderer_from_curves(reader, groups, curves, counted.recipe)
     full = counted.request.full_shape or counted.source.shape
     source = stages.with_mask(SILENT, source, counted.request.mask, full)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._method.histogram import counts_between
+from .._method.histogram import Histogram, counts_between, cuts_for
+from .._method.paper.targets import Target, TargetContext
 from .._method.protect import CurveLimits
 from .._method.ranks.lookup import KeyTile, Runs, Thresholds
 from .._method.ranks.selection import rough_thresholds, select
@@ -118,15 +119,6 @@ def _bin_levels(ordering: Ordering, tone: ToneCurve) -> Array:
     return np.asarray(np.floor(levels + (0.5 + 1e-9)), scale.level_dtype)
 
 
-def tone_through(keys: KeyCounts, cuts: Array) -> ToneCurve:
-    """Return the tone curve that these cuts amount to, which takes no pass over the image."""
-    area = keys.group.foreground
-    if not keys.histogram.total:
-        return blank_tone(area.bare_glass)
-    tone = ToneCurve.through(keys.histogram, cuts, area.low > 0)
-    return tone.whitening(area.white) if area.white else tone
-
-
 def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: bool) -> LevelRule:
     """Map pixels by their value alone, along a given curve."""
     return LevelRule(planes, ordering, None, tone, extend)
@@ -140,6 +132,40 @@ class LevelGoal:
     split_ties: bool
     extend: bool
     limits: CurveLimits | None = None  # of a protected region
+    #: The target's own curve for all values, if it has one.
+    curve: ToneCurve | None = None
+
+    @classmethod
+    def of(
+        cls,
+        histogram: Histogram,
+        top: int,
+        target: Target,
+        context: TargetContext,
+        extend: bool,
+        limits: CurveLimits | None,
+    ) -> "LevelGoal":
+        """Return the goal of giving a histogram a target's shape, on the levels from 0 to `top`."""
+        if not histogram.total:
+            return cls(np.zeros(top, np.int64), target._splits_ties, extend, limits)
+        cuts = cuts_for(target._shape(histogram, top, context), histogram.total)
+        return cls(cuts, target._splits_ties, extend, limits, target._tone(histogram, context))
+
+    def tone(self, keys: KeyCounts, reached: Array | None = None) -> ToneCurve:
+        """Return the tone curve that this amounts to, which takes no pass over the image.
+
+        `reached` is the cuts that the pixels were really given, if that is known.
+        """
+        area = keys.group.foreground
+        if not keys.histogram.total:
+            return blank_tone(area.bare_glass)
+        cuts = self.allowed_cuts(keys) if reached is None else reached
+        tone = self.curve or ToneCurve.through(keys.histogram, cuts, area.low > 0)
+        if area.white:
+            tone = tone.whitening(area.white)
+        if self.limits:
+            tone = self.limits.moved_tone(tone, keys.ordering.layout.values, len(cuts))
+        return tone
 
     def allowed_cuts(self, keys: KeyCounts) -> Array:
         """Return the cuts, moved for a protected region."""
@@ -152,7 +178,7 @@ def specify(keys: KeyCounts, goal: LevelGoal, progress: Progress) -> LevelRule:
     """Find the thresholds between the levels that meet a goal."""
     cuts, strict = goal.allowed_cuts(keys), keys.ordering.layout.strict
     if not keys.histogram.total:
-        return follow(tone_through(keys, cuts), keys.group.planes, keys.ordering, goal.extend)
+        return follow(goal.tone(keys), keys.group.planes, keys.ordering, goal.extend)
     found, reached = select(keys, cuts, strict and goal.split_ties, progress)
     return _rule(keys, goal, cuts, found if strict else found.on_whole_values(), reached)
 
@@ -166,10 +192,8 @@ def _rule(
         (RunLengths.of(found.keys), RunLengths.of(found.positions)),
         RunLengths.of(reached),
     )
-    tone, unprotected = tone_through(keys, reached), None
-    if goal.limits:
-        tone = goal.limits.moved_tone(tone, ordering.layout.values, len(cuts))
-        unprotected = len(cuts) - float(goal.cuts.sum()) / total
+    tone = goal.tone(keys, reached)
+    unprotected = len(cuts) - float(goal.cuts.sum()) / total if goal.limits else None
     checksum = int(keys.occupied.astype(np.uint64) @ keys.counts.astype(np.uint64))
     both = achieved if ordering.layout.strict else RunLengths.of(cuts), achieved
     return LevelRule(

@@ -89,20 +89,37 @@ def with_peak(
     return replace(merging, peak=max(merging.peak, float(peak)))
 
 
+#: A background that lies this share of a channel's range below its lower limit is more than a
+#: drift of the offset, and what is cut off with it could have been seen.
+_CUT_OFF = 0.05
+
+
 def misfit_warnings(
     merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress
 ) -> tuple[str, ...]:
-    """Warn if channels have another dtype than another image's merge, or pass its peak."""
-    tops = _apply(merging.largest, planes, Output(np.float32), progress)
-    share = float(load((tops > np.float32(merging.peak)).mean()))
-    warning = (
-        f"{100 * share:.2g}% of the pixels are brighter than the image whose adjustment this is. "
-        "They keep their colour but all show at full brightness, which hides structure there; "
-        "start from the brightest sample, or share one curve."
-    )
+    """Warn where channels do not suit a merge that was made for another image."""
+    warnings = []
     dtype = np.dtype(planes[0].dtype).name
-    units = f"Its channels are {dtype}, but the limits were set for {merging.dtype}; check them."
-    return (units,) * (merging.dtype not in (None, dtype)) + (warning,) * bool(share)
+    if merging.dtype not in (None, dtype):
+        warnings.append(
+            f"Its channels are {dtype}, but the limits were set for {merging.dtype}; check them."
+        )
+    tops = _apply(merging.largest, planes, Output(np.float32), progress)
+    if share := float(load((tops > np.float32(merging.peak)).mean())):
+        warnings.append(
+            f"{100 * share:.2g}% of the pixels are brighter than the image whose adjustment this "
+            "is. They keep their colour but all show at full brightness, which hides structure "
+            "there; start from the brightest sample, or share one curve."
+        )
+    for number, (plane, (low, high)) in enumerate(zip(planes, merging.limits, strict=True), 1):
+        background = _own_limits(plane)[0]
+        if low - background > _CUT_OFF * (high - low):
+            warnings.append(
+                f"The background of channel {number} is at {background:g}, but all up to {low:g} "
+                "is shown black, so its dimmest signal is hidden. Lower that limit in the first "
+                "image, or share one curve."
+            )
+    return tuple(warnings)
 
 
 def merged(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:

@@ -1,4 +1,4 @@
-"""The one way in which the stages read pixels: above black, and corrected for the light."""
+"""The one way in which the stages read pixels: above black, denoised and corrected for light."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,7 @@ from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.tiles import Tile, rgb_values
 from .._pixels.work import Progress
+from .denoising import Denoiser
 
 OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
 #: Pixels as RGB, and flags for the usable ones, or None if all are.
@@ -29,11 +30,17 @@ class PixelReader:
     corrections: dict[Plane, Correction] = field(default_factory=dict)
     fitted: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    denoiser: Denoiser | None = None
+
+    @property
+    def changes_pixels(self) -> bool:
+        """Whether `colours` gives other values than those that are stored."""
+        return bool(self.corrections or self.denoiser)
 
     @property
     def top(self) -> int:
         """The highest of the levels on which pixels are ordered."""
-        return finer_top(self.scale.top) if self.corrections else self.scale.top
+        return finer_top(self.scale.top) if self.changes_pixels else self.scale.top
 
     @property
     def changes_hue(self) -> bool:
@@ -48,6 +55,10 @@ class PixelReader:
     @property
     def halo(self) -> int:
         """The pixels that `colours` and `levels` need around a tile."""
+        return self._light_halo + (self.denoiser.halo if self.denoiser else 0)
+
+    @property
+    def _light_halo(self) -> int:
         local = next(iter(self.corrections.values()), Correction()).local
         return local.reach(min(self.shape[-2:])) if local else 0
 
@@ -58,8 +69,17 @@ class PixelReader:
         return self.corrections[nearest_plane(plane, self.shape, self.fitted)]
 
     def resized(self, shape: tuple[int, ...]) -> "PixelReader":
-        """Return the reader for another level of the same image, whose values may overshoot."""
-        return replace(self, shape=shape, scale=replace(self.scale, lenient=True))
+        """Return the reader for another level of the same image, without noise reduction.
+
+        That level's values may overshoot.
+        """
+        return replace(self, shape=shape, scale=replace(self.scale, lenient=True), denoiser=None)
+
+    def strided(self, down: int, across: int) -> "PixelReader":
+        """Return the reader for every `down`-th row and every `across`-th column of the image."""
+        *stack, height, width = self.shape
+        reader = self.resized((*stack, math.ceil(height / down), math.ceil(width / across)))
+        return replace(reader, denoiser=self.denoiser and self.denoiser.strided(down, across))
 
     def balanced(self) -> "PixelReader":
         """Return a reader that applies any white balance, but no other correction."""
@@ -77,18 +97,25 @@ class PixelReader:
         """As `rgb`, for a tile."""
         return self.rgb(tile.data)
 
+    def denoised(self, tile: Tile) -> Colours:
+        """As `uncorrected`, but after any noise reduction, unrounded."""
+        return self.denoiser.colours(tile) if self.denoiser else self.uncorrected(tile)
+
     def colours(self, tile: Tile) -> Colours:
-        """As `uncorrected`, but with any correction, unrounded. It may be float32."""
-        if not self.corrections:
+        """As `denoised`, but with any correction of the light too. It may be float32."""
+        if not self.changes_pixels:
             values, valid = rgb_values(tile.data, self.scale)
             return self.scale.compact(values), valid
-        grown = tile.grown(self.halo)
-        rgb, valid = self.uncorrected(grown)
+        if not self.corrections:
+            return self.denoised(tile)
+        reach = self._light_halo
+        grown = tile.grown(reach)
+        rgb, valid = self.denoised(grown)
         rows, columns = (
             (np.arange(span.start, span.stop) + 0.5) / size
             for span, size in zip((grown.rows, grown.columns), self.shape[-2:], strict=True)
         )
-        rgb = self.correction(tile.plane).apply(rgb, self.scale.span, rows, columns, self.halo)
+        rgb = self.correction(tile.plane).apply(rgb, self.scale.span, rows, columns, reach)
         core = tile.within(grown.corner)
         return np.ascontiguousarray(rgb[core]), None if valid is None else valid[core]
 
@@ -97,7 +124,7 @@ class PixelReader:
 
         `corrected` is the tile's `colours`, if it has corrections and those are at hand.
         """
-        if self.corrections:
+        if self.changes_pixels:
             rgb, valid = corrected or self.colours(tile)
             return rounded(rgb, self.top / self.scale.span), valid
         values, valid = rgb_values(tile.data, self.scale)

@@ -4,24 +4,25 @@ from dataclasses import replace
 
 from .._errors import BadValueError
 from .._method.histogram import Histogram, pooled
+from .._method.paper.targets import Uniform
 from .._method.protect import SafeGains
 from .._method.tone import ToneCurve
-from .._pixels.regions import Region
-from .._pixels.scale import Scale
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
-from .._recipe.recipe import Recipe
+from .._recipe.request import Request
 from . import stages
 from .counting import KeyCounts
-from .levels import tone_through
+from .fitting import fit_one_curve, target_context
+from .levels import LevelGoal
 from .render import algorithm_of
 
 
 class SharedCurve:
     """Add every image, then ask for the `tone`."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
+    def __init__(self) -> None:
+        #: The settings of the images, which all have the same recipe and merge.
+        self._request: Request | None = None
         self._histogram: Histogram | None = None
         #: The counts of the image with the most levels, on which the curve is made.
         self._deepest: KeyCounts | None = None
@@ -29,28 +30,28 @@ class SharedCurve:
         self._gains: SafeGains | None = None
         self._blur = 0.0
 
-    def add(
-        self, source: Source, scale: Scale, progress: Progress, protect: Region | None = None,
-        full: tuple[int, ...] | None = None,
-    ) -> None:  # fmt: skip
-        """Count one more image, whose black and white are `scale`.
-
-        The curve will keep `protect` out of U and L. `full` is the shape for which that was drawn.
-        """
+    def add(self, source: Source, request: Request, progress: Progress) -> None:
+        """Count one more image. The curve will keep its protected region out of U and L."""
+        recipe = request.recipe
+        full = request.full_shape or source.shape
+        source = stages.with_mask(SILENT, source, request.mask, full)
+        scale = stages.find_scale(progress.part(0, 0.1), source, recipe.value_range, None)
         if scale.from_values:
             raise BadValueError(
                 f"Its range ({scale.low:g}, {scale.high:g}) comes from its own values, so a shared "
                 "curve would not treat the images alike; give value_range (--value-range)."
             )
-        recipe = self._recipe
-        reader = stages.fit_light(
-            progress.part(0, 0.2), source, scale, recipe.light, recipe.white, True
-        )
-        keys = stages.count_values(source, reader, recipe, progress.part(0.2, 0.9))
-        if protect:
-            colouring, rest = algorithm_of(recipe, scale), progress.part(0.9, 1)
-            marked = stages.with_protected(source, protect, full or source.shape)
-            gains = stages.safe_gains(marked, reader, source.planes, colouring, rest)
+        self._request = self._request or replace(request, channels=None)
+        # Only the counts are used, so a reference need not be counted in this image's range too.
+        own = replace(request, recipe=replace(recipe, target=Uniform()))
+        fit = fit_one_curve(source, scale, own, progress.part(0.1, 0.9))
+        keys = fit.counts[0]
+        if request.protect:
+            marked = stages.with_protected(source, request.protect, full)
+            colouring = algorithm_of(recipe, scale)
+            gains = stages.safe_gains(
+                marked, fit.reader, source.planes, colouring, progress.part(0.9, 1)
+            )
             if gains is None:
                 raise BadValueError(stages.EMPTY_PROTECT)
             self._gains = self._gains + gains if self._gains else gains
@@ -62,12 +63,13 @@ class SharedCurve:
 
     def tone(self) -> ToneCurve:
         """Return the curve that takes the pooled histogram to the recipe's target."""
-        assert self._histogram is not None and self._deepest is not None
-        top, recipe = self._deepest.ordering.reader.scale.top, self._recipe
-        cuts = stages.target_cuts(self._histogram, top, recipe.target, recipe._target_settings)
-        keys = replace(self._deepest, histogram=self._histogram)
-        if self._gains is None or not keys.histogram.total:
-            return tone_through(keys, cuts)
-        limits = self._gains.limits(self._blur)
-        tone = tone_through(keys, limits.moved_cuts(cuts, keys.histogram))
-        return limits.moved_tone(tone, keys.ordering.layout.values, top)
+        assert self._request and self._histogram and self._deepest
+        goal = LevelGoal.of(
+            self._histogram,
+            self._deepest.ordering.reader.scale.top,
+            self._request.recipe.target,
+            target_context(self._request),
+            extend=True,
+            limits=self._gains.limits(self._blur) if self._gains else None,
+        )
+        return goal.tone(replace(self._deepest, histogram=self._histogram))

@@ -1,4 +1,4 @@
-"""What each stage of an enhancement does. `driver.enhance_source` calls them in this order.
+"""What each stage of an enhancement does. `driver` and `fitting` call them in this order.
 
 Each takes its part of the progress bar, and then all that it depends on.
 """
@@ -11,9 +11,9 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._method.background.detection import Foreground, find_dark_background, find_foreground
-from .._method.background.highlights import find_highlights
+from .._method.background.highlights import find_haze, find_highlights
 from .._method.channel import Channel, make_channel
-from .._method.histogram import Histogram, cuts_for
+from .._method.histogram import Histogram
 from .._method.light.correction import Correction, fit_gains, with_local
 from .._method.light.settings import Light, Local, WhiteSpec
 from .._method.paper.colour import ColourAlgorithm
@@ -30,6 +30,7 @@ from .._pixels.tiles import Tile
 from .._pixels.work import Progress
 from .._recipe.recipe import Recipe
 from .counting import Group, KeyCounts, Ordering, count_keys
+from .denoising import Denoiser
 from .levels import LevelGoal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
 from .render import Arrays, Known, Renderer
@@ -70,15 +71,29 @@ def find_scale(
     return replace(scale, has_outliers=like.has_outliers)
 
 
+def fit_noise(
+    progress: Progress, source: Source, scale: Scale, amount: float, together: bool
+) -> Denoiser | None:
+    """Measure the noise of all frames `together` or of each; None if it is to stay as it is."""
+    if not amount:
+        return None
+    return Denoiser.of(source, scale, amount, _plane_groups(source, together), progress)
+
+
 def fit_light(
-    progress: Progress, source: Source, scale: Scale, light: Light | None, white: WhiteSpec,
+    progress: Progress,
+    source: Source,
+    scale: Scale,
+    denoiser: Denoiser | None,
+    light: Light | None,
+    white: WhiteSpec,
     together: bool,
-) -> PixelReader:  # fmt: skip
+) -> PixelReader:
     """Fit any correction of the light and the colour cast, to all frames `together` or to each.
 
     Every later stage reads its pixels through the reader that is returned.
     """
-    plain = PixelReader(scale, source.shape)
+    plain = PixelReader(scale, source.shape, denoiser=denoiser)
     if light is None and white is None:
         return plain
     if isinstance(white, tuple) and min(white) > scale.low:
@@ -143,7 +158,7 @@ def count_values(
 ) -> KeyCounts:
     """Count an image's channel values without its background, all frames together.
 
-    This is all that a tone curve needs, and much less work than the strict ordering.
+    This is for a histogram that is not itself to be changed, such as a reference's.
     """
     channel = make_channel(recipe.channel)
     groups = find_background(
@@ -198,7 +213,7 @@ def safe_gains(
 def value_blur(keys: KeyCounts) -> float:
     """Return how far a pixel's true value (0 to 1) may be from the one that it is ordered by."""
     layout, reader = keys.ordering.layout, keys.ordering.reader
-    exact = reader.scale.stepped and not layout.shift and not reader.corrections
+    exact = reader.scale.stepped and not layout.shift and not reader.changes_pixels
     return 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
 
 
@@ -216,52 +231,62 @@ def _tolerances(
     return total
 
 
-def fit_levels(
-    progress: Progress, counts: list[KeyCounts], limits: list[CurveLimits | None] | None,
-    target: Target, settings: TargetContext, extend: bool,
-) -> Levels:  # fmt: skip
-    """Find the keys at which one level ends and the next begins, so that the target is met.
+def set_goals(
+    progress: Progress,
+    counts: list[KeyCounts],
+    limits: list[CurveLimits | None] | None,
+    target: Target,
+    context: TargetContext,
+    extend: bool,
+) -> list[LevelGoal]:
+    """Decide how many of each group's pixels the target puts on each grey level.
 
     With `extend`, the pixels that are not counted follow the tone curve that this amounts to.
     """
-    shape, scale = counts[0].source.shape, counts[0].ordering.reader.scale
+    top = counts[0].ordering.reader.scale.top
+    goals = []
+    for number, (keys, part) in enumerate(progress.each(counts)):
+        histogram = full_histogram(keys, target, part)
+        own_limits = limits[number] if limits else None
+        goals.append(LevelGoal.of(histogram, top, target, context, extend, own_limits))
+    return goals
+
+
+def fit_levels(progress: Progress, counts: list[KeyCounts], goals: list[LevelGoal]) -> Levels:
+    """Find the keys at which one level ends and the next begins, so that the goals are met."""
+    shape = counts[0].source.shape
+    level_dtype = counts[0].ordering.reader.scale.level_dtype
     known = None
     if counts[0].key_tiles:
         colours = {tile: kept for each in counts for tile, kept in each.colours.items()}
-        known = Known(np.empty(shape, scale.level_dtype), np.empty(shape, bool), colours)
-    rules, pairs = [], list(zip(counts, limits or [None] * len(counts), strict=True))
-    for (keys, own_limits), part in progress.each(pairs):
-        histogram = full_histogram(keys, target, part.part(0, 0.1))
-        cuts = target_cuts(histogram, scale.top, target, settings)
-        goal = LevelGoal(cuts, target._splits_ties, extend, own_limits)
+        known = Known(np.empty(shape, level_dtype), np.empty(shape, bool), colours)
+    rules = []
+    for (keys, part), goal in zip(progress.each(counts), goals, strict=True):
         if known:
-            rules.append(specify_from_kept_keys(keys, goal, known[:2], part.part(0.1, 1)))
+            rules.append(specify_from_kept_keys(keys, goal, known[:2], part))
         else:
-            rules.append(specify(keys, goal, part.part(0.1, 1)))
+            rules.append(specify(keys, goal, part))
     return Levels(rules, known)
 
 
 def full_histogram(keys: KeyCounts, target: Target, progress: Progress) -> Histogram:
-    """Return a group's histogram, with its highlights if the target needs them."""
-    if keys.histogram.highlights or not target._needs_highlights:
+    """Return a group's histogram, with its highlights and its haze if the target needs them."""
+    highlights = keys.histogram.highlights
+    if not target._needs_haze and (highlights or not target._needs_highlights):
         return keys.histogram
     overview = keys.ordering.reader.overview(keys.source, keys.group.planes, progress)
-    highlights = find_highlights(overview, keys.ordering.layout.channel, keys.group.foreground)
+    channel = keys.ordering.layout.channel
+    highlights = highlights or find_highlights(overview, channel, keys.group.foreground)
+    if target._needs_haze:
+        highlights = replace(highlights, haze=find_haze(overview, channel, keys.group.foreground))
     return replace(keys.histogram, highlights=highlights)
-
-
-def target_cuts(histogram: Histogram, top: int, target: Target, settings: TargetContext) -> Array:
-    """Return how many of the counted pixels the target puts below each level from 1 to `top`."""
-    if not histogram.total:
-        return np.zeros(top, np.int64)
-    return cuts_for(target._shape(histogram, top, settings), histogram.total)
 
 
 def follow_curves(
     progress: Progress, reader: PixelReader, groups: list[Group], curves: Sequence[ToneCurve],
     channel: Channel, extend: bool,
 ) -> Levels:  # fmt: skip
-    """In place of the last three stages, map each group's pixels by value along a given curve."""
+    """In place of counting and a target, map each group's pixels by value along a given curve."""
     if len(curves) != len(groups):
         raise BadValueError(
             f"image has {len(groups)} frames, but this result has a curve for each of "

@@ -16,6 +16,7 @@ from .._method import steady
 from .._method.background.detection import Foreground
 from .._method.light.correction import Correction, blended, with_detail
 from .._method.light.settings import Local
+from .._method.merge import MergeSettings
 from .._method.paper.colour import ColourAlgorithm
 from .._method.tone import IDENTITY, ToneCurve
 from .._pixels.arrays import Array
@@ -25,9 +26,11 @@ from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
+from .._recipe.request import Request
 from . import stages
 from .counting import Group
-from .levels import tone_through
+from .denoising import Denoiser
+from .fitting import fit_one_curve
 from .reading import OVERVIEW_SIDE, PixelReader
 
 #: One frame in so many is fitted. Closer ones would add nothing to an average over `SIGMA`.
@@ -169,8 +172,16 @@ class Steadied:
         return [shot.frames for shot in self.reader.shots]
 
 
-def fit_steady(progress: Progress, source: Source, scale: Scale, recipe: Recipe) -> Steadied:
+def fit_steady(
+    progress: Progress,
+    source: Source,
+    scale: Scale,
+    denoiser: Denoiser | None,
+    recipe: Recipe,
+    merge: MergeSettings | None,
+) -> Steadied:
     """Go through a time series once, in order, and decide what is to be done to each frame."""
+    request = Request(recipe=recipe, merge=merge)
     frames = [list(planes) for _, planes in groupby(source.planes, lambda plane: plane[0])]
     plain, changes, fits = PixelReader(scale, source.shape), [], {}
     before, due = None, 0
@@ -180,13 +191,13 @@ def fit_steady(progress: Progress, source: Source, scale: Scale, recipe: Recipe)
         now = steady.thumbnail(plain.rgb(small.data)[0]) / np.float32(scale.span)
         changes.append(steady.Change() if before is None else steady.Change.between(before, now))
         before = now
-        if number >= due and (fit := _fit(small, scale, recipe)):
+        if number >= due and (fit := _fit(small, scale, request)):
             fits[number], due = fit, number + _FITTED_EVERY
 
     shots = []
     for span in steady.find_shots(changes):
         own = {number: fits[number] for number in span if number in fits}
-        if not own and (fit := _fit(_small_copy(source, frames[span[0]]), scale, recipe)):
+        if not own and (fit := _fit(_small_copy(source, frames[span[0]]), scale, request)):
             own = {span[0]: fit}
         own = _usual(own)
         gains = steady.flicker_gains(changes[span.start : span.stop])
@@ -201,17 +212,18 @@ def fit_steady(progress: Progress, source: Source, scale: Scale, recipe: Recipe)
             area = shot.foreground(number) if shot.fits else Foreground()
             groups.append(Group(frames[number], area))
             curves.append(shot.tone(number) if shot.fits else IDENTITY)
-    return Steadied(_reader(source, scale, recipe, shots, frames), groups, curves)
+    return Steadied(_reader(source, scale, denoiser, recipe, shots, frames), groups, curves)
 
 
-def fit_one_frame(source: Source, scale: Scale, recipe: Recipe, frame: int) -> Steadied:
+def fit_one_frame(source: Source, scale: Scale, request: Request, frame: int) -> Steadied:
     """Give a whole video what suits one of its frames, which takes no pass over it."""
     frames = [[plane] for plane in source.planes]
-    fit = _fit(_small_copy(source, [(frame,)]), scale, recipe)
+    fit = _fit(_small_copy(source, [(frame,)]), scale, request)
     fits = [fit] if fit else []
     shot = _Shot(range(len(frames)), np.ones(len(frames)), np.array([frame] * len(fits)), fits)
     group = Group(source.planes, fit.foreground if fit else Foreground())
-    reader = _reader(source, scale, recipe, [shot], frames)
+    denoiser = stages.fit_noise(SILENT, source, scale, request.recipe.denoise, True)
+    reader = _reader(source, scale, denoiser, request.recipe, [shot], frames)
     return Steadied(reader, [group], [fit.tone if fit else IDENTITY])
 
 
@@ -223,7 +235,7 @@ def protect_steady(
     marked, reader = stages.with_protected(source, protect, full), fitted.reader
     values = colouring.channel.bin_values(reader.top) / reader.top
     # A value that was rounded, or binned with others, may lie this far from the true one.
-    blur = 0 if reader.scale.top == 255 and not reader.corrections else 1 / reader.top
+    blur = 0 if reader.scale.top == 255 and not reader.changes_pixels else 1 / reader.top
     curves, found = list(fitted.curves), False
     for shot, part in progress.each(fitted.shots):
         planes = [plane for number in shot for plane in fitted.groups[number].planes]
@@ -243,18 +255,15 @@ def _small_copy(source: Source, planes: list[Plane]) -> MemorySource:
     return MemorySource(data, 3, mask)
 
 
-def _fit(frame: MemorySource, scale: Scale, recipe: Recipe) -> _Fit | None:
-    """Fit the recipe to one frame; None if the mask leaves nothing of it."""
+def _fit(frame: MemorySource, scale: Scale, request: Request) -> _Fit | None:
+    """Fit a request to the small copy of one frame; None if the mask leaves nothing of it."""
     if frame.mask is not None and not frame.mask.any():
         return None
-    alone = Progress(alone=True)  # which is quicker for so few pixels
-    reader = stages.fit_light(alone, frame, scale, recipe.light, recipe.white, True)
-    keys = stages.count_values(frame, reader, recipe, alone)
-    histogram = stages.full_histogram(keys, recipe.target, alone)
-    cuts = stages.target_cuts(histogram, scale.top, recipe.target, recipe._target_settings)
-    corrections = [reader.correction(plane).without_detail() for plane in frame.planes]
-    tone = steady.thinned(tone_through(keys, cuts))
-    return _Fit(corrections, keys.group.foreground, tone, reader.notes)
+    # Noise cannot be told from detail in a small copy. One thread is quicker for so few pixels.
+    request = replace(request, recipe=replace(request.recipe, denoise=0))
+    fit = fit_one_curve(frame, scale, request, Progress(alone=True))
+    corrections = [fit.reader.correction(plane).without_detail() for plane in frame.planes]
+    return _Fit(corrections, fit.groups[0].foreground, steady.thinned(fit.tone()), fit.reader.notes)
 
 
 def _usual(fits: dict[int, _Fit]) -> dict[int, _Fit]:
@@ -264,7 +273,12 @@ def _usual(fits: dict[int, _Fit]) -> dict[int, _Fit]:
 
 
 def _reader(
-    source: Source, scale: Scale, recipe: Recipe, shots: list[_Shot], frames: Sequence[list[Plane]]
+    source: Source,
+    scale: Scale,
+    denoiser: Denoiser | None,
+    recipe: Recipe,
+    shots: list[_Shot],
+    frames: Sequence[list[Plane]],
 ) -> SteadyReader:
     """Return the reader that applies the shots' corrections, with one note of each kind."""
     fits = {n: fit for shot in shots for n, fit in zip(shot.fitted, shot.fits, strict=True)}
@@ -276,6 +290,7 @@ def _reader(
         {plane: each for plane, each in corrections.items() if each.changes_pixels},
         source.shape,
         tuple(notes.values()),
+        denoiser,
         source=source.with_mask(None),
         shots=shots,
         local=recipe.light if isinstance(recipe.light, Local) else None,

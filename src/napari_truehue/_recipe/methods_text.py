@@ -28,6 +28,7 @@ def methods_text(results: Results) -> str:
     """
     steps: tuple[Step, ...] = (
         _merging,
+        _noise,
         _light,
         _white_balance,
         _tone_curve,
@@ -80,6 +81,17 @@ def _merging(provenance: Provenance, _: Results) -> str | None:
     return f"the channels {listed(channels)} were added without clipping"
 
 
+def _noise(provenance: Provenance, _: Results) -> str | None:
+    amount = provenance.request.recipe.denoise
+    if not amount:
+        return None
+    strength = "" if amount == 1 else f" at {amount:g} times the measured noise"
+    return (
+        f"noise was reduced by wavelet shrinkage{strength}, which moves each pixel's hue towards "
+        "that of its neighbours"
+    )
+
+
 def _light(provenance: Provenance, _: Results) -> str | None:
     light = provenance.request.recipe.light
     if isinstance(light, Local):
@@ -87,7 +99,7 @@ def _light(provenance: Provenance, _: Results) -> str | None:
     if isinstance(light, BlankField):
         return "illumination was flattened with a photograph of the empty field"
     if light and not provenance.findings.no_glass:
-        return "illumination was flattened by a smooth surface fitted to the glass"
+        return "any uneven illumination was flattened by a smooth surface fitted to the glass"
     return None
 
 
@@ -95,8 +107,11 @@ def _local(light: Local) -> str | None:
     effects = []
     if light.even:
         effects.append(f"removed up to {light.even:.0%} of the uneven illumination")
+    if light.shadows:
+        effects.append("opened any deep shadows")
     if light.detail:
-        effects.append(f"made faint detail up to {1 + light.detail:g} times as strong")
+        noise = ", less where it was noise" if light.coring else ""
+        effects.append(f"made faint detail up to {1 + light.detail:g} times as strong{noise}")
     if not effects:
         return None
     return (
@@ -154,6 +169,8 @@ def _auto(target: Auto) -> str:
     if target.exposure:
         direction = "raised" if target.exposure > 0 else "lowered"
         effects[0] += f" and then {direction} by {abs(target.exposure):g} stops"
+    if target.lift_only:
+        effects.append("haze left as in a linear display")
     if target.strength:
         effects.append(f"contrast added at {target.strength:.0%} strength")
         effects.append(f"its gain limited to {target.max_slope:g}")
@@ -167,16 +184,15 @@ def _sharing(provenance: Provenance, results: Results) -> str | None:
     followers = [name for name in alike if results[name].request.shared_curves]
     if not followers:
         return "the curve was fitted to each image alone" if len(results) > 1 else None
+    sharers = "all images" if len(alike) == len(results) else "these images"
     if not any(results[name].request.borrowed for name in followers):
         if len(alike) == 1:
             return "the tone curve was shared with other images"
-        sharers = "all images" if len(alike) == len(results) else "these images"
-        return f"{sharers} shared one tone curve, fitted to them together"
+        return f"so that they compare, {sharers} shared one tone curve, fitted to them together"
     first = [name for name in alike if not results[name].request.borrowed]
     followed = f"the tone curve that had matched {listed(first) if first else 'another image'}"
     if len(alike) == 1:
         return f"the image followed {followed} to that target"
-    sharers = "all images" if len(alike) == len(results) else "these images"
     return f"{sharers} shared {followed} to that target"
 
 

@@ -94,7 +94,7 @@ def unpack_curves(data: list[dict[str, Any]]) -> tuple[ToneCurve, ...]:
 
 def pack_sample(sample: Array) -> dict[str, Any]:
     """Return a result's sample, which has three 16-bit values for each pixel, as plain data."""
-    return {"pixels": len(sample), "values": _compressed([sample.astype("<u2").tobytes()])[0]}
+    return {"pixels": len(sample), "values": _as_text(sample.astype("<u2").tobytes())}
 
 
 def unpack_sample(data: dict[str, Any]) -> Array:
@@ -111,11 +111,15 @@ def _finite(values: object) -> Array:
     return array
 
 
+def _as_text(piece: bytes) -> str:
+    return base64.b64encode(zlib.compress(piece)).decode()
+
+
 def _compressed(pieces: Iterable[bytes]) -> list[str]:
     """Return each piece as Base64 of its zlib stream. Give up as soon as that is too much text."""
     texts, length = [], 0
     for piece in pieces:
-        texts.append(base64.b64encode(zlib.compress(piece)).decode())
+        texts.append(_as_text(piece))
         if (length := length + len(texts[-1])) > _LARGEST_PART:
             raise TooLargeError
     return texts

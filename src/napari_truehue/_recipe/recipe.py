@@ -51,9 +51,12 @@ class Recipe:
     value_range : (low, high), optional
         The values that mean black and white. By default they follow from the dtype.
     light : None, Local, Glass or Blank
-        A correction of uneven light, made before all else. It keeps hue.
+        A correction of uneven light, made before the histogram is counted. It keeps hue.
     white : None, "glass" or (r, g, b)
-        What should be neutral. This white balance is the only step that changes hue.
+        What should be neutral. This white balance changes hue.
+    denoise : float
+        How far noise is reduced before anything is amplified: 0 is off, 1 suits the noise that is
+        measured in the image, and 2 is the most. It moves a pixel's hue towards its neighbours'.
 
     Examples
     --------
@@ -73,6 +76,7 @@ class Recipe:
     value_range: tuple[float, float] | None = None
     light: Light | None = None
     white: WhiteSpec = None
+    denoise: float = 0.0
 
     def __post_init__(self) -> None:
         check_target("target", self.target)
@@ -82,6 +86,7 @@ class Recipe:
             checks.choice(name, getattr(self, name), options)
         object.__setattr__(self, "channel", check_channel(self.channel))
         object.__setattr__(self, "lam", checks.number("lam", self.lam, 0, 1))
+        object.__setattr__(self, "denoise", checks.number("denoise", self.denoise, 0, 2))
         object.__setattr__(self, "value_range", checks.value_range(self.value_range))
 
     def __eq__(self, other: object) -> bool:
@@ -95,11 +100,6 @@ class Recipe:
     def _count_settings(self) -> TargetContext:
         """The fields by which a Reference is counted."""
         return TargetContext(self.channel, self.background, self.value_range)
-
-    @property
-    def _target_settings(self) -> TargetContext:
-        """As `_count_settings`, with what Auto needs to know of the algorithm."""
-        return replace(self._count_settings, subtractive=self.algorithm == "subtractive")
 
     def _to_dict(self) -> dict[str, Any]:
         """Return the recipe in its stored form."""
@@ -125,18 +125,22 @@ PRESETS = {
     "histology": Recipe(target=Gaussian(0.01, 0.6)),
     "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
     "compressed": Recipe(algorithm="affine", lam=0.6),
-    "retina": Recipe(light=Local(0.8, 2.8), target=Auto(0)),
-    "endoscopy": Recipe(light=Local(0.65, 2.8), target=Auto(0)),
-    "clinical": Recipe(light=Local(0.1, 3.2, 0.12), target=Auto(0)),
+    "retina": Recipe(light=Local(0.8, 2.8, shadows=1, coring=1), target=Auto(0)),
+    "endoscopy": Recipe(light=Local(0.65, 2.4, shadows=0.7, coring=1), target=Auto(0)),
+    "clinical": Recipe(light=Local(0.1, 2.5, 0.12, coring=1), target=Auto(0)),
     "brightfield": Recipe(
-        light=Glass(), white="glass", algorithm="subtractive", target=Auto(1, 1.8)
+        light=Glass(keep_even=True), white="glass", algorithm="subtractive", target=Auto(1, 1.8)
     ),
-    "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.7, 6)),
+    "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.7, 3, lift_only=True)),
     "low-light": Recipe(
-        light=Local(0.25, 0, 0.12), target=Auto(0.6, 2, 0.1), algorithm="affine", lam=0.6,
+        denoise=1,
+        light=Local(0.25, 0, 0.12, shadows=0.75),
+        target=Auto(0.6, 2, 0.1),
+        algorithm="affine",
+        lam=0.6,
         background="none",
     ),
-}  # fmt: skip
+}
 
 
 def make_recipe(recipe: Recipe | str, overrides: dict[str, Any]) -> Recipe:

@@ -4,7 +4,6 @@ import json
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import MISSING, asdict, fields
-from operator import eq
 from typing import Any
 
 from .. import _checks as checks
@@ -24,12 +23,21 @@ from .._method.paper.targets import (
     Uniform,
 )
 
-#: Version 2 added `light`, `white` and Auto's `exposure`. Their defaults are what version 1 did.
-#: Version 3 added the stack "steady" and Local's `preserve`; version 2 did what 0 does.
-#: Version 4 added the digest of the result to records.
 FORMAT_VERSION = 4
-#: Version 2 also added this channel, algorithm and background.
-_NEW_CHOICES = "max", "subtractive", "dark"
+#: The keys that each version added, with the value that does what earlier versions did. They are
+#: listed under the type of their target or light, and under None for the recipe itself.
+_ADDED_KEYS: dict[int, dict[str | None, dict[str, object]]] = {
+    2: {None: {"light": None, "white": None}, "auto": {"exposure": 0}},
+    3: {"local": {"preserve": 0}},
+    4: {
+        None: {"denoise": 0},
+        "auto": {"lift_only": False},
+        "local": {"shadows": 0, "coring": 0},
+        "glass": {"keep_even": False},
+    },
+}
+#: The values that each version added to a field that is a choice.
+_ADDED_CHOICES = {2: ("max", "subtractive", "dark"), 3: ("steady",), 4: ()}
 #: In bytes or characters. A target with a weight for each of 65,536 levels takes 6 MB in UTF-32.
 LARGEST_TEXT = 1 << 25
 
@@ -52,29 +60,32 @@ def target_parameters(target: Target) -> dict[str, Any]:
 def encode(values: dict[str, Any], counting: TargetContext) -> dict[str, Any]:
     """Return a recipe's fields as plain data, in the oldest format that holds them."""
     data = {name: _plain(value, counting) for name, value in values.items()}
-    if data["stack"] == "steady" or (data["light"] and data["light"].get("preserve")):
-        return {"format_version": 3} | data
-    if data["light"]:
-        data["light"].pop("preserve", None)
-    older = {name: value for name, value in data.items() if name not in ("light", "white")}
-    older["target"] = _without_exposure(data["target"])
-    new_choice = (data["channel"], data["algorithm"], data["background"])
-    if (
-        data["light"]
-        or data["white"]
-        or not older["target"]
-        or any(map(eq, new_choice, _NEW_CHOICES))
-    ):
-        return {"format_version": 2} | data
-    return {"format_version": 1} | older
+    version = FORMAT_VERSION
+    while version > 1 and not _needs(data, version):
+        data = _without_keys(data, version)
+        version -= 1
+    return {"format_version": version} | data
 
 
-def _without_exposure(target: dict[str, Any]) -> dict[str, Any] | None:
-    """Return a target as version 1 has it, or None if it needs Auto's `exposure`."""
-    older = {name: value for name, value in target.items() if name != "exposure"}
-    if "base" in target:
-        older["base"] = _without_exposure(target["base"])
-    return None if target.get("exposure") or older.get("base", {}) is None else older
+def _needs(data: dict[str, Any], version: int) -> bool:
+    """Tell whether plain data, or an object in it, uses anything that `version` added."""
+    added = _ADDED_KEYS[version].get(data.get("type"), {})
+    return any(
+        value != added.get(key, value)
+        or value in _ADDED_CHOICES[version]
+        or (isinstance(value, dict) and _needs(value, version))
+        for key, value in data.items()
+    )
+
+
+def _without_keys(data: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return plain data without the keys that `version` added."""
+    added = _ADDED_KEYS[version].get(data.get("type"), {})
+    return {
+        key: _without_keys(value, version) if isinstance(value, dict) else value
+        for key, value in data.items()
+        if key not in added
+    }
 
 
 def _plain(value: Any, counting: TargetContext) -> Any:

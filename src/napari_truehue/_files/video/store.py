@@ -83,7 +83,9 @@ class VideoStore(Frames):
         with self._lock:
             try:
                 if file_stamp(self._path) != self._stamp:
-                    raise BadValueError("it was changed after it was opened; open it again")
+                    raise BadValueError(
+                        "it was replaced, cut off or damaged after it was opened; open it again"
+                    )
                 frame = self._latest[number] if number in self._latest else self._decode(number)
                 if isinstance(frame, VideoFrame):
                     pixels = self._layout.pixels(frame, self._converter)

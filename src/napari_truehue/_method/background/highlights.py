@@ -1,12 +1,14 @@
 """What Auto needs to know beyond the histogram: where white is, and how strong the colours are."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._pixels.arrays import Array
 from ..channel import Channel
 from ..distribution import Distribution, quantile
+from .background_checks import smoothed
 from .detection import Foreground
 from .overview import Overview
 from .squares import opened
@@ -30,6 +32,17 @@ _LAMP = 1.6
 _NEARLY_GREY = 1.08
 
 
+class Haze(NamedTuple):
+    """What lies under the structures of a fluorescence image, as channel values from 0 to 1."""
+
+    #: The camera's offset.
+    offset: float
+    #: The value up to which there is only background.
+    ground: float
+    #: The value up to which there is mostly stray light.
+    level: float
+
+
 @dataclass(frozen=True)
 class Highlights:
     """How near an image's colours are to the top of the range, from a sample of its pixels."""
@@ -48,6 +61,8 @@ class Highlights:
     bright: tuple[Array, Array] = (np.empty(0), np.empty(0))
     #: The certainty, from 0 to 1, that glass was found and is not among the counted pixels.
     glass: float = 0.0
+    #: Measured only for a target that needs it.
+    haze: Haze | None = None
 
 
 def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
@@ -79,6 +94,33 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         white / top, values[some].copy(), largest[some] / top, area.low, area.black, glints, bright,
         area.certainty * bool(glass.any()),
     )  # fmt: skip
+
+
+#: Haze is what is broader than this share of the picture; cells are smaller.
+_HAZE_ACROSS = 8
+#: Haze is uneven, and most of it is to stay as it is.
+_HAZE_QUANTILE = 0.75
+#: Where less than this share of a picture is pure black, that is a fill and not its background.
+_MOST_FILL = 0.1
+#: This much of even a crowded field is background.
+_GROUND_QUANTILE = 0.3
+#: With no flat background, the offset lies under all but this share of the pixels: dead ones.
+_OFFSET_QUANTILE = 0.001
+
+
+def find_haze(overview: Overview, channel: Channel, area: Foreground) -> Haze:
+    """Measure the offset and the haze of an overview whose counted values are `area`."""
+    values = overview.channel_values(channel).values
+    field = values[overview.usable]
+    if not field.size:
+        return Haze(0.0, 0.0, 0.0)
+    offset = area.black
+    if not offset and np.mean(field == 0) < _MOST_FILL:
+        offset = quantile(field[field > 0], _OFFSET_QUANTILE)
+    side = max(3, min(values.shape[1:]) // _HAZE_ACROSS)
+    broad = opened(smoothed(values, 3), side)[overview.usable]
+    ground = max(area.low, quantile(broad, _GROUND_QUANTILE))
+    return Haze(offset or 0.0, ground, max(ground, quantile(broad, _HAZE_QUANTILE)))
 
 
 #: A component above this share of the range counts as clipped.

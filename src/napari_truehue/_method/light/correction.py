@@ -4,7 +4,7 @@ import colorsys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import mul
+from operator import mul, truediv
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from .glass import (
     glass_surface,
 )
 from .local import fit_local, refit_detail
-from .local_gain import LocalGain
+from .local_gain import LocalGain, Shadows
 from .settings import BlankField, Glass, Light, Local, WhiteSpec
 from .tables import regridded, rounded, times_gains
 
@@ -42,6 +42,9 @@ _HUES = {0: "red", 28: "orange", 55: "yellow", 120: "green", 180: "cyan", 230: "
 _SPECKLE_REMOVED = 0.7
 #: Corrected 8-bit values are ordered on this many steps a grey level, finer than they show.
 _SUBSTEPS = 8
+
+#: A lit area that fills less than this share of a picture is a lamp, and not a field of view.
+_LEAST_FIELD_OF_VIEW = 0.2
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,7 @@ def fit_gains(
         field = overview.usable & (overview.channel_values(intensity).values >= surround.low)
         if isinstance(light, BlankField):
             surface = blank_surface(light._cells, overview, field)
-        elif found := glass_surface(overview, field):
+        elif found := glass_surface(overview, field, isinstance(light, Glass) and light.keep_even):
             surface = found.surface
             if white == "glass" and found.stain is not None:
                 stain = f"#{np.rint(255 * found.stain).astype(np.uint8).tobytes().hex().upper()}"
@@ -173,7 +176,14 @@ def with_local(
     """
     balanced = partial(_balanced, smooth)
     overview = balanced(overview)
-    surround = find_surround(overview, make_channel("luma")).low
+    luma = make_channel("luma")
+    dark = find_surround(overview, luma)
+    surround = dark.low
+    if settings.shadows and surround:
+        # The dark of a night scene is no surround: it holds the shadows that are to be opened.
+        lit_share = np.mean(overview.channel_values(luma).values >= surround)
+        if not dark.framed or lit_share < _LEAST_FIELD_OF_VIEW:
+            surround = 0.0
     gains = fit_local(
         overview, None if frames is None else map(balanced, frames), settings, surround
     )
@@ -219,5 +229,10 @@ def blended(
         floor=mean(map(mul, (each.floor for each in locals_), brighter)),
         surround=mean(map(mul, (each.surround for each in locals_), brighter)),
         need=mean(each.need for each in locals_),
+        coring=mean(map(mul, (each.coring for each in locals_), brighter)),
+        shadows=Shadows(
+            mean(each.shadows.opening for each in locals_),
+            mean(map(truediv, (each.shadows.per_luma for each in locals_), brighter)),
+        ),
     )
     return replace(made, local=local)

@@ -53,16 +53,48 @@ _FIT_STAGES = ((2, 0.1), (2, 0.04), (2, _TOLERANCE), (4, 0.04), (4, _TOLERANCE))
 _MOST_BELOW_SEEN, _MOST_ABOVE_SEEN = 0.15, 0.02
 
 
-def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
+def glass_surface(overview: Overview, field: Array, keep_even: bool) -> FoundGlass | None:
     """Fit the illumination to the glass within the mask `field`; None if no glass is found.
 
-    A polynomial is fitted to the upper envelope of the logarithms, by reweighted least squares.
+    With `keep_even`, glass that is evenly lit gets a flat surface.
     """
     rgb = overview.levels / np.float32(overview.top)
-    y, x, logs = _brightest_of_cells(rgb, field, overview)
+    y, x, logs = _brightest_of_cells(rgb, field, overview, stable=keep_even)
     if len(logs) < _LEAST_CELLS:
         return None
-    brightness, weights = logs.mean(axis=1), np.ones(len(logs))
+    if keep_even and (colour := _even_glass(y, x, logs)) is not None:
+        surface = np.broadcast_to(colour, (NODES, NODES, 3))
+    else:
+        surface = _upper_envelope(y, x, logs)
+    return _checked(surface, rgb, field, overview)
+
+
+#: Cells of evenly lit glass lie within this of the brightest, in logarithms. The brightest is taken
+#: at a quantile that passes over a white label.
+_EVEN_WITHIN, _BRIGHTEST_QUANTILE = 0.01, 0.97
+#: They outnumber those that are one such step darker by this factor. Under a vignette, about as
+#: many cells lie at each step.
+_PLATEAU = 4
+#: Or nine tenths of them span this much of the picture both ways, which a lamp's hot spot cannot.
+_EVEN_SPAN = 0.75
+
+
+def _even_glass(y: Array, x: Array, logs: Array) -> Array | None:
+    """Return the glass's colour if the cells at `y` and `x` show it evenly lit; else None."""
+    brightness = logs.mean(axis=1)
+    steps = (np.quantile(brightness, _BRIGHTEST_QUANTILE) - brightness) / _EVEN_WITHIN
+    clear = steps < 1
+    plateau = np.count_nonzero(clear) >= _PLATEAU * np.count_nonzero((steps >= 1) & (steps < 2))
+    spans = [np.ptp(np.quantile(places[clear], [0.05, 0.95])) for places in (y, x)]
+    if np.count_nonzero(clear) < _LEAST_CELLS or not (plateau or min(spans) >= _EVEN_SPAN):
+        return None
+    return np.asarray(np.exp(np.median(logs[clear], axis=0)))
+
+
+def _upper_envelope(y: Array, x: Array, logs: Array) -> Array:
+    """Return the surface through the brightest cells: a polynomial, by reweighted least squares."""
+    brightness = logs.mean(axis=1)
+    weights = np.ones(len(logs))
     for degree, tolerance in _FIT_STAGES:
         terms = _terms(y, x, degree)
         for _ in range(6):
@@ -71,6 +103,7 @@ def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
             weights = 1 / (1 + (below.clip(0) / tolerance) ** 4)
     nodes = np.linspace(0, 1, NODES)
     surface = _terms(*np.meshgrid(nodes, nodes, indexing="ij"), 4) @ coefficients
+
     # Far from any glass a polynomial may go anywhere, so it is kept near what was seen.
     seen = (terms @ coefficients)[weights > 0.5]
     middle = surface.mean(axis=-1, keepdims=True)
@@ -78,16 +111,21 @@ def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
         seen.mean(axis=1).min() - _MOST_BELOW_SEEN, seen.mean(axis=1).max() + _MOST_ABOVE_SEEN
     )
     tints = seen - seen.mean(axis=1, keepdims=True)
-    surface = np.exp(level + (surface - middle).clip(tints.min(axis=0), tints.max(axis=0)))
-    return _checked(surface, rgb, field, overview)
+    return np.asarray(np.exp(level + (surface - middle).clip(tints.min(axis=0), tints.max(axis=0))))
 
 
 #: A cell is measured between these quantiles of its brightness: high, but under any hot pixel.
 _CELL_LOW, _CELL_HIGH = 0.85, 0.95
 
 
-def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[Array, Array, Array]:
-    """Return y, x (0 to 1) and mean log RGB of the bright pixels in each grid cell of `field`."""
+def _brightest_of_cells(
+    rgb: Array, field: Array, overview: Overview, *, stable: bool
+) -> tuple[Array, Array, Array]:
+    """Return y, x (0 to 1) and mean log RGB of the bright pixels in each grid cell of `field`.
+
+    Unless `stable`, which of two equally bright pixels is taken depends on the processor. Stored
+    recipes were made so, and must keep their pixels.
+    """
     side = max(2, max(field.shape[1:]) // _CELLS)
     down, across = field.shape[1] // side, field.shape[2] // side
 
@@ -101,7 +139,7 @@ def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[A
     y, x = np.meshgrid(overview.rows, overview.columns, indexing="ij")
     facts = np.concatenate([rgb, np.broadcast_to(np.dstack([y, x]), (*field.shape, 2))], axis=-1)
     whole = cells(facts)[cells(field[..., None]).all(axis=(1, 2))]
-    order = np.argsort(whole[..., 0] + whole[..., 1] + whole[..., 2], axis=1)
+    order = np.argsort(whole[..., 0] + whole[..., 1] + whole[..., 2], axis=1, stable=stable)
     picks = order[:, int(_CELL_LOW * side**2) : int(_CELL_HIGH * side**2) + 1, None]
     means = np.take_along_axis(whole, picks, axis=1).mean(axis=1)
     return means[:, 3], means[:, 4], np.log(means[:, :3].clip(1e-4))

@@ -5,7 +5,7 @@ With f the luma and x = log(f + e):
     A = a wide, smooth mean of x over the field                  the illumination
     B = an edge-aware mean of x, from a bilateral grid           the base layer
     D = x - B, amplified where it is small                       the detail
-    log gain = D's amplification - even * (A - the reference)
+    log gain = D's amplification - even * (A - the reference) + the opening of B's shadows
 
 A and B have scales of their own. With one for both, a lesion gets a halo and loses its contrast.
 The log gain is tabulated over place and x; `local_gain` applies that table.
@@ -20,10 +20,11 @@ import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array, frozen
+from ..background.highlights import WHITE_QUANTILE
 from ..background.overview import Overview
 from ..channel import make_channel
 from ..distribution import quantile
-from .local_gain import LAYER, LocalGain, layer_values
+from .local_gain import LAYER, LocalGain, Shadows, layer_values
 from .settings import Local
 
 #: e, as a share of the field's 95th percentile. Below it, noise is not taken for detail.
@@ -48,6 +49,14 @@ _LEAST_EVENING = 0.92
 _PLENTY = 0.035
 #: A finer grid than this would have too few of an overview's pixels for each node.
 _MOST_NODES = 96
+#: Shadows are opened until the field's median is this share of its white, by at most this gain.
+_OPEN_MEDIAN, _LARGEST_OPENING = 0.42, 8
+#: Under `coring`, a dark step of this many times the noise gets half of `detail`.
+_CORING = 1.0
+#: No picture has less noise than an 8-bit JPEG's blocks, as a share of its white.
+_LEAST_NOISE = 0.006
+#: More than this share of white between neighbours is fine texture, such as a thin section's.
+_MOST_NOISE = 0.012
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,9 @@ class Lighting:
     headroom: float = 1.0
     #: The share of `detail` that is added: less where the picture has plenty.
     need: float = 1.0
+    #: As `LocalGain.coring`.
+    coring: float = 0.0
+    shadows: Shadows = Shadows()  # noqa: RUF009  (it is a tuple)
 
 
 #: The quantile of the luma that sets e, and its least value, which keeps e above 0.
@@ -84,6 +96,14 @@ def fit_local(
     fields = [_Field(overview, n, settings, lighting) for n in range(len(luma))]
     if lit.size:
         lighting = _balanced(lighting, fields, settings)
+    if lit.size and settings.shadows:
+        lighting = replace(lighting, shadows=_shadows(lighting, fields, settings.shadows))
+    if lit.size and settings.coring:
+        white = floor / _FLOOR
+        noise = _noise(luma, overview.usable, surround)
+        noise = min(max(noise, _LEAST_NOISE * white), _MOST_NOISE * white)
+        added = settings.detail * lighting.need
+        lighting = replace(lighting, coring=settings.coring * _CORING * noise * added)
     if frames is None:
         return [field.gain(lighting) for field in fields]
     return [_Field(each, 0, settings, lighting).gain(lighting) for each in frames]
@@ -91,13 +111,31 @@ def fit_local(
 
 def refit_detail(smooth: LocalGain, overview: Overview, settings: Local) -> LocalGain:
     """Return a gain with the evening of `smooth`, and the detail of the plane in `overview`."""
-    lighting = Lighting(smooth.floor, smooth.surround, need=smooth.need)
+    lighting = Lighting(
+        smooth.floor,
+        smooth.surround,
+        need=smooth.need,
+        coring=smooth.coring,
+        shadows=smooth.shadows,
+    )
     field = _Field(overview, 0, settings, lighting, smooth.evening.shape)
     return field.with_detail(np.log(smooth.evening), lighting)
 
 
 def _luma(overview: Overview) -> Array:
     return overview.channel_values(make_channel("luma")).values
+
+
+#: In normal noise, the median size of a second difference is this many standard deviations.
+_SECOND_DIFFERENCE = 1.65
+
+
+def _noise(luma: Array, usable: Array, surround: float) -> float:
+    """Estimate the standard deviation of the noise in the field of an overview."""
+    rows = np.s_[:, ::4]  # plenty for a median
+    inside = (usable[rows] & (luma[rows] >= surround))[..., 1:-1]
+    sizes = np.abs(np.diff(luma[rows], 2))[inside]
+    return quantile(sizes, 0.5) / _SECOND_DIFFERENCE if sizes.size else 0.0
 
 
 class _Field:
@@ -135,27 +173,40 @@ class _Field:
         detail = self.detail.reshape(-1, len(self._layers))[self.grid.nodes[some], layers]
         return np.asarray(np.abs(detail + self.x[some] - self._layers[layers]))
 
-    def gain(self, lighting: Lighting) -> LocalGain:
-        """Tabulate the log gain at each node and layer."""
+    def evening(self, lighting: Lighting) -> Array:
+        """Return the log gain that evens the light at each node."""
         settings = self.settings
         evening = _evening(
             self.illumination, lighting.reference, settings.even if self.x.size else 0
         )
-        least = _LEAST_EVENING * settings.preserve
-        evening = np.maximum(evening + math.log(lighting.headroom), math.log(max(least, 1e-30)))
-        return self.with_detail(evening, lighting)
+        least = max(_LEAST_EVENING * settings.preserve, 1e-30)
+        return np.asarray(np.maximum(evening + math.log(lighting.headroom), math.log(least)))
+
+    def gain(self, lighting: Lighting) -> LocalGain:
+        """Tabulate the log gain at each node and layer."""
+        return self.with_detail(self.evening(lighting), lighting)
 
     def with_detail(self, evening: Array, lighting: Lighting) -> LocalGain:
-        """Add this field's detail to the log gain that evens the light at each node."""
+        """Add this field's detail and shadows to the log gain that evens the light at each node."""
         settings = self.settings
         table = np.empty((*self.grid.shape, len(self._layers)), np.float32)
         table[...] = evening[..., None]
         if settings.detail:
             table += _lift(self.detail, settings.detail * lighting.need)
+        if lighting.shadows.opening:
+            base = np.exp(self._layers - self.detail) - lighting.floor
+            table += np.log(lighting.shadows.gain(base * np.exp(evening)[..., None]))
         return LocalGain(
-            frozen(table), frozen(np.exp(evening).astype(np.float32)), settings.preserve,
-            lighting.floor, lighting.surround, settings.detail > 0, lighting.need,
-        )  # fmt: skip
+            table=frozen(table),
+            evening=frozen(np.exp(evening).astype(np.float32)),
+            preserve=settings.preserve,
+            floor=lighting.floor,
+            surround=lighting.surround,
+            lifts_detail=settings.detail > 0,
+            need=lighting.need,
+            coring=lighting.coring,
+            shadows=lighting.shadows,
+        )
 
 
 def _balanced(lighting: Lighting, fields: list[_Field], settings: Local) -> Lighting:
@@ -172,6 +223,27 @@ def _balanced(lighting: Lighting, fields: list[_Field], settings: Local) -> Ligh
         present = float(np.concatenate([each.detail_sizes(some) for each in fields]).mean())
         need = (_PLENTY / max(present, _PLENTY)) ** (settings.preserve / 2)
     return replace(lighting, reference=reference, headroom=headroom, need=need)
+
+
+def _shadows(lighting: Lighting, fields: list[_Field], amount: float) -> Shadows:
+    """Find the opening that brings the evened field's median up to `_OPEN_MEDIAN` of its white.
+
+    A picture that is dim all over needs none, since the exposure is corrected afterwards.
+    """
+    some = np.s_[::5]
+    gains = [np.exp(each.evening(lighting)).flat[each.grid.nodes[some]] for each in fields]
+    largest = np.concatenate([each.largest[some] for each in fields]) * np.concatenate(gains)
+    luma = np.concatenate([np.exp(each.x[some]) - lighting.floor for each in fields])
+    luma *= np.concatenate(gains)
+    white = min(quantile(largest, WHITE_QUANTILE), 1)
+    if white <= 0:
+        return Shadows()
+    median = max(quantile(largest, 0.5) / white, 1e-6)
+    if median >= _OPEN_MEDIAN:
+        return Shadows()
+    gain_at_black = _OPEN_MEDIAN * (1 - median) / (median * (1 - _OPEN_MEDIAN))
+    opening = min(gain_at_black, _LARGEST_OPENING) ** amount - 1
+    return Shadows(opening, float(largest.sum() / max(luma.sum(), 1e-9)) / white)
 
 
 def _evening(light: Array, reference: float, even: float) -> Array:

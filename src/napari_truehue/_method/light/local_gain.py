@@ -6,6 +6,7 @@ The table is a bilateral grid. Its layers are steps in x = log(luma + floor).
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,20 @@ _SPARED = np.float32(0.7)
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 
 
+class Shadows(NamedTuple):
+    """The gain (1 + k) / (1 + k B), which opens shadows. B is a brightness, with white at 1."""
+
+    #: k: black is lifted 1 + k times.
+    opening: float = 0.0
+    #: What an evened luma is multiplied by to give B.
+    per_luma: float = 1.0
+
+    def gain(self, luma: Array) -> Array:
+        """Return the gain for some evened lumas."""
+        brightness = (self.per_luma * luma).clip(0, 1)
+        return np.asarray((1 + self.opening) / (1 + self.opening * brightness))
+
+
 @dataclass(frozen=True)
 class LocalGain:
     """The fitted `Local` correction of one plane.
@@ -49,6 +64,10 @@ class LocalGain:
     lifts_detail: bool
     #: The share of the settings' detail that the table adds.
     need: float
+    #: Added detail that changes the luma by less than this is mostly noise, and is left out.
+    coring: float
+    #: The table includes these. Chroma follows them as it does the evening.
+    shadows: Shadows
 
     def reach(self, side: int) -> int:
         """Return the radius of the luma smoothing, in pixels, for a picture's shorter `side`."""
@@ -67,7 +86,9 @@ class LocalGain:
         _lumas(flat, white, lumas)
         _correct(
             flat, white, lumas, _binomial(reach), np.float32(self.floor), np.float32(self.surround),
-            self.table, self.evening, np.float32(self.preserve), _layers(self.floor),
+            self.table, self.evening, np.float32(self.preserve), np.float32(self.shadows.opening),
+            np.float32(self.shadows.per_luma),
+            np.float32(self.coring), _layers(self.floor),
             between_nodes(rows, len(self.table)), between_nodes(columns, self.table.shape[1]),
             out.reshape(len(out), -1),
         )  # fmt: skip
@@ -184,17 +205,35 @@ def _lit_stretch(luma: Array, surround: np.float32, old: Array, new: Array) -> t
 #: The gain fades in over this many times the surround's luma, so that it draws no edge.
 _SURROUND_RAMP = np.float32(1.5)
 
+#: What would be made paler is held back from this many times as far. Noise that is lifted looks
+#: like exudates or a rash, whereas faint vessels and bleeds are dark.
+_PALE_CORING = np.float32(4)
+
 
 @kernel
 def _correct(
-    rgb: Array, top: float, lumas: Array, weights: Array, floor: np.float32, surround: np.float32,
-    table: Array, evening: Array, preserve: np.float32, layers: Array, rows: tuple[Array, Array],
-    columns: tuple[Array, Array], out: Array,
-) -> None:  # fmt: skip
+    rgb: Array,
+    top: float,
+    lumas: Array,
+    weights: Array,
+    floor: np.float32,
+    surround: np.float32,
+    table: Array,
+    evening: Array,
+    preserve: np.float32,
+    opening: np.float32,
+    per_luma: np.float32,
+    coring: np.float32,
+    layers: Array,
+    rows: tuple[Array, Array],
+    columns: tuple[Array, Array],
+    out: Array,
+) -> None:
     """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""
     # Short loops along a row: those that read no table can be vectorised.
     (row, down), whole, depth = rows, len(columns[0]), np.uint32(table.shape[2])
     blurred, gain = np.empty(whole, np.float32), np.empty(whole, np.float32)
+    evened = np.empty(whole, np.float32)
     padded, step = np.empty(whole + len(weights), np.float32), np.empty(whole, np.uint32)
     logs, unit = np.empty(table[0].size, np.float32), _ONE / top
     for y in range(len(rgb)):
@@ -220,14 +259,22 @@ def _correct(
         nodes = evening[row[y]] + part * (evening[row[y] + 1] - evening[row[y]])
         for x in range(width):
             near, far = nodes[column[x]], nodes[np.uint32(column[x] + 1)]
-            smooth[x] = larger(near + across[x] * (far - near), _ONE)
+            evened[x] = near + across[x] * (far - near)
         for x in range(width):
             # The surround gets no gain, and the field all of it from 2.5 times that luma.
             lit = smaller(
                 larger((luma[x] - surround) / (_SURROUND_RAMP * surround + _TINY), _ZERO), _ONE
             )
             gain[x] = _ONE + (_exp(gain[x]) - _ONE) * lit
-            smooth[x] = _ONE + (smooth[x] - _ONE) * lit
+            brightness = smaller(per_luma * evened[x] * luma[x], _ONE)
+            opened = (_ONE + opening) / (_ONE + opening * brightness)
+            smooth[x] = _ONE + (larger(evened[x] * opened, _ONE) - _ONE) * lit
+            if coring:
+                # Only the added detail is held back, so nothing gets weaker than it was.
+                plain = _ONE + (evened[x] * opened - _ONE) * lit
+                added = (gain[x] / plain - _ONE) * (luma[x] + floor)
+                half = coring * _PALE_CORING if added > _ZERO else coring
+                gain[x] = plain + (gain[x] - plain) * added * added / (added * added + half * half)
         for x in range(width):
             red, green, blue = old[3 * x], old[3 * x + 1], old[3 * x + 2]
             least = np.float32(smaller(smaller(red, green), blue) * unit)

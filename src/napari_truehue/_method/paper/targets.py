@@ -14,6 +14,7 @@ from ..._pixels.arrays import Array
 from ..._pixels.work import SILENT, Progress
 from ..channel import ChannelSpec
 from ..histogram import Histogram, resampled
+from ..tone import ToneCurve
 
 _STRETCH = 1 / 6
 #: Well inside what Python's stack allows for saving, comparing and pickling a recipe.
@@ -29,6 +30,8 @@ class TargetContext:
     value_range: tuple[float, float] | None
     #: The colour algorithm is the subtractive one, under which brightening costs chroma.
     subtractive: bool = False
+    #: For a merge, the value from 0 to 1 that its channels' limits show at full brightness.
+    display_white: float | None = None
 
 
 class Target(ABC):
@@ -39,9 +42,18 @@ class Target(ABC):
     #: Whether the shape depends on `Histogram.highlights`, which cost a look at the image.
     _needs_highlights = False
 
+    @property
+    def _needs_haze(self) -> bool:
+        """Whether the shape depends on `Highlights.haze` too."""
+        return False
+
     @abstractmethod
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
         """Return a weight for each grey level from 0 to `top`."""
+
+    def _tone(self, histogram: Histogram, counting: TargetContext) -> ToneCurve | None:
+        """Return the curve for all values, if the target has one besides its shape."""
+        return None
 
     def _check(self, name: str, low: float, high: float = math.inf) -> None:
         """Turn a parameter into a float, or raise if it is not within its range."""
@@ -152,6 +164,10 @@ class Mixed(Target):
                 "keep black below white."
             )
         object.__setattr__(self, "_needs_highlights", self.base._needs_highlights)
+
+    @property
+    def _needs_haze(self) -> bool:
+        return self.base._needs_haze
 
     def _shape(self, histogram: Histogram, top: int, counting: TargetContext) -> Array:
         base = self.base._shape(histogram, top, counting)

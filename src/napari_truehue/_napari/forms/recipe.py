@@ -9,6 +9,7 @@ from napari.viewer import Viewer
 
 from ... import _checks as checks
 from ..._method.channel import CHANNELS, ChannelSpec
+from ..._method.light.settings import Local
 from ..._models.model import Choices
 from ..._pixels.regions import Everywhere
 from ..._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe
@@ -177,11 +178,35 @@ class ChoicesForm:
             "The axis that holds R, G and B, in a layer that napari does not show in colour.",
         )  # fmt: skip
         menus = self._menus
-        #: The method's three choices, with their own parameters.
-        self.method = [*self.target.controls, *self.colour.controls]
+        target, light = self.target, self.light
+        #: Those that can be on the first screen: the method's three choices, and the main sliders.
+        self.method = [*target.controls, light.detail, light.denoise, *self.colour.controls]
+        self._folded = self._less_needed(Recipe())
         self.regions = [self.mask, menus["background"], menus["outside"], self.protect]
-        self.advanced = [menus["ordering"], menus["stack"], self._range, self._axis]
-        self.controls = [*self.method, *self.light.controls, *self.regions, *self.advanced]
+        self.advanced = [
+            target.strength,
+            target.max_slope,
+            target.lift_only,
+            menus["ordering"],
+            menus["stack"],
+            self._range,
+            self._axis,
+        ]
+        groups = *self.method, *light.controls, *self.regions, *self.advanced
+        self.controls = list({control.name: control for control in groups}.values())
+
+    def _less_needed(self, recipe: Recipe) -> list[Widget]:
+        """Return those of `method` that do little for a recipe, and so are in a folded section.
+
+        Of contrast and added detail, the first screen has the one that makes the picture.
+        """
+        adds_detail = isinstance(recipe.light, Local) and recipe.light.detail > 0
+        weaker = self.target.strength if adds_detail else self.light.detail
+        return [weaker, self.target.max_slope, self.target.lift_only]
+
+    def on_first_screen(self) -> list[Widget]:
+        """Return those of `method` that belong on the first screen, if they apply."""
+        return [each for each in self.method if not any(each is x for x in self._folded)]
 
     def read(self) -> Choices:
         """Return the controls' `Choices`. Invalid input raises an error worded for the user."""
@@ -197,7 +222,8 @@ class ChoicesForm:
         """Set the controls to `choices`."""
         recipe, protect = choices.recipe, choices.protect
         self.target.write(recipe.target, choices.reference)
-        self.light.write(recipe.light, recipe.white, choices.blank)
+        self.light.write(recipe, choices.blank)
+        self._folded = self._less_needed(recipe)
         self.colour.write(recipe.channel, recipe.algorithm, recipe.lam)
         for name, box in self._menus.items():
             box.value = getattr(recipe, name)

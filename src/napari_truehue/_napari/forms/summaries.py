@@ -48,7 +48,9 @@ def summary(choices: Choices) -> str:
     matched = choices.reference is not None or isinstance(recipe.target, Matching)
     target = "a reference's histogram" if matched else f"{type(recipe.target).__name__} target"
     without_regions = replace(choices, mask=None, protect=None)
-    parts = target, f"{recipe.channel} channel", recipe.algorithm, light_summary(choices)
+    parts = [target, f"{recipe.channel} channel", recipe.algorithm, light_summary(choices)]
+    if recipe.denoise:
+        parts.append("noise reduced")
     said = ", ".join(
         filter(None, (*parts, regions_summary(without_regions), advanced_summary(choices)))
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Widget
+from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 from napari.viewer import Viewer
 
@@ -48,7 +48,7 @@ class TargetForm:
                 "0 corrects only the exposure; more adds contrast.",
             ),
             Number(
-                "max_slope", "noise limit (slope)", auto.max_slope, 1, 8,
+                "max_slope", "most contrast (slope)", auto.max_slope, 1, 8,
                 "The most that contrast, and so noise, may grow beyond the exposure correction.",
             ),
             Number(
@@ -56,6 +56,13 @@ class TargetForm:
                 "Darker or brighter than Auto's own choice. One stop is twice the light.",
             ),
         ]  # fmt: skip
+        self.strength, self.max_slope, self.exposure = self.auto
+        self.lift_only = CheckBox(
+            name="lift_only",
+            label="haze",
+            text="stays as it is",
+            tooltip="For fluorescence: lift only the signal above the haze, and dim nothing.",
+        )
         self.mu = Number(
             "mu", "own tones (mu)", 1, 0, 5, "How much of the image's own histogram stays."
         )
@@ -88,9 +95,19 @@ class TargetForm:
             "The image whose brightness to match. Hue is kept, so a colour cast stays.",
         )  # fmt: skip
         self.controls: list[Widget] = [
-            self.kind, *self.auto, self.mu, self.base, *self.ends["Concave"],
-            *self.ends["Gaussian"], self.black, self.white, self.reference,
-        ]  # fmt: skip
+            self.kind,
+            self.exposure,
+            self.strength,
+            self.max_slope,
+            self.lift_only,
+            self.mu,
+            self.base,
+            *self.ends["Concave"],
+            *self.ends["Gaussian"],
+            self.black,
+            self.white,
+            self.reference,
+        ]
 
     def _shape_kind(self) -> str:
         return str(self.base.value if self.kind.value == "Mixed" else self.kind.value)
@@ -107,7 +124,7 @@ class TargetForm:
     def applicable(self) -> list[Widget]:
         """Return the controls to show for the chosen kind of target."""
         own: dict[str, Sequence[Widget]] = {
-            "Auto": self.auto,
+            "Auto": [*self.auto, self.lift_only],
             "Mixed": [self.mu, self.base, self.black, self.white],
             "Reference": [self.reference],
         }
@@ -127,7 +144,7 @@ class TargetForm:
         if kind == LOADED and self._loaded:
             return self._loaded
         if kind == "Auto":
-            return Auto(*(control.value for control in self.auto))
+            return Auto(*(control.value for control in self.auto), lift_only=self.lift_only.value)
         if kind == "Custom":
             return Custom(self.drawn)
         shapes: dict[str, Any] = {"Uniform": Uniform, "Concave": Concave, "Gaussian": Gaussian}
@@ -153,6 +170,7 @@ class TargetForm:
             return
         self.kind.value = type(target).__name__
         if isinstance(target, Auto):
+            self.lift_only.value = target.lift_only
             for control in self.auto:
                 control.value = getattr(target, control.name)
         elif isinstance(target, Custom):

@@ -26,6 +26,8 @@ class MapLook:
     legend: str
     #: "outlines" or "areas" for labels, and "values" for a ramp.
     kind: str = "outlines"
+    #: The values at the two ends of a ramp.
+    limits: tuple[float, float] = (0, 1)
 
 
 #: By the name that `make_maps` knows each by.
@@ -38,17 +40,29 @@ MAPS = {
     "limit": MapLook(
         "gamut limit", _LIMITS, "at its limit: {0} R, {1} G, {3} B, {2}{4}{5}{6} several", "areas"
     ),
-    "correction": MapLook("correction", _STOPS, "2 stops darker {0}{1}{2} brighter", "values"),
+    "correction": MapLook(
+        "correction", _STOPS, "2 stops darker {0}{1}{2} brighter", "values", limits=(-2, 2)
+    ),
+    "noise": MapLook(
+        "removed noise",
+        ("#000000", "#808080", "#FFFFFF"),
+        "removed: darker {0}{1}{2} brighter; it should show only grain",
+        "values",
+        limits=(-3, 3),
+    ),
     "audit": MapLook(
-        "hidden or dulled", (HIDDEN_COLOUR, DULLED_COLOUR, HIDDEN_COLOUR),
+        "hidden or dulled",
+        (HIDDEN_COLOUR, DULLED_COLOUR, HIDDEN_COLOUR),
         "{0} structure hidden, {1} colour dulled",
     ),
     "left out": MapLook("left out", ("#009E73",), "{0} left out as background"),
     "display clips": MapLook(
-        "display clips", ("#FF00FF", "#E69F00"), "napari clips: {0} by overlap, {1} at a limit",
+        "display clips",
+        ("#FF00FF", "#E69F00"),
+        "napari clips: {0} by overlap, {1} at a limit",
         "areas",
     ),
-}  # fmt: skip
+}
 
 
 @cache
@@ -59,4 +73,4 @@ def ramp_style(name: str) -> dict[str, Any]:
         clear = f"{colours[0]}00"
         colours, controls = [clear, clear, *colours], [0, SLIGHT - 0.004, SLIGHT, 0.4, 1]
     colormap = Colormap(colours, name=f"TrueHue {name}", controls=controls)
-    return {"colormap": colormap, "contrast_limits": (-2, 2) if name == "correction" else (0, 1)}
+    return {"colormap": colormap, "contrast_limits": MAPS[name].limits}

@@ -230,7 +230,10 @@ class Section(QCollapsible):
 
 
 class Rows:
-    """A form layout of labelled controls. A control's label is shown and hidden with it."""
+    """A form layout of labelled controls. A control's label is shown and hidden with it.
+
+    A control may have a row in two of these. It moves to the one that shows it.
+    """
 
     def __init__(self, *controls: Widget) -> None:
         self.native = QWidget()
@@ -238,19 +241,24 @@ class Rows:
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setVerticalSpacing(0)  # hidden rows would each leave a gap
         layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self._rows = [(control, QLabel(control.label)) for control in controls]
-        for control, label in self._rows:
+        self._rows = [(control, QLabel(control.label), row(control)) for control in controls]
+        for control, label, place in self._rows:
             label.setToolTip(control.tooltip)
             label.setMinimumSize(125, 23)
-            layout.addRow(label, control.native)
+            layout.addRow(label, place)
 
     def show_only(self, shown: Sequence[Widget]) -> None:
         """Show those of its controls that are among `shown`, and hide the others."""
-        for control, label in self._rows:
+        for control, label, place in self._rows:
             wanted = any(control is other for other in shown)
-            if control.native.isHidden() == wanted or label.isHidden() == wanted:
-                control.native.setVisible(wanted)
-                label.setVisible(wanted)
+            if wanted and control.native.parent() is not place and (layout := place.layout()):
+                layout.addWidget(control.native)
+            parts = [label, place]
+            if control.native.parent() is place:
+                parts.append(control.native)
+            for part in parts:
+                if part.isHidden() == wanted:
+                    part.setVisible(wanted)
 
 
 def set_quietly(control: Any, value: Any) -> None:

@@ -25,6 +25,9 @@ _SWITCHES = {
     "show_correction": (
         "correction", "correction", "Show the gain of the light correction, in stops.",
     ),
+    "show_noise": (
+        "noise", "removed noise", "Show what noise reduction took away, to check it for structure.",
+    ),
     "show_clipping": (
         "display clips", "display clips",
         "Show where napari's own sum of these channels clips: magenta where they overlap, and "

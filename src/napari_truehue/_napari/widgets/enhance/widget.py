@@ -68,7 +68,7 @@ class EnhanceWidget(Panel):
         self._views = ViewSwitch(self, tracker)
         self._picker = Picker(self, tracker, editor.set_white)
         self._maps = MapSwitches(
-            self, tracker, "show_background", "show_correction", "show_clipping"
+            self, tracker, "show_background", "show_correction", "show_noise", "show_clipping"
         )
         self._strip = PresetStrip(self, tracker, self._strip_clicked)
         self._key = LossKey(self, tracker)
@@ -101,7 +101,8 @@ class EnhanceWidget(Panel):
 
     def _lay_out(self, sections: list[Section]) -> None:
         """Arrange the first screen and the sections on one tab, and the folder on another."""
-        self._settings = scrolled(column(self._strip, self._rows[0], self._plot, *sections, 1))
+        first_screen = self._strip, self._rows[0], self.show_noise, self._plot
+        self._settings = scrolled(column(*first_screen, *sections, 1))
         for section in sections:
             section.toggled.connect(self.guarded(partial(self._unfolded, section)))
         image = column(
@@ -153,12 +154,18 @@ class EnhanceWidget(Panel):
         """Show the controls that apply, and say in each section's heading what is on."""
         editor, open_image = self._editor, self._tracker.open_image
         shown, choices = editor.applicable(), editor.known_choices()
-        for rows in self._rows:
-            rows.show_only(shown)
+        first = {control.name for control in editor.form.on_first_screen()}
+        self._rows[0].show_only([control for control in shown if control.name in first])
+        for rows in self._rows[1:]:
+            rows.show_only([control for control in shown if control.name not in first])
         self.pick.native.setVisible(self.white.value == "colour")
         corrects = self.light.value is not None or self.white.value is not None
         is_merge = open_image is not None and open_image.is_merge
-        for switch, applies in ((self.show_correction, corrects), (self.show_clipping, is_merge)):
+        for switch, applies in (
+            (self.show_correction, corrects),
+            (self.show_noise, choices.recipe.denoise > 0),
+            (self.show_clipping, is_merge),
+        ):
             switch.native.setVisible(applies or switch.value)
         self._plot.set_ends(editor.form.target.draggable_ends())
         self._strip.mark(self.preset.value)

@@ -30,6 +30,9 @@ _MEANS = {
 #: Patches are traced on a grid of at most this many pixels.
 _TRACED_PIXELS = 1 << 24
 
+#: Fewer pixels than this are a speck of noise, and not a structure to go and look at.
+_LEAST_PATCH = 3
+
 #: Rising, distinct keys as one or two columns, and a row of sums for each.
 _Sums = tuple[list[Array], Array]
 
@@ -144,6 +147,8 @@ def largest_patches(made: Enhancement, count: int, progress: Progress) -> tuple[
     within_a_plane[1] = True
     patches, found = ndimage.label(lost, within_a_plane)
     sizes = np.bincount(patches.ravel(), minlength=1)[1:]
+    largest = np.argsort(-sizes, kind="stable")[:count]
+    largest = largest[sizes[largest] * step**2 >= _LEAST_PATCH]
     numbers = np.zeros(found + 1, np.uint8)
-    numbers[1 + np.argsort(-sizes, kind="stable")[:count]] = np.arange(1, min(count, found) + 1)
+    numbers[1 + largest] = np.arange(1, len(largest) + 1)
     return numbers[patches].reshape(*source.shape[:-2], *lost.shape[1:]), step

@@ -66,7 +66,7 @@ class FileWork:
         return read_file(job.source, self._settings.max_pixels)
 
     def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Request]:
-        """Return a job's image, merged if that is request for, and how it is to be enhanced."""
+        """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
         settings = self._settings
         file = self._read(job)
         recipe = settings.recipe
@@ -133,6 +133,10 @@ class FileWork:
         request = replace(request, shared_curves=curves, file_digest=source_digest(job))
         paths, record = [job.image, *job.masks], request_record(request)
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
+        if settings.keep_replaced or not settings.overwrite:
+            earlier = _record_at(job.image, settings.max_pixels) if job.image.exists() else {}
+            if earlier.get("replaces_batch") and earlier.get("source") == request.file_digest:
+                return _skipped(earlier)
         done = {} if settings.overwrite else finished_outputs(paths, record, settings.max_pixels)
         if len(done) == len(paths):
             return _skipped(done[job.image])
@@ -158,9 +162,9 @@ class FileWork:
             )
 
         notes += self._stale_masks(job)
-        row = {"status": "written", "message": " ".join((*notes, *file.remarks))}
+        row = row_of(record, "written", (*notes, *file.remarks))
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
-        return Outcome(row | _figures(record), notes, write, small)
+        return Outcome(row, notes, write, small)
 
     def _check_outputs(self, job: Job) -> None:
         """Raise if an output would harm an input, an original, or anything but an image."""
@@ -186,9 +190,16 @@ def _notes_on_output(job: Job, file: StoredImage, image: StoredImage) -> list[st
     return notes
 
 
-def _figures(record: dict[str, Any]) -> dict[str, Any]:
-    """Return a record's figures for the table; releases before 0.3.0 stored no audit."""
-    return {**(record.get("report") or {}), **record.get("audit", {})}
+def row_of(record: dict[str, Any], status: str, notes: Sequence[str]) -> dict[str, Any]:
+    """Return the report's row for an output with this record. Before 0.3.0, it had no audit."""
+    if record.get("replaces_batch"):
+        notes = [*notes, "It was made with settings of its own."]
+    figures = {**(record.get("report") or {}), **record.get("audit", {})}
+    return {
+        "status": status,
+        "message": " ".join(notes),
+        "warned": bool(record.get("warnings")),
+    } | figures
 
 
 def _skipped(record: dict[str, Any]) -> Outcome:
@@ -198,7 +209,7 @@ def _skipped(record: dict[str, Any]) -> Outcome:
         notes.append(
             f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."
         )
-    return Outcome({"status": "skipped", "message": " ".join(notes), **_figures(record)}, notes)
+    return Outcome(row_of(record, "skipped", notes), notes)
 
 
 def _on_range(file: StoredImage, low: float, high: float) -> StoredImage:
@@ -241,6 +252,14 @@ def is_free_or_ours(path: Path) -> bool:
         return not path.exists() or path.suffix == ".json"
 
 
+def _record_at(path: Path, max_pixels: int | None) -> dict[str, Any]:
+    """Return a file's record; an empty one if it has none, or cannot be read."""
+    try:
+        return read_file(path, max_pixels).record or {}
+    except (OSError, ValueError):
+        return {}
+
+
 #: The keys of a record that say what was enhanced and how, besides the recipe.
 _SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect"
 
@@ -251,10 +270,7 @@ def finished_outputs(
     """Return the records of the outputs that are already there, if they are this job's."""
     done = {}
     for path in filter(os.path.lexists, paths):
-        try:
-            found = read_file(path, max_pixels).record or {}
-        except (OSError, ValueError):
-            found = {}
+        found = _record_at(path, max_pixels)
         # Recipes are compared as such, since an earlier release stored them in its own format.
         same = all(found.get(key) == record.get(key) for key in _SETTINGS_KEYS)
         if not same or recipe_in(found) != recipe_in(record):

@@ -35,6 +35,8 @@ class Settings:
     format: str | None = None
     compress: bool = True
     overwrite: bool = False
+    #: Even with `overwrite`, leave the results that the user has replaced with their own.
+    keep_replaced: bool = False
     recursive: bool = False
     report: Path | None = None
     max_pixels: int | None = None

@@ -167,10 +167,10 @@ def open_filter() -> str:
     return f"Images and videos ({' '.join(f'*{suffix}' for suffix in files)});;All files (*)"
 
 
-def save_filter() -> str:
-    """Return the Qt name filter for a dialog that saves an image, with TIFF first."""
-    written = sorted((FORMATS[name] for name in WRITTEN), key=lambda each: each.name != "tiff")
-    return ";;".join(f"{each.title} (*{each.suffixes[0]})" for each in written) + ";;All files (*)"
+def save_filter(kinds: Iterable[Format], first: str) -> str:
+    """Return the Qt name filter for a dialog that saves an image. The suffix `first` leads."""
+    kinds = sorted(kinds, key=lambda each: each.suffixes[0] != first)
+    return ";;".join(f"{each.title} (*{each.suffixes[0]})" for each in kinds)
 
 
 ZARR_MARKERS = "zarr.json", ".zgroup", ".zarray"

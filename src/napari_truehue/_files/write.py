@@ -82,27 +82,41 @@ def written_format(path: Path) -> Format:
 
 def check_fits(path: Path, image: StoredImage) -> Format:
     """Return the format for `path`; raise if it cannot hold the dtype, axes, alpha or size."""
-    kind, data, lacks = written_format(path), image.data, None
-    if kind.holds_any:
-        return kind
-    stack = image.axes.removesuffix("S")[:-2]
-    sides = data.shape[len(stack) :][:2]
-    if kind.dtypes and data.dtype.name not in kind.dtypes:
-        lacks = f"{data.dtype.name} data"
-    elif stack == "C":
-        lacks = "separate channels"
-    elif len(stack) != kind.video:
-        lacks = "a stack" + " of several axes" * kind.video if stack else "a single picture"
-    elif not kind.alpha and image.axes.endswith("S") and data.shape[-1] == 4:
-        lacks = "alpha"
-    elif max(sides) > kind.largest_side or (is_lazy(data) and sides[0] * sides[1] > MAX_PIXELS):
-        lacks = "an image this large"
-    elif step := _unfit_step(kind, image):
-        lacks = f"frames that are {step:g} s apart"
-    if lacks:
+    kind = written_format(path)
+    if lacks := _cannot_hold(kind, image):
         other = "MKV" if kind.video and lacks == "alpha" else "TIFF"
         raise BadValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use {other}.")
     return kind
+
+
+def fitting_formats(image: StoredImage, *, rounded: bool = False) -> list[Format]:
+    """Return the formats that can hold an image. One that is to be `rounded` suits any depth."""
+    kinds = (FORMATS[name] for name in WRITTEN)
+    return [kind for kind in kinds if not _cannot_hold(kind, image, any_depth=rounded)]
+
+
+def _cannot_hold(kind: Format, image: StoredImage, *, any_depth: bool = False) -> str | None:
+    """Name what a format cannot hold of an image, if there is such a thing."""
+    if kind.holds_any:
+        return None
+    data = image.data
+    stack = image.axes.removesuffix("S")[:-2]
+    sides = data.shape[len(stack) :][:2]
+    if kind.dtypes and data.dtype.name not in kind.dtypes and not any_depth:
+        return f"{data.dtype.name} data"
+    if stack == "C":
+        return "separate channels"
+    if stack and not kind.video:
+        return "a stack"
+    if kind.video and len(stack) != 1:
+        return "a stack of several axes" if stack else "a single picture"
+    if not kind.alpha and image.axes.endswith("S") and data.shape[-1] == 4:
+        return "alpha"
+    if max(sides) > kind.largest_side or (is_lazy(data) and sides[0] * sides[1] > MAX_PIXELS):
+        return "an image this large"
+    if step := _unfit_step(kind, image):
+        return f"frames that are {step:g} s apart"
+    return None
 
 
 def _unfit_step(kind: Format, image: StoredImage) -> float | None:

@@ -8,7 +8,8 @@ import math
 
 from .._analysis.gamut import Probe, Shares
 from .._analysis.report import Figures
-from .._analysis.verdict import percent_text
+from .._analysis.verdict import audit_warning, percent_text
+from .model import ImageModel
 from .preview import Preview
 
 # Marks are opaque, so that they look as in the legend over any tissue. Both are blues, which
@@ -113,3 +114,63 @@ def remarks(preview: Preview) -> list[str]:
         cost = f"{'cost' if kept <= 1 else 'added'} {abs(1 - kept):.1%}"
         notes.append(f"Protection {cost} of the brightness.")
     return notes
+
+
+def warnings_of(model: ImageModel) -> list[str]:
+    """Return what the user must know of a result that is selected, but not the one described."""
+    notes = [model.notice]
+    if model.failure:
+        notes.append(str(model.failure))
+    if model.preview:
+        notes += model.preview.counted.findings.warnings
+    if model.audit:
+        notes.append(audit_warning(model.audit) or "")
+    return list(filter(None, notes))
+
+
+#: For what "auto" may have left out, the words that suggest a preset. The first that applies wins.
+_HINTS = {
+    "glass": 'Glass was found. "brightfield" would whiten it.',
+    "dark surround": 'A lit field was found. "retina" or "endoscopy" would even its light.',
+    "the dark between objects": 'Objects on black were found. "fluorescence" suits cells.',
+}
+#: A picture whose median is under this share of white is dark.
+_DARK = 0.12
+
+
+def preset_hint(preset: str, preview: Preview | None) -> str:
+    """Return a line for under the presets: what "paper" is, or what may suit better than "auto"."""
+    if preset == "paper":
+        return '"paper" is the published method, not a setting for figures.'
+    if preset != "auto" or preview is None:
+        return ""
+    result = preview.counted
+    for background, hint in _HINTS.items():
+        if background in result.findings.background:
+            return hint
+    histogram = result.histograms[0] if result.histograms else None
+    if histogram and histogram.total and histogram.quantile(0.5) < _DARK:
+        return 'The picture is dark. "low-light" would open its shadows.'
+    return ""
+
+
+def why_empty(preview: Preview, report: Report) -> str:
+    """Say why U or L has no pixel, and what would fill it; "" if both have some."""
+    if report is None or preview.counted.source.channels == 1:
+        return ""
+    algorithm = preview.recipe.algorithm
+    sentences = []
+    if not report.stored["upper_percent"]:
+        if algorithm == "subtractive":
+            sentences.append("U is empty: the subtractive algorithm never passes white.")
+        else:
+            sentences.append("U is empty: no colour was brightened past white. Raise the exposure.")
+    if not report.stored["lower_percent"]:
+        if algorithm in ("multiplicative", "naik-murthy"):
+            sentences.append(
+                "L is empty: this algorithm scales colours towards black, and never passes it. To "
+                "see L, choose additive and darken the picture."
+            )
+        else:
+            sentences.append("L is empty: no colour was darkened past black. Lower the exposure.")
+    return " ".join(sentences)

@@ -65,7 +65,7 @@ class ImageModel:
     measured = Signal()
     #: `maps` is new.
     mapped = Signal()
-    #: The same result is shown in another way. Whatever shows it emits this.
+    #: The user asked to see the result, or to see it in another way. Whatever shows it emits this.
     restyled = Signal()
     #: `notice` is new, though the result is not.
     noticed = Signal()
@@ -90,6 +90,8 @@ class ImageModel:
         self.live = True
         #: What the user should know besides the result's own remarks.
         self.notice = ""
+        #: Why the last attempt gave no result, if it gave none.
+        self.failure: Exception | None = None
         #: False if a change was not followed: it was cancelled, failed, or came while not live.
         self.up_to_date = False
         self.preview: Preview | None = None
@@ -174,7 +176,9 @@ class ImageModel:
         if exact is None:
             last = self.preview.request if self.preview else None
             exact = last is not None and last.exact and last.recipe == request.recipe
-        self._recheck, self.up_to_date = False, True
+        self._recheck = False
+        self.up_to_date = True
+        self.failure = None
         for runner in self._measurers:
             runner.cancel()
         show = None if self._adding else self._runner.relay(self.patched.emit)
@@ -254,6 +258,7 @@ class ImageModel:
         """Stop, and tell the views of an error. The last result stays."""
         self.stop()
         self.up_to_date = False
+        self.failure = error
         self.failed.emit(error)
 
     def stop(self) -> None:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._files.formats import Format
 from .._files.image_file import StoredImage
 from .._files.results import fitted, save_files, save_result
-from .._files.write import mask_file
+from .._files.write import fitting_formats, mask_file
 from .._pixels.arrays import AnyArray, Array, channels_last
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
@@ -33,6 +34,10 @@ class SaveableResult(ABC):
         """
 
     @abstractmethod
+    def formats(self, like: StoredImage) -> list[Format]:
+        """Return the formats that can hold it."""
+
+    @abstractmethod
     def save(
         self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
     ) -> list[str]:
@@ -47,6 +52,13 @@ class EnhancedResult(SaveableResult):
     """A result of the Enhance widget, which is saved with its recipe."""
 
     preview: Preview
+    #: If it is saved in place of a batch's result: that batch's digest of the input file.
+    replaces: str | None = None
+
+    def formats(self, like: StoredImage) -> list[Format]:
+        finest = self.preview.levels[0]
+        image = _as_file(finest.arrays.image, finest.source.axis, like)
+        return fitting_formats(image, rounded=self.preview.merging is not None)
 
     def shown_by(self, pixels: AnyArray) -> "EnhancedResult | None":
         finest = self.preview.levels[0]
@@ -64,6 +76,9 @@ class EnhancedResult(SaveableResult):
         """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
         exact = self.preview.exact(progress.part(0, middle)).counted
+        if self.replaces:
+            request = replace(exact.request, file_digest=self.replaces, replaces_batch=True)
+            exact = replace(exact, provenance=replace(exact.provenance, request=request))
         return save_result(path, exact, like, progress.part(middle, 1), masks=masks, keep=keep)
 
 
@@ -86,14 +101,20 @@ class PlainPixels(SaveableResult):
     def shown_by(self, pixels: AnyArray) -> "PlainPixels | None":
         return replace(self, pixels=pixels) if fingerprint(pixels) == self._fingerprint else None
 
+    def formats(self, like: StoredImage) -> list[Format]:
+        return fitting_formats(_as_file(self.pixels, self.axis, like))
+
     def save(
         self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
     ) -> list[str]:
         """Write the pixels as they are, with their record. Return any notes."""
-        pixels = self.pixels if self.axis is None else channels_last(self.pixels, self.axis)
-        image = replace(
-            fitted(like, open_source(self.pixels, self.axis)),
-            levels=(pixels,), value_range=self.value_range, record=self.record,
-        )  # fmt: skip
+        image = _as_file(self.pixels, self.axis, like)
+        image = replace(image, value_range=self.value_range, record=self.record)
         files = [image, *(mask_file(flags, image) for flags in self.masks if masks)]
         return save_files(path, lambda: files, len(files) > 1, True, keep, progress)
+
+
+def _as_file(pixels: AnyArray, axis: int | None, like: StoredImage) -> StoredImage:
+    """Return pixels whose colours lie along `axis`, with as much of a file's metadata as fits."""
+    level = pixels if axis is None else channels_last(pixels, axis)
+    return replace(fitted(like, open_source(pixels, axis)), levels=(level,))

@@ -30,7 +30,7 @@ _THUMBNAIL_SIDE = 192
 _SHRINK = 3
 _SCREEN_GAMMA = 2.2
 #: A lazy plane with more pixels than this is not read just for thumbnails.
-_MOST_READ = 1 << 26
+MOST_READ_FOR_THUMBNAILS = 1 << 26
 
 
 def make_maps(
@@ -84,7 +84,7 @@ def thumbnails(
         if merging
         else [open_source(coarsest, request.channel_axis)]
     )
-    if not sources[0].in_memory and math.prod(sources[0].shape[-2:]) > _MOST_READ:
+    if not sources[0].in_memory and math.prod(sources[0].shape[-2:]) > MOST_READ_FOR_THUMBNAILS:
         return {}
     plane = tuple(min(at, size - 1) for at, size in zip(plane, sources[0].shape, strict=False))
     small = [small_plane(each, plane, _THUMBNAIL_SIDE, progress.part(0, 0)) for each in sources]

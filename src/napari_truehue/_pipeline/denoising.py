@@ -61,8 +61,8 @@ class Denoiser:
             kept[piece.index] = denoiser._denoised(piece)
 
         rows, columns = map(range, source.shape[-2:])
-        planes = {tile.plane: tile for tile in source.held_tiles(source.planes)}.values()
-        wholes = (replace(tile, rows=rows, columns=columns) for tile in planes)
+        tile_of_plane = {tile.plane: tile for tile in source.held_tiles(source.planes)}
+        wholes = (replace(tile, rows=rows, columns=columns) for tile in tile_of_plane.values())
         share_each(keep, [x for whole in wholes for x in _pieces(whole)], progress.part(0.2, 1))
         return replace(denoiser, kept=kept)
 

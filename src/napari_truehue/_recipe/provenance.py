@@ -151,6 +151,8 @@ def request_record(request: Request) -> dict[str, Any]:
         record["borrowed"] = True
     if request.file_digest:
         record["source"] = request.file_digest
+    if request.replaces_batch:
+        record["replaces_batch"] = True
     if request.mask:
         _add_packed(record, "mask", request.mask, pack_region)
     if request.protect:

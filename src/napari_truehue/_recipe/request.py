@@ -47,6 +47,8 @@ class Request:
     full_shape: tuple[int, ...] | None = None
     #: A batch's digest of the input file, by which a rerun knows its outputs.
     file_digest: str | None = None
+    #: The user made this result in place of that batch's, so a rerun leaves it alone.
+    replaces_batch: bool = False
     #: What the user should know before anything has been computed.
     warnings: tuple[str, ...] = ()
 

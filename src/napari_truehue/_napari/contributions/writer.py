@@ -10,6 +10,7 @@ from ..._errors import TrueHueError
 from ..._files.image_file import StoredImage
 from ..._pixels.work import SILENT
 from ..layers.tags import FILE, RESULT, UNREAD_FILE, described
+from ..layers.units import true_units
 
 if TYPE_CHECKING:
     from ..._models.saving import SaveableResult
@@ -26,7 +27,8 @@ def like_for(state: Mapping[str, Any]) -> StoredImage:
 
     file = state["metadata"].get(FILE) or _read_now(*state["metadata"].get(UNREAD_FILE, ()))
     size, axes = dict(file.pixel_size), file.axes.removesuffix("S")
-    units = Affine(ndim=len(state["scale"]), units=state["units"]).units  # from names or units
+    stated = Affine(ndim=len(state["scale"]), units=state["units"]).units  # from names or units
+    units = true_units(stated, state["metadata"])
     axes = axes if len(axes) == len(units) else "YX"
     for axis, step, unit in zip(axes[::-1], state["scale"][::-1], units[::-1], strict=False):
         if axis in "XYZ" and unit.is_compatible_with("µm"):

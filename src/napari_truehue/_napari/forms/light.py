@@ -51,8 +51,7 @@ class LightForm:
         self.detail = next(control for control in self.local if control.name == "detail")
         self.keep_even = CheckBox(
             name="keep_even",
-            label="even scan",
-            text="stays even",
+            text="leave an even scan even",
             value=True,
             tooltip="Fit no vignette if the glass is evenly lit already.",
         )

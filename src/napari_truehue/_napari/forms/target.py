@@ -59,8 +59,7 @@ class TargetForm:
         self.strength, self.max_slope, self.exposure = self.auto
         self.lift_only = CheckBox(
             name="lift_only",
-            label="haze",
-            text="stays as it is",
+            text="leave the haze as it is",
             tooltip="For fluorescence: lift only the signal above the haze, and dim nothing.",
         )
         self.mu = Number(

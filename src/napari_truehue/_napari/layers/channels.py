@@ -8,14 +8,18 @@ from napari.utils import Colormap
 
 from ..._errors import BadValueError
 from ..._files.channels import channel_names
+from ..._files.formats import split_name
 from ..._method.merge import COLOURS, USUAL, Colour, MergeSettings, check_colour
 from .inputs import levels_of
-from .outputs import geometry_of
-from .tags import file_of, path_of
+from .placing import geometry_of
+from .tags import TRUE_UNITS, file_of, path_of
 
 DISPLAY_EVENTS = "colormap", "contrast_limits", "gamma", "opacity"
 #: How far a colormap may be from a straight line out of black, to allow for 8-bit tables.
 _CROOKED = 0.02
+
+#: About as many characters as napari's layer list shows.
+_LONGEST_NAME = 32
 
 
 def check_channels(layers: Sequence[Image]) -> None:
@@ -61,20 +65,42 @@ def stand_in(layers: Sequence[Image]) -> Image:
 
     It gives the result layers a single source. It holds no pixels and is never in the viewer.
     """
-    first, names = layers[0], " + ".join(layer.name for layer in layers)
+    first = layers[0]
+    metadata = {key: first.metadata[key] for key in (TRUE_UNITS,) if key in first.metadata}
     levels = [np.broadcast_to(np.uint8(0), (*level.shape, 3)) for level in levels_of(first)]
     return Image(
         levels if first.multiscale else levels[0], rgb=True, multiscale=first.multiscale,
-        name=names if len(names) <= 32 else f"{first.name} + {len(layers) - 1} more",
+        name=merge_name(layers), metadata=metadata,
         visible=False, contrast_limits=(0, 255), **geometry_of(first),
     )  # fmt: skip
 
 
+def merge_name(layers: Sequence[Image]) -> str:
+    """Name a merge after its channels' file, or else after their layers.
+
+    Layers that were named after the file and have been renamed do not bring its name back.
+    """
+    paths = {path_of(layer) for layer in layers}
+    if len(paths) == 1 and (path := paths.pop()):
+        stem = split_name(path.name)[0]
+        stated = [_name_in_file(layer) for layer in layers]
+        named_after_it = [
+            layer for layer, name in zip(layers, stated, strict=True) if not name or stem in name
+        ]
+        if all(stem in layer.name for layer in named_after_it):
+            return stem
+    names = " + ".join(layer.name for layer in layers)
+    return names if len(names) <= _LONGEST_NAME else f"{layers[0].name} + {len(layers) - 1} more"
+
+
+def _name_in_file(layer: Image) -> str | None:
+    file = file_of(layer)
+    return file.channels[0].name if file and file.channels else None
+
+
 def _name(layer: Image) -> str | None:
     """Return a channel's name as a record may hold it: its file's for it, or else its layer's."""
-    file = file_of(layer)
-    stated = file.channels[0].name if file and file.channels else None
-    return channel_names([stated or layer.name], path_of(layer))[0]
+    return channel_names([_name_in_file(layer) or layer.name], path_of(layer))[0]
 
 
 def show_as(layers: Sequence[Image], merging: MergeSettings) -> None:

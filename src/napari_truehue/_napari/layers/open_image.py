@@ -1,7 +1,8 @@
 """Connecting an `ImageModel` to napari layers: one image layer, or several merged grey ones."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 from weakref import ref
 
@@ -19,11 +20,21 @@ from ..._pixels.regions import Region
 from ..._recipe.recipe import Recipe
 from ..qt.lifecycle import main_thread_poster
 from . import inputs
-from .channels import DISPLAY_EVENTS, check_channels, merging_of, show_as, stand_in
-from .outputs import TRANSFORMS, Outputs, geometry_of, move
-from .result_layers import ROLES, ResultLayers
-from .tags import file_of, role_of, source_of, tags
+from .channels import DISPLAY_EVENTS, check_channels, merge_name, merging_of, show_as, stand_in
+from .outputs import Outputs
+from .placing import TRANSFORMS, geometry_of, move
+from .result_layers import ResultLayers
+from .tags import ROLES, SAVED_ROLES, TRUE_UNITS, file_of, role_of, source_of, tags
 from .watching import LayerWatcher
+
+
+@dataclass(frozen=True)
+class EarlierResult:
+    """The saved result that an image's new one is meant to replace."""
+
+    path: Path
+    #: For a result of the Folder tab: the digest of its input, by which a rerun knows it.
+    file_digest: str | None = None
 
 
 class OpenImage:
@@ -47,6 +58,11 @@ class OpenImage:
         self._others = LayerWatcher(self._changed, self._redrawn)
         self._own.only(layers, DISPLAY_EVENTS if self.is_merge else ())
         self.model.chosen.connect(self._watch_choices)
+        #: Set if it was opened from the Folder tab, or is continued from a saved result.
+        self.earlier: EarlierResult | None = None
+        self._name = self.name
+        for layer in layers:
+            layer.events.name.connect(self._renamed)
         viewer.layers.events.removed.connect(self._layer_removed)
 
     @classmethod
@@ -87,6 +103,14 @@ class OpenImage:
     def present(self) -> bool:
         """Whether all its layers are in the viewer."""
         return all(layer in self.viewer.layers for layer in self.layers)
+
+    @property
+    def has_picture(self) -> bool:
+        """Whether a result of it is in the viewer: a new one, or one read from its file."""
+        outputs = self.outputs.made()
+        return ("enhanced" in outputs and self.model.preview is not None) or SAVED_ROLES[
+            0
+        ] in outputs
 
     def colour_axis(self, choices: Choices | None = None) -> int | None:
         """Return the axis of its data that holds the colours."""
@@ -174,11 +198,21 @@ class OpenImage:
         choices = self.model.choices
         self._others.only([choices.mask, choices.protect, choices.reference, choices.blank])
 
+    def _renamed(self, _: Event) -> None:
+        """Rename all that was made from it, so that an earlier name survives nowhere."""
+        if self.is_merge:
+            self.layer.name = merge_name(self.layers)
+        old, self._name = self._name, self.name
+        self.outputs.rename(old)
+
     def _changed(self, event: Event) -> None:
         """Follow an edit or a move of a layer that the result depends on."""
         if event.type in TRANSFORMS and event.source in self.layers:
             if self.is_merge:
                 move(self.layer, geometry_of(self.layers[0]))
+                self.layer.metadata.pop(TRUE_UNITS, None)
+                if TRUE_UNITS in self.layers[0].metadata:
+                    self.layer.metadata[TRUE_UNITS] = self.layers[0].metadata[TRUE_UNITS]
             self.outputs.realign()
         if not self.present or getattr(event, "action", "") in ("adding", "removing", "changing"):
             return
@@ -205,7 +239,6 @@ class OpenImage:
         """Let go of a removed layer: a source, the result, or one that the choices name."""
         gone, model = event.value, self.model
         if gone in self.layers:
-            self.shown.show_original(False)
             model.release()
             if self.is_merge and self in (known := tags(self.layers[0]).open_images):
                 known.remove(self)  # or the first channel would keep the others in memory

@@ -1,7 +1,6 @@
 """Adding, finding and updating the layers that are made from a source layer."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 from weakref import ref
 
@@ -12,10 +11,11 @@ from napari.viewer import Viewer
 
 from ..._pixels.arrays import AnyArray
 from ..._pixels.scale import Scale
+from .display import set_visible
 from .inputs import levels_of
-from .tags import FILE, RESULT, UNREAD_FILE, file_of, path_of, source_of, tags
+from .placing import geometry_of, move, selection_kept
+from .tags import FILE, RESULT, TRUE_UNITS, UNREAD_FILE, file_of, owner_of, path_of, source_of, tags
 
-TRANSFORMS = "scale", "translate", "rotate", "shear", "affine", "units"
 #: The width of a mask's outline in pixels. On 12 MP napari draws 2 in 0.4 s, and 8 in 2.5 s.
 OUTLINE = 2
 #: In 3-D, a layer beneath would otherwise show through where it is nearer.
@@ -25,54 +25,6 @@ _ON_TOP = "translucent_no_depth"
 def label_colours(colours: Sequence[str]) -> CyclicLabelColormap:
     """Return a colormap for the labels 1, 2, ...; a direct one would take seconds to compile."""
     return CyclicLabelColormap(colors=["transparent", *colours])
-
-
-@contextmanager
-def selection_kept(viewer: Viewer) -> Iterator[None]:
-    """Restore the layer selection after the block.
-
-    napari selects each new layer, which would make it the next run's input.
-    """
-    before = list(viewer.layers.selection)
-    yield
-    before = [layer for layer in before if layer in viewer.layers]
-    if len(before) == 1:
-        viewer.layers.selection.active = before[0]
-    elif before:
-        viewer.layers.selection.clear()
-        viewer.layers.selection.update(before)
-
-
-def put_in_order(viewer: Viewer, wanted: Sequence[Layer]) -> None:
-    """Move layers to the bottom of the list in this order, and keep the selection."""
-    layers = viewer.layers
-    with selection_kept(viewer):
-        for place, layer in enumerate(wanted):
-            if layers[place] is not layer:
-                layers.move(layers.index(layer), place)
-
-
-def geometry_of(source: Layer, axes: Sequence[int] | None = None) -> dict[str, Any]:
-    """Return the layer keywords (scale, translate and so on) that align a layer with `source`.
-
-    `axes` lists the source's axes that the layer has; the default is all of them.
-    """
-    axes = list(range(source.ndim) if axes is None else axes)
-    shear = np.eye(source.ndim)
-    if np.ndim(source.shear) == 1:
-        shear[np.triu_indices(source.ndim, 1)] = source.shear
-    else:
-        shear = np.asarray(source.shear)
-    whole = len(axes) == source.ndim
-    return {
-        "scale": source.scale[axes],
-        "translate": source.translate[axes],
-        "rotate": source.rotate[np.ix_(axes, axes)],
-        "shear": source.shear if whole else shear[np.ix_(axes, axes)],
-        "affine": source.affine.affine_matrix[np.ix_([*axes, -1], [*axes, -1])].copy(),
-        "units": tuple(source.units[at] for at in axes),
-        "axis_labels": tuple(source.axis_labels[at] for at in axes),
-    }
 
 
 class Outputs:
@@ -104,6 +56,29 @@ class Outputs:
         for layer in self.made().values():
             if layer.data.shape[: layer.ndim] == shape[-layer.ndim :]:
                 move(layer, geometry_of(self.source, axes[-layer.ndim :]))
+
+    def pass_on_units(self, layer: Layer) -> None:
+        """Tell a new layer the true units of the source, if those are put aside."""
+        if TRUE_UNITS in self.source.metadata:
+            layer.metadata[TRUE_UNITS] = self.source.metadata[TRUE_UNITS]
+
+    def add_for_the_user(self, layer: Layer) -> None:
+        """Add a layer that goes with the source, but is the user's to edit and keep."""
+        tags(layer).belongs_to = ref(self.source)
+        self.pass_on_units(layer)
+        with selection_kept(self.viewer):
+            self.viewer.add_layer(layer)
+
+    def rename(self, old: str) -> None:
+        """Put the source's name in place of its `old` one, in all that was made from or for it."""
+        for layer in list(self.viewer.layers):
+            if layer is self.source or owner_of(layer) is not self.source:
+                continue
+            # Its own name comes first, but in Compare's tiles last.
+            if layer.name.startswith(f"{old} "):
+                layer.name = self.source.name + layer.name.removeprefix(old)
+            elif layer.name.endswith(f" {old}"):
+                layer.name = layer.name.removesuffix(old) + self.source.name
 
     def coarse_geometry(self, shape: tuple[int, ...]) -> dict[str, Any]:
         """Return the layer keywords that stretch an array of `shape` over the source."""
@@ -148,7 +123,8 @@ class Outputs:
             with selection_kept(self.viewer):
                 layers.move(top, place)
         if self.source.blending == "additive":
-            layer.blending, self.source.visible = "additive", False
+            layer.blending = "additive"
+            set_visible(self.viewer, self.source, False)
 
     def labels(
         self,
@@ -222,7 +198,9 @@ class Outputs:
             layer = kind(
                 data, name=f"{self.source.name} {role}", multiscale=multiscale, **geometry, **style
             )
-            tags(layer).source, tags(layer).role = ref(self.source), role
+            tags(layer).source = ref(self.source)
+            tags(layer).role = role
+            self.pass_on_units(layer)
             with selection_kept(self.viewer):
                 self.viewer.add_layer(layer)
         return layer
@@ -255,19 +233,10 @@ class Outputs:
             }
             state["affine"] = layer.affine.affine_matrix.copy()
             copies.append(type(layer)(levels if layer.multiscale else levels[0], **state))
-            with selection_kept(self.viewer):
-                self.viewer.add_layer(copies[-1])
+            self.add_for_the_user(copies[-1])
         return copies
 
 
 def _both_empty(old: AnyArray, new: AnyArray) -> bool:
     loaded = isinstance(old, np.ndarray) and isinstance(new, np.ndarray)
     return loaded and old.shape == new.shape and not (new.max() or old.max())
-
-
-def move(layer: Layer, geometry: dict[str, Any]) -> None:
-    """Apply the keywords from `geometry_of` to a layer, setting only those that differ."""
-    for name, value in geometry.items():
-        now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
-        if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):
-            setattr(layer, name, value)

@@ -12,7 +12,8 @@ from ..._pixels.arrays import AnyArray, Array, load
 from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
 from .inputs import levels_of
 from .open_image import OpenImage
-from .outputs import OUTLINE, geometry_of, label_colours, selection_kept
+from .outputs import OUTLINE, label_colours
+from .placing import geometry_of
 
 #: A mask of 128 MB: napari paints only on what is in memory.
 _PAINTABLE_PIXELS = 1 << 27
@@ -45,8 +46,7 @@ def _add_labels(
 ) -> Labels:
     layer = Labels(data, name=name, colormap=label_colours([colour]), opacity=1, **geometry)
     layer.contour = OUTLINE  # a tint could pass for a finding
-    with selection_kept(open_image.viewer):
-        open_image.viewer.add_layer(layer)
+    open_image.outputs.add_for_the_user(layer)
     return layer
 
 
@@ -67,8 +67,7 @@ def add_region(open_image: OpenImage, region: Region, name: str, colour: str) ->
             list(region.outlines), shape_type="polygon", name=name, face_color="transparent",
             edge_color=colour, edge_width=max(full) / 500, opacity=1, **geometry,
         )  # fmt: skip
-        with selection_kept(open_image.viewer):
-            open_image.viewer.add_layer(shapes)
+        open_image.outputs.add_for_the_user(shapes)
         return shapes
     if isinstance(region, LabelledRegion):
         flags, own = region.labels, min(region.labels.ndim, len(full))

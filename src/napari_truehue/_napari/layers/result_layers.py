@@ -3,25 +3,19 @@
 import math
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels
 
 from ..._models.captions import LOWER_COLOUR, UPPER_COLOUR
 from ..._models.first_look import Patch, overlaid
 from ..._models.model import ImageModel
 from ..._models.saving import EnhancedResult
+from .display import set_visible
 from .maps import MAPS, ramp_style
 from .outputs import OUTLINE, Outputs
-from .tags import role_of
+from .tags import ROLES
 
-ROLES = "enhanced", "gamut U", "gamut L"
 #: Outlines of more pixels than this would hold up a slider, so they wait until the controls rest.
 _OUTLINED_AT_ONCE = 1 << 21
-
-
-def is_overlay(layer: Layer) -> bool:
-    """Tell whether a layer is one of TrueHue's Labels layers or its severity map."""
-    role = role_of(layer)
-    return role is not None and (isinstance(layer, Labels) or role == MAPS["severity"].role)
 
 
 class ResultLayers:
@@ -37,22 +31,16 @@ class ResultLayers:
         self.updating = False
         self._patched = False
         self._mapped: set[str] = set()  # the maps that have had a layer since they were asked for
-        self._flipped: list[tuple[Layer, bool]] = []  # by "show original", with what they were
         model.result_changed.connect(self._update)
         model.patched.connect(self._patch)
         model.measured.connect(self._stamp)
         model.measured.connect(self._draw_masks)
         model.mapped.connect(self._show_maps)
 
-    @property
-    def original_shown(self) -> bool:
-        """Whether `show_original` is in force."""
-        return bool(self._flipped)
-
     def style_masks(self, shown: bool, outlined: bool) -> None:
         """Show or hide U and L, filled or as outlines."""
-        self.masks_shown, self.outlined = shown, outlined
-        self.show_original(False)
+        self.masks_shown = shown
+        self.outlined = outlined
         if outlined or not shown:  # it fills the very areas that the user wants to see
             self._model.want_map("severity", False)
         self._apply_style()
@@ -61,7 +49,7 @@ class ResultLayers:
     def _apply_style(self) -> None:
         """Show or hide the layers of U and L."""
         for layer in filter(None, map(self.outputs.find, ROLES[1:])):
-            layer.visible = self.masks_shown
+            set_visible(self.outputs.viewer, layer, self.masks_shown)
         self._draw_masks()
 
     def _draw_masks(self, *, changing: bool = False) -> None:
@@ -82,10 +70,9 @@ class ResultLayers:
 
     def bring_back_sources(self) -> None:
         """Show the sources that the result took the place of, since its layer has gone."""
-        self.show_original(False)
         for layer in self._sources:
             if len(self._sources) > 1 or layer.blending == "additive":
-                layer.visible = True
+                set_visible(self.outputs.viewer, layer, True)
 
     def _update(self, add: bool) -> None:
         self.updating = True
@@ -98,10 +85,7 @@ class ResultLayers:
         """Put the model's result in its layers. Only with `add` are missing layers made."""
         preview, outputs, self._patched = self._model.preview, self.outputs, False
         if preview is None:
-            self._flipped = []
             return
-        if add:
-            self.show_original(False)
         # The axis is the result's own, since the choices may have changed since it was asked for.
         outputs.axis = preview.counted.source.axis
         arrays = [level.arrays for level in preview.levels]
@@ -111,13 +95,15 @@ class ResultLayers:
         outputs.labels(ROLES[1], [each.upper for each in arrays], [UPPER_COLOUR], add, False)
         outputs.labels(ROLES[2], [each.lower for each in arrays], [LOWER_COLOUR], add, False)
         if add:
-            layer.visible = True
+            set_visible(outputs.viewer, layer, True)
             self._apply_style()
         self._draw_masks()
         if preview.merging and layer is not None and (add or layer is not old):
             for channel in self._sources:
-                channel.visible = False
+                set_visible(outputs.viewer, channel, False)
         self._stamp()
+        if add:
+            self._model.restyled.emit()
 
     def _stamp(self) -> None:
         """Store the result, its recipe and its report in the layers' metadata."""
@@ -162,24 +148,9 @@ class ResultLayers:
             elif name in model.maps:
                 self._mapped.add(name)
                 if add:
-                    self.show_original(False)
+                    model.restyled.emit()
                 if look.kind == "values":
                     outputs.values(look.role, model.maps[name], add, **ramp_style(name))
                 else:
                     outlined = look.kind == "outlines"
                     outputs.labels(look.role, model.maps[name], look.colours, add, outlined)
-
-    def show_original(self, original: bool) -> None:
-        """Hide the result layers and show the sources or, with False, restore their visibility."""
-        if original == self.original_shown:
-            return
-        while self._flipped:
-            layer, visible = self._flipped.pop()
-            layer.visible = visible
-        if original:
-            self._flipped = [
-                (x, x.visible) for x in (*self._sources, *self.outputs.made().values())
-            ]
-            for layer, _ in self._flipped:
-                layer.visible = layer in self._sources
-        self._model.restyled.emit()

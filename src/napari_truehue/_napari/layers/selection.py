@@ -9,12 +9,13 @@ from ..._errors import BadValueError
 from ..._models.saving import SaveableResult
 from ..contributions.writer import result_in
 from .open_image import OpenImage
-from .tags import RESULT, path_of, role_of, source_of, tags
+from .tags import RESULT, SAVED_ROLES, owner_of, path_of, role_of, source_of, tags
 
 
 def _sources_of(viewer: Viewer, layer: Layer) -> tuple[Layer, ...]:
     """Return the layers that `layer` was made from, if they are still there, or else `layer`."""
-    source = source_of(layer)
+    # A kept copy can be enhanced and saved by itself, but a mask stands for its image.
+    source = source_of(layer) if isinstance(layer, Image) else owner_of(layer)
     open_image = (
         merged_by() if source is not None and (merged_by := tags(source).merged_by) else None
     )
@@ -25,7 +26,8 @@ def _sources_of(viewer: Viewer, layer: Layer) -> tuple[Layer, ...]:
 
 def _merge_showing(viewer: Viewer, layer: Layer) -> tuple[Image, ...]:
     """Return the channels of the topmost merged result that `layer` is a channel of, if any."""
-    results = (each for each in reversed(viewer.layers) if role_of(each) == "enhanced")
+    roles = "enhanced", SAVED_ROLES[0]
+    results = (each for each in reversed(viewer.layers) if role_of(each) in roles)
     merges = (_sources_of(viewer, each) for each in results)
     channels = next((each for each in merges if len(each) > 1 and layer in each), ())
     return tuple(each for each in channels if isinstance(each, Image))

@@ -7,7 +7,7 @@ It is a pyramid whose pixels are made on demand, so a drag costs a screenful wha
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from napari.utils.events import Event
 from napari.viewer import Viewer
 from numpy.typing import DTypeLike
 
+from ..._method.merge import MergeSettings
 from ..._pixels.arrays import AnyArray, Array, load
 from . import inputs
+from .channels import merging_of
 from .open_image import OpenImage
-from .outputs import geometry_of, selection_kept
+from .placing import geometry_of, selection_kept
 from .viewer import camera_of
 
 ROLE = "swipe"
@@ -35,7 +37,8 @@ class Swipe:
     """Covers the left of some results with their originals, until it is closed."""
 
     def __init__(self, viewer: Viewer) -> None:
-        self._viewer, self._camera = viewer, camera_of(viewer)
+        self._viewer = viewer
+        self._camera = camera_of(viewer)
         self._covered: list[OpenImage] = []
         #: In screen pixels from the middle of the view, so that it stays in sight on a pan.
         self._offset = 0.0
@@ -51,8 +54,10 @@ class Swipe:
     @property
     def undone(self) -> bool:
         """Whether the user has removed a cover from a result that is still there."""
-        made = (each.outputs.made() for each in self._covered)
-        return any("enhanced" in roles and ROLE not in roles for roles in made)
+        return any(
+            each.present and each.has_picture and not each.outputs.find(ROLE)
+            for each in self._covered
+        )
 
     def move_to(self, world: float) -> None:
         """Put the divider there."""
@@ -100,32 +105,43 @@ class Swipe:
             self._camera.mouse_pan = pans
 
     def _levels(self, open_image: OpenImage) -> list["_OnDemand"]:
-        """Return the pyramid of an image's cover. A merge's is its sum, clipped as napari does."""
-        layer, preview = open_image.layer, open_image.model.preview
-        ramp = None if layer.rgb else layer.colormap.map(np.linspace(0, 1, 256))
-        levels = list(inputs.levels_of(layer))
-        to_screen = _to_rgba(layer.contrast_limits, layer.gamma, ramp)
-        if preview and preview.merging:
-            levels = [each.source.array for each in preview.levels]
-            to_screen = _to_rgba((0, 1 / preview.merging.peak))
-        full, stack = levels[0].shape[: layer.ndim], (slice(None),) * (layer.ndim - 2)
-        while not layer.multiscale and max(levels[-1].shape[len(stack) :]) > 2 * _SMALLEST_SIDE:
-            levels.append(levels[-1][(*stack, slice(None, None, 2), slice(None, None, 2))])
+        """Return the pyramid of an image's cover, which shows its sources as napari does."""
+        layer = open_image.layer
+        to_screen: Callable[..., Array]
+        if open_image.is_merge:
+            to_screen = partial(_merge_to_rgba, merging_of(open_image.layers))
+        else:
+            ramp = None if layer.rgb else layer.colormap.map(np.linspace(0, 1, 256))
+            to_screen = _to_rgba(layer.contrast_limits, layer.gamma, ramp)
+
+        # Each level has an array for each source.
+        levels = list(zip(*map(inputs.levels_of, open_image.layers), strict=True))
+        full = levels[0][0].shape[: layer.ndim]
+        halved = (*[slice(None)] * (layer.ndim - 2), slice(None, None, 2), slice(None, None, 2))
+        while (
+            not layer.multiscale and max(levels[-1][0].shape[layer.ndim - 2 :]) > 2 * _SMALLEST_SIDE
+        ):
+            levels.append(tuple(array[halved] for array in levels[-1]))
         origin = inputs.to_world(self._viewer, layer, np.zeros(layer.ndim))
         steps = [inputs.to_world(self._viewer, layer, x) - origin for x in np.eye(layer.ndim)]
         return [self._cover(level, to_screen, full, origin, np.array(steps)) for level in levels]
 
     def _cover(
-        self, level: AnyArray, to_screen: Callable[[Array], Array], full: tuple[int, ...],
-        origin: Array, steps: Array,
-    ) -> "_OnDemand":  # fmt: skip
+        self,
+        level: Sequence[AnyArray],
+        to_screen: Callable[..., Array],
+        full: tuple[int, ...],
+        origin: Array,
+        steps: Array,
+    ) -> "_OnDemand":
         """Return one level of a cover. Pixel i of the finest level is at `origin + i @ steps`."""
-        shape = tuple(level.shape[: len(full)])
+        shape = tuple(level[0].shape[: len(full)])
         factors = np.divide(full, shape)
 
         @lru_cache(maxsize=2)  # the part in view, and napari's thumbnail
         def picture(index: Index) -> Array:
-            return to_screen(load(level[tuple(slice(x.start, x.stop, x.step) for x in index)]))
+            box = tuple(slice(span.start, span.stop, span.step) for span in index)
+            return to_screen(*(load(array[box]) for array in level))
 
         def on_screen(index: Index, axis: int, start: float) -> Array:
             """Return the screen pixels from `start` along a world axis, ready to broadcast."""
@@ -149,6 +165,10 @@ class Swipe:
             return rgba
 
         return _OnDemand(paint, tuple(map(range, (*shape, 4))))
+
+
+def _merge_to_rgba(merging: MergeSettings, *planes: Array) -> Array:
+    return _to_rgba((0, 1))(merging.displayed(*planes))
 
 
 def _to_rgba(

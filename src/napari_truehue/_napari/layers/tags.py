@@ -14,6 +14,14 @@ from ..._files.image_file import StoredImage
 FILE, RESULT = "truehue_file", "truehue_result"
 #: In place of FILE, for a result whose source another reader opened: that one's path and shape.
 UNREAD_FILE = "truehue_unread_file"
+#: The units of a layer's scale, while `units.reconcile_units` has put them aside.
+TRUE_UNITS = "truehue_units"
+
+#: The roles of a result's layers, and of those of a result that was read from its files.
+ROLES = "enhanced", "gamut U", "gamut L"
+SAVED_ROLES = "saved result", "saved U", "saved L"
+#: What the roles of Compare's tiles start with.
+COMPARE_PREFIX = "· "
 
 
 @dataclass
@@ -25,6 +33,8 @@ class Tags:
     #: For a layer that TrueHue made: the layer that it lies over, and its role.
     source: "ref[Layer] | None" = None
     role: str | None = None
+    #: For a layer that the user may edit, such as a mask or a kept copy: the image that it is for.
+    belongs_to: "ref[Layer] | None" = None
     #: Set on the stand-in for several merged layers.
     merged_by: "ref[Any] | None" = None
     #: For a Labels layer: how often it was written to since TrueHue first used it.
@@ -46,6 +56,13 @@ def source_of(layer: Layer) -> Layer | None:
     """Return the layer that TrueHue made `layer` from, if that still exists."""
     source = tags(layer).source
     return source() if source else None
+
+
+def owner_of(layer: Layer) -> Layer:
+    """Return the image layer that `layer` was made from or for, or else `layer` itself."""
+    link = tags(layer).source or tags(layer).belongs_to
+    owner = link() if link else None
+    return layer if owner is None else owner
 
 
 def described(file: StoredImage) -> StoredImage:

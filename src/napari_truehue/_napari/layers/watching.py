@@ -10,7 +10,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QTimer
 
 from .inputs import edits_of, levels_of
-from .outputs import TRANSFORMS
+from .placing import TRANSFORMS
 
 
 class LayerWatcher:

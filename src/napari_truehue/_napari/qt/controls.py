@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from magicgui.widgets import ComboBox, Label, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import (
     QApplication,
     QFormLayout,
@@ -20,6 +21,7 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from ..._errors import BadValueError
+from ..._pixels.arrays import Array
 
 #: Of a slider: more than it has pixels.
 _STEPS = 1000
@@ -156,6 +158,15 @@ def note(name: str, tooltip: str, *, rich: bool = False) -> Label:
 def swatch(colour: str) -> str:
     """Return a square of colour, as rich text."""
     return f'<span style="color:{colour}">■</span>'
+
+
+def pixmap_of(rgb: Array) -> QPixmap:
+    """Return (rows, columns, 3) of 8-bit RGB as a picture for Qt."""
+    height, width, _ = rgb.shape
+    raw = rgb.tobytes()
+    return QPixmap.fromImage(
+        QImage(raw, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    )
 
 
 def _native(widget: Part) -> QWidget:

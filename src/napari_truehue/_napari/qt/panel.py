@@ -13,11 +13,12 @@ from magicgui.widgets.bases import BaseValueWidget
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog, QSizePolicy
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QSizePolicy
 
 from ..._errors import TrueHueError
 from ..._models.jobs import Runner
 from ..._pixels.jit import compiling
+from ..layers.display import Display
 from ..layers.tags import path_of
 from .controls import Part, column, note, row
 from .lifecycle import DockWatcher, main_thread_poster, when_destroyed
@@ -56,6 +57,9 @@ class Panel(Container[Any]):
         self._workers: list[Worker] = []
         self._filling = False
         self._on_close: list[Callable[[], None]] = []
+        self.display = Display.acquire(self.viewer)
+        self.watch(self.display)
+        self.on_close(self.display.release)
         self.margins = (4, 2, 4, 2)
         self.status = note("status", "What happened last.")
         self.progress = ProgressBar(name="progress", max=100, tooltip="How far the work has come.")
@@ -251,6 +255,12 @@ class Panel(Container[Any]):
         """Ask for any number of existing files of these kinds."""
         names, _ = QFileDialog.getOpenFileNames(self.native, title, str(start), kinds)
         return list(map(Path, names))
+
+    def confirm(self, question: str) -> bool:
+        """Ask a question that is answered by yes or no."""
+        return (
+            QMessageBox.question(self.native, "TrueHue", question) == QMessageBox.StandardButton.Yes
+        )
 
     def open_files(self) -> list[Path]:
         """Return the paths that the viewer's layers were read from, which no save may replace."""

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
-_ROW = Qt.ItemDataRole.UserRole
+_NUMBER = Qt.ItemDataRole.UserRole
 
 
 class Table:
     """A read-only, sortable table. `columns` maps each heading to its tooltip.
 
-    `clicked` gets the index of the clicked row as it was given to `fill`, whatever the sorting.
+    A row's number is its place when it was added, whatever the sorting. `clicked` gets that.
     """
 
     def __init__(
@@ -20,6 +20,8 @@ class Table:
     ) -> None:
         self.native = table = QTableWidget(0, len(columns))
         self._headings = list(columns)
+        #: The first cell of each row, by its number.
+        self._firsts: list[QTableWidgetItem] = []
         for number, (text, tooltip) in enumerate(columns.items()):
             heading = QTableWidgetItem(text)
             heading.setToolTip(tooltip)
@@ -27,6 +29,8 @@ class Table:
         table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        table.setWordWrap(False)
+
         left, top = table.verticalHeader(), table.horizontalHeader()
         assert left is not None and top is not None
         left.hide()
@@ -34,55 +38,63 @@ class Table:
         top.setSortIndicator(-1, Qt.SortOrder.DescendingOrder)
         top.setStyleSheet("QHeaderView::section {padding: 1px; font-size: 8pt}")
         top.setHighlightSections(False)  # in bold they would not fit
-        model = table.model()
-        assert model is not None
-        model.layoutChanged.connect(lambda *_: self._span_texts())  # after each sort
-        table.setWordWrap(False)
         if clicked:
-            table.cellClicked.connect(lambda row, _: clicked(self._number(row)))
+            table.cellClicked.connect(lambda place, _: clicked(self.number_at(place)))
 
-    def _span_texts(self) -> None:
-        """Let text that stands in place of a row's figures run on over their empty cells."""
-        table = self.native
-        table.clearSpans()
-        for row in range(table.rowCount() if table.columnCount() > 2 else 0):
-            first, second = table.item(row, 1), table.item(row, 2)
-            if first and second and first.toolTip() and not second.text():
-                table.setSpan(row, 1, 1, table.columnCount() - 1)
-
-    def _number(self, row: int) -> int:
-        item = self.native.item(row, 0)
+    def number_at(self, place: int) -> int:
+        """Return the number of the row that is shown at this place."""
+        item = self.native.item(place, 0)
         assert item is not None
-        return int(item.data(_ROW))
+        return int(item.data(_NUMBER))
+
+    def first_cell(self, number: int) -> QTableWidgetItem:
+        """Return the first cell of a row."""
+        return self._firsts[number]
 
     @property
     def selected(self) -> int | None:
-        """The number, before sorting, of the selected row."""
+        """The number of the selected row."""
         items = self.native.selectedItems()
-        return int(items[0].data(_ROW)) if items else None
+        return int(items[0].data(_NUMBER)) if items else None
 
-    def fill(self, rows: Sequence[Sequence[object]], start: int = 0) -> None:
-        """Show rows of text, numbers or None, keeping the first `start` that are there."""
+    def fill(self, rows: Sequence[Sequence[object]]) -> None:
+        """Show these rows of text, numbers or None, and no others."""
+        self._firsts = []
+        self.native.setRowCount(0)
+        self.extend(rows)
+        for column, text in enumerate(self._headings):
+            # Qt's own fit leaves room for an arrow in each heading.
+            heading = max(map(self.native.fontMetrics().horizontalAdvance, text.split("\n")))
+            contents = self.native.sizeHintForColumn(column)
+            self.native.setColumnWidth(column, max(heading, contents) + 4)
+
+    def extend(self, rows: Sequence[Sequence[object]]) -> None:
+        """Add rows."""
         table = self.native
         table.setSortingEnabled(False)
-        table.setRowCount(start)
-        table.setRowCount(len(rows))
-        for number in range(start, len(rows)):
-            for column, value in enumerate(rows[number]):
-                item = QTableWidgetItem()
-                item.setData(
-                    Qt.ItemDataRole.DisplayRole,
-                    round(value, 2) if isinstance(value, float) else value,
-                )
-                item.setData(_ROW, number)
-                if isinstance(value, str):  # a long one runs past the dock's edge
-                    item.setToolTip(f"<qt>{html.escape(value)}</qt>")
-                table.setItem(number, column, item)
+        for values in rows:
+            number = len(self._firsts)
+            table.setRowCount(number + 1)
+            cells = [QTableWidgetItem() for _ in values]
+            self._firsts.append(cells[0])
+            for column, (cell, value) in enumerate(zip(cells, values, strict=True)):
+                cell.setData(_NUMBER, number)
+                _write(cell, value)
+                table.setItem(number, column, cell)
         table.setSortingEnabled(True)
-        self._span_texts()
-        for column, text in enumerate(
-            self._headings
-        ):  # Qt's own fit leaves room for an arrow in each
-            words = text.split("\n")
-            heading = max(map(table.fontMetrics().horizontalAdvance, words))
-            table.setColumnWidth(column, max(heading, table.sizeHintForColumn(column)) + 4)
+
+    def change(self, number: int, values: Sequence[object]) -> None:
+        """Give a row other values."""
+        place = self._firsts[number].row()
+        cells = [self.native.item(place, column) for column in range(len(values))]
+        for cell, value in zip(cells, values, strict=True):
+            assert cell is not None
+            _write(cell, value)
+
+
+def _write(cell: QTableWidgetItem, value: object) -> None:
+    cell.setData(
+        Qt.ItemDataRole.DisplayRole, round(value, 2) if isinstance(value, float) else value
+    )
+    if isinstance(value, str):  # a long one runs past the dock's edge
+        cell.setToolTip(f"<qt>{html.escape(value)}</qt>")

@@ -31,8 +31,10 @@ from ..._recipe.request import MergedChannels, build_request
 from ..forms.recipe import with_preset
 from ..layers import inputs
 from ..layers.channels import DISPLAY_EVENTS
+from ..layers.grid import Tiles
 from ..layers.open_image import OpenImage
-from ..layers.viewer import canvas_resized, grid_of, show_overlay, show_titles
+from ..layers.tags import COMPARE_PREFIX
+from ..layers.viewer import canvas_resized, show_overlay, show_titles
 from ..layers.watching import LayerWatcher
 from ..qt.controls import Menu, Rows, row
 from ..qt.panel import Panel
@@ -75,7 +77,6 @@ class CompareWidget(Panel):
         self._entries: list[Entry] = []
         self._compared: OpenImage | None = None
         self._working_on: OpenImage | None = None
-        self._restore: tuple[bool, int, list[Layer]] | None = None  # grid, stride, hidden
         self._runner = self.runner(shows_progress=True)
         self._tracker = ImageTracker(self, silent=True)
         tooltip = "The settings for TrueHue's own methods. Masks are not used."
@@ -122,6 +123,7 @@ class CompareWidget(Panel):
         #: The image's choices, as far as the comparison depends on them, when it was started.
         self._basis: object = None
         self._tracker.on("chosen", self._check_basis)
+        self._tracker.on("restyled", lambda: self.display.free_grid(self))  # to show that result
         self.settings.changed.connect(self.guarded(self._check_basis))
         self._tracker.start()
 
@@ -154,8 +156,8 @@ class CompareWidget(Panel):
 
     def _mark_stale(self) -> None:
         """Say on each tile that the image or the settings have changed since it was made."""
-        for role, layer in self._compared.outputs.made().items() if self._compared else ():
-            if role.startswith("· ") and not layer.name.startswith(_STALE):
+        for layer in self._layers():
+            if not layer.name.startswith(_STALE):
                 layer.name = _STALE + layer.name
                 self.say("The tiles and the table are out of date; press Compare.")
         self._fit_titles()
@@ -164,30 +166,24 @@ class CompareWidget(Panel):
         """Show the results side by side and their figures in the table; hide all other layers."""
         chosen = self.hue_shift.value
         self._clear()
-        (self._entries, scale), grid = answer, grid_of(self.viewer)
-        self._compared, self._working_on = open_image, None
-        grid_was, grid.enabled = grid.enabled, False
-        self._restore = (
-            grid_was,
-            grid.stride,
-            [layer for layer in self.viewer.layers if layer.visible],
-        )
-        for layer in self._restore[2]:
-            layer.visible = False
+        self._entries, scale = answer
+        self._compared = open_image
+        self._working_on = None
         for entry in self._entries:
             coloured, limits = entry.image.shape[-1] > 1, (scale.low, scale.high)
             pixels = entry.image if coloured else entry.image[..., 0]
             self._put(entry.method, pixels, rgb=coloured, contrast_limits=limits)
             record = record_without_recipe(compare=entry.method)
             result = PlainPixels(pixels, -1 if coloured else None, limits, record)
-            open_image.outputs.stamp([f"· {entry.method}"], result, open_image.layers[0])
+            open_image.outputs.stamp(
+                [f"{COMPARE_PREFIX}{entry.method}"], result, open_image.layers[0]
+            )
         self._table.fill([[x.method, *map(x.figures.get, _HEADERS)] for x in self._entries])
         worst = max(self._entries[1:], key=lambda entry: entry.figures["hue_shift_mean"] or 0)
         self.hue_shift.reset_choices()
         self.hue_shift.value = chosen if chosen in self.hue_shift.choices[1:] else worst.method
-        grid.stride, grid.enabled = 1, True
+        self.display.claim_grid(self, self._tiles)
         self._fit_titles()
-        self.viewer.reset_view()
         height, width = self._entries[0].hue_shift.shape
         self.say(f"Compared on {width} x {height} pixels. {scale.note or ''}")
         self._watch.only(open_image.layers, DISPLAY_EVENTS if open_image.is_merge else ())
@@ -200,16 +196,26 @@ class CompareWidget(Panel):
         if self._compared.model.preview is None:
             outputs.axis = self._compared.colour_axis()
         layer = outputs.put(
-            Image, f"· {role}", [pixels], outputs.coarse_geometry(pixels.shape[:2]), **style
+            Image,
+            f"{COMPARE_PREFIX}{role}",
+            [pixels],
+            outputs.coarse_geometry(pixels.shape[:2]),
+            **style,
         )
         layer.name = f"{name or role} · {self._compared.name}"
         return layer
 
+    def _layers(self) -> list[Layer]:
+        """Return the layers of the comparison."""
+        outputs = self._compared.outputs.made() if self._compared else {}
+        return [layer for role, layer in outputs.items() if role.startswith(COMPARE_PREFIX)]
+
+    def _tiles(self) -> Tiles:
+        return Tiles([[layer] for layer in self._layers()], self._layers())
+
     def _fit_titles(self, _: object = None) -> None:
         """Size the titles of the results to their tiles."""
-        if self._compared:
-            made = self._compared.outputs.made()
-            show_titles(self.viewer, [x for role, x in made.items() if role.startswith("· ")])
+        show_titles(self.viewer, self._layers())
 
     def _show_shift(self) -> None:
         """Show the chosen method's hue shift as the last tile."""
@@ -217,7 +223,7 @@ class CompareWidget(Panel):
         if self._compared is None:
             return
         if entry is None:
-            self._compared.outputs.remove(f"· {_SHIFT}")
+            self._compared.outputs.remove(f"{COMPARE_PREFIX}{_SHIFT}")
         else:
             layer = self._put(
                 _SHIFT, entry.hue_shift, f"{_SHIFT}, {entry.method}", rgb=False, colormap="magma",
@@ -228,22 +234,14 @@ class CompareWidget(Panel):
 
     def _clear(self) -> None:
         """Remove the comparison's layers, and bring back the view from before it."""
-        compared, self._compared = self._compared, None
-        self._watch.only([])
-        if self._restore:  # or napari would build, and keep, a new grid for each layer that goes
-            grid_of(self.viewer).enabled = False
-        if compared:
-            for role in (_SHIFT, *(entry.method for entry in self._entries)):
-                compared.outputs.remove(f"· {role}")
-        if self._restore:
-            grid, (enabled, stride, hidden) = grid_of(self.viewer), self._restore
-            grid.stride = stride
-            for layer in hidden:
-                layer.visible = True
-            grid.enabled = enabled
-            self.viewer.reset_view()
+        self.display.free_grid(self)  # first, or napari would build a grid for each layer that goes
+        for layer in self._layers():
+            self.viewer.layers.remove(layer)
+        if self._compared:
             self.say("")
-        self._entries, self._restore = [], None
+        self._compared = None
+        self._entries = []
+        self._watch.only([])
         self.hue_shift.reset_choices()
         self._table.fill([])
 

@@ -29,18 +29,24 @@ class ImageTracker:
         self._panel = panel
         self._on_switch: list[Callable[[OpenImage | None], None]] = []
         self._receivers: list[tuple[str, Callable[..., None]]] = []
+        self._receivers_of_all: list[tuple[str, Callable[..., None]]] = []
         self._held: WeakSet[OpenImage] = WeakSet()  # they go on working after the selection moves
         #: Several colour images may be selected. The first is the one that is shown.
         self.open_images: list[OpenImage] = []
         if not silent:
             self.on("progressed", panel.show_progress)
             self.on("failed", panel.fail)
+            self.on("chosen", lambda: panel.display.update_soon())  # its regions may be others
             panel.watch(self)
         panel.on_close(self._let_go)
 
     def on(self, signal: str, receiver: Callable[..., None]) -> None:
         """Connect `receiver` to this signal of whichever model is current."""
         self._receivers.append((signal, receiver))
+
+    def on_any(self, signal: str, receiver: Callable[..., None]) -> None:
+        """Connect `receiver` to this signal of all the selected images' models."""
+        self._receivers_of_all.append((signal, receiver))
 
     def on_switch(self, receiver: Callable[[OpenImage | None], None]) -> None:
         """Call `receiver` at `start` and at each change of image, with the previous one or None."""
@@ -122,6 +128,7 @@ class ImageTracker:
             self._held.add(open_image)
             open_image.model.attach()
         self._connect(True)
+        self._panel.display.describe(open_images)
         if last and last not in open_images:
             last.model.rest()
         self._panel.show_progress(1)
@@ -153,11 +160,15 @@ class ImageTracker:
             open_image.model.stop()
 
     def _connect(self, on: bool) -> None:
-        """Start or stop passing on the current model's signals."""
-        if self.model:
-            for name, receiver in self._receivers:
-                signal = getattr(self.model, name)
-                signal.connect(receiver) if on else signal.disconnect(receiver)
+        """Start or stop passing on the models' signals."""
+        for number, open_image in enumerate(self.open_images):
+            of_the_current = [] if number else self._receivers
+            for name, receiver in (*of_the_current, *self._receivers_of_all):
+                signal = getattr(open_image.model, name)
+                if on:
+                    signal.connect(receiver)
+                else:
+                    signal.disconnect(receiver)
 
     def _let_go(self) -> None:
         """Detach from every model, as the widget closes."""

@@ -36,6 +36,9 @@ class ChoicesEditor:
         self._changed, self._accepted = changed, accepted
         self._pooler = panel.runner(shows_progress=True)
         self._choosing = False  # the models' choices are coming from the controls
+        #: What kind of image the controls were last set for, which may have been closed since.
+        self._for_merge = False
+        self._for_video = False
         self.form = form = ChoicesForm(panel.viewer)
         self.preset = panel.add_setting(preset_menu(), self._preset_chosen)
         self.together = Menu(
@@ -145,6 +148,8 @@ class ChoicesEditor:
             for number, model in enumerate(open_image.model for open_image in open_images):
                 regions = model.choices if number else choices
                 wanted = replace(choices, mask=regions.mask, protect=regions.protect)
+                if open_images[number].is_video != open_images[0].is_video:
+                    wanted = wanted.with_recipe(stack=model.choices.recipe.stack)
                 model.live = live and not self._shares_a_curve  # or it would not wait for that
                 keeps_its_curve = model.choices.shared and not edit and not pools
                 model.choose(model.choices if keeps_its_curve else wanted)
@@ -208,16 +213,28 @@ class ChoicesEditor:
             self._show_choices()
         elif open_image:
             self._carry_over(open_image, last)
+        if open_image:
+            self._for_merge = open_image.is_merge
+            self._for_video = open_image.is_video
+        else:
+            self._forget_the_video()
         self._show_together()
+
+    def _forget_the_video(self) -> None:
+        """Take back the "steady" that was set for a video which has gone."""
+        if self._for_video:
+            with self._panel.filling():
+                self.form.set_stack("shared")
+        self._for_video = False
 
     def _carry_over(self, open_image: OpenImage, last: OpenImage | None) -> None:
         """Give a new image the settings in the form, less what belonged to the last image."""
         with self._panel.filling():
-            if open_image.is_merge != bool(last and last.is_merge):
+            if open_image.is_merge != self._for_merge:
                 self.form.write(Choices(PRESETS["fluorescence" if open_image.is_merge else "auto"]))
             elif last:
                 self.form.forget_the_data()
-            if open_image.is_video != bool(last and last.is_video):
+            if open_image.is_video != self._for_video:
                 self.form.set_stack("steady" if open_image.is_video else "shared")
         with suppress(TypeError, ValueError):  # pressing Enhance says what is missing
             open_image.model.choose(self.form.read(), own=False)

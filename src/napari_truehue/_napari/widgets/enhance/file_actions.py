@@ -2,25 +2,30 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
 from napari.layers import Image, Layer
+from psygnal import Signal
 
 from ...._batch.run import cause
 from ...._errors import BadValueError, TrueHueError
-from ...._files.formats import open_filter, save_filter, split_name
-from ...._files.safe_writing import WouldOverwriteError
+from ...._files.formats import Format, open_filter, save_filter, split_name
+from ...._files.image_file import StoredImage
+from ...._files.safe_writing import WouldOverwriteError, identity
 from ...._files.write import mask_paths
+from ...._models.saving import EnhancedResult, SaveableResult
 from ...._pixels.arrays import is_lazy
 from ...._pixels.work import Progress
 from ...contributions.reader import LayerData
 from ...contributions.writer import like_for
 from ...layers.files import add_layers, read_layers, remove_with_results
+from ...layers.open_image import EarlierResult, OpenImage
 from ...layers.selection import result_shown, selected_results
-from ...layers.tags import file_of, path_of
+from ...layers.tags import SAVED_ROLES, file_of, path_of, tags
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
@@ -28,7 +33,10 @@ Value = TypeVar("Value")
 
 
 class FileActions:
-    """Adds "open", "open_zarr", "save" and "save_masks" to a panel, which lays them out."""
+    """Adds the buttons that open, save and replace to a panel, which lays them out."""
+
+    #: An image's result has been written over its `earlier` one.
+    replaced = Signal(object)
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._panel, self._tracker = panel, tracker
@@ -39,6 +47,52 @@ class FileActions:
         panel.button("open", "Open…", "Open images at full depth, slides or video.", self._ask)
         panel.button("open_zarr", "Open Zarr…", "Open an OME-Zarr folder.", self._ask_for_zarr)
         panel.button("save", "Save…", "Save each selected result with its record.", self._save)
+        self._replace_button = panel.button(
+            "replace_saved",
+            "Replace the saved result",
+            "Write this result over the one that it corrects, with its masks.",
+            self._replace,
+        )
+        tracker.keep_up(self._offer_to_replace, "result_changed")
+
+    def _offer_to_replace(self) -> None:
+        open_image = self._tracker.open_image
+        offered = bool(open_image and open_image.earlier and open_image.model.preview)
+        self._replace_button.native.setVisible(offered)
+
+    def _replace(self) -> None:
+        """Write the current result over the saved one that it was opened with or continued from."""
+        open_image = self._tracker.open_image
+        layer = open_image.outputs.find("enhanced") if open_image else None
+        if open_image is None or open_image.earlier is None or layer is None:
+            raise BadValueError("Open a saved result from the Folder tab, or continue one, first.")
+        if open_image.model.running:
+            raise BadValueError("The result is still being made; try again in a moment.")
+        self._write_over(open_image, open_image.earlier, layer)
+
+    def _write_over(self, open_image: OpenImage, earlier: EarlierResult, layer: Layer) -> None:
+        """Replace a saved result and any masks of it. The file of an original is still kept."""
+        path = earlier.path
+        result = result_shown(layer)
+        if earlier.file_digest and isinstance(result, EnhancedResult):
+            result = replace(result, replaces=earlier.file_digest)
+        elif not self._panel.confirm(f"Replace {path.name} with this result?"):
+            return
+        viewer = self._panel.viewer
+        files = {path, *mask_paths(path)}
+        stale = [x for x in viewer.layers if path_of(x) in files and not _is_an_original(x)]
+        keep = list(filter(None, (path_of(x) for x in viewer.layers if x not in stale)))
+        masks = self._masks.value or any(map(Path.exists, mask_paths(path)))
+        like = like_for(layer.as_layer_data_tuple()[1])
+
+        def done(notes: list[str]) -> None:
+            remove_with_results(viewer, stale)
+            for role in SAVED_ROLES:
+                open_image.outputs.remove(role)
+            self.replaced.emit(open_image)
+            self._panel.say(" ".join((f"Saved {path}, in place of the earlier result.", *notes)))
+
+        self.start(partial(_write, result, path, like, masks, keep), done)
 
     def start(self, work: Callable[[Progress], Value], done: Callable[[Value], None]) -> None:
         """Read or write files in the background; only one such job at a time."""
@@ -83,43 +137,55 @@ class FileActions:
     def _save(self) -> None:
         """Ask for a path for the first selected result, and write any others beside it."""
         layers = selected_results(self._panel.viewer, self._tracker.open_images)
-        states = [(result_shown(layer), layer.as_layer_data_tuple()[1]) for layer in layers]
-        masks, keep = self._masks.value, self._panel.open_files()
-        jobs = list(zip(self._ask_for_names(layers, masks), states, strict=False))
+        results = [result_shown(layer) for layer in layers]
+        likes = [like_for(layer.as_layer_data_tuple()[1]) for layer in layers]
+        fitting = [result.formats(like) for result, like in zip(results, likes, strict=True)]
+        kinds = [kind for kind in fitting[0] if all(kind in others for others in fitting)]
+        masks = self._masks.value
+        paths = self._ask_for_names(layers, kinds, masks)
+        if not paths:
+            return
+        open_image = self._tracker.open_image
+        earlier = open_image.earlier if open_image else None
+        if (
+            open_image
+            and earlier
+            and len(paths) == 1
+            and identity(paths[0]) == identity(earlier.path) is not None
+        ):
+            self._write_over(open_image, earlier, layers[0])
+            return
+        keep = self._panel.open_files()
 
         def write(progress: Progress) -> str:
             notes = []
-            for done, ((path, (result, state)), part) in enumerate(progress.each(jobs)):
+            for done, (path, part) in enumerate(progress.each(paths)):
                 try:
-                    said = result.save(path, like_for(state), masks, keep, part)
-                except WouldOverwriteError:
-                    raise BadValueError(
-                        f"{path.name} is the file of an open layer; choose another name."
-                    ) from None
+                    said = _write(results[done], path, likes[done], masks, keep, part)
                 except (OSError, TrueHueError) as error:
                     if not done:
                         raise
                     raise BadValueError(
-                        f"{done} of {len(jobs)} were saved, but not {path.name}: {cause(error)}"
+                        f"{done} of {len(paths)} were saved, but not {path.name}: {cause(error)}"
                     ) from error
-                notes += [f"{path.name}: " * (len(jobs) > 1) + note for note in said]
-            beside = ", ".join(path.name for path, _ in jobs[1:])
-            return " ".join(
-                (f"Saved {jobs[0][0]}{f', and beside it {beside}' * bool(beside)}.", *notes)
-            )
+                notes += [f"{path.name}: {note}" if paths[1:] else note for note in said]
+            beside = ", ".join(path.name for path in paths[1:])
+            saved = f"Saved {paths[0]}, and beside it {beside}." if beside else f"Saved {paths[0]}."
+            return " ".join((saved, *notes))
 
-        if jobs:
-            self.start(write, self._panel.say)
+        self.start(write, self._panel.say)
 
-    def _ask_for_names(self, layers: list[Image], masks: bool) -> list[Path]:
+    def _ask_for_names(self, layers: list[Image], kinds: list[Format], masks: bool) -> list[Path]:
         """Return a path for each result, or none. Only the first, which is asked for, may exist."""
         stems = [re.sub(r'[\\/:*?"<>|]', "_", layer.name) for layer in layers]
         tiled = any(layer.multiscale or is_lazy(layer.data) for layer in layers)
         videos = all((file := file_of(layer)) and file.video for layer in layers)
-        suffix = ".mp4" if videos else ".ome.tif" if tiled else ".tif"
+        suitable = [".mp4", ".mkv"] if videos else []
+        suitable.append(".ome.tif" if tiled else ".tif")
+        suffix = next(each for each in suitable if any(each in kind.suffixes for kind in kinds))
         title = f"Save the first of {len(layers)} results; the others go beside it"
         path = self._panel.ask_path(
-            title if layers[1:] else "Save the result", save_filter(),
+            title if layers[1:] else "Save the result", save_filter(kinds, suffix),
             self.folder() / f"{stems[0]}{suffix}", save=True,
         )  # fmt: skip
         if path is None:
@@ -133,6 +199,28 @@ class FileActions:
             names = (path.with_name(stem + f" {n}" * (n > 1) + suffix) for n in count(1))
             paths.append(next(each for each in names if _is_free(each, paths)))
         return paths
+
+
+def _write(
+    result: SaveableResult,
+    path: Path,
+    like: StoredImage,
+    masks: bool,
+    keep: Sequence[Path],
+    progress: Progress,
+) -> list[str]:
+    """Save one result, and return notes for the user."""
+    try:
+        return result.save(path, like, masks, keep, progress)
+    except WouldOverwriteError:
+        raise BadValueError(
+            f"{path.name} is the file of an open layer; choose another name."
+        ) from None
+
+
+def _is_an_original(layer: Layer) -> bool:
+    """Tell whether a result has been made from a layer."""
+    return any(open_image.model.preview for open_image in tags(layer).open_images)
 
 
 def _is_free(path: Path, promised: list[Path]) -> bool:

@@ -19,6 +19,8 @@ from ...._recipe.recipe import Recipe
 from ...._recipe.record import SavedResult, beyond_the_recipe, recipe_in
 from ...layers import inputs
 from ...layers.continuing import Candidate, candidates, find_original, restore
+from ...layers.display import set_visible
+from ...layers.open_image import EarlierResult
 from ...layers.tags import RESULT, file_of, path_of
 from ...qt.controls import column, note, row
 from ...qt.panel import Panel
@@ -31,7 +33,7 @@ Record = dict[str, Any]
 class _Saved(NamedTuple):
     """A saved result that is being continued."""
 
-    name: str
+    path: Path
     layers: Sequence[Image]
     file: ImageFile
     record: SavedResult
@@ -41,7 +43,7 @@ class _Saved(NamedTuple):
         try:
             return check_repeated(made, self.record, self.file) or ""
         except BadValueError as error:
-            return f"This is not the result in {self.name}. {error}"
+            return f"This is not the result in {self.path.name}. {error}"
 
 
 class Offers:
@@ -119,7 +121,7 @@ class Offers:
             file = read_file(path)
             record = SavedResult.of(file.record, path.name)
             record.to_repeat()  # which raises now if the record lacks something
-            return _Saved(path.name, layers, file, record)
+            return _Saved(path, layers, file, record)
 
         self._files.start(read, partial(self._search, True))
 
@@ -130,21 +132,22 @@ class Offers:
         def found(original: list[Candidate] | None) -> None:
             if original:
                 for layer in saved.layers:
-                    layer.visible = any(layer is each[0] for each in original)
-                open_image = restore(viewer, original, saved.record, saved.name)
+                    set_visible(viewer, layer, any(layer is each[0] for each in original))
+                open_image = restore(viewer, original, saved.record, saved.path.name)
+                open_image.earlier = EarlierResult(saved.path)
                 open_image.model.start(exact=True, verify=saved.compare)
                 return
             merge = saved.record.provenance.request.merge
             what = f"the {len(merge.colours)} channels" if merge else "the original"
             paths = may_ask and self._panel.ask_paths(
-                f"Open {what} of {saved.name}", open_filter(), self._files.folder()
+                f"Open {what} of {saved.path.name}", open_filter(), self._files.folder()
             )
             if not paths:
                 viewer.layers.selection.clear()  # so that its offer is in view again
                 viewer.layers.selection.update(x for x in saved.layers if x in viewer.layers)
                 raise BadValueError(
-                    f"No open layer has the pixels of {what} of {saved.name}. Press Continue it "
-                    "again to choose another file."
+                    f"No open layer has the pixels of {what} of {saved.path.name}. "
+                    "Press Continue it again to choose another file."
                 )
             self._files.open(paths, then=partial(self._search, False, saved))
 

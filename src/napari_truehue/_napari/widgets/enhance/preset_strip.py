@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from napari.utils import Colormap
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import QGridLayout, QSizePolicy, QToolButton, QWidget
 
 from ...._models.model import REST_SECONDS, Choices
 from ...._models.views import thumbnails
 from ...._pixels.arrays import Array
 from ...layers import inputs
+from ...qt.controls import pixmap_of
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
@@ -23,8 +24,8 @@ _USES = {
     "clinical": "Skin, wounds, ears and specimens that are well lit: gentle local contrast.",
     "brightfield": "Stained slides: removes vignette and colour cast. It changes hue.",
     "fluorescence": "Shows dim structures on a dark background.",
-    "low-light": "Dark photographs.",
-    "paper": "The published method as it stands, counting every pixel.",
+    "low-light": "Dark photographs. Noise reduction moves a pixel's hue towards its neighbours'.",
+    "paper": "The method as Nikolova and Steidl published it. It is not meant for your figures.",
 }
 _COLUMNS = 4
 _ICON = QSize(64, 34)
@@ -108,7 +109,4 @@ def _pixmap(rgb: Array, colormap: Colormap | None) -> QPixmap:
     if colormap is not None:
         table = np.rint(255 * colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)
         rgb = table[rgb[..., 0]]
-    raw, (height, width, _) = rgb.tobytes(), rgb.shape
-    return QPixmap.fromImage(
-        QImage(raw, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
-    )
+    return pixmap_of(rgb)

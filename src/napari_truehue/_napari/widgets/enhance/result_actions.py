@@ -21,8 +21,8 @@ from ...contributions.writer import like_for
 from ...layers import inputs
 from ...layers.open_image import OpenImage
 from ...layers.region_layers import MASK_COLOUR, add_flags, paintable_shape
-from ...layers.result_layers import ROLES
 from ...layers.selection import result_name, result_shown, selected_results
+from ...layers.tags import ROLES
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 from .editor import ChoicesEditor

@@ -14,9 +14,8 @@ from ...layers.watching import LayerWatcher
 from ...qt.controls import Menu, set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
-from .grid import GridKeeper
 
-_VIEWS: dict[str, type[Swipe | SideBySide]] = {"swipe": Swipe, "side by side": SideBySide}
+_VIEWS = {"swipe": Swipe, "side by side": SideBySide}
 #: Neither napari's viewer nor any of its layers has a use for this key, as they do for B and O.
 _KEY = "W"
 
@@ -26,10 +25,8 @@ class ViewSwitch:
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._panel, self._tracker, self._viewer = panel, tracker, panel.viewer
-        self._keeper = GridKeeper(panel)
         self._watcher = LayerWatcher(self._follow_soon, lambda _: None)
         self.view: Swipe | SideBySide | None = None
-        self._showing_original: list[OpenImage] = []
         self._held = False
         #: Whether the layers have changed since the view was last brought up to date.
         self.busy = False
@@ -38,9 +35,9 @@ class ViewSwitch:
             Menu("view", "view", ["result", *_VIEWS, "original"], tip), self._follow
         )
         self._before = panel.switch("before", "show original", tip, self._before_switched)
-        tracker.on_switch(lambda _: self.end_original())
+        tracker.on_switch(self._switched)
         tracker.keep_up(self._follow_soon, "result_changed")
-        tracker.keep_up(self._show_switches, "restyled")
+        tracker.on("restyled", self.end_original)
         panel.on_layer_list(self._follow_soon)
         panel.listen(self._viewer.dims.events.ndisplay, self._follow_soon)
         panel.listen(grid_of(self._viewer).events.enabled, self._follow_soon)
@@ -56,6 +53,9 @@ class ViewSwitch:
         """Go back to the result, if only the original is shown."""
         if self.menu.value == "original":
             self.menu.value = "result"
+
+    def _switched(self, last: OpenImage | None) -> None:
+        self.end_original()
 
     def _before_switched(self) -> None:
         self.menu.value = "original" if self._before.value else "result"
@@ -80,7 +80,7 @@ class ViewSwitch:
         chosen, current = self.menu.value, self._tracker.open_images
         if isinstance(self.view, SideBySide) and set(current) <= set(self.view.open_images):
             current = self.view.open_images  # a click on one row leaves the others in place
-        with_result = [x for x in current if x.model.preview and x.outputs.find("enhanced")]
+        with_result = [x for x in current if x.present and x.has_picture]
         kind = _VIEWS.get(chosen) if with_result else None
         if kind is Swipe and self._viewer.dims.ndisplay == 3:
             kind = None
@@ -89,24 +89,18 @@ class ViewSwitch:
             view, self.view = self.view, None
             view.close()
         self._show_original(chosen == "original" or self._held)
-        self._keeper.pause(kind is SideBySide)
-        self._watcher.only([x.layer for x in with_result] if kind is Swipe else [], DISPLAY_EVENTS)
-        if kind:
-            self.view = self.view or kind(self._viewer)
+        covered = [layer for each in with_result for layer in each.layers] if kind is Swipe else []
+        self._watcher.only(covered, DISPLAY_EVENTS)
+        if kind is Swipe:
+            self.view = self.view or Swipe(self._viewer)
+        elif kind is SideBySide:
+            self.view = self.view or SideBySide(self._viewer, self._panel.display)
+        if self.view:
             self.view.show(with_result)
 
     def _show_original(self, original: bool) -> None:
-        last = self._showing_original
-        self._showing_original = list(self._tracker.open_images) if original else []
-        for open_image in (*last, *self._showing_original):
-            open_image.shown.show_original(original)
+        self._panel.display.show_original(original)
         set_quietly(self._before, self.menu.value == "original")
-
-    def _show_switches(self) -> None:
-        """Follow a result that has come back into view, as when its masks are restyled."""
-        shown = self._showing_original
-        if shown and not self._held and not shown[0].shown.original_shown:
-            self.end_original()
 
     def _hold(self, _: Viewer) -> Iterator[None]:
         """Show the original from the key's press to its release."""

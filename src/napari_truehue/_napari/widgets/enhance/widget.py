@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QLabel, QTabWidget
 
 from ...._analysis.report import figures
-from ...._models.captions import remarks
+from ...._models.captions import preset_hint, remarks, warnings_of
 from ...._models.preview import Previewer, PreviewRequest
 from ...._models.views import summarise
 from ...._pixels.arrays import AxisInDoubtError
@@ -44,6 +44,8 @@ class EnhanceWidget(Panel):
         tracker.keep_up(self._show_controls, "mapped")
         tracker.keep_up(self._new_result, "result_changed")
         tracker.on("noticed", self._say_remarks)
+        for signal in ("result_changed", "measured", "failed"):
+            tracker.on_any(signal, self._say_if_others_warn)
         self.listen(self.viewer.dims.events.current_step, self._draw_plot)
         tracker.start()
         self.runner().start(warm_up, lambda _: None)
@@ -52,6 +54,9 @@ class EnhanceWidget(Panel):
         """Add the controls that belong to none of the parts."""
         self.source = note("source", "What is enhanced. Select other layers in the layer list.")
         self._tracker.name_in(self.source)
+        self.hint = note("hint", "A suggestion. The preset never changes by itself.")
+        #: The warnings of the selected images besides the first, as last shown.
+        self._others_warnings: list[str] = []
         self.button("run", "Enhance", "Add or update the result and its masks.", self._start)
         self.button(
             "exact", "Compute exactly", "Go through the whole slide or clip, for no estimate.",
@@ -77,7 +82,8 @@ class EnhanceWidget(Panel):
         self._files = FileActions(self, tracker)
         self._offers = Offers(self, tracker, self._files, editor.use_recipe)
         self._actions = ResultActions(self, tracker, editor, self._files)
-        self._folder = FolderPage(self, editor)
+        self._folder = FolderPage(self, editor, self._views)
+        self._files.replaced.connect(self._folder.review.follow_replacement)
 
     def _fold_the_rest(self) -> list[Section]:
         """Return the folded sections, which hold all that is not on the first screen."""
@@ -101,13 +107,14 @@ class EnhanceWidget(Panel):
 
     def _lay_out(self, sections: list[Section]) -> None:
         """Arrange the first screen and the sections on one tab, and the folder on another."""
-        first_screen = self._strip, self._rows[0], self.show_noise, self._plot
+        first_screen = self._strip, self.hint, self._rows[0], self.show_noise, self._plot
         self._settings = scrolled(column(*first_screen, *sections, 1))
         for section in sections:
             section.toggled.connect(self.guarded(partial(self._unfolded, section)))
         image = column(
             row(self.source, self.open, self.save, stretch_first=True),
             self._offers,
+            self.replace_saved,
             self._settings,
             row(self.run, self.exact, QLabel("view"), self.view, stretch_first=True),
             self._key,
@@ -169,6 +176,7 @@ class EnhanceWidget(Panel):
             switch.native.setVisible(applies or switch.value)
         self._plot.set_ends(editor.form.target.draggable_ends())
         self._strip.mark(self.preset.value)
+        self._show_hint()
         self._folder.show_recipe()
 
         shared, preset = editor.same_as.shown, self.preset.value
@@ -183,22 +191,38 @@ class EnhanceWidget(Panel):
         preview = self._tracker.preview
         self._say_remarks()
         self.exact.native.setVisible(preview is not None and preview.estimate)
+        self._show_hint()
         self._draw_plot()
 
+    def _show_hint(self) -> None:
+        self.hint.value = preset_hint(self.preset.value, self._tracker.preview)
+        self.hint.native.setVisible(bool(self.hint.value))
+
+    def _warnings_of_others(self) -> list[str]:
+        others = self._tracker.open_images[1:]
+        return [f"{each.name}: {text}" for each in others for text in warnings_of(each.model)]
+
+    def _say_if_others_warn(self) -> None:
+        if self._warnings_of_others() != self._others_warnings:
+            self._say_remarks()
+
     def _say_remarks(self) -> None:
-        """Put the selected images' notices, and the first one's remarks, in the status line."""
-        open_images, preview = self._tracker.open_images, self._tracker.preview
-        notes = [
-            f"{each.name}: " * (len(open_images) > 1) + each.model.notice
-            for each in open_images
-            if each.model.notice
-        ]
-        if preview:
+        """Put the first image's remarks in the status line, and the others' warnings by name."""
+        open_image = self._tracker.open_image
+        notes = []
+        if open_image and open_image.model.notice:
+            notes.append(open_image.model.notice)
+        if open_image and open_image.model.failure:
+            notes.append(str(open_image.model.failure))
+        if open_image and (preview := open_image.model.preview):
             notes += remarks(preview)
-            axis, guessed = preview.counted.source.axis, self.channel_axis.value == "auto"
-            if axis is not None and guessed and not open_images[0].layer.rgb:
+            axis = preview.counted.source.axis
+            if axis is not None and self.channel_axis.value == "auto" and not open_image.layer.rgb:
                 notes.append(f"Axis {axis} is taken as colour; change that under Advanced.")
-        self.say(" ".join(notes))
+        if open_image and notes and len(self._tracker.open_images) > 1:
+            notes.insert(0, f"{open_image.name}:")
+        self._others_warnings = self._warnings_of_others()
+        self.say("\n".join(filter(None, [" ".join(notes), *self._others_warnings])))
 
     def _draw_plot(self, _: object = None) -> None:
         """Plot the histograms of the frame in view, or nothing if there is no result."""

@@ -132,7 +132,9 @@ class RegionsPage:
         if not count and not report.note:
             drawn = self._layer.value is not None
             notes.append(
-                "That layer marks nothing in this image." if drawn else "No patch lost colour."
+                "That layer marks nothing in this image."
+                if drawn
+                else "U and L have no patch of more than two pixels."
             )
         self._note.value = " ".join(notes).strip() or "Click a row to go there."
 

@@ -7,17 +7,19 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
 
 from ...._errors import BadValueError
+from ...._models.captions import why_empty
 from ...._models.export import FigureContents, export
 from ...._models.figure import Pictured
 from ...._models.model import Choices
 from ...._pixels.source import nearest_plane
 from ...._recipe.recipe import PRESETS
 from ...forms.recipe import EDITED, ColourForm, preset_menu, preset_of, with_preset
+from ...forms.summaries import summary
 from ...forms.target import TargetForm
 from ...layers import inputs
 from ...layers.open_image import OpenImage
 from ...layers.tags import path_of
-from ...qt.controls import Rows, column, note, row, scrolled, set_quietly
+from ...qt.controls import Rows, Section, column, note, row, scrolled, set_quietly
 from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
 from ..tracker import ImageTracker
@@ -64,6 +66,9 @@ class ExplorerWidget(Panel):
             "export", "Export tables and figure…", "Save CSV tables, and a labelled figure.",
             self._export,
         )  # fmt: skip
+        self._settings = Section("Settings", self._rows)
+        self.empty = note("empty", "What would put pixels in a mask that has none.")
+        self._tracker.keep_up(self._explain_empty_masks, "result_changed", "measured")
         self._maps = MapSwitches(self, self._tracker, "severity", "limit", "onset", "V")
         self.severity.value = True
         self._key = LossKey(self, self._tracker)
@@ -93,10 +98,17 @@ class ExplorerWidget(Panel):
             tabs.addTab(scrolled(page), title)
         tabs.setMinimumWidth(440)
         tabs.setUsesScrollButtons(False)
+        self.busy_row.setFixedSize(280, 22)
         self.lay_out(
-            self.source, self._rows, self.run, self._key, self.severity, tabs, self.export,
-            self.status, self.busy_row,
-        )  # fmt: skip
+            row(self.source, self.busy_row, stretch_first=True),
+            self._settings,
+            self.run,
+            self._key,
+            self.empty,
+            tabs,
+            row(self.severity, self.export),
+            self.status,
+        )
 
     # What the user does
 
@@ -172,7 +184,13 @@ class ExplorerWidget(Panel):
             self._target.write(recipe.target, choices.reference)
             self._colour.write(recipe.channel, recipe.algorithm, recipe.lam)
         set_quietly(self.preset, preset_of(choices))
+        self._settings.say(summary(choices))
         self._show_applicable()
+
+    def _explain_empty_masks(self) -> None:
+        model = self._tracker.model
+        self.empty.value = why_empty(model.preview, model.report) if model and model.preview else ""
+        self.empty.native.setVisible(bool(self.empty.value))
 
     def _show_applicable(self) -> None:
         self._rows.show_only([self.preset, *self._target.applicable(), *self._colour.applicable()])

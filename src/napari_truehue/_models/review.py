@@ -1,0 +1,108 @@
+"""What is read to review a folder's results by eye: thumbnails, and a row's files and masks."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .._analysis.verdict import MOST_DULLED, MOST_HIDDEN
+from .._api.repeat import request_to_repeat
+from .._errors import TrueHueError
+from .._files.image_file import StoredImage, channel_planes, with_pages_as_channels
+from .._files.read import read_file
+from .._files.repeats import check_repeated
+from .._files.write import mask_paths
+from .._method.merge import MergeSettings
+from .._pipeline.driver import enhance_source
+from .._pixels.arrays import AnyArray, Array
+from .._pixels.opening import open_source
+from .._pixels.ranges import settle_scale
+from .._pixels.scale import Scale
+from .._pixels.work import SILENT, Progress
+from .._recipe.record import SavedResult
+from .views import MOST_READ_FOR_THUMBNAILS, displayed, shrunk, small_plane
+
+#: Thumbnails are sampled this many times too large and then averaged, so that they do not sparkle.
+_OVERSAMPLING = 3
+
+
+def needs_a_look(row: dict[str, object]) -> bool:
+    """Tell whether a row of a batch's report has a warning, or a loss that is worth one."""
+    hidden, dulled = (float(str(row.get(key) or 0)) for key in ("hidden_percent", "dulled_percent"))
+    return bool(row.get("warned")) or hidden > MOST_HIDDEN or dulled > MOST_DULLED
+
+
+def thumbnail_pair(original: Path, result: Path, side: int) -> Array | None:
+    """Return 8-bit RGB with a file at the left and its result at the right, each `side` square.
+
+    Return None if either cannot be read, or is a slide without a small level.
+    """
+    try:
+        before, after = read_file(original), read_file(result)
+        record = _record_of(after)
+        merge = record.provenance.request.merge if record else None
+        pictures = [_thumbnail(before, side, merge), _thumbnail(after, side, None)]
+    except (OSError, TrueHueError):
+        return None
+    pair = np.zeros((side, 2 * side + 1, 3), np.uint8)
+    for left, picture in zip((0, side + 1), pictures, strict=True):
+        if picture is None:
+            return None
+        top = (side - len(picture)) // 2
+        left += (side - picture.shape[1]) // 2
+        pair[top : top + len(picture), left : left + picture.shape[1]] = picture
+    return pair
+
+
+def _thumbnail(file: StoredImage, side: int, merge: MergeSettings | None) -> Array | None:
+    """Return a file's first frame, at most `side` across. With `merge`, its channels are merged."""
+    file = replace(file, levels=file.levels[-1:])
+    if merge:
+        arrays = channel_planes(with_pages_as_channels(file, len(merge.colours)))[0][0]
+        sources = [open_source(array, None) for array in arrays]
+    else:
+        sources = [open_source(file.data, file.channel_axis)]
+    if math.prod(sources[0].shape[-2:]) > MOST_READ_FOR_THUMBNAILS and not sources[0].in_memory:
+        return None
+    small = [small_plane(each, each.planes[0], _OVERSAMPLING * side, SILENT) for each in sources]
+    if merge and len(small) == len(merge.colours):
+        pixels = merge.displayed(*(plane[..., 0] for plane in small))
+        scale = Scale(pixels.dtype, 0.0, 1.0)
+    else:
+        pixels = small[0]
+        scale = settle_scale(open_source(pixels, -1), file.value_range, SILENT)
+    return shrunk(displayed(pixels, scale), math.ceil(max(pixels.shape[:2]) / side))
+
+
+def _record_of(file: StoredImage) -> SavedResult | None:
+    with suppress(TrueHueError):
+        return SavedResult.of(file.record, file.path)
+    return None
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """An input with its saved result."""
+
+    original: StoredImage
+    result: StoredImage
+    record: SavedResult | None
+    #: The pyramid levels of U and of L; nothing if they cannot be had.
+    masks: list[list[AnyArray]]
+
+
+def read_for_review(original: Path, result: Path, progress: Progress) -> Reviewed:
+    """Read a row's files. Masks that were not saved are made again, unless the image is a slide."""
+    before, after = read_file(original), read_file(result)
+    record = _record_of(after)
+    masks = []
+    if all(map(Path.exists, mask_paths(result))):
+        masks = [[level > 127 for level in read_file(path).levels] for path in mask_paths(result)]
+    elif record and not after.is_pyramid:
+        with suppress(TrueHueError):  # as for a record of an earlier release
+            again = enhance_source(*request_to_repeat(after, record, before), progress)
+            check_repeated(again, record, after)
+            masks = [[again.arrays.upper], [again.arrays.lower]]
+    return Reviewed(before, after, record, masks)

@@ -98,3 +98,8 @@ def value_range(value: object, name: str = "value_range") -> tuple[float, float]
     if low >= high:
         raise BadValueError(f"{name} is ({low:g}, {high:g}); give (low, high) with low below high.")
     return low, high
+
+
+def pixel_size(value: object) -> float:
+    """Return micrometres a pixel; raise unless it lies between an atom's size and a metre."""
+    return number("The pixel size", value, 1e-4, 1e6)

@@ -157,7 +157,7 @@ def test_a_source_is_followed_when_it_is_moved_or_renamed(viewer, widget, press,
     press(widget)
     source.scale, source.translate, source.name = (0.5, 2), (100, 0), "y"
     assert widget.source.value == "Image: y"
-    for layer in outputs(viewer):
+    for layer in outputs(viewer, "y"):
         np.testing.assert_allclose(layer.extent.world, source.extent.world)
 
 

@@ -38,7 +38,7 @@ def test_every_field_is_a_child_that_emits(widget):
     values = {
         "target": "Uniform", "channel": "max", "algorithm": "affine", "lam": 0.25, "light": "Glass",
         "ordering": "value", "background": "none", "outside": "keep", "stack": "frame",
-        "value_range": "0, 200", "white": "glass",
+        "value_range": "0, 200", "white": "glass", "denoise": 1,
     }  # fmt: skip
     assert set(values) == set(FIELDS)
     heard = []

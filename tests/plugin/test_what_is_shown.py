@@ -91,7 +91,11 @@ def test_several_images_come_back_and_keep_their_tiles(viewer, widget, press, se
     assert grid_of(viewer).stride == 5 and [x.name[0] for x in viewer.layers] == list("aaaaabbbbb")
     grid_of(viewer).enabled, widget.before.value = False, True
     viewer.layers.selection.active = layers[0]
-    assert len(visible(viewer)) == 10
+    settle(widget)
+    assert [name[0] for name in visible(viewer)] == list("aaaaa")
+    viewer.layers.selection.active = layers[1]
+    settle(widget)
+    assert [name[0] for name in visible(viewer)] == list("bbbbb")
 
 
 @pytest.mark.window

@@ -71,6 +71,8 @@ class FileWork:
         file = self._read(job)
         recipe = settings.recipe
         channels = None
+        if size := settings.pixel_size:
+            file = replace(file, pixel_size=file.pixel_size | {"Y": size, "X": size})
         if file.video and settings.steady_video and not settings.shared_curve:
             recipe = replace(recipe, stack="steady")
         if self._merger:
@@ -138,6 +140,8 @@ class FileWork:
             if earlier.get("replaces_batch") and earlier.get("source") == request.file_digest:
                 return _skipped(earlier)
         done = {} if settings.overwrite else finished_outputs(paths, record, settings.max_pixels)
+        if done and settings.pixel_size:
+            _check_pixel_size(done, file.pixel_size)
         if len(done) == len(paths):
             return _skipped(done[job.image])
 
@@ -280,3 +284,12 @@ def finished_outputs(
             )
         done[path] = found
     return done
+
+
+def _check_pixel_size(records: dict[Path, dict[str, Any]], wanted: dict[str, float]) -> None:
+    """Raise if a finished output has another pixel size than the one that is asked for now."""
+    for path, record in records.items():
+        if any(record.get("pixel_size", {}).get(axis) != wanted[axis] for axis in "YX"):
+            raise BadValueError(
+                f"{path} exists, but with another pixel size; pass --overwrite to replace it."
+            )

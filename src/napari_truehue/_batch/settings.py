@@ -32,6 +32,8 @@ class Settings:
     merge: bool = False
     colours: tuple[str, ...] | None = None
     limits: tuple[tuple[float, float], ...] | None = None
+    #: Micrometres a pixel, in place of what the inputs say.
+    pixel_size: float | None = None
     format: str | None = None
     compress: bool = True
     overwrite: bool = False

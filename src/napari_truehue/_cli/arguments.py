@@ -165,6 +165,12 @@ def _add_file_flags(group: argparse._ArgumentGroup) -> None:
         "--format", choices=WRITTEN, help="default: the input's own, or a lossless one in its place"
     )
     group.add_argument("--no-compression", action="store_true", help="write larger files, sooner")
+    group.add_argument(
+        "--pixel-size",
+        type=_pixel_size,
+        metavar="MICROMETRES",
+        help="the size of a pixel, in place of what the inputs say",
+    )
     group.add_argument("--overwrite", action="store_true", help="replace earlier outputs")
     group.add_argument(
         "--recursive", action="store_true", help="also take the images in subfolders"
@@ -188,6 +194,13 @@ def _count(text: str) -> int:
         return int(checks.number("N", float(text.replace(",", "")), 1))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least 1") from None
+
+
+def _pixel_size(text: str) -> float:
+    try:
+        return checks.pixel_size(float(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text!r} is no size in micrometres: {error}") from None
 
 
 _TARGETS = {name: kind for name, kind in TARGETS.items() if name != "reference"}

@@ -80,6 +80,7 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         merge=options.merge,
         colours=options.colours,
         limits=options.limits,
+        pixel_size=options.pixel_size,
         format=options.format,
         compress=not options.no_compression,
         overwrite=options.overwrite,

@@ -123,9 +123,15 @@ class StoredImage(ImageFile):
     @property
     def resolution(self) -> tuple[float, float] | None:
         """Dots an inch along X and Y, from the pixel size or else the print resolution."""
-        if "X" in self.pixel_size and "Y" in self.pixel_size:
-            return MICRONS_PER_INCH / self.pixel_size["X"], MICRONS_PER_INCH / self.pixel_size["Y"]
+        if size := self.plane_pixel_size:
+            return MICRONS_PER_INCH / size[1], MICRONS_PER_INCH / size[0]
         return self.dpi
+
+    @property
+    def plane_pixel_size(self) -> tuple[float, float] | None:
+        """The height and width of a pixel in micrometres; None unless both are known."""
+        size = self.pixel_size
+        return (size["Y"], size["X"]) if "X" in size and "Y" in size else None
 
 
 def as_stored(file: ImageFile) -> StoredImage:

@@ -17,8 +17,9 @@ from .._files.safe_writing import check_names
 from .._files.table import write_table
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
-from .captions import LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
-from .figure import KINDS, Pictured, draw_key, draw_pictures, save_figure
+from .captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
+from .figure import KINDS, draw_key, draw_picture, save_figure, text_style
+from .figure_pictures import AFTER, BEFORE, MASKS, Pictured
 from .views import RegionReport
 
 
@@ -26,6 +27,8 @@ from .views import RegionReport
 class FigureContents:
     """What the explorer's figure shows."""
 
+    #: What the tables call the image.
+    name: str
     image: Pictured
     report: Report
     survey: Survey
@@ -36,16 +39,20 @@ class FigureContents:
 def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
     """Return a result's pictures above its plots. It uses no window, so any thread can call it."""
     image, preview = scene.image, scene.image.preview
-    tall = max(4 * image.aspect, 2)
+    tall = min(max(4 * image.aspect, 2), 6)
     figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
     whole = " (all frames)" if scene.survey.frames > 1 else ""
     shares = shares_text(preview, scene.report)
     heading = f"{image.title}: {shares}{whole}\n{verdict(scene.report, None).colour}"
-    figure.suptitle(heading, parse_math=False, fontsize=11)
+    figure.suptitle(heading, **text_style(image.title, 11))
     pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
-    titles = "Before", "After", "Where colour was lost"
-    draw_pictures(list(pictures.subplots(1, 3)), image, titles, 11, progress)
-    draw_key(pictures, 10)
+    titles = {BEFORE: "Before", AFTER: "After", MASKS: "Where colour was lost"}
+    for axes, (stage, part) in zip(
+        pictures.subplots(1, 3), progress.each(list(titles)), strict=True
+    ):
+        draw_picture(axes, image, stage, round(4 * figure.dpi), 11, part)
+        axes.set_title(titles[stage], fontsize=11)
+    draw_key(pictures, KEY.items(), 10, loc="outside lower right", ncols=2)
     painters = [_by_hue, _slice, _by_lam]
     if scene.survey.frames > 1:
         painters.append(_by_frame)
@@ -134,6 +141,6 @@ def export(
     check_names((*files, *pictures), keep, path.exists())
     save_figure(draw_figure(scene, progress.part(0, 0.5)), pictures, progress.part(0.5, 1))
     for each, rows in files.items():
-        named = [{"image": scene.image.name, **estimate, **row} for row in rows]
+        named = [{"image": scene.name, **estimate, **row} for row in rows]
         write_table(each, list(named[0]), named)
     return [*files, *pictures]

@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping
 from .._method.auto import Auto
 from .._method.light.settings import BlankField, Local
 from .._method.merge import COLOURS
-from .._method.paper.targets import Custom, Matching, Mixed, Target
+from .._method.paper.targets import Concave, Custom, Gaussian, Matching, Mixed, Target
 from .._method.steady import SIGMA
 from .._method.tone import digest
 from .._version import __version__
 from .provenance import Provenance
 from .recipe import USES_LAM
-from .recipe_format import target_parameters
 
 Results = Mapping[str, Provenance]
 #: Takes one result and all that are described with it. It returns a sentence without its capital
@@ -42,7 +41,7 @@ def methods_text(results: Results) -> str:
         f"for display only, images were enhanced with napari-truehue {__version__} (method of "
         "Nikolova and Steidl, 2013, hal-00871144)"
     ]
-    differing = []
+    sentences_by_names: dict[str, list[str]] = {}
     for step in steps:
         names_by_sentence: dict[str | None, list[str]] = {}
         for name, provenance in results.items():
@@ -51,7 +50,8 @@ def methods_text(results: Results) -> str:
             if sentence and len(names) == len(results):
                 shared.append(sentence)
             elif sentence:
-                differing.append(f"in {listed(names)}, {sentence}")
+                sentences_by_names.setdefault(_named(names), []).append(sentence)
+    differing = [f"in {names}, {'; '.join(own)}" for names, own in sentences_by_names.items()]
     sentences = [*shared, *differing, *_losses(results)]
     return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
@@ -59,6 +59,17 @@ def methods_text(results: Results) -> str:
 def listed(items: list[str]) -> str:
     """Join words as in "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
+
+
+def panels_named(letters: list[str]) -> str:
+    """Name a figure's panels, as in "panel a" or "panels a and b"."""
+    return f"{'panels' if len(letters) > 1 else 'panel'} {listed(letters)}"
+
+
+def _named(names: list[str]) -> str:
+    if all(name.startswith("panel ") for name in names):
+        return panels_named([name.removeprefix("panel ") for name in names])
+    return listed(names)
 
 
 def colour_name(colour: tuple[float, float, float]) -> str:
@@ -159,9 +170,10 @@ def _target(target: Target) -> str:
         if target.white is not None:
             mix += f", with fewer pixels above {target.white:.0%} of white"
         return mix
-    # These are the paper's own symbols.
-    ends = ", ".join(f"{name} = {value:g}" for name, value in target_parameters(target).items())
-    return f"the {type(target).__name__} target" + (f" ({ends})" if ends else "")
+    if isinstance(target, Gaussian | Concave):
+        heights = f"{100 * target.l:g}% of its peak at black, {100 * target.r:g}% at white"
+        return f"the {type(target).__name__} target ({heights})"
+    return f"the {type(target).__name__} target"
 
 
 def _auto(target: Auto) -> str:
@@ -190,7 +202,7 @@ def _sharing(provenance: Provenance, results: Results) -> str | None:
             return "the tone curve was shared with other images"
         return f"so that they compare, {sharers} shared one tone curve, fitted to them together"
     first = [name for name in alike if not results[name].request.borrowed]
-    followed = f"the tone curve that had matched {listed(first) if first else 'another image'}"
+    followed = f"the tone curve that had matched {_named(first) if first else 'another image'}"
     if len(alike) == 1:
         return f"the image followed {followed} to that target"
     return f"{sharers} shared {followed} to that target"
@@ -234,7 +246,7 @@ def _protection(provenance: Provenance, _: Results) -> str | None:
 def _colours(provenance: Provenance, _: Results) -> str:
     recipe = provenance.request.recipe
     algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
-    weight = f" (lambda = {recipe.lam:g})" if recipe.algorithm in USES_LAM else ""
+    weight = f" (colour strength {recipe.lam:g})" if recipe.algorithm in USES_LAM else ""
     return f"colours were assigned by the hue- and range-preserving {algorithm} algorithm{weight}"
 
 

@@ -10,7 +10,7 @@ from ..._errors import TrueHueError
 from ..._files.image_file import StoredImage
 from ..._pixels.work import SILENT
 from ..layers.tags import FILE, RESULT, UNREAD_FILE, described
-from ..layers.units import true_units
+from ..layers.units import pixel_steps
 
 if TYPE_CHECKING:
     from ..._models.saving import SaveableResult
@@ -23,16 +23,13 @@ def like_for(state: Mapping[str, Any]) -> StoredImage:
 
     `state` is the layer's attribute dict, as `as_layer_data_tuple` returns it.
     """
-    from napari.utils.transforms import Affine
-
     file = state["metadata"].get(FILE) or _read_now(*state["metadata"].get(UNREAD_FILE, ()))
     size, axes = dict(file.pixel_size), file.axes.removesuffix("S")
-    stated = Affine(ndim=len(state["scale"]), units=state["units"]).units  # from names or units
-    units = true_units(stated, state["metadata"])
-    axes = axes if len(axes) == len(units) else "YX"
-    for axis, step, unit in zip(axes[::-1], state["scale"][::-1], units[::-1], strict=False):
-        if axis in "XYZ" and unit.is_compatible_with("µm"):
-            size[axis] = float((abs(float(step)) * unit).to("µm").magnitude)
+    steps = pixel_steps(state)
+    axes = axes if len(axes) == len(steps) else "YX"
+    for axis, (step, is_length) in zip(axes[::-1], steps[::-1], strict=False):
+        if axis in "XYZ" and is_length:
+            size[axis] = step
     return replace(file, pixel_size=size)
 
 

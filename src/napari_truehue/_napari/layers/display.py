@@ -4,10 +4,9 @@ The widgets say what they describe and which view they want. `Display` works out
 the user's own visibility, order and grid back when nothing needs them any more.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from napari.layers import Layer
 from napari.utils.events import Event
@@ -16,11 +15,9 @@ from qtpy.QtCore import QTimer
 
 from . import focus
 from .grid import GridLayout, Tiles
+from .placing import TRANSFORMS
 from .units import reconcile_units, restore_units
 from .viewer import grid_of
-
-if TYPE_CHECKING:
-    from .open_image import OpenImage
 
 #: The display of each viewer that has a TrueHue widget, by the viewer's id.
 _displays: dict[int, "Display"] = {}
@@ -46,7 +43,7 @@ class Display:
         self._overrides: dict[Layer, _Override] = {}
         #: For each view that wants the grid, the latest last: what gives its tiles.
         self._claims: dict[object, Callable[[], Tiles]] = {}
-        self._images: list[OpenImage] = []
+        self._images: list[focus.Subject] = []
         self._original = False
         self._updating = False
         #: Whether an update is still to come.
@@ -79,7 +76,7 @@ class Display:
     def stop(self) -> None:
         """There is nothing to cancel: an update is quick."""
 
-    def describe(self, images: "list[OpenImage]") -> None:
+    def describe(self, images: Sequence[focus.Subject]) -> None:
         """Show these images, which the widgets describe, and none that lies in their place."""
         self._images = list(images)
         self.update_soon()  # napari selects each new layer for a moment
@@ -107,15 +104,7 @@ class Display:
     def _layers_changed(self, event: Event) -> None:
         if event.type in ("inserted", "removed"):
             reconcile_units(self._viewer)  # at once: napari complains as soon as it draws
-        if event.type in (
-            "inserted",
-            "removed",
-            "moved",
-            "visible",
-            "translate",
-            "scale",
-            "affine",
-        ):
+        if event.type in ("inserted", "removed", "moved", "visible", *TRANSFORMS):
             self.update_soon()
 
     def update_soon(self) -> None:

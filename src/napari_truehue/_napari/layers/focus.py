@@ -4,23 +4,36 @@ Each function returns the visibility that it needs of some layers. `Display` app
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.viewer import Viewer
 
+from ..._models.model import ImageModel
 from .grid import Tiles
 from .maps import MAPS
 from .tags import COMPARE_PREFIX, SAVED_ROLES, file_of, owner_of, path_of, role_of, source_of, tags
 from .viewer import unit_factors
 
-if TYPE_CHECKING:
-    from .open_image import OpenImage
-
 Visibility = dict[Layer, bool]
 #: The tiles of a mosaic overlap by a tenth or so. Images that share more lie in the same place.
 _SAME_PLACE = 0.3
+
+
+class Subject(Protocol):
+    """An image that a widget describes: as much of an `OpenImage` as matters to the canvas."""
+
+    #: Its layer, which for a merge is a stand-in, and the layers that the user has.
+    layer: Image
+    layers: tuple[Image, ...]
+    model: ImageModel
+
+    @property
+    def is_merge(self) -> bool: ...
+
+    @property
+    def present(self) -> bool: ...
 
 
 def superseded(viewer: Viewer) -> Visibility:
@@ -61,9 +74,9 @@ def _is_mask(layer: Layer) -> bool:
     return role is not None and (isinstance(layer, Labels) or role == MAPS["severity"].role)
 
 
-def for_one_canvas(viewer: Viewer, images: "Sequence[OpenImage]") -> Visibility:
+def for_one_canvas(viewer: Viewer, images: Sequence[Subject]) -> Visibility:
     """Hide the other images that lie where these do. Of two in one place, the first is shown."""
-    shown: list[OpenImage] = []
+    shown: list[Subject] = []
     for image in images:
         if not any(_same_place(viewer, image.layers[0], other.layers[0]) for other in shown):
             shown.append(image)
@@ -77,14 +90,14 @@ def for_one_canvas(viewer: Viewer, images: "Sequence[OpenImage]") -> Visibility:
     return hidden
 
 
-def layers_of(viewer: Viewer, image: "OpenImage") -> list[Layer]:
+def layers_of(viewer: Viewer, image: Subject) -> list[Layer]:
     """Return an image's sources, all that was made from them or for them, and its regions."""
     roots = {owner_of(layer) for layer in (image.layer, *image.layers)}
     regions = image.model.choices.mask, image.model.choices.protect
     return [x for x in viewer.layers if owner_of(x) in roots or any(x is each for each in regions)]
 
 
-def _gets_in_the_way(viewer: Viewer, layer: Layer, image: "OpenImage") -> bool:
+def _gets_in_the_way(viewer: Viewer, layer: Layer, image: Subject) -> bool:
     """Tell whether a layer that is not an image's own would cover it, or show through it."""
     root = owner_of(layer)
     picture = image.layers[0]
@@ -119,10 +132,10 @@ def _same_place(viewer: Viewer, one: Layer, other: Layer) -> bool:
     return bool((shared >= 0).all() and shared.prod() >= _SAME_PLACE * smaller)
 
 
-def originals_only(viewer: Viewer, images: "Sequence[OpenImage]", hidden: Visibility) -> Visibility:
+def originals_only(viewer: Viewer, images: Sequence[Subject], hidden: Visibility) -> Visibility:
     """Show the images' sources, unless they are `hidden`, and nothing that was made from them."""
     wanted: Visibility = {}
     for image in images:
-        wanted |= dict.fromkeys(image.outputs.made().values(), False)
+        wanted |= {layer: False for layer in viewer.layers if source_of(layer) is image.layer}
         wanted |= {layer: True for layer in image.layers if layer not in hidden}
     return wanted

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
@@ -14,7 +15,7 @@ from ..._models.preview import OtherImage
 from ..._pixels.arrays import AnyArray, Array, ChannelAxis, find_channel_axis
 from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
 from .tags import file_of, tags
-from .viewer import unit_factors
+from .viewer import camera_of, unit_factors, view_size
 
 #: Work that needs a whole picture in memory takes the finest pyramid level within this size.
 WHOLE_PIXELS = 1 << 25
@@ -173,8 +174,20 @@ def pixel_width(viewer: Viewer, layer: Image, axis: int | None) -> float:
     return math.dist(to_world(viewer, layer, corner), to_world(viewer, layer, beside))
 
 
-def width_in_microns(layer: Image, axis: int | None) -> float | None:
-    """Return the width of a layer's image in micrometres, or None if its unit is not a length."""
-    last = max(at for at in range(layer.ndim) if at != axis)
-    width = abs(float(layer.scale[last])) * layer.data.shape[last] * layer.units[last]
-    return float(width.to("µm").magnitude) if width.is_compatible_with("µm") else None
+def part_in_view(viewer: Viewer, layer: Image, axis: int | None) -> tuple[range, range]:
+    """Return the rows and columns of a layer's finest level that are on the canvas."""
+    spatial = [at for at in range(layer.ndim) if at != axis][-2:]
+    camera = camera_of(viewer)
+    reach = np.divide(view_size(viewer), 2 * camera.zoom)
+    corners = []
+    for signs in product((-1, 1), repeat=2):
+        world = np.array(viewer.dims.point)
+        world[list(viewer.dims.displayed[-2:])] = camera.center[-2:] + reach * signs
+        corners.append(_from_world(viewer, layer, world)[spatial] + 0.5)
+    ends = np.rint([np.min(corners, axis=0), np.max(corners, axis=0)])
+    (top, left), (bottom, right) = ends.clip(0, [layer.data.shape[at] for at in spatial]).astype(
+        int
+    )
+    if top == bottom or left == right:
+        raise BadValueError(f"No part of '{layer.name}' is in view.")
+    return range(top, bottom), range(left, right)

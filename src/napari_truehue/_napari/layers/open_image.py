@@ -21,10 +21,12 @@ from ..._recipe.recipe import Recipe
 from ..qt.lifecycle import main_thread_poster
 from . import inputs
 from .channels import DISPLAY_EVENTS, check_channels, merge_name, merging_of, show_as, stand_in
+from .focus import layers_of
 from .outputs import Outputs
 from .placing import TRANSFORMS, geometry_of, move
 from .result_layers import ResultLayers
-from .tags import ROLES, SAVED_ROLES, TRUE_UNITS, file_of, role_of, source_of, tags
+from .tags import ROLES, SAVED_ROLES, file_of, role_of, source_of, tags
+from .units import calibrate, copy_true_units, reconcile_units, restore_units
 from .watching import LayerWatcher
 
 
@@ -108,9 +110,8 @@ class OpenImage:
     def has_picture(self) -> bool:
         """Whether a result of it is in the viewer: a new one, or one read from its file."""
         outputs = self.outputs.made()
-        return ("enhanced" in outputs and self.model.preview is not None) or SAVED_ROLES[
-            0
-        ] in outputs
+        is_new = "enhanced" in outputs and self.model.preview is not None
+        return is_new or SAVED_ROLES[0] in outputs
 
     def colour_axis(self, choices: Choices | None = None) -> int | None:
         """Return the axis of its data that holds the colours."""
@@ -194,6 +195,32 @@ class OpenImage:
         show_as(self.layers, merging)
         self._own.only(self.layers, DISPLAY_EVENTS)
 
+    def calibrate(self, size: tuple[float, float] | None) -> None:
+        """Give it pixels of this height and width in micrometres. Its masks stay in place on it."""
+        choices = self.model.choices
+        regions = [x for x in (choices.mask, choices.protect) if isinstance(x, Labels | Shapes)]
+        own = [x for x in layers_of(self.viewer, self) if role_of(x) is None]
+        self._own.only([])  # or the result would be made again while the layers are apart
+        self._others.only([])
+        restore_units(self.viewer)
+        calibrate(list(dict.fromkeys([*self.layers, *own, *regions])), size)
+        self._follow_geometry()
+        reconcile_units(self.viewer)
+        self._follow_geometry()
+        self._own.only(self.layers, DISPLAY_EVENTS if self.is_merge else ())
+        self._watch_choices()
+        self.model.refresh()
+
+    def _follow_geometry(self) -> None:
+        """Put the layers that were made from it where its own are."""
+        first = self.layers[0]
+        if self.is_merge:
+            move(self.layer, geometry_of(first))
+            copy_true_units(first, self.layer)
+        self.outputs.realign()
+        for layer in self.outputs.made().values():
+            copy_true_units(first, layer)
+
     def _watch_choices(self) -> None:
         choices = self.model.choices
         self._others.only([choices.mask, choices.protect, choices.reference, choices.blank])
@@ -208,12 +235,7 @@ class OpenImage:
     def _changed(self, event: Event) -> None:
         """Follow an edit or a move of a layer that the result depends on."""
         if event.type in TRANSFORMS and event.source in self.layers:
-            if self.is_merge:
-                move(self.layer, geometry_of(self.layers[0]))
-                self.layer.metadata.pop(TRUE_UNITS, None)
-                if TRUE_UNITS in self.layers[0].metadata:
-                    self.layer.metadata[TRUE_UNITS] = self.layers[0].metadata[TRUE_UNITS]
-            self.outputs.realign()
+            self._follow_geometry()
         if not self.present or getattr(event, "action", "") in ("adding", "removing", "changing"):
             return
         if self.model.choices.shared and self._display_left(

@@ -14,7 +14,8 @@ from ..._pixels.scale import Scale
 from .display import set_visible
 from .inputs import levels_of
 from .placing import geometry_of, move, selection_kept
-from .tags import FILE, RESULT, TRUE_UNITS, UNREAD_FILE, file_of, owner_of, path_of, source_of, tags
+from .tags import FILE, RESULT, UNREAD_FILE, file_of, owner_of, path_of, source_of, tags
+from .units import copy_true_units
 
 #: The width of a mask's outline in pixels. On 12 MP napari draws 2 in 0.4 s, and 8 in 2.5 s.
 OUTLINE = 2
@@ -59,8 +60,7 @@ class Outputs:
 
     def pass_on_units(self, layer: Layer) -> None:
         """Tell a new layer the true units of the source, if those are put aside."""
-        if TRUE_UNITS in self.source.metadata:
-            layer.metadata[TRUE_UNITS] = self.source.metadata[TRUE_UNITS]
+        copy_true_units(self.source, layer)
 
     def add_for_the_user(self, layer: Layer) -> None:
         """Add a layer that goes with the source, but is the user's to edit and keep."""

@@ -6,7 +6,8 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
 from ..._errors import BadValueError
-from ..._models.saving import SaveableResult
+from ..._models.preview import Preview
+from ..._models.saving import EnhancedResult, SaveableResult
 from ..contributions.writer import result_in
 from .open_image import OpenImage
 from .tags import RESULT, SAVED_ROLES, owner_of, path_of, role_of, source_of, tags
@@ -100,6 +101,15 @@ def result_shown(layer: Layer) -> SaveableResult:
             "Select the result itself, or press Enhance to make it again."
         )
     return result
+
+
+def enhanced_result(layer: Layer) -> Preview:
+    """Return the result of Enhance that a layer shows; raise if it shows none, or only a draft."""
+    if not isinstance(result := result_shown(layer), EnhancedResult):
+        raise BadValueError(f"'{layer.name}' is not a result of Enhance.")
+    if result.preview.is_draft:
+        raise BadValueError(f"'{layer.name}' is an estimate; press Compute exactly first.")
+    return result.preview
 
 
 def result_name(layer: Layer) -> str:

@@ -1,4 +1,4 @@
-"""Keeping calibrated and uncalibrated images in one viewer.
+"""Layers' pixel sizes, and keeping calibrated and uncalibrated images in one viewer.
 
 napari cannot convert between micrometres and pixels. With both open it ignores all units, and warns
 each time that it draws a new layer. So for that time TrueHue's calibrated layers count in pixels
@@ -8,7 +8,9 @@ too. They keep their scale, so nothing moves, and their true units wait in their
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Layer
+from napari.utils.transforms import Affine
 from napari.viewer import Viewer
 
 from .tags import TRUE_UNITS, file_of, owner_of, tags
@@ -20,6 +22,13 @@ def true_units(units: Sequence[Any], metadata: Mapping[str, Any]) -> Sequence[An
     return waiting[-len(units) :] if len(waiting) >= len(units) and not _is_length(units) else units
 
 
+def copy_true_units(source: Layer, layer: Layer) -> None:
+    """Have the same units wait in `layer` as in `source`, or none."""
+    layer.metadata.pop(TRUE_UNITS, None)
+    if TRUE_UNITS in source.metadata:
+        layer.metadata[TRUE_UNITS] = source.metadata[TRUE_UNITS]
+
+
 def is_calibrated(layer: Layer) -> bool:
     """Tell whether a layer's scale is a length."""
     return _is_length(true_units(layer.units, layer.metadata))
@@ -27,6 +36,48 @@ def is_calibrated(layer: Layer) -> bool:
 
 def _is_length(units: Sequence[Any]) -> bool:
     return str(units[-1]) != "pixel" and bool(units[-1].is_compatible_with("µm"))
+
+
+def pixel_steps(state: Mapping[str, Any]) -> list[tuple[float, bool]]:
+    """Return a pixel's extent along each axis, and whether that is a length in micrometres.
+
+    `state` is a layer's attributes, from `as_layer_data_tuple`. Its scale and affine both count.
+    """
+    ndim = len(state["scale"])
+    own = Affine(scale=state["scale"], rotate=state["rotate"], shear=state["shear"])
+    matrix = np.asarray(state["affine"])[-ndim - 1 : -1, -ndim - 1 : -1] @ own.linear_matrix
+    stated = Affine(ndim=ndim, units=state["units"]).units  # from names or units
+    steps = []
+    for step, unit in zip(
+        np.linalg.norm(matrix, axis=0), true_units(stated, state["metadata"]), strict=True
+    ):
+        is_length = _is_length([unit])
+        size = (float(step) * unit).to("µm").magnitude if is_length else step
+        steps.append((float(f"{size:.12g}"), is_length))  # without the rounding of a rotation
+    return steps
+
+
+def pixel_size_of(layer: Layer) -> tuple[float, float] | None:
+    """Return the height and width of a layer's pixels in micrometres; None if they are unknown."""
+    (height, _), (width, is_length) = pixel_steps(layer.as_layer_data_tuple()[1])[-2:]
+    return (height, width) if is_length else None
+
+
+def calibrate(layers: Sequence[Layer], size: tuple[float, float] | None) -> None:
+    """Give the first layer pixels of this height and width in micrometres; with None, of no size.
+
+    The other layers lie over it, as its channels or masks do, and are stretched along with it.
+    """
+    steps = [step for step, _ in pixel_steps(layers[0].as_layer_data_tuple()[1])[-2:]]
+    stretch = np.divide(size or (1, 1), steps)
+    unit = "µm" if size else "pixel"
+    for layer in layers:
+        # `steps` are in micrometres, so a layer in another unit of length is converted first.
+        microns = (1 * layer.units[-1]).to("µm").magnitude if _is_length(layer.units) else 1
+        factors = np.append(np.ones(layer.ndim - 2), stretch * microns)
+        layer.scale = np.array([float(f"{step:.12g}") for step in layer.scale * factors])
+        layer.translate = layer.translate * factors
+        layer.units = (*layer.units[:-2], unit, unit)
 
 
 def reconcile_units(viewer: Viewer) -> None:

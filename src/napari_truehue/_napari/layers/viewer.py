@@ -26,6 +26,15 @@ def canvas_width(viewer: Viewer) -> int | None:
     return int(size[1]) if size else None
 
 
+def view_size(viewer: Viewer) -> tuple[int, int]:
+    """Return the height and width in screen pixels of the canvas, or of one tile of its grid."""
+    if canvas_width(viewer):
+        height, width = viewer.canvas.viewbox_size(viewer.layers)
+    else:  # before napari made it public
+        height, width = getattr(viewer, "_canvas_size", (_USUAL_WIDTH, _USUAL_WIDTH))
+    return int(height), int(width)
+
+
 def canvas_resized(viewer: Viewer) -> Any:
     """Return the signal of a change in `canvas_width`, or None."""
     return viewer.canvas.events.size if canvas_width(viewer) else None

@@ -262,7 +262,8 @@ class Rows:
         """Show those of its controls that are among `shown`, and hide the others."""
         for control, label, place in self._rows:
             wanted = any(control is other for other in shown)
-            if wanted and control.native.parent() is not place and (layout := place.layout()):
+            layout = place.layout()
+            if wanted and control.native.parent() is not place and layout is not None:
                 layout.addWidget(control.native)
             parts = [label, place]
             if control.native.parent() is place:

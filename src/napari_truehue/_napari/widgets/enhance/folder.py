@@ -17,6 +17,7 @@ from ...forms.summaries import summary
 from ...qt.controls import Rows, Section, column, note, row, set_quietly
 from ...qt.panel import Panel
 from .editor import ChoicesEditor
+from .pixel_size import SizeBox
 from .review import FolderReview, reason
 from .same_as import SameAsMenu
 from .view_switch import ViewSwitch
@@ -53,6 +54,11 @@ class FolderPage:
         )
         self._about = note("folders", "What Resume goes on with.")
         self._same_as = SameAsMenu(panel, "folder_same_as", self._borrow)
+        self._pixel_size = panel.add(
+            SizeBox(
+                "folder_pixel_size", "as each file says", "Micrometres a pixel, for all images."
+            )
+        )
         self._options = {
             name: panel.switch(f"folder_{name}", *words) for name, words in _OPTIONS.items()
         }
@@ -75,7 +81,7 @@ class FolderPage:
         )
         self._section = Section(
             "Options",
-            Rows(self._same_as.menu),
+            Rows(self._same_as.menu, self._pixel_size),
             row(*options[:2]),
             row(*options[2:4]),
             options[4],
@@ -106,7 +112,9 @@ class FolderPage:
     def _choose(self) -> None:
         """Ask for the folders to read and to write, and start."""
         self._check_idle()
-        recipe, known = self._editor.full_recipe(), self._panel.open_files()
+        recipe = self._editor.full_recipe()
+        known = self._panel.open_files()
+        pixel_size = self._pixel_size.microns()
         ask = self._panel.ask_path
         source = ask("The folder of images", None, known[-1].parent if known else "")
         if not source or not (output := ask("The folder for the results", None, source.parent)):
@@ -114,6 +122,7 @@ class FolderPage:
         output, lender = source / "enhanced" if output == source else output, self._same_as.shown
         options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
         options["steady_video"] = not (lender or self._editor.chose_for_video)
+        options["pixel_size"] = pixel_size
         if lender:
             options |= {"same_as": lender.settings, "shared_curve": False}
             options["merge"] = bool(lender.settings.merge)

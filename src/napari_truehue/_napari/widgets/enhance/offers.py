@@ -9,7 +9,7 @@ from napari.layers import Image
 
 from ...._errors import BadValueError
 from ...._files.formats import open_filter
-from ...._files.image_file import ImageFile
+from ...._files.image_file import StoredImage
 from ...._files.read import misreading, read_file
 from ...._files.repeats import check_repeated
 from ...._pipeline.driver import Enhancement
@@ -35,7 +35,7 @@ class _Saved(NamedTuple):
 
     path: Path
     layers: Sequence[Image]
-    file: ImageFile
+    file: StoredImage
     record: SavedResult
 
     def compare(self, made: Enhancement) -> str:
@@ -134,6 +134,8 @@ class Offers:
                 for layer in saved.layers:
                     set_visible(viewer, layer, any(layer is each[0] for each in original))
                 open_image = restore(viewer, original, saved.record, saved.path.name)
+                if size := saved.file.plane_pixel_size:
+                    open_image.calibrate(size)
                 open_image.earlier = EarlierResult(saved.path)
                 open_image.model.start(exact=True, verify=saved.compare)
                 return

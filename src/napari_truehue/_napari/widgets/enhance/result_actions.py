@@ -3,30 +3,23 @@
 from dataclasses import replace
 from functools import partial
 
-from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
 from ...._errors import BadValueError
 from ...._files.safe_writing import InputGuard, write_text
 from ...._models.preview import Preview
-from ...._models.saving import EnhancedResult
 from ...._pixels.arrays import Array, load
-from ...._pixels.source import nearest_plane
-from ...._pixels.work import Progress
 from ...._recipe.methods_text import methods_text
 from ...._recipe.python_text import python_text
 from ...._recipe.recipe import Recipe
 from ...._recipe.recipe_format import LARGEST_TEXT
-from ...contributions.writer import like_for
-from ...layers import inputs
 from ...layers.open_image import OpenImage
 from ...layers.region_layers import MASK_COLOUR, add_flags, paintable_shape
-from ...layers.selection import result_name, result_shown, selected_results
+from ...layers.selection import enhanced_result, result_name, selected_results
 from ...layers.tags import ROLES
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 from .editor import ChoicesEditor
-from .file_actions import FileActions
 
 _RECIPES = "Recipes (*.json)"
 
@@ -34,24 +27,18 @@ _RECIPES = "Recipes (*.json)"
 class ResultActions:
     """Adds the buttons to a panel, which lays them out.
 
-    `editor` has the controls' recipe, and `files` writes a figure in the background.
+    `editor` has the controls' recipe.
     """
 
-    def __init__(
-        self, panel: Panel, tracker: ImageTracker, editor: ChoicesEditor, files: FileActions
-    ) -> None:
-        self._panel, self._tracker, self._files = panel, tracker, files
+    def __init__(self, panel: Panel, tracker: ImageTracker, editor: ChoicesEditor) -> None:
+        self._panel = panel
+        self._tracker = tracker
         self._recipe, self._use_recipe = editor.full_recipe, editor.use_recipe
         self._runner, button = panel.runner(shows_progress=True), panel.button
         button("load_recipe", "Load recipe…", "Set the controls from a file.", self._load)
         button("save_recipe", "Save recipe…", "Save the settings for reuse.", self._store)
         button("copy_python", "Copy Python", "Copy code that gives this result.", self._python)
         button("copy_methods", "Copy methods", "Describe the selected results.", self._methods)
-        button(
-            "figure", "Make a figure…",
-            "Save the selected results before and after, with a caption, as PNG, PDF and SVG.",
-            self._figure,
-        )  # fmt: skip
         button(
             "keep", "Keep a copy", "Copy the result to layers that stay as they are.", self._keep
         )
@@ -112,52 +99,16 @@ class ResultActions:
                 arguments[name] = f"viewer.layers[{enhanced.name!r}].metadata[{name!r}]"
         self._copy(python_text(preview.counted.request, arrays, **arguments), "the Python call")
 
-    def _enhanced(self) -> list[tuple[Image, Preview]]:
-        """Return the layer and the result of each selected image; raise if Enhance made none."""
-        found = []
-        for layer in selected_results(self._panel.viewer, self._tracker.open_images):
-            if not isinstance(result := result_shown(layer), EnhancedResult):
-                raise BadValueError(f"'{layer.name}' is not a result of Enhance.")
-            if result.preview.is_draft:
-                raise BadValueError(f"'{layer.name}' is an estimate; press Compute exactly first.")
-            found.append((layer, result.preview))
-        return found
-
     def _methods(self) -> None:
         """Copy the text that describes the selected results, as their layers show them."""
         results = {}
-        for layer, preview in self._enhanced():
+        for layer in selected_results(self._panel.viewer, self._tracker.open_images):
+            preview = enhanced_result(layer)
             if (report := layer.metadata["report"]) is None:
                 raise BadValueError("U and L are still being measured; try again in a moment.")
             report = {"sampled": preview.estimate, **report}
             results[result_name(layer)] = preview.counted.provenance.with_findings(report=report)
         self._copy(methods_text(results), "text for a methods section")
-
-    def _figure(self) -> None:
-        """Ask for a name, and write a figure of the selected results in the background."""
-        from ...._models.figure import Pictured, paper_figure  # loads matplotlib
-
-        panel, shown = self._panel, []
-        for layer, preview in self._enhanced():
-            finest, counted = preview.levels[0].source, preview.counted.source
-            plane = inputs.current_plane(panel.viewer, layer, finest.axis)
-            plane = nearest_plane(plane, finest.shape, counted.shape)
-            shown.append((result_name(layer), preview, plane, layer.as_layer_data_tuple()[1]))
-        start, kinds = self._files.folder() / "figure.png", "Figures (*.png *.pdf *.svg)"
-        if (path := panel.ask_path("Save a figure", kinds, start, save=True)) is None:
-            return
-        masks, keep = panel["save_masks"].value, panel.open_files()
-
-        def write(progress: Progress) -> list[str]:
-            images = []
-            for name, preview, plane, state in shown:
-                step = like_for(state).pixel_size.get("X")
-                width = step and step * preview.levels[0].source.shape[-1]
-                images.append(Pictured(name, preview, plane, width))
-            return paper_figure(path, images, masks, keep, progress)
-
-        said = f"Saved {path.with_suffix('')} as PNG, PDF and SVG, with its caption."
-        self._files.start(write, lambda warnings: panel.say(" ".join((said, *warnings))))
 
     def _copy(self, text: str, what: str) -> None:
         if (clipboard := QApplication.clipboard()) is not None:

@@ -213,6 +213,8 @@ class FolderReview:
             with suppress(TrueHueError):  # the record lacks something
                 axis = open_image.colour_axis()
                 restore(viewer, [(layer, layer.data, axis) for layer in sources], record, path.name)
+        if size := files.result.plane_pixel_size:
+            open_image.calibrate(size)
         open_image.earlier = EarlierResult(path, (files.result.record or {}).get("source"))
 
         outputs = open_image.outputs

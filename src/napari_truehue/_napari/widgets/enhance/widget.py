@@ -21,11 +21,13 @@ from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
 from ..tracker import ImageTracker
 from .editor import ChoicesEditor
+from .figure_dialog import FigureDialog
 from .file_actions import FileActions
 from .folder import FolderPage
 from .histogram_plot import HistogramPlot
 from .offers import Offers
 from .picker import Picker
+from .pixel_size import PixelSize
 from .preset_strip import PresetStrip
 from .result_actions import ResultActions
 from .view_switch import ViewSwitch
@@ -81,7 +83,9 @@ class EnhanceWidget(Panel):
         self._plot = HistogramPlot(self, editor.set_end, self._drawn)
         self._files = FileActions(self, tracker)
         self._offers = Offers(self, tracker, self._files, editor.use_recipe)
-        self._actions = ResultActions(self, tracker, editor, self._files)
+        self._actions = ResultActions(self, tracker, editor)
+        self._pixel_size = PixelSize(self, tracker)
+        self._figure = FigureDialog(self, tracker, self._files)
         self._folder = FolderPage(self, editor, self._views)
         self._files.replaced.connect(self._folder.review.follow_replacement)
 
@@ -96,9 +100,12 @@ class EnhanceWidget(Panel):
         )
         self._regions = Section("Regions", regions, row(self.foreground, self.show_background))
         self._several = Section(
-            "Several images and figures", several, row(self.figure, self.save_masks),
+            "Several images and figures",
+            several,
+            Rows(self._pixel_size.box),
+            row(self.figure_dialog, self.save_masks),
             row(self.copy_methods, self.keep),
-        )  # fmt: skip
+        )
         self._advanced = Section(
             "Advanced", advanced, row(self.live, self.log, self.before), self.show_clipping,
             row(self.load_recipe, self.save_recipe), row(self.copy_python, self.open_zarr),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
@@ -9,15 +10,14 @@ from qtpy.QtWidgets import QTabWidget
 from ...._errors import BadValueError
 from ...._models.captions import why_empty
 from ...._models.export import FigureContents, export
-from ...._models.figure import Pictured
+from ...._models.figure_fonts import font_warnings
 from ...._models.model import Choices
-from ...._pixels.source import nearest_plane
 from ...._recipe.recipe import PRESETS
 from ...forms.recipe import EDITED, ColourForm, preset_menu, preset_of, with_preset
 from ...forms.summaries import summary
 from ...forms.target import TargetForm
-from ...layers import inputs
 from ...layers.open_image import OpenImage
+from ...layers.picturing import default_title, pictured
 from ...layers.tags import path_of
 from ...qt.controls import Rows, Section, column, note, row, scrolled, set_quietly
 from ...qt.panel import Panel
@@ -142,15 +142,18 @@ class ExplorerWidget(Panel):
         path = self.ask_path("Export the tables and a figure", "Tables (*.csv)", start, save=True)
         if path is None:
             return
-        finest, counted = preview.levels[0].source.shape, preview.counted.source.shape
-        plane = nearest_plane(open_image.plane(), finest, counted)
-        across = inputs.width_in_microns(open_image.layer, open_image.outputs.axis)
-        image = Pictured(open_image.name, preview, plane, across)
-        scene = FigureContents(image, report, survey, self._colours.plot.band)
+        title = default_title(self.viewer, open_image.layer, preview, open_image.name)
+        image = pictured(self.viewer, open_image.layer, preview, title, [])
+        scene = FigureContents(open_image.name, image, report, survey, self._colours.plot.band)
+
+        def say_saved(files: list[Path]) -> None:
+            saved = f"Saved {path} and {len(files) - 1} more files beside it."
+            self.say(" ".join((saved, *font_warnings(image.title))))
+
         self.show_progress(0)
         self._exporter.start(
             partial(export, path, scene, regions, list(self._pins.pinned), self.open_files()),
-            lambda files: self.say(f"Saved {path} and {len(files) - 1} more files beside it."),
+            say_saved,
         )
 
     # What it shows

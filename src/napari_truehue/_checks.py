@@ -44,10 +44,11 @@ def brief(value: object) -> str:
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:
-    """Return `value` if it is one of the options."""
+    """Return the option that `value` names, in any letter case."""
     options = list(options)
-    if isinstance(value, str) and value in options:
-        return value
+    for option in options:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
     error = BadValueError if isinstance(value, str) else BadTypeError
     raise error(f"{name} is {brief(value)}; {advice(value, options)}")
 

@@ -53,7 +53,7 @@ contributions:
     - command: napari-truehue.read_slide
       filename_patterns: [
         "*.svs", "*.ndpi", "*.scn", "*.bif", "*.mrxs",
-        "*.mkv", "*.mp4", "*.m4v", "*.mov", "*.avi", "*.webm", "*.mts", "*.m2ts",
+        "*.mkv", "*.mp4", "*.m4v", "*.mov", "*.avi", "*.webm", "*.mts", "*.m2ts", "*.m2t", "*.ts",
       ]
       accepts_directories: false
   widgets:

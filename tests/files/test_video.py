@@ -297,7 +297,7 @@ def test_a_palette_is_known_at_every_frame(tmp_path):
     palette = np.column_stack([np.full(256, 255), *[np.arange(256)[::-1]] * 3]).astype(np.uint8)
     frames = [av.VideoFrame.from_ndarray((each[..., 0], palette), "pal8") for each in CLIP[:30]]
     clip = th.read_image(write_clip(tmp_path / "a.avi", frames, "rawvideo", "pal8"))
-    np.testing.assert_allclose(clip.data[25, ..., 0], 255 - CLIP[25, ..., 0], atol=1)
+    np.testing.assert_allclose(clip.data[25], 255 - CLIP[25, ..., 0], atol=1)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import errno
 import importlib.util
 import os
+import subprocess
 import sys
 
 import numba
@@ -60,3 +61,14 @@ def test_a_cache_that_cannot_be_written(load, monkeypatch):
 
     monkeypatch.setattr(os, "replace", full)
     assert load()(6) == 3
+
+
+def test_kernels_work_without_the_private_parts_of_numba_and_dask():
+    program = """
+import dask.threaded, numba.core.caching
+del numba.core.caching.CompileResultCacheImpl, dask.threaded.pools
+from napari_truehue._pixels import jit, scheduler
+scheduler._forget_pools()
+assert jit.kernel(lambda x: x / 2)(3) == 1.5 and jit._internals is None and not jit.compiling()
+"""
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -69,8 +69,8 @@ def test_a_name_that_was_taken_off_survives_nowhere(viewer, widget, press, selec
 
 
 def test_each_selected_image_has_its_warnings_by_name(viewer, widget, press, select, photo):
-    for name in "first", "second":
-        viewer.add_image(photo // 2, name=name)
+    viewer.add_image(photo // 2, name="first")
+    viewer.add_image(photo * np.uint8([1, 0, 0]), name="second")
     select("first", "second")
     widget.preset.value = "brightfield"
     press(widget)

@@ -19,18 +19,19 @@ from .._files.image_file import (
     with_pages_as_channels,
 )
 from .._files.repeats import check_repeated
+from .._files.results import one_frame
 from .._method.merge import COLOURS, MergeSettings
 from .._pipeline.merge import in_order_of, merged, misfit_warnings, original_of, split_channels
 from .._pixels.arrays import AnyArray, as_array, own_copy
+from .._pixels.frames import cut_out
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT
 from .._recipe.digests import Original, pixel_digest
-from .._recipe.provenance import Provenance
 from .._recipe.record import SavedResult
 from .._recipe.request import MergedChannels, Request, build_request
 from .files import read_image
-from .result import Result, enhanced, open_like
+from .result import Result, as_result, enhanced, open_like
 
 File: TypeAlias = str | os.PathLike[str] | ImageFile
 Pixels: TypeAlias = AnyArray | Sequence[AnyArray] | File
@@ -47,7 +48,8 @@ def repeat(saved: File, original: Pixels) -> Result:
     saved : path or ImageFile
         A result that TrueHue wrote, in any format.
     original : array, path or ImageFile
-        The image that was enhanced. For a merge, its channels, as one array or as a sequence.
+        The image that was enhanced. For a merge, its channels, as one array or as a sequence. For a
+        part or a frame of a clip, the whole clip will do.
 
     Returns
     -------
@@ -62,6 +64,9 @@ def repeat(saved: File, original: Pixels) -> Result:
     """
     file, record = _read(saved)
     result = enhanced(*request_to_repeat(file, record, original), SILENT)
+    if (plane := record.provenance.findings.frame) is not None:
+        frame = one_frame(result._made, plane, SILENT)
+        result = as_result(frame, frame.source.array)
     if warning := check_repeated(result._made, record, file):
         warnings.warn(warning, stacklevel=2)
     return result
@@ -79,7 +84,7 @@ def request_to_repeat(
         channels = _channels(settings.merge, planes, recorded.axis if recorded else None)
         source = open_source(merged(channels.settings, channels.planes, SILENT), -1)
     else:
-        source = _original_image(original, record.provenance, file)
+        source = _original_image(original, record, file)
     request = build_request(
         settings, source.dtype, mask=settings.mask, protect=settings.protect, channels=channels
     )
@@ -150,24 +155,46 @@ def _not_the_original(why: str) -> BadValueError:
     )
 
 
-def _original_image(original: Pixels, recorded: Provenance, saved: ImageFile) -> Source:
+def _original_image(original: Pixels, record: SavedResult, saved: ImageFile) -> Source:
     """Open the original with the colour axis that gives the recorded digest, or raise."""
     original = _opened(original)
     array = as_array(original.data if isinstance(original, ImageFile) else original, "original")
-    known = recorded.findings.original
-    scale = recorded.findings.scale
-    if known is None:  # an earlier format, whose result is compared afterwards
+    findings = record.provenance.findings
+    recorded = findings.original
+    if recorded is None:  # an earlier format, whose result is compared afterwards
         return open_like(array, (saved.data.shape, saved.channel_axis))
-    if scale and scale.dtype == np.float32 and array.dtype.kind != "f":
+    if findings.scale and findings.scale.dtype == np.float32 and array.dtype.kind != "f":
         array = array.astype(np.float32)  # as a batch does for a series in real units
-    if sorted(array.shape) != sorted(known.shape):
-        raise _not_the_original(f"it has shape {tuple(array.shape)}, and that had {known.shape}")
-    for axis in dict.fromkeys([known.axis, *range(len(array.shape))]):
-        with suppress(ValueError):  # that axis cannot hold colours
-            source = open_source(array, axis)
-            if (pixel_digest(source, SILENT),) == known.digests:
-                return source
-    raise _not_the_original("its pixels or its dtype differ")
+    if (part := findings.part) and len(array) >= part.frames.stop and len(array) > len(part.frames):
+        array = cut_out(array, part)
+    is_video = isinstance(original, ImageFile) and as_stored(original).video is not None
+    from_earlier_reader = is_video and findings.result is None
+    if from_earlier_reader:
+        array = _as_read_earlier(array, recorded.shape)
+
+    why = f"it has shape {tuple(array.shape)}, and that had {recorded.shape}"
+    if sorted(array.shape) == sorted(recorded.shape):
+        why = "its pixels or its dtype differ"
+        for axis in dict.fromkeys([recorded.axis, *range(len(array.shape))]):
+            with suppress(ValueError):  # that axis cannot hold colours
+                source = open_source(array, axis)
+                if (pixel_digest(source, SILENT),) == recorded.digests:
+                    return source
+    if from_earlier_reader:
+        why += (
+            f", unless TrueHue {record.version} misread it in a way that has been corrected (a "
+            "crop, limited-range grey, or padding taken for alpha); then enhance it again"
+        )
+    raise _not_the_original(why)
+
+
+def _as_read_earlier(clip: AnyArray, shape: tuple[int, ...]) -> AnyArray:
+    """Give a clip the channels that TrueHue 0.3 read: RGB for a grey palette, alpha for padding."""
+    if shape == (*clip.shape, 3):
+        return np.stack([clip] * 3, axis=-1)
+    if clip.shape[-1] == 3 and shape == (*clip.shape[:-1], 4):
+        return np.concatenate([clip, np.full_like(clip[..., :1], 255)], axis=-1)
+    return clip
 
 
 def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArray]]:

@@ -217,6 +217,11 @@ def enhanced(source: Source, request: Request, progress: Progress) -> Result:
     made = enhance_source(open_source(own_copy(source.array), source.axis), request, progress)
     for note in made.findings.warnings:
         warnings.warn(note, stacklevel=3)
-    first = Provenance(replace(request, channels=None), made.findings)
-    curve = Adjustment(first, (source.array.shape, source.axis))
-    return Result(*made.arrays, curve, made.recipe, made, source.array)
+    return as_result(made, source.array)
+
+
+def as_result(made: Enhancement, original: AnyArray) -> Result:
+    """Return the public form of what was made of the caller's array `original`."""
+    first = Provenance(replace(made.request, channels=None), made.findings)
+    curve = Adjustment(first, (original.shape, made.source.axis))
+    return Result(*made.arrays, curve, made.recipe, made, original)

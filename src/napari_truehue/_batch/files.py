@@ -17,15 +17,17 @@ from .._files.pyramid import BLOCK
 from .._files.read import read_file, with_true_depth
 from .._files.results import in_depth_of, measured, result_files
 from .._files.safe_writing import InputGuard, check_replaceable
+from .._files.seconds import is_clip, within_seconds
 from .._files.write import check_fits, losses, mask_paths, write_images
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.arrays import is_lazy
+from .._pixels.frames import part_of
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import Progress
-from .._recipe.provenance import request_record
+from .._recipe.provenance import part_record, request_record
 from .._recipe.record import recipe_in
 from .._recipe.request import Request, build_request
 from .._version import __version__
@@ -63,7 +65,12 @@ class FileWork:
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
 
     def _read(self, job: Job) -> StoredImage:
-        return read_file(job.source, self._settings.max_pixels)
+        settings = self._settings
+        file = read_file(job.source, settings.max_pixels)
+        # In a mixed folder, the seconds are not meant for the pictures.
+        if settings.seconds and (is_clip(file) or job.source in map(Path, settings.inputs)):
+            return within_seconds(file, settings.seconds)
+        return file
 
     def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Request]:
         """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
@@ -133,7 +140,8 @@ class FileWork:
         file, request = self._open(job, progress.part(0, 0))
         curves = (self._tone,) if self._tone else request.shared_curves
         request = replace(request, shared_curves=curves, file_digest=source_digest(job))
-        paths, record = [job.image, *job.masks], request_record(request)
+        paths = [job.image, *job.masks]
+        record = request_record(request) | part_record(part_of(file.data))
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
         if settings.keep_replaced or not settings.overwrite:
             earlier = _record_at(job.image, settings.max_pixels) if job.image.exists() else {}
@@ -161,12 +169,14 @@ class FileWork:
 
         def write(progress: Progress) -> None:
             job.image.parent.mkdir(parents=True, exist_ok=True)
-            write_images(
+            late_notes = write_images(
                 missing, compress=settings.compress, overwrite=settings.overwrite, progress=progress
             )
+            notes.extend(late_notes)
+            row.update(row_of(record, "written", (*notes, *file.remarks)))
 
         notes += self._stale_masks(job)
-        row = row_of(record, "written", (*notes, *file.remarks))
+        row: dict[str, Any] = {}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
         return Outcome(row, notes, write, small)
 
@@ -265,7 +275,7 @@ def _record_at(path: Path, max_pixels: int | None) -> dict[str, Any]:
 
 
 #: The keys of a record that say what was enhanced and how, besides the recipe.
-_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect"
+_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect", "part"
 
 
 def finished_outputs(

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
+from .._errors import TrueHueError
+from .._files.dicom.video import holds_video
 from .._files.formats import (
     FORMATS,
     Format,
@@ -20,8 +22,9 @@ from .._files.formats import (
     unsupported_advice,
 )
 from .._files.parts import parts_of
+from .._files.read import read_file
 from .._files.records import sidecar
-from .._files.write import mask_paths
+from .._files.write import fitting_formats, mask_paths
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,8 @@ def _name(path: Path, wanted: str | None) -> tuple[str, str]:
     """Return the stem and suffix of an input's result."""
     stem, named = split_name(path.name)
     usual = _usual_format(path)
+    if wanted is None and FORMATS[usual].video:
+        usual = _format_that_holds(path, usual)
     # In a mixed folder, a video's format is not meant for the pictures, nor theirs for a video.
     kinds = FORMATS[wanted or usual], FORMATS[usual]
     apart = kinds[0].video != kinds[1].video and not any(each.holds_any for each in kinds)
@@ -153,11 +158,21 @@ def _usual_format(path: Path) -> str:
     """Return the input's own format, or a lossless one that can hold it."""
     named, held = split_name(path.name)[1], contents(path)
     inside = held.name if held else None
+    if inside == "dicom" and holds_video(path):
+        return "mkv"
     if inside == "dicom" or (inside in ("png", "webp") and is_animated(path)):
         return "tiff"
     if named is None or named.name == "jpeg" or (inside == "webp" and is_lossy_webp(path)):
         return inside if inside in ("tiff", "ome-zarr") else "png"
     return named.result or named.name
+
+
+def _format_that_holds(clip: Path, usual: str) -> str:
+    """Return the `usual` format if it can hold a clip, and else a lossless one that can."""
+    with suppress(OSError, TrueHueError):  # which its job will report
+        fitting = [kind.name for kind in fitting_formats(read_file(clip))]
+        return next(name for name in (usual, "mkv", "ome-tiff") if name in fitting)
+    return usual
 
 
 def _stems(path: Path, stem: str, suffix: str) -> Iterator[str]:

@@ -34,6 +34,8 @@ class Settings:
     limits: tuple[tuple[float, float], ...] | None = None
     #: Micrometres a pixel, in place of what the inputs say.
     pixel_size: float | None = None
+    #: The start and end of the part of each video that is taken.
+    seconds: tuple[float, float] | None = None
     format: str | None = None
     compress: bool = True
     overwrite: bool = False

@@ -73,7 +73,10 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     """Add the flags that choose a recipe or set one of its fields."""
     start = group.add_mutually_exclusive_group()
     start.add_argument(
-        "--preset", choices=PRESETS, help="default: auto, or fluorescence with --merge"
+        "--preset",
+        type=str.lower,
+        choices=PRESETS,
+        help="default: auto, or fluorescence with --merge",
     )
     start.add_argument("--recipe", type=Path, metavar="FILE", help="as saved by the widget")
     start.add_argument(
@@ -96,7 +99,7 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     target.add_argument("--reference", type=Path, metavar="IMAGE", help="match its brightness")
     group.add_argument("--channel", help=f"{', '.join(CHANNELS)}, or weights such as 1,2,1")
     for name, options in CHOICES.items():
-        group.add_argument(f"--{name}", choices=options, help=_CHOICE_HELP[name])
+        group.add_argument(f"--{name}", type=str.lower, choices=options, help=_CHOICE_HELP[name])
     group.add_argument(
         "--lam", type=float, help="for affine and blend: 0 additive, 1 multiplicative"
     )
@@ -162,7 +165,10 @@ def _add_file_flags(group: argparse._ArgumentGroup) -> None:
     """Add the flags that say what is read and written, and how."""
     group.add_argument("--masks", action="store_true", help="also write the U and L gamut masks")
     group.add_argument(
-        "--format", choices=WRITTEN, help="default: the input's own, or a lossless one in its place"
+        "--format",
+        type=str.lower,
+        choices=WRITTEN,
+        help="default: the input's own, or a lossless one in its place",
     )
     group.add_argument("--no-compression", action="store_true", help="write larger files, sooner")
     group.add_argument(
@@ -170,6 +176,13 @@ def _add_file_flags(group: argparse._ArgumentGroup) -> None:
         type=_pixel_size,
         metavar="MICROMETRES",
         help="the size of a pixel, in place of what the inputs say",
+    )
+    group.add_argument(
+        "--seconds",
+        type=float,
+        nargs=2,
+        metavar=("START", "END"),
+        help="take only this part of a video, with its sound",
     )
     group.add_argument("--overwrite", action="store_true", help="replace earlier outputs")
     group.add_argument(

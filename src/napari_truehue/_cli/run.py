@@ -14,6 +14,7 @@ from .._batch.run import Batch
 from .._batch.settings import Settings
 from .._errors import BadValueError
 from .._files.read import read_file
+from .._files.seconds import check_seconds
 from .._method.paper.targets import StoredReference
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
@@ -81,6 +82,7 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         colours=options.colours,
         limits=options.limits,
         pixel_size=options.pixel_size,
+        seconds=check_seconds(options.seconds) if options.seconds else None,
         format=options.format,
         compress=not options.no_compression,
         overwrite=options.overwrite,

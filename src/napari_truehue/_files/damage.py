@@ -26,10 +26,23 @@ _DISK_BLOCK = 4096
 _ROW_END = 8
 _ADVICE = "check that the file was copied whole."
 
+#: The markers after which the pixels of JPEG and of JPEG 2000 begin.
+_SCANS = b"\xff\xda", b"\xff\x90"
+
 
 def is_cut_jpeg(coded: bytes) -> bool:
-    """Tell whether a JPEG or JPEG 2000 stream ends in zeros in place of its end marker."""
-    return coded.endswith(bytes(16)) and coded.rfind(b"\xff\xd9") <= coded.rfind(b"\xff\xda")
+    """Tell whether a JPEG or JPEG 2000 stream ends in zeros, and has no end marker before them.
+
+    Anything may follow that marker, such as the video of a phone's motion photo.
+    """
+    # The segments before the pixels state their lengths, and may hold a thumbnail's end marker.
+    position = 2
+    while (
+        coded[position : position + 1] == b"\xff" and coded[position : position + 2] not in _SCANS
+    ):
+        is_fill = coded[position + 1 : position + 2] == b"\xff"
+        position += 1 if is_fill else 2 + int.from_bytes(coded[position + 2 : position + 4])
+    return coded.endswith(bytes(16)) and coded.find(b"\xff\xd9", position) < 0
 
 
 def zero_tail_note(path: Path, kind: Format, image: StoredImage) -> str | None:
@@ -39,6 +52,8 @@ def zero_tail_note(path: Path, kind: Format, image: StoredImage) -> str | None:
     row.
     """
     if image.record or not path.is_file():  # TrueHue's own files appear whole or not at all
+        return None
+    if kind.name == "jpeg":  # whose end marker has been found
         return None
     start, before = _zeros_at_end(path)
     if path.stat().st_size - start < _FEWEST_ZEROS:

@@ -23,7 +23,7 @@ class Format:
     title: str
     suffixes: tuple[str, ...]  # the first is the one that is written
     reader: str  # "module.function", of (path, max_pixels)
-    writer: str | None = None  # "module.function", of (path, image, compress, progress)
+    writer: str | None = None  # likewise, of (path, image, compress, progress); may return notes
     #: The format in which a batch run writes results for such inputs, if not this one.
     result: str | None = None
     #: What it can hold. No dtypes means any.
@@ -50,6 +50,11 @@ class Format:
     def holds_any(self) -> bool:
         """Whether it holds any dtype and axes, in tiles and pyramids too."""
         return not (self.dtypes or self.video)
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it holds one picture and no stack."""
+        return not (self.holds_any or self.video)
 
     def load(self, job: str) -> Any:
         """Return the function that does `job`, which is "reader" or "writer"."""
@@ -97,6 +102,8 @@ FORMATS = {
             "bmp", "BMP", (".bmp",), writer="pictures.pillow.write_bmp", alpha=False, profile=False,
             finest_dpi=2**25, **_PICTURE,
         ),
+        Format("heic", "HEIC", (".heic", ".heif", ".hif"), "pictures.heif.read_heic", result="png"),
+        Format("avif", "AVIF", (".avif",), "pictures.heif.read_avif", result="png"),
         Format("dicom", "DICOM", (".dcm", ".dicom"), "dicom.images.read_dicom", result="tiff"),
         Format("svs", "SVS", (".svs",), _TIFF, result="ome-tiff", slide=True),
         Format("ndpi", "NDPI", (".ndpi",), _TIFF, result="ome-tiff", slide=True),
@@ -114,7 +121,7 @@ FORMATS = {
         Format("mov", "MOV", (".mov",), result="mkv", **_VIDEO),
         Format("avi", "AVI", (".avi",), result="mkv", **_VIDEO),
         Format("webm", "WebM", (".webm",), result="mkv", **_VIDEO),
-        Format("mts", "MTS", (".mts", ".m2ts"), result="mkv", **_VIDEO),
+        Format("mts", "MTS", (".mts", ".m2ts", ".m2t", ".ts"), result="mkv", **_VIDEO),
     )
 }  # fmt: skip
 WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)
@@ -122,12 +129,14 @@ WRITTEN = tuple(name for name, each in FORMATS.items() if each.writer)
 #: Images that cannot be read, and what to do about them. They get an error; a stray file does not.
 _UNSUPPORTED = {
     "czi nd2 lif": "open it in napari with its own reader plugin, and enhance the layer",
-    "3gp asf flv h264 m2v mpeg mpg mxf ogv vob wmv": "convert the video to MP4 or MKV",
+    "264 265 3g2 3gp asf cine dav divx f4v flv h264 h265 hevc m1v m2v mjpeg mjpg mpe mpeg mpg mxf "
+    "ogm ogv qt rmvb vob wmv y4m": "convert the video to MP4 or MKV",
     "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw "
     "x3f": "develop the camera's raw file into a 16-bit TIFF",
-    "avif dcimg dm3 dm4 dv e2e exr fda fits gif heic heif ics ims isyntax j2c j2k jp2 jpx jxl jxr "
-    "kfb lof mha mhd mrc nii nrrd oib oif oir pbm pcx pgm pnm ppm psd sdpc svslide tga vms vmu vsi "
-    "zvi": "convert it to TIFF or PNG",
+    "dcimg dm3 dm4 dv e2e exr fda fits gif ics ims isyntax j2c j2k jp2 jpx jxl jxr kfb lof mha mhd "
+    "mrc nii nrrd oib oif oir pbm pcx pgm pnm ppm psd sdpc svslide tga vms vmu vsi zvi": (
+        "convert it to TIFF or PNG"
+    ),
 }
 
 
@@ -184,6 +193,15 @@ _SIGNATURES = {
 #: The boxes with which an MP4 or a QuickTime file can start. HEIC, AVIF and CR3 start so too.
 _MP4_BOXES = b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip"
 
+#: The brands with which a file of such boxes says that it is a picture.
+_PICTURE_BRANDS = {
+    b"heic": "heic",
+    b"heix": "heic",
+    b"mif1": "heic",
+    b"avif": "avif",
+    b"avis": "avif",
+}
+
 
 def is_zarr(path: Path) -> bool:
     """Tell whether a folder is a zarr array or group."""
@@ -216,14 +234,22 @@ def sniff(path: Path) -> Format | None:
         return FORMATS["webp"]
     if start[:4] == b"RIFF" and start[8:12] == b"AVI ":
         return FORMATS["avi"]
-    if named and named.video:  # the marks of these two are too weak to go by alone
-        if start[4:8] in _MP4_BOXES:
-            return FORMATS["mp4"]
-        if b"GG" in (start[0:189:188], start[4:197:192]):  # the starts of two packets
-            return FORMATS["mts"]
+    if start[4:8] == b"ftyp" and (picture := _PICTURE_BRANDS.get(start[8:12])):
+        return FORMATS["avif" if b"avif" in start[: int.from_bytes(start[:4])] else picture]
+    if named and named.video and (video := weakly_marked_video(start)):
+        return video
     return next(
         (FORMATS[name] for name, marks in _SIGNATURES.items() if start.startswith(marks)), None
     )
+
+
+def weakly_marked_video(start: bytes) -> Format | None:
+    """Tell MP4 and MTS by their first 200 bytes, which is safe only in what is known as a video."""
+    if start[4:8] in _MP4_BOXES:
+        return FORMATS["mp4"]
+    if b"GG" in (start[0:189:188], start[4:197:192]):  # the starts of two packets
+        return FORMATS["mts"]
+    return None
 
 
 def is_animated(path: Path) -> bool:

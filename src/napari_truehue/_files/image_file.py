@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class ImageFile:
     record : dict or None
         The recipe, version and report, in a file that TrueHue wrote.
     frame_times : array or None
-        For a video, or an OME-TIFF with uneven times, the seconds from its first frame to each.
+        For a video, a DICOM cine, or an OME-TIFF with uneven times, the seconds from its first
+        frame to each.
     """
 
     levels: tuple[AnyArray, ...] = field(repr=False)
@@ -63,12 +64,20 @@ class ImageFile:
         return -1 if self.axes.endswith("S") else None
 
 
+class Sound(NamedTuple):
+    """The sound that goes with some frames."""
+
+    path: Path
+    #: When the first frame is shown and when the last one ends, on that file's clock.
+    start: float
+    end: float = math.inf
+
+
 @dataclass(frozen=True)
 class VideoFacts:
     """What a video hands on to a video that is made from it."""
 
-    #: The file that holds its sound, and the time of its first frame on that file's clock.
-    sound: tuple[Path, float] | None = None
+    sound: Sound | None = None
     #: Its primaries and transfer function, as codes of ITU-T H.273; 2 means "not stated".
     primaries: int = 2
     transfer: int = 2

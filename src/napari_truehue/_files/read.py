@@ -18,7 +18,17 @@ from .damage import caught_logs, zero_tail_note
 from .formats import Format, UnsupportedError, sniff, titles, unsupported_advice
 from .image_file import StoredImage, depth_range, with_note
 
-_DECODERS = "PIL", "av", "imagecodecs", "openslide", "pydicom", "tifffile", "wsidicom", "zarr"
+_DECODERS = (
+    "PIL",
+    "av",
+    "imagecodecs",
+    "openslide",
+    "pillow_heif",
+    "pydicom",
+    "tifffile",
+    "wsidicom",
+    "zarr",
+)
 #: How the codecs say that a valid file uses something that they lack.
 _LACKS = (
     "not supported", "unsupported", "not implemented", "not available", "requires the",
@@ -59,7 +69,7 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> StoredImag
     if kind is None:
         raise BadValueError(f"it is not {titles()}")
     image: StoredImage = kind.load("reader")(path, max_pixels)
-    return image if kind.video else with_note(image, zero_tail_note(path, kind, image))
+    return image if image.video else with_note(image, zero_tail_note(path, kind, image))
 
 
 def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float]) -> StoredImage:

@@ -15,7 +15,7 @@ import numpy as np
 from .._analysis.report import FULL_REPORT_PIXELS, figures
 from .._errors import BadValueError
 from .._method.tone import digest
-from .._pipeline.driver import Enhancement
+from .._pipeline.driver import Enhancement, frame_of
 from .._pixels.arrays import Array
 from .._pixels.opening import open_source
 from .._pixels.scale import Scale
@@ -82,6 +82,9 @@ def check_repeated(made: Enhancement, saved: SavedResult, file: ImageFile) -> st
     Return None if they are the same, and a warning if they differ by rounding. Otherwise raise.
     """
     recorded = saved.provenance.findings.result
+    frame = saved.provenance.findings.frame
+    if frame is not None and made.findings.frame is None:
+        made = frame_of(made, frame)
     if recorded and recorded.sample is not None:
         again = result_digest(made, SILENT)
         assert again.sample is not None

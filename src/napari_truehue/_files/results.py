@@ -17,10 +17,11 @@ from .._analysis.audit import audit_result, stored_shares
 from .._analysis.report import figures
 from .._analysis.verdict import audit_warning
 from .._errors import InputChangedError
-from .._pipeline.driver import Enhancement
+from .._pipeline.driver import Enhancement, frame_of
 from .._pipeline.merge import original_of
 from .._pixels.arrays import AnyArray, channels_last, load
 from .._pixels.fingerprint import spot_check
+from .._pixels.frames import part_of
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
@@ -58,7 +59,7 @@ def measured(made: Enhancement, progress: Progress) -> Enhancement:
     def audit_and_digests(part: Progress) -> dict[str, Any]:
         return {
             "audit": stored_shares(audit_result(made, part.part(0, 0.6))),
-            "original": _original_digest(made, part.part(0.6, 0.8)),
+            "original": made.findings.original or _original_digest(made, part.part(0.6, 0.8)),
             "result": result_digest(made, part.part(0.8, 1)),
         }
 
@@ -74,7 +75,18 @@ def measured(made: Enhancement, progress: Progress) -> Enhancement:
         warnings.append(warning)
     if edited:
         warnings.append(_EDITED)
+    found["part"] = made.findings.part or part_of(source.array)
     return made.with_findings(report=report, edited=edited, warnings=tuple(warnings), **found)
+
+
+def one_frame(result: Enhancement, plane: tuple[int, ...], progress: Progress) -> Enhancement:
+    """Return a frame of a stack's result, with the whole stack as its original."""
+    if result.input_spots is not None and spot_check(result.source) != result.input_spots:
+        raise InputChangedError
+    original = _original_digest(result, progress)
+    return frame_of(result, plane).with_findings(
+        original=original, part=part_of(result.source.array)
+    )
 
 
 def _original_digest(made: Enhancement, progress: Progress) -> Original:
@@ -153,8 +165,8 @@ def save_files(
     image, *others = files()
     images = dict(zip(paths, (in_depth_of(path, image), *others), strict=False))
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_images(images, overwrite=overwrite, progress=progress)
-    notes = losses(path, image)
+    notes = write_images(images, overwrite=overwrite, progress=progress)
+    notes += losses(path, image)
     if (image.record or {}).get("edited"):
         notes.append(_EDITED)
     return notes

@@ -26,13 +26,14 @@ def write_images(
     compress: bool = True,
     overwrite: bool = True,
     progress: Progress = SILENT,
-) -> None:
-    """Write each image to its path, in the format of the path's suffix.
+) -> list[str]:
+    """Write each image to its path, in the format of the path's suffix, and return any warnings.
 
     Nothing is moved into place until all are written. The first image is moved last, so once it is
     in place, the others are too.
     """
     kinds = {path: check_fits(path, image) for path, image in images.items()}
+    notes: list[str] = []
     with ExitStack() as stack:
         places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
         for path, part in progress.each(list(images)):
@@ -42,10 +43,11 @@ def write_images(
             elif not kind.video:  # a single picture, without tiles
                 image = replace(image, levels=(np.asarray(load(image.data)),))
             with blamed_on(path):
-                kind.load("writer")(places[path], image, compress, part)
+                notes += kind.load("writer")(places[path], image, compress, part) or []
             if image.record and kind.sidecar:
                 beside = stack.enter_context(staged(sidecar(path)))
                 beside.write_text(sidecar_text(image.record, places[path]))
+    return notes
 
 
 def _with_full_record(image: StoredImage, kind: Format) -> StoredImage:

@@ -8,8 +8,8 @@ from typing import Any
 
 from .._files.formats import Format
 from .._files.image_file import StoredImage
-from .._files.results import fitted, save_files, save_result
-from .._files.write import fitting_formats, mask_file
+from .._files.results import fitted, one_frame, save_files, save_result
+from .._files.write import fitting_formats, mask_file, written_format
 from .._pixels.arrays import AnyArray, Array, channels_last
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
@@ -54,11 +54,19 @@ class EnhancedResult(SaveableResult):
     preview: Preview
     #: If it is saved in place of a batch's result: that batch's digest of the input file.
     replaces: str | None = None
+    #: The frame of a stack that is in view, which is what a format for one picture gets.
+    plane: tuple[int, ...] = ()
 
     def formats(self, like: StoredImage) -> list[Format]:
         finest = self.preview.levels[0]
         image = _as_file(finest.arrays.image, finest.source.axis, like)
-        return fitting_formats(image, rounded=self.preview.merging is not None)
+        axes = image.axes[len(self.plane) :]
+        frame = replace(image, levels=(image.data[self.plane],), axes=axes, frame_times=None)
+        rounded = self.preview.merging is not None
+        fitting = [
+            kind for each in (image, frame) for kind in fitting_formats(each, rounded=rounded)
+        ]
+        return list(dict.fromkeys(fitting))
 
     def shown_by(self, pixels: AnyArray) -> "EnhancedResult | None":
         finest = self.preview.levels[0]
@@ -76,10 +84,16 @@ class EnhancedResult(SaveableResult):
         """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
         exact = self.preview.exact(progress.part(0, middle)).counted
+        notes = []
+        if self.plane and written_format(path).is_picture:
+            exact = one_frame(exact, self.plane, progress.part(middle, middle))
+            notes.append(f"It holds frame {', '.join(map(str, self.plane))} alone.")
         if self.replaces:
             request = replace(exact.request, file_digest=self.replaces, replaces_batch=True)
             exact = replace(exact, provenance=replace(exact.provenance, request=request))
-        return save_result(path, exact, like, progress.part(middle, 1), masks=masks, keep=keep)
+        return notes + save_result(
+            path, exact, like, progress.part(middle, 1), masks=masks, keep=keep
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

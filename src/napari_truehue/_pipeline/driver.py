@@ -10,6 +10,7 @@ from .._method.channel import make_channel
 from .._method.histogram import Histogram
 from .._method.light.correction import NO_GLASS
 from .._method.tone import ToneCurve
+from .._pixels.arrays import AnyArray, Array, load
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.scale import Scale
@@ -23,7 +24,7 @@ from . import stages
 from .cache import StageCache, Stages
 from .counting import Group
 from .denoising import Denoiser
-from .fitting import FirstLook, fit_curves
+from .fitting import FirstLook, fit_curves, fit_frame_by_frame, fit_reader, target_context
 from .levels import LevelRule
 from .merge import displayed
 from .reading import PixelReader
@@ -141,9 +142,13 @@ def enhance_source(
     source = steps.run(0, stages.with_mask, source, request.mask, full)
     input_spots = steps.run(0, stages.note_spots, source)
     scale = steps.run(0.05, stages.find_scale, source, recipe.value_range, request.scale)
-    histograms = []
+    histograms: list[Histogram] = []
     if stacked and request.asks_for_steadying:
         levels = _fit_over_time(steps, source, scale, request, full)
+    elif source.is_video and recipe.stack == "frame" and not request.shared_curves:
+        reader = fit_reader(steps, source, scale, recipe)
+        settings = recipe, target_context(request), request.protect
+        levels, histograms = steps.run(0.9, fit_frame_by_frame, source, reader, *settings)
     else:
         fit = fit_curves(steps, source, scale, request, first_look=first_look)
         histograms = [keys.histogram for keys in fit.counts]
@@ -255,3 +260,30 @@ def at_another_level(counted: Enhancement, source: Source) -> Enhancement:
     full = counted.request.full_shape or counted.source.shape
     source = stages.with_mask(SILENT, source, counted.request.mask, full)
     return Enhancement.lazy(source, counted.provenance, renderer)
+
+
+def frame_of(result: Enhancement, plane: Plane) -> Enhancement:
+    """Return one plane of a stack's result as a picture in memory, with the very same pixels."""
+    rows, columns = map(range, result.source.shape[-2:])
+
+    def cut(array: AnyArray, axis: int | None = None) -> Array:
+        pixels = open_source(array, axis).window(plane, rows, columns)
+        return pixels[..., 0].copy() if axis is None else pixels.copy()
+
+    def cut_values(array: AnyArray) -> Array:
+        return np.array(load(array[plane]))
+
+    axis = result.source.axis
+    arrays = Arrays(cut(result.arrays.image, axis), *map(cut_values, result.arrays[1:]))
+    source = open_source(cut(result.source.array, axis), None if axis is None else -1)
+    rule = result.renderer.rule_of[plane]
+    ordering = replace(rule.ordering, reader=result.renderer.reader.of_plane(plane))
+    counted = int(np.count_nonzero(arrays.mask))
+    rule = replace(rule, planes=[()], ordering=ordering, cuts=None, counted=counted, checksum=None)
+    request = result.request
+    if channels := request.channels:
+        planes = [cut(each) for each in channels.planes]
+        request = replace(request, channels=replace(channels, planes=planes))
+    provenance = Provenance(request, replace(result.findings, frame=plane))
+    renderer = Renderer([rule], result.renderer.colouring)
+    return Enhancement(source, provenance, renderer, arrays, fingerprint(arrays.image))

@@ -7,17 +7,24 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
+from .._errors import BadValueError
 from .._method.channel import make_channel
+from .._method.histogram import Histogram
 from .._method.paper.targets import TargetContext
 from .._method.tone import ToneCurve
+from .._pixels.regions import Region
 from .._pixels.scale import Scale
 from .._pixels.source import Source
-from .._pixels.work import Progress
+from .._pixels.work import SILENT, Progress
+from .._recipe.recipe import Recipe
 from .._recipe.request import Request
 from . import stages
 from .cache import Stages
-from .counting import Group, KeyCounts
+from .counting import Group, KeyCounts, Ordering, count_keys
 from .levels import LevelGoal
+from .lighting import fit_light
 from .reading import PixelReader
 from .render import algorithm_of
 
@@ -61,10 +68,7 @@ def fit_curves(
     together = recipe.stack != "frame"
 
     if reader is None:
-        denoiser = steps.run(0.1, stages.fit_noise, source, scale, recipe.denoise, together)
-        reader = steps.run(
-            0.15, stages.fit_light, source, scale, denoiser, recipe.light, recipe.white, together
-        )
+        reader = fit_reader(steps, source, scale, recipe)
     if first_look:
         steps.before_computing = partial(first_look, source, reader, None)
 
@@ -91,6 +95,58 @@ def fit_curves(
     if first_look:
         steps.before_computing = partial(first_look, source, reader, fit)
     return fit
+
+
+def fit_reader(steps: Stages, source: Source, scale: Scale, recipe: Recipe) -> PixelReader:
+    """Fit the noise and the light, and return what reads the image's pixels corrected."""
+    together = recipe.stack != "frame"
+    denoiser = steps.run(0.1, stages.fit_noise, source, scale, recipe.denoise, together)
+    return steps.run(0.15, fit_light, source, scale, denoiser, recipe.light, recipe.white, together)
+
+
+def fit_frame_by_frame(
+    progress: Progress,
+    source: Source,
+    reader: PixelReader,
+    recipe: Recipe,
+    context: TargetContext,
+    protect: Region | None,
+) -> tuple[stages.Levels, list[Histogram]]:
+    """Give each frame of a video its own levels, and return those with the frames' histograms.
+
+    The result is that of `fit_curves` and `fit_levels`. But a frame goes through all the stages
+    before the next is read, and little is kept of it, so that a clip may be of any length.
+    """
+    channel = make_channel(recipe.channel)
+    colouring = algorithm_of(recipe, reader.scale)
+    marked = stages.with_protected(source, protect, source.shape) if protect else None
+    rules, histograms = [], []
+    any_protected = False
+    for plane, part in progress.each(source.planes):
+        part(0)
+        group = stages.find_group(source, reader, channel, recipe.background, [plane], SILENT)
+        ordering = Ordering.of(reader, group, channel, recipe.ordering == "strict")
+        keys = count_keys(source, group, ordering, SILENT)
+        limits = None
+        if marked and (gains := stages.safe_gains(marked, reader, [plane], colouring, SILENT)):
+            limits = gains.limits(stages.value_blur(keys))
+            any_protected = True
+        extend = recipe.outside == "extend"
+        goals = stages.set_goals(SILENT, [keys], [limits], recipe.target, context, extend)
+        rules.append(stages.fit_levels(SILENT, [keys], goals).rules[0].compact())
+        histograms.append(_for_a_plot(keys.histogram))
+    if source.mask is not None and not any(each.total for each in histograms):
+        raise BadValueError(stages.EMPTY_MASK)
+    if protect and not any_protected:
+        raise BadValueError(stages.EMPTY_PROTECT)
+    return stages.Levels(rules), histograms
+
+
+def _for_a_plot(histogram: Histogram) -> Histogram:
+    """Return a histogram on 8-bit grey levels, without its highlights."""
+    counts = histogram.on_levels(255)
+    used = np.flatnonzero(counts)
+    return Histogram(used / 255, counts[used], 1 / 255, None)
 
 
 def fit_one_curve(

@@ -11,6 +11,7 @@ from .._method.protect import CurveLimits
 from .._method.ranks.lookup import KeyTile, Runs, Thresholds
 from .._method.ranks.selection import rough_thresholds, select
 from .._method.ranks.sorting import is_worth_sorting, sort_and_level
+from .._method.steady import thinned
 from .._method.tone import IDENTITY, ToneCurve, blank_tone
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
@@ -19,6 +20,9 @@ from .counting import KeyCounts, Ordering
 
 #: Runs for each pixel beyond which a list is not worth its 16 bytes a run.
 _MOST_LISTED = 0.5
+
+#: A curve of this many points takes 16 KB. That of an uncorrected 8-bit frame has no more.
+_MOST_KEPT_POINTS = 1024
 
 
 class RunLengths(NamedTuple):
@@ -56,6 +60,8 @@ class LevelRule:
     unprotected_mean: float | None = None
     #: The sum of the counted pixels' buckets, by which a changed image is noticed.
     checksum: int | None = None
+    #: The level to which the exact curve takes each bin, where `tone` is only a sketch of that.
+    bin_levels: RunLengths | None = None
 
     @property
     def target(self) -> Array | None:
@@ -70,7 +76,10 @@ class LevelRule:
     def tables(self) -> "LevelTables":
         """Return the rule in the form that the kernels take."""
         layout = self.ordering.layout
-        along = _bin_levels(self.ordering, self.tone)
+        if self.bin_levels:
+            along = self.bin_levels.unpacked()
+        else:
+            along = _bin_levels(self.ordering, self.tone)
         if self.thresholds:
             thresholds = Thresholds(*(each.unpacked() for each in self.thresholds))
         else:
@@ -81,6 +90,13 @@ class LevelRule:
         uncounted = along if self.extend else _bin_levels(self.ordering, IDENTITY)
         table = thresholds.table(layout.buckets, layout.shift)
         return LevelTables(thresholds, table, layout.shift, uncounted)
+
+    def compact(self) -> "LevelRule":
+        """Return a rule that gives the same levels, and is small enough to keep for every frame."""
+        if len(self.tone.inputs) <= _MOST_KEPT_POINTS:
+            return self
+        bin_levels = RunLengths.of(_bin_levels(self.ordering, self.tone))
+        return replace(self, tone=thinned(self.tone), bin_levels=bin_levels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The one way in which the stages read pixels: above black, denoised and corrected for light."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -81,6 +82,15 @@ class PixelReader:
         reader = self.resized((*stack, math.ceil(height / down), math.ceil(width / across)))
         return replace(reader, denoiser=self.denoiser and self.denoiser.strided(down, across))
 
+    def of_plane(self, plane: Plane) -> "PixelReader":
+        """Return the reader for one plane, as a picture by itself."""
+        shape = self.shape[-2:]
+        corrections: dict[Plane, Correction] = {}
+        if self.corrections:
+            corrections[()] = self.correction(plane)
+        denoiser = self.denoiser and Denoiser(self.scale, {(): self.denoiser.levels[plane]})
+        return PixelReader(self.scale, shape, corrections, shape, self.notes, denoiser)
+
     def balanced(self) -> "PixelReader":
         """Return a reader that applies any white balance, but no other correction."""
         balances = {plane: each.balance_alone() for plane, each in self.corrections.items()}
@@ -153,3 +163,37 @@ class PixelReader:
         if self.corrections:
             return corrected_overview(overview, [self.correction(plane) for plane in planes])
         return overview
+
+
+#: The corrections that are kept: those of the frames that threads may be working on.
+_KEPT_CORRECTIONS = 8
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OnDemandReader(PixelReader):
+    """Makes each plane's correction when it is needed, since a clip's would not fit in memory.
+
+    `corrections` holds only some, to tell what kinds there are.
+    """
+
+    make: Callable[[Plane], Correction]
+    balance_only: bool = False
+    _latest: dict[Plane, Correction] = field(default_factory=dict, init=False)
+
+    def correction(self, plane: Plane) -> Correction:
+        if not self.corrections:
+            return Correction()
+        plane = nearest_plane(plane, self.shape, self.fitted)
+        if (correction := self._latest.get(plane)) is None:
+            correction = self.make(plane)
+            if self.balance_only:
+                correction = correction.balance_alone()
+            self._latest[plane] = correction
+            for oldest in list(self._latest)[:-_KEPT_CORRECTIONS]:
+                self._latest.pop(oldest, None)
+        return correction
+
+    def balanced(self) -> PixelReader:
+        if not self.changes_hue:
+            return super().balanced()
+        return replace(self, balance_only=True, denoiser=None)

@@ -14,8 +14,6 @@ from .._method.background.detection import Foreground, find_dark_background, fin
 from .._method.background.highlights import find_haze, find_highlights
 from .._method.channel import Channel, make_channel
 from .._method.histogram import Histogram
-from .._method.light.correction import Correction, fit_gains, with_local
-from .._method.light.settings import Light, Local, WhiteSpec
 from .._method.paper.colour import ColourAlgorithm
 from .._method.paper.targets import Target, TargetContext
 from .._method.protect import PROMISED, CurveLimits, SafeGains
@@ -77,66 +75,41 @@ def fit_noise(
     """Measure the noise of all frames `together` or of each; None if it is to stay as it is."""
     if not amount:
         return None
-    return Denoiser.of(source, scale, amount, _plane_groups(source, together), progress)
-
-
-def fit_light(
-    progress: Progress,
-    source: Source,
-    scale: Scale,
-    denoiser: Denoiser | None,
-    light: Light | None,
-    white: WhiteSpec,
-    together: bool,
-) -> PixelReader:
-    """Fit any correction of the light and the colour cast, to all frames `together` or to each.
-
-    Every later stage reads its pixels through the reader that is returned.
-    """
-    plain = PixelReader(scale, source.shape, denoiser=denoiser)
-    if light is None and white is None:
-        return plain
-    if isinstance(white, tuple) and min(white) > scale.low:
-        red, green, blue = (value - scale.low for value in white)
-        white = red, green, blue
-    corrections: dict[Plane, Correction] = {}
-    notes: dict[bool, str] = {}  # one on missing glass and one on a stain, however many frames
-    for planes, part in progress.each(_plane_groups(source, together)):
-        overview = plain.overview(source, planes, part.part(0, 0.5))
-        smooth, note = fit_gains(overview, light, white)
-        if note:
-            notes.setdefault(smooth.stain is None, note)
-        fitted = [smooth] * len(planes)
-        if isinstance(light, Local):
-            steps = part.part(0.5, 1).each(planes)
-            frames = (plain.overview(source, [plane], step) for plane, step in steps)
-            fitted = with_local(smooth, light, overview, frames if len(planes) > 1 else None)
-        corrections |= zip(planes, fitted, strict=True)
-    if not any(each.changes_pixels for each in corrections.values()):
-        corrections = {}
-    return replace(plain, corrections=corrections, fitted=source.shape, notes=tuple(notes.values()))
-
-
-def _plane_groups(source: Source, together: bool) -> list[list[Plane]]:
-    return [source.planes] if together else [[plane] for plane in source.planes]
+    return Denoiser.of(source, scale, amount, source.plane_groups(together), progress)
 
 
 def find_background(
-    progress: Progress, source: Source, reader: PixelReader, channel: Channel, background: str,
+    progress: Progress,
+    source: Source,
+    reader: PixelReader,
+    channel: Channel,
+    background: str,
     together: bool,
-) -> list[Group]:  # fmt: skip
+) -> list[Group]:
     """Find the values that count: for all frames `together` as one group, or for each."""
+    return [
+        find_group(source, reader, channel, background, planes, part)
+        for planes, part in progress.each(source.plane_groups(together))
+    ]
+
+
+def find_group(
+    source: Source,
+    reader: PixelReader,
+    channel: Channel,
+    background: str,
+    planes: list[Plane],
+    progress: Progress,
+) -> Group:
+    """Find the values that count in some planes."""
     if background == "none" or source.mask is not None:
-        return [Group(planes, Foreground()) for planes in _plane_groups(source, together)]
-    groups = []
-    for planes, part in progress.each(_plane_groups(source, together)):
-        overview = reader.overview(source, planes, part)
-        if background == "dark":
-            area = find_dark_background(overview, channel)
-        else:
-            area = find_foreground(overview, channel, reader.correction(planes[0]).glass)
-        groups.append(Group(planes, area, find_highlights(overview, channel, area)))
-    return groups
+        return Group(planes, Foreground())
+    overview = reader.overview(source, planes, progress)
+    if background == "dark":
+        area = find_dark_background(overview, channel)
+    else:
+        area = find_foreground(overview, channel, reader.correction(planes[0]).glass)
+    return Group(planes, area, find_highlights(overview, channel, area))
 
 
 def order_and_count(

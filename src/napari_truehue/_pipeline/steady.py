@@ -5,8 +5,8 @@ The first axis is time. All the planes of one moment, such as those of a Z stack
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import groupby
 
 import numpy as np
@@ -23,7 +23,7 @@ from .._pixels.arrays import Array
 from .._pixels.opening import MemorySource
 from .._pixels.regions import Region
 from .._pixels.scale import Scale
-from .._pixels.source import Plane, Source, nearest_plane
+from .._pixels.source import Plane, Source
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
 from .._recipe.request import Request
@@ -31,12 +31,10 @@ from . import stages
 from .counting import Group
 from .denoising import Denoiser
 from .fitting import fit_one_curve
-from .reading import OVERVIEW_SIDE, PixelReader
+from .reading import OVERVIEW_SIDE, OnDemandReader, PixelReader
 
 #: One frame in so many is fitted. Closer ones would add nothing to an average over `SIGMA`.
 _FITTED_EVERY = steady.SIGMA * 3 // 4
-#: The corrections that are kept: those of the frames that threads may be working on.
-_KEPT_CORRECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,60 +114,31 @@ class _Shot:
         return replace(area, low=ends["low"], high=ends["high"])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SteadyReader(PixelReader):
-    """Makes each plane's correction when it is needed, since a clip's would not fit in memory.
-
-    `corrections` holds only those of the fitted frames, to tell what kind they all are.
-    """
-
-    source: Source
-    shots: list[_Shot]
-    #: The settings by which each frame's own detail is lifted; None leaves it alone.
-    local: Local | None
-    balance_only: bool = False
-    _made: dict[Plane, Correction] = field(default_factory=dict, init=False)
-
-    def correction(self, plane: Plane) -> Correction:
-        if not self.corrections:
-            return Correction()
-        plane = nearest_plane(plane, self.shape, self.fitted)
-        if (made := self._made.get(plane)) is None:
-            made = self._made[plane] = self._make(plane)
-            for oldest in list(self._made)[:-_KEPT_CORRECTIONS]:
-                self._made.pop(oldest, None)
-        return made
-
-    def _make(self, plane: Plane) -> Correction:
-        shot = next(shot for shot in self.shots if plane[0] in shot.frames)
-        if not shot.fits:
-            return Correction()
-        within = int(np.ravel_multi_index((0, *plane[1:]), self.fitted[:-2]))
-        smooth = shot.correction(plane[0], within)
-        if self.balance_only:
-            return smooth.balance_alone()
-        if self.local is None:
-            return smooth
-        # Detail must be the frame's own: an average over time would leave ghosts of what moved.
-        seen = PixelReader(self.scale, self.fitted).overview(self.source, [plane], SILENT)
-        return with_detail(smooth, self.local, seen)
-
-    def balanced(self) -> PixelReader:
-        return replace(self, balance_only=True) if self.changes_hue else super().balanced()
+def _correction(
+    source: Source, scale: Scale, shots: list[_Shot], local: Local | None, plane: Plane
+) -> Correction:
+    """Return a plane's correction. `local` is the settings by which its own detail is lifted."""
+    shot = next(shot for shot in shots if plane[0] in shot.frames)
+    if not shot.fits:
+        return Correction()
+    within = int(np.ravel_multi_index((0, *plane[1:]), source.shape[:-2]))
+    smooth = shot.correction(plane[0], within)
+    if local is None:
+        return smooth
+    # Detail must be the frame's own: an average over time would leave ghosts of what moved.
+    seen = PixelReader(scale, source.shape).overview(source, [plane], SILENT)
+    return with_detail(smooth, local, seen)
 
 
 @dataclass(frozen=True, eq=False)
 class Steadied:
     """How to read a series, and for each frame the values that count and the tone curve."""
 
-    reader: SteadyReader
+    reader: PixelReader
     groups: list[Group]
     curves: list[ToneCurve]
-
-    @property
-    def shots(self) -> list[range]:
-        """The frames between one cut and the next."""
-        return [shot.frames for shot in self.reader.shots]
+    #: The frames between one cut and the next.
+    shots: list[range]
 
 
 def fit_steady(
@@ -212,7 +181,8 @@ def fit_steady(
             area = shot.foreground(number) if shot.fits else Foreground()
             groups.append(Group(frames[number], area))
             curves.append(shot.tone(number) if shot.fits else IDENTITY)
-    return Steadied(_reader(source, scale, denoiser, recipe, shots, frames), groups, curves)
+    reader = _reader(source, scale, denoiser, recipe, shots, frames)
+    return Steadied(reader, groups, curves, [shot.frames for shot in shots])
 
 
 def fit_one_frame(source: Source, scale: Scale, request: Request, frame: int) -> Steadied:
@@ -224,7 +194,7 @@ def fit_one_frame(source: Source, scale: Scale, request: Request, frame: int) ->
     group = Group(source.planes, fit.foreground if fit else Foreground())
     denoiser = stages.fit_noise(SILENT, source, scale, request.recipe.denoise, True)
     reader = _reader(source, scale, denoiser, request.recipe, [shot], frames)
-    return Steadied(reader, [group], [fit.tone if fit else IDENTITY])
+    return Steadied(reader, [group], [fit.tone if fit else IDENTITY], [shot.frames])
 
 
 def protect_steady(
@@ -279,19 +249,18 @@ def _reader(
     recipe: Recipe,
     shots: list[_Shot],
     frames: Sequence[list[Plane]],
-) -> SteadyReader:
+) -> PixelReader:
     """Return the reader that applies the shots' corrections, with one note of each kind."""
     fits = {n: fit for shot in shots for n, fit in zip(shot.fitted, shot.fits, strict=True)}
     corrections = {frames[number][0]: fit.corrections[0] for number, fit in fits.items()}
     notes = {fit.corrections[0].stain is None: fit.notes[0] for fit in fits.values() if fit.notes}
-    return SteadyReader(
+    local = recipe.light if isinstance(recipe.light, Local) else None
+    return OnDemandReader(
         scale,
         source.shape,
         {plane: each for plane, each in corrections.items() if each.changes_pixels},
         source.shape,
         tuple(notes.values()),
         denoiser,
-        source=source.with_mask(None),
-        shots=shots,
-        local=recipe.light if isinstance(recipe.light, Local) else None,
+        make=partial(_correction, source.with_mask(None), scale, shots, local),
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 from uuid import uuid4
 from weakref import WeakValueDictionary
@@ -11,7 +12,6 @@ from weakref import WeakValueDictionary
 import dask
 import dask.array as da
 import numpy as np
-from dask.array.overlap import overlap_internal
 from numpy.typing import DTypeLike
 
 from .arrays import AnyArray, Array, channels_back, channels_last
@@ -201,8 +201,23 @@ def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
     pixels = channels_last(array, axis)
     pixels = da.broadcast_to(pixels, (*grid.shape, pixels.shape[-1])).rechunk((*grid.chunks, -1))
     if grid.halo:
-        pixels = overlap_internal(pixels, {pixels.ndim - 3: grid.halo, pixels.ndim - 2: grid.halo})
+        pixels = _with_halo(_with_halo(pixels, -3, grid.halo), -2, grid.halo)
     return map_windows(_one_plane, [pixels], grid.chunks, drop_axis=pixels.ndim - 1)
+
+
+def _with_halo(array: da.Array, axis: int, halo: int) -> da.Array:
+    """Grow each chunk along an axis by `halo` at both ends, as far as the array reaches.
+
+    dask's `overlap` would refuse a last chunk that is narrower than the halo.
+    """
+    ends = np.cumsum([0, *array.chunks[axis]]).tolist()
+    after = (slice(None),) * (-axis - 1)
+    grown = [
+        array[..., max(start - halo, 0) : stop + halo, *after] for start, stop in pairwise(ends)
+    ]
+    sizes = tuple(each.shape[axis] for each in grown)
+    joined: da.Array = da.concatenate(grown, axis).rechunk({array.ndim + axis: sizes})
+    return joined
 
 
 def wrapped(store: AnyArray, chunks: tuple[int, ...], getitem: Callable[..., Array]) -> da.Array:

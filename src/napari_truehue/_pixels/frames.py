@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,37 @@ def frames_behind(array: AnyArray) -> Frames | None:
     """Return the `Frames` that a dask array stands for, unless anything has been done to it."""
     store = store_behind(array)
     return store if isinstance(store, Frames) else None
+
+
+@dataclass(frozen=True)
+class ClipPart:
+    """Which frames of a clip were taken, and the seconds by which the user chose them."""
+
+    frames: range
+    seconds: tuple[float, float]
+
+
+class _PartFrames(Frames):
+    """Some consecutive frames of a stack."""
+
+    def __init__(self, whole: AnyArray, part: ClipPart) -> None:
+        super().__init__((len(part.frames), *whole.shape[1:]), whole.dtype)
+        self.whole = frames_behind(whole) or whole
+        self.part = part
+
+    def frame(self, number: int) -> Array:
+        return load(self.whole[self.part.frames[number], ...])
+
+
+def cut_out(whole: AnyArray, part: ClipPart) -> AnyArray:
+    """Return a part of a stack as a video, which reads no other frames and knows its `part_of`."""
+    return _PartFrames(whole, part).as_dask()
+
+
+def part_of(array: AnyArray) -> ClipPart | None:
+    """Return the part of a clip that an array is, if it comes straight from `cut_out`."""
+    frames = frames_behind(array)
+    return frames.part if isinstance(frames, _PartFrames) else None
 
 
 class FrameSource(ChunkedSource):

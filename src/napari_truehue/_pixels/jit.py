@@ -1,54 +1,24 @@
 """Decorators that compile pixel kernels with numba, and small helpers for those kernels."""
 
-import pickle
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.core.event
 import numpy as np
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 from .arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Number = TypeVar("Number", float, np.float32)
 
-
-class _CheckedCode(CompileResultCacheImpl):  # type: ignore[misc]
-    """Stores machine code with a checksum, since damaged code would crash the process."""
-
-    def reduce(self, compiled: Any) -> tuple[int, bytes]:
-        code = numba.core.serialize.dumps(super().reduce(compiled))
-        return zlib.crc32(code), code
-
-    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
-        checksum, code = stored
-        return (
-            super().rebuild(context, pickle.loads(code)) if zlib.crc32(code) == checksum else None
-        )
-
-
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache on disk, but whatever goes wrong with it costs only a compilation."""
-
-    _impl_class = _CheckedCode
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            compiled = super().load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.flush()  # so that the new code can be saved
-            return None
-        # Two processes that save at once can leave one's code under the other's signature.
-        return compiled if compiled and tuple(compiled.signature.args) == tuple(signature) else None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # a full disk, or an index that could not be mended
-            super().save_overload(signature, compiled)
+_internals: ModuleType | None
+try:
+    _internals = import_module(".numba_internals", __package__)
+except Exception:  # whatever numba has changed: then kernels are compiled anew in each process
+    _internals = None
 
 
 def kernel(function: Function) -> Function:
@@ -58,8 +28,9 @@ def kernel(function: Function) -> Function:
     it, and `fastmath` would let a pixel's result depend on its place in a tile.
     """
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError, OSError):  # no folder is writable
-        compiled._cache = _OptionalCache(function)  # as `cache=True` does with numba's own
+    if _internals:
+        with suppress(Exception):  # no folder is writable, or numba's cache has changed
+            _internals.keep_on_disk(compiled, function)
     return cast(Function, compiled)
 
 
@@ -96,22 +67,6 @@ def colour_at(rgb: Array, i: int) -> tuple[float, float, float]:
     return np.float64(rgb[3 * i]), np.float64(rgb[3 * i + 1]), np.float64(rgb[3 * i + 2])
 
 
-class _Compilations(numba.core.event.Listener):  # type: ignore[misc]
-    """Counts the compilations that are under way. Loading from the cache is none."""
-
-    running = 0
-
-    def on_start(self, event: object) -> None:
-        self.running += 1
-
-    def on_end(self, event: object) -> None:
-        self.running -= 1
-
-
-_COMPILATIONS = _Compilations()
-numba.core.event.register("numba:compile", _COMPILATIONS)
-
-
 def compiling() -> bool:
     """Tell whether numba is compiling a kernel now, on any thread."""
-    return _COMPILATIONS.running > 0
+    return _internals is not None and _internals.COMPILATIONS.running > 0

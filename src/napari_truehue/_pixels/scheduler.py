@@ -16,10 +16,12 @@ from .work import thread_count
 def _forget_pools() -> None:
     """Let a forked child compute a lazy result, for which dask would wait on its parent's threads.
 
-    dask has no public way to do this. Our own passes do not need it, since they bring their pool.
+    This is the only use of a private part of dask, which has no public way to do it. Our own passes
+    do not need it, since they bring their pool.
     """
-    dask.threaded.default_pool = None
-    dask.threaded.pools.clear()
+    with suppress(AttributeError):
+        dask.threaded.default_pool = None
+        dask.threaded.pools.clear()
 
 
 if hasattr(os, "register_at_fork"):
@@ -35,7 +37,7 @@ def compute(*tasks: Any) -> tuple[Any, ...]:
     # Asking dask would import `distributed`, which takes half a second.
     unasked = "distributed" not in sys.modules and not dask.config.get("scheduler", None)
     run = dask.threaded.get if unasked else get_scheduler(collections=tasks)
-    if run not in (dask.threaded.get, dask.local.get_sync):
+    if run not in (dask.threaded.get, dask.get):
         return tuple(dask.compute(*tasks))
     with ThreadPoolExecutor(dask.config.get("num_workers", 0) or thread_count(), "truehue") as pool:
         return tuple(dask.compute(*tasks, scheduler=run, callbacks=[], pool=pool))

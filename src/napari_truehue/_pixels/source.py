@@ -76,6 +76,10 @@ class Source(ABC):
         source.labels = load(labels) if self.in_memory else labels
         return source
 
+    def plane_groups(self, together: bool) -> list[list[Plane]]:
+        """Return its planes as one group, or as a group each."""
+        return [self.planes] if together else [[plane] for plane in self.planes]
+
     @abstractmethod
     def scan(
         self,

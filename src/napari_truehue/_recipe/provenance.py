@@ -8,6 +8,7 @@ from typing import Any
 
 from .._errors import BadValueError
 from .._method.tone import ToneCurve, digest
+from .._pixels.frames import ClipPart
 from .._pixels.scale import Scale
 from .._version import __version__
 from .digests import Original, ResultDigest
@@ -42,6 +43,10 @@ class Findings:
     #: All that the user should know, the request's own warnings included.
     warnings: tuple[str, ...] = ()
 
+    #: The input is this part of a clip.
+    part: ClipPart | None = None
+    #: The result is this one plane of what was made of the input.
+    frame: tuple[int, ...] | None = None
     original: Original | None = None
     result: ResultDigest | None = None
     #: The result's pixels were changed after they were made.
@@ -97,6 +102,9 @@ class Provenance:
             record["protected"] = {"brightness_kept": findings.brightness_kept}
         if findings.edited:
             record["edited"] = True
+        record |= part_record(findings.part)
+        if findings.frame is not None:
+            record["frame"] = list(findings.frame)
         if original := findings.original:
             record["original"] = {
                 "sha256": list(original.digests),
@@ -158,6 +166,15 @@ def request_record(request: Request) -> dict[str, Any]:
     if request.protect:
         _add_packed(record, "protect", request.protect, pack_region)
     return record
+
+
+def part_record(part: ClipPart | None) -> dict[str, Any]:
+    """Return what a record says of the part of a clip that was enhanced, if it was one."""
+    if part is None:
+        return {}
+    return {
+        "part": {"seconds": list(part.seconds), "frames": [part.frames.start, part.frames.stop]}
+    }
 
 
 def _add_packed(record: dict[str, Any], key: str, part: Any, pack: Callable[[Any], object]) -> None:

@@ -83,7 +83,7 @@ class Recipe:
         check_light(self.light)
         object.__setattr__(self, "white", check_white(self.white))
         for name, options in CHOICES.items():
-            checks.choice(name, getattr(self, name), options)
+            object.__setattr__(self, name, checks.choice(name, getattr(self, name), options))
         object.__setattr__(self, "channel", check_channel(self.channel))
         object.__setattr__(self, "lam", checks.number("lam", self.lam, 0, 1))
         object.__setattr__(self, "denoise", checks.number("denoise", self.denoise, 0, 2))

@@ -11,6 +11,7 @@ from .. import _checks as checks
 from .._errors import BadValueError, TrueHueError
 from .._method.merge import MergeSettings, check_colour
 from .._method.tone import digest
+from .._pixels.frames import ClipPart
 from .._pixels.scale import Scale, check_dtype
 from .digests import Original, ResultDigest
 from .packing import unpack_curves, unpack_region, unpack_sample
@@ -129,6 +130,8 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
     )
     result = record["result"] if record["format_version"] >= 4 else None
     findings = Findings(
+        part=_part(record["part"]) if "part" in record else None,
+        frame=_frame(record["frame"], original, bool(merge)) if "frame" in record else None,
         original=original,
         scale=_scale(record["scale"]),
         curves=curves,
@@ -150,6 +153,18 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
 def _result(data: Mapping[str, Any]) -> ResultDigest:
     sample = unpack_sample(data["sample"]) if "sample" in data else None
     return ResultDigest(str(data["sha256"]), sample)
+
+
+def _part(data: Mapping[str, Any]) -> ClipPart:
+    start, end = map(float, data["seconds"])
+    first, stop = (int(checks.number("frames", each, 0)) for each in data["frames"])
+    return ClipPart(range(first, stop), (start, end))
+
+
+def _frame(data: list[int], original: Original, is_merge: bool) -> tuple[int, ...]:
+    sizes = [size for at, size in enumerate(original.shape) if is_merge or at != original.axis]
+    pairs = zip(data, sizes[:-2], strict=True)
+    return tuple(int(checks.number("frame", at, 0, size - 1)) for at, size in pairs)
 
 
 def _original(data: Mapping[str, Any]) -> Original:

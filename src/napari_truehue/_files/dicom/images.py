@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from ..formats import UnsupportedError
 from ..image_file import StoredImage, check_size, depth_range
 from ..lazy import masked
 from ..units import in_microns, in_seconds, steady_step
+from .video import video_codec
 
 if TYPE_CHECKING:  # pydicom is optional
     from pydicom import Dataset
@@ -42,6 +44,8 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
         from .slides import read_dicom_slide
 
         return read_dicom_slide(path, header, max_pixels)
+    if video_codec(header):
+        return _read_video(path, header, max_pixels)
     frames = int(header.get("NumberOfFrames") or 1)
     check_size((frames, header.Rows, header.Columns), max_pixels)
     dataset = pydicom.dcmread(path, force=True)
@@ -56,7 +60,7 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
         pixels, value_range = _grey_values(dataset, pixels, value_range)
     size = _spacing(dataset, frames)
     axes = ("" if frames == 1 else "Z" if "Z" in size else "T") + "YX"
-    burned = dataset.get("BurnedInAnnotation") == "YES"
+    times = _frame_times(dataset, frames) if "T" in axes else None
     return StoredImage(
         levels=(pixels,),
         axes=axes + "S" * (pixels.ndim - len(axes)),
@@ -64,10 +68,31 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
         pixel_size=size,
         icc_profile=colour_profile(dataset) if pixels.ndim > len(axes) else None,
         traits=("DICOM pixels",),
-        notes=("Text is burned into its pixels, and may identify a patient.",) if burned else (),
-        interval=in_seconds(_frame_time(dataset), "ms") if "T" in axes else None,
+        notes=_burned_in(dataset),
+        frame_times=times,
+        interval=None if times is None else steady_step(np.diff(times)),
         calibrated="RescaleSlope" in _group(dataset, "PixelValueTransformationSequence", 0),
     )
+
+
+def _read_video(path: Path, header: Dataset, max_pixels: int | None) -> StoredImage:
+    """Read the video in a DICOM file, with the times, size and profile that its header states."""
+    from ..video.read import read_video  # needs PyAV
+
+    clip = read_video(path, max_pixels, partial(_frame_times, header))
+    as_stated = clip.data.shape[1:3] == (header.Rows, header.Columns)
+    return replace(
+        clip,
+        pixel_size=_spacing(header, 1) if as_stated else {},
+        icc_profile=colour_profile(header) if clip.axes.endswith("S") else None,
+        notes=(*clip.notes, *_burned_in(header)),
+    )
+
+
+def _burned_in(dataset: Dataset) -> tuple[str, ...]:
+    if dataset.get("BurnedInAnnotation") == "YES":
+        return ("Text is burned into its pixels, and may identify a patient.",)
+    return ()
 
 
 def colour_profile(dataset: Dataset) -> bytes | None:
@@ -175,7 +200,7 @@ def _spacing(dataset: Dataset, frames: int) -> dict[str, float]:
     stated = next(filter(None, places), None) or _ultrasound_spacing(dataset)
     y, x = np.broadcast_to(np.ravel(stated), 2) if stated else (None, None)
     size = in_microns("Y", y, "mm") | in_microns("X", x, "mm")
-    if frames > 1 and "FrameTime" not in dataset:
+    if frames > 1 and "FrameTime" not in dataset and "FrameTimeVector" not in dataset:
         # The sign of a spacing gives only the direction.
         between = abs(measures.get("SpacingBetweenSlices") or 0) or _slice_step(dataset, frames)
         size |= in_microns("Z", between, "mm")
@@ -203,10 +228,13 @@ def _slice_step(dataset: Dataset, frames: int) -> float | None:
     return steady_step(np.linalg.norm(np.diff(np.array(positions, float), axis=0), axis=1))
 
 
-def _frame_time(dataset: Dataset) -> float | None:
-    """Return the milliseconds between the frames of a cine loop, if they are even."""
-    since_last = np.ravel(dataset.get("FrameTimeVector") or []).astype(float)
-    return dataset.get("FrameTime") or steady_step(since_last[1:])
+def _frame_times(dataset: Dataset, frames: int) -> Array | None:
+    """Return the seconds from the first frame of a cine loop to each; None if it states none."""
+    milliseconds = np.ravel(dataset.get("FrameTimeVector") or []).astype(float)[1:]
+    if len(milliseconds) == frames - 1 > 0 and (milliseconds > 0).all():
+        return np.asarray(np.cumsum([0, *milliseconds]) / 1000)
+    step = in_seconds(dataset.get("FrameTime") or steady_step(milliseconds), "ms")
+    return np.arange(frames) * step if step else None
 
 
 def _decoded(dataset: Dataset, frames: int) -> Array:

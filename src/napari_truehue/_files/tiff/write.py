@@ -81,6 +81,8 @@ def _write_pages(
     data = image.data
     data = data if is_lazy(data) else np.asarray(data, data.dtype.newbyteorder("="))
     options = _page_options(image, compress) | _resolution(image, 0)
+    if not image.axes.endswith("S"):  # or tifffile would take a width of 1 for the samples
+        options["extrasamples"] = ()
     order, second = list(range(data.ndim)), ""
     if for_imagej and (image.axes not in ("YX", "YXS") or image.channels):
         axes = named_axes(image.axes)

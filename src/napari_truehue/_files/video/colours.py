@@ -40,23 +40,36 @@ def is_high_definition(frame: VideoFrame) -> bool:
     return frame.width > _PAL[0] or frame.height > _PAL[1]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FrameLayout:
     """How the frames of one video become arrays of (rows, columns, channels)."""
 
-    #: The stored frames' width and height.
+    #: The stored frames' width and height, and the rows and columns of them that are shown.
     size: tuple[int, int]
+    crop: tuple[range, range]
     channels: int
     bits: int
     #: To show a frame the right way up: swap its axes, then step along each forwards or backwards.
     transposed: bool
     steps: tuple[int, int]
+    #: The grey or RGB of each index, if one palette holds for all frames.
+    palette: Array | None
 
     @classmethod
-    def of(cls, frame: VideoFrame) -> "FrameLayout":
-        """Describe a video by its first frame."""
+    def of(
+        cls, frame: VideoFrame, crop: tuple[range, range], *, opaque: bool, one_palette: bool
+    ) -> "FrameLayout":
+        """Describe a video by its first frame. If it is `opaque`, any fourth channel is padding."""
         parts = frame.format.components
         channels = 3 if frame.format.has_palette else {2: 4}.get(len(parts), len(parts))
+        if opaque:
+            channels = min(channels, 3)
+        palette = None
+        if one_palette:
+            palette = frame.to_ndarray()[1][:, 1:]  # without its alpha
+            if (palette == palette[:, :1]).all():
+                palette = palette[:, :1]
+            channels = palette.shape[1]
         bits = max(part.bits for part in parts)
         if bits > 16:
             raise UnsupportedError("video with more than 16 bits", "export its frames as TIFF")
@@ -65,33 +78,60 @@ class FrameLayout:
             a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
         transposed = abs(b) > abs(a)
         down, across = (b, c) if transposed else (d, a)
-        return cls(
-            (frame.width, frame.height), channels, planar_format(channels, bits)[1], transposed,
-            (-1 if down < 0 else 1, -1 if across < 0 else 1),
-        )  # fmt: skip
+        steps = -1 if down < 0 else 1, -1 if across < 0 else 1
+        depth = planar_format(channels, bits)[1]
+        return cls((frame.width, frame.height), crop, channels, depth, transposed, steps, palette)
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The rows, columns and channels of a frame as it is shown."""
-        width, height = self.size
+        height, width = map(len, self.crop)
         return (*((width, height) if self.transposed else (height, width)), self.channels)
 
     def pixels(self, frame: VideoFrame, converter: VideoReformatter) -> Array:
         """Return a frame's pixels over the full range of its depth, the right way up."""
         if (frame.width, frame.height) != self.size:
             raise UnsupportedError("a video whose frames change size", "cut it where they do")
+        if self.palette is None:
+            pixels = self._converted(frame, converter)
+        else:
+            pixels = self.palette[frame.to_ndarray()[0]]
+        rows, columns = self.crop
+        pixels = pixels[rows.start : rows.stop, columns.start : columns.stop]
+        pixels = pixels.swapaxes(0, 1) if self.transposed else pixels
+        return np.ascontiguousarray(pixels[:: self.steps[0], :: self.steps[1]])
+
+    def _converted(self, frame: VideoFrame, converter: VideoReformatter) -> Array:
         stored = frame.format
         coded = not (stored.is_rgb or stored.has_palette or self.channels == 1)  # as Y'CbCr
         usual = ColorRange.MPEG if coded and "yuvj" not in stored.name else ColorRange.JPEG
         matrix = _matrix(frame) if coded else None
         pixels = converter.reformat(
-            frame, format=planar_format(self.channels, self.bits)[0], interpolation=EXACT,
-            src_colorspace=matrix, dst_colorspace=matrix, threads=thread_count(),
-            src_color_range=frame.color_range or usual, dst_color_range=ColorRange.JPEG,
-        ).to_ndarray()  # fmt: skip
-        pixels = pixels.reshape(frame.height, frame.width, self.channels)
-        pixels = pixels.swapaxes(0, 1) if self.transposed else pixels
-        return np.ascontiguousarray(pixels[:: self.steps[0], :: self.steps[1]])
+            frame,
+            format=planar_format(self.channels, self.bits)[0],
+            interpolation=EXACT,
+            src_colorspace=matrix,
+            dst_colorspace=matrix,
+            src_color_range=ColorRange.JPEG if self.channels == 1 else frame.color_range or usual,
+            dst_color_range=ColorRange.JPEG,
+            threads=thread_count(),
+        ).to_ndarray()
+        if self.channels == 1 and frame.color_range == ColorRange.MPEG:
+            pixels = _full_range(pixels, self.bits)  # which FFmpeg does not do for grey
+        return pixels.reshape(frame.height, frame.width, self.channels)
+
+
+def _full_range(grey: Array, bits: int) -> Array:
+    """Stretch the limited range, which is 16 to 235 at 8 bits, over all the values of a depth."""
+    black, white = 16 << (bits - 8), 235 << (bits - 8)
+    shares = ((np.arange(2**bits) - black) / (white - black)).clip(0, 1)
+    return np.asarray(np.rint(shares * (2**bits - 1)).astype(grey.dtype)[grey])
+
+
+def has_only_transparent_pixels(frame: VideoFrame) -> bool:
+    """Tell whether a frame has alpha, and that is 0 all over."""
+    has_alpha = any(part.is_alpha for part in frame.format.components)
+    return has_alpha and not frame.to_ndarray(format="rgba")[..., 3].any()
 
 
 def _matrix(frame: VideoFrame) -> Colorspace:

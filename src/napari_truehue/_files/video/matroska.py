@@ -1,10 +1,11 @@
-"""Checking that the structure of an MKV or WebM file is whole.
+"""Reading the structure of an MKV or WebM file: whether it is whole, and its crop.
 
 FFmpeg skips damage in these and ends quietly at a cut, with only a line in its log. Listening to
 that log can deadlock PyAV, when another thread closes a decoder.
 """
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,6 +17,10 @@ _BLOCKS = 0x21, 0x23
 _BLOCK_HEADER = 4
 #: The first byte of every Matroska file.
 _FILE_START = b"\x1a"
+
+#: Tracks, TrackEntry and Video, which holds the crop: top, bottom, left and right.
+_TRACKS, _TRACK, _VIDEO = 0x0654AE6B, 0x2E, 0x60
+_MARGINS = 0x14BB, 0x14AA, 0x14CC, 0x14DD
 
 
 def blocks_of_each_track(path: Path) -> list[int]:
@@ -46,6 +51,24 @@ def blocks_of_each_track(path: Path) -> list[int]:
         except ValueError:
             return []
     return list(blocks.values())
+
+
+def margins_in_matroska(file: BinaryIO) -> list[int]:
+    """Return the pixels that the first video track hides at its top, bottom, left and right."""
+    margins = dict.fromkeys(_MARGINS, 0)
+    video_end = None
+    with suppress(ValueError):
+        while video_end is None or file.tell() < video_end:
+            name, length = _number(file), _number(file)
+            if name == _CLUSTER:  # the tracks come before the first of these
+                break
+            if name == _VIDEO:
+                video_end = file.tell() + (length or 0)
+            elif name in margins:
+                margins[name] = int.from_bytes(file.read(length or 0))
+            elif name not in (_SEGMENT, _TRACKS, _TRACK):
+                file.seek(length or 0, 1)
+    return list(margins.values())
 
 
 def _number(file: BinaryIO) -> int | None:

@@ -1,18 +1,21 @@
 """Opening a video as a lazy stack of frames, with what a user should know about it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
 
-from ..image_file import StoredImage, VideoFacts, check_size, depth_range
+from ..._pixels.arrays import Array
+from ..image_file import Sound, StoredImage, VideoFacts, check_size, depth_range
 from ..records import KEY, parse_record
 from ..units import steady_step
-from .colours import UNSTATED, FrameLayout, is_high_definition
-from .container import main_stream, opened, picture_streams
+from .colours import UNSTATED, FrameLayout, has_only_transparent_pixels, is_high_definition
+from .container import has_time_stamps, main_stream, opened, picture_streams
+from .crop import stated_crop
 from .index import index_frames
 from .store import VideoStore, file_stamp
 
@@ -22,26 +25,35 @@ HDR = {16: "PQ", 18: "HLG"}
 UNPADDED = "unpadded"
 
 
-def read_video(path: Path, max_pixels: int | None) -> StoredImage:
-    """Open a video. `max_pixels` limits one frame, since no more than a few are held."""
+def read_video(
+    path: Path, max_pixels: int | None, stated_times: Callable[[int], Array | None] = lambda _: None
+) -> StoredImage:
+    """Open a video. `max_pixels` limits one frame, since no more than a few are held.
+
+    `stated_times` gives the times of so many frames, where a file round the video states them.
+    """
     path = path.absolute()
     stamp = file_stamp(path)
     index, first = index_frames(path)
-    layout = FrameLayout.of(first)
-    check_size(layout.shape[:2], max_pixels)
+    check_size((first.height, first.width), max_pixels)
     with opened(path) as container:
-        timed = container.format.name != "avi"  # which has a rate, and no time stamps
+        timed = has_time_stamps(container)
+        opaque = container.format.name == "avi" and _is_padded(main_stream(container), first)
         tags = {name.lower(): text for name, text in container.metadata.items()}
         stated = main_stream(container).sample_aspect_ratio
         aspect = Fraction(stated.numerator, stated.denominator) if stated else None
-        views, has_sound = len(picture_streams(container)), bool(container.streams.audio)
+        views = len(picture_streams(container))
+        has_sound = bool(container.streams.audio)
+    crop = stated_crop(path, first.width, first.height)
+    layout = FrameLayout.of(first, crop, opaque=opaque, one_palette=index.has_one_palette)
     record = parse_record(tags.get(KEY))
     store = VideoStore(path, index, layout, _unpadded(layout, record), stamp)
     store.frame(0)  # raises now for colours that cannot be converted
-    times = index.times - index.times[0]
+    if (times := stated_times(len(index.times))) is None:
+        times = index.times - index.times[0]
     disordered = index.stamps is None and timed
     facts = VideoFacts(
-        sound=(path, float(index.times[0])) if has_sound and not disordered else None,
+        sound=Sound(path, float(index.times[0])) if has_sound and not disordered else None,
         primaries=first.color_primaries,
         transfer=first.color_trc,
         pixel_aspect=1 / aspect if aspect and layout.transposed else aspect,
@@ -64,6 +76,13 @@ def read_video(path: Path, max_pixels: int | None) -> StoredImage:
         notes=tuple(notes),
         remarks=tuple(_remarks(first, uneven=len(times) > 1 and not interval)),
     )
+
+
+def _is_padded(stream: VideoStream, first: VideoFrame) -> bool:
+    """Tell whether the fourth byte of an AVI's pixels is padding, as in a Windows bitmap."""
+    codec = stream.codec_context
+    is_bitmap = codec.name == "rawvideo" and codec.codec_tag.strip("\0 ") in ("", "DIB")
+    return is_bitmap or has_only_transparent_pixels(first)
 
 
 def _unpadded(layout: FrameLayout, record: dict[str, Any] | None) -> tuple[int, int]:

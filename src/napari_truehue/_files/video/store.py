@@ -6,8 +6,7 @@ from bisect import bisect_right
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, dropwhile, takewhile
-from operator import attrgetter
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from ..._errors import BadValueError, TrueHueError
 from ..._pixels.arrays import Array
 from ..._pixels.frames import FRAMES_AT_ONCE, Frames
 from .colours import FrameLayout
-from .container import main_stream, opened
+from .container import decoded, main_stream, opened
 from .index import FrameIndex, Keyframe, how_far, passes_checksum
 
 #: One decoder for a pass over the clip, and one for a viewer that looks elsewhere meanwhile.
@@ -133,7 +132,7 @@ class VideoStore(Frames):
                 frame = next(decoder.frames)
             except (StopIteration, av.FFmpegError):
                 raise _BrokenError(decoder.position) from None
-            if frame.is_corrupt or (stamps is not None and frame.pts != stamps[decoder.position]):
+            if frame.is_corrupt or (stamps and frame.pts != stamps[decoder.position]):
                 raise _BrokenError(decoder.position)
             self._latest.pop(decoder.position, None)
             self._latest[decoder.position] = frame
@@ -141,7 +140,8 @@ class VideoStore(Frames):
                 del self._latest[next(iter(self._latest))]
             decoder.position += 1
             if decoder.position > number:
-                self._decoders += [decoder] * (decoder.position < self.shape[0])
+                if decoder.position < self.shape[0]:
+                    self._decoders.append(decoder)
                 return frame
 
 
@@ -156,7 +156,7 @@ def _frames_from(path: Path, start: Keyframe | None, checksummed: bool) -> Gener
             container.seek(start.dts if by_dts else start.pts, stream=stream)
             packets = dropwhile(lambda packet: packet.pts != start.pts, packets)
         packets = takewhile(passes_checksum, packets) if checksummed else packets
-        for packet in chain(filter(attrgetter("size"), packets), [None]):  # None empties it
-            for frame in stream.decode(packet):
-                if start is None or (frame.pts or 0) >= start.pts:
-                    yield frame
+        frames = decoded(stream, packets)
+        yield from (
+            dropwhile(lambda frame: (frame.pts or 0) < start.pts, frames) if start else frames
+        )

@@ -41,26 +41,30 @@ _MOST_THREADS = 6
 _Converter = Callable[[Array], VideoFrame]
 
 
-def write_mkv(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
-    """Write lossless video that reads back bit for bit."""
-    _write(path, "matroska", _add_ffv1, image, progress)
+def write_mkv(path: Path, image: StoredImage, compress: bool, progress: Progress) -> list[str]:
+    """Write lossless video that reads back bit for bit, and return any warnings."""
+    return _write(path, "matroska", _add_ffv1, image, progress)
 
 
-def write_mp4(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
+def write_mp4(path: Path, image: StoredImage, compress: bool, progress: Progress) -> list[str]:
     """Write 8-bit H.264 for ordinary players. A side of odd length gets its last pixel twice."""
     sides = list(image.data.shape[1:3])
     if image.record and any(side % 2 for side in sides):
         image = replace(image, record=image.record | {UNPADDED: sides})
     # The range no longer holds once the values have been rounded to 8 bits.
     record = {key: value for key, value in (image.record or {}).items() if key != "value_range"}
-    _write(path, "mp4", _add_h264, replace(image, record=record), progress)
+    return _write(path, "mp4", _add_h264, replace(image, record=record), progress)
 
 
 def _write(
-    path: Path, muxer: str, add_stream: Callable[..., tuple[VideoStream, _Converter]],
-    image: StoredImage, progress: Progress,
-) -> None:  # fmt: skip
-    """Write the frames with their times, the sound and the record."""
+    path: Path,
+    muxer: str,
+    add_stream: Callable[..., tuple[VideoStream, _Converter]],
+    image: StoredImage,
+    progress: Progress,
+) -> list[str]:
+    """Write the frames with their times, the sound and the record. Return any warnings."""
+    notes: list[str] = []
     stamps, facts = _stamps(image), image.video or VideoFacts()
     durations = dict(zip(stamps.tolist(), np.diff(stamps).tolist(), strict=False))
     options = {"movflags": "use_metadata_tags+faststart"} if muxer == "mp4" else {}
@@ -77,7 +81,7 @@ def _write(
         if facts.pixel_aspect:
             codec.sample_aspect_ratio = facts.pixel_aspect
         sound = None if image.frame_times is None else facts.sound  # which might be out of step
-        write_sound_until = stack.enter_context(sound_copier(sound, container))
+        write_sound_until = stack.enter_context(sound_copier(sound, container, notes))
 
         def encode(frame: VideoFrame | None) -> None:
             for packet in stream.encode(frame):
@@ -92,6 +96,7 @@ def _write(
             write_sound_until(stamp * float(_TICK))
         encode(None)
         write_sound_until(np.inf)
+    return notes
 
 
 def _stamps(image: StoredImage) -> Array:

@@ -1,7 +1,7 @@
 """Fitting a recipe's `light` and `white` to an overview, and applying the result to pixels."""
 
 import colorsys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import mul, truediv
@@ -21,7 +21,7 @@ from .glass import (
     flattening_gains,
     glass_surface,
 )
-from .local import fit_local, refit_detail
+from .local import Lighting, fit_local, gain_of_frame, refit_detail
 from .local_gain import LocalGain, Shadows
 from .settings import BlankField, Glass, Light, Local, WhiteSpec
 from .tables import regridded, rounded, times_gains
@@ -168,14 +168,14 @@ def _stain_note(colour: str) -> str:
 
 
 def with_local(
-    smooth: Correction, settings: Local, overview: Overview, frames: Iterable[Overview] | None
-) -> list[Correction]:
-    """Return a correction for each frame: `smooth`, from `fit_gains`, with `Local` added.
+    smooth: Correction, settings: Local, overview: Overview
+) -> tuple[Correction, Callable[[Overview], Correction]]:
+    """Add `Local` to `smooth`, which is from `fit_gains`. It is fitted after any white balance.
 
-    `Local` is fitted after any white balance. `overview` and `frames` are as for `fit_local`.
+    Return the correction of the overview's first plane, and a function that gives the correction of
+    any frame of the same stack from that frame's own overview.
     """
-    balanced = partial(_balanced, smooth)
-    overview = balanced(overview)
+    overview = _balanced(smooth, overview)
     luma = make_channel("luma")
     dark = find_surround(overview, luma)
     surround = dark.low
@@ -184,10 +184,14 @@ def with_local(
         lit_share = np.mean(overview.channel_values(luma).values >= surround)
         if not dark.framed or lit_share < _LEAST_FIELD_OF_VIEW:
             surround = 0.0
-    gains = fit_local(
-        overview, None if frames is None else map(balanced, frames), settings, surround
-    )
-    return [replace(smooth, local=gain) for gain in gains]
+    lighting, gain = fit_local(overview, settings, surround)
+    return replace(smooth, local=gain), partial(_of_frame, smooth, settings, lighting)
+
+
+def _of_frame(
+    smooth: Correction, settings: Local, lighting: Lighting, frame: Overview
+) -> Correction:
+    return replace(smooth, local=gain_of_frame(_balanced(smooth, frame), settings, lighting))
 
 
 def _balanced(smooth: Correction, seen: Overview) -> Overview:

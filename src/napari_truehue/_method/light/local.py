@@ -12,7 +12,6 @@ The log gain is tabulated over place and x; `local_gain` applies that table.
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -81,13 +80,10 @@ class Lighting:
 _FLOOR_QUANTILE, _DIMMEST_FIELD = 0.95, 0.01
 
 
-def fit_local(
-    overview: Overview, frames: Iterable[Overview] | None, settings: Local, surround: float
-) -> list[LocalGain]:
-    """Fit a `LocalGain` to each of `frames`, with the shared `Lighting` measured on `overview`.
+def fit_local(overview: Overview, settings: Local, surround: float) -> tuple[Lighting, LocalGain]:
+    """Return the `Lighting` that all the planes of an overview share, and the first one's gain.
 
-    If `frames` is None, the planes of `overview` are fitted. Pixels with a luma below `surround` (0
-    to 1) are a dark surround, and are left out.
+    Pixels with a luma below `surround` (0 to 1) are a dark surround, and are left out.
     """
     luma = _luma(overview)
     lit = luma[overview.usable & (luma >= surround)]
@@ -104,9 +100,12 @@ def fit_local(
         noise = min(max(noise, _LEAST_NOISE * white), _MOST_NOISE * white)
         added = settings.detail * lighting.need
         lighting = replace(lighting, coring=settings.coring * _CORING * noise * added)
-    if frames is None:
-        return [field.gain(lighting) for field in fields]
-    return [_Field(each, 0, settings, lighting).gain(lighting) for each in frames]
+    return lighting, fields[0].gain(lighting)
+
+
+def gain_of_frame(frame: Overview, settings: Local, lighting: Lighting) -> LocalGain:
+    """Return the gain of the plane in `frame`, under the `lighting` of its whole stack."""
+    return _Field(frame, 0, settings, lighting).gain(lighting)
 
 
 def refit_detail(smooth: LocalGain, overview: Overview, settings: Local) -> LocalGain:

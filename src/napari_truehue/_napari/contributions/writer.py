@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,12 +39,18 @@ def _read_now(path: Path | None = None, shape: tuple[int, ...] = ()) -> StoredIm
 
     A file that has gone, or that holds some other picture, says nothing.
     """
+    with suppress(OSError, TrueHueError):
+        if path and (file := _described_file(path, path.stat().st_mtime_ns, shape)):
+            return file
+    return StoredImage(levels=(), axes="YX")
+
+
+@lru_cache(maxsize=64)  # a figure's preview asks again and again
+def _described_file(path: Path, changed_at: int, shape: tuple[int, ...]) -> StoredImage | None:
     from ..._files.read import read_file  # loads the codecs
 
-    with suppress(OSError, TrueHueError):
-        if path and (file := read_file(path)).data.shape == shape:
-            return described(file)
-    return StoredImage(levels=(), axes="YX")
+    file = read_file(path)
+    return described(file) if file.data.shape == shape else None
 
 
 def result_in(data: Any, state: Mapping[str, Any]) -> "SaveableResult | None":
@@ -78,8 +85,16 @@ def _write(path: str, layers: _Layers, masks: bool) -> list[str]:
         for _, other, _ in layers
     ):
         return _pass_on(path, layers)
+    from napari import current_viewer
+    from napari.layers import Image
     from napari.utils.notifications import show_info
 
+    from ..layers.clips import at_frame_in_view
+
+    if (viewer := current_viewer()) is not None:
+        shown = (x for x in viewer.layers if x.metadata.get(RESULT) is state["metadata"][RESULT])
+        layer = next((each for each in shown if isinstance(each, Image)), None)
+        result = result if layer is None else at_frame_in_view(viewer, layer, result)
     for note in result.save(Path(path), like_for(state), masks, (), SILENT):
         show_info(note)
     return [path, *(str(each) for each in mask_paths(Path(path)) if masks and each.exists())]

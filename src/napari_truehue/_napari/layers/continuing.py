@@ -9,12 +9,14 @@ from napari.viewer import Viewer
 from ..._models.model import Choices
 from ..._models.sharing import SharedAdjustment
 from ..._pixels.arrays import AnyArray
+from ..._pixels.frames import cut_out, part_of
 from ..._pixels.opening import open_source
 from ..._pixels.regions import Everywhere, Region
 from ..._pixels.work import Progress
 from ..._recipe.digests import pixel_digest
 from ..._recipe.record import SavedResult
 from . import inputs
+from .clips import show_part, whole_clip
 from .open_image import OpenImage
 from .region_layers import MASK_COLOUR, PROTECT_COLOUR, add_region
 
@@ -31,6 +33,12 @@ def candidates(viewer: Viewer, saved: SavedResult) -> list[Candidate]:
     for layer in reversed(viewer.layers):
         if isinstance(layer, Image):
             level = inputs.levels_of(layer)[0]
+            part = saved.provenance.findings.part
+            whole = whole_clip(layer)
+            if whole and not part:
+                level = whole.data
+            elif whole and part and len(whole.data) >= part.frames.stop:
+                level = cut_out(whole.data, part)
             axis = None if is_merge else layer.ndim if layer.rgb else original.axis
             if sorted(level.shape) == sorted(original.shape):
                 found.append((layer, level, axis))
@@ -64,7 +72,9 @@ def restore(
     request = saved.to_repeat()
     scale = saved.provenance.findings.scale
     open_image = OpenImage.in_order(viewer, [each[0] for each in original])
-    axis = original[0][2]
+    layer, pixels, axis = original[0]
+    if (part := part_of(pixels)) != part_of(layer.data):
+        show_part(layer, part.seconds if part else None)
     recipe = request.recipe
     if scale and not recipe.value_range and inputs.stated_range(open_image.layer):
         recipe = replace(recipe, value_range=(scale.low, scale.high))  # not the file's depth
@@ -73,7 +83,7 @@ def restore(
     else:
         open_image.outputs.axis = axis
 
-    def layer(region: Region | None, title: str, colour: str) -> object:
+    def drawn(region: Region | None, title: str, colour: str) -> object:
         return region and add_region(open_image, region, f"{open_image.name} {title}", colour)
 
     shared = None
@@ -84,11 +94,13 @@ def restore(
     choices = Choices(
         recipe,
         "auto" if open_image.layer.rgb or open_image.layer.ndim == 2 else axis,
-        layer(request.mask, "mask", MASK_COLOUR),
-        request.protect if everywhere else layer(request.protect, "protected", PROTECT_COLOUR),
+        drawn(request.mask, "mask", MASK_COLOUR),
+        request.protect if everywhere else drawn(request.protect, "protected", PROTECT_COLOUR),
         shared=shared,
     )
     open_image.model.choose(choices)
+    if (frame := saved.provenance.findings.frame) is not None:
+        open_image.go_to(frame)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(open_image.layers)
     return open_image

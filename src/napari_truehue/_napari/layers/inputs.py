@@ -14,6 +14,7 @@ from ..._models.first_look import View
 from ..._models.preview import OtherImage
 from ..._pixels.arrays import AnyArray, Array, ChannelAxis, find_channel_axis
 from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
+from .internals import undo_steps
 from .tags import file_of, tags
 from .viewer import camera_of, unit_factors, view_size
 
@@ -103,7 +104,7 @@ def edits_of(layer: Labels) -> tuple[int, int]:
     """Return numbers that change when a layer is painted or given data, and on undo and redo."""
     for written in (layer.events.labels_update, layer.events.data):
         written.connect(_count_write, position="first")  # connecting again does nothing
-    return tags(layer).writes, len(getattr(layer, "_undo_history", ()))  # it has no public name
+    return tags(layer).writes, undo_steps(layer)
 
 
 def _count_write(event: Event) -> None:

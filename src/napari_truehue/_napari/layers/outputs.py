@@ -13,6 +13,7 @@ from ..._pixels.arrays import AnyArray
 from ..._pixels.scale import Scale
 from .display import set_visible
 from .inputs import levels_of
+from .internals import outline_quickly
 from .placing import geometry_of, move, selection_kept
 from .tags import FILE, RESULT, UNREAD_FILE, file_of, owner_of, path_of, source_of, tags
 from .units import copy_true_units
@@ -200,6 +201,8 @@ class Outputs:
             )
             tags(layer).source = ref(self.source)
             tags(layer).role = role
+            if isinstance(layer, Labels):
+                outline_quickly(layer)
             self.pass_on_units(layer)
             with selection_kept(self.viewer):
                 self.viewer.add_layer(layer)

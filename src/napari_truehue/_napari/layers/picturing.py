@@ -6,8 +6,8 @@ from napari.viewer import Viewer
 from ..._models.figure_fonts import printable
 from ..._models.figure_pictures import Pictured
 from ..._models.preview import Preview
+from ..contributions.writer import like_for
 from . import inputs
-from .tags import file_of
 from .units import pixel_steps
 
 
@@ -34,16 +34,20 @@ def pictured(
 ) -> Pictured:
     """Describe the frame of `layer` that the sliders select: all of it, or the part `in_view`."""
     axis = preview.levels[0].source.axis
-    steps = pixel_steps(layer.as_layer_data_tuple()[1])
+    state = layer.as_layer_data_tuple()[1]
+    steps = pixel_steps(state)
     (height, _), (width, calibrated) = [step for at, step in enumerate(steps) if at != axis][-2:]
-    file = file_of(layer)
+    file = like_for(state)
+    if not calibrated and file.plane_pixel_size:  # which another reader left out of the layer
+        height, width = file.plane_pixel_size
+        calibrated = True
     return Pictured(
         printable(title),
         preview,
         inputs.current_plane(viewer, layer, axis),
         (height, width),
         calibrated,
-        file.icc_profile if file else None,
+        file.icc_profile,
         inputs.part_in_view(viewer, layer, axis) if in_view else None,
         tuple(map(printable, channel_names)),
     )

@@ -23,6 +23,9 @@ SAVED_ROLES = "saved result", "saved U", "saved L"
 #: What the roles of Compare's tiles start with.
 COMPARE_PREFIX = "· "
 
+#: The attribute of our own that holds a layer's `Tags`.
+_ATTRIBUTE = "truehue_tags"
+
 
 @dataclass
 class Tags:
@@ -39,11 +42,15 @@ class Tags:
     merged_by: "ref[Any] | None" = None
     #: For a Labels layer: how often it was written to since TrueHue first used it.
     writes: int = 0
+    #: For a layer that shows a part of a clip: all of that clip.
+    whole_clip: StoredImage | None = None
 
 
 def tags(layer: Layer) -> Tags:
     """Return a layer's tags."""
-    found: Tags = vars(layer).setdefault("truehue", Tags())
+    if not hasattr(layer, _ATTRIBUTE):
+        setattr(layer, _ATTRIBUTE, Tags())
+    found: Tags = getattr(layer, _ATTRIBUTE)
     return found
 
 

@@ -9,6 +9,8 @@ from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtGui import QFont, QFontMetricsF
 
+from .internals import canvas_size_of_old_napari
+
 
 def grid_of(viewer: Viewer) -> Any:
     """Return the viewer's grid."""
@@ -30,8 +32,8 @@ def view_size(viewer: Viewer) -> tuple[int, int]:
     """Return the height and width in screen pixels of the canvas, or of one tile of its grid."""
     if canvas_width(viewer):
         height, width = viewer.canvas.viewbox_size(viewer.layers)
-    else:  # before napari made it public
-        height, width = getattr(viewer, "_canvas_size", (_USUAL_WIDTH, _USUAL_WIDTH))
+    else:
+        height, width = canvas_size_of_old_napari(viewer) or (_USUAL_WIDTH, _USUAL_WIDTH)
     return int(height), int(width)
 
 

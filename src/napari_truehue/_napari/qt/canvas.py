@@ -62,7 +62,7 @@ class Canvas:
     def _free_menus(self) -> None:
         """pyqtgraph gives each plot a menu that has no parent, and so would outlive the widget."""
         for plot in self._plots:
-            plot.ctrlMenu.deleteLater()
+            plot.getMenu().deleteLater()
 
     def _plot(self, row: int, column: int = 0, **options: Any) -> Any:
         """Add a plot that follows the theme, and that the mouse cannot pan or zoom."""

@@ -1,5 +1,6 @@
 """The base class of the widgets, with a status line, progress bar, cancelling and clean-up."""
 
+import inspect
 import logging
 import time
 import traceback
@@ -50,7 +51,7 @@ class Panel(Container[Any]):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__(labels=False)
         # napari's proxy would wrap each layer anew, and layers are told apart by identity.
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.viewer = inspect.unwrap(viewer)  # type: ignore[arg-type]
         self.closed = False
         self._connections: list[tuple[Any, Callable[..., None]]] = []
         self._jobs: list[Runner] = []

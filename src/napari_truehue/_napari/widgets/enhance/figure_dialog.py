@@ -67,7 +67,7 @@ class FigureDialog:
         self._names.setHeaderLabel("Titles (double-click to change)")
         self._names.setToolTip("These are the only names that reach the figure's files.")
         self._names.itemChanged.connect(self._renamed)
-        self._message = note("figure_message", "What you should know before you save.")
+        self._message = panel.add(note("figure_message", "What you should know before you save."))
         self._picture = QLabel()
         self._picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)

@@ -22,6 +22,7 @@ from ...._pixels.arrays import is_lazy
 from ...._pixels.work import Progress
 from ...contributions.reader import LayerData
 from ...contributions.writer import like_for
+from ...layers.clips import at_frame_in_view
 from ...layers.files import add_layers, read_layers, remove_with_results
 from ...layers.open_image import EarlierResult, OpenImage
 from ...layers.selection import result_shown, selected_results
@@ -64,16 +65,16 @@ class FileActions:
         """Write the current result over the saved one that it was opened with or continued from."""
         open_image = self._tracker.open_image
         layer = open_image.outputs.find("enhanced") if open_image else None
-        if open_image is None or open_image.earlier is None or layer is None:
+        if open_image is None or open_image.earlier is None or not isinstance(layer, Image):
             raise BadValueError("Open a saved result from the Folder tab, or continue one, first.")
         if open_image.model.running:
             raise BadValueError("The result is still being made; try again in a moment.")
         self._write_over(open_image, open_image.earlier, layer)
 
-    def _write_over(self, open_image: OpenImage, earlier: EarlierResult, layer: Layer) -> None:
+    def _write_over(self, open_image: OpenImage, earlier: EarlierResult, layer: Image) -> None:
         """Replace a saved result and any masks of it. The file of an original is still kept."""
         path = earlier.path
-        result = result_shown(layer)
+        result = at_frame_in_view(self._panel.viewer, layer, result_shown(layer))
         if earlier.file_digest and isinstance(result, EnhancedResult):
             result = replace(result, replaces=earlier.file_digest)
         elif not self._panel.confirm(f"Replace {path.name} with this result?"):
@@ -136,8 +137,9 @@ class FileActions:
 
     def _save(self) -> None:
         """Ask for a path for the first selected result, and write any others beside it."""
-        layers = selected_results(self._panel.viewer, self._tracker.open_images)
-        results = [result_shown(layer) for layer in layers]
+        viewer = self._panel.viewer
+        layers = selected_results(viewer, self._tracker.open_images)
+        results = [at_frame_in_view(viewer, layer, result_shown(layer)) for layer in layers]
         likes = [like_for(layer.as_layer_data_tuple()[1]) for layer in layers]
         fitting = [result.formats(like) for result, like in zip(results, likes, strict=True)]
         kinds = [kind for kind in fitting[0] if all(kind in others for others in fitting)]

@@ -20,6 +20,7 @@ from ...._pixels.arrays import Array
 from ...._pixels.scale import Scale
 from ...._pixels.work import Progress
 from ...contributions.reader import file_layers
+from ...layers.clips import show_part, whole_clip
 from ...layers.continuing import restore
 from ...layers.display import set_visible
 from ...layers.files import add_layers, remove_with_results
@@ -207,8 +208,10 @@ class FolderReview:
     def _add_as_result(self, sources: list[Image], files: Reviewed, path: Path) -> OpenImage:
         """Lay a saved result over its sources, and set the Image tab's controls to its settings."""
         viewer = self._panel.viewer
-        open_image = OpenImage.of(viewer, sources)
         record = files.record
+        if record and (part := record.provenance.findings.part) and whole_clip(sources[0]):
+            show_part(sources[0], part.seconds)
+        open_image = OpenImage.of(viewer, sources)
         if record and bool(record.provenance.request.merge) == open_image.is_merge:
             with suppress(TrueHueError):  # the record lacks something
                 axis = open_image.colour_axis()

@@ -20,6 +20,7 @@ from ...qt.controls import Rows, Section, column, note, row, scroll_to, scrolled
 from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
 from ..tracker import ImageTracker
+from .clip_part import ClipPartControls
 from .editor import ChoicesEditor
 from .figure_dialog import FigureDialog
 from .file_actions import FileActions
@@ -85,6 +86,7 @@ class EnhanceWidget(Panel):
         self._offers = Offers(self, tracker, self._files, editor.use_recipe)
         self._actions = ResultActions(self, tracker, editor)
         self._pixel_size = PixelSize(self, tracker)
+        self._clip_part = ClipPartControls(self, tracker)
         self._figure = FigureDialog(self, tracker, self._files)
         self._folder = FolderPage(self, editor, self._views)
         self._files.replaced.connect(self._folder.review.follow_replacement)
@@ -122,6 +124,7 @@ class EnhanceWidget(Panel):
             row(self.source, self.open, self.save, stretch_first=True),
             self._offers,
             self.replace_saved,
+            self._clip_part,
             self._settings,
             row(self.run, self.exact, QLabel("view"), self.view, stretch_first=True),
             self._key,

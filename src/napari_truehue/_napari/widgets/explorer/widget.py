@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
 
@@ -142,8 +143,10 @@ class ExplorerWidget(Panel):
         path = self.ask_path("Export the tables and a figure", "Tables (*.csv)", start, save=True)
         if path is None:
             return
+        shown = open_image.outputs.find("enhanced")  # which knows its source's file
+        shown = shown if isinstance(shown, Image) else open_image.layer
         title = default_title(self.viewer, open_image.layer, preview, open_image.name)
-        image = pictured(self.viewer, open_image.layer, preview, title, [])
+        image = pictured(self.viewer, shown, preview, title, [])
         scene = FigureContents(open_image.name, image, report, survey, self._colours.plot.band)
 
         def say_saved(files: list[Path]) -> None:

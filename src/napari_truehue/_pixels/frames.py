@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,9 @@ from .work import Part, Progress, share
 
 #: The frames that are in work at one time. A video keeps as many, so their order does not matter.
 FRAMES_AT_ONCE = 4
+
+#: Computes the next frame of a result while a viewer draws this one.
+_AHEAD = ThreadPoolExecutor(1, "truehue")
 
 
 class Frames(ABC):
@@ -134,15 +138,28 @@ class _Filling:
     """Makes all the outputs of a frame. It keeps the latest, which a viewer asks for one by one."""
 
     def __init__(self, source: FrameSource, fill: Filler, outputs: Sequence[Output]) -> None:
-        self.source, self.outputs, self._fill = source, outputs, fill
+        self.source = source
+        self.outputs = outputs
+        self._fill = fill
         self._latest: tuple[int, list[Array]] = -1, []
+        #: Whether it starts on the next frame while frames are asked for in order.
+        self.looks_ahead = False
+        self._ahead: dict[int, Future[list[Array]]] = {}
 
     def frame(self, number: int) -> list[Array]:
-        latest = self._latest  # which another thread may replace
-        if latest[0] != number:
-            whole = self.source.whole((number,))
-            latest = self._latest = number, filled(whole, self._fill, self.outputs)
-        return latest[1]
+        previous, arrays = self._latest  # which another thread may replace
+        if previous == number:
+            return arrays
+        started = self._ahead.get(number)
+        arrays = started.result() if started else self._make(number)
+        self._latest = number, arrays
+        self._ahead = {}
+        if self.looks_ahead and 0 <= previous == number - 1 and number + 1 < self.source.shape[0]:
+            self._ahead = {number + 1: _AHEAD.submit(self._make, number + 1)}
+        return arrays
+
+    def _make(self, number: int) -> list[Array]:
+        return filled(self.source.whole((number,)), self._fill, self.outputs)
 
 
 class _OutputFrames(Frames):
@@ -151,7 +168,14 @@ class _OutputFrames(Frames):
     def __init__(self, filling: _Filling, output: int) -> None:
         dtype, coloured = filling.outputs[output]
         super().__init__(filling.source.array.shape if coloured else filling.source.shape, dtype)
-        self._filling, self._output = filling, output
+        self.filling = filling
+        self._output = output
 
     def frame(self, number: int) -> Array:
-        return self._filling.frame(number)[self._output].reshape(self.shape[1:])
+        return self.filling.frame(number)[self._output].reshape(self.shape[1:])
+
+
+def compute_ahead(array: AnyArray) -> None:
+    """Have a video's result start on each next frame while it is played. Others are left alone."""
+    if isinstance(frames := frames_behind(array), _OutputFrames):
+        frames.filling.looks_ahead = True

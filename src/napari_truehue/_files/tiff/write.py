@@ -81,8 +81,6 @@ def _write_pages(
     data = image.data
     data = data if is_lazy(data) else np.asarray(data, data.dtype.newbyteorder("="))
     options = _page_options(image, compress) | _resolution(image, 0)
-    if not image.axes.endswith("S"):  # or tifffile would take a width of 1 for the samples
-        options["extrasamples"] = ()
     order, second = list(range(data.ndim)), ""
     if for_imagej and (image.axes not in ("YX", "YXS") or image.channels):
         axes = named_axes(image.axes)
@@ -175,7 +173,8 @@ def _page_options(image: StoredImage, compress: bool) -> dict[str, Any]:
     options: dict[str, Any] = {
         "photometric": "rgb" if coloured else "minisblack",
         "planarconfig": "contig" if coloured else None,
-        "extrasamples": ["unassalpha"] if coloured and data.shape[-1] == 4 else None,
+        # With None here, tifffile would take a width of 1 for the samples.
+        "extrasamples": ["unassalpha"] if coloured and data.shape[-1] == 4 else (),
         "iccprofile": image.icc_profile,
         "maxworkers": thread_count(),
         "buffersize": _BUFFER_BYTES,

@@ -9,6 +9,7 @@ from ..._models.captions import LOWER_COLOUR, UPPER_COLOUR
 from ..._models.first_look import Patch, overlaid
 from ..._models.model import ImageModel
 from ..._models.saving import EnhancedResult
+from ..._pixels.frames import compute_ahead
 from .display import set_visible
 from .maps import MAPS, ramp_style
 from .outputs import OUTLINE, Outputs
@@ -89,6 +90,7 @@ class ResultLayers:
         # The axis is the result's own, since the choices may have changed since it was asked for.
         outputs.axis = preview.counted.source.axis
         arrays = [level.arrays for level in preview.levels]
+        compute_ahead(arrays[0].image)
         old = outputs.find(ROLES[0])
         self._draw_masks(changing=True)
         layer = outputs.image(ROLES[0], [each.image for each in arrays], preview.counted.scale, add)

@@ -25,11 +25,19 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import scenes
 
 PRESETS = {
-    "drive": "retina", "fundus": "retina", "retinopathy": "retina", "endoscopy": "endoscopy",
-    "clinical": "clinical", "dermoscopy": "clinical", "histology": "brightfield",
-    "smear": "brightfield", "noglass": "brightfield", "fluorescence": "fluorescence",
-    "confluent": "fluorescence", "lowlight": "low-light",
-}  # fmt: skip
+    "drive": "retina",
+    "fundus": "retina",
+    "retinopathy": "retina",
+    "endoscopy": "endoscopy",
+    "clinical": "clinical",
+    "dermoscopy": "clinical",
+    "histology": "brightfield",
+    "smear": "brightfield",
+    "noglass": "brightfield",
+    "fluorescence": "fluorescence",
+    "confluent": "fluorescence",
+    "lowlight": "low-light",
+}
 WITH_BLOOD = "retina", "endoscopy", "clinical"
 
 

@@ -18,8 +18,11 @@ from common import clahe, print_table
 
 FRAMES = 300
 CASES = [
-    ("auto", (420, 288)), ("auto", (1280, 720)), ("auto", (1920, 1080)), ("endoscopy", (1280, 720)),
-]  # fmt: skip
+    ("auto", (420, 288)),
+    ("auto", (1280, 720)),
+    ("auto", (1920, 1080)),
+    ("endoscopy", (1280, 720)),
+]
 
 
 def encode(path, frames, size, options):

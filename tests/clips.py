@@ -29,9 +29,18 @@ def flicker_of(clip):
 
 
 def write_clip(
-    path, frames, codec="libx264", pix_fmt="yuv420p", *, times=None, sound=None, muxer=None,
-    container_options=None, prepare=lambda stream: None, **options,
-):  # fmt: skip
+    path,
+    frames,
+    codec="libx264",
+    pix_fmt="yuv420p",
+    *,
+    times=None,
+    sound=None,
+    muxer=None,
+    container_options=None,
+    prepare=lambda stream: None,
+    **options,
+):
     """Write RGB arrays or PyAV frames at 25 a second, or at `times`. `sound` names a codec."""
     frames = [av.VideoFrame.from_ndarray(x, "rgb24") if hasattr(x, "shape") else x for x in frames]
     with av.open(path, "w", muxer, container_options=container_options) as output:

@@ -39,7 +39,7 @@ def run_of(image, recipe="auto", **fields):
     """Return the enhancement behind a result, as the widgets and the analysis take it."""
     import napari_truehue as th
 
-    return th.enhance(image, recipe, **fields)._made
+    return th.enhance(image, recipe, **fields)._enhancement
 
 
 def read_table(path):

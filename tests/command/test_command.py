@@ -72,10 +72,16 @@ def test_a_folder_with_masks_a_report_and_records(folder, photo, capsys):
 
 def test_flags_mirror_the_recipe(folder, photo):
     recipe = th.Recipe(
-        target=th.Mixed(0.5, th.Gaussian(0.1, 0.2), black=0.1), channel=(1, 2, 1), lam=0.3,
-        algorithm="blend", ordering="value", background="none", outside="keep", stack="frame",
+        target=th.Mixed(0.5, th.Gaussian(0.1, 0.2), black=0.1),
+        channel=(1, 2, 1),
+        lam=0.3,
+        algorithm="blend",
+        ordering="value",
+        background="none",
+        outside="keep",
+        stack="frame",
         value_range=(0, 200),
-    )  # fmt: skip
+    )
     flags = (
         "--target Mixed(0.5,gaussian(0.1,0.2),black=0.1) --channel 1,2,1 --algorithm blend "
         "--lam 0.3 --ordering value --background none --outside keep --stack frame "

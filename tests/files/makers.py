@@ -38,14 +38,22 @@ def dicom_level(path, image, step=1, **elements):
     measures = item(PixelSpacing=[0.00025 * step] * 2, SliceThickness=0.001)
     kind = ["ORIGINAL", "PRIMARY", "VOLUME", "NONE"]
     stated = {
-        "SOPClassUID": WHOLE_SLIDE, "ImageType": kind, "StudyInstanceUID": "1.2.3",
-        "SeriesInstanceUID": "1.2.3.4", "FrameOfReferenceUID": "1.2.3.5",
-        "DimensionOrganizationType": "TILED_FULL", "TotalPixelMatrixFocalPlanes": 1,
-        "TotalPixelMatrixRows": len(image), "TotalPixelMatrixColumns": image.shape[1],
+        "SOPClassUID": WHOLE_SLIDE,
+        "ImageType": kind,
+        "StudyInstanceUID": "1.2.3",
+        "SeriesInstanceUID": "1.2.3.4",
+        "FrameOfReferenceUID": "1.2.3.5",
+        "DimensionOrganizationType": "TILED_FULL",
+        "TotalPixelMatrixFocalPlanes": 1,
+        "TotalPixelMatrixRows": len(image),
+        "TotalPixelMatrixColumns": image.shape[1],
         "SharedFunctionalGroupsSequence": [item(PixelMeasuresSequence=[measures])],
-        "OpticalPathSequence": [item(OpticalPathIdentifier="1")], "NumberOfOpticalPaths": 1,
-        "ImagedVolumeWidth": 0.128, "ImagedVolumeHeight": 0.128, "ImagedVolumeDepth": 1,
-    }  # fmt: skip
+        "OpticalPathSequence": [item(OpticalPathIdentifier="1")],
+        "NumberOfOpticalPaths": 1,
+        "ImagedVolumeWidth": 0.128,
+        "ImagedVolumeHeight": 0.128,
+        "ImagedVolumeDepth": 1,
+    }
     photometric = "RGB" if image.ndim == 3 else "MONOCHROME2"
     return dicom(path, np.stack(tiles(image, 128)), None, photometric, **stated | elements)
 
@@ -72,9 +80,16 @@ def jpeg_2000_svs(path, image):
         for tile in tiles(luma_first, 256)
     )
     tifffile.imwrite(
-        path, coded, shape=image.shape, dtype="u1", tile=(256, 256), compression=33003,
-        photometric="rgb", metadata=None, description="Aperio Image Library v10\n|MPP = 0.25",
-    )  # fmt: skip
+        path,
+        coded,
+        shape=image.shape,
+        dtype="u1",
+        tile=(256, 256),
+        compression=33003,
+        photometric="rgb",
+        metadata=None,
+        description="Aperio Image Library v10\n|MPP = 0.25",
+    )
 
 
 def leica(path, image):
@@ -98,17 +113,21 @@ def leica(path, image):
     with tifffile.TiffWriter(path, bigtiff=True) as tiff:
         for pixels, per_cm in ((overview, 1e4), (image, 4e4)):
             tiff.write(
-                pixels, tile=(256, 256), metadata=None, description=xml,
-                resolution=(per_cm, per_cm), resolutionunit="centimeter",
-            )  # fmt: skip
+                pixels,
+                tile=(256, 256),
+                metadata=None,
+                description=xml,
+                resolution=(per_cm, per_cm),
+                resolutionunit="centimeter",
+            )
 
 
 def ventana(path, image, rows=2, overlap=32):
     """Two columns of tiles that overlap. Return the picture that they show."""
     step = 256 - overlap
-    stored = np.vstack([
-        np.hstack([image[y : y + 256, x : x + 256] for x in (0, step)]) for y in (0, step)[:rows]
-    ])  # fmt: skip
+    stored = np.vstack(
+        [np.hstack([image[y : y + 256, x : x + 256] for x in (0, step)]) for y in (0, step)[:rows]]
+    )
     # Tiles are numbered in a snake from the bottom left.
     joints = [("RIGHT", 1, 2), ("RIGHT", 4, 3), ("UP", 1, 4), ("UP", 2, 3)][: 4 if rows > 1 else 1]
     listed = "".join(
@@ -147,13 +166,24 @@ def hamamatsu(path, image):
 
     per_cm, lens = stored(struct.pack("<II", 40000, 1)), int(np.float32(40).view(np.uint32))
     tags = {
-        256: (4, 1, image.shape[1]), 257: (4, 1, len(image)),
-        258: (3, 3, stored(struct.pack("<3H", 8, 8, 8))), 259: (3, 1, 7), 262: (3, 1, 6),
-        271: (2, 10, stored(b"Hamamatsu\0")), 273: (4, 1, stored(jpeg)), 277: (3, 1, 3),
-        278: (4, 1, len(image)), 279: (4, 1, len(jpeg)), 282: (5, 1, per_cm), 283: (5, 1, per_cm),
-        296: (3, 1, 3), 65420: (4, 1, 1), 65421: (11, 1, lens), 65424: (9, 1, 0),
+        256: (4, 1, image.shape[1]),
+        257: (4, 1, len(image)),
+        258: (3, 3, stored(struct.pack("<3H", 8, 8, 8))),
+        259: (3, 1, 7),
+        262: (3, 1, 6),
+        271: (2, 10, stored(b"Hamamatsu\0")),
+        273: (4, 1, stored(jpeg)),
+        277: (3, 1, 3),
+        278: (4, 1, len(image)),
+        279: (4, 1, len(jpeg)),
+        282: (5, 1, per_cm),
+        283: (5, 1, per_cm),
+        296: (3, 1, 3),
+        65420: (4, 1, 1),
+        65421: (11, 1, lens),
+        65424: (9, 1, 0),
         65426: (4, len(starts), stored(np.array(starts, "<u4").tobytes())),
-    }  # fmt: skip
+    }
     entries = b"".join(struct.pack("<HHII", code, *rest) for code, rest in tags.items())
     body[:12] = b"II*\0" + struct.pack("<Q", len(body))
     path.write_bytes(body + struct.pack("<H", len(tags)) + entries + bytes(8 + 4 * len(tags)))
@@ -195,9 +225,10 @@ def sparse_dicom_level(path, image, missing):
         place = item(
             RowPositionInTotalImagePixelMatrix=128 * row + 1,
             ColumnPositionInTotalImagePixelMatrix=128 * column + 1,
-            XOffsetInSlideCoordinateSystem=0, YOffsetInSlideCoordinateSystem=0,
+            XOffsetInSlideCoordinateSystem=0,
+            YOffsetInSlideCoordinateSystem=0,
             ZOffsetInSlideCoordinateSystem=0,
-        )  # fmt: skip
+        )
         dataset.PerFrameFunctionalGroupsSequence.append(item(PlanePositionSlideSequence=[place]))
     dataset.save_as(path)
 

@@ -57,10 +57,11 @@ def source(rng, axes, dtype, **metadata):
     top = 1 if np.dtype(dtype).kind == "f" else min(np.iinfo(dtype).max, 60000)
     size = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.25, "PhysicalSizeZ": 3, "TimeIncrement": 7}
     tifffile.imwrite(
-        "a.ome.tif", (rng.random(shape) * top / 2).astype(dtype),
+        "a.ome.tif",
+        (rng.random(shape) * top / 2).astype(dtype),
         photometric="rgb" if "S" in axes else "minisblack",
         metadata={"axes": axes} | size | metadata,
-    )  # fmt: skip
+    )
     return th.read_image("a.ome.tif")
 
 

@@ -177,10 +177,12 @@ def test_ngff_colours_types_units_and_translation(photo):
         {"label": n, "color": c} for n, c in zip("BGR", ["0000FF", "00FF00", "FF0000"], strict=True)
     ]
     ngff(
-        "a.zarr", photo[..., ::-1].transpose(2, 0, 1),
+        "a.zarr",
+        photo[..., ::-1].transpose(2, 0, 1),
         ["rgb channel", "row space angstrom", "col space angstrom"],
-        {"scale": [1, 5000, 5000], "translation": [0, 1e7, 2e7]}, omero={"channels": channels},
-    )  # fmt: skip
+        {"scale": [1, 5000, 5000], "translation": [0, 1e7, 2e7]},
+        omero={"channels": channels},
+    )
     np.testing.assert_array_equal(th.read_image("a.zarr").data, photo)
     assert enhanced("a.zarr", "b.zarr").pixel_size == {"X": 0.5, "Y": 0.5}
     level = zarr.open("b.zarr", mode="r").attrs["multiscales"][0]["datasets"][0]

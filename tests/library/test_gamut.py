@@ -121,7 +121,7 @@ def test_regions_against_plain_numpy(image, small_tiles, rng, lazy, frames):
             "severity_p95": np.percentile(severity, 95, method="inverted_cdf").round(3),
             "saturation_before": plain.saturation(image[inside]).mean(),
             "saturation_after": plain.saturation(expected.image[inside]).mean(),
-            "red_limit_percent": 100 * (gamut_maps(expected._made).limit[inside] & 1).mean(),
+            "red_limit_percent": 100 * (gamut_maps(expected._enhancement).limit[inside] & 1).mean(),
             "centroid-0": np.nonzero(inside)[0].mean(),
         }
         assert {name: table[name][row] for name in figures} == pytest.approx(figures, abs=1e-6)
@@ -142,29 +142,29 @@ def test_bad_and_empty_labels(image):
 def test_patches_hues_and_frames_against_plain_numpy(image):
     stack = np.stack([image, image // 2])
     result = th.enhance(stack, "paper")
-    patches, step = largest_patches(result._made, 3, SILENT)
+    patches, step = largest_patches(result._enhancement, 3, SILENT)
     sizes = [np.bincount(ndimage.label(f, np.ones((3, 3)))[0].ravel())[1:] for f in result.upper]
     assert (
         step == 1
         and np.bincount(patches.ravel())[1:].tolist() == sorted(np.concatenate(sizes))[:-4:-1]
     )
-    found = survey(result._made, SILENT)
+    found = survey(result._enhancement, SILENT)
     np.testing.assert_allclose(found.frame_percent()[0], 100 * result.upper.mean(axis=(1, 2)))
     band, coloured = found.worst_hue(), np.ptp(stack, axis=-1) > 0
     own = abs((plain.hue(stack[coloured]) - band * 360 / HUES + 180) % 360 - 180) < 180 / HUES
     assert found.by_hue[1, band] == result.upper[coloured][own].sum() > 100
     np.testing.assert_array_equal(
-        pixel_map(result._made, Selection(band), bool, SILENT)[coloured], own
+        pixel_map(result._enhancement, Selection(band), bool, SILENT)[coloured], own
     )
     assert (found.points.wanted[:, 1] >= found.points.landed[:, 1] - 1e-9).all()
-    beyond = pixel_map(result._made, Selection(band, (0, 1.001, 1, 9)), bool, SILENT)
+    beyond = pixel_map(result._enhancement, Selection(band, (0, 1.001, 1, 9)), bool, SILENT)
     assert beyond.any() and result.upper[beyond].all()
 
 
 def test_patches_leave_out_what_was_not_counted(image):
     counted = np.indices(image.shape[:2])[1] < image.shape[1] // 2
     result = th.enhance(image, "paper", mask=counted)
-    patches, _ = largest_patches(result._made, 20, SILENT)
+    patches, _ = largest_patches(result._enhancement, 20, SILENT)
     assert result.upper[~counted].any() and patches.any() and not patches[~counted].any()
 
 

@@ -233,7 +233,7 @@ def test_sorting_by_bucket_gives_what_selection_gives(monkeypatch, deepen, prese
     assert result.report.histogram_error_percent == pytest.approx(
         expected.report.histogram_error_percent
     )
-    made = result._made  # and its thresholds give any tile the same levels
+    made = result._enhancement  # and its thresholds give any tile the same levels
     again = made.renderer.arrays(made.source, None, SILENT)
     np.testing.assert_array_equal(again.intensity, result.intensity)
 

@@ -17,9 +17,18 @@ import napari_truehue as th
 
 PACKAGE = Path(th.__file__).parent
 LAYERS = [
-    ["_errors", "_version"], ["_pixels"], ["_checks"], ["_method"], ["_recipe"], ["_pipeline"],
-    ["_analysis"], ["_files"], ["_api"], ["_models", "_batch"], ["_cli", "_napari"],
-]  # fmt: skip
+    ["_errors", "_version"],
+    ["_pixels"],
+    ["_checks"],
+    ["_method"],
+    ["_recipe"],
+    ["_pipeline"],
+    ["_analysis"],
+    ["_files"],
+    ["_api"],
+    ["_models", "_batch"],
+    ["_cli", "_napari"],
+]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
 

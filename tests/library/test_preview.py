@@ -126,10 +126,19 @@ def test_outlines_in_one_plane_and_in_all():
 def test_a_change_of_any_field_reaches_the_preview():
     image = np.stack([data.retina()[::12, ::12] // 2, data.retina()[::12, ::12] // 3])
     changes = {
-        "target": th.Uniform(), "channel": "luma", "algorithm": "affine", "lam": 0.2,
-        "ordering": "value", "outside": "keep", "background": "none", "stack": "frame",
-        "value_range": (0, 200), "light": th.Local(), "white": (9, 8, 7), "denoise": 1,
-    }  # fmt: skip
+        "target": th.Uniform(),
+        "channel": "luma",
+        "algorithm": "affine",
+        "lam": 0.2,
+        "ordering": "value",
+        "outside": "keep",
+        "background": "none",
+        "stack": "frame",
+        "value_range": (0, 200),
+        "light": th.Local(),
+        "white": (9, 8, 7),
+        "denoise": 1,
+    }
     assert set(changes) == set(FIELDS)
     cache, recipe, last = Previewer(), th.Recipe(), image
     for name, value in changes.items():

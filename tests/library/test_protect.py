@@ -47,7 +47,7 @@ def test_the_target_moves_only_as_far_as_needed_and_keeps_its_contrast():
     np.testing.assert_array_equal(held.intensity[dark], free.intensity[dark])
     assert held.image[DISC].max(-1).mean() > 225 and held.intensity[DISC].std() > 4
     assert held.intensity.mean() > 1.5 * IMAGE.mean()
-    assert held._made.findings.brightness_kept == pytest.approx(
+    assert held._enhancement.findings.brightness_kept == pytest.approx(
         held.intensity[held.mask].mean() / 127.5, 1e-3
     )
     assert_same(th.enhance(IMAGE, target=th.Uniform(), protect=dark), free)

@@ -145,5 +145,5 @@ def test_it_is_recorded_repeated_and_described_but_not_lent(tmp_path):
     for lend in result.curve.apply, lambda other: th.same_as(tmp_path / "out.tif", other):
         with pytest.raises(ValueError, match='enhance it with stack="shared"'):
             lend(clip)
-    text = methods_text({"clip": result._made.provenance})
+    text = methods_text({"clip": result._enhancement.provenance})
     assert "whether flicker or real, were removed" in text and "exact histogram" not in text

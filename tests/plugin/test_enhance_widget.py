@@ -237,10 +237,16 @@ def test_outputs_overlay_a_transformed_source(viewer, widget, press, photo, kind
     affine = np.eye(n + 1)
     affine[-2, -3:] = 0.1, 1, 4
     source = viewer.add_image(
-        data, name="x", scale=[1, 2, 3][-n:], translate=[0, 5, -7][-n:], rotate=20,
-        shear=[0, 0, 0.2][-1 if n == 2 else 0 :], affine=affine, units=["µm"] * n,
+        data,
+        name="x",
+        scale=[1, 2, 3][-n:],
+        translate=[0, 5, -7][-n:],
+        rotate=20,
+        shear=[0, 0, 0.2][-1 if n == 2 else 0 :],
+        affine=affine,
+        units=["µm"] * n,
         axis_labels=list("zyx")[-n:],
-    )  # fmt: skip
+    )
     press(widget)
     assert_shows(viewer, th.enhance(np.asarray(data)))
     for layer in outputs(viewer):

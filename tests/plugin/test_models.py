@@ -36,10 +36,19 @@ def test_every_widget_opens_works_and_closes(viewer, dock, press, settle, photo,
 @pytest.mark.short
 def test_every_field_is_a_child_that_emits(widget):
     values = {
-        "target": "Uniform", "channel": "max", "algorithm": "affine", "lam": 0.25, "light": "Glass",
-        "ordering": "value", "background": "none", "outside": "keep", "stack": "frame",
-        "value_range": "0, 200", "white": "glass", "denoise": 1,
-    }  # fmt: skip
+        "target": "Uniform",
+        "channel": "max",
+        "algorithm": "affine",
+        "lam": 0.25,
+        "light": "Glass",
+        "ordering": "value",
+        "background": "none",
+        "outside": "keep",
+        "stack": "frame",
+        "value_range": "0, 200",
+        "white": "glass",
+        "denoise": 1,
+    }
     assert set(values) == set(FIELDS)
     heard = []
     widget.changed.connect(lambda: heard.append(1))

@@ -39,15 +39,17 @@ class Walk:
 
     def add_a_layer(self):
         viewer, stack = self.viewer, np.stack([PHOTO, PHOTO[::-1]])
-        self.random.choice([
-            lambda: viewer.add_image(PHOTO.copy()),
-            lambda: viewer.add_image(stack),
-            lambda: viewer.add_image(da.from_array(stack, (1, 30, 30, 3))),
-            lambda: viewer.add_image([PHOTO, PHOTO[::2, ::2]], rgb=True),
-            lambda: viewer.layers.selection.update(viewer.add_image(PHOTO, channel_axis=2)),
-            lambda: viewer.add_labels(np.uint8(PHOTO[..., 0] > 60)),
-            lambda: viewer.add_shapes([np.array([[5, 5], [30, 40]])]),
-        ])()  # fmt: skip
+        self.random.choice(
+            [
+                lambda: viewer.add_image(PHOTO.copy()),
+                lambda: viewer.add_image(stack),
+                lambda: viewer.add_image(da.from_array(stack, (1, 30, 30, 3))),
+                lambda: viewer.add_image([PHOTO, PHOTO[::2, ::2]], rgb=True),
+                lambda: viewer.layers.selection.update(viewer.add_image(PHOTO, channel_axis=2)),
+                lambda: viewer.add_labels(np.uint8(PHOTO[..., 0] > 60)),
+                lambda: viewer.add_shapes([np.array([[5, 5], [30, 40]])]),
+            ]
+        )()
 
     def remove_a_layer(self):
         self.viewer.layers.remove(self.layer())
@@ -112,12 +114,18 @@ class Walk:
     def step(self):
         count = len(self.viewer.layers)
         actions = {
-            self.add_a_layer: 3, self.select: 8, self.move_a_layer: 3,
+            self.add_a_layer: 3,
+            self.select: 8,
+            self.move_a_layer: 3,
             # napari takes ever longer to add or remove a layer as their number grows.
             self.remove_a_layer: 2 if count < 12 else 40,
-            self.reorder_and_rename: 2, self.edit_in_place: 3, self.look_around: 5,
-            self.open_or_close_a_dock: 4, self.collect_garbage: 1, self.use_a_control: 45,
-        }  # fmt: skip
+            self.reorder_and_rename: 2,
+            self.edit_in_place: 3,
+            self.look_around: 5,
+            self.open_or_close_a_dock: 4,
+            self.collect_garbage: 1,
+            self.use_a_control: 45,
+        }
         (action,) = self.random.choices(list(actions), list(actions.values()))
         action() if count else self.add_a_layer()
 

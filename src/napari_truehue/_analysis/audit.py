@@ -50,7 +50,8 @@ class _Judge:
 
     def cells(self, view: _View, before: Array, after: Array) -> Array:
         """Return the flags of `losses` on a coarse grid, for a view's channels-last pixels."""
-        old, new = _reduced(before, self.before.scale), _reduced(after, self.after)
+        old = _reduced(before, self.before.scale)
+        new = _reduced(after, self.after)
         if self.before.corrections:
             rows, columns = (
                 (span.start + (np.arange(count) + 0.5) * len(span) / count) / size
@@ -101,8 +102,9 @@ class _Pair:
     """An image before and after enhancement, with the flags of the views judged so far."""
 
     def __init__(self, before: Source, after: Source, judge: _Judge) -> None:
-        self._sources, self._judge = (before, after), judge
-        self._known: dict[_View, Array] = {}
+        self._sources = (before, after)
+        self._judge = judge
+        self._cache: dict[_View, Array] = {}
         sides = before.shape[-2:]
         self._sides = (_SLIDE_VIEW,) * 2 if math.prod(sides) > FULL_REPORT_PIXELS else sides
         rows, columns = (
@@ -117,9 +119,9 @@ class _Pair:
         def judge(view: _View) -> None:
             with reading:
                 pixels = [source.window(*view) for source in self._sources]
-            self._known[view] = self._judge.cells(view, *pixels)
+            self._cache[view] = self._judge.cells(view, *pixels)
 
-        share_each(judge, [view for view in views if view not in self._known], progress)
+        share_each(judge, [view for view in views if view not in self._cache], progress)
 
     def audit(self, progress: Progress) -> Audit:
         """Measure the hidden and dulled percentages, on a sample of the views if there are many."""
@@ -130,7 +132,7 @@ class _Pair:
         areas = [len(view.rows) * len(view.columns) for view in views]
         hidden, dulled = (
             100
-            * np.average([np.mean(self._known[view] & flag > 0) for view in views], weights=areas)
+            * np.average([np.mean(self._cache[view] & flag > 0) for view in views], weights=areas)
             for flag in (HIDDEN, DULLED)
         )
         return Audit(float(hidden), float(dulled), len(views) < len(self._views), self)
@@ -143,7 +145,8 @@ class _Pair:
             views = self._views[start : start + _VIEWS_AT_ONCE]
             self._judge_all(views, part)
             for view in views:
-                cells, share = self._known.pop(view), len(view.rows) * len(view.columns) / area
+                cells = self._cache.pop(view)
+                share = len(view.rows) * len(view.columns) / area
                 found[view.plane] += [
                     100 * share * np.mean(cells & f > 0) for f in (HIDDEN, DULLED)
                 ]
@@ -164,7 +167,7 @@ class _Pair:
         for view in self._views:
             part = flags[view.plane][view.rows.start : view.rows.stop]
             part = part[:, view.columns.start : view.columns.stop]
-            part[...] = _enlarged(self._known[view], part.shape)
+            part[...] = _enlarged(self._cache[view], part.shape)
         return flags
 
 
@@ -176,7 +179,8 @@ def _judged_block(
     block_id: tuple[int, ...] = (),
 ) -> Array:
     """Return the flags of each pixel in one block of two dask arrays, which is one view."""
-    (*plane, y, x), (height, width) = block_id, before.shape[-3:-1]
+    (*plane, y, x) = block_id
+    (height, width) = before.shape[-3:-1]
     top, left = y * sides[0], x * sides[1]
     view = _View(tuple(plane), range(top, top + height), range(left, left + width))
     cells = judge.cells(view, *(each.reshape(each.shape[-3:]) for each in (before, after)))
@@ -201,7 +205,8 @@ def _reduced(pixels: Array, scale: Scale) -> Array:
     bands = np.empty((len(down) - 1, *rgb.shape[1:]), np.result_type(rgb, np.float32))
     for band, start, stop in zip(bands, down, down[1:], strict=False):  # faster than `reduceat`
         np.add.reduce(rgb[start:stop], dtype=band.dtype, out=band)
-    widths, cells = np.diff(across), bands.take(across[:-1], axis=1)
+    widths = np.diff(across)
+    cells = bands.take(across[:-1], axis=1)
     for further in range(1, widths.max()):  # cells differ in width by one pixel at most
         wide = slice(None) if further < widths.min() else np.flatnonzero(widths > further)
         cells[:, wide] += bands.take(across[:-1][wide] + further, axis=1)
@@ -226,31 +231,31 @@ def audit_images(
     return _Pair(before, after, judge).audit(progress)
 
 
-def _pair_of(made: Enhancement) -> _Pair:
+def _pair_of(result: Enhancement) -> _Pair:
     """Pair a result with its input, as the user saw that.
 
     Any white balance is applied to the input too, so that a removed colour cast does not count as
     dulled colour.
     """
-    before, scale = made.before()
-    after = open_source(made.in_windows(_SLIDE_VIEW).image, made.source.axis)
-    reader = replace(made.renderer.reader.balanced(), scale=scale)
-    return _Pair(before, after, _Judge(reader, made.scale))
+    before, scale = result.before()
+    after = open_source(result.in_windows(_SLIDE_VIEW).image, result.source.axis)
+    reader = replace(result.renderer.reader.balanced(), scale=scale)
+    return _Pair(before, after, _Judge(reader, result.scale))
 
 
-def audit_result(made: Enhancement, progress: Progress) -> Audit:
+def audit_result(result: Enhancement, progress: Progress) -> Audit:
     """Audit an enhancement against its input."""
-    return _pair_of(made).audit(progress)
+    return _pair_of(result).audit(progress)
 
 
-def audit_frames(made: Enhancement, progress: Progress) -> Array:
+def audit_frames(result: Enhancement, progress: Progress) -> Array:
     """Return the percentages of every frame that are hidden and dulled, as (2, frames)."""
-    return _pair_of(made).by_frame(progress)
+    return _pair_of(result).by_frame(progress)
 
 
-def audit_map(made: Enhancement, progress: Progress) -> AnyArray:
+def audit_map(result: Enhancement, progress: Progress) -> AnyArray:
     """Return for each pixel of a result 1 if it is hidden, 2 if dulled, 3 if both, and else 0."""
-    return _pair_of(made).flags(progress)
+    return _pair_of(result).flags(progress)
 
 
 def stored_shares(audit: Audit) -> dict[str, Any]:

@@ -65,15 +65,18 @@ class _Output:
     aim: Array | None = None
     counted: Array | None = None
     #: What TrueHue's own methods made.
-    made: Enhancement | None = None
+    enhancement: Enhancement | None = None
 
 
 def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     """Enhance the picture with its recipe, in which `fields` are changed."""
     recipe = replace(picture.request.recipe, **fields)  # type: ignore[arg-type]
-    made = enhance_source(picture.source, replace(picture.request, recipe=recipe), progress)
+    result = enhance_source(picture.source, replace(picture.request, recipe=recipe), progress)
     return _Output(
-        made.arrays.image, aim=made.renderer.rules[0].target, counted=picture.counted, made=made
+        result.arrays.image,
+        aim=result.renderer.rules[0].target,
+        counted=picture.counted,
+        enhancement=result,
     )
 
 
@@ -87,7 +90,8 @@ def _ace(picture: _Picture, progress: Progress) -> _Output:
 
 def _on_unit_rgb(method: Callable[[Array], Array], picture: _Picture, aim: Array | None) -> _Output:
     """Run a method that works on values from 0 to 1, and count the pixels that it clips."""
-    data, scale = picture.seen.data, picture.scale
+    data = picture.seen.data
+    scale = picture.scale
     values, valid = rgb_values(data, scale)
     new = method(scale.working(values) / scale.span)
     outside = ((new < -1e-9) | (new > 1 + 1e-9)).any(axis=-1)
@@ -137,13 +141,13 @@ def compare(
     """
     # This run also compiles the kernels, which would otherwise count in the first method's time.
     request = replace(request, scale=scale)
-    made = enhance_source(source, request, progress.part(0, 0.1))
+    result = enhance_source(source, request, progress.part(0, 0.1))
     seen = source
     if request.channels:
-        shown, shown_scale = made.before()
+        shown, shown_scale = result.before()
         seen = MemorySource(scale.stored(shown.array / shown_scale.span * scale.span), 2, None)
     picture = _Picture(
-        source, seen, scale, request, made.arrays.mask, made.renderer.rules[0].target
+        source, seen, scale, request, result.arrays.mask, result.renderer.rules[0].target
     )
     if picture.target is None:
         raise BadValueError(
@@ -161,7 +165,7 @@ def compare(
 def _measured(name: str, picture: _Picture, output: _Output, seconds: float | None) -> Entry:
     """Return a method's result with its figures for the table."""
     scale = picture.scale
-    before, valid = rgb_values((picture.source if output.made else picture.seen).data, scale)
+    before, valid = rgb_values((picture.source if output.enhancement else picture.seen).data, scale)
     valid = np.ones(picture.source.shape, bool) if valid is None else valid
     after = scale.working(rgb_values(output.image, scale)[0])
     change = ColourChange()
@@ -177,14 +181,23 @@ def _measured(name: str, picture: _Picture, output: _Output, seconds: float | No
         error = 100 * histogram_error(counts, output.aim)
     clipped = 100 * output.clipped / change.pixels
     gamut: Sequence[float | None]
-    if made := output.made:
-        audit, counted = audit_result(made, SILENT), made.arrays.mask
-        gamut = [100 * float(each[counted].mean()) for each in made.arrays[1:3]]
+    if enhancement := output.enhancement:
+        audit = audit_result(enhancement, SILENT)
+        counted = enhancement.arrays.mask
+        gamut = [100 * float(each[counted].mean()) for each in enhancement.arrays[1:3]]
     else:
         result = MemorySource(output.image, picture.source.axis, None)
-        audit, gamut = audit_images(picture.seen, result, (scale, scale), SILENT), [None, None]
+        audit = audit_images(picture.seen, result, (scale, scale), SILENT)
+        gamut = [None, None]
     figures = (
-        change.hue_mean, change.hue_p99, change.saturation_after, clipped, error, seconds,
-        audit.hidden_percent, audit.dulled_percent, *gamut,
-    )  # fmt: skip
+        change.hue_mean,
+        change.hue_p99,
+        change.saturation_after,
+        clipped,
+        error,
+        seconds,
+        audit.hidden_percent,
+        audit.dulled_percent,
+        *gamut,
+    )
     return Entry(name, output.image, shift, dict(zip(COLUMNS, figures, strict=True)))

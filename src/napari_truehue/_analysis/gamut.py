@@ -48,7 +48,8 @@ def limit(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
 
     The result is a uint8 bit mask for the tile: 1 for R, 2 for G, 4 for B, and 0 outside U and L.
     """
-    corrected, colouring = out.upper | out.lower, renderer.colouring
+    corrected = out.upper | out.lower
+    colouring = renderer.colouring
     components = np.zeros(tile.shape, np.uint8)
     if corrected.any():
         rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
@@ -106,14 +107,14 @@ def _fill(
 
 
 def pixel_map(
-    made: Enhancement, measure: Measure, dtype: DTypeLike, progress: Progress
+    result: Enhancement, measure: Measure, dtype: DTypeLike, progress: Progress
 ) -> AnyArray:
     """Apply `measure` to every tile of a result, giving a map with one value for each pixel.
 
     The map has no colour axis, and is a dask array if the result is lazy.
     """
-    fill = partial(_fill, measure, made.renderer, made.outputs_of())
-    return made.source.map(fill, [Output(dtype)], progress, made.renderer.halo)[0]
+    fill = partial(_fill, measure, result.renderer, result.outputs_of())
+    return result.source.map(fill, [Output(dtype)], progress, result.renderer.halo)[0]
 
 
 def count_onsets(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
@@ -123,7 +124,8 @@ def count_onsets(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
     numbers of pixels in V and in all. Add up the tiles' counts and pass the sum to `Shares.of`.
     """
     onset, v = _onset(renderer, tile, out), _brightened(renderer, tile, out)
-    some, counts = out.mask & ~np.isnan(onset), np.zeros((3, len(LAMS) + 1), np.int64)
+    some = out.mask & ~np.isnan(onset)
+    counts = np.zeros((3, len(LAMS) + 1), np.int64)
     counts[0] = np.bincount(
         np.searchsorted(LAMS, onset[some & v], "right"), minlength=len(LAMS) + 1
     )
@@ -149,7 +151,9 @@ class Shares:
     def of(cls, counts: Array) -> "Shares":
         """Convert the counts of `count_onsets`, summed over the tiles, to percentages."""
         enter, leave, (v, counted, *_) = counts
-        upper, lower, counted = np.cumsum(enter), leave.sum() - np.cumsum(leave), max(counted, 1)
+        upper = np.cumsum(enter)
+        lower = leave.sum() - np.cumsum(leave)
+        counted = max(counted, 1)
         return cls(100 * upper[:-1] / counted, 100 * lower[:-1] / counted, float(100 * v / counted))
 
     def table_row(self) -> dict[str, float]:
@@ -190,7 +194,9 @@ class Probe:
 def probe_colour(colour: Array, target: float, channel: Channel, top: float) -> Probe:
     """Return one colour's thresholds, and what each algorithm makes of it at every target."""
     colour = np.asarray(colour, np.float64)
-    f, largest, smallest = float(channel.mean(colour)), float(colour.max()), float(colour.min())
+    f = float(channel.mean(colour))
+    largest = float(colour.max())
+    smallest = float(colour.min())
     u0 = top - largest + f
     thresholds = {"U(1)": top * f / largest if f else u0, "U(0)": u0, "L(0)": f - smallest, "V": f}
     targets = np.linspace(0, top, 256)
@@ -202,20 +208,23 @@ def probe_colour(colour: Array, target: float, channel: Channel, top: float) -> 
     return Probe(colour, target, top, thresholds, targets, colours, saturations)
 
 
-def probe_pixel(made: Enhancement, index: tuple[int, ...]) -> Probe | None:
+def probe_pixel(result: Enhancement, index: tuple[int, ...]) -> Probe | None:
     """Return the `Probe` of the input pixel at `index`, given as (*plane, row, column).
 
     Return None if `index` is outside the image, or the pixel is unusable (masked, for example).
     """
-    source, scale = made.source, made.scale
+    source = result.source
+    scale = result.scale
     if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
         return None
-    reader, (*plane, y, x) = made.renderer.reader, index
+    reader = result.renderer.reader
+    (*plane, y, x) = index
     rows, columns = (range(max(at - reader.halo, 0), at + reader.halo + 1) for at in (y, x))
-    around, origin = source.window(tuple(plane), rows, columns), (rows.start, columns.start)
+    around = source.window(tuple(plane), rows, columns)
+    origin = (rows.start, columns.start)
     tile = Tile(around, None, origin, tuple(plane), range(y, y + 1), range(x, x + 1))
     colours, valid = reader.colours(tile)
     if valid is not None and not valid.all():
         return None
-    target = float(load(made.arrays.intensity[index])) / scale.top * scale.span
-    return probe_colour(colours[0, 0], target, made.renderer.colouring.channel, scale.span)
+    target = float(load(result.arrays.intensity[index])) / scale.top * scale.span
+    return probe_colour(colours[0, 0], target, result.renderer.colouring.channel, scale.span)

@@ -23,10 +23,15 @@ _SEVERITY_STEPS = 1000
 _HIGH = 0.95
 #: Each is a mean over a region's pixels, times this factor.
 _MEANS = {
-    "upper_percent": 100, "lower_percent": 100, "severity_mean": 1, "saturation_before": 1,
-    "saturation_after": 1, "red_limit_percent": 100, "green_limit_percent": 100,
+    "upper_percent": 100,
+    "lower_percent": 100,
+    "severity_mean": 1,
+    "saturation_before": 1,
+    "saturation_after": 1,
+    "red_limit_percent": 100,
+    "green_limit_percent": 100,
     "blue_limit_percent": 100,
-}  # fmt: skip
+}
 #: Patches are traced on a grid of at most this many pixels.
 _TRACED_PIXELS = 1 << 24
 
@@ -65,19 +70,25 @@ def _add_part(parts: list[_Sums], part: _Sums) -> None:
 
 def _tile_sums(renderer: Renderer, tile: Tile, out: Arrays) -> tuple[_Sums, _Sums]:
     """Return sums for each label, and counts for each label and step of severity above 0."""
-    inside, scale = tile.labels != 0, renderer.reader.scale
-    labels, severity = (
-        tile.labels[inside].astype(_label_type(tile.labels)),
-        renderer.severity(tile, out)[inside],
-    )
+    inside = tile.labels != 0
+    scale = renderer.reader.scale
+    labels = tile.labels[inside].astype(_label_type(tile.labels))
+    severity = renderer.severity(tile, out)[inside]
     after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
-    components, (y, x) = limit(renderer, tile, out)[inside], np.nonzero(inside)
+    components = limit(renderer, tile, out)[inside]
+    (y, x) = np.nonzero(inside)
     columns = [
-        np.ones(len(labels)), out.upper[inside], out.lower[inside], severity,
-        saturation(renderer.reader.uncorrected(tile)[0][inside]), saturation(after[inside]),
-        *(components & bit > 0 for bit in (1, 2, 4)), *(np.full(len(y), at) for at in tile.plane),
-        y + tile.corner[0], x + tile.corner[1],
-    ]  # fmt: skip
+        np.ones(len(labels)),
+        out.upper[inside],
+        out.lower[inside],
+        severity,
+        saturation(renderer.reader.uncorrected(tile)[0][inside]),
+        saturation(after[inside]),
+        *(components & bit > 0 for bit in (1, 2, 4)),
+        *(np.full(len(y), at) for at in tile.plane),
+        y + tile.corner[0],
+        x + tile.corner[1],
+    ]
     lost = severity > 0
     steps = np.rint(severity[lost] * _SEVERITY_STEPS).astype(np.int64)
     return _summed([labels], columns), _summed([labels[lost], steps], [np.ones(len(steps))])
@@ -94,7 +105,7 @@ def _add_up(
     return [_tile_sums(renderer, *pair) for pair in outputs_of(t for t in tiles if t.labels.any())]
 
 
-def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dict[str, Array]:
+def region_table(result: Enhancement, labels: AnyArray, progress: Progress) -> dict[str, Array]:
     """Measure gamut corrections and saturation in each region of an integer label image.
 
     Return a table as columns by name, with one row for each label but 0. docs/python.md defines the
@@ -102,12 +113,12 @@ def region_table(made: Enhancement, labels: AnyArray, progress: Progress) -> dic
     """
     if np.dtype(labels.dtype).kind not in "biu":
         raise BadTypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
-    source = made.source.with_labels(labels, "labels")
-    work = partial(_add_up, made.renderer, made.outputs_of())
+    source = result.source.with_labels(labels, "labels")
+    work = partial(_add_up, result.renderer, result.outputs_of())
     none: Array = np.empty(0, _label_type(labels))
     sums: list[_Sums] = [([none], np.empty((0, 1 + len(_MEANS) + len(source.shape))))]
     steps: list[_Sums] = [([none, np.empty(0, np.int64)], np.empty((0, 1)))]
-    for part in source.scan(work, source.planes, progress, made.renderer.halo):
+    for part in source.scan(work, source.planes, progress, result.renderer.halo):
         for own_sums, own_steps in part:
             _add_part(sums, own_sums)
             _add_part(steps, own_steps)
@@ -132,15 +143,15 @@ def _high_severity(names: Array, pixels: Array, steps: _Sums) -> Array:
     return np.where(rank > first, found / _SEVERITY_STEPS, 0.0)
 
 
-def largest_patches(made: Enhancement, count: int, progress: Progress) -> tuple[Array, int]:
+def largest_patches(result: Enhancement, count: int, progress: Progress) -> tuple[Array, int]:
     """Label the `count` largest connected patches of pixels in U or L; label 1 is the largest.
 
     Only counted pixels are included, or a slide's glass would head the list. A large image is
     traced on every `step`-th row and column. Return the uint8 labels on that grid, and `step`.
     """
-    source = made.source
+    source = result.source
     step = math.ceil(math.sqrt(math.prod(source.shape) / _TRACED_PIXELS))
-    out = made.arrays
+    out = result.arrays
     flags = open_source(((out.upper | out.lower) & out.mask).view(np.uint8), None)
     lost = flags.sampled(source.planes, (step, step), progress).data[..., 0]
     within_a_plane = np.zeros((3, 3, 3), bool)

@@ -54,7 +54,7 @@ class Report:
 
     def to_dict(self) -> dict[str, float]:
         """Return the figures that a record holds, by name; `white_balanced` only if it is true."""
-        left_out = "severity_mean", *["white_balanced"] * (not self.white_balanced)
+        left_out = "severity_mean", *(["white_balanced"] if not self.white_balanced else [])
         return {name: value for name, value in asdict(self).items() if name not in left_out}
 
 
@@ -71,7 +71,8 @@ class _Sums:
 
 def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> _Sums:
     """Return the sums of a report over some tiles; `outputs_of` gives them their results."""
-    scale, colouring = renderer.reader.scale, renderer.colouring
+    scale = renderer.reader.scale
+    colouring = renderer.colouring
     sums = _Sums(np.zeros(scale.top + 1, np.int64))
     for tile, out in outputs_of(tiles):
         lit, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
@@ -83,7 +84,8 @@ def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) ->
         sums.in_background += int(np.count_nonzero(out.upper | out.lower)) - corrected.size
         if corrected.size:
             some = lit.reshape(-1, 3).take(corrected, axis=0), targets.take(corrected)
-            lost, least = colouring.measures(*some)[0], some[0].min(axis=1) / scale.span
+            lost = colouring.measures(*some)[0]
+            least = some[0].min(axis=1) / scale.span
             coloured = (least < _GLINT) | (some[0].max(axis=1) / scale.span - least > _GLINT_CHROMA)
             sums.severity += lost.sum(dtype=float), lost[coloured].sum(dtype=float), coloured.sum()
         sums.sets[:2] += (
@@ -98,10 +100,13 @@ def _sample_keys(
     ordering: Ordering, one_in: int, tiles: Iterable[Tile]
 ) -> tuple[list[Array], int, int]:
     """Return sorted runs of some of the keys, their pixels, and the sum of all keys' buckets."""
-    keys, pixels, checksum = [], 0, 0
+    keys = []
+    pixels = 0
+    checksum = 0
     for tile in map(ordering.key_tile, tiles):
         values, total = sampled_keys(tile, one_in, ordering.layout.shift)
-        pixels, checksum = pixels + len(values), checksum + total
+        pixels = pixels + len(values)
+        checksum = checksum + total
         values.sort()
         # Two of each key are enough to show a tie. The copies beyond those are tied anyway.
         keys += [values[:2].copy(), values[2:][values[2:] != values[:-2]]]
@@ -163,56 +168,61 @@ def spread(items: list[Item], count: int) -> list[Item]:
     Even steps could all fall on one column of a slide, or on one phase of a strobe. The seed is
     fixed.
     """
-    stretches, chance = np.array_split(np.arange(len(items)), count), np.random.default_rng(0)
+    stretches = np.array_split(np.arange(len(items)), count)
+    chance = np.random.default_rng(0)
     return [items[chance.choice(each)] for each in stretches if each.size]
 
 
-def figures(made: Enhancement, progress: Progress) -> Figures:
+def figures(result: Enhancement, progress: Progress) -> Figures:
     """Return the report figures to store with a result.
 
     A lazy image above `FULL_REPORT_PIXELS` is measured on a sample of windows, and a video on a
     sample of frames. Such figures are marked "sampled", and leave out those that a sample cannot
     estimate.
     """
-    source, renderer = made.source, made.renderer
+    source = result.source
+    renderer = result.renderer
     if source.is_video and len(source.planes) > SAMPLED_FRAMES:
         planes = spread(source.planes, SAMPLED_FRAMES)
         rules = [replace(renderer.rule_of[plane], planes=[plane]) for plane in planes]
-        made = replace(made, renderer=replace(renderer, rules=rules))
+        result = replace(result, renderer=replace(renderer, rules=rules))
     elif source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
-        report, visible = _measure(made, progress, whole=True)
+        report, visible = _measure(result, progress, whole=True)
         return Figures(report.to_dict(), report.severity_mean, *visible)
     else:
         each = max(1, SAMPLED_WINDOWS // len(renderer.rules))
-        made = replace(made, source=source.in_windows(WINDOW, sample=each))
-    report, visible = _measure(made, progress, whole=False)
+        result = replace(result, source=source.in_windows(WINDOW, sample=each))
+    report, visible = _measure(result, progress, whole=False)
     values = report.to_dict()
     for name in ("counted_pixels", "histogram_error_percent", "tied_percent"):
         del values[name]  # these say nothing of the whole
     return Figures(values | {"sampled": True}, report.severity_mean, *visible)
 
 
-def measure(made: Enhancement, progress: Progress) -> Report:
+def measure(result: Enhancement, progress: Progress) -> Report:
     """Compute a result's `Report` by comparing it with its input, tile by tile."""
-    return _measure(made, progress, whole=True)[0]
+    return _measure(result, progress, whole=True)[0]
 
 
 def _measure(
-    made: Enhancement, progress: Progress, whole: bool
+    result: Enhancement, progress: Progress, whole: bool
 ) -> tuple[Report, tuple[float, float, bool]]:
     """Return the report, and the last three fields of `Figures`.
 
     Pass `whole=False` if `made.source` scans only a sample; ties are then not counted.
     """
-    source, renderer = made.source, made.renderer
-    sets, severity, change = np.zeros(6, np.int64), np.zeros(3), ColourChange()
+    source = result.source
+    renderer = result.renderer
+    sets = np.zeros(6, np.int64)
+    severity = np.zeros(3)
+    change = ColourChange()
     misplaced = 0.0
     tied = 0
     in_background = 0
     for rule, part in progress.each(renderer.rules):
-        own = replace(made, renderer=replace(renderer, rules=[rule]))
+        own = replace(result, renderer=replace(renderer, rules=[rule]))
         work = partial(_add_up, own.renderer, own.outputs_of())
-        stored = np.zeros(made.scale.top + 1, np.int64)
+        stored = np.zeros(result.scale.top + 1, np.int64)
         for sums in source.scan(work, rule.planes, part.part(0, 0.7), renderer.halo):
             stored += sums.stored
             sets += sums.sets

@@ -39,7 +39,8 @@ class Points(NamedTuple):
 def hue_bands(rgb: Array) -> Array:
     """Return the band of each pixel's HSI hue, and -1 for grey."""
     red, green, blue = np.moveaxis(rgb.astype(np.float32), -1, 0)
-    x, y = 2 * red - green - blue, np.float32(math.sqrt(3)) * (green - blue)
+    x = 2 * red - green - blue
+    y = np.float32(math.sqrt(3)) * (green - blue)
     bands = np.floor(np.arctan2(y, x) * np.float32(HUES / 2 / math.pi) + 0.5).astype(np.int8) % HUES
     return np.where((x == 0) & (y == 0), -1, bands)
 
@@ -60,7 +61,8 @@ def points(renderer: Renderer, tile: Tile, out: Arrays, chosen: Array) -> Points
     colouring = renderer.colouring
     rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
     rgb, targets = rgb[chosen].astype(np.float64), targets[chosen].astype(np.float64)
-    chroma, (new, _, _) = np.ptp(rgb, axis=-1), colouring.painted(rgb, targets)
+    chroma = np.ptp(rgb, axis=-1)
+    (new, _, _) = colouring.painted(rgb, targets)
     places = (
         (colouring.channel.mean(rgb), chroma),
         (targets, chroma * colouring.wanted_factors(rgb, targets)),
@@ -132,25 +134,28 @@ def _look(
         bands = hue_bands(renderer.reader.colours(tile)[0]) + 1
         sets = out.mask, out.upper & out.mask, out.lower & out.mask
         by_hue = np.array([np.bincount(bands[each], minlength=HUES + 1) for each in sets])
-        grid, (y, x) = np.zeros(tile.shape, bool), tile.corner
+        grid = np.zeros(tile.shape, bool)
+        (y, x) = tile.corner
         grid[-y % step :: step, -x % step :: step] = True
         some = points(renderer, tile, out, grid & out.mask)
         found.append((tile.plane, count_onsets(renderer, tile, out), by_hue, some))
     return found
 
 
-def survey(made: Enhancement, progress: Progress) -> Survey:
+def survey(result: Enhancement, progress: Progress) -> Survey:
     """Return a result's `Survey`. A large lazy image, unless a video, is surveyed on a sample."""
-    source, pixels = made.source, math.prod(made.source.shape)
+    source = result.source
+    pixels = math.prod(result.source.shape)
     sampled = not (source.in_memory or source.is_video) and pixels > FULL_REPORT_PIXELS
     if sampled:
-        source, pixels = source.in_windows(WINDOW, SAMPLED_WINDOWS), SAMPLED_WINDOWS * WINDOW**2
-    work = partial(_look, made.renderer, made.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
+        source = source.in_windows(WINDOW, SAMPLED_WINDOWS)
+        pixels = SAMPLED_WINDOWS * WINDOW**2
+    work = partial(_look, result.renderer, result.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
     onsets: Any = 0
     by_hue = np.zeros((3, HUES + 1), np.int64)
     by_frame = np.zeros((*source.shape[:-2], 3), np.int64)
     some = []
-    for part in source.scan(work, source.planes, progress, made.renderer.halo):
+    for part in source.scan(work, source.planes, progress, result.renderer.halo):
         for plane, own_onsets, own_hues, own_points in part:
             onsets, by_hue = onsets + own_onsets, by_hue + own_hues
             by_frame[plane] += own_hues.sum(axis=1)

@@ -55,14 +55,14 @@ class Reference(Matching):
             self._source = open_source(image, channel_axis, mask)
         except (TypeError, ValueError) as error:
             raise type(error)(f"Reference's {error}") from None
-        self._known: dict[TargetContext, tuple[Array, str | None]] = {}
+        self._cache: dict[TargetContext, tuple[Array, str | None]] = {}
 
     def __repr__(self) -> str:
         return f"Reference(<{self._source.dtype} image of shape {self._source.array.shape}>)"
 
     def _counts(self, counting: TargetContext) -> Array:
         """Return the reference's pixels on each of its own levels."""
-        first_use = counting not in self._known
+        first_use = counting not in self._cache
         counts, note = self._count(counting, SILENT)
         if note and first_use:
             warnings.warn(note, stacklevel=2)
@@ -70,7 +70,7 @@ class Reference(Matching):
 
     def _count(self, counting: TargetContext, progress: Progress) -> tuple[Array, str | None]:
         """Return the reference's pixels on each level, and any note on its range."""
-        if counting not in self._known:
+        if counting not in self._cache:
             scale = self._scale(counting, progress.part(0, 0.2))
             for background in (counting.background, "none"):  # it may be blank, so all background
                 recipe = Recipe(channel=counting.channel, background=background)
@@ -85,13 +85,14 @@ class Reference(Matching):
                     "Reference has no pixel to count; check its mask and its alpha."
                 )
             counts = histogram.on_levels(scale.top).astype(np.int64)
-            self._known[counting] = counts, scale.note and f"Reference: {scale.note}"
-        return self._known[counting]
+            self._cache[counting] = counts, scale.note and f"Reference: {scale.note}"
+        return self._cache[counting]
 
     def _scale(self, counting: TargetContext, progress: Progress) -> Scale:
         """Return the reference's black and white: its own, or the recipe's where those fit it."""
         source = self._source
-        stated, shared = self._value_range, counting.value_range
+        stated = self._value_range
+        shared = counting.value_range
         if stated is None and shared and source.dtype.kind != "f" and source.dtype.itemsize > 1:
             low, high = source.extent(progress)
             if shared[0] <= low and high <= shared[1] <= np.iinfo(source.dtype).max:

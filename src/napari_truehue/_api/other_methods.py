@@ -51,9 +51,13 @@ def recolor(
     recipe = Recipe(algorithm=algorithm, lam=lam, channel=channel, value_range=value_range)
     if np.ndim(image) == 1 and len(image) == 3:  # one colour, as in the paper's examples
         pixel: Array = recolor(
-            np.reshape(image, (1, 1, 3)), intensity,
-            algorithm=algorithm, lam=lam, channel=channel, value_range=value_range,
-        )[0, 0]  # fmt: skip
+            np.reshape(image, (1, 1, 3)),
+            intensity,
+            algorithm=algorithm,
+            lam=lam,
+            channel=channel,
+            value_range=value_range,
+        )[0, 0]
         return pixel
     source = load_source(image, channel_axis)
     scale = scale_or_warn(source, recipe.value_range)

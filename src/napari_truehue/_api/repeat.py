@@ -65,9 +65,9 @@ def repeat(saved: File, original: Pixels) -> Result:
     file, record = _read(saved)
     result = enhanced(*request_to_repeat(file, record, original), SILENT)
     if (plane := record.provenance.findings.frame) is not None:
-        frame = one_frame(result._made, plane, SILENT)
+        frame = one_frame(result._enhancement, plane, SILENT)
         result = as_result(frame, frame.source.array)
-    if warning := check_repeated(result._made, record, file):
+    if warning := check_repeated(result._enhancement, record, file):
         warnings.warn(warning, stacklevel=2)
     return result
 
@@ -219,17 +219,17 @@ def _file_channels(file: ImageFile, count: int) -> tuple[list[AnyArray], tuple[s
 
 
 def _original_channels(
-    original: Pixels, merge: MergeSettings, known: Original | None
+    original: Pixels, merge: MergeSettings, recorded: Original | None
 ) -> list[AnyArray]:
     """Return the channels that have the recorded digests, in the recorded order, or raise."""
     original = _opened(original)
-    if known is None:
+    if recorded is None:
         return _channels_like(original, merge, None)[0]
-    for planes in _splits(original, len(known.digests), known.axis):
+    for planes in _splits(original, len(recorded.digests), recorded.axis):
         found = dict(zip(original_of(planes, SILENT).digests, planes, strict=True))
-        if found.keys() >= set(known.digests):
-            return [found[digest] for digest in known.digests]
-    count = len(known.digests)
+        if found.keys() >= set(recorded.digests):
+            return [found[digest] for digest in recorded.digests]
+    count = len(recorded.digests)
     raise _not_the_original(f"that was a merge, and this does not hold its {count} channels")
 
 
@@ -237,7 +237,8 @@ def _channels_like(
     image: Pixels, merge: MergeSettings, first: Original | None
 ) -> tuple[list[AnyArray], MergeSettings]:
     """Split an image as the `first` one was, and return its channels with the merge for them."""
-    count, axis = len(merge.colours), first.axis if first else None
+    count = len(merge.colours)
+    axis = first.axis if first else None
     if isinstance(image, ImageFile):
         planes, names = _file_channels(image, count)
         return planes, in_order_of(merge, names)

@@ -103,8 +103,8 @@ class Result:
     intensity: AnyArray = field(repr=False)
     curve: Adjustment = field(repr=False)
     recipe: Recipe
-    _made: Enhancement = field(repr=False)
-    #: The caller's own array, of which `_made` has a copy.
+    _enhancement: Enhancement = field(repr=False)
+    #: The caller's own array, of which `_enhancement` has a copy.
     _given: AnyArray = field(repr=False)
 
     @cached_property
@@ -113,9 +113,9 @@ class Result:
 
         It is an error if the input has been changed by then.
         """
-        if fingerprint(self._given) != fingerprint(self._made.source.array):
+        if fingerprint(self._given) != fingerprint(self._enhancement.source.array):
             raise InputChangedError
-        return measure(self._made, SILENT)
+        return measure(self._enhancement, SILENT)
 
     @cached_property
     def audit(self) -> Audit:
@@ -123,12 +123,12 @@ class Result:
 
         A white balance removes colour on purpose, so the input is compared as balanced.
         """
-        return audit_result(self._made, SILENT)
+        return audit_result(self._enhancement, SILENT)
 
     @cached_property
     def severity(self) -> AnyArray:
         """For each pixel, the share of its wanted chroma that it gave up: 0 outside U and L."""
-        return pixel_map(self._made, *MAPS["severity"], SILENT)
+        return pixel_map(self._enhancement, *MAPS["severity"], SILENT)
 
     def regions(self, labels: AnyArray) -> dict[str, Array]:
         """Measure each labelled region of this result, which stays as it is.
@@ -156,7 +156,7 @@ class Result:
         """
         from .._analysis.regions import region_table  # loads SciPy
 
-        return region_table(self._made, as_mask(labels, "labels"), SILENT)
+        return region_table(self._enhancement, as_mask(labels, "labels"), SILENT)
 
     def save(
         self,
@@ -191,13 +191,15 @@ class Result:
         if like is not None and not isinstance(like, ImageFile):
             raise BadTypeError(f"like is a {type(like).__name__}; give what read_image returned.")
         like = as_stored(like or NO_FILE)
-        made = self._made
-        channels = made.request.channels
+        enhancement = self._enhancement
+        channels = enhancement.request.channels
         if channels and not channels.settings.names:
             names = _channel_names(like, len(channels.planes), channels.axis)
-            request = replace(made.request, merge=replace(channels.settings, names=names))
-            made = replace(made, provenance=Provenance(request, made.findings))
-        for note in save_result(Path(path), made, like, SILENT, masks=masks, overwrite=overwrite):
+            request = replace(enhancement.request, merge=replace(channels.settings, names=names))
+            enhancement = replace(enhancement, provenance=Provenance(request, enhancement.findings))
+        for note in save_result(
+            Path(path), enhancement, like, SILENT, masks=masks, overwrite=overwrite
+        ):
             warnings.warn(note, stacklevel=2)
 
 
@@ -214,14 +216,16 @@ def enhanced(source: Source, request: Request, progress: Progress) -> Result:
 
     The copy ties the result to its original: the caller may reuse the array before saving.
     """
-    made = enhance_source(open_source(own_copy(source.array), source.axis), request, progress)
-    for note in made.findings.warnings:
+    enhancement = enhance_source(
+        open_source(own_copy(source.array), source.axis), request, progress
+    )
+    for note in enhancement.findings.warnings:
         warnings.warn(note, stacklevel=3)
-    return as_result(made, source.array)
+    return as_result(enhancement, source.array)
 
 
-def as_result(made: Enhancement, original: AnyArray) -> Result:
+def as_result(enhancement: Enhancement, original: AnyArray) -> Result:
     """Return the public form of what was made of the caller's array `original`."""
-    first = Provenance(replace(made.request, channels=None), made.findings)
-    curve = Adjustment(first, (original.shape, made.source.axis))
-    return Result(*made.arrays, curve, made.recipe, made, original)
+    first = Provenance(replace(enhancement.request, channels=None), enhancement.findings)
+    curve = Adjustment(first, (original.shape, enhancement.source.axis))
+    return Result(*enhancement.arrays, curve, enhancement.recipe, enhancement, original)

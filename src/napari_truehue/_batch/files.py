@@ -53,7 +53,8 @@ class FileWork:
     """The steps for one file. For a shared curve, all files take each step before the next."""
 
     def __init__(self, settings: Settings, guard: InputGuard) -> None:
-        self._settings, self._guard = settings, guard
+        self._settings = settings
+        self._guard = guard
         self._pool = SharedCurve()
         self._merger = FileMerger(settings) if settings.merge else None
         #: The flags of --mask and --protect, with their files.
@@ -154,12 +155,12 @@ class FileWork:
             return _skipped(done[job.image])
 
         source = self._source(file)
-        made = measured(
+        result = measured(
             enhance_source(source, request, progress.part(0, 0.8)), progress.part(0.8, 1)
         )
-        written = result_files(made, file)
-        notes = [*made.findings.warnings, *_notes_on_output(job, file, written[0])]
-        if made.provenance.steadied and (first := written[0].axes[0]) in "CZ":
+        written = result_files(result, file)
+        notes = [*result.findings.warnings, *_notes_on_output(job, file, written[0])]
+        if result.provenance.steadied and (first := written[0].axes[0]) in "CZ":
             notes.append(f"--stack steady took its first axis for time, but that is {first}.")
         stored = tuple(map(without_names, (*notes, *file.remarks)))
         record = {**(written[0].record or {}), "warnings": list(stored)}
@@ -218,7 +219,8 @@ def row_of(record: dict[str, Any], status: str, notes: Sequence[str]) -> dict[st
 
 def _skipped(record: dict[str, Any]) -> Outcome:
     """Return the row of a finished job, with its warnings, and a note if another release did it."""
-    notes, version = list(map(str, record.get("warnings") or ())), record.get("version")
+    notes = list(map(str, record.get("warnings") or ()))
+    version = record.get("version")
     if version != __version__:
         notes.append(
             f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."
@@ -242,7 +244,8 @@ _DIGEST_BYTES = 1 << 28
 
 def source_digest(job: Job) -> str:
     """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
-    hashed, path = hashlib.sha256(), job.source
+    hashed = hashlib.sha256()
+    path = job.source
     if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
         with path.open("rb") as file:
             hashed = hashlib.file_digest(file, "sha256")

@@ -48,7 +48,8 @@ def find_inputs(arguments: Sequence[str], recursive: bool, output: Path) -> Foun
     """Look through the arguments. A folder that cannot be read does not stop the others."""
     found, seen = Found(), set()
     for argument in arguments:
-        path, problems = Path(argument).expanduser(), len(found.problems)
+        path = Path(argument).expanduser()
+        problems = len(found.problems)
         if _is_folder(path) and not _is_image(path):
             some = list(_in_folder(path, Path(), recursive, output, found))
         elif os.path.lexists(path):
@@ -59,7 +60,7 @@ def find_inputs(arguments: Sequence[str], recursive: bool, output: Path) -> Foun
             matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
             some = [(match, Path()) for match in matches if _is_image(match)]
         if not some and problems == len(found.problems):
-            hint = "; --recursive looks in subfolders" * (_is_folder(path) and not recursive)
+            hint = "; --recursive looks in subfolders" if _is_folder(path) and not recursive else ""
             found.problems.append((path, f"no such image{hint}"))
         for file, folder in some:
             if (real := _real(file)) not in seen:
@@ -156,7 +157,8 @@ def _name(path: Path, wanted: str | None) -> tuple[str, str]:
 
 def _usual_format(path: Path) -> str:
     """Return the input's own format, or a lossless one that can hold it."""
-    named, held = split_name(path.name)[1], contents(path)
+    named = split_name(path.name)[1]
+    held = contents(path)
     inside = held.name if held else None
     if inside == "dicom" and holds_video(path):
         return "mkv"

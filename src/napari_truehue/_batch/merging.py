@@ -29,8 +29,9 @@ class FileMerger:
     """To share limits, show every file to `widen_limits`, and then every file to `raise_peak`."""
 
     def __init__(self, settings: Settings) -> None:
-        self._colours, self._limits = settings.colours, settings.limits
-        self._lent = settings.same_as and settings.same_as.merge
+        self._colours = settings.colours
+        self._limits = settings.limits
+        self._borrowed = settings.same_as and settings.same_as.merge
         self._shared: MergeSettings | None = None
 
     def widen_limits(self, file: StoredImage) -> None:
@@ -49,8 +50,8 @@ class FileMerger:
         """Return the file as one RGB image, and the channels that were merged into it."""
         file, planes, channels = self._split(file)
         names = channel_names([each.name for each in channels], file.path)
-        if self._lent:
-            merging = in_order_of(self._lent, names)
+        if self._borrowed:
+            merging = in_order_of(self._borrowed, names)
             for warning in misfit_warnings(merging, planes, progress.part(0, 0.4)):
                 file = with_note(file, warning)
         else:
@@ -72,7 +73,7 @@ class FileMerger:
         self, file: StoredImage
     ) -> tuple[StoredImage, list[AnyArray], tuple[FileChannel, ...]]:
         """Return the file with any notes on its merge, its channels' pixels, and their names."""
-        given = self._lent.colours if self._lent else self._colours or self._limits
+        given = self._borrowed.colours if self._borrowed else self._colours or self._limits
         file = with_pages_as_channels(file, len(given) if given else None)
         if file.axes.endswith("S") and file.data.shape[-1] == 4:
             file = with_note(file, "Its alpha is no part of the merge, and was left out.")

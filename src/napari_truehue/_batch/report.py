@@ -20,16 +20,24 @@ from .._files.table import ENCODING, cell, table_text
 
 _FIGURES = [item.name for item in fields(Report) if item.default is MISSING]
 COLUMNS = [
-    "input", "output", "status", "message", *_FIGURES, "sampled", "white_balanced",
-    "hidden_percent", "dulled_percent",
-]  # fmt: skip
+    "input",
+    "output",
+    "status",
+    "message",
+    *_FIGURES,
+    "sampled",
+    "white_balanced",
+    "hidden_percent",
+    "dulled_percent",
+]
 #: Another run holds the table only while it rewrites it.
 _WAIT_SECONDS = 60
 
 
 def _text(rows: Iterable[Mapping[str, str]]) -> str:
     """Return our table for rows of finished cells."""
-    so_far, checked = hashlib.sha256(), []
+    so_far = hashlib.sha256()
+    checked = []
     for row in rows:
         cells = {name: row.get(name) or "" for name in COLUMNS}
         so_far.update(ascii(cells).encode())

@@ -44,7 +44,9 @@ class Batch:
         say: Callable[[str], None],
         finished: Callable[[], None] = lambda: None,
     ) -> None:
-        self._settings, self._say, self._finished = settings, say, finished
+        self._settings = settings
+        self._say = say
+        self._finished = finished
         found = find_inputs(settings.inputs, settings.recursive, settings.output)
         #: A row of the report for each input that is finished, or has failed.
         self.rows: list[Row] = []
@@ -110,7 +112,8 @@ class Batch:
         """Do the jobs. However that ends, the report gets a row for each one that was finished."""
         if not self.jobs:
             return
-        work, jobs = FileWork(self._settings, self._guard), self.jobs
+        work = FileWork(self._settings, self._guard)
+        jobs = self.jobs
         try:
             if self._settings.shared_curve:
                 jobs = self._each(jobs, work.survey, progress.part(0, 0.01))
@@ -127,7 +130,8 @@ class Batch:
         try:
             self.report = add_rows(wanted, self.rows)
         except (OSError, ValueError) as error:
-            self.report, self._incomplete = None, True
+            self.report = None
+            self._incomplete = True
             self._say(f"the report {wanted} was not written: {cause(error)}")
         if self.report not in (None, wanted):
             self._say(
@@ -178,7 +182,8 @@ class Batch:
         """Wait for the job that is being written, if one is, and give it its row."""
         if self._writing:
             job, outcome, written = self._writing
-            error, self._writing = written.exception(), None
+            error = written.exception()
+            self._writing = None
             if error:
                 self._fail(job, error)
             else:
@@ -200,7 +205,8 @@ class Batch:
 
 def _names_a_file(settings: Settings, inputs: int) -> bool:
     """Tell whether the output is one image, and not a folder for results."""
-    output, named = settings.output, split_name(settings.output.name)[1]
+    output = settings.output
+    named = split_name(settings.output.name)[1]
     if output.is_dir() and not is_zarr(output):
         return False
     meant_as_file = unsupported_advice(output.name) or output.suffix.lower() in _FIGURE_SUFFIXES

@@ -80,9 +80,11 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     )
     start.add_argument("--recipe", type=Path, metavar="FILE", help="as saved by the widget")
     start.add_argument(
-        "--same-as", type=Path, metavar="FILE",
+        "--same-as",
+        type=Path,
+        metavar="FILE",
         help="a saved result, whose recipe, very tone curve and merge the inputs get",
-    )  # fmt: skip
+    )
     group.add_argument(
         "--mask", type=Path, metavar="FILE", help="count only the pixels that are not 0 in it"
     )
@@ -133,13 +135,17 @@ def _add_merge_flags(group: argparse._ArgumentGroup) -> None:
     """Add the flags for merging fluorescence channels."""
     group.add_argument("--merge", action="store_true", help="enhance the channels as one picture")
     group.add_argument(
-        "--colours", type=_colours, metavar="A,B,...",
+        "--colours",
+        type=_colours,
+        metavar="A,B,...",
         help="names or #RRGGBB, one for each channel; default: the file's",
-    )  # fmt: skip
+    )
     group.add_argument(
-        "--limits", type=_limits, metavar="LOW:HIGH,...",
+        "--limits",
+        type=_limits,
+        metavar="LOW:HIGH,...",
         help="for each channel; default: from its values, and with --shared-curve from all inputs",
-    )  # fmt: skip
+    )
 
 
 def _colours(text: str) -> tuple[str, ...]:

@@ -106,7 +106,7 @@ def channel_names(names: Sequence[str | None], path: Path | None) -> tuple[str |
     patterns = [
         r"\.[a-z]\w{1,4}\b",
         r"[/\\].*[/\\]",
-        *[rf"(?<![^\W_]){stem}(?![^\W_])"] * bool(stem),
+        *([rf"(?<![^\W_]){stem}(?![^\W_])"] if stem else []),
     ]
     telling = re.compile("|".join(patterns), re.IGNORECASE)
     return tuple(None if name and telling.search(name) else name for name in names)

@@ -21,7 +21,8 @@ def from_cmyk(inks: Array, profile: bytes | None) -> Array:
     if profile and inks.dtype == np.uint8 and profile[16:20] == b"CMYK":
         rows = np.ascontiguousarray(inks[..., :4]).reshape(-1, *inks.shape[-2:-1], 4)
         picture = Image.frombytes("CMYK", rows.shape[1::-1], rows.tobytes())
-        source, srgb = ImageCms.ImageCmsProfile(io.BytesIO(profile)), ImageCms.createProfile("sRGB")
+        source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+        srgb = ImageCms.createProfile("sRGB")
         converted = ImageCms.profileToProfile(picture, source, srgb, outputMode="RGB")
         rgb = np.asarray(converted).reshape(*inks.shape[:-1], 3)
     else:
@@ -38,7 +39,8 @@ def grey_alpha_as_rgba(pixels: Array) -> Array:
 
 def straight_alpha(pixels: Array, bits: int) -> Array:
     """Divide premultiplied RGBA by its alpha, in place. `bits` is the depth of integer data."""
-    top, alpha = 1 if pixels.dtype.kind == "f" else 2**bits - 1, pixels[..., 3:]
+    top = 1 if pixels.dtype.kind == "f" else 2**bits - 1
+    alpha = pixels[..., 3:]
     rgb = pixels[..., :3] * (top / np.where(alpha > 0, alpha, top))
     pixels[..., :3] = rgb if pixels.dtype.kind == "f" else np.rint(rgb.clip(0, top))
     return pixels
@@ -60,9 +62,12 @@ def upright(image: StoredImage, orientation: int) -> StoredImage:
     """Rotate and flip an image as its EXIF or TIFF orientation (1 to 8) asks."""
     if orientation not in range(2, 9):
         return image
-    pixels, y, x = image.data, image.axes.index("Y"), image.axes.index("X")
+    pixels = image.data
+    y = image.axes.index("Y")
+    x = image.axes.index("X")
     if orientation >= 5:
-        pixels, other = pixels.swapaxes(y, x), {"X": "Y", "Y": "X"}
+        pixels = pixels.swapaxes(y, x)
+        other = {"X": "Y", "Y": "X"}
         size = {other.get(axis, axis): size for axis, size in image.pixel_size.items()}
         image = replace(image, pixel_size=size, dpi=image.dpi and image.dpi[::-1])
     flips = {2: (x,), 3: (y, x), 4: (y,), 6: (x,), 7: (y, x), 8: (y,)}.get(orientation, ())

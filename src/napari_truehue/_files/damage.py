@@ -58,7 +58,8 @@ def zero_tail_note(path: Path, kind: Format, image: StoredImage) -> str | None:
     start, before = _zeros_at_end(path)
     if path.stat().st_size - start < _FEWEST_ZEROS:
         return None
-    note, abrupt = f"It ends in a run of zeros; {_ADVICE}", _BLACK_RUN not in before
+    note = f"It ends in a run of zeros; {_ADVICE}"
+    abrupt = _BLACK_RUN not in before
     if kind.name == "webp":
         return note
     if is_lazy(image.data):
@@ -119,7 +120,8 @@ def caught_logs() -> Iterator[list[str]]:
     """
     for name in ("tifffile", "imagecodecs"):
         logging.getLogger(name).addFilter(_catch)  # adding it again does nothing
-    outer, _caught.messages = getattr(_caught, "messages", None), []
+    outer = getattr(_caught, "messages", None)
+    _caught.messages = []
     try:
         yield _caught.messages
     finally:

@@ -105,8 +105,8 @@ def each_frame(stack: AnyArray, progress: Progress) -> Generator[Array]:
     def computed(start: int) -> list[Array]:
         numbers = range(len(stack))[start : start + FRAMES_AT_ONCE]
         if video := frames_behind(stack):
-            made = share(lambda some: {n: video.frame(n) for n in some}, numbers, SILENT)
-            return [ChainMap(*made)[number] for number in numbers]
+            decoded = share(lambda some: {n: video.frame(n) for n in some}, numbers, SILENT)
+            return [ChainMap(*decoded)[number] for number in numbers]
         frames = [stack[number] for number in numbers]
         return list(map(np.asarray, compute(*frames) if is_lazy(stack) else frames))
 
@@ -114,7 +114,8 @@ def each_frame(stack: AnyArray, progress: Progress) -> Generator[Array]:
         coming = ahead.submit(computed, 0)
         for start in range(0, len(stack), FRAMES_AT_ONCE):
             progress(start / len(stack))
-            ready, coming = coming.result(), ahead.submit(computed, start + FRAMES_AT_ONCE)
+            ready = coming.result()
+            coming = ahead.submit(computed, start + FRAMES_AT_ONCE)
             while ready:
                 yield ready.pop(0)
 

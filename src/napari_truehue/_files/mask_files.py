@@ -15,7 +15,8 @@ from .tiff.pixels import WHITE_AS_ZERO
 
 def read_mask(path: Path, max_pixels: int | None) -> AnyArray:
     """Return flags for the pixels of a file that are not zero; in colour, not black or clear."""
-    file, kind = read_file(path, max_pixels), sniff(path)
+    file = read_file(path, max_pixels)
+    kind = sniff(path)
     values = np.ma.filled(file.data, 0) if not is_lazy(file.data) else file.data
     if WHITE_AS_ZERO in file.traits:  # ImageJ's masks, whose stored 255 shows black
         return values != file.shown_range[1]
@@ -32,7 +33,8 @@ def read_mask(path: Path, max_pixels: int | None) -> AnyArray:
 
 def mask_region(flags: AnyArray, source: Source, path: Path) -> Region:
     """Return the flags from `path` as a region of an image. A slide's may be reduced in size."""
-    shape, sides = tuple(flags.shape), source.shape[-2:]
+    shape = tuple(flags.shape)
+    sides = source.shape[-2:]
     if shape in (source.shape, sides):
         return PixelRegion(flags)
     if len(shape) == 2 and not source.in_memory:

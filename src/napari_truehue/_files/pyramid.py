@@ -57,7 +57,9 @@ class Pyramid:
     """
 
     def __init__(self, image: AnyArray, spool: TemporaryStore, progress: Progress) -> None:
-        self._image, self._spool, self._progress = image, spool, progress
+        self._image = image
+        self._spool = spool
+        self._progress = progress
         self.shapes = [tuple(image.shape)]
         while max(self.shapes[-1][-3:-1]) > TILE:
             *stack, height, width, channels = self.shapes[-1]
@@ -119,7 +121,8 @@ class Pyramid:
         with ThreadPoolExecutor(1, "truehue") as ahead:  # computes a batch while one is written
             coming = ahead.submit(computed, 0)
             for start in range(size, len(places) + size, size):
-                ready, coming = coming.result(), ahead.submit(computed, start)
+                ready = coming.result()
+                coming = ahead.submit(computed, start)
                 yield from ready
 
 

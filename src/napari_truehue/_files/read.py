@@ -31,9 +31,13 @@ _DECODERS = (
 )
 #: How the codecs say that a valid file uses something that they lack.
 _LACKS = (
-    "not supported", "unsupported", "not implemented", "not available", "requires the",
+    "not supported",
+    "unsupported",
+    "not implemented",
+    "not available",
+    "requires the",
     "cannot handle",
-)  # fmt: skip
+)
 #: A pixel size that was stored as whole dots an inch or centimetre is off by up to this much.
 _SIZE_ROUNDING = 0.03
 #: The side of the square of a slide that is read as it opens; more would make opening slow.
@@ -78,7 +82,8 @@ def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float])
     `largest` returns the image's largest value, and is called only if there is a depth to check. A
     range from TrueHue's own record, or from a video's format, is always trusted.
     """
-    narrow, recorded = image.narrow_range, "value_range" in (image.record or {})
+    narrow = image.narrow_range
+    recorded = "value_range" in (image.record or {})
     if not narrow or recorded or image.video or not largest(image) > narrow[1]:
         return image
     note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
@@ -146,7 +151,8 @@ def misreading(file: StoredImage, levels: Sequence[AnyArray]) -> str | None:
     Return a phrase for what that reader missed, such as "CMYK" or "a stated range of 0 to 4095", or
     None if nothing is known to be missed.
     """
-    data, theirs = file.data, levels[0]
+    data = file.data
+    theirs = levels[0]
     if is_lazy(data):
         same = len(levels) >= len(file.levels) and is_lazy(theirs)
     elif data.shape != theirs.shape or data.dtype.name != theirs.dtype.name:

@@ -76,65 +76,65 @@ class _Difference(NamedTuple):
         )
 
 
-def check_repeated(made: Enhancement, saved: SavedResult, file: ImageFile) -> str | None:
+def check_repeated(result: Enhancement, saved: SavedResult, file: ImageFile) -> str | None:
     """Compare a result with the one in `file`, whose record is `saved`.
 
     Return None if they are the same, and a warning if they differ by rounding. Otherwise raise.
     """
     recorded = saved.provenance.findings.result
     frame = saved.provenance.findings.frame
-    if frame is not None and made.findings.frame is None:
-        made = frame_of(made, frame)
+    if frame is not None and result.findings.frame is None:
+        result = frame_of(result, frame)
     if recorded and recorded.sample is not None:
-        again = result_digest(made, SILENT)
+        again = result_digest(result, SILENT)
         assert again.sample is not None
         if again.sha256 == recorded.sha256:
             return None
         if again.sample.shape != recorded.sample.shape:
-            raise _refusal(made, saved, "in its size")
+            raise _refusal(result, saved, "in its size")
         difference = _Difference.of([(again.sample / SAMPLE_TOP, recorded.sample / SAMPLE_TOP)])
-    elif (pair := _Pair.of(made, file)) is None:
-        raise _refusal(made, saved, "in its size")
-    elif recorded is None and _is_lossy(made, file):
-        return _check_earlier_lossy(made, saved, pair)
+    elif (pair := _Pair.of(result, file)) is None:
+        raise _refusal(result, saved, "in its size")
+    elif recorded is None and _is_lossy(result, file):
+        return _check_earlier_lossy(result, saved, pair)
     else:
         difference = _Difference.of(pair.squares())
         if not difference.differing:
             return None
 
     if saved.settings_edited or not difference.is_rounding:
-        raise _refusal(made, saved, str(difference))
+        raise _refusal(result, saved, str(difference))
     return (
         f"The result differs from the saved one {difference}. That is as little as rounding on "
         "another processor, or with other versions of the libraries, gives."
     )
 
 
-def _is_lossy(made: Enhancement, file: ImageFile) -> bool:
+def _is_lossy(result: Enhancement, file: ImageFile) -> bool:
     """Tell whether a file cannot hold a result's exact values."""
     path = as_stored(file).path
     kind = sniff(path) if path and path.exists() else None
-    rounded = made.scale.dtype.kind == "f" and file.data.dtype.kind != "f"
+    rounded = result.scale.dtype.kind == "f" and file.data.dtype.kind != "f"
     return rounded or (kind is not None and kind.lossy)
 
 
-def _check_earlier_lossy(made: Enhancement, saved: SavedResult, pair: "_Pair") -> str | None:
+def _check_earlier_lossy(result: Enhancement, saved: SavedResult, pair: "_Pair") -> str | None:
     """Check a result against a lossy file whose record has no sample of the exact pixels.
 
     The file shows any large change. The report's figures and the tone curve show small ones.
     """
     blocks = _Difference.of((_block_means(new), _block_means(old)) for new, old in pair.squares())
     if blocks.mean > _MEAN_COMPRESSION:
-        raise _refusal(made, saved, f"by {blocks.mean:.2g} of 255 grey levels on average")
+        raise _refusal(result, saved, f"by {blocks.mean:.2g} of 255 grey levels on average")
 
     stored = saved.provenance.findings.report or {}
-    found = figures(made, SILENT).stored
+    found = figures(result, SILENT).stored
     # A slide's or video's figures come from a sample, which differs from the whole.
     comparable = stored.get("sampled") == found.get("sampled")
     names = [name for name in _FIGURES_ROUNDING if comparable and name in stored]
     if any(abs(stored[name] - found[name]) > _FIGURES_ROUNDING[name] for name in names):
-        raise _refusal(made, saved, "in its saturation or its share in U")
-    same_curve = saved.curves_digest in (None, digest(made.findings.curves))
+        raise _refusal(result, saved, "in its saturation or its share in U")
+    same_curve = saved.curves_digest in (None, digest(result.findings.curves))
     if same_curve and all(math.isclose(stored[name], found[name]) for name in names):
         return None
     return (
@@ -163,9 +163,9 @@ class _Pair:
     old_planes: list[Plane]
 
     @classmethod
-    def of(cls, made: Enhancement, file: ImageFile) -> "_Pair | None":
+    def of(cls, result: Enhancement, file: ImageFile) -> "_Pair | None":
         """Pair them; None if their sizes differ."""
-        new = open_source(made.in_windows(SQUARE_SIDE).image, made.source.axis)
+        new = open_source(result.in_windows(SQUARE_SIDE).image, result.source.axis)
         axis = file.channel_axis
         if axis is None and new.channels > 1 and "C" in file.axes:  # saved as separate channels
             axis = file.axes.index("C")
@@ -174,11 +174,11 @@ class _Pair:
         old = open_source(file.data, axis)
         if old.shape[-2:] != new.shape[-2:]:
             return None
-        old_scale = made.scale
+        old_scale = result.scale
         if old.dtype.name != new.dtype.name:
             old_scale = Scale(old.dtype, *depth_range(old.dtype) or (0, 1))
         # OME-Zarr fixes the order of a stack's axes, which may not be the result's.
-        pairs = [cls(new, made.scale, old, old_scale, each) for each in _plane_orders(old, new)]
+        pairs = [cls(new, result.scale, old, old_scale, each) for each in _plane_orders(old, new)]
         if len(pairs) > 1:
             return min(pairs, key=lambda pair: _Difference.of(pair.squares()).mean)
         return pairs[0] if pairs else None
@@ -210,14 +210,14 @@ def _plane_orders(old: Source, new: Source) -> Iterator[list[Plane]]:
             yield sorted(old.planes, key=lambda plane: [plane[axis] for axis in order])
 
 
-def _refusal(made: Enhancement, saved: SavedResult, how: str) -> BadValueError:
+def _refusal(result: Enhancement, saved: SavedResult, how: str) -> BadValueError:
     """Return the error for a result that differs from the saved one, with the cause."""
     return BadValueError(
-        f"The saved result does not come out the same: it differs {how}. {_cause(made, saved)}"
+        f"The saved result does not come out the same: it differs {how}. {_cause(result, saved)}"
     )
 
 
-def _cause(made: Enhancement, saved: SavedResult) -> str:
+def _cause(result: Enhancement, saved: SavedResult) -> str:
     findings = saved.provenance.findings
     corrected = f"TrueHue {saved.version} made it in a way that {__version__} has corrected"
     tipped = "rounding on this computer tipped a decision, such as what counts as background"
@@ -234,7 +234,7 @@ def _cause(made: Enhancement, saved: SavedResult) -> str:
         )
     if saved.settings_edited:
         return "The settings in its record were edited after it was saved."
-    if result_digest(made, SILENT).sha256 == findings.result.sha256:
+    if result_digest(result, SILENT).sha256 == findings.result.sha256:
         return "The file's pixels were changed after TrueHue saved it."
     if saved.version != __version__:
         return f"The original and the record are intact. Either {corrected}, or {tipped}."

@@ -45,38 +45,38 @@ def fitted(like: StoredImage, source: Source) -> StoredImage:
     return with_axes_of(at_level_of(like, source), source)
 
 
-def measured(made: Enhancement, progress: Progress) -> Enhancement:
+def measured(result: Enhancement, progress: Progress) -> Enhancement:
     """Complete an enhancement's findings for a record: its report, audit and digests.
 
     Raise if a lazy input is no longer what was enhanced. An edited result gets no report, which
     would be of other pixels.
     """
-    source = made.source
-    if made.input_spots is not None and spot_check(source) != made.input_spots:
+    source = result.source
+    if result.input_spots is not None and spot_check(source) != result.input_spots:
         raise InputChangedError
-    edited = made.edited
+    edited = result.edited
 
     def audit_and_digests(part: Progress) -> dict[str, Any]:
         return {
-            "audit": stored_shares(audit_result(made, part.part(0, 0.6))),
-            "original": made.findings.original or _original_digest(made, part.part(0.6, 0.8)),
-            "result": result_digest(made, part.part(0.8, 1)),
+            "audit": stored_shares(audit_result(result, part.part(0, 0.6))),
+            "original": result.findings.original or _original_digest(result, part.part(0.6, 0.8)),
+            "result": result_digest(result, part.part(0.8, 1)),
         }
 
     with ThreadPoolExecutor(1, "truehue") as pool:
         # Of one picture, those are quick and keep one core busy, so they run beside the report.
         quick = source.in_memory and len(source.planes) == 1 and not progress.alone
         beside = pool.submit(audit_and_digests, SILENT) if quick else None
-        report = None if edited else figures(made, progress.part(0, 0.5)).stored
+        report = None if edited else figures(result, progress.part(0, 0.5)).stored
         found = beside.result() if beside else audit_and_digests(progress.part(0.5, 1))
 
-    warnings = list(made.findings.warnings)
+    warnings = list(result.findings.warnings)
     if warning := audit_warning(found["audit"]):
         warnings.append(warning)
     if edited:
         warnings.append(_EDITED)
-    found["part"] = made.findings.part or part_of(source.array)
-    return made.with_findings(report=report, edited=edited, warnings=tuple(warnings), **found)
+    found["part"] = result.findings.part or part_of(source.array)
+    return result.with_findings(report=report, edited=edited, warnings=tuple(warnings), **found)
 
 
 def one_frame(result: Enhancement, plane: tuple[int, ...], progress: Progress) -> Enhancement:
@@ -89,33 +89,33 @@ def one_frame(result: Enhancement, plane: tuple[int, ...], progress: Progress) -
     )
 
 
-def _original_digest(made: Enhancement, progress: Progress) -> Original:
+def _original_digest(result: Enhancement, progress: Progress) -> Original:
     """Return the digest of the image that was enhanced, or those of a merge's channels."""
-    if channels := made.request.channels:
+    if channels := result.request.channels:
         return replace(original_of(channels.planes, progress), axis=channels.axis)
-    return Original.of([made.source], progress)
+    return Original.of([result.source], progress)
 
 
-def result_digest(made: Enhancement, progress: Progress) -> ResultDigest:
+def result_digest(result: Enhancement, progress: Progress) -> ResultDigest:
     """Return the digest and the sample of a result's pixels."""
-    image = open_source(made.in_windows(SQUARE_SIDE).image, made.source.axis)
-    return ResultDigest.of(image, made.scale, progress)
+    image = open_source(result.in_windows(SQUARE_SIDE).image, result.source.axis)
+    return ResultDigest.of(image, result.scale, progress)
 
 
 def result_files(
-    made: Enhancement, like: StoredImage
+    result: Enhancement, like: StoredImage
 ) -> tuple[StoredImage, StoredImage, StoredImage]:
     """Return the image, U and L as the writers take them: with a record, and `like`'s metadata."""
-    source = made.source
-    arrays = made.in_windows(BLOCK)  # the blocks that the writers take
-    record = made.provenance.record()
+    source = result.source
+    arrays = result.in_windows(BLOCK)  # the blocks that the writers take
+    record = result.provenance.record()
     pixels = channels_last(arrays.image, source.axis)
     image = replace(
         fitted(without_colours(like) if "merge" in record else like, source),
         levels=(pixels if source.channels > 1 else pixels[..., 0],),
-        value_range=_stated_range(made),
+        value_range=_stated_range(result),
         record=record,
-        window=(made.scale.low, made.scale.high),
+        window=(result.scale.low, result.scale.high),
     )
     masks = mask_file(arrays.upper, image), mask_file(arrays.lower, image)
     if axes := _axes_with_channels(source, like):
@@ -123,10 +123,10 @@ def result_files(
     return image, *masks
 
 
-def _stated_range(made: Enhancement) -> tuple[float, float] | None:
+def _stated_range(result: Enhancement) -> tuple[float, float] | None:
     """Return the range that the result fills, unless it was only a guess or a convention."""
-    scale = made.scale
-    stated = not scale.from_values and (made.recipe.value_range or scale.dtype.kind == "u")
+    scale = result.scale
+    stated = not scale.from_values and (result.recipe.value_range or scale.dtype.kind == "u")
     return (scale.low, scale.high) if stated else None
 
 
@@ -139,25 +139,35 @@ def _axes_with_channels(source: Source, like: StoredImage) -> str | None:
 
 
 def save_result(
-    path: Path, made: Enhancement, like: StoredImage, progress: Progress,
-    *, masks: bool = False, overwrite: bool = True, keep: Iterable[Path] = (),
-) -> list[str]:  # fmt: skip
+    path: Path,
+    result: Enhancement,
+    like: StoredImage,
+    progress: Progress,
+    *,
+    masks: bool = False,
+    overwrite: bool = True,
+    keep: Iterable[Path] = (),
+) -> list[str]:
     """Write a result with its record, and return warnings, as of what the format cannot hold.
 
     Neither the file of `like` nor any of `keep` is ever replaced.
     """
 
     def files() -> Sequence[StoredImage]:
-        return result_files(measured(made, progress.part(0, 0.2)), like)
+        return result_files(measured(result, progress.part(0, 0.2)), like)
 
     keep = [*keep, *filter(None, [like.path])]
     return save_files(path, files, masks, overwrite, keep, progress.part(0.2, 1))
 
 
 def save_files(
-    path: Path, files: Callable[[], Sequence[StoredImage]], masks: bool, overwrite: bool,
-    inputs: Iterable[Path], progress: Progress,
-) -> list[str]:  # fmt: skip
+    path: Path,
+    files: Callable[[], Sequence[StoredImage]],
+    masks: bool,
+    overwrite: bool,
+    inputs: Iterable[Path],
+    progress: Progress,
+) -> list[str]:
     """Check the names, and only then ask for the `files`: an image, and its U and L."""
     paths = [path, *(mask_paths(path) if masks else ())]
     written_format(path)
@@ -189,7 +199,7 @@ _COMPARED_SIDE = 64
 
 def with_axes_of(like: StoredImage, source: Source) -> StoredImage:
     """Give `like` the axes of `source`, and drop what it says of those that are gone."""
-    axes = _stack_axes(like, source) + "YX" + "S" * (source.channels > 1)
+    axes = _stack_axes(like, source) + "YX" + ("S" if source.channels > 1 else "")
     gone = set(like.axes) - set(axes)
     count = source.shape[axes.index("C")] if "C" in axes else source.channels
     same_channels = len(like.channels) == count and "C" not in gone
@@ -242,7 +252,8 @@ def _sizes(like: StoredImage, level: AnyArray) -> dict[str, int]:
 
 def _stack_axes(like: StoredImage, source: Source) -> str:
     """Return the letters of the axes before Y and X; Q where their lengths leave them in doubt."""
-    stack, lengths = like.axes.removesuffix("S")[:-2], source.shape[:-2]
+    stack = like.axes.removesuffix("S")[:-2]
+    lengths = source.shape[:-2]
     if source.channels > 1 and not like.axes.endswith("S"):
         stack = stack.replace("C", "")  # the channels have become the colours
     if len(stack) == len(lengths):

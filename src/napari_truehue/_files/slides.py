@@ -66,7 +66,8 @@ class SlideStore:
         except openslide.OpenSlideError as error:
             _opened.cache_clear()  # a handle that has failed once fails for good
             raise BadValueError(f"A tile of {self.path} is damaged: {error}") from error
-        rgb, alpha = rgba[..., :3].copy(), rgba[..., 3:]
+        rgb = rgba[..., :3].copy()
+        alpha = rgba[..., 3:]
         return masked(rgb, alpha < _SCANNED_ALPHA, self.fill)[..., index[2]]
 
 
@@ -130,7 +131,8 @@ def _stitched_strip(path: Path, slide: OpenSlide, max_pixels: int | None) -> Arr
         axis = int(slide.dimensions[0] > 0)
         if not page.is_tiled or page.chunked[1 - axis] > 1 or max(slide.dimensions) <= 0:
             raise UnsupportedError("this slide's layout of tiles", "export it as OME-TIFF")
-        stored, side = np.moveaxis(page.asarray(), axis, 0), page.chunks[axis]
+        stored = np.moveaxis(page.asarray(), axis, 0)
+        side = page.chunks[axis]
     strip = np.empty((max(slide.dimensions), *stored.shape[1:]), stored.dtype)
     for number, start in enumerate(np.linspace(0, len(strip) - side, page.chunked[axis]).round()):
         strip[int(start) : int(start) + side] = stored[number * side : (number + 1) * side]

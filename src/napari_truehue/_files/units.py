@@ -11,16 +11,31 @@ def _table(units: Mapping[str, float]) -> dict[str, float]:
     return {name: factor for names, factor in units.items() for name in names.split()}
 
 
-_MICRONS = _table({
-    "pm picometer": 1e-6, "å \\u00c5 \\u212b angstrom": 1e-4, "nm nanometer": 1e-3,
-    "µm μm um \\u00b5m \\u03bcm micron micrometer": 1.0, "mm millimeter": 1e3,
-    "cm centimeter": 1e4, "dm decimeter": 1e5, "m meter": 1e6, "km kilometer": 1e9,
-    "in inch inches": MICRONS_PER_INCH,
-})  # fmt: skip
-_SECONDS = _table({
-    "ns nanosecond": 1e-9, "µs μs us microsecond": 1e-6, "ms msec millisecond": 1e-3,
-    "s sec second": 1.0, "min minute": 60.0, "h hr hour": 3600.0, "d day": 86400.0,
-})  # fmt: skip
+_MICRONS = _table(
+    {
+        "pm picometer": 1e-6,
+        "å \\u00c5 \\u212b angstrom": 1e-4,
+        "nm nanometer": 1e-3,
+        "µm μm um \\u00b5m \\u03bcm micron micrometer": 1.0,
+        "mm millimeter": 1e3,
+        "cm centimeter": 1e4,
+        "dm decimeter": 1e5,
+        "m meter": 1e6,
+        "km kilometer": 1e9,
+        "in inch inches": MICRONS_PER_INCH,
+    }
+)
+_SECONDS = _table(
+    {
+        "ns nanosecond": 1e-9,
+        "µs μs us microsecond": 1e-6,
+        "ms msec millisecond": 1e-3,
+        "s sec second": 1.0,
+        "min minute": 60.0,
+        "h hr hour": 3600.0,
+        "d day": 86400.0,
+    }
+)
 
 
 def _factor(unit: object, table: dict[str, float]) -> float | None:
@@ -68,9 +83,33 @@ def steady_step(steps: Iterable[float]) -> float | None:
 _FINEST_PRINT = 2400
 #: Programs that store whole dots a centimetre round or cut these. The first two are 1 and 10 a cm.
 _USUAL_DPI = (
-    2.54, 25.4, 72, 96, 100, 120, 144, 150, 168, 180, 192, 200, 216, 220, 240, 288, 300, 330, 350,
-    360, 400, 500, 600, 720, 800, 1200,
-)  # fmt: skip
+    2.54,
+    25.4,
+    72,
+    96,
+    100,
+    120,
+    144,
+    150,
+    168,
+    180,
+    192,
+    200,
+    216,
+    220,
+    240,
+    288,
+    300,
+    330,
+    350,
+    360,
+    400,
+    500,
+    600,
+    720,
+    800,
+    1200,
+)
 #: How far a stored number may lie from the one that was meant: in dots an inch for a whole number
 #: of those, and in dots a centimetre for one that was cut to whole dots a metre, and one less.
 _SLACK = 0.015

@@ -37,7 +37,8 @@ def write_images(
     with ExitStack() as stack:
         places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
         for path, part in progress.each(list(images)):
-            image, kind = _with_full_record(images[path], kinds[path]), kinds[path]
+            image = _with_full_record(images[path], kinds[path])
+            kind = kinds[path]
             if kind.holds_any:
                 image = as_channels(image)
             elif not kind.video:  # a single picture, without tiles
@@ -134,7 +135,9 @@ def losses(path: Path, image: StoredImage, *, for_imagej: bool = False) -> list[
     They name any metadata that the format cannot hold, and a TIFF that plain ImageJ cannot open.
     Whoever names an OME-TIFF slide does not mean it for ImageJ, so that is said only `for_imagej`.
     """
-    kind, chunks, dpi = written_format(path), image.png_colour, image.resolution
+    kind = written_format(path)
+    chunks = image.png_colour
+    dpi = image.resolution
     gamma = int.from_bytes(chunks.get(b"gAMA", b""), "big") or _USUAL_GAMMA[0]
     unusual = b"cICP" in chunks or (
         b"sRGB" not in chunks and (b"cHRM" in chunks or gamma not in _USUAL_GAMMA)
@@ -170,9 +173,10 @@ def _has_uneven_times(image: StoredImage) -> bool:
 
 def _video_notes(kind: Format, image: StoredImage) -> list[str]:
     """Return warnings about the pixels and the times of a stack that is written as video."""
-    notes, data = [], image.data
+    notes = []
+    data = image.data
     if kind.name == "mp4":
-        rounded = ", and its depth is reduced to 8 bits" * (data.dtype.itemsize > 1)
+        rounded = ", and its depth is reduced to 8 bits" if data.dtype.itemsize > 1 else ""
         notes.append(
             f"MP4's compression changes pixels and colours slightly{rounded}. MKV keeps them "
             "exactly."
@@ -181,7 +185,7 @@ def _video_notes(kind: Format, image: StoredImage) -> list[str]:
             notes.append("MP4 needs sides of even length, so its last row or column is repeated.")
     if image.frame_times is None and (image.video or not image.interval):
         rate = 1 / image.interval if image.interval else USUAL_RATE
-        silent = ", without the sound" * bool(image.video and image.video.sound)
+        silent = ", without the sound" if image.video and image.video.sound else ""
         notes.append(f"Its frames have no known times, so it plays at {rate:.4g} a second{silent}.")
     return notes
 

@@ -185,10 +185,8 @@ class Auto(Target):
 
         The limit is low near the background, so that background noise is not amplified.
         """
-        above, slope = (
-            exposure.gain * (values - sample.dark_threshold),
-            min(self.max_slope, _STEEPEST),
-        )
+        above = exposure.gain * (values - sample.dark_threshold)
+        slope = min(self.max_slope, _STEEPEST)
         if sample.black is None:
             return _BACKGROUND_GAIN * sample.dark_threshold + slope * above
         return np.asarray(_BACKGROUND_OUTPUT + slope * above * above / (np.abs(above) + _TOE))
@@ -221,7 +219,8 @@ class Auto(Target):
         `toe` is not 0, the slope is limited to 1 at white and may grow over about that share of the
         range.
         """
-        steep, flat = self.max_slope, 1 / self.max_slope
+        steep = self.max_slope
+        flat = 1 / self.max_slope
         below = 1 - _GRID
         gathered = below / (below + toe) if toe else 1
         floor = np.maximum(flat * _GRID, 1 - below * (steep - (steep - 1) * (1 - gathered)))
@@ -249,7 +248,8 @@ class _Exposure(NamedTuple):
         return cls(black, white, _WHITE / max(white - black, 1e-9))
 
     def __call__(self, values: Array) -> Array:
-        exposed, above = self.gain * np.maximum(values - self.black, 0), values > self.white
+        exposed = self.gain * np.maximum(values - self.black, 0)
+        above = values > self.white
         exposed[above] = shoulder(values[above], self.white, _WHITE)
         return exposed
 

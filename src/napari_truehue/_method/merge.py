@@ -14,10 +14,17 @@ from .background.background_checks import darkest_level, noise
 
 Colour = tuple[float, float, float]
 COLOURS: dict[str, Colour] = {
-    "red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "cyan": (0, 1, 1),
-    "magenta": (1, 0, 1), "yellow": (1, 1, 0), "orange": (1, 0.5, 0), "grey": (1, 1, 1),
-    "gray": (1, 1, 1), "white": (1, 1, 1),
-}  # fmt: skip
+    "red": (1, 0, 0),
+    "green": (0, 1, 0),
+    "blue": (0, 0, 1),
+    "cyan": (0, 1, 1),
+    "magenta": (1, 0, 1),
+    "yellow": (1, 1, 0),
+    "orange": (1, 0.5, 0),
+    "grey": (1, 1, 1),
+    "gray": (1, 1, 1),
+    "white": (1, 1, 1),
+}
 #: For channels that have no colours: the order of the usual dyes, from DAPI to far red.
 USUAL = ("blue", "green", "red", "magenta", "cyan", "yellow", "orange")
 #: A channel's full brightness is at least this many times its noise, so an empty one stays dark.
@@ -53,13 +60,13 @@ def robust_limits(sample: Array) -> tuple[float, float]:
     `sample` is (planes, rows, columns), with NaN where there is no data. The limits are in its
     units.
     """
-    known = np.isfinite(sample)
-    if not known.any():
+    finite = np.isfinite(sample)
+    if not finite.any():
         return 0.0, 1.0
-    level, spread = darkest_level(np.where(known, sample, 0), known)
-    values = sample[known]
+    level, spread = darkest_level(np.where(finite, sample, 0), finite)
+    values = sample[finite]
     # Where the specimen fills the picture, the darkest part is not all background.
-    spread = min(spread, 2 * noise(sample, known) or spread)
+    spread = min(spread, 2 * noise(sample, finite) or spread)
     low = min(level, float(np.quantile(values, _DARKEST_QUANTILE)) + 2 * spread)
     signal = values[values > low + _SIGNAL_SPREADS * spread]
     high = float(np.quantile(signal, _BRIGHT_QUANTILE)) if signal.size else low

@@ -225,8 +225,10 @@ def _blur(
     padded = np.empty(width + 4 * step, np.float32)
     line = padded[2 * step :]
     for y in range(height):
-        far_above, above = plane[max(y - 2 * step, 0)], plane[max(y - step, 0)]
-        below, far_below = plane[min(y + step, height - 1)], plane[min(y + 2 * step, height - 1)]
+        far_above = plane[max(y - 2 * step, 0)]
+        above = plane[max(y - step, 0)]
+        below = plane[min(y + step, height - 1)]
+        far_below = plane[min(y + 2 * step, height - 1)]
         own = plane[y]
         for x in range(width):
             line[x] = (
@@ -235,7 +237,9 @@ def _blur(
         for x in range(2 * step):
             padded[x] = line[0]
             line[width + x] = line[width - 1]
-        left, right, far_right = padded[step:], padded[3 * step :], padded[4 * step :]
+        left = padded[step:]
+        right = padded[3 * step :]
+        far_right = padded[4 * step :]
         row = out[y]
         for x in range(width):
             row[x] = (

@@ -81,7 +81,8 @@ class CurveLimits:
 
     def _bounds(self, values: Array, top: int) -> tuple[Array, Array]:
         """Return the lowest and the highest grey level for each of some rising values."""
-        lowest, highest = np.zeros(len(values)), np.full(len(values), float(top))
+        lowest = np.zeros(len(values))
+        highest = np.full(len(values), float(top))
         for start, stop, least, most in zip(
             self.starts, self.stops, self.least, self.most, strict=True
         ):
@@ -90,7 +91,8 @@ class CurveLimits:
             highest[some] = np.minimum(
                 highest[some], (values[some] - self.blur).clip(0) * most * top
             )
-        lowest, highest = np.ceil(lowest - 1e-9).clip(0, top), np.floor(highest + 1e-9)
+        lowest = np.ceil(lowest - 1e-9).clip(0, top)
+        highest = np.floor(highest + 1e-9)
         return lowest.astype(np.intp), highest.astype(np.intp)
 
     def _bent(self, values: Array, curve: Array) -> Array:
@@ -103,16 +105,22 @@ class CurveLimits:
 
     def moved_cuts(self, cuts: Array, histogram: Histogram) -> Array:
         """Return a target's cuts, moved only where they would take the region out of bounds."""
-        top, total, ends = len(cuts), histogram.total, np.cumsum(histogram.counts)
-        starts, (lowest, highest) = ends - histogram.counts, self._bounds(histogram.values, top)
+        top = len(cuts)
+        total = histogram.total
+        ends = np.cumsum(histogram.counts)
+        starts = ends - histogram.counts
+        (lowest, highest) = self._bounds(histogram.values, top)
         # The fewest and the most pixels that may lie below each grey level.
-        fewest, most = np.zeros(top + 1, np.int64), np.full(top + 1, total)
+        fewest = np.zeros(top + 1, np.int64)
+        most = np.full(top + 1, total)
         np.maximum.at(fewest, highest, ends)
         np.minimum.at(most, lowest, starts)
-        fewest, most = np.maximum.accumulate(fewest)[:-1], np.minimum.accumulate(most[::-1])[-2::-1]
+        fewest = np.maximum.accumulate(fewest)[:-1]
+        most = np.minimum.accumulate(most[::-1])[-2::-1]
         if (fewest <= cuts).all() and (cuts <= most).all():
             return cuts
-        ranks, levels = np.concatenate([[0], cuts, [total]]), (np.arange(top) + 0.5) / top
+        ranks = np.concatenate([[0], cuts, [total]])
+        levels = (np.arange(top) + 0.5) / top
         values = np.interp(ranks, (starts + ends) / 2, histogram.values)
         curve = self._bent(values, np.concatenate([[0], levels, [1]]))
         moved = np.rint(np.interp(levels, curve, ranks)).astype(np.int64)

@@ -117,7 +117,8 @@ def _correlation(one: Array, other: Array) -> float:
 
 def find_shots(changes: Sequence[Change]) -> list[range]:
     """Split a series at its cuts. `changes` has an item for each frame; the first is ignored."""
-    rests, starts = [each.rest for each in changes], [0]
+    rests = [each.rest for each in changes]
+    starts = [0]
     for frame, (exposure, rest, correlation, likeness) in enumerate(changes[1:], 1):
         around = max([0, *rests[max(frame - 2, 1) : frame], *rests[frame + 1 : frame + 3]])
         plain = correlation < _UNRELATED and rest > _PLAIN_CHANGE

@@ -36,10 +36,12 @@ class ToneCurve:
         `cuts` is the number of pixels below each output grey level, as from `cuts_for`.
         """
         middles = np.cumsum(histogram.counts) - (histogram.counts + 1) // 2
-        inputs, outputs = histogram.values, np.searchsorted(cuts, middles, side="right") / len(cuts)
+        inputs = histogram.values
+        outputs = np.searchsorted(cuts, middles, side="right") / len(cuts)
         if dark_surround and outputs[0] > inputs[0] > 0:
             # Leave black at slope 1, so that the surround is not brightened with the rest.
-            along, gain = np.linspace(0, 1, 16, endpoint=False), outputs[0] / inputs[0]
+            along = np.linspace(0, 1, 16, endpoint=False)
+            gain = outputs[0] / inputs[0]
             outputs = np.concatenate([outputs[0] * along / (gain - (gain - 1) * along), outputs])
             inputs = np.concatenate([inputs[0] * along, inputs])
         return cls(inputs, outputs)
@@ -57,7 +59,8 @@ class ToneCurve:
         if not len(self.inputs):
             return values
         curve: Array = np.interp(values, self.inputs, self.outputs)
-        dark, bright = values < self.inputs[0], values > self.inputs[-1]
+        dark = values < self.inputs[0]
+        bright = values > self.inputs[-1]
         curve[dark] = values[dark] / self.inputs[0] * self.outputs[0]
         curve[bright] = shoulder(values[bright], self.inputs[-1], self.outputs[-1])
         return curve
@@ -109,7 +112,8 @@ _BELL = np.hanning(_GRID // 16 + 3)[1:-1]  # about as wide as that rounding
 def rounded_off(curve: Array, bell: Array) -> Array:
     """Smooth a tabulated curve with the kernel `bell`, of odd length, keeping its end points."""
     reach = len(bell) // 2
-    before, after = 2 * curve[0] - curve[reach:0:-1], 2 * curve[-1] - curve[-2 : -reach - 2 : -1]
+    before = 2 * curve[0] - curve[reach:0:-1]
+    after = 2 * curve[-1] - curve[-2 : -reach - 2 : -1]
     return np.convolve(np.concatenate([before, curve, after]), bell / bell.sum(), "valid")
 
 
@@ -121,7 +125,8 @@ def kept_below(values: Array, curve: Array, places: Array, ceilings: Array) -> A
     over = np.interp(places, values, curve) > ceilings
     if not over.any():
         return curve
-    places, ceilings = places[over, None].clip(1e-9), ceilings[over, None]
+    places = places[over, None].clip(1e-9)
+    ceilings = ceilings[over, None]
     grid = np.linspace(0, min(values[-1], 4 * places.max()), _GRID)
     slopes = ceilings / places * np.where(grid < places, _LEAST_SLOPE, _MOST_SLOPE)
     line = (ceilings + slopes * (grid - places)).min(axis=0)

@@ -56,8 +56,8 @@ def shares_text(preview: Preview, report: Report) -> str:
 
 
 def _counted_share(preview: Preview) -> float:
-    made = preview.counted
-    return sum(rule.counted for rule in made.renderer.rules) / math.prod(made.source.shape)
+    result = preview.counted
+    return sum(rule.counted for rule in result.renderer.rules) / math.prod(result.source.shape)
 
 
 def strength_text(shares: Shares) -> str:
@@ -87,30 +87,31 @@ def remarks(preview: Preview) -> list[str]:
     They cover warnings, a shared curve, excluded background, white balance, and the change in
     brightness that protecting a region caused.
     """
-    made = preview.counted
-    notes = list(made.findings.warnings)
+    result = preview.counted
+    notes = list(result.findings.warnings)
     counted = _counted_share(preview)
-    names = made.findings.background
-    if made.request.borrowed:
+    names = result.findings.background
+    if result.request.borrowed:
         notes.append("It has another image's tone curve.")
-    elif made.request.shared_curves:
+    elif result.request.shared_curves:
         notes.append("Its tone curve is shared with other images.")
     elif preview.is_draft:
         notes.append(
             "All frames have one frame's curve until the whole clip has been gone through."
         )
-    elif made.provenance.steadied:
+    elif result.provenance.steadied:
         notes.append("Steadied: quick changes of overall brightness are removed, real ones too.")
-        notes += [f"Left out as background: {' and '.join(names)}."] * bool(names)
+        if names:
+            notes.append(f"Left out as background: {' and '.join(names)}.")
     elif not counted:
         notes.append("No pixel was counted: all are background, transparent or not finite.")
     elif names:
         notes.append(f"Left out as background: {' and '.join(names)}, {1 - counted:.0%}.")
-    if made.renderer.reader.changes_hue:
+    if result.renderer.reader.changes_hue:
         notes.append("White balance is on, which changes hue.")
-    if made.recipe.denoise:
+    if result.recipe.denoise:
         notes.append("Noise reduction moves each pixel's hue towards its neighbours'.")
-    if (kept := made.findings.brightness_kept) is not None:
+    if (kept := result.findings.brightness_kept) is not None:
         cost = f"{'cost' if kept <= 1 else 'added'} {abs(1 - kept):.1%}"
         notes.append(f"Protection {cost} of the brightness.")
     return notes

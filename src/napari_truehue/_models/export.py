@@ -38,7 +38,8 @@ class FigureContents:
 
 def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
     """Return a result's pictures above its plots. It uses no window, so any thread can call it."""
-    image, preview = scene.image, scene.image.preview
+    image = scene.image
+    preview = scene.image.preview
     tall = min(max(4 * image.aspect, 2), 6)
     figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
     whole = " (all frames)" if scene.survey.frames > 1 else ""
@@ -71,7 +72,8 @@ def _two_lines(axes: Axes, x: Array, shares: Array, label: str) -> None:
 
 def _by_hue(axes: Axes, scene: FigureContents) -> None:
     """Plot U and L by hue, over a strip of the hues."""
-    degrees, shares = np.arange(HUES) * 360 / HUES, scene.survey.hue_percent()
+    degrees = np.arange(HUES) * 360 / HUES
+    shares = scene.survey.hue_percent()
     _two_lines(axes, degrees, shares, "hue (°)")
     height = 0.05 * max(shares.max(), 1e-3)
     axes.bar(degrees, -height, 360 / HUES, -height / 2, color=[pure_colour(n) for n in range(HUES)])
@@ -79,7 +81,8 @@ def _by_hue(axes: Axes, scene: FigureContents) -> None:
 
 def _slice(axes: Axes, scene: FigureContents) -> None:
     """Plot one hue's slice of the RGB cube, with where its pixels were, were wanted and landed."""
-    points, channel = scene.survey.points, scene.image.preview.counted.renderer.colouring.channel
+    points = scene.survey.points
+    channel = scene.image.preview.counted.renderer.colouring.channel
     axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
     for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):
         some = places[points.hue == scene.band]
@@ -115,15 +118,20 @@ def _curve(name: str, x: ArrayLike, shares: Array | Sequence[Array]) -> list[Row
 
 
 def export(
-    path: Path, scene: FigureContents, regions: RegionReport, pinned: Sequence[Row],
-    keep: Iterable[Path], progress: Progress,
-) -> list[Path]:  # fmt: skip
+    path: Path,
+    scene: FigureContents,
+    regions: RegionReport,
+    pinned: Sequence[Row],
+    keep: Iterable[Path],
+    progress: Progress,
+) -> list[Path]:
     """Write the image's row of the paper's Table I to `path`, and return all files written.
 
     The other tables and the figure go beside it. They replace existing files only if `path` exists
     too, as after an earlier export. The files in `keep` are never overwritten.
     """
-    survey, frames = scene.survey, scene.survey.frame_percent()
+    survey = scene.survey
+    frames = scene.survey.frame_percent()
     estimate = {"estimate": True} if scene.image.preview.estimate or survey.sampled else {}
     tables: dict[str, Sequence[Row]] = {
         "regions": [{**row, "estimate": regions.estimate} for row in _rows(regions.table)],

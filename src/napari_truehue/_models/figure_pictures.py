@@ -64,7 +64,8 @@ class Pictured:
         if stage == BEFORE:
             source, scale = result.before()
         else:
-            source, scale = open_source(result.arrays.image, result.source.axis), result.scale
+            source = open_source(result.arrays.image, result.source.axis)
+            scale = result.scale
         rgb = self._in_srgb(displayed(self._read(source, width, progress), scale))
         if stage == MASKS:
             rgb = np.repeat(rgb.mean(axis=-1, keepdims=True).astype(np.uint8), 3, axis=-1)

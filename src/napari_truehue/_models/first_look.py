@@ -128,7 +128,8 @@ class Overlaid:
         spans = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
         box = [s if isinstance(s, range) else range(s, s + 1) for s in spans]
         out = np.array(self.base[tuple(slice(s.start, s.stop) for s in box)])
-        into, taken = [], []
+        into = []
+        taken = []
         for span, own in zip(box, self.index, strict=True):
             start = max(span.start, own.start)
             stop = max(start, min(span.stop, own.stop))

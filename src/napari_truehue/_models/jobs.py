@@ -36,7 +36,9 @@ class Runner:
 
         The jobs of a `patient` runner use a single thread, so that they do not slow other work.
         """
-        self._send, self._failed, self._progressed = post, failed, progressed
+        self._send = post
+        self._failed = failed
+        self._progressed = progressed
         self._patient = patient
         self._lock = threading.Condition()
         self._generation = 0
@@ -63,7 +65,8 @@ class Runner:
         """Drop the job. It stops at its next report of progress."""
         with self._lock:
             self._generation += 1
-            self._next, self.busy = None, False
+            self._next = None
+            self.busy = False
             self._lock.notify()
 
     def relay(self, receiver: Callable[[Value], None]) -> Callable[[Value], None]:
@@ -82,7 +85,8 @@ class Runner:
                 if self._next is None:
                     self.working = False
                     return
-                job, self._next = self._next[1], None
+                job = self._next[1]
+                self._next = None
             job()
 
     def _do(

@@ -74,7 +74,8 @@ class ImageModel:
     failed = Signal(object)
 
     def __init__(self, request_for: Callable[[Choices], PreviewRequest], post: Post) -> None:
-        self._request_for, self._previewer = request_for, Previewer()
+        self._request_for = request_for
+        self._previewer = Previewer()
         self._runner = Runner(post, self._fail, self.progressed.emit)
         self._reporter = Runner(post, self.failed.emit, patient=True)
         self._auditor = Runner(post, self.failed.emit, patient=True)
@@ -133,7 +134,8 @@ class ImageModel:
         if left or choices != self.choices:
             self.notice = f"It no longer has {left.title}." if left else ""
             self._verify = None
-        self.choices, self.own_choices = choices, self.own_choices or own
+        self.own_choices = self.own_choices or own
+        self.choices = choices
         self.chosen.emit()
         self.refresh()
 
@@ -183,25 +185,35 @@ class ImageModel:
             runner.cancel()
         show = None if self._adding else self._runner.relay(self.patched.emit)
         measure_up_to = QUICK_PIXELS if self._adding else _MEASURE_AT_ONCE
-        request, known = replace(request, exact=exact), self.preview if self.report else None
+        request = replace(request, exact=exact)
+        measured_preview = self.preview if self.report else None
         run = partial(
             self._previewer.run, request, show=show, show_draft=self._runner.relay(self._show_draft)
         )
-        self._runner.start(partial(_work, run, measure_up_to, known), self._show)
+        self._runner.start(partial(_work, run, measure_up_to, measured_preview), self._show)
         if self._adding:
             self.progressed.emit(0)
 
     def _show_draft(self, draft: Preview) -> None:
         """Show an estimate of a video while the job goes on through its frames."""
-        self.preview, self.report, self.audit, self.maps = draft, None, None, {}
-        adding, self._adding = self._adding, False
+        self.preview = draft
+        self.report = None
+        self.audit = None
+        self.maps = {}
+        adding = self._adding
+        self._adding = False
         self.result_changed.emit(adding)
 
     def _show(self, answer: tuple[Preview, Figures | None]) -> None:
         """Take a finished result, tell the views, and start on its report and maps."""
-        (preview, report), adding, self._adding = answer, self._adding, False
+        (preview, report) = answer
+        adding = self._adding
+        self._adding = False
         if preview is not self.preview:
-            self.preview, self.report, self.audit, self.maps = preview, report, None, {}
+            self.preview = preview
+            self.report = report
+            self.audit = None
+            self.maps = {}
             self.result_changed.emit(adding)
         elif adding:
             self.result_changed.emit(adding)
@@ -278,7 +290,8 @@ class ImageModel:
     def release(self) -> None:
         """Cancel all jobs, and discard the result, its measurements and the caches."""
         self.preview = self.report = self.audit = None
-        self.maps, self._previewer = {}, Previewer()
+        self.maps = {}
+        self._previewer = Previewer()
         self._stop_all()
         self.result_changed.emit(False)
 
@@ -302,9 +315,11 @@ class ImageModel:
 
 
 def _work(
-    run: Callable[[Progress], Preview], measure_up_to: int, measured: Preview | None,
+    run: Callable[[Progress], Preview],
+    measure_up_to: int,
+    measured: Preview | None,
     progress: Progress,
-) -> tuple[Preview, Figures | None]:  # fmt: skip
+) -> tuple[Preview, Figures | None]:
     """Return a result, with its report if that is quick and not yet known."""
     preview = run(progress.part(0, 0.8))
     if preview is measured or math.prod(preview.counted.source.shape) > measure_up_to:

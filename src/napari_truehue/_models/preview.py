@@ -189,7 +189,8 @@ class Previewer:
 
     def full_recipe(self, request: PreviewRequest, progress: Progress) -> tuple[Recipe, list[str]]:
         """Return the recipe with the reference and blank layers filled in, and any warnings."""
-        recipe, notes = request.recipe, []
+        recipe = request.recipe
+        notes = []
         if other := request.reference:
             # A reference shares the image's range, which may come from its file.
             dtype = np.dtype(request.levels[0].dtype if request.file_range else float)
@@ -204,7 +205,8 @@ class Previewer:
                 return StoredReference(counts), note, other
 
             target, note, _ = self._memo("reference", (other.key(), settings), counted)
-            recipe, notes = replace(recipe, target=target), [note] if note else []
+            recipe = replace(recipe, target=target)
+            notes = [note] if note else []
         if empty := request.blank:
             light, _ = self._memo(
                 "blank",
@@ -277,11 +279,13 @@ class Previewer:
             if show_draft and source.is_video and not (curves or request.exact):
                 draft = draft_of_video(source, job, *request.plane)
                 show_draft(Preview(request, [draft], draft, True))
-            made = enhance_source(source, job, rest, cache=self._stages, first_look=look_first)
+            result = enhance_source(source, job, rest, cache=self._stages, first_look=look_first)
             if len(curves) == 1:  # nothing was counted, but the plot shows the histogram
-                counts = count_values(made.source, made.renderer.reader, recipe, rest.part(1, 1))
-                made = replace(made, histograms=[counts.histogram])
-            return Preview(request, _all_levels(opened, made), made, opened.chosen > 0)
+                counts = count_values(
+                    result.source, result.renderer.reader, recipe, rest.part(1, 1)
+                )
+                result = replace(result, histograms=[counts.histogram])
+            return Preview(request, _all_levels(opened, result), result, opened.chosen > 0)
 
         fields = [getattr(job.recipe, name) for name in FIELDS]  # quicker to compare than recipes
         key = opened, fields, job.mask, job.protect, curves, job.merge and job.merge.names
@@ -328,7 +332,8 @@ def counted_level(request: PreviewRequest) -> int:
 
 def _worth_a_look(source: Source, view: View, ordered: bool) -> bool:
     """Tell whether a first look would come well before the exact result."""
-    total, seen = math.prod(source.shape), len(view.rows) * len(view.columns)
+    total = math.prod(source.shape)
+    seen = len(view.rows) * len(view.columns)
     if ordered:
         return total > QUICK_PIXELS and 0 < seen <= total / 2
     return total > QUICK_PIXELS / 2 and seen > 0

@@ -33,7 +33,8 @@ def pooled(
 
     It keeps each image's protected region out of U and L. Merges also get the same limits and peak.
     """
-    recipe, merge = Previewer().full_recipe(requests[0], SILENT)[0], _common_merge(requests)
+    recipe = Previewer().full_recipe(requests[0], SILENT)[0]
+    merge = _common_merge(requests)
     pool = SharedCurve()
     settings = Request(recipe=recipe, merge=merge)
     for request, part in progress.each(requests):

@@ -78,7 +78,8 @@ def thumbnails(
 
     The dict is empty if the image is lazy and too large to read just for thumbnails.
     """
-    coarsest, merging = request.levels[-1], request.merge
+    coarsest = request.levels[-1]
+    merging = request.merge
     sources = (
         [open_source(each, None) for each in coarsest]
         if merging
@@ -103,8 +104,8 @@ def thumbnails(
             file_range=request.file_range,
             channels=channels,
         )
-        made = enhance_source(source, preset, part)
-        pictures[name] = shrunk(displayed(made.arrays.image, made.scale), _SHRINK)
+        result = enhance_source(source, preset, part)
+        pictures[name] = shrunk(displayed(result.arrays.image, result.scale), _SHRINK)
     return pictures
 
 
@@ -138,14 +139,18 @@ class Summary:
 
 def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     """Return the histograms and tone curve that apply to `plane`; None if no pixel was counted."""
-    made, rules = preview.counted, preview.counted.renderer.rules
-    rule = made.renderer.rule_of.get(plane, rules[0])
-    scale, tone, nothing = made.scale, rule.tone(np.linspace(0, 1, _BINS)), np.empty(0)
-    histogram = made.histograms[rules.index(rule)] if made.histograms else None
+    result = preview.counted
+    rules = preview.counted.renderer.rules
+    rule = result.renderer.rule_of.get(plane, rules[0])
+    scale = result.scale
+    tone = rule.tone(np.linspace(0, 1, _BINS))
+    nothing = np.empty(0)
+    histogram = result.histograms[rules.index(rule)] if result.histograms else None
     if histogram is None or not histogram.total:
         shared = Summary(nothing, nothing, nothing, tone, (scale.low, scale.high))
-        return None if histogram and not made.request.shared_curves else shared
-    wanted, reached = rule.target, rule.achieved
+        return None if histogram and not result.request.shared_curves else shared
+    wanted = rule.target
+    reached = rule.achieved
     if reached is None:  # a shared curve has no target for this image alone
         levels = np.rint(rule.tone(histogram.values) * scale.top).astype(np.intp)
         reached = np.bincount(levels, histogram.counts, scale.top + 1)
@@ -153,9 +158,12 @@ def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     target = nothing if wanted is None else _binned(wanted)
     peak = target.max() if target.size else achieved.max()
     return Summary(
-        before / before.max(), target / peak, np.minimum(achieved / peak, 1), tone,
+        before / before.max(),
+        target / peak,
+        np.minimum(achieved / peak, 1),
+        tone,
         (scale.low, scale.high),
-    )  # fmt: skip
+    )
 
 
 def _binned(counts: Array) -> Array:
@@ -183,26 +191,29 @@ def inspect_regions(preview: Preview, region: Region | None, progress: Progress)
 
     If `region` is None, measure the largest connected patches of U and L instead.
     """
-    made, full = preview.counted, preview.levels[0].source.shape
-    shape, estimate = made.source.shape, preview.estimate
+    result = preview.counted
+    full = preview.levels[0].source.shape
+    shape = result.source.shape
+    estimate = preview.estimate
     factors = np.divide(full, shape)
     if region is None:
-        most = _TRACED_IN_VIDEO if made.source.is_video else 4 * FULL_REPORT_PIXELS
-        if not made.source.in_memory and math.prod(shape) > most:
+        most = _TRACED_IN_VIDEO if result.source.is_video else 4 * FULL_REPORT_PIXELS
+        if not result.source.in_memory and math.prod(shape) > most:
             nowhere = LabelledRegion(
                 np.zeros((1,) * len(full), np.uint8), np.zeros((len(full), len(full) + 1))
             )
             return RegionReport(
                 {}, nowhere, True, "This is too large to trace; draw regions on it."
             )
-        patches, step = largest_patches(made, _PATCHES, progress.part(0, 0.5))
+        patches, step = largest_patches(result, _PATCHES, progress.part(0, 0.5))
         steps = np.array([1] * (len(shape) - 2) + [step, step])
         sizes = factors * steps
         region = LabelledRegion(
             patches, np.column_stack([np.diag(1 / sizes), (1 - factors) / 2 / sizes])
         )
-        estimate, progress = estimate or step > 1, progress.part(0.5, 1)
-    table = region_table(made, region.mask(shape, full, np.int64), progress)
+        estimate = estimate or step > 1
+        progress = progress.part(0.5, 1)
+    table = region_table(result, region.mask(shape, full, np.int64), progress)
     table["pixels"] = np.rint(table["pixels"] * factors.prod()).astype(np.int64)
     for axis, factor in enumerate(factors):
         table[f"centroid-{axis}"] = (table[f"centroid-{axis}"] + 0.5) * factor - 0.5

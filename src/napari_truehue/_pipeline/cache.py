@@ -6,7 +6,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from .._pixels.work import Progress
 
 Arguments = ParamSpec("Arguments")
-Made = TypeVar("Made")
+Outcome = TypeVar("Outcome")
 #: For each stage that has run, in order: its function with its arguments, and its result.
 StageCache = list[tuple[object, Any]]
 
@@ -19,26 +19,35 @@ class Stages:
     """
 
     def __init__(self, progress: Progress, cache: StageCache | None = None) -> None:
-        self._progress, self._cache = progress, cache
-        self._place, self._done = 0, 0.0
+        self._progress = progress
+        self._cache = cache
+        self._place = 0
+        self._done = 0.0
         #: Called just before each stage that has to be computed.
         self.before_computing: Callable[[], None] = lambda: None
 
     def run(
-        self, until: float, stage: Callable[Concatenate[Progress, Arguments], Made], /,
-        *args: Arguments.args, **kwargs: Arguments.kwargs,
-    ) -> Made:  # fmt: skip
+        self,
+        until: float,
+        stage: Callable[Concatenate[Progress, Arguments], Outcome],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Outcome:
         """Return `stage(progress, *args)`. It takes the progress bar up to `until`, from 0 to 1."""
-        cache, key, place = self._cache, (stage, args, kwargs), self._place
+        cache = self._cache
+        key = (stage, args, kwargs)
+        place = self._place
         progress = self._progress.part(self._done, until)
-        self._place, self._done = place + 1, until
+        self._place = place + 1
+        self._done = until
         if cache is not None:
             if place < len(cache) and cache[place][0] == key:
-                kept: Made = cache[place][1]
+                kept: Outcome = cache[place][1]
                 return kept
             del cache[place:]  # which frees the old arrays before new ones are made
         self.before_computing()
-        made = stage(progress, *args, **kwargs)
+        outcome = stage(progress, *args, **kwargs)
         if cache is not None:
-            cache.append((key, made))
-        return made
+            cache.append((key, outcome))
+        return outcome

@@ -64,15 +64,18 @@ class Ordering:
 
         Also return its corrected colours, if it has a correction: they are slow to make again.
         """
-        layout, shape = self.layout, self.reader.shape
+        layout = self.layout
+        shape = self.reader.shape
         grown = tile.grown(layout.halo)
         corrected = self.reader.colours(grown) if self.reader.changes_pixels else None
         levels, valid = self.reader.levels(grown, corrected)
-        core, chosen = tile.within(grown.corner), tile.mask
+        core = tile.within(grown.corner)
+        chosen = tile.mask
         if valid is not None:
             chosen = valid[core] if chosen is None else chosen & valid[core]
         counted = self.foreground.keys(layout.channel.total * layout.top)
-        (height, width), (y, x) = shape[-2:], tile.corner
+        (height, width) = shape[-2:]
+        (y, x) = tile.corner
         plane = int(np.ravel_multi_index(tile.plane, shape[:-2])) if tile.plane else 0
         major, minor = layout.pack(levels, core, chosen, counted, buffer)
         own = corrected and (corrected[0][core], None if valid is None else valid[core])
@@ -122,7 +125,9 @@ class KeyCounts:
 
 def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progress) -> KeyCounts:
     """Count a group. Strictly ordered keys are slow to make, so they are kept where they can be."""
-    layout, key_tiles, colours = ordering.layout, None, KeptColours()
+    layout = ordering.layout
+    key_tiles = None
+    colours = KeptColours()
     parts: Iterable[Array]
     if layout.strict and (tiles := source.held_tiles(group.planes)):
         key_tiles, colours, parts = _order_and_keep(tiles, ordering, progress)
@@ -154,7 +159,8 @@ def _order_and_keep(
     ends = np.cumsum([2 * math.prod(tile.shape) for tile in tiles])
     buffers = np.split(np.empty(ends[-1], np.int32), ends[:-1])
     kept: dict[int, KeyTile] = {}
-    colours, small = KeptColours(), math.prod(ordering.reader.shape) <= _MOST_KEPT_PIXELS
+    colours = KeptColours()
+    small = math.prod(ordering.reader.shape) <= _MOST_KEPT_PIXELS
 
     def order(number: int) -> KeyTile:
         tile = tiles[number]

@@ -120,7 +120,8 @@ def fit_frame_by_frame(
     channel = make_channel(recipe.channel)
     colouring = algorithm_of(recipe, reader.scale)
     marked = stages.with_protected(source, protect, source.shape) if protect else None
-    rules, histograms = [], []
+    rules = []
+    histograms = []
     any_protected = False
     for plane, part in progress.each(source.planes):
         part(0)

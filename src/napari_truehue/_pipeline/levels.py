@@ -192,7 +192,8 @@ class LevelGoal:
 
 def specify(keys: KeyCounts, goal: LevelGoal, progress: Progress) -> LevelRule:
     """Find the thresholds between the levels that meet a goal."""
-    cuts, strict = goal.allowed_cuts(keys), keys.ordering.layout.strict
+    cuts = goal.allowed_cuts(keys)
+    strict = keys.ordering.layout.strict
     if not keys.histogram.total:
         return follow(goal.tone(keys), keys.group.planes, keys.ordering, goal.extend)
     found, reached = select(keys, cuts, strict and goal.split_ties, progress)
@@ -203,11 +204,11 @@ def _rule(
     keys: KeyCounts, goal: LevelGoal, cuts: Array, found: Thresholds, reached: Array
 ) -> LevelRule:
     """Return the rule for the thresholds that were `found` for `cuts`, at the ranks `reached`."""
-    ordering, planes, total = keys.ordering, keys.group.planes, keys.histogram.total
-    thresholds, achieved = (
-        (RunLengths.of(found.keys), RunLengths.of(found.positions)),
-        RunLengths.of(reached),
-    )
+    ordering = keys.ordering
+    planes = keys.group.planes
+    total = keys.histogram.total
+    thresholds = (RunLengths.of(found.keys), RunLengths.of(found.positions))
+    achieved = RunLengths.of(reached)
     tone = goal.tone(keys, reached)
     unprotected = len(cuts) - float(goal.cuts.sum()) / total if goal.limits else None
     checksum = int(keys.occupied.astype(np.uint64) @ keys.counts.astype(np.uint64))
@@ -225,7 +226,8 @@ def specify_from_kept_keys(
     All keys are read just once: the selection and the last levels need only the few in doubt.
     """
     assert keys.key_tiles
-    tiles, shift = keys.key_tiles, keys.shift
+    tiles = keys.key_tiles
+    shift = keys.shift
     parts = [(out[0][t.index], out[1][t.index]) for t in keys.source.held_tiles(keys.group.planes)]
     cuts = goal.allowed_cuts(keys)
     if is_worth_sorting(keys, cuts):

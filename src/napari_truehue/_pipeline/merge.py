@@ -148,10 +148,10 @@ def _apply(
         arrays = [as_dask(plane).rechunk(chunks) for plane in planes]
         extra = {"new_axis": [len(chunks)]} if output.coloured else {}
         return map_windows(
-            function, arrays, chunks + ((3,),) * output.coloured, output.dtype, **extra
+            function, arrays, chunks + (((3,),) if output.coloured else ()), output.dtype, **extra
         )
     source = open_source(planes[0], None)
-    out = np.empty(source.shape + (3,) * output.coloured, output.dtype)
+    out = np.empty(source.shape + ((3,) if output.coloured else ()), output.dtype)
 
     def fill(tile: Tile) -> None:
         out[tile.index] = function(*(plane[tile.index] for plane in planes))
@@ -170,10 +170,10 @@ def in_order_of(merging: MergeSettings, names: Sequence[str | None]) -> MergeSet
             f"The saved adjustment is for a merge of {len(merging.colours)} channels, but this "
             f"image has {len(names)}."
         )
-    known = merging.names
-    if set(names) != set(known) or len(set(names) - {None}) < len(names):
+    own_names = merging.names
+    if set(names) != set(own_names) or len(set(names) - {None}) < len(names):
         return replace(merging, names=tuple(names))
-    order = [known.index(name) for name in names]
+    order = [own_names.index(name) for name in names]
     return MergeSettings(
         tuple(merging.colours[n] for n in order),
         tuple(merging.limits[n] for n in order),

@@ -149,7 +149,8 @@ class PixelReader:
     def overview(self, source: Source, planes: list[Plane], progress: Progress) -> Overview:
         """Sample some of `planes`, in the same places however the image is chunked."""
         numbers = np.unique(np.linspace(0, len(planes) - 1, _OVERVIEW_PLANES).round().astype(int))
-        planes, (height, width) = [planes[number] for number in numbers], source.shape[-2:]
+        planes = [planes[number] for number in numbers]
+        (height, width) = source.shape[-2:]
         side = OVERVIEW_SIDE // math.isqrt(len(planes))
         step_y, step_x = math.ceil(height / side), math.ceil(width / side)
         data, mask = source.sampled(planes, (step_y, step_x), progress)

@@ -26,7 +26,8 @@ def recolor_source(
 ) -> tuple[Array, Array, Array]:
     """Return the new image in `dtype`, and the sets U and L."""
     targets = _targets(intensity, source)
-    colouring, output = algorithm_of(recipe, scale), replace(scale, dtype=dtype)
+    colouring = algorithm_of(recipe, scale)
+    output = replace(scale, dtype=dtype)
     image = np.empty((*source.shape, source.channels), dtype)
     upper, lower = np.empty(source.shape, bool), np.empty(source.shape, bool)
 

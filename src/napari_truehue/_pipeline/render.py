@@ -31,7 +31,7 @@ class Arrays(NamedTuple):
     intensity: AnyArray
 
 
-class Known(NamedTuple):
+class KeptPixels(NamedTuple):
     """What fitting an image in memory has found out on the way, and need not be computed again."""
 
     levels: Array
@@ -88,7 +88,8 @@ class Renderer:
 
     def paint(self, tile: Tile, out: Arrays, colours: Colours | None = None) -> None:
         """Fill in `out`, whose intensity and mask are already known."""
-        scale, data = self.reader.scale, tile.data
+        scale = self.reader.scale
+        data = tile.data
         rgb, targets, changed = self.inputs(tile, out.intensity, out.mask, colours)
         kernels_store = data.dtype in (scale.working_dtype, np.float32) and scale.low == 0
         if kernels_store and rgb.shape == data.shape and changed is None:
@@ -103,7 +104,8 @@ class Renderer:
 
     def severity(self, tile: Tile, out: Arrays) -> Array:
         """Return the share of its wanted chroma that each pixel of a painted tile gave up."""
-        severity, corrected = np.zeros(tile.shape, np.float32), out.upper | out.lower
+        severity = np.zeros(tile.shape, np.float32)
+        corrected = out.upper | out.lower
         if corrected.any():
             rgb, targets, _ = self.inputs(tile, out.intensity, out.mask)
             severity[corrected] = self.colouring.measures(rgb[corrected], targets[corrected])[0]
@@ -142,11 +144,11 @@ class Renderer:
         share(self.fill, pairs, progress)
         return Arrays(*arrays)
 
-    def arrays(self, source: Source, known: Known | None, progress: Progress) -> Arrays:
+    def arrays(self, source: Source, kept: KeptPixels | None, progress: Progress) -> Arrays:
         """Return a whole image's outputs."""
-        if known is None:
+        if kept is None:
             return Arrays(*source.map(self.fill, self.outputs, progress, self.halo))
-        levels, counted, colours = known
+        levels, counted, colours = kept
 
         def paint(pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
             for tile, (image, upper, lower) in pairs:

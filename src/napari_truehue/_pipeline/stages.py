@@ -31,7 +31,7 @@ from .counting import Group, KeyCounts, Ordering, count_keys
 from .denoising import Denoiser
 from .levels import LevelGoal, LevelRule, follow, specify, specify_from_kept_keys
 from .reading import PixelReader
-from .render import Arrays, Known, Renderer
+from .render import Arrays, KeptPixels, Renderer
 
 Shape = tuple[int, ...]
 EMPTY_MASK = "mask selects no pixel that can be counted; mark some, or give no mask."
@@ -43,7 +43,7 @@ class Levels:
     """How pixels get their target levels: a rule for each group of frames."""
 
     rules: list[LevelRule]
-    known: Known | None = None
+    kept: KeptPixels | None = None
 
 
 def with_mask(progress: Progress, source: Source, mask: Region | None, full: Shape) -> Source:
@@ -113,9 +113,13 @@ def find_group(
 
 
 def order_and_count(
-    progress: Progress, source: Source, reader: PixelReader, groups: list[Group], channel: Channel,
+    progress: Progress,
+    source: Source,
+    reader: PixelReader,
+    groups: list[Group],
+    channel: Channel,
     strict: bool,
-) -> list[KeyCounts]:  # fmt: skip
+) -> list[KeyCounts]:
     """Give each group's pixels their keys, by Algorithm II if `strict`, and count those."""
     counts = [
         count_keys(source, group, Ordering.of(reader, group, channel, strict), part)
@@ -170,9 +174,12 @@ def with_protected(source: Source, protect: Region, full: Shape) -> Source:
 
 
 def safe_gains(
-    marked: Source, reader: PixelReader, planes: list[Plane], colouring: ColourAlgorithm,
+    marked: Source,
+    reader: PixelReader,
+    planes: list[Plane],
+    colouring: ColourAlgorithm,
     progress: Progress,
-) -> SafeGains | None:  # fmt: skip
+) -> SafeGains | None:
     """Count the gains that the protected pixels of some planes can take; None if they have none.
 
     `marked` is from `with_protected`.
@@ -185,7 +192,8 @@ def safe_gains(
 
 def value_blur(keys: KeyCounts) -> float:
     """Return how far a pixel's true value (0 to 1) may be from the one that it is ordered by."""
-    layout, reader = keys.ordering.layout, keys.ordering.reader
+    layout = keys.ordering.layout
+    reader = keys.ordering.reader
     exact = reader.scale.stepped and not layout.shift and not reader.changes_pixels
     return 0 if exact else keys.histogram.resolution / 2 + 0.5 / layout.top
 
@@ -229,17 +237,17 @@ def fit_levels(progress: Progress, counts: list[KeyCounts], goals: list[LevelGoa
     """Find the keys at which one level ends and the next begins, so that the goals are met."""
     shape = counts[0].source.shape
     level_dtype = counts[0].ordering.reader.scale.level_dtype
-    known = None
+    kept = None
     if counts[0].key_tiles:
-        colours = {tile: kept for each in counts for tile, kept in each.colours.items()}
-        known = Known(np.empty(shape, level_dtype), np.empty(shape, bool), colours)
+        colours = {tile: rgb for each in counts for tile, rgb in each.colours.items()}
+        kept = KeptPixels(np.empty(shape, level_dtype), np.empty(shape, bool), colours)
     rules = []
     for (keys, part), goal in zip(progress.each(counts), goals, strict=True):
-        if known:
-            rules.append(specify_from_kept_keys(keys, goal, known[:2], part))
+        if kept:
+            rules.append(specify_from_kept_keys(keys, goal, kept[:2], part))
         else:
             rules.append(specify(keys, goal, part))
-    return Levels(rules, known)
+    return Levels(rules, kept)
 
 
 def full_histogram(keys: KeyCounts, target: Target, progress: Progress) -> Histogram:
@@ -256,19 +264,25 @@ def full_histogram(keys: KeyCounts, target: Target, progress: Progress) -> Histo
 
 
 def follow_curves(
-    progress: Progress, reader: PixelReader, groups: list[Group], curves: Sequence[ToneCurve],
-    channel: Channel, extend: bool,
-) -> Levels:  # fmt: skip
+    progress: Progress,
+    reader: PixelReader,
+    groups: list[Group],
+    curves: Sequence[ToneCurve],
+    channel: Channel,
+    extend: bool,
+) -> Levels:
     """In place of counting and a target, map each group's pixels by value along a given curve."""
     if len(curves) != len(groups):
         raise BadValueError(
             f"image has {len(groups)} frames, but this result has a curve for each of "
             f'{len(curves)}; enhance with stack="shared" to get one curve for any image.'
         )
-    return Levels([
-        follow(tone, group.planes, Ordering.of(reader, group, channel, False), extend)
-        for tone, group in zip(curves, groups, strict=True)
-    ])  # fmt: skip
+    return Levels(
+        [
+            follow(tone, group.planes, Ordering.of(reader, group, channel, False), extend)
+            for tone, group in zip(curves, groups, strict=True)
+        ]
+    )
 
 
 def paint(
@@ -279,7 +293,7 @@ def paint(
     Also return the new image's `fingerprint`.
     """
     renderer = Renderer(levels.rules, colouring)
-    arrays = renderer.arrays(source, levels.known, progress)
+    arrays = renderer.arrays(source, levels.kept, progress)
     return renderer, arrays, fingerprint(arrays.image)
 
 
@@ -310,11 +324,12 @@ def check_protection(
     )
 
 
-def _count_lost(renderer: Renderer, known: Arrays | None, tiles: Iterable[Tile]) -> Array:
+def _count_lost(renderer: Renderer, kept: Arrays | None, tiles: Iterable[Tile]) -> Array:
     """Count the protected pixels of some tiles that are in U or L, and all of them."""
-    counts, marked = np.zeros(2), (tile for tile in tiles if tile.labels.any())
-    if known:
-        masks = ((t, known.upper[t.index] | known.lower[t.index]) for t in marked)
+    counts = np.zeros(2)
+    marked = (tile for tile in tiles if tile.labels.any())
+    if kept:
+        masks = ((t, kept.upper[t.index] | kept.lower[t.index]) for t in marked)
     else:
         masks = ((t, out.upper | out.lower) for t, out in renderer.rendered(marked))
     for tile, lost in masks:

@@ -76,14 +76,19 @@ class _Shot:
     @cached_property
     def _curves(self) -> tuple[Array, Array]:
         """The fitted curves as they would be without flicker: shared inputs, and their outputs."""
-        return steady.on_one_grid([
-            replace(fit.tone, inputs=steady.exposed(fit.tone.inputs, self._gain_in_curve(frame)))
-            for frame, fit in zip(self.fitted, self.fits, strict=True)
-        ])  # fmt: skip
+        return steady.on_one_grid(
+            [
+                replace(
+                    fit.tone, inputs=steady.exposed(fit.tone.inputs, self._gain_in_curve(frame))
+                )
+                for frame, fit in zip(self.fitted, self.fits, strict=True)
+            ]
+        )
 
     def tone(self, frame: int) -> ToneCurve:
         """Return a frame's curve: its flicker removed, and then the average curve round it."""
-        (inputs, outputs), (some, weights) = self._curves, steady.weights_near(self.fitted, frame)
+        (inputs, outputs) = self._curves
+        (some, weights) = steady.weights_near(self.fitted, frame)
         inputs = steady.exposed(inputs, 1 / self._gain_in_curve(frame))
         mean = (outputs[some] * weights[:, None]).sum(axis=0)
         return ToneCurve(inputs.astype(np.float32), mean.astype(np.float32))
@@ -152,8 +157,11 @@ def fit_steady(
     """Go through a time series once, in order, and decide what is to be done to each frame."""
     request = Request(recipe=recipe, merge=merge)
     frames = [list(planes) for _, planes in groupby(source.planes, lambda plane: plane[0])]
-    plain, changes, fits = PixelReader(scale, source.shape), [], {}
-    before, due = None, 0
+    plain = PixelReader(scale, source.shape)
+    changes = []
+    fits = {}
+    before = None
+    due = 0
     for number, part in progress.each(range(len(frames))):
         part(0)
         small = _small_copy(source, frames[number])
@@ -161,7 +169,8 @@ def fit_steady(
         changes.append(steady.Change() if before is None else steady.Change.between(before, now))
         before = now
         if number >= due and (fit := _fit(small, scale, request)):
-            fits[number], due = fit, number + _FITTED_EVERY
+            fits[number] = fit
+            due = number + _FITTED_EVERY
 
     shots = []
     for span in steady.find_shots(changes):
@@ -175,7 +184,8 @@ def fit_steady(
     if not any(shot.fits for shot in shots):
         raise BadValueError(stages.EMPTY_MASK)
 
-    groups, curves = [], []
+    groups = []
+    curves = []
     for shot in shots:
         for number in shot.frames:
             area = shot.foreground(number) if shot.fits else Foreground()
@@ -198,19 +208,26 @@ def fit_one_frame(source: Source, scale: Scale, request: Request, frame: int) ->
 
 
 def protect_steady(
-    progress: Progress, source: Source, fitted: Steadied, protect: Region, full: tuple[int, ...],
+    progress: Progress,
+    source: Source,
+    fitted: Steadied,
+    protect: Region,
+    full: tuple[int, ...],
     colouring: ColourAlgorithm,
-) -> Steadied:  # fmt: skip
+) -> Steadied:
     """Bend the curves so that a region stays out of U and L, by the same limits within a shot."""
-    marked, reader = stages.with_protected(source, protect, full), fitted.reader
+    marked = stages.with_protected(source, protect, full)
+    reader = fitted.reader
     values = colouring.channel.bin_values(reader.top) / reader.top
     # A value that was rounded, or binned with others, may lie this far from the true one.
     blur = 0 if reader.scale.top == 255 and not reader.changes_pixels else 1 / reader.top
-    curves, found = list(fitted.curves), False
+    curves = list(fitted.curves)
+    found = False
     for shot, part in progress.each(fitted.shots):
         planes = [plane for number in shot for plane in fitted.groups[number].planes]
         if gains := stages.safe_gains(marked, reader, planes, colouring, part):
-            limits, found = gains.limits(blur), True
+            limits = gains.limits(blur)
+            found = True
             for number in shot:
                 curves[number] = limits.moved_tone(curves[number], values, reader.scale.top)
     if not found:

@@ -71,7 +71,8 @@ def aligned_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
     It is uninitialised, and its width is `shape[1]` rounded up to a multiple of 16.
     """
-    height, width = shape[0], -(-shape[1] // 16) * 16
+    height = shape[0]
+    width = -(-shape[1] // 16) * 16
     buffer = np.empty(height * width + 16, dtype)
     start = -buffer.ctypes.data % 64 // 4
     return buffer[start : start + height * width].reshape(height, width)

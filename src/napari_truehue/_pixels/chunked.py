@@ -79,7 +79,8 @@ class ChunkedSource(Source):
         sample: int | None = None,
     ) -> None:
         super().__init__(array, axis, mask)
-        self.window_side, self.sample = window_side, sample
+        self.window_side = window_side
+        self.sample = sample
         self._tasks: dict[int, Array] = {}
         self._last_sample: tuple[object, Sample] | None = None
 

@@ -26,7 +26,9 @@ class Frames(ABC):
     """A stack whose frames are made whole when they are asked for: a video, or a result of one."""
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        self.shape, self.ndim, self.dtype = shape, len(shape), np.dtype(dtype)
+        self.shape = shape
+        self.ndim = len(shape)
+        self.dtype = np.dtype(dtype)
         self.chunks = (1, *shape[1:])
 
     @abstractmethod
@@ -108,7 +110,8 @@ class FrameSource(ChunkedSource):
 
     def whole(self, plane: Plane) -> Tile:
         """Return a frame as one tile, with its part of the mask and the labels."""
-        box, sides = (slice(plane[0], plane[0] + 1), slice(None), slice(None)), self.shape[-2:]
+        box = (slice(plane[0], plane[0] + 1), slice(None), slice(None))
+        sides = self.shape[-2:]
         mask, labels = (
             None if each is None else load(each[box[-len(each.shape) :]]).reshape(sides)
             for each in (self.mask, self.labels)

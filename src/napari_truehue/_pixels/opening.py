@@ -40,11 +40,16 @@ class MemorySource(Source):
         rows, columns = map(range, self.shape[-2:])
         wholes = (
             Tile(
-                self.data[plane], None if mask is None else mask[plane], (0, 0), plane, rows,
-                columns, None if labels is None else labels[plane],
+                self.data[plane],
+                None if mask is None else mask[plane],
+                (0, 0),
+                plane,
+                rows,
+                columns,
+                None if labels is None else labels[plane],
             )
             for plane in planes
-        )  # fmt: skip
+        )
         return [tile for whole in wholes for tile in whole.split()]
 
     def scan(
@@ -59,7 +64,10 @@ class MemorySource(Source):
     def map(
         self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
     ) -> list[AnyArray]:
-        arrays = [np.empty(self.shape + (self.channels,) * o.coloured, o.dtype) for o in outputs]
+        arrays = [
+            np.empty(self.shape + ((self.channels,) if o.coloured else ()), o.dtype)
+            for o in outputs
+        ]
         pairs = [
             (tile, [each[tile.index] for each in arrays]) for tile in self.held_tiles(self.planes)
         ]

@@ -56,7 +56,8 @@ def _from_values(dtype: np.dtype[Any], low: float, high: float) -> Scale:
         scale = Scale(dtype, 0, dtype_limits(dtype)[1])
         return replace(scale, note=_depth_hint(scale, high) if dtype.itemsize == 2 else None)
     elif low >= 0 and high <= FINEST:
-        low, high = 0, 255 if high <= 255 else FINEST
+        low = 0
+        high = 255 if high <= 255 else FINEST
     if low == high:
         low, high = min(low, 0), max(high, 0)
     note = (
@@ -128,7 +129,7 @@ def without_outliers(
     chosen = colours(data)[np.logical_and.reduce(flags)] if flags else colours(data)
     sample = np.sort(chosen.astype(np.float64), axis=None)
     # The lowest value, if negative, may be a marker such as -9999 that fills much of the image.
-    markers = [low] * (low < 0) + [high] * (high > _MARKER)
+    markers = ([low] if low < 0 else []) + ([high] if high > _MARKER else [])
     sample = sample[~np.isin(sample, markers)]
     if sample.size and sample[len(sample) // 100] == sample[-1 - len(sample) // 100]:
         sample = np.unique(sample)  # a small object on a flat background
@@ -160,15 +161,23 @@ def _around_fence(
     the pixels below and above it that are neither markers nor outside the mask."""
     rows: list[tuple[float, ...]] = []
     for tile in tiles:
-        values, valid, mask = colours(tile.data).astype(np.float64), usable(tile.data), tile.mask
+        values = colours(tile.data).astype(np.float64)
+        valid = usable(tile.data)
+        mask = tile.mask
         if valid is not None:
             values[~valid] = np.nan
-        below, above = values < fence[0], values > fence[1]
+        below = values < fence[0]
+        above = values > fence[1]
         inside = values[(values >= fence[0]) & (values <= fence[1])]
         real = ~np.isin(values, markers) & (True if mask is None else mask[..., None])
-        rows.append((
-            inside.min(initial=np.inf), inside.max(initial=-np.inf),
-            values[below].max(initial=-np.inf), values[above].min(initial=np.inf),
-            (below & real).any(axis=-1).sum(), (above & real).any(axis=-1).sum(),
-        ))  # fmt: skip
+        rows.append(
+            (
+                inside.min(initial=np.inf),
+                inside.max(initial=-np.inf),
+                values[below].max(initial=-np.inf),
+                values[above].min(initial=np.inf),
+                (below & real).any(axis=-1).sum(),
+                (above & real).any(axis=-1).sum(),
+            )
+        )
     return rows

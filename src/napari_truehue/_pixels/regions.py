@@ -94,7 +94,8 @@ class LabelledRegion(Region):
 
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         """Return the label nearest to each pixel, and 0 outside the labels' array."""
-        inside, index = np.ones((len(rows), len(columns)), bool), []
+        inside = np.ones((len(rows), len(columns)), bool)
+        index = []
         for weights, size in zip(self.matrix, self.labels.shape, strict=True):
             at = np.full((1, 1), weights[:-3] @ plane + weights[-1] + 0.5 + 1e-6)
             if weights[-3]:
@@ -129,7 +130,8 @@ class OutlinedRegion(Region):
             own_plane = np.floor(outline[0, :-2] + 0.5)
             if np.any(own_plane != plane[len(plane) - len(own_plane) :]):
                 continue
-            (y0, x0), (y1, x1) = outline[:, -2:].T, np.roll(outline[:, -2:], -1, axis=0).T
+            (y0, x0) = outline[:, -2:].T
+            (y1, x1) = np.roll(outline[:, -2:], -1, axis=0).T
             row, edge = np.nonzero((y0 <= rows[:, None]) != (y1 <= rows[:, None]))
             if not row.size:
                 continue

@@ -48,7 +48,8 @@ class Source(ABC):
     is_video = False
 
     def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
-        self.array, self.axis = array, axis
+        self.array = array
+        self.axis = axis
         self.dtype: np.dtype[Any] = np.dtype(array.dtype)
         self.channels: int = 1 if axis is None else array.shape[axis]
         #: The shape without the colour axis.
@@ -135,7 +136,8 @@ class Source(ABC):
             len(planes),
             *(-(-size // step) for size, step in zip(self.shape[-2:], steps, strict=True)),
         )
-        data, hidden = np.empty((*shape, self.channels), self.dtype), None
+        data = np.empty((*shape, self.channels), self.dtype)
+        hidden = None
         mask = None if self.mask is None else np.empty(shape, bool)
         for part in self.scan(partial(_sample, steps), planes, progress):
             for plane, box, values, flags in part:
@@ -169,7 +171,8 @@ def _sample(steps: tuple[int, int], tiles: Iterable[Tile]) -> list[tuple[Any, ..
         pick = tuple(
             slice(-at % step, None, step) for at, step in zip(tile.corner, steps, strict=True)
         )
-        some, mask = tile.data[pick], tile.window_mask
+        some = tile.data[pick]
+        mask = tile.window_mask
         data = np.empty_like(some, order="C")
         for channel in range(some.shape[-1]):  # five times as fast as copying whole pixels
             data[..., channel] = some[..., channel]

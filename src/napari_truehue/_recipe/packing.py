@@ -117,7 +117,8 @@ def _as_text(piece: bytes) -> str:
 
 def _compressed(pieces: Iterable[bytes]) -> list[str]:
     """Return each piece as Base64 of its zlib stream. Give up as soon as that is too much text."""
-    texts, length = [], 0
+    texts = []
+    length = 0
     for piece in pieces:
         texts.append(_as_text(piece))
         if (length := length + len(texts[-1])) > _LARGEST_PART:

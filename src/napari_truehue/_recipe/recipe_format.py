@@ -189,7 +189,9 @@ def _target(data: Any, depth: int = 0) -> Target:
     values = dict(data)
     name = checks.choice("The target's type", values.pop("type"), TARGETS)
     if name == "reference":
-        kind, allowed, required = StoredReference, ["histogram"], ["histogram"]
+        kind = StoredReference
+        allowed = ["histogram"]
+        required = ["histogram"]
     else:
         kind = TARGETS[name]
         allowed = [item.name for item in fields(TARGETS[name])]

@@ -173,7 +173,8 @@ def _original(data: Mapping[str, Any]) -> Original:
 
 
 def _scale(data: Mapping[str, Any]) -> Scale:
-    dtype, ends = np.dtype(str(data["dtype"])), checks.value_range([*data["range"]], "range")
+    dtype = np.dtype(str(data["dtype"]))
+    ends = checks.value_range([*data["range"]], "range")
     check_dtype(dtype)
     assert ends is not None
     return Scale(dtype, *ends, has_outliers=bool(data["outliers"]))

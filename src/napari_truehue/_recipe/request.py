@@ -88,7 +88,8 @@ def build_request(
         What reading or merging the image has brought up.
     """
     request = settings if isinstance(settings, Request) else Request(recipe=settings)
-    recipe, scale = request.recipe, request.scale
+    recipe = request.recipe
+    scale = request.scale
     notes = list(warnings)
 
     if value_range:

@@ -63,7 +63,7 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
     times = _frame_times(dataset, frames) if "T" in axes else None
     return StoredImage(
         levels=(pixels,),
-        axes=axes + "S" * (pixels.ndim - len(axes)),
+        axes=axes + "S" if pixels.ndim > len(axes) else axes,
         value_range=value_range,
         pixel_size=size,
         icc_profile=colour_profile(dataset) if pixels.ndim > len(axes) else None,

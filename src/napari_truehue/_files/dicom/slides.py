@@ -74,7 +74,8 @@ class _Store:
         rows, columns = range(self.shape[2])[index[2]], range(self.shape[3])[index[3]]
         lights, depths = self.lights[index[0]], self.depths[index[1]]
         shape = len(lights), len(depths), len(rows), len(columns), self.shape[4]
-        out, unscanned = np.empty(shape, self.dtype), np.zeros(shape, bool)
+        out = np.empty(shape, self.dtype)
+        unscanned = np.zeros(shape, bool)
         for c, z in np.ndindex(shape[:2] if out.size else 0):
             out[c, z] = self._region(lights[c], depths[z], rows, columns).reshape(shape[2:])
             unscanned[c, z] = self._unscanned(lights[c], depths[z], rows, columns)[..., None]
@@ -82,7 +83,8 @@ class _Store:
 
     def _region(self, light: str, depth: float, rows: range, columns: range) -> Array:
         """Decode some rows and columns of one optical path at one focal depth."""
-        place, size = (columns.start, rows.start), (len(columns), len(rows))
+        place = (columns.start, rows.start)
+        size = (len(columns), len(rows))
         try:
             region = _slide(self.files).read_region(
                 place, self.level, size, z=depth, path=light, as_array=True
@@ -108,17 +110,22 @@ def _through_wsidicom(
 ) -> StoredImage:
     """Read the pyramid levels that have all of the slide's optical paths and focal planes."""
     slide = _slide(files)
-    finest, samples = slide.levels[0], header.SamplesPerPixel
+    finest = slide.levels[0]
+    samples = header.SamplesPerPixel
     lights, depths = tuple(sorted(finest.optical_paths)), tuple(sorted(finest.focal_planes))
     dtype = np.dtype(f"u{header.BitsAllocated // 8}")
     stores = [
         _Store(
-            files, level.level, lights, depths,
-            (len(lights), len(depths), level.size.height, level.size.width, samples), dtype,
+            files,
+            level.level,
+            lights,
+            depths,
+            (len(lights), len(depths), level.size.height, level.size.width, samples),
+            dtype,
         )
         for level in slide.levels
         if set(level.optical_paths) == set(lights) and set(level.focal_planes) == set(depths)
-    ]  # fmt: skip
+    ]
     check_size(stores[0].shape[:4], max_pixels, lazy=True)
     order, axes = arrangement("CZYXS", stores[0].shape, "S" if samples > 1 else None)
     if header.get("DimensionOrganizationType") != "TILED_FULL":

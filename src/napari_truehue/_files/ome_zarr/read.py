@@ -66,7 +66,7 @@ def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
     main = max(series, key=series.__getitem__)
     template = f"Only the largest of its {len(series)} images was read: {{}}."
     note = NamingNote.of(template, f"{path.name}/{main}", main)
-    return root[main], (note,) * (len(series) > 1)
+    return root[main], ((note,) if len(series) > 1 else ())
 
 
 def _multiscale(group: Any, max_pixels: int | None) -> StoredImage:
@@ -92,26 +92,31 @@ def _multiscale(group: Any, max_pixels: int | None) -> StoredImage:
 def _placed(image: StoredImage, axes: str, units: list[Any], scales: dict[str, Any]) -> StoredImage:
     """Add the scale and translation along each stored axis, even one that has a single plane."""
     size: dict[str, float] = {}
-    origin, unitless, interval = {}, {}, None
+    origin = {}
+    unitless = {}
+    interval = None
     for axis, unit, step, start in zip(axes, units, *_placement(scales, len(axes)), strict=True):
         if axis not in "TZYX" or not step > 0:
             continue
         if axis == "T":
-            known = interval = in_seconds(step, unit)
+            stated = interval = in_seconds(step, unit)
         else:
             size |= in_microns(axis, step, unit)
-            known = size.get(axis)
-        if not known and step != 1:
+            stated = size.get(axis)
+        if not stated and step != 1:
             unitless[axis] = step
         if start:
-            origin[axis] = start * ((known or 1) / step)
+            origin[axis] = start * ((stated or 1) / step)
     return replace(image, pixel_size=size, origin=origin, unitless=unitless, interval=interval)
 
 
 def _image(
-    stores: list[Any], axes: str, colour: str | None, colours: list[int] | None,
+    stores: list[Any],
+    axes: str,
+    colour: str | None,
+    colours: list[int] | None,
     max_pixels: int | None,
-) -> StoredImage:  # fmt: skip
+) -> StoredImage:
     """Wrap the pyramid levels. `colour` names the axis of colours, and `colours` their order."""
     order, letters = arrangement(axes, stores[0].shape, colour)
     check_size(tuple(stores[0].shape[i] for i in order if axes[i] != colour), max_pixels, lazy=True)

@@ -26,7 +26,8 @@ _TYPES = {"T": "time", "C": "channel"}
 def write_zarr(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
     """Write an image as an OME-Zarr pyramid. R, G and B become channels along the C axis."""
     image = _with_placed_axes(image)
-    coloured, stored = image.axes.endswith("S"), named_axes(image.axes)
+    coloured = image.axes.endswith("S")
+    stored = named_axes(image.axes)
     if coloured and "C" in stored:
         raise BadValueError("OME-Zarr cannot hold both channels and colours; write OME-TIFF")
     letters = stored.replace("S", "C") if coloured else stored + "_"

@@ -36,14 +36,15 @@ def read_picture(path: Path, max_pixels: int | None) -> StoredImage:
             raise BadValueError("the file is truncated")
         file.seek(0)
         picture = _OPENERS[kind.name](file)
-        info, orientation = dict(picture.info), picture.getexif().get(Tag.Orientation, 1)
+        info = dict(picture.info)
+        orientation = picture.getexif().get(Tag.Orientation, 1)
         traits = {"CMYK": ("CMYK",), "P": ("a palette",)}.get(picture.mode, ())
         resolution = _resolution(picture)
         pixels, interval = read_frames(picture, max_pixels)
     axes = "YXS"[: pixels.ndim - 1]
     image = StoredImage(
         levels=(pixels if len(pixels) > 1 else pixels[0],),
-        axes="T" * (len(pixels) > 1) + axes,
+        axes=("T" if len(pixels) > 1 else "") + axes,
         value_range=(0, 255),
         icc_profile=matching_profile(info.get("icc_profile"), axes.endswith("S")),
         record=read_sidecar(path),
@@ -57,7 +58,9 @@ def read_picture(path: Path, max_pixels: int | None) -> StoredImage:
 def read_frames(picture: Image.Image, max_pixels: int | None) -> tuple[Array, float | None]:
     """Return a picture's frames, stacked, and the seconds between them if that is steady."""
     check_size((getattr(picture, "n_frames", 1), picture.height, picture.width), max_pixels)
-    profile, frames, durations = picture.info.get("icc_profile"), [], set()
+    profile = picture.info.get("icc_profile")
+    frames = []
+    durations = set()
     for frame in ImageSequence.Iterator(picture):
         frames.append(_pixels(frame, profile))
         durations.add(frame.info.get("duration"))
@@ -68,7 +71,8 @@ def read_frames(picture: Image.Image, max_pixels: int | None) -> tuple[Array, fl
 
 def _resolution(picture: Image.Image) -> dict[str, Any]:
     """Read what the file itself states; Pillow's "dpi" is 72 for a JPEG that states nothing."""
-    info, exif = picture.info, picture.getexif()
+    info = picture.info
+    exif = picture.getexif()
     if picture.format == "BMP":
         x, y = info.get("dpi", (0, 0))
         return read_resolution(round(x / METRES_PER_INCH), round(y / METRES_PER_INCH), "m")

@@ -44,7 +44,8 @@ def read_png(path: Path, max_pixels: int | None) -> StoredImage:
     if frames.ndim == 4 and frames.shape[-1] == 2:
         frames = grey_alpha_as_rgba(frames)
         traits.append("grey with alpha")
-    resolution, profile = {}, None
+    resolution = {}
+    profile = None
     notes: tuple[str, ...] = ()
     if b"pHYs" in chunks:
         x, y, metres = struct.unpack(">IIB", chunks[b"pHYs"])
@@ -56,7 +57,7 @@ def read_png(path: Path, max_pixels: int | None) -> StoredImage:
         notes = () if profile else ("Its colour profile is damaged, and was left out.",)
     image = StoredImage(
         levels=(frames if len(frames) > 1 else frames[0],),
-        axes="T" * (len(frames) > 1) + "YXS"[: frames.ndim - 1],
+        axes=("T" if len(frames) > 1 else "") + "YXS"[: frames.ndim - 1],
         value_range=depth_range(frames.dtype),
         icc_profile=matching_profile(profile, frames.ndim == 4),
         record=parse_record(chunks.get(b"iTXt", b"").removeprefix(_TEXT_START)),
@@ -107,7 +108,8 @@ def _chunks(raw: bytes) -> dict[bytes, bytes]:
 def write_png(path: Path, image: StoredImage, compress: bool, progress: Progress) -> None:
     """Write an 8- or 16-bit PNG, with the ICC profile, colour chunks, resolution and record."""
     pixels = np.asarray(image.data)
-    (height, width), samples = pixels.shape[:2], math.prod(pixels.shape[2:])
+    (height, width) = pixels.shape[:2]
+    samples = math.prod(pixels.shape[2:])
     header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, _COLOUR_TYPES[samples])
     chunks: list[tuple[bytes, bytes]] = [(b"IHDR", header), *image.png_colour.items()]
     if image.icc_profile:
@@ -136,6 +138,7 @@ def _deflated(pixels: Array, compress: bool) -> bytes:
     stored = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">"))
     rows = stored.reshape(len(stored), -1).view(np.uint8)
     filtered = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
-    filtered[:, 0], filtered[0, 1:] = _UP_FILTER, rows[0]
+    filtered[:, 0] = _UP_FILTER
+    filtered[0, 1:] = rows[0]
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
     return bytes(imagecodecs.deflate_encode(cast(bytes, filtered.reshape(-1)), level=int(compress)))

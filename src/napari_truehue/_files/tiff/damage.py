@@ -25,9 +25,11 @@ _LOSSES = re.compile(
 _LACKS = re.compile(r"series cannot handle|not stitched")
 #: The codecs that decode zeros as picture, but end with a marker.
 _WITH_END_MARKER = (
-    COMPRESSION.JPEG, COMPRESSION.JPEG2000, COMPRESSION.APERIO_JP2000_YCBC,
+    COMPRESSION.JPEG,
+    COMPRESSION.JPEG2000,
+    COMPRESSION.APERIO_JP2000_YCBC,
     COMPRESSION.APERIO_JP2000_RGB,
-)  # fmt: skip
+)
 _TRUNCATED = "the file is truncated"
 
 
@@ -50,7 +52,8 @@ def check_directories(tiff: tifffile.TiffFile) -> None:
         raise BadValueError(f"{_TRUNCATED} or holds no image")
     if tiff.is_ndpi:  # whose links are wider than the format's
         return
-    handle, sizes = tiff.filehandle, tiff.tiff
+    handle = tiff.filehandle
+    sizes = tiff.tiff
     handle.seek(tiff.pages.next_page_offset or 0)
     ends_chain = handle.read(sizes.offsetsize) == bytes(sizes.offsetsize)
     handle.seek(tiff.pages[-1].offset + sizes.tagnosize)
@@ -85,7 +88,8 @@ def check_pages(pages: Iterable[Any]) -> None:
         ends = np.add(page.dataoffsets, page.databytecounts) if page else np.empty(0)
         if not len(ends) or ends.max() > page.parent.filehandle.size:
             raise BadValueError(_TRUNCATED)
-        handle, last = page.parent.filehandle, int(ends.argmax())
+        handle = page.parent.filehandle
+        last = int(ends.argmax())
         if page.keyframe.compression in _WITH_END_MARKER and not handle.closed:
             handle.seek(page.dataoffsets[last])
             if is_cut_jpeg(handle.read(page.databytecounts[last])):

@@ -29,7 +29,8 @@ def obstacle(image: StoredImage) -> str | None:
 
     The reason is a phrase that completes "ImageJ cannot open", such as "a tiled pyramid".
     """
-    data, stack = image.data, image.axes.removesuffix("S")[:-2]
+    data = image.data
+    stack = image.axes.removesuffix("S")[:-2]
     if image.is_pyramid:
         return "a tiled pyramid"
     if data.dtype.name not in _DTYPES:
@@ -69,8 +70,9 @@ def stack_metadata(image: StoredImage, axes: str) -> tuple[str, list[Any]]:
     The page's resolution must be stated in pixels a micrometre, and the file be little-endian.
     """
     sizes = dict.fromkeys(PLANE_ORDER, 1) | dict(zip(axes, image.data.shape, strict=True))
-    count, coloured = sizes["C"], axes.endswith("S")
-    stated: dict[str, Any] = {"axes": PLANE_ORDER + "YX" + "S" * coloured}
+    count = sizes["C"]
+    coloured = axes.endswith("S")
+    stated: dict[str, Any] = {"axes": PLANE_ORDER + "YX" + ("S" if coloured else "")}
     if "Z" in image.pixel_size or "X" in image.pixel_size:
         stated["unit"] = "micron"
     if "Z" in image.pixel_size:

@@ -78,12 +78,14 @@ def _pixels_a_unit(page: TiffPage) -> tuple[float, float]:
 
 def _add_resolution(facts: TiffFacts, page: TiffPage, unit: str) -> None:
     found = read_resolution(*_pixels_a_unit(page), unit)
-    facts.pixel_size, facts.dpi = found.get("pixel_size", {}), found.get("dpi")
+    facts.pixel_size = found.get("pixel_size", {})
+    facts.dpi = found.get("dpi")
 
 
 def _add_imagej_size(facts: TiffFacts, stated: dict[str, Any], series: TiffPageSeries) -> None:
     """Add the pixel size and the spacing of planes that ImageJ states."""
-    unit, (x, y) = stated.get("unit"), _pixels_a_unit(series.keyframe)
+    unit = stated.get("unit")
+    (x, y) = _pixels_a_unit(series.keyframe)
     if not (unit and x and y):
         return
     if unit in ("inch", "inches", "cm"):  # ImageJ takes a print resolution for a calibration
@@ -112,8 +114,8 @@ def _add_imagej_channels(facts: TiffFacts, stated: dict[str, Any]) -> None:
     labels = labels if isinstance(labels, list) else []
     names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
     unknown = [None] * count
-    known = colours if len(colours) == count else unknown
-    facts.channels = tuple(map(FileChannel, names or unknown, known))
+    usable_colours = colours if len(colours) == count else unknown
+    facts.channels = tuple(map(FileChannel, names or unknown, usable_colours))
 
 
 def _akoya_channel(description: str) -> FileChannel:

@@ -29,7 +29,9 @@ def open_tiff(path: Path) -> tifffile.TiffFile:
 def files_of_image(path: Path) -> list[Path]:
     """Return the files that hold or describe a TIFF's first image; none if it is in no set."""
     with tifffile.TiffFile(path) as tiff:
-        own, companion, path = _own_images(tiff), _companion_of(tiff), Path(tiff.filehandle.path)
+        own = _own_images(tiff)
+        companion = _companion_of(tiff)
+        path = Path(tiff.filehandle.path)
     if own is None:
         return []
     links = own[0].iterfind(_PLANES + "/UUID")
@@ -95,7 +97,8 @@ class _Set:
     def __init__(self, root: Element, holder: str) -> None:
         links = root.iterfind("{*}Image/" + _PLANES + "/{*}UUID[@FileName]")
         self._names_by_uuid = {link.text: link.attrib["FileName"] for link in links if link.text}
-        self._tag, self._holder = root.tag, self._names_by_uuid.get(root.get("UUID", ""), holder)
+        self._holder = self._names_by_uuid.get(root.get("UUID", ""), holder)
+        self._tag = root.tag
         self._images: dict[str, list[Element]] = defaultdict(list)
         for image in root.iterfind("{*}Image"):
             for name in set(map(self._file_of, image.iterfind(_PLANES))):
@@ -120,7 +123,8 @@ class _Set:
         root = Element(self._tag)
         root.extend([copy.deepcopy(image) for image in self._images[name]])
         for planes in root.findall("{*}Image/" + _PLANES):
-            file, planes[:] = self._file_of(planes), []
+            file = self._file_of(planes)
+            planes[:] = []
             if file != name:
                 SubElement(planes, "UUID", FileName=file).text = file
         SubElement(root, "StructuredAnnotations").extend(self._modulo)

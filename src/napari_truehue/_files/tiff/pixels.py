@@ -43,19 +43,22 @@ def load_pixels(
     `colours` gives the positions of R, G and B among the channels, if they are RGB. Each conversion
     that was needed, such as "CMYK", is appended to `traits`.
     """
-    page, axes = alike[0].keyframe, alike[0].axes
+    page = alike[0].keyframe
+    axes = alike[0].axes
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
         traits.append("YCbCr")
         frames = [_from_ycbcr(each) for series in alike for each in series.pages if each]
         return (frames[0], "YXS") if len(frames) == 1 else (np.stack(frames), "IYXS")
     if page.photometric == PHOTOMETRIC.PALETTE:
         traits.append("a palette")
-        parts, axes = [_from_palettes(series) for series in alike], axes + "S"
+        parts = [_from_palettes(series) for series in alike]
+        axes = axes + "S"
     elif len(alike) > 1 and alike[0].kind == "generic":  # pages that differ only in their coding
         pages = sorted(
             (each for series in alike for each in series.pages if each), key=lambda p: p.index
         )
-        parts, axes = [each.asarray() for each in pages], page.axes
+        parts = [each.asarray() for each in pages]
+        axes = page.axes
     else:
         parts = [series.asarray() for series in alike]
     data, axes = (parts[0], axes) if len(parts) == 1 else (np.stack(parts), "I" + axes)

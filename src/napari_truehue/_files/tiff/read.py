@@ -43,7 +43,8 @@ class MainImage:
 
     def notes(self, lazy: bool) -> tuple[str, ...]:
         """Return warnings about images that are not read. A lazy read does not stack `alike`."""
-        notes, count = [], self.others + len(self.alike)
+        notes = []
+        count = self.others + len(self.alike)
         if self.others or (lazy and count > 1):
             which = "first" if self.number == self.levels[0][0] == 0 else "largest"
             notes.append(f"Only the {which} of its {count} images was read.")
@@ -71,7 +72,8 @@ def main_image(tiff: tifffile.TiffFile) -> MainImage:
         return not _is_thumbnail(tiff, series), series.keyframe.size
 
     main = max(images, key=rank)
-    chosen, rest = main[1][0][1], [image[1][0][1] for image in images if image is not main]
+    chosen = main[1][0][1]
+    rest = [image[1][0][1] for image in images if image is not main]
     small = [series for series in rest if _is_thumbnail(tiff, series)]
     real = [series for series in rest if not _is_thumbnail(tiff, series)]
     # Pages that were appended one by one are a stack. OME's images are positions, and are not.
@@ -79,9 +81,11 @@ def main_image(tiff: tifffile.TiffFile) -> MainImage:
         (s.shape, s.dtype) == (chosen.shape, chosen.dtype) for s in real
     )
     return MainImage(
-        *main, [chosen, *real] if alike else [chosen], 0 if alike else len(real),
+        *main,
+        [chosen, *real] if alike else [chosen],
+        0 if alike else len(real),
         [series.name.lower() or "thumbnail" for series in small],
-    )  # fmt: skip
+    )
 
 
 def _is_level(series: TiffPageSeries) -> bool:
@@ -158,14 +162,16 @@ def _read(
     if series.kind == "imagej" and _size(series, "C") > 1 and page.samplesperpixel == 1:
         # ImageJ tags a composite after its active channel's table, but the values are plain.
         page.photometric = PHOTOMETRIC.MINISBLACK
-    lazy, palette = _wants_lazy(tiff, main), page.photometric == PHOTOMETRIC.PALETTE
+    lazy = _wants_lazy(tiff, main)
+    palette = page.photometric == PHOTOMETRIC.PALETTE
     alike = main.alike[:1] if lazy else main.alike
     pixels = [size for size, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
     check_size((len(alike), *pixels) if len(alike) > 1 else tuple(pixels), max_pixels, lazy)
     for each in alike:
         check_series(each)
 
-    facts, count = tiff_facts(tiff, main.number, series), _size(series, "C")
+    facts = tiff_facts(tiff, main.number, series)
+    count = _size(series, "C")
     channels = facts.channels if len(facts.channels) == count else (FileChannel(),) * count
     colours = None if palette or "S" in series.axes else rgb_order(channels)
     if facts.default_colours and are_named(channels):  # which are dyes, whatever ImageJ shows
@@ -219,7 +225,8 @@ def _with_plain_alpha(image: StoredImage, page: TiffPage, bits: int) -> StoredIm
         trait = "a fourth sample that is not alpha"
         image = with_note(image, "Its fourth sample is not alpha, and was left out.")
     elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and not is_lazy(image.data):
-        levels, trait = (convert.straight_alpha(image.data, bits),), "premultiplied alpha"
+        levels = (convert.straight_alpha(image.data, bits),)
+        trait = "premultiplied alpha"
     else:
         return image
     return replace(image, levels=levels, traits=(*image.traits, trait))

@@ -60,19 +60,23 @@ class TiffStore:
         )
         pages = [
             _Page(
-                Path(page.parent.filehandle.path), np.array(page.dataoffsets),
-                np.array(page.databytecounts), page.jpegtables,
+                Path(page.parent.filehandle.path),
+                np.array(page.dataoffsets),
+                np.array(page.databytecounts),
+                page.jpegtables,
             )
             for page in series.pages
             if page is not None
-        ]  # fmt: skip
+        ]
         segments = planes * math.ceil(height / block[0]) * math.ceil(width / block[1])
         if len(pages) != math.prod(stack) or any(len(page.offsets) != segments for page in pages):
             raise BadValueError("it holds fewer pixels than its header claims")
         raw = None
         if first.is_final and not first.is_tiled:
-            raw, block = first.dtype.newbyteorder(first.parent.byteorder), (1, 1)
-        shape, chunks = (*stack, planes, height, width, samples), (1,) * (len(stack) + 1)
+            raw = first.dtype.newbyteorder(first.parent.byteorder)
+            block = (1, 1)
+        shape = (*stack, planes, height, width, samples)
+        chunks = (1,) * (len(stack) + 1)
         store = cls(
             path.resolve(), place, shape, (*chunks, *block, samples), first.dtype, pages, raw
         )
@@ -128,7 +132,8 @@ class TiffStore:
             y, x = row * height - rows.start, column * width - columns.start
             box = slice(max(y, 0), y + height), slice(max(x, 0), x + width)
             if page.lengths[number]:
-                tile, part = self._tile(file, page, number), out[box]
+                tile = self._tile(file, page, number)
+                part = out[box]
                 part[...] = tile[max(-y, 0) :, max(-x, 0) :][: part.shape[0], : part.shape[1]]
             else:
                 missing.append(box)

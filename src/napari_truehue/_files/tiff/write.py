@@ -67,7 +67,8 @@ def _write(path: Path, image: StoredImage, ome: bool, compress: bool, progress: 
     if not image.is_pyramid:
         _write_pages(path, image, ome, compress, progress)
         return
-    ome, options = ome or needs_ome(image), _page_options(image, compress)
+    ome = ome or needs_ome(image)
+    options = _page_options(image, compress)
     with create(path) as file, tifffile.TiffWriter(file, bigtiff=True, ome=ome) as tiff:
         _write_pyramid(tiff, image, ome, options, path.parent, progress)
 
@@ -81,7 +82,8 @@ def _write_pages(
     data = image.data
     data = data if is_lazy(data) else np.asarray(data, data.dtype.newbyteorder("="))
     options = _page_options(image, compress) | _resolution(image, 0)
-    order, second = list(range(data.ndim)), ""
+    order = list(range(data.ndim))
+    second = ""
     if for_imagej and (image.axes not in ("YX", "YXS") or image.channels):
         axes = named_axes(image.axes)
         second, tags = imagej.stack_metadata(image, axes)
@@ -119,7 +121,9 @@ def _ome_xml(image: StoredImage, order: list[int]) -> bytes:
 
     It gives the axes in the image's own order, and lists the page of each plane if that differs.
     """
-    data, metadata, coloured = image.data, _ome_metadata(image), image.axes.endswith("S")
+    data = image.data
+    metadata = _ome_metadata(image)
+    coloured = image.axes.endswith("S")
     stack = data.shape[: data.ndim - 2 - coloured]
     height, width, samples = (*data.shape[len(stack) :], 1)[:3]
     stored = math.prod(stack), 1, 1, height, width, samples
@@ -140,11 +144,16 @@ def _ome_xml(image: StoredImage, order: list[int]) -> bytes:
 
 
 def _write_pyramid(
-    tiff: tifffile.TiffWriter, image: StoredImage, ome: bool, options: dict[str, Any], folder: Path,
+    tiff: tifffile.TiffWriter,
+    image: StoredImage,
+    ome: bool,
+    options: dict[str, Any],
+    folder: Path,
     progress: Progress,
-) -> None:  # fmt: skip
+) -> None:
     """Write tiled pyramid levels, as SubIFDs only in OME-TIFF. They are spooled in `folder`."""
-    data, coloured = image.data, image.axes.endswith("S")
+    data = image.data
+    coloured = image.axes.endswith("S")
     # With tifffile's own metadata, it would take each pyramid level of a plain TIFF for an image.
     first: dict[str, Any] = {"metadata": _ome_metadata(image) if ome else None}
     if image.record and not ome:
@@ -169,7 +178,8 @@ def _write_pyramid(
 
 def _page_options(image: StoredImage, compress: bool) -> dict[str, Any]:
     """Return tifffile's options that are the same for every page and pyramid level."""
-    data, coloured = image.data, image.axes.endswith("S")
+    data = image.data
+    coloured = image.axes.endswith("S")
     options: dict[str, Any] = {
         "photometric": "rgb" if coloured else "minisblack",
         "planarconfig": "contig" if coloured else None,

@@ -12,16 +12,23 @@ from ..formats import UnsupportedError
 
 #: Without these, FFmpeg's conversion is a grey level too dark, and differs between processors.
 EXACT = (
-    Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
-    | Interpolation.FULL_CHR_H_INT | Interpolation.FULL_CHR_H_INP
-)  # fmt: skip
+    Interpolation.BILINEAR
+    | Interpolation.ACCURATE_RND
+    | Interpolation.BITEXACT
+    | Interpolation.FULL_CHR_H_INT
+    | Interpolation.FULL_CHR_H_INP
+)
 #: The code of ITU-T H.273, by which files describe their colours, for "not stated".
 UNSTATED = 2
 #: The matrices from Y'CbCr to RGB, by their codes in H.273.
 _MATRICES = {
-    1: Colorspace.ITU709, 4: Colorspace.FCC, 5: Colorspace.ITU601, 6: Colorspace.ITU601,
-    7: Colorspace.SMPTE240M, 9: Colorspace.BT2020,
-}  # fmt: skip
+    1: Colorspace.ITU709,
+    4: Colorspace.FCC,
+    5: Colorspace.ITU601,
+    6: Colorspace.ITU601,
+    7: Colorspace.SMPTE240M,
+    9: Colorspace.BT2020,
+}
 #: Players take a video that states no matrix for BT.709 if it is larger than PAL television.
 _PAL = 1024, 576
 #: The depths for which FFmpeg has planar formats, without alpha and with it.

@@ -96,7 +96,8 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
         with opened(path) as container:
             stream = main_stream(container)
             packets, whole = _list_packets(container, stream, path)
-            tick, rate = float(stream.time_base or 1), float(stream.guessed_rate or USUAL_RATE)
+            tick = float(stream.time_base or 1)
+            rate = float(stream.guessed_rate or USUAL_RATE)
             codec = stream.codec_context.codec
             timed = has_time_stamps(container)
             simple = codec.intra_only or (timed and codec.canonical_name in _ONE_FRAME_A_PACKET)
@@ -176,8 +177,10 @@ def _before_a_gap(times: Array) -> Array:
 
 def _rise(stamps: Sequence[int | None], gaps_allowed: bool = False) -> bool:
     """Tell whether time stamps rise. With `gaps_allowed`, some may be missing."""
-    known = [stamp for stamp in stamps if stamp is not None]
-    return (gaps_allowed or len(known) == len(stamps)) and all(a < b for a, b in pairwise(known))
+    present = [stamp for stamp in stamps if stamp is not None]
+    return (gaps_allowed or len(present) == len(stamps)) and all(
+        a < b for a, b in pairwise(present)
+    )
 
 
 def _decode(path: Path, first_will_do: bool) -> tuple[VideoFrame | None, list[int | None], bool]:
@@ -185,7 +188,8 @@ def _decode(path: Path, first_will_do: bool) -> tuple[VideoFrame | None, list[in
 
     With `first_will_do`, stop after the first frame unless that is interlaced.
     """
-    first, stamps = None, list[int | None]()
+    first = None
+    stamps = list[int | None]()
     try:
         with opened(path) as container:
             stream = main_stream(container)

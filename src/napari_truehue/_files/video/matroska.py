@@ -25,7 +25,8 @@ _MARGINS = 0x14BB, 0x14AA, 0x14CC, 0x14DD
 
 def blocks_of_each_track(path: Path) -> list[int]:
     """Return how many blocks each track has, or an empty list if the file is cut off or damaged."""
-    blocks, segment_end = Counter[int | None](), -1
+    blocks = Counter[int | None]()
+    segment_end = -1
     ends = [path.stat().st_size]  # of the file, and of the elements that we are inside
     with path.open("rb") as file:
         try:

@@ -58,7 +58,8 @@ def read_video(
         transfer=first.color_trc,
         pixel_aspect=1 / aspect if aspect and layout.transposed else aspect,
     )
-    interval, notes = steady_step(np.diff(times)), [*_notes(first, facts, views)]
+    interval = steady_step(np.diff(times))
+    notes = [*_notes(first, facts, views)]
     if disordered:
         notes.append(
             "Its time stamps are out of order, as in joined files, so its frames are taken as "

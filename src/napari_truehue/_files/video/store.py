@@ -67,10 +67,14 @@ class VideoStore(Frames):
         stamp: tuple[int, int],
     ) -> None:
         self._stamp = stamp
-        self._path, self._index, self._layout, self._sides = path, index, layout, sides
+        self._path = path
+        self._index = index
+        self._layout = layout
+        self._sides = sides
         frame = (*sides, layout.channels) if layout.channels > 1 else sides
         super().__init__((len(index.times), *frame), np.uint8 if layout.bits == 8 else np.uint16)
-        self._lock, self._converter = threading.Lock(), VideoReformatter()
+        self._lock = threading.Lock()
+        self._converter = VideoReformatter()
         self._decoders: list[_Decoder] = []  # the one that was used last comes last
         self._latest: dict[int, VideoFrame | Array] = {}  # converted once they are asked for
 

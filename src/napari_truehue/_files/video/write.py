@@ -26,8 +26,11 @@ from .sound import sound_copier
 #: A rate factor of 18 is x264's usual setting for losses that cannot be seen. A keyframe at least
 #: every 50 frames keeps scrubbing quick, and a short look-ahead halves the memory.
 H264 = {
-    "crf": "18", "preset": "medium", "g": "50", "x264-params": "rc-lookahead=5:sync-lookahead=0",
-}  # fmt: skip
+    "crf": "18",
+    "preset": "medium",
+    "g": "50",
+    "x264-params": "rc-lookahead=5:sync-lookahead=0",
+}
 #: FFV1's third version, with a checksum on each slice and every frame a keyframe.
 FFV1 = {"level": "3", "slicecrc": "1", "g": "1"}
 #: The time base. It divides the frame times of all the usual rates, and a millisecond.
@@ -65,7 +68,8 @@ def _write(
 ) -> list[str]:
     """Write the frames with their times, the sound and the record. Return any warnings."""
     notes: list[str] = []
-    stamps, facts = _stamps(image), image.video or VideoFacts()
+    stamps = _stamps(image)
+    facts = image.video or VideoFacts()
     durations = dict(zip(stamps.tolist(), np.diff(stamps).tolist(), strict=False))
     options = {"movflags": "use_metadata_tags+faststart"} if muxer == "mp4" else {}
     with ExitStack() as stack:
@@ -77,7 +81,8 @@ def _write(
         stream, convert = add_stream(container, rate, image, facts)
         codec = stream.codec_context
         stream.time_base = codec.time_base = _TICK
-        codec.thread_type, codec.thread_count = "AUTO", min(thread_count() + 1, _MOST_THREADS)
+        codec.thread_type = "AUTO"
+        codec.thread_count = min(thread_count() + 1, _MOST_THREADS)
         if facts.pixel_aspect:
             codec.sample_aspect_ratio = facts.pixel_aspect
         sound = None if image.frame_times is None else facts.sound  # which might be out of step
@@ -91,7 +96,8 @@ def _write(
         frames = stack.enter_context(closing(each_frame(image.data, progress)))
         for stamp, pixels in zip(stamps.tolist(), frames, strict=False):
             frame = convert(pixels)
-            frame.pts, frame.time_base = stamp, _TICK
+            frame.pts = stamp
+            frame.time_base = _TICK
             encode(frame)
             write_sound_until(stamp * float(_TICK))
         encode(None)
@@ -101,7 +107,8 @@ def _write(
 
 def _stamps(image: StoredImage) -> Array:
     """Return the time of each frame in ticks, and then the time at which the last one ends."""
-    count, step = len(image.data), image.interval or 1 / USUAL_RATE
+    count = len(image.data)
+    step = image.interval or 1 / USUAL_RATE
     times = np.arange(count) * step if image.frame_times is None else image.frame_times
     last = float(np.median(np.diff(times))) if count > 1 else step
     return np.rint(np.append(times, times[-1] + last) / float(_TICK)).astype(np.int64)
@@ -152,8 +159,10 @@ def _add_h264(
 
 def _tag(stream: VideoStream, matrix: int, span: ColorRange, facts: VideoFacts) -> None:
     codec = stream.codec_context
-    codec.colorspace, codec.color_range = matrix, span
-    codec.color_primaries, codec.color_trc = facts.primaries, facts.transfer
+    codec.colorspace = matrix
+    codec.color_range = span
+    codec.color_primaries = facts.primaries
+    codec.color_trc = facts.transfer
 
 
 def _as_ycbcr(
@@ -168,10 +177,15 @@ def _as_ycbcr(
     if len(pixels) % 2 or pixels.shape[1] % 2:
         pixels = np.pad(pixels, [(0, len(pixels) % 2), (0, pixels.shape[1] % 2), (0, 0)], "edge")
     return converter.reformat(
-        _frame_of(pixels, "rgb24"), format="yuv420p", interpolation=EXACT, threads=1,
-        src_colorspace=matrix, dst_colorspace=matrix,
-        src_color_range=ColorRange.JPEG, dst_color_range=ColorRange.MPEG,
-    )  # fmt: skip
+        _frame_of(pixels, "rgb24"),
+        format="yuv420p",
+        interpolation=EXACT,
+        threads=1,
+        src_colorspace=matrix,
+        dst_colorspace=matrix,
+        src_color_range=ColorRange.JPEG,
+        dst_color_range=ColorRange.MPEG,
+    )
 
 
 def _frame_of(pixels: Array, name: str) -> VideoFrame:

@@ -128,7 +128,8 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     quantisation `step` run from 0 to 1.
     """
     dark = field & (values < low)
-    core, outline = eroded(dark, 7), _outline(field & ~dark)
+    core = eroded(dark, 7)
+    outline = _outline(field & ~dark)
     if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
     smooth = smoothed(values, 5)[core]
@@ -141,7 +142,8 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     if outline is not None:
         # What is dark inside the field is a shadow, so the threshold drops to the frame's value.
         shadows = np.count_nonzero(core & outline) > _SHADOW_SHARE * np.count_nonzero(outline)
-        frame, clearance = values[core & ~outline], (1 + LEAST_STEPS) * step
+        frame = values[core & ~outline]
+        clearance = (1 + LEAST_STEPS) * step
         if shadows and frame.size:
             low = min(low, quantile(frame, _FRAME_QUANTILE) + clearance)
         return low, True

@@ -91,8 +91,10 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
     """
     if _too_small(overview):
         return Foreground()
-    channel_values, step = overview.channel_values(channel), overview.step
-    values, lit = channel_values.values, channel_values.distribution(overview.usable)
+    channel_values = overview.channel_values(channel)
+    step = overview.step
+    values = channel_values.values
+    lit = channel_values.distribution(overview.usable)
     low, framed = _find_dark(overview, channel_values, lit)
     lit = lit.only(lit.values >= low)
     if glass is not None and (high := _flat_glass_threshold(lit, float(channel.mean(glass)), step)):
@@ -184,7 +186,8 @@ _MOST_PALE = 1.05
 
 def _has_overlay(lit: Distribution) -> bool:
     """Tell whether a picture has a white caption or fill: some pure white, but few pale pixels."""
-    white, pale = lit.count(lit.values >= _PURE_WHITE), lit.count(lit.values > _OVERLAY)
+    white = lit.count(lit.values >= _PURE_WHITE)
+    pale = lit.count(lit.values > _OVERLAY)
     return 0 < white < _MOST_OVERLAY * lit.total and pale < _MOST_PALE * white
 
 

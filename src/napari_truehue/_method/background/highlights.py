@@ -70,7 +70,9 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
 
     If there is glass above `area`, the white point is taken from the glass.
     """
-    largest, top, values = overview.largest, overview.top, overview.channel_values(channel).values
+    largest = overview.largest
+    top = overview.top
+    values = overview.channel_values(channel).values
     # A dark surround is left out: it would hide small bright objects from the percentile.
     lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
     glass = lit & (values > area.high)
@@ -91,9 +93,15 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     some = np.s_[:: len(values) // _SAMPLE + 1]
     bright = _bright_bands(values, largest, top, white / top, on_dark_background)
     return Highlights(
-        white / top, values[some].copy(), largest[some] / top, area.low, area.black, glints, bright,
+        white / top,
+        values[some].copy(),
+        largest[some] / top,
+        area.low,
+        area.black,
+        glints,
+        bright,
         area.certainty * bool(glass.any()),
-    )  # fmt: skip
+    )
 
 
 #: Haze is what is broader than this share of the picture; cells are smaller.
@@ -133,7 +141,8 @@ def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float
     They are small, pale or clipped, and far brighter than all else. `peaks` is the distribution of
     the largest components of the `lit` pixels.
     """
-    largest, white = overview.largest, peaks.reaching(WHITE_QUANTILE)
+    largest = overview.largest
+    white = peaks.reaching(WHITE_QUANTILE)
     if peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP >= white:
         return None
     side = max(3, max(largest.shape[1:]) // _GLINTS_ACROSS)

@@ -17,11 +17,15 @@ def over_squares(combine: np.ufunc, values: Array, side: int, before: int | None
     before = side // 2 if before is None else before
     values = np.pad(values, [(0, 0), *[(before, side - 1 - before)] * 2], "symmetric")
     for _ in range(2):
-        size, total, start, length = values.shape[1] - side + 1, None, 0, 1
+        size = values.shape[1] - side + 1
+        total = None
+        start = 0
+        length = 1
         while length <= side:  # each row of `values` now stands for `length` rows
             if side & length:
                 part = values[:, start : start + size]
-                total, start = part if total is None else combine(total, part), start + length
+                total = part if total is None else combine(total, part)
+                start = start + length
             if 2 * length <= side:
                 values = combine(values[:, :-length], values[:, length:])
             length *= 2

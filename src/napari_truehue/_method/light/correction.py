@@ -130,7 +130,10 @@ def fit_gains(
 
     Also return a warning for the user if no glass was found or it could be a stain, else None.
     """
-    flattens, surface, stain, note = isinstance(light, Glass | BlankField), None, None, None
+    flattens = isinstance(light, Glass | BlankField)
+    surface = None
+    stain = None
+    note = None
     if flattens or white == "glass":
         intensity = make_channel("intensity")
         surround = find_surround(overview, intensity)
@@ -142,7 +145,9 @@ def fit_gains(
             if white == "glass" and found.stain is not None:
                 stain = f"#{np.rint(255 * found.stain).astype(np.uint8).tobytes().hex().upper()}"
         note = NO_GLASS if surface is None else None if stain is None else _stain_note(stain)
-    gains, glass, colour = None, None, np.array(white) if isinstance(white, tuple) else None
+    gains = None
+    glass = None
+    colour = np.array(white) if isinstance(white, tuple) else None
     if surface is not None and flattens:
         balance = 1 if colour is None else balancing_gains(colour)[0, 0]
         gains = flattening_gains(surface * balance, white == "glass") * balance
@@ -151,7 +156,8 @@ def fit_gains(
         gains = balancing_gains(np.median(surface, axis=(0, 1)))
     elif colour is not None:
         gains = balancing_gains(colour)
-    speckle, whitens = 0.0, gains is not None and flattens and white == "glass"
+    speckle = 0.0
+    whitens = gains is not None and flattens and white == "glass"
     if gains is not None and whitens:
         noise = colour_noise(overview.levels * at_pixels(gains / overview.top, overview), field)
         speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * noise
@@ -218,15 +224,20 @@ def blended(
     def mean(values: Iterable[Any]) -> Any:
         return sum(float(weight) * value for weight, value in zip(weights, values, strict=True))
 
-    made = replace(like, speckle=mean(each.speckle for each in corrections))
+    blend = replace(like, speckle=mean(each.speckle for each in corrections))
     if like.gains is not None:
-        made = replace(made, gains=mean(
-            regridded(np.asarray(each.gains), like.gains.shape) / (factor if like.whitens else 1)
-            for each, factor in zip(corrections, brighter, strict=True)
-        ))  # fmt: skip
+        blend = replace(
+            blend,
+            gains=mean(
+                regridded(np.asarray(each.gains), like.gains.shape)
+                / (factor if like.whitens else 1)
+                for each, factor in zip(corrections, brighter, strict=True)
+            ),
+        )
     if like.local is None:
-        return made
-    locals_, nodes = [each.local for each in corrections if each.local], like.local.evening.shape
+        return blend
+    locals_ = [each.local for each in corrections if each.local]
+    nodes = like.local.evening.shape
     local = replace(
         like.local,
         evening=np.exp(mean(np.log(regridded(each.evening, nodes)) for each in locals_)),
@@ -239,4 +250,4 @@ def blended(
             mean(map(truediv, (each.shadows.per_luma for each in locals_), brighter)),
         ),
     )
-    return replace(made, local=local)
+    return replace(blend, local=local)

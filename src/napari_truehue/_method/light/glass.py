@@ -197,7 +197,8 @@ def _checked(surface: Array, rgb: Array, field: Array, overview: Overview) -> Fo
         return None
     red, green, blue = colour = np.median(rgb[glass][::7], axis=0)
     above = np.count_nonzero(field & (smoothed(through[..., 1], 2) > _ABOVE_GLASS)) / pixels
-    pink, rough = (min(red, blue) - green) / colour.max(), texture(clear, glass, 1.0)
+    pink = (min(red, blue) - green) / colour.max()
+    rough = texture(clear, glass, 1.0)
     # Eosin is pink, and so is the light of some phones. Pink must be smoother, with no gaps in it.
     stained = colour.min() < 0.5 * colour.max() or (pink > _DEEP_PINK and rough > _MOST_TEXTURE / 2)
     if (

@@ -141,14 +141,21 @@ class _Field:
     """The lit part of one plane of an overview, and its illumination."""
 
     def __init__(
-        self, overview: Overview, plane: int, settings: Local, lighting: Lighting,
+        self,
+        overview: Overview,
+        plane: int,
+        settings: Local,
+        lighting: Lighting,
         nodes: tuple[int, ...] | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         luma = _luma(overview)[plane]
         inside = overview.usable[plane] & (luma >= lighting.surround)
-        self.settings, self.grid = settings, _Grid(overview, inside, settings.size, nodes)
+        self.settings = settings
+        self.grid = _Grid(overview, inside, settings.size, nodes)
         self.x = np.log(luma[inside] + lighting.floor)
-        self._overview, self._plane, self._inside = overview, plane, inside
+        self._overview = overview
+        self._plane = plane
+        self._inside = inside
         self._layers = layer_values(lighting.floor)
 
     @property
@@ -320,7 +327,8 @@ class _Grid:
         pixels, total = (
             np.bincount(self.nodes, each, count).reshape(self.shape) for each in (None, x)
         )
-        means, weight = total / pixels.clip(1), pixels.astype(float)
+        means = total / pixels.clip(1)
+        weight = pixels.astype(float)
         for _ in range(2):
             weight = pixels / (1 + ((means - self._smooth(means, weight)) / _EDGE) ** 2)
         return self._smooth(means, weight).clip(x.min(initial=0), x.max() if x.size else 0)
@@ -349,8 +357,10 @@ class _Grid:
         `own` is the x of each layer, which B falls back to where no pixels are near.
         """
         along = (x - own[0]) / LAYER
-        layer, shape = np.minimum(along.astype(np.intp), len(own) - 2), (*self.shape, len(own))
-        cells, upper = self.nodes * len(own) + layer, along - layer
+        layer = np.minimum(along.astype(np.intp), len(own) - 2)
+        shape = (*self.shape, len(own))
+        cells = self.nodes * len(own) + layer
+        upper = along - layer
         weight = np.bincount(cells, 1 - upper, math.prod(shape))
         weight[1:] += np.bincount(cells, upper, math.prod(shape))[:-1]
         sigmas = [max(0.5, _BASE_BLUR * _BASE_SIZE * sigma) for sigma in self._sigmas]

@@ -81,17 +81,28 @@ class LocalGain:
         The gain follows a luma that is smoothed over `reach` pixels each way, so that detail is
         lifted and grain is not.
         """
-        flat, white = frozen(rgb).reshape(len(rgb), -1), out.dtype.type(top)
+        flat = frozen(rgb).reshape(len(rgb), -1)
+        white = out.dtype.type(top)
         lumas = np.empty(rgb.shape[:2], np.float32)
         _lumas(flat, white, lumas)
         _correct(
-            flat, white, lumas, _binomial(reach), np.float32(self.floor), np.float32(self.surround),
-            self.table, self.evening, np.float32(self.preserve), np.float32(self.shadows.opening),
+            flat,
+            white,
+            lumas,
+            _binomial(reach),
+            np.float32(self.floor),
+            np.float32(self.surround),
+            self.table,
+            self.evening,
+            np.float32(self.preserve),
+            np.float32(self.shadows.opening),
             np.float32(self.shadows.per_luma),
-            np.float32(self.coring), _layers(self.floor),
-            between_nodes(rows, len(self.table)), between_nodes(columns, self.table.shape[1]),
+            np.float32(self.coring),
+            _layers(self.floor),
+            between_nodes(rows, len(self.table)),
+            between_nodes(columns, self.table.shape[1]),
             out.reshape(len(out), -1),
-        )  # fmt: skip
+        )
 
 
 def layer_values(floor: float) -> Array:
@@ -124,16 +135,20 @@ def _lumas(rgb: Array, top: float, out: Array) -> None:
 @inline
 def _smooth_row(lumas: Array, y: int, weights: Array, padded: Array, out: Array) -> None:
     """Write the weighted means round the pixels of row `y`. Beyond an edge, the edge repeats."""
-    reach, width = len(weights) // 2, len(out)
+    reach = len(weights) // 2
+    width = len(out)
     middle = padded[reach:]
     for n in range(len(weights)):
-        row, weight = lumas[min(max(y + n - reach, 0), len(lumas) - 1)], weights[n]
+        row = lumas[min(max(y + n - reach, 0), len(lumas) - 1)]
+        weight = weights[n]
         for x in range(width):
             middle[x] = weight * row[x] + (middle[x] if n else _ZERO)
     for n in range(reach):
-        padded[n], middle[width + n] = middle[0], middle[width - 1]
+        padded[n] = middle[0]
+        middle[width + n] = middle[width - 1]
     for n in range(len(weights)):
-        row, weight = padded[n:], weights[n]
+        row = padded[n:]
+        weight = weights[n]
         for x in range(width):
             out[x] = weight * row[x] + (out[x] if n else _ZERO)
 
@@ -190,7 +205,8 @@ def _more_chroma(
 @inline
 def _lit_stretch(luma: Array, surround: np.float32, old: Array, new: Array) -> tuple[int, int]:
     """Copy the dark surround at both ends of a row; return the start and length of what is left."""
-    first, stop = 0, len(luma)
+    first = 0
+    stop = len(luma)
     while first < stop and luma[np.uint32(first)] < surround:
         first += 1
     while first < stop and luma[np.uint32(stop - 1)] < surround:
@@ -231,34 +247,47 @@ def _correct(
 ) -> None:
     """Write corrected pixels to `out`. `rows` and `columns` are as `between_nodes` gives them."""
     # Short loops along a row: those that read no table can be vectorised.
-    (row, down), whole, depth = rows, len(columns[0]), np.uint32(table.shape[2])
+    (row, down) = rows
+    whole = len(columns[0])
+    depth = np.uint32(table.shape[2])
     blurred, gain = np.empty(whole, np.float32), np.empty(whole, np.float32)
     evened = np.empty(whole, np.float32)
-    padded, step = np.empty(whole + len(weights), np.float32), np.empty(whole, np.uint32)
-    logs, unit = np.empty(table[0].size, np.float32), _ONE / top
+    padded = np.empty(whole + len(weights), np.float32)
+    step = np.empty(whole, np.uint32)
+    logs = np.empty(table[0].size, np.float32)
+    unit = _ONE / top
     for y in range(len(rgb)):
         first, width = _lit_stretch(lumas[y], surround, rgb[y], out[y])
-        old, new, luma = rgb[y, 3 * first :], out[y, 3 * first :], lumas[y, first:]
-        column, across, smooth = columns[0][first:], columns[1][first:], blurred[first:]
-        above, below, part = table[row[y]].reshape(-1), table[row[y] + 1].reshape(-1), down[y]
+        old = rgb[y, 3 * first :]
+        new = out[y, 3 * first :]
+        luma = lumas[y, first:]
+        column = columns[0][first:]
+        across = columns[1][first:]
+        smooth = blurred[first:]
+        above = table[row[y]].reshape(-1)
+        below = table[row[y] + 1].reshape(-1)
+        part = down[y]
         for n in range(len(logs)):
             logs[n] = above[n] + part * (below[n] - above[n])
         _smooth_row(lumas, y, weights, padded, blurred)
         for x in range(width):
-            grain, most = smooth[x] - luma[x], _GRAIN * (luma[x] + floor)
+            grain = smooth[x] - luma[x]
+            most = _GRAIN * (luma[x] + floor)
             guide = luma[x] + grain * (most * most / (most * most + grain * grain))
             step[x] = np.int32(np.sqrt(guide) * np.float32(_STEPS) + np.float32(0.5))
         for x in range(width):
             along = layers[step[x]]
             layer = np.uint32(np.int32(along))
-            left, up = np.uint32(column[x] * depth + layer), along - np.float32(layer)
+            left = np.uint32(column[x] * depth + layer)
+            up = along - np.float32(layer)
             right = np.uint32(left + depth)
             near = logs[left] + up * (logs[np.uint32(left + 1)] - logs[left])
             far = logs[right] + up * (logs[np.uint32(right + 1)] - logs[right])
             gain[x] = near + across[x] * (far - near)
         nodes = evening[row[y]] + part * (evening[row[y] + 1] - evening[row[y]])
         for x in range(width):
-            near, far = nodes[column[x]], nodes[np.uint32(column[x] + 1)]
+            near = nodes[column[x]]
+            far = nodes[np.uint32(column[x] + 1)]
             evened[x] = near + across[x] * (far - near)
         for x in range(width):
             # The surround gets no gain, and the field all of it from 2.5 times that luma.
@@ -276,7 +305,9 @@ def _correct(
                 half = coring * _PALE_CORING if added > _ZERO else coring
                 gain[x] = plain + (gain[x] - plain) * added * added / (added * added + half * half)
         for x in range(width):
-            red, green, blue = old[3 * x], old[3 * x + 1], old[3 * x + 2]
+            red = old[3 * x]
+            green = old[3 * x + 1]
+            blue = old[3 * x + 2]
             least = np.float32(smaller(smaller(red, green), blue) * unit)
             largest = np.float32(larger(larger(red, green), blue) * unit)
             factor, wanted = _limited(gain[x], least, largest), _limited(smooth[x], least, largest)

@@ -24,7 +24,8 @@ def regridded(table: Array, nodes: tuple[int, ...]) -> Array:
     for axis, count in enumerate(nodes[:2]):
         if table.shape[axis] != count:
             before, part = between_nodes(np.linspace(0, 1, count), table.shape[axis])
-            low, high = table.take(before, axis), table.take(before + 1, axis)
+            low = table.take(before, axis)
+            high = table.take(before + 1, axis)
             table = low + (high - low) * part.reshape(-1, *[1] * (table.ndim - axis - 1))
     return table
 
@@ -40,29 +41,43 @@ def times_gains(
     that much chroma, as a share of `top`.
     """
     _times_gains(
-        frozen(rgb).reshape(len(rgb), -1), out.dtype.type(top), frozen(gains),
+        frozen(rgb).reshape(len(rgb), -1),
+        out.dtype.type(top),
+        frozen(gains),
         np.float32(speckle * top),
-        *between_nodes(rows, len(gains)), *between_nodes(columns, gains.shape[1]),
+        *between_nodes(rows, len(gains)),
+        *between_nodes(columns, gains.shape[1]),
         out.reshape(len(out), -1),
-    )  # fmt: skip
+    )
 
 
 @kernel
 def _times_gains(
-    rgb: Array, top: float, gains: Array, speckle: np.float32, row: Array, down: Array,
-    column: Array, across: Array, out: Array,
-) -> None:  # fmt: skip
+    rgb: Array,
+    top: float,
+    gains: Array,
+    speckle: np.float32,
+    row: Array,
+    down: Array,
+    column: Array,
+    across: Array,
+    out: Array,
+) -> None:
     """The loop of `times_gains`; `row` to `across` are as `between_nodes` gives them."""
     line = np.empty((len(column), 3), np.float32)
     for y in range(len(rgb)):
         nodes = gains[row[y]] + down[y] * (gains[row[y] + 1] - gains[row[y]])
         for x in range(len(column)):
-            left, right = column[x], column[x] + np.uint32(1)
+            left = column[x]
+            right = column[x] + np.uint32(1)
             for c in range(3):
                 line[x, c] = nodes[left, c] + across[x] * (nodes[right, c] - nodes[left, c])
-        old, new, gain = rgb[y], out[y], line.reshape(-1)
+        old = rgb[y]
+        new = out[y]
+        gain = line.reshape(-1)
         for x in range(len(column)):
-            red, green = old[3 * x] * gain[3 * x], old[3 * x + 1] * gain[3 * x + 1]
+            red = old[3 * x] * gain[3 * x]
+            green = old[3 * x + 1] * gain[3 * x + 1]
             blue = old[3 * x + 2] * gain[3 * x + 2]
             if speckle:
                 red, green, blue = min(red, top), min(green, top), min(blue, top)

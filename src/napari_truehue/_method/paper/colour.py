@@ -79,10 +79,15 @@ class ColourAlgorithm:
         work = np.empty(4 * kernels.RUN, real)
         with flat_output(out) as colours, flat_output(upper) as above, flat_output(lower) as below:
             kernels.paint(
-                frozen(rgb).reshape(-1), frozen(targets).reshape(-1), self._rule(real),
-                out.dtype.kind != "f", work, colours, above.view(np.uint8),
+                frozen(rgb).reshape(-1),
+                frozen(targets).reshape(-1),
+                self._rule(real),
+                out.dtype.kind != "f",
+                work,
+                colours,
+                above.view(np.uint8),
                 below.view(np.uint8),
-            )  # fmt: skip
+            )
 
     def painted(self, rgb: Array, targets: Array) -> tuple[Array, Array, Array]:
         """Return the new colours, in the dtype of `rgb`, and the boolean masks of U and L."""
@@ -107,8 +112,11 @@ class ColourAlgorithm:
 
         These solve the comparisons of eq. 24 for t.
         """
-        f, top, lam = self.channel.mean(rgb), self.top, _FIXED_LAM.get(self.algorithm, self.lam)
-        up, down = (rgb.max(axis=-1) - f).clip(0), (f - rgb.min(axis=-1)).clip(0)
+        f = self.channel.mean(rgb)
+        top = self.top
+        lam = _FIXED_LAM.get(self.algorithm, self.lam)
+        up = (rgb.max(axis=-1) - f).clip(0)
+        down = (f - rgb.min(axis=-1)).clip(0)
         if self.algorithm == "naik-murthy":
             return f, np.zeros_like(f), f
         if self.algorithm == "subtractive":
@@ -124,7 +132,8 @@ class ColourAlgorithm:
         Severity is the share of the wanted chroma that was given up. Onset is the lam above which
         a brightened pixel is in U, or below which a darkened one is in L; NaN if there is none.
         """
-        severity, onset = np.empty(targets.shape, np.float32), np.empty(targets.shape)
+        severity = np.empty(targets.shape, np.float32)
+        onset = np.empty(targets.shape)
         flat = frozen(rgb).reshape(-1), frozen(targets).reshape(-1)
         kernels.measure(*flat, self._rule(float), severity.reshape(-1), onset.reshape(-1))
         return severity, onset

@@ -80,9 +80,15 @@ def _blend(terms: _Terms, p: float, q: float) -> tuple[float, float, bool, bool]
 
 @kernel
 def paint(
-    rgb: Array, targets: Array, rule: Rule, rounded: bool, work: Array, out: Array, upper: Array,
+    rgb: Array,
+    targets: Array,
+    rule: Rule,
+    rounded: bool,
+    work: Array,
+    out: Array,
+    upper: Array,
     lower: Array,
-) -> None:  # fmt: skip
+) -> None:
     """Write new colours to `out`, and the masks of U and L to `upper` and `lower`.
 
     `work` is scratch space for 4 * `RUN` numbers.
@@ -92,7 +98,9 @@ def paint(
     total = weights[0] + weights[1] + weights[2]
     for start in range(0, targets.size, RUN):
         size = min(RUN, targets.size - start)
-        new, above, below = out[3 * start :], upper[start:], lower[start:]
+        new = out[3 * start :]
+        above = upper[start:]
+        below = lower[start:]
         _load(rgb[3 * start :], targets[start:], size, work)
         if blend:
             for i in range(size):
@@ -113,7 +121,9 @@ def paint(
             for i in range(3 * RUN):  # only round-off is clipped
                 work[i] = smaller(larger(work[i], top - top), top)
             for i in range(size):
-                new[3 * i], new[3 * i + 1], new[3 * i + 2] = work[i], work[_G + i], work[_B + i]
+                new[3 * i] = work[i]
+                new[3 * i + 1] = work[_G + i]
+                new[3 * i + 2] = work[_B + i]
 
 
 @kernel
@@ -122,9 +132,11 @@ def table_one(
 ) -> tuple[int, int, int, int]:
     """Count the chosen pixels in U(1), U(0), L(0) and V."""
     u1 = u0 = l0 = v = np.int32(0)  # enough for a tile, and faster to add up than int64
-    one, zero = rule.q / rule.q, rule.q - rule.q
+    one = rule.q / rule.q
+    zero = rule.q - rule.q
     for start in range(0, targets.size, RUN):
-        size, flags = min(RUN, targets.size - start), chosen[start:]
+        size = min(RUN, targets.size - start)
+        flags = chosen[start:]
         _load(rgb[3 * start :], targets[start:], size, work)
         for i in range(size):
             terms = _terms(_pixel(work, i), rule, False)
@@ -141,7 +153,9 @@ def table_one(
 def _load(rgb: Array, targets: Array, size: int, work: Array) -> None:
     """Copy a run of pixels into `work`, as one row each of R, G, B and targets."""
     for i in range(size):
-        work[i], work[_G + i], work[_B + i] = rgb[3 * i], rgb[3 * i + 1], rgb[3 * i + 2]
+        work[i] = rgb[3 * i]
+        work[_G + i] = rgb[3 * i + 1]
+        work[_B + i] = rgb[3 * i + 2]
     for i in range(size):
         work[_T + i] = targets[i]
 

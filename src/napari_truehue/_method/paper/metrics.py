@@ -32,9 +32,14 @@ class ColourChange:
         """
         shift = np.empty(chosen.shape, np.float32)
         _compare(
-            frozen(before).reshape(-1), frozen(after).reshape(-1), frozen(chosen).reshape(-1),
-            LEAST_CHROMA * top * (1 - 1e-6), shift.reshape(-1), self.sums, self.shifts,
-        )  # fmt: skip
+            frozen(before).reshape(-1),
+            frozen(after).reshape(-1),
+            frozen(chosen).reshape(-1),
+            LEAST_CHROMA * top * (1 - 1e-6),
+            shift.reshape(-1),
+            self.sums,
+            self.shifts,
+        )
         self.pixels += int(np.count_nonzero(chosen))
         return shift
 
@@ -81,13 +86,20 @@ def count_levels(rgb: Array, chosen: Array, channel: Channel, factor: float, cou
 
 @kernel
 def _count_levels(
-    rgb: Array, chosen: Array, weights: tuple[float, float, float], by_max: bool, factor: float,
+    rgb: Array,
+    chosen: Array,
+    weights: tuple[float, float, float],
+    by_max: bool,
+    factor: float,
     counts: Array,
-) -> None:  # fmt: skip
+) -> None:
     """The loop of `count_levels`, over flat arrays."""
-    levels, (r, g, b) = np.empty(_RUN, np.int32), weights
+    levels = np.empty(_RUN, np.int32)
+    (r, g, b) = weights
     for start in range(0, chosen.size, _RUN):
-        size, w, flags = min(_RUN, chosen.size - start), rgb[3 * start :], chosen[start:]
+        size = min(_RUN, chosen.size - start)
+        w = rgb[3 * start :]
+        flags = chosen[start:]
         for i in range(size):
             mean = (r * w[3 * i] + g * w[3 * i + 1] + b * w[3 * i + 2]) / (r + g + b)
             largest = float(max(w[3 * i], w[3 * i + 1], w[3 * i + 2]))
@@ -127,7 +139,8 @@ def _compare(
     Hues are compared where both colours have a chroma of `least`. Only the last loop, which is
     short, cannot be vectorised; for that, sums are kept for each place in a run.
     """
-    work, places = np.zeros((6, _RUN)), np.empty(_RUN, np.int32)
+    work = np.zeros((6, _RUN))
+    places = np.empty(_RUN, np.int32)
     turned, old, new, sine, cosine, small = work[0], work[1], work[2], work[3], work[4], work[5]
     for start in range(0, chosen.size, _RUN):
         size = min(_RUN, chosen.size - start)
@@ -139,7 +152,10 @@ def _compare(
             (r, g, b), (R, G, B) = colour_at(w, i), colour_at(W, i)
             coloured = flags[i] & (_chroma(r, g, b) >= least) & (_chroma(R, G, B) >= least)
             # The angle between the two colours, seen along the grey axis.
-            x, y, X, Y = 2 * r - g - b, g - b, 2 * R - G - B, G - B
+            x = 2 * r - g - b
+            y = g - b
+            X = 2 * R - G - B
+            Y = G - B
             sine[i] = math.sqrt(3) * abs(x * Y - y * X) if coloured else np.nan
             cosine[i] = x * X + 3 * y * Y
         large = 0

@@ -36,9 +36,12 @@ def offsets(keys: Array, width: int, wanted: slice, least: int = 0) -> Array:
     It is valid for the pixels in the `wanted` rows and the first `width` columns whose key is at
     least `least`. So the columns of a black surround are skipped.
     """
-    d, left, right = aligned_rows(keys.shape[:2], np.float32), 0, width
+    d = aligned_rows(keys.shape[:2], np.float32)
+    left = 0
+    right = width
     if least > 0 and (lit := np.flatnonzero(keys[wanted, :width].max(axis=0) >= least)).size:
-        left, right = max(int(lit[0]) - STEPS, 0) // 16 * 16, min(int(lit[-1]) + 1 + STEPS, width)
+        left = max(int(lit[0]) - STEPS, 0) // 16 * 16
+        right = min(int(lit[-1]) + 1 + STEPS, width)
     if np.ptp(keys[0, left:right]) or np.ptp(keys[:, left:right]):
         pulls = aligned_rows((2 * STEPS + 1, keys.shape[1] + 16), np.float32)
         pulls.fill(0)
@@ -86,7 +89,8 @@ def _offsets(
     Step k trails step k - 1 by one row, so only a few rows are in use at a time. `pulls` is zeros:
     two rows for each step's pulls downwards, and one for those across.
     """
-    height, across = len(keys), pulls[2 * STEPS, 15:]  # aligned from its second item on
+    height = len(keys)
+    across = pulls[2 * STEPS, 15:]  # aligned from its second item on
     for front in range(-1, height + STEPS - 1):
         if front + 1 < height:
             fresh = d[front + 1, left:]
@@ -97,7 +101,8 @@ def _offsets(
             if y < top - (STEPS - step) or y >= bottom + (STEPS - 1 - step):
                 continue
             g, row = keys[y, left:], d[y, left:]
-            above, below = pulls[2 * step + (y & 1)], pulls[2 * step + 1 - (y & 1)]
+            above = pulls[2 * step + (y & 1)]
+            below = pulls[2 * step + 1 - (y & 1)]
             g_right, row_right, right = g[1:], row[1:], across[1:]
             for x in range(width - 1):
                 right[x] = _pull(g_right[x] - g[x], row_right[x] - row[x])

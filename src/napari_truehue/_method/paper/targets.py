@@ -148,9 +148,11 @@ class Mixed(Target):
     def __post_init__(self) -> None:
         self._check("mu", 0)
         check_target("Mixed's base", self.base)
-        base, depth = self.base, 1
+        base = self.base
+        depth = 1
         while isinstance(base, Mixed):
-            base, depth = base.base, depth + 1
+            base = base.base
+            depth = depth + 1
         if depth > DEEPEST_MIX:
             raise BadValueError(
                 f"Mixed is nested more than {DEEPEST_MIX} deep; one Mixed can do the same."

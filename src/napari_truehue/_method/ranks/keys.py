@@ -76,15 +76,20 @@ class KeyLayout:
         return self.channel.bin_values(self.top) / self.top
 
     def pack(
-        self, levels: Array, core: tuple[slice, slice], chosen: Array | None,
-        counted: tuple[int, int], buffer: Array | None,
-    ) -> tuple[Array, Array]:  # fmt: skip
+        self,
+        levels: Array,
+        core: tuple[slice, slice],
+        chosen: Array | None,
+        counted: tuple[int, int],
+        buffer: Array | None,
+    ) -> tuple[Array, Array]:
         """Return both halves of the keys of `levels[core]`; the rest of `levels` is its halo.
 
         A pixel counts if it is `chosen` and its g is within `counted`. `buffer` is room for two
         int32 a pixel.
         """
-        keys, (rows, columns) = integer_keys(levels, self.channel), core
+        keys = integer_keys(levels, self.channel)
+        (rows, columns) = core
         shape = rows.stop - rows.start, columns.stop - columns.start
         if not self.strict:
             return self._by_value(keys[core], chosen, counted), np.zeros(shape, np.uint32)
@@ -94,9 +99,17 @@ class KeyLayout:
         major, minor = buffer.reshape(2, *shape)
         flags = frozen(np.ones((0, 0), bool) if chosen is None else chosen)
         _encode(
-            keys, d, d.view(np.int32), rows.start, columns.start, flags, *counted, self._half,
-            major, minor,
-        )  # fmt: skip
+            keys,
+            d,
+            d.view(np.int32),
+            rows.start,
+            columns.start,
+            flags,
+            *counted,
+            self._half,
+            major,
+            minor,
+        )
         return major, minor.view(np.uint32)
 
     def _by_value(self, g: Array, chosen: Array | None, counted: tuple[int, int]) -> Array:
@@ -117,7 +130,8 @@ class KeyLayout:
 
     def bounds(self, buckets: Array) -> tuple[Array, Array]:
         """Return two keys that enclose those of each bucket."""
-        first, last = buckets << self.shift, ((buckets + 1) << self.shift) - 1
+        first = buckets << self.shift
+        last = ((buckets + 1) << self.shift) - 1
         if not self.strict:
             return first << 32, last << 32
         low = np.full(len(buckets), -_LARGEST_OFFSET)
@@ -146,15 +160,25 @@ def _sortable(bits: int) -> int:
 
 @kernel
 def _encode(
-    keys: Array, offsets: Array, bits: Array, top: int, left: int, chosen: Array,
-    low: int, high: int, half: int, major: Array, minor: Array,
-) -> None:  # fmt: skip
+    keys: Array,
+    offsets: Array,
+    bits: Array,
+    top: int,
+    left: int,
+    chosen: Array,
+    low: int,
+    high: int,
+    half: int,
+    major: Array,
+    minor: Array,
+) -> None:
     """Write both halves. A pixel that is not counted gets ~g, which is negative, as its major.
 
     `bits` is `offsets` seen as int32.
     """
     height, width = major.shape
-    slots, per_unit = np.int32(2 * half + 1), np.float32(half / _LARGEST_OFFSET)
+    slots = np.int32(2 * half + 1)
+    per_unit = np.float32(half / _LARGEST_OFFSET)
     first, last, middle = np.int32(low), np.int32(high), np.int32(half)
     for y in range(height):
         g, d, b = keys[top + y, left:], offsets[top + y, left:], bits[top + y, left:]

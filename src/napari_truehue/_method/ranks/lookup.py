@@ -58,9 +58,18 @@ class KeyTile(NamedTuple):
         keys, places = np.empty((2, self.major.size), np.int64)
         found, near = np.zeros((2, -(-self.major.shape[1] // 8) * 8), np.int32)
         count = _list(
-            self.major, self.minor, shift, table, levels, counted, keys, places, found,
-            found.view(np.uint64), near,
-        )  # fmt: skip
+            self.major,
+            self.minor,
+            shift,
+            table,
+            levels,
+            counted,
+            keys,
+            places,
+            found,
+            found.view(np.uint64),
+            near,
+        )
         return Runs(keys[:count], places[:count], self.start, self.stride, self.major.size)
 
     def level_uncounted(self, tones: Array, shift: int, levels: Array) -> None:
@@ -113,16 +122,26 @@ class Thresholds:
 
 @kernel
 def _list(
-    major: Array, minor: Array, shift: int, table: Array, levels: Array, counted: Array,
-    keys: Array, places: Array, found: Array, pairs: Array, near: Array,
-) -> int:  # fmt: skip
+    major: Array,
+    minor: Array,
+    shift: int,
+    table: Array,
+    levels: Array,
+    counted: Array,
+    keys: Array,
+    places: Array,
+    found: Array,
+    pairs: Array,
+    near: Array,
+) -> int:
     """List in `keys` and `places` the runs that `table` is in doubt about; return their number.
 
     Unless `levels` is empty, it gets the table's answers and `counted` the pixels that count.
     `found` and `near` are zeros for a row, padded to a multiple of 8; `pairs` is `found` as uint64.
     """
     height, width = major.shape
-    end, listed = np.uint32(len(table) - 1), 0
+    end = np.uint32(len(table) - 1)
+    listed = 0
     for y in range(height):
         upper, lower = major[y], minor[y]
         for x in range(width):
@@ -132,7 +151,8 @@ def _list(
         if levels.size:
             out, flags = levels[y * width :], counted[y * width :]
             for x in range(width):
-                out[x], flags[x] = found[x], upper[x] >= 0
+                out[x] = found[x]
+                flags[x] = upper[x] >= 0
         count = 0
         for n in range(len(found) // 8):
             if (pairs[4 * n] | pairs[4 * n + 1] | pairs[4 * n + 2] | pairs[4 * n + 3]) & _SIGNS:
@@ -146,9 +166,11 @@ def _list(
             if (key == last_key) & (x == previous + 1):
                 places[np.uint64(listed - 1)] += 1
             else:
-                keys[np.uint64(listed)], places[np.uint64(listed)] = key, y << 32 | x << 16 | 1
+                keys[np.uint64(listed)] = key
+                places[np.uint64(listed)] = y << 32 | x << 16 | 1
                 listed += 1
-            previous, last_key = x, key
+            previous = x
+            last_key = key
     return listed
 
 
@@ -160,9 +182,18 @@ def unpacked(place: int) -> tuple[int, int, int]:
 
 @kernel
 def _search(
-    wanted: Array, places: Array, start: int, stride: int, shift: int, table: Array,
-    keys: Array, positions: Array, counts: Array, left: Array, answer: Array,
-) -> None:  # fmt: skip
+    wanted: Array,
+    places: Array,
+    start: int,
+    stride: int,
+    shift: int,
+    table: Array,
+    keys: Array,
+    positions: Array,
+    counts: Array,
+    left: Array,
+    answer: Array,
+) -> None:
     """Write to `counts` how many of the points (`keys`, `positions`) lie at or below each run.
 
     The first four arguments are those of `Runs`. `table` narrows each search to one bucket. `left`
@@ -170,11 +201,13 @@ def _search(
     """
     last = len(keys) - 1
     for first in range(0, len(wanted), _SEARCHES):
-        size, widest = min(_SEARCHES, len(wanted) - first), 0
+        size = min(_SEARCHES, len(wanted) - first)
+        widest = 0
         key, out = wanted[first:], counts[first:]
         for i in range(size):
             bucket = np.uint64(key[i] >> (32 + shift))
-            low, high = table[bucket], table[bucket + np.uint64(1)]
+            low = table[bucket]
+            high = table[bucket + np.uint64(1)]
             answer[i] = max(low, ~low)
             left[i] = max(high, ~high) - answer[i] if low < 0 else 0
             widest = max(widest, left[i])
@@ -199,12 +232,14 @@ def _search(
 @kernel
 def gallop(keys: Array, positions: Array, low: int, key: int, position: int) -> int:
     """Count the points at or below (key, position), by exponential search from the count `low`."""
-    probe, high = low, len(keys)
+    probe = low
+    high = len(keys)
     while low < high:
         if keys[probe] < key or (keys[probe] == key and positions[probe] <= position):
             low, probe = probe + 1, min(2 * probe + 1 - low, (probe + 1 + high) >> 1)
         else:
-            high, probe = probe, (low + probe) >> 1
+            high = probe
+            probe = (low + probe) >> 1
     return low
 
 
@@ -223,9 +258,15 @@ def stretch(
 
 @kernel
 def _fill(
-    wanted: Array, places: Array, start: int, stride: int, counts: Array,
-    keys: Array, positions: Array, levels: Array,
-) -> None:  # fmt: skip
+    wanted: Array,
+    places: Array,
+    start: int,
+    stride: int,
+    counts: Array,
+    keys: Array,
+    positions: Array,
+    levels: Array,
+) -> None:
     """Write each run's grey level, `counts`, to `levels`; it rises at any point within the run."""
     for n in range(len(wanted)):
         y, x, length = unpacked(places[n])
@@ -239,7 +280,8 @@ def _fill(
             some = stretch(keys, positions, below, wanted[n], position, stride, length)
             for column in range(x, x + some):
                 levels[np.uint64(y), np.uint64(column)] = below
-            x, length = x + some, length - some
+            x = x + some
+            length = length - some
 
 
 @kernel

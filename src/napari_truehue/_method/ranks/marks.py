@@ -42,14 +42,20 @@ def mark(
     count = 0
     for n in range(len(wanted)):
         y, x, length = unpacked(places[n])
-        key, below, position = wanted[n], counts[n] + 0, start + y + x * stride  # all int64
+        key = wanted[n]
+        below = counts[n] + 0
+        position = start + y + x * stride  # all int64
         while True:
             some = 1 if length == 1 else stretch(low, first, below, key, position, stride, length)
-            i, slot = np.uint64(max(below - 1, 0)), np.uint64(count)
+            i = np.uint64(max(below - 1, 0))
+            slot = np.uint64(count)
             inside = (below > 0) & (key <= high[i]) & (position <= last[i])
-            own, offset = base[i] + (key - low[i]) * per_key[i], position - first[i]
-            positional, drop = per_key[i] > 1, drops[i]
-            marks[slot], owners[slot] = own + (offset >> drop) * positional, i
+            own = base[i] + (key - low[i]) * per_key[i]
+            offset = position - first[i]
+            positional = per_key[i] > 1
+            drop = drops[i]
+            marks[slot] = own + (offset >> drop) * positional
+            owners[slot] = i
             count += inside
             if some > 1 and inside:
                 more = min(some - 1, (last[i] - position) // stride)
@@ -60,16 +66,23 @@ def mark(
                 count += more
             if some == length:
                 break
-            position, length = position + some * stride, length - some
+            position = position + some * stride
+            length = length - some
             below = gallop(low, first, below, key, position)
     return count
 
 
 @kernel
 def tally(
-    marks: Array, owners: Array, base: Array, shifts: Array, offsets: Array,
-    counts: Array, least: Array, most: Array,
-) -> None:  # fmt: skip
+    marks: Array,
+    owners: Array,
+    base: Array,
+    shifts: Array,
+    offsets: Array,
+    counts: Array,
+    least: Array,
+    most: Array,
+) -> None:
     """Count marks in equal parts of their intervals, and note each interval's extremes.
 
     Interval i starts at the mark `base[i]`, its parts are 2 ** `shifts[i]` marks long, and its
@@ -82,5 +95,8 @@ def tally(
         while n < marks.size and owners[np.uint64(n)] == i:
             value = marks[np.uint64(n)]
             counts[np.uint64(offset + ((value - start) >> shift))] += 1
-            low, high, n = min(low, value), max(high, value), n + 1
-        least[i], most[i] = low, high
+            low = min(low, value)
+            high = max(high, value)
+            n = n + 1
+        least[i] = low
+        most[i] = high

@@ -92,9 +92,14 @@ def select(
     holder = np.searchsorted(ends, ranks[cut], side="right")
     size = keys.counts[holder]
     pending = _Open(
-        cut, ranks[cut], *keys.bounds(keys.occupied[holder]),
-        np.zeros_like(cut), np.full_like(cut, keys.positions - 1), ends[holder] - size, size,
-    )  # fmt: skip
+        cut,
+        ranks[cut],
+        *keys.bounds(keys.occupied[holder]),
+        np.zeros_like(cut),
+        np.full_like(cut, keys.positions - 1),
+        ends[holder] - size,
+        size,
+    )
     while True:
         done = pending.below == pending.rank
         after = np.zeros_like(done)
@@ -141,10 +146,12 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
     """Shrink each cut's interval with one pass over the image."""
     _, one_each, owner = np.unique(cuts.below, return_index=True, return_inverse=True)
     intervals = cuts.only(one_each)
-    size, few = int(intervals.size.sum()), int(np.clip(keys.positions // 32, *GATHER_PIXELS))
+    size = int(intervals.size.sum())
+    few = int(np.clip(keys.positions // 32, *GATHER_PIXELS))
     gather = size <= max(few, GATHER_PER_CUT * len(owner))
     widths = intervals.high - intervals.low + 1
-    by_position, spans = (widths == 1) | (gather and split_ties), intervals.last - intervals.first
+    by_position = (widths == 1) | (gather and split_ties)
+    spans = intervals.last - intervals.first
     # Without its low bits, a position still settles nearly every tie in this pass.
     drop = max(0, int((widths * (by_position * spans + 1.0)).sum()).bit_length() - MARK_BITS)
     drops = np.where(widths > 1, drop, 0)  # a flat area's ties need every bit
@@ -163,13 +170,13 @@ def _narrow(keys: Keys, cuts: _Open, split_ties: bool, progress: Progress) -> No
         )
     low_key, first = np.divmod(low - base[owner], per_key[owner])
     high_key, last = np.divmod(high - base[owner], per_key[owner])
-    cuts.low, cuts.high = cuts.low + low_key, cuts.low + high_key
+    cuts.high = cuts.low + high_key
+    cuts.low = cuts.low + low_key
     last = np.minimum(cuts.first + ((last + 1) << drops[owner]) - 1, cuts.last)
-    cuts.first, cuts.last = (
-        cuts.first + (first << drops[owner]),
-        np.where(by_position[owner], last, cuts.last),
-    )
-    cuts.below, cuts.size = below + skipped, sizes
+    cuts.first = cuts.first + (first << drops[owner])
+    cuts.last = np.where(by_position[owner], last, cuts.last)
+    cuts.below = below + skipped
+    cuts.size = sizes
 
 
 def _gather(marker: _Marker, tiles: Iterable[KeyTile | Runs]) -> list[Array]:
@@ -181,7 +188,8 @@ def _by_sorting(
     keys: Keys, marker: _Marker, ranks: Array, size: int, progress: Progress
 ) -> tuple[Array, Array, Array, Array]:
     """Return each rank's mark (twice), and the numbers of pixels below and on that mark."""
-    marks, end = np.empty(size, np.int64), 0
+    marks = np.empty(size, np.int64)
+    end = 0
     for piece in chain.from_iterable(keys.scan(partial(_gather, marker), progress)):
         _check_unchanged(end + len(piece) <= size)
         marks[end : end + len(piece)] = piece
@@ -207,7 +215,8 @@ def _histogram(
 ) -> tuple[Array, Array, Array]:
     """Return the counters that `tally` fills, and the least and greatest mark of each interval."""
     counts = np.zeros(offsets[-1], np.int64)
-    least, most = np.full(len(shifts), BEYOND), np.zeros(len(shifts), np.int64)
+    least = np.full(len(shifts), BEYOND)
+    most = np.zeros(len(shifts), np.int64)
     for marks, owners in marker.marks(tiles):
         tally(marks, owners, marker.ruler.base, shifts, offsets, counts, least, most)
     return counts, least, most
@@ -224,7 +233,9 @@ def _by_counting(
     parts = keys.scan(partial(_histogram, marker, shifts, offsets), progress)
     counts, least, most = next(parts)
     for more, lesser, greater in parts:
-        counts, least, most = counts + more, np.minimum(least, lesser), np.maximum(most, greater)
+        counts = counts + more
+        least = np.minimum(least, lesser)
+        most = np.maximum(most, greater)
     _check_unchanged(counts.sum() == sizes.sum())
     ends = np.cumsum(counts)
     holder = np.searchsorted(ends, ranks, side="right")

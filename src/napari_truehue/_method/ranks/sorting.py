@@ -39,12 +39,18 @@ def is_worth_sorting(keys: Keys, cuts: Array) -> bool:
 
 
 def sort_and_level(
-    keys: Keys, tiles: Sequence[KeyTile], cuts: Array, split_ties: bool, levels: Array,
+    keys: Keys,
+    tiles: Sequence[KeyTile],
+    cuts: Array,
+    split_ties: bool,
+    levels: Array,
     progress: Progress,
-) -> tuple[Thresholds, Array]:  # fmt: skip
+) -> tuple[Thresholds, Array]:
     """Return what `select` does, and write each counted pixel's grey level to `levels`."""
-    ends, buckets = np.cumsum(keys.counts), int(keys.occupied[-1]) + 1
-    starts, pixels = ends - keys.counts, np.empty(ends[-1], np.uint64)
+    ends = np.cumsum(keys.counts)
+    buckets = int(keys.occupied[-1]) + 1
+    starts = ends - keys.counts
+    pixels = np.empty(ends[-1], np.uint64)
     number = np.zeros(buckets, np.int32)
     number[keys.occupied] = np.arange(len(ends))
 
@@ -63,17 +69,26 @@ def sort_and_level(
     share_each(lambda n: each_tile(n, places[n], pixels), range(threads), progress.part(0.1, 0.4))
 
     found = Thresholds(np.full(len(cuts), BEYOND), np.zeros(len(cuts), np.int64))
-    reached, flat = cuts.copy(), levels.reshape(-1, *levels.shape[-2:])
+    reached = cuts.copy()
+    flat = levels.reshape(-1, *levels.shape[-2:])
     firsts = cuts.searchsorted([0, *ends]).tolist()  # of the cuts in each bucket
 
     def settle(batch: Array) -> None:
         for n in batch.tolist():
-            some, own = pixels[starts[n] : ends[n]], slice(firsts[n], firsts[n + 1])
+            some = pixels[starts[n] : ends[n]]
+            own = slice(firsts[n], firsts[n + 1])
             some.view(np.float64).sort()
             _level(
-                some, keys.occupied[n], starts[n], own.start, split_ties, reached[own],
-                found.keys[own], found.positions[own], flat,
-            )  # fmt: skip
+                some,
+                keys.occupied[n],
+                starts[n],
+                own.start,
+                split_ties,
+                reached[own],
+                found.keys[own],
+                found.positions[own],
+                flat,
+            )
 
     batches = np.split(
         np.arange(len(ends)), ends.searchsorted(np.arange(1, _BATCHES) * ends[-1] // _BATCHES)
@@ -103,15 +118,24 @@ def _scatter(
 
 @kernel
 def _level(
-    pixels: Array, major: int, below: int, level: int, split_ties: bool, ranks: Array, keys: Array,
-    positions: Array, levels: Array,
-) -> None:  # fmt: skip
+    pixels: Array,
+    major: int,
+    below: int,
+    level: int,
+    split_ties: bool,
+    ranks: Array,
+    keys: Array,
+    positions: Array,
+    levels: Array,
+) -> None:
     """Settle the cuts at `ranks` in one sorted bucket, and write its pixels' grey levels.
 
     `below` pixels and `level` cuts come before the bucket. Each cut's threshold goes to `keys` and
     `positions`. Unless `split_ties`, its rank moves to the nearer end of its tie.
     """
-    half, low, high = np.uint64(32), 0, 0
+    half = np.uint64(32)
+    low = 0
+    high = 0
     for n in range(len(ranks)):
         at = ranks[n] - below
         minor = pixels[at] >> half
@@ -126,8 +150,11 @@ def _level(
             while high < len(pixels) and pixels[high] >> half == minor:
                 high += 1
         after = low + (high - low) // 2 < at
-        keys[n], ranks[n] = keys[n] + after, below + (high if after else low)
-    height, width, start = np.uint32(levels.shape[1]), np.uint32(levels.shape[2]), 0
+        keys[n] = keys[n] + after
+        ranks[n] = below + (high if after else low)
+    height = np.uint32(levels.shape[1])
+    width = np.uint32(levels.shape[2])
+    start = 0
     for n in range(len(ranks) + 1):
         stop = ranks[n] - below if n < len(ranks) else len(pixels)
         for i in range(start, stop):

@@ -44,9 +44,11 @@ def file_layers(file: StoredImage) -> list[LayerData]:
     layers = []
     for number, (channel, colour) in enumerate(zip(channels, merging.colours, strict=True)):
         one = replace(
-            file, levels=tuple(planes[number] for planes in levels), channels=(channel,),
+            file,
+            levels=tuple(planes[number] for planes in levels),
+            channels=(channel,),
             axes=file.axes.removesuffix("S").replace("C", ""),
-        )  # fmt: skip
+        )
         title = channel.name or f"{name} {number + 1}"
         style = {"colormap": colormap_of(colour), "contrast_limits": merging.limits[number]}
         layers.append(_layer(one, name=title, blending="additive", **style))
@@ -55,7 +57,8 @@ def file_layers(file: StoredImage) -> list[LayerData]:
 
 def _layer(file: StoredImage, **options: Any) -> LayerData:
     """Return an image as napari's layer data, with its scale, position and metadata."""
-    axes, size = file.axes.removesuffix("S"), file.pixel_size
+    axes = file.axes.removesuffix("S")
+    size = file.pixel_size
     options |= {"rgb": file.axes.endswith("S"), "multiscale": len(file.levels) > 1}
     options["metadata"] = {"path": str(file.path), FILE: described(file)}
     if "X" in size and "Y" in size:

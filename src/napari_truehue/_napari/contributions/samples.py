@@ -30,7 +30,10 @@ def photograph() -> LayerData:
 
 def clip() -> LayerData:
     """Return a simulated endoscopy: a dim, flickering pan over vessels, which a probe enters."""
-    rng, frames, rate, (height, width) = np.random.default_rng(2), 75, 25, (216, 288)
+    rng = np.random.default_rng(2)
+    frames = 75
+    rate = 25
+    (height, width) = (216, 288)
 
     def mottle(size: float) -> Array:
         pattern = ndimage.gaussian_filter(rng.standard_normal((height, width + frames)), size)
@@ -40,7 +43,8 @@ def clip() -> LayerData:
     tissue = (1 + 0.1 * mottle(20)) * (1 - vessels * [0.3, 0.8, 0.7]) * np.array([150, 78, 66])
     y, x = np.mgrid[:height, :width] - np.array([height, width])[:, None, None] / 2
     radius = np.hypot(y, x)[..., None] / (0.46 * width)
-    light, pixels = (1 - 0.6 * radius**2) * (radius < 1), []
+    light = (1 - 0.6 * radius**2) * (radius < 1)
+    pixels = []
     for number in range(frames):
         scene = tissue[:, number : number + width].copy()
         probe = (np.abs(y - 0.4 * x) < 14) & (x > width / 2 - 10 * (number - 40))
@@ -49,15 +53,19 @@ def clip() -> LayerData:
         pixels.append(np.rint(lit.clip(0, 255)).astype(np.uint8))
     stack = np.array(pixels)
     file = StoredImage(
-        levels=(stack,), axes="TYXS", frame_times=np.arange(frames) / rate, interval=1 / rate,
+        levels=(stack,),
+        axes="TYXS",
+        frame_times=np.arange(frames) / rate,
+        interval=1 / rate,
         video=VideoFacts(),
-    )  # fmt: skip
+    )
     return [(stack, {"name": "clip", "rgb": True, "metadata": {FILE: described(file)}}, "image")]
 
 
 def fluorescence() -> LayerData:
     """Return a simulated field of cells: four very unequal 16-bit channels with an offset."""
-    rng, side = np.random.default_rng(1), 640
+    rng = np.random.default_rng(1)
+    side = 640
     seeds = np.ones((side, side), bool)
     places = np.mgrid[45:side:80, 45:side:80].reshape(2, -1) + rng.integers(-24, 24, (2, 64))
     seeds[tuple(places[:, rng.random(64) < 0.6])] = False

@@ -25,7 +25,8 @@ def like_for(state: Mapping[str, Any]) -> StoredImage:
     `state` is the layer's attribute dict, as `as_layer_data_tuple` returns it.
     """
     file = state["metadata"].get(FILE) or _read_now(*state["metadata"].get(UNREAD_FILE, ()))
-    size, axes = dict(file.pixel_size), file.axes.removesuffix("S")
+    size = dict(file.pixel_size)
+    axes = file.axes.removesuffix("S")
     steps = pixel_steps(state)
     axes = axes if len(axes) == len(steps) else "YX"
     for axis, (step, is_length) in zip(axes[::-1], steps[::-1], strict=False):

@@ -40,10 +40,12 @@ class LightForm:
         self._loaded: Light | None = None
         kinds = [("as it is", None), "Local", "Glass", "Blank"]
         self.light = Menu(
-            "light", "uneven light", lambda: kinds + [LOADED] * (self._loaded is not None),
+            "light",
+            "uneven light",
+            lambda: kinds + ([LOADED] if self._loaded is not None else []),
             "Local evens the light and lifts detail. Glass flattens a brightfield vignette. Blank "
             "uses a photograph of the empty field. All keep hue.",
-        )  # fmt: skip
+        )
         self.local = [
             Number(name, label, getattr(Local, name), low, high, tip)
             for name, (label, low, high, tip) in _TIPS.items()
@@ -71,13 +73,17 @@ class LightForm:
             "A photograph of the empty field.",
         )
         self.white = Menu(
-            "white", "white balance", _WHITES,
+            "white",
+            "white balance",
+            _WHITES,
             "What should be neutral. This changes hue.",
-        )  # fmt: skip
+        )
         self.colour = LineEdit(
-            name="white_colour", label="neutral colour", value="255, 255, 255",
+            name="white_colour",
+            label="neutral colour",
+            value="255, 255, 255",
             tooltip="The R, G and B that should be neutral. Type them, or pick them in the image.",
-        )  # fmt: skip
+        )
         self.controls: list[Widget] = [
             self.light,
             *self.local,
@@ -101,7 +107,8 @@ class LightForm:
 
     def read(self) -> tuple[dict[str, Any], Image | None]:
         """Return the recipe's three fields as a dict, and the blank-field layer or None."""
-        kind, white = self.light.value, self.white.value
+        kind = self.light.value
+        white = self.white.value
         if kind == "Blank" and self.blank.value is None:
             raise BadValueError("Choose the layer that shows the empty field.")
         light = {"Glass": Glass(keep_even=self.keep_even.value), LOADED: self._loaded}.get(kind)
@@ -121,7 +128,8 @@ class LightForm:
             self.keep_even.value = light.keep_even
         if blank is not None:
             self.blank.reset_choices()
-            self.light.value, self.blank.value = "Blank", blank
+            self.light.value = "Blank"
+            self.blank.value = blank
         elif isinstance(light, BlankField):
             self._loaded = light
             self.light.reset_choices()

@@ -119,16 +119,22 @@ class ColourForm:
 
     def __init__(self) -> None:
         self.channel = Menu(
-            "channel", "input channel", [*CHANNELS, "weights"],
+            "channel",
+            "input channel",
+            [*CHANNELS, "weights"],
             "What counts as a pixel's brightness: the mean of R, G and B, luma, green, the largest "
             "of the three, or any mix.",
-        )  # fmt: skip
+        )
         self.weights = LineEdit(name="weights", value="1, 2, 1", tooltip="Weights of R, G and B.")
         self.algorithm = _choice("algorithm")
         self.lam = Number(
-            "lam", "colour strength (lam)", Recipe.lam, 0, 1,
+            "lam",
+            "colour strength (lam)",
+            Recipe.lam,
+            0,
+            1,
             "How much colour grows with brightness: 0 is additive and 1 is multiplicative.",
-        )  # fmt: skip
+        )
         self.controls: list[Widget] = [self.channel, self.weights, self.algorithm, self.lam]
 
     def applicable(self) -> list[Widget]:
@@ -152,33 +158,41 @@ class ColourForm:
         self.channel.value = channel if isinstance(channel, str) else "weights"
         if not isinstance(channel, str):
             self.weights.value = ", ".join(map(str, channel))
-        self.algorithm.value, self.lam.value = algorithm, lam
+        self.algorithm.value = algorithm
+        self.lam.value = lam
 
 
 class ChoicesForm:
     """The controls for `Choices`, in groups for a panel to lay out."""
 
     def __init__(self, viewer: Viewer) -> None:
-        self.target, self.light, self.colour = TargetForm(viewer), LightForm(viewer), ColourForm()
+        self.target = TargetForm(viewer)
+        self.light = LightForm(viewer)
+        self.colour = ColourForm()
         self._menus = {name: _choice(name) for name in CHOICES if name != "algorithm"}
         self._range = range_box("value_range", "black, white (value_range)", "the image")
         self.mask = Menu(
-            "mask", "count only (mask)", lambda: [("none", None), *drawn_layers(viewer)],
+            "mask",
+            "count only (mask)",
+            lambda: [("none", None), *drawn_layers(viewer)],
             "A Labels or Shapes layer that marks the pixels to count (the mask). With none, the "
             "background is found by itself.",
-        )  # fmt: skip
+        )
         self.protect = Menu(
-            "protect", "protect colour in",
+            "protect",
+            "protect colour in",
             lambda: [*_PROTECTED, *drawn_layers(viewer)],
             "Keep this region out of U and L. The picture may get a little darker for it.",
-        )  # fmt: skip
+        )
         self._axis = Menu(
-            "channel_axis", "RGB axis (channel_axis)",
+            "channel_axis",
+            "RGB axis (channel_axis)",
             [("auto", "auto"), ("none: grey", None), *((f"axis {n}", n) for n in range(5))],
             "The axis that holds R, G and B, in a layer that napari does not show in colour.",
-        )  # fmt: skip
+        )
         menus = self._menus
-        target, light = self.target, self.light
+        target = self.target
+        light = self.light
         #: Those that can be on the first screen: the method's three choices, and the main sliders.
         self.method = [*target.controls, light.detail, light.denoise, *self.colour.controls]
         self._folded = self._less_needed(Recipe())
@@ -220,7 +234,8 @@ class ChoicesForm:
 
     def write(self, choices: Choices) -> None:
         """Set the controls to `choices`."""
-        recipe, protect = choices.recipe, choices.protect
+        recipe = choices.recipe
+        protect = choices.protect
         self.target.write(recipe.target, choices.reference)
         self.light.write(recipe, choices.blank)
         self._folded = self._less_needed(recipe)
@@ -240,16 +255,23 @@ class ChoicesForm:
     def forget_the_data(self) -> None:
         """Reset the controls that belong to one image: mask, protection, range and colour axis."""
         self.mask.value = self.protect.value = None
-        self._range.value, self._axis.value = "", "auto"
+        self._range.value = ""
+        self._axis.value = "auto"
 
     def applicable(self, *, stacked: bool, has_colour_axis: bool) -> list[Widget]:
         """Return the controls to show for the current values and this kind of image."""
-        menus, masked = self._menus, self.mask.value is not None
+        menus = self._menus
+        masked = self.mask.value is not None
         has_outside = masked or menus["background"].value != "none"
         shown = [
-            *self.target.applicable(), *self.light.applicable(), *self.colour.applicable(),
-            self.mask, self.protect, menus["ordering"], self._range,
-        ]  # fmt: skip
+            *self.target.applicable(),
+            *self.light.applicable(),
+            *self.colour.applicable(),
+            self.mask,
+            self.protect,
+            menus["ordering"],
+            self._range,
+        ]
         optional = (
             (menus["background"], not masked),
             (menus["outside"], has_outside or menus["outside"].value == "keep"),

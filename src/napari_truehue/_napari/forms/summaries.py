@@ -10,12 +10,13 @@ from .recipe import EDITED, preset_of
 
 def light_summary(choices: Choices) -> str:
     """Say in a few words which correction of the light and white balance are on; "" if none."""
-    light, said = choices.recipe.light, []
+    light = choices.recipe.light
+    said = []
     if isinstance(light, Local):
         said.append(f"local, detail {light.detail:g}")
     elif light or choices.blank is not None:
         said.append("glass" if isinstance(light, Glass) else "blank field")
-    return ", ".join(said + ["white (changes hue)"] * bool(choices.recipe.white))
+    return ", ".join(said + (["white (changes hue)"] if choices.recipe.white else []))
 
 
 def regions_summary(choices: Choices) -> str:
@@ -44,7 +45,8 @@ def advanced_summary(choices: Choices) -> str:
 
 def summary(choices: Choices) -> str:
     """Describe a recipe in one line: its preset if it is one, and all that it does."""
-    recipe, preset = choices.recipe, preset_of(choices)
+    recipe = choices.recipe
+    preset = preset_of(choices)
     matched = choices.reference is not None or isinstance(recipe.target, Matching)
     target = "a reference's histogram" if matched else f"{type(recipe.target).__name__} target"
     without_regions = replace(choices, mask=None, protect=None)

@@ -38,24 +38,39 @@ class TargetForm:
         self._loaded: Target | None = None
         self.drawn: Array = np.ones(_DRAWN_BINS)
         self.kind = Menu(
-            "target", "target histogram", lambda: _KINDS + [LOADED] * (self._loaded is not None),
+            "target",
+            "target histogram",
+            lambda: _KINDS + ([LOADED] if self._loaded is not None else []),
             "How the result's tones are spread from black to white. Auto suits most images.",
-        )  # fmt: skip
-        auto, paper = Auto(), PRESETS["paper"].target
+        )
+        auto = Auto()
+        paper = PRESETS["paper"].target
         self.auto = [
             Number(
-                "strength", "contrast (strength)", auto.strength, 0, 1,
+                "strength",
+                "contrast (strength)",
+                auto.strength,
+                0,
+                1,
                 "0 corrects only the exposure; more adds contrast.",
             ),
             Number(
-                "max_slope", "most contrast (slope)", auto.max_slope, 1, 8,
+                "max_slope",
+                "most contrast (slope)",
+                auto.max_slope,
+                1,
+                8,
                 "The most that contrast, and so noise, may grow beyond the exposure correction.",
             ),
             Number(
-                "exposure", "exposure (stops)", auto.exposure, -2, 2,
+                "exposure",
+                "exposure (stops)",
+                auto.exposure,
+                -2,
+                2,
                 "Darker or brighter than Auto's own choice. One stop is twice the light.",
             ),
-        ]  # fmt: skip
+        ]
         self.strength, self.max_slope, self.exposure = self.auto
         self.lift_only = CheckBox(
             name="lift_only",
@@ -71,13 +86,18 @@ class TargetForm:
         self.ends = {
             kind: [
                 Number(
-                    f"{kind.lower()}_{name}", f"{label} ({name})", getattr(paper, name), 1e-6 * log,
-                    1, _END.format(*words), log=log,
+                    f"{kind.lower()}_{name}",
+                    f"{label} ({name})",
+                    getattr(paper, name),
+                    1e-6 * log,
+                    1,
+                    _END.format(*words),
+                    log=log,
                 )
                 for name, label, *words in _ENDS
             ]
             for kind, log in (("Concave", False), ("Gaussian", True))
-        }  # fmt: skip
+        }
         self.black = Number(
             "black", "few darker than", 0, 0, 1, "Fewer pixels go below this level. 0 is off."
         )
@@ -90,9 +110,11 @@ class TargetForm:
             "Fewer pixels go above this level. 1 is off.",
         )
         self.reference = Menu(
-            "reference", "match this layer", lambda: image_choices(viewer),
+            "reference",
+            "match this layer",
+            lambda: image_choices(viewer),
             "The image whose brightness to match. Hue is kept, so a colour cast stays.",
-        )  # fmt: skip
+        )
         self.controls: list[Widget] = [
             self.kind,
             self.exposure,
@@ -157,7 +179,8 @@ class TargetForm:
         """Set the controls to `target`, or to the `reference` layer if that is not None."""
         if reference is not None:
             self.reference.reset_choices()
-            self.kind.value, self.reference.value = "Reference", reference
+            self.kind.value = "Reference"
+            self.reference.value = reference
             return
         shape = target.base if isinstance(target, Mixed) else target
         if isinstance(target, Matching) or (
@@ -175,7 +198,8 @@ class TargetForm:
         elif isinstance(target, Custom):
             self.drawn = np.array(target.weights)
         elif isinstance(target, Mixed):
-            self.mu.value, self.base.value = target.mu, type(shape).__name__
+            self.mu.value = target.mu
+            self.base.value = type(shape).__name__
             self.black.value = target.black or 0
             self.white.value = 1 if target.white is None else target.white
         for end, name in zip(self.active_ends(), "lr", strict=False):

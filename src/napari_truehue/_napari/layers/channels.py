@@ -55,7 +55,8 @@ def merging_of(layers: Sequence[Image]) -> MergeSettings:
     """Return `MergeSettings` from the layers' colormaps, opacities, contrast limits and gammas."""
     check_channels(layers)
     limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
-    gammas, names = tuple(float(x.gamma) for x in layers), tuple(map(_name, layers))
+    gammas = tuple(float(x.gamma) for x in layers)
+    names = tuple(map(_name, layers))
     dtype = np.dtype(levels_of(layers[0])[0].dtype).name
     return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names, dtype=dtype)
 
@@ -69,10 +70,15 @@ def stand_in(layers: Sequence[Image]) -> Image:
     metadata = {key: first.metadata[key] for key in (TRUE_UNITS,) if key in first.metadata}
     levels = [np.broadcast_to(np.uint8(0), (*level.shape, 3)) for level in levels_of(first)]
     return Image(
-        levels if first.multiscale else levels[0], rgb=True, multiscale=first.multiscale,
-        name=merge_name(layers), metadata=metadata,
-        visible=False, contrast_limits=(0, 255), **geometry_of(first),
-    )  # fmt: skip
+        levels if first.multiscale else levels[0],
+        rgb=True,
+        multiscale=first.multiscale,
+        name=merge_name(layers),
+        metadata=metadata,
+        visible=False,
+        contrast_limits=(0, 255),
+        **geometry_of(first),
+    )
 
 
 def merge_name(layers: Sequence[Image]) -> str:
@@ -107,13 +113,20 @@ def show_as(layers: Sequence[Image], merging: MergeSettings) -> None:
     """Give each channel the colour, limits and gamma that it has in a merge."""
     settings = zip(layers, merging.colours, merging.limits, merging.gammas, strict=True)
     for layer, colour, limits, gamma in settings:
-        layer.colormap, layer.opacity, layer.blending = colormap_of(colour), 1, "additive"
-        layer.contrast_limits, layer.gamma = limits, gamma
+        layer.colormap = colormap_of(colour)
+        layer.opacity = 1
+        layer.blending = "additive"
+        layer.contrast_limits = limits
+        layer.gamma = gamma
 
 
 def colormap_of(colour: Colour) -> str | Colormap:
     """Return napari's name for a colour, or else a colormap from black to it."""
-    names = [name for name, known in COLOURS.items() if known == colour and name != "orange"]
+    names = [
+        name
+        for name, named_colour in COLOURS.items()
+        if named_colour == colour and name != "orange"
+    ]
     # napari knows a colormap by its name, so two colours must never get the same one.
     exact = all(abs(255 * part - round(255 * part)) < 1e-3 for part in colour)
     name = "#" + bytes(round(255 * part) for part in colour).hex() if exact else str(colour)
@@ -131,4 +144,5 @@ def colour_the_grey(layers: Sequence[Image]) -> None:
     if len(layers) == len(grey) == 2:
         free = ["magenta", "green"]  # which colour-blind readers can tell apart
     for layer, name in zip(grey if grey[1:] else (), free, strict=False):
-        layer.colormap, layer.blending = colormap_of(COLOURS[name]), "additive"
+        layer.colormap = colormap_of(COLOURS[name])
+        layer.blending = "additive"

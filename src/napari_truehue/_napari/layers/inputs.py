@@ -89,7 +89,8 @@ def _from_world(viewer: Viewer, layer: Layer, world: Sequence[float] | Array) ->
 
 def _to_other(viewer: Viewer, image: Image, axis: int | None, other: Layer) -> Array:
     """Return the matrix that takes (pixel index, 1) in `image` to coordinates in `other`."""
-    spatial, point = [at for at in range(image.ndim) if at != axis], viewer.dims.point
+    spatial = [at for at in range(image.ndim) if at != axis]
+    point = viewer.dims.point
 
     def carried(index: Array) -> Array:
         world = to_world(viewer, image, index)
@@ -171,7 +172,8 @@ def view_of(viewer: Viewer, layer: Image, axis: int | None, shown: Layer | None)
 def pixel_width(viewer: Viewer, layer: Image, axis: int | None) -> float:
     """Return the distance between two columns of a layer's picture, in the viewer's units."""
     last = max(at for at in range(layer.ndim) if at != axis)
-    corner, beside = np.zeros(layer.ndim), np.eye(layer.ndim)[last]
+    corner = np.zeros(layer.ndim)
+    beside = np.eye(layer.ndim)[last]
     return math.dist(to_world(viewer, layer, corner), to_world(viewer, layer, beside))
 
 

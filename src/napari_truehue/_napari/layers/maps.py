@@ -68,9 +68,11 @@ MAPS = {
 @cache
 def ramp_style(name: str) -> dict[str, Any]:
     """Return the colormap and contrast limits for a map of values."""
-    colours, controls = list(MAPS[name].colours), [0, 0.5, 1]
+    colours = list(MAPS[name].colours)
+    controls = [0, 0.5, 1]
     if name == "severity":  # a slight loss leaves the picture in sight
         clear = f"{colours[0]}00"
-        colours, controls = [clear, clear, *colours], [0, SLIGHT - 0.004, SLIGHT, 0.4, 1]
+        colours = [clear, clear, *colours]
+        controls = [0, SLIGHT - 0.004, SLIGHT, 0.4, 1]
     colormap = Colormap(colours, name=f"TrueHue {name}", controls=controls)
     return {"colormap": colormap, "contrast_limits": MAPS[name].limits}

@@ -47,7 +47,9 @@ class OpenImage:
     """
 
     def __init__(self, viewer: Viewer, layers: tuple[Image, ...]) -> None:
-        self.viewer, self.layers, self.is_merge = viewer, layers, len(layers) > 1
+        self.viewer = viewer
+        self.layers = layers
+        self.is_merge = len(layers) > 1
         #: The layer whose shape, place and name the results take.
         self.layer = stand_in(layers) if self.is_merge else layers[0]
         tags(self.layer).merged_by = ref(self) if self.is_merge else None
@@ -71,9 +73,9 @@ class OpenImage:
     def of(cls, viewer: Viewer, layers: Sequence[Image]) -> "OpenImage":
         """Return the `OpenImage` of these layers, in any order, and create it on first use."""
         for layer in layers:
-            for known in tags(layer).open_images:
-                if known.viewer is viewer and set(known.layers) == set(layers):
-                    open_image: OpenImage = known
+            for existing in tags(layer).open_images:
+                if existing.viewer is viewer and set(existing.layers) == set(layers):
+                    open_image: OpenImage = existing
                     return open_image
         if len(layers) > 1:
             check_channels(layers)
@@ -109,7 +111,7 @@ class OpenImage:
     @property
     def has_picture(self) -> bool:
         """Whether a result of it is in the viewer: a new one, or one read from its file."""
-        outputs = self.outputs.made()
+        outputs = self.outputs.by_role()
         is_new = "enhanced" in outputs and self.model.preview is not None
         return is_new or SAVED_ROLES[0] in outputs
 
@@ -126,7 +128,8 @@ class OpenImage:
         index = [*plane, 0, 0]
         if self.outputs.axis is not None and not self.layer.rgb:
             index.insert(self.outputs.axis, 0)
-        world, dims = inputs.to_world(self.viewer, self.layer, index), self.viewer.dims
+        world = inputs.to_world(self.viewer, self.layer, index)
+        dims = self.viewer.dims
         spatial = [at for at in range(len(index)) if at != self.outputs.axis]
         for at in spatial[:-2]:
             dims.set_point(dims.ndim - len(index) + at, world[at])
@@ -139,7 +142,8 @@ class OpenImage:
 
     def request(self, choices: Choices) -> PreviewRequest:
         """Gather what `choices` need from the layers' current data and display settings."""
-        layer, axis = self.layer, self.colour_axis(choices)
+        layer = self.layer
+        axis = self.colour_axis(choices)
         shared = choices.shared.settings if choices.shared else None
         levels: tuple[Any, ...] = inputs.levels_of(layer)
         merging = merging_of(self.layers) if self.is_merge else None
@@ -218,7 +222,7 @@ class OpenImage:
             move(self.layer, geometry_of(first))
             copy_true_units(first, self.layer)
         self.outputs.realign()
-        for layer in self.outputs.made().values():
+        for layer in self.outputs.by_role().values():
             copy_true_units(first, layer)
 
     def _watch_choices(self) -> None:
@@ -229,7 +233,8 @@ class OpenImage:
         """Rename all that was made from it, so that an earlier name survives nowhere."""
         if self.is_merge:
             self.layer.name = merge_name(self.layers)
-        old, self._name = self._name, self.name
+        old = self._name
+        self._name = self.name
         self.outputs.rename(old)
 
     def _changed(self, event: Event) -> None:
@@ -259,18 +264,20 @@ class OpenImage:
 
     def _layer_removed(self, event: Event) -> None:
         """Let go of a removed layer: a source, the result, or one that the choices name."""
-        gone, model = event.value, self.model
+        gone = event.value
+        model = self.model
         if gone in self.layers:
             model.release()
-            if self.is_merge and self in (known := tags(self.layers[0]).open_images):
-                known.remove(self)  # or the first channel would keep the others in memory
+            if self.is_merge and self in (existing := tags(self.layers[0]).open_images):
+                existing.remove(self)  # or the first channel would keep the others in memory
             return
         if role_of(gone) == "enhanced" and source_of(gone) is self.layer:
             self.shown.bring_back_sources()
         was_ours = role_of(gone) in ROLES and source_of(gone) is self.layer
         if was_ours and not self.shown.updating and not any(map(self.outputs.find, ROLES)):
             model.release()
-        choices, names = model.choices, ("mask", "protect", "reference", "blank")
+        choices = model.choices
+        names = ("mask", "protect", "reference", "blank")
         if lost := {name: None for name in names if getattr(choices, name) is gone}:
             # What was taken from a reference or a blank is kept, as in a saved recipe.
             fields = {"reference": "target", "blank": "light"}

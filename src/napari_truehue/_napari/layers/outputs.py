@@ -36,26 +36,29 @@ class Outputs:
     """
 
     def __init__(self, viewer: Viewer, source: Image, axis: int | None) -> None:
-        self.viewer, self.source, self.axis = viewer, source, axis
+        self.viewer = viewer
+        self.source = source
+        self.axis = axis
 
     def find(self, role: str) -> Layer | None:
         """Return the layer of a role, or None."""
-        return self.made().get(role)
+        return self.by_role().get(role)
 
     def remove(self, role: str) -> None:
         """Remove the layer of a role, if there is one."""
         if (layer := self.find(role)) is not None:
             self.viewer.layers.remove(layer)
 
-    def made(self) -> dict[str, Layer]:
+    def by_role(self) -> dict[str, Layer]:
         """Return the layers in the viewer that were made from the source, by role."""
         mine = (layer for layer in self.viewer.layers if source_of(layer) is self.source)
         return {str(tags(layer).role): layer for layer in mine}
 
     def realign(self) -> None:
         """Copy the source's transform to the full-resolution layers that were made from it."""
-        axes, shape = range(self.source.ndim), self.source.data.shape[: self.source.ndim]
-        for layer in self.made().values():
+        axes = range(self.source.ndim)
+        shape = self.source.data.shape[: self.source.ndim]
+        for layer in self.by_role().values():
             if layer.data.shape[: layer.ndim] == shape[-layer.ndim :]:
                 move(layer, geometry_of(self.source, axes[-layer.ndim :]))
 
@@ -177,20 +180,27 @@ class Outputs:
         return spread, geometry_of(self.source)
 
     def put(
-        self, kind: Any, role: str, levels: Sequence[AnyArray], geometry: dict[str, Any],
-        add: bool = True, **style: Any,
-    ) -> Any:  # fmt: skip
+        self,
+        kind: Any,
+        role: str,
+        levels: Sequence[AnyArray],
+        geometry: dict[str, Any],
+        add: bool = True,
+        **style: Any,
+    ) -> Any:
         """Update the layer of `role` with the pyramid `levels` and `geometry`, and return it.
 
         If there is none, add a layer of class `kind` with `style`, or return None if `add` is
         False.
         """
         multiscale = len(levels) > 1
-        data, layer = list(levels) if multiscale else levels[0], self.find(role)
+        data = list(levels) if multiscale else levels[0]
+        layer = self.find(role)
         form = multiscale, levels[0].shape
         if layer is not None and (layer.multiscale, layer.data.shape) != form:
             self.viewer.layers.remove(layer)
-            layer, add = None, True
+            layer = None
+            add = True
         if layer is not None:
             if layer.data is not data:
                 layer.data = data

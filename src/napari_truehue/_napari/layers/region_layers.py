@@ -64,19 +64,27 @@ def add_region(open_image: OpenImage, region: Region, name: str, colour: str) ->
     if isinstance(region, OutlinedRegion):
         geometry = geometry_of(open_image.layer, axes[-region.outlines[0].shape[1] :])
         shapes = Shapes(
-            list(region.outlines), shape_type="polygon", name=name, face_color="transparent",
-            edge_color=colour, edge_width=max(full) / 500, opacity=1, **geometry,
-        )  # fmt: skip
+            list(region.outlines),
+            shape_type="polygon",
+            name=name,
+            face_color="transparent",
+            edge_color=colour,
+            edge_width=max(full) / 500,
+            opacity=1,
+            **geometry,
+        )
         open_image.outputs.add_for_the_user(shapes)
         return shapes
     if isinstance(region, LabelledRegion):
-        flags, own = region.labels, min(region.labels.ndim, len(full))
+        flags = region.labels
+        own = min(region.labels.ndim, len(full))
         # Axes that the image lacks were drawn on at one fixed position.
         flags = flags[tuple(round(row[-1]) for row in region.matrix[: flags.ndim - own])]
         to_flags = np.vstack([region.matrix[-own:, -own - 1 :], np.eye(own + 1)[-1]])
     else:
         flags = region.mask(full, full)
-        own, to_flags = flags.ndim, np.eye(flags.ndim + 1)
+        own = flags.ndim
+        to_flags = np.eye(flags.ndim + 1)
     affine = _to_world(open_image.layer, axes[-own:]) @ np.linalg.inv(to_flags)
     units = tuple(open_image.layer.units[at] for at in axes[-own:])
     return _add_labels(open_image, flags.astype(np.uint8), name, colour, affine=affine, units=units)

@@ -26,7 +26,9 @@ class ResultLayers:
     """
 
     def __init__(self, model: ImageModel, outputs: Outputs, sources: tuple[Image, ...]) -> None:
-        self._model, self.outputs, self._sources = model, outputs, sources
+        self._model = model
+        self.outputs = outputs
+        self._sources = sources
         self.masks_shown = self.outlined = True
         #: True while layers may be removed only to be replaced.
         self.updating = False
@@ -58,10 +60,12 @@ class ResultLayers:
         for layer in map(self.outputs.find, ROLES[1:]):
             if not isinstance(layer, Labels):
                 continue
-            contour, opacity = OUTLINE * self.outlined, 1
+            contour = OUTLINE * self.outlined
+            opacity = 1
             large = not layer.multiscale and math.prod(layer.data.shape[-2:]) > _OUTLINED_AT_ONCE
             if large and contour and (changing or self._model.report is None):
-                contour, opacity = 0, 0
+                contour = 0
+                opacity = 0
             elif large and isinstance(layer.data, np.ndarray) and not layer.data.any():
                 contour = 0
             if (layer.contour == 0) != (contour == 0) or layer.opacity == 0 or opacity == 0:
@@ -84,7 +88,9 @@ class ResultLayers:
 
     def _show(self, add: bool) -> None:
         """Put the model's result in its layers. Only with `add` are missing layers made."""
-        preview, outputs, self._patched = self._model.preview, self.outputs, False
+        preview = self._model.preview
+        outputs = self.outputs
+        self._patched = False
         if preview is None:
             return
         # The axis is the result's own, since the choices may have changed since it was asked for.
@@ -109,7 +115,8 @@ class ResultLayers:
 
     def _stamp(self) -> None:
         """Store the result, its recipe and its report in the layers' metadata."""
-        preview, provenance = self._model.preview, self._model.provenance
+        preview = self._model.preview
+        provenance = self._model.provenance
         if preview is None or provenance is None:
             return
         finest = preview.levels[0]
@@ -121,7 +128,8 @@ class ResultLayers:
 
     def _patch(self, patch: Patch | None) -> None:
         """Lay a first look over the part in view, or take it away. The result is not touched."""
-        preview, outputs = self._model.preview, self.outputs
+        preview = self._model.preview
+        outputs = self.outputs
         if preview is None or (patch is None and not self._patched):
             return
         self._patched = patch is not None
@@ -141,7 +149,8 @@ class ResultLayers:
 
     def _show_maps(self) -> None:
         """Add, update and remove the layers of the maps, to match those that are wanted."""
-        model, outputs = self._model, self.outputs
+        model = self._model
+        outputs = self.outputs
         for name, look in MAPS.items():
             add = name not in self._mapped  # one that the user removed stays away
             if name not in model.wanted_maps:

@@ -40,7 +40,7 @@ class SideBySide:
         originals: list[Layer] = []
         for open_image in (each for each in self.open_images if each.present):
             choices = open_image.model.choices
-            outputs = open_image.outputs.made()
+            outputs = open_image.outputs.by_role()
             results = [x for role, x in outputs.items() if not role.startswith(COMPARE_PREFIX)]
             results += [x for x in layers if x is choices.mask or x is choices.protect]
             for group in (open_image.layers, results):

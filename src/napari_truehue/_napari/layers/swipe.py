@@ -68,13 +68,19 @@ class Swipe:
         """Cover these images and no others, as they are now."""
         for open_image in set(self._covered) - set(open_images):
             open_image.outputs.remove(ROLE)
-        self._covered, layers = list(open_images), self._viewer.layers
+        layers = self._viewer.layers
+        self._covered = list(open_images)
         for open_image in open_images:
             layer = open_image.outputs.put(
-                Image, ROLE, self._levels(open_image), geometry_of(open_image.layer),
-                rgb=True, contrast_limits=(0, 255), blending="translucent_no_depth",
-            )  # fmt: skip
-            top = max(map(layers.index, open_image.outputs.made().values()))
+                Image,
+                ROLE,
+                self._levels(open_image),
+                geometry_of(open_image.layer),
+                rgb=True,
+                contrast_limits=(0, 255),
+                blending="translucent_no_depth",
+            )
+            top = max(map(layers.index, open_image.outputs.by_role().values()))
             if layers.index(layer) < top:  # the masks belong to the result alone
                 with selection_kept(self._viewer):
                     layers.move(layers.index(layer), top + 1)
@@ -95,7 +101,8 @@ class Swipe:
         across = self._viewer.dims.displayed[-1]
         if abs(event.position[across] - self.divider) * self._camera.zoom > _GRIP:
             return
-        pans, self._camera.mouse_pan = self._camera.mouse_pan, False
+        pans = self._camera.mouse_pan
+        self._camera.mouse_pan = False
         try:
             yield
             while event.type == "mouse_move":
@@ -152,7 +159,8 @@ class Swipe:
             return np.asarray(sum(parts, origin[axis] - start) * self._camera.zoom)
 
         def paint(index: Index) -> Array:
-            dims, rgba = self._viewer.dims, picture(index).copy()
+            dims = self._viewer.dims
+            rgba = picture(index).copy()
             down, across = (max(axis - dims.ndim, -len(full)) for axis in dims.displayed[-2:])
             beyond = on_screen(index, across, self.divider)
             pixel = float(np.abs(steps[:, across] * factors).max()) * self._camera.zoom

@@ -20,7 +20,8 @@ class LayerWatcher:
     """
 
     def __init__(self, changed: Callable[..., None], redrawn: Callable[..., None]) -> None:
-        self._changed, self._redrawn = changed, redrawn
+        self._changed = changed
+        self._redrawn = redrawn
         self._connected: list[tuple[Any, Callable[..., None]]] = []
         self._edits_seen: dict[int, object] = {}  # by the id of each Labels layer
 

@@ -32,7 +32,8 @@ class MouseBox(pg.ViewBox):  # type: ignore[misc]
         self, dragged: Callable[[Any, Any], None], clicked: Callable[[Any], None] = lambda _: None
     ) -> None:
         super().__init__(enableMenu=False)
-        self._dragged, self._clicked = dragged, clicked
+        self._dragged = dragged
+        self._clicked = clicked
 
     def mouseDragEvent(self, event: Any, axis: object = None) -> None:
         event.accept()

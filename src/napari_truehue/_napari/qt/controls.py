@@ -46,18 +46,31 @@ class Number(ValuedContainerWidget[Any]):
     """
 
     def __init__(
-        self, name: str, label: str, value: float, low: float, high: float, tooltip: str,
-        *, log: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        name: str,
+        label: str,
+        value: float,
+        low: float,
+        high: float,
+        tooltip: str,
+        *,
+        log: bool = False,
+    ) -> None:
         self._scale = math.log if log else float
-        self._low, self._high, self._log = low, high, log
+        self._low = low
+        self._high = high
+        self._log = log
         self._number: float | str = math.nan
         self.slider = Slider(min=0, max=_STEPS, readout=False, tooltip=tooltip)
         self.box = LineEdit(tooltip=tooltip)
         super().__init__(
-            widgets=[self.slider, self.box], name=name, label=label, tooltip=tooltip,
-            layout="horizontal", labels=False,
-        )  # fmt: skip
+            widgets=[self.slider, self.box],
+            name=name,
+            label=label,
+            tooltip=tooltip,
+            layout="horizontal",
+            labels=False,
+        )
         self.margins = (0, 0, 0, 0)
         self.box.min_width = self.box.max_width = 60
         self.value = value
@@ -123,7 +136,8 @@ class Menu(ComboBox):
 
     def reset_choices(self, *_: Any) -> None:
         """Reload the choices. If the selected one has gone, select the first and emit `changed`."""
-        before, had_any = self.value, bool(self.choices)
+        before = self.value
+        had_any = bool(self.choices)
         with self.changed.blocked():
             super().reset_choices()
             kept = had_any and any(each is before or each == before for each in self.choices)
@@ -219,7 +233,9 @@ class Section(QCollapsible):
 
     def __init__(self, title: str, *contents: Part) -> None:
         super().__init__(title)
-        self._title, self._state, inside = title, "", column(*contents)
+        self._title = title
+        self._state = ""
+        inside = column(*contents)
         self.setDuration(0)
         self.addWidget(inside)
         button = self.toggleButton()
@@ -236,7 +252,8 @@ class Section(QCollapsible):
 
     def say(self, state: str) -> None:
         """Put what is on in the heading. Its arrow is text, so that it follows the theme."""
-        self._state, arrow = state, "▾" if self.isExpanded() else "▸"
+        arrow = "▾" if self.isExpanded() else "▸"
+        self._state = state
         self.setText(f"{arrow} {self._title}: {state}".replace("&", "&&"))  # & marks a shortcut
 
 

@@ -112,7 +112,8 @@ class Panel(Container[Any]):
     @contextmanager
     def filling(self) -> Iterator[None]:
         """Change settings in the block without each being taken for the user's edit."""
-        outer, self._filling = self._filling, True
+        outer = self._filling
+        self._filling = True
         try:
             yield
         finally:
@@ -196,7 +197,8 @@ class Panel(Container[Any]):
 
     def show_progress(self, fraction: float) -> None:
         """Show the bar, or hide it at 1."""
-        self._working, self._percent = fraction < 1, round(100 * fraction)
+        self._working = fraction < 1
+        self._percent = round(100 * fraction)
         self._show_compiling()
 
     def _show_compiling(self) -> None:

@@ -59,11 +59,17 @@ _TIPS = {
 _TICKED = "multiplicative", "additive", "Naik-Murthy", "equalise each channel", "CLAHE"
 #: The table's columns, what was lost first, by their keys in `COLUMNS`.
 _HEADERS = {
-    "hidden_percent": "hidden\n%", "dulled_percent": "dulled\n%", "upper_percent": "U\n%",
-    "lower_percent": "L\n%", "hue_shift_mean": "hue\nmean °", "hue_shift_p99": "hue\n99% °",
-    "saturation": "satu-\nration", "clipped_percent": "clipped\n%",
-    "histogram_error_percent": "hist.\nerror %", "seconds": "time\ns",
-}  # fmt: skip
+    "hidden_percent": "hidden\n%",
+    "dulled_percent": "dulled\n%",
+    "upper_percent": "U\n%",
+    "lower_percent": "L\n%",
+    "hue_shift_mean": "hue\nmean °",
+    "hue_shift_p99": "hue\n99% °",
+    "saturation": "satu-\nration",
+    "clipped_percent": "clipped\n%",
+    "histogram_error_percent": "hist.\nerror %",
+    "seconds": "time\ns",
+}
 _SHIFT, _STALE = "hue shift", "OUT OF DATE: "
 #: In degrees: the step from red to orange.
 _LARGEST_SHOWN_SHIFT = 30
@@ -134,7 +140,8 @@ class CompareWidget(Panel):
         if not methods:
             raise BadValueError("Tick at least one method.")
         self._basis = choices = self._choices(open_image)
-        request, layer = open_image.request(choices), open_image.layers[0]
+        request = open_image.request(choices)
+        layer = open_image.layers[0]
         level = inputs.manageable_level(layer)
         plane = inputs.current_plane(self.viewer, open_image.layer, open_image.colour_axis())
         self._working_on = open_image
@@ -170,7 +177,8 @@ class CompareWidget(Panel):
         self._compared = open_image
         self._working_on = None
         for entry in self._entries:
-            coloured, limits = entry.image.shape[-1] > 1, (scale.low, scale.high)
+            coloured = entry.image.shape[-1] > 1
+            limits = (scale.low, scale.high)
             pixels = entry.image if coloured else entry.image[..., 0]
             self._put(entry.method, pixels, rgb=coloured, contrast_limits=limits)
             record = record_without_recipe(compare=entry.method)
@@ -207,7 +215,7 @@ class CompareWidget(Panel):
 
     def _layers(self) -> list[Layer]:
         """Return the layers of the comparison."""
-        outputs = self._compared.outputs.made() if self._compared else {}
+        outputs = self._compared.outputs.by_role() if self._compared else {}
         return [layer for role, layer in outputs.items() if role.startswith(COMPARE_PREFIX)]
 
     def _tiles(self) -> Tiles:
@@ -226,9 +234,13 @@ class CompareWidget(Panel):
             self._compared.outputs.remove(f"{COMPARE_PREFIX}{_SHIFT}")
         else:
             layer = self._put(
-                _SHIFT, entry.hue_shift, f"{_SHIFT}, {entry.method}", rgb=False, colormap="magma",
+                _SHIFT,
+                entry.hue_shift,
+                f"{_SHIFT}, {entry.method}",
+                rgb=False,
+                colormap="magma",
                 contrast_limits=(0, _LARGEST_SHOWN_SHIFT),
-            )  # fmt: skip
+            )
             show_overlay(layer, "colorbar", position="bottom_right", font_size=7)
         self._fit_titles()
 
@@ -268,7 +280,8 @@ class CompareWidget(Panel):
 
 def _picture(level: AnyArray, axis: int | None, plane: tuple[int, ...], finest: AnyArray) -> Array:
     """Load the plane of a pyramid level that matches `plane` of the finest, with channels last."""
-    source, full = open_source(level, axis), open_source(finest, axis).shape
+    source = open_source(level, axis)
+    full = open_source(finest, axis).shape
     rows, columns = map(range, source.shape[-2:])
     return source.window(nearest_plane(plane, full, source.shape), rows, columns)
 
@@ -281,8 +294,10 @@ def _work(
     progress: Progress,
 ) -> tuple[list[Entry], Scale]:
     """Return each method's result for one plane of one pyramid level, and their value range."""
-    recipe, quiet = Previewer().full_recipe(request, progress.part(0, 0))[0], progress.part(0, 0)
-    finest, chosen = request.levels[0], request.levels[level]
+    recipe = Previewer().full_recipe(request, progress.part(0, 0))[0]
+    quiet = progress.part(0, 0)
+    finest = request.levels[0]
+    chosen = request.levels[level]
     channels = None
     if request.merge:
         planes = [_picture(each, None, plane, finest[0])[..., 0] for each in chosen]

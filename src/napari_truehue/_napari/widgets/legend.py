@@ -17,34 +17,48 @@ from .tracker import ImageTracker
 #: By the name of each switch: its map, its text and its tooltip.
 _SWITCHES = {
     "show_background": (
-        "left out", "left out", "Show what was left out when the tones were judged.",
+        "left out",
+        "left out",
+        "Show what was left out when the tones were judged.",
     ),
     "show_hidden": (
-        "audit", "show where", "Mark where structure was hidden, and where colour was dulled.",
+        "audit",
+        "show where",
+        "Mark where structure was hidden, and where colour was dulled.",
     ),
     "show_correction": (
-        "correction", "correction", "Show the gain of the light correction, in stops.",
+        "correction",
+        "correction",
+        "Show the gain of the light correction, in stops.",
     ),
     "show_noise": (
-        "noise", "removed noise", "Show what noise reduction took away, to check it for structure.",
+        "noise",
+        "removed noise",
+        "Show what noise reduction took away, to check it for structure.",
     ),
     "show_clipping": (
-        "display clips", "display clips",
+        "display clips",
+        "display clips",
         "Show where napari's own sum of these channels clips: magenta where they overlap, and "
         "orange above a contrast limit.",
     ),
     "severity": (
-        "severity", "how badly (severity)", "The share of its colour that each pixel gave up.",
+        "severity",
+        "how badly (severity)",
+        "The share of its colour that each pixel gave up.",
     ),
     "limit": (
-        "limit", "which of R, G, B",
+        "limit",
+        "which of R, G, B",
         "Show which of R, G and B reached black or white: red, green or blue, or their mix.",
     ),
     "onset": (
-        "onset", "from which strength (onset)", "The lam at which a pixel enters U, or leaves L.",
+        "onset",
+        "from which strength (onset)",
+        "The lam at which a pixel enters U, or leaves L.",
     ),
     "V": ("V", "brightened (V)", "The pixels that were brightened."),
-}  # fmt: skip
+}
 
 
 class MapSwitches:
@@ -145,7 +159,8 @@ class LossKey:
 
     def _show(self) -> None:
         """Say how much of the result lost colour and how badly; hide if there is no result."""
-        open_image, preview = self._tracker.open_image, self._tracker.preview
+        open_image = self._tracker.open_image
+        preview = self._tracker.preview
         self.native.setVisible(preview is not None)
         if open_image:
             set_quietly(self._shown, open_image.shown.masks_shown)
@@ -163,7 +178,7 @@ class LossKey:
             if isinstance(layer, Labels) and layer.contour  # as TrueHue adds them
         ]
         self._key.value = "<br>".join(
-            [" &nbsp;".join(_U_AND_L)] * open_image.shown.masks_shown + keys
+            ([" &nbsp;".join(_U_AND_L)] if open_image.shown.masks_shown else []) + keys
         )
         self._key.native.setVisible(bool(self._key.value))
         report = open_image.model.report
@@ -181,6 +196,7 @@ class LossKey:
 
     def _style(self) -> None:
         """Show, hide or outline the masks as the two switches say."""
-        shown, outlined = self._shown.value, self._outlines.value
+        shown = self._shown.value
+        outlined = self._outlines.value
         for open_image in self._tracker.open_images:
             open_image.shown.style_masks(shown, outlined)

@@ -49,11 +49,16 @@ class RecolorWidget(Panel):
             Menu("intensity", "new brightness", self._grey_layers, "A grey layer, or CLAHE."),
             range_box("intensity_range", "its black, white", "the grey layer"),
             Number(
-                "clip_limit", "contrast (clip limit)", 0.01, 0.001, 0.1,
-                "More gives more local contrast, and more noise.", log=True,
+                "clip_limit",
+                "contrast (clip limit)",
+                0.01,
+                0.001,
+                0.1,
+                "More gives more local contrast, and more noise.",
+                log=True,
             ),
             *self._colour.controls,
-        ]  # fmt: skip
+        ]
         for control in controls:
             self.add(control, self._show_controls)
         self.button("run", "Recolour", "Add or update the result and its masks.", self._start)
@@ -100,7 +105,8 @@ class RecolorWidget(Panel):
 
     def _start(self) -> None:
         """Recolour the chosen image in the background."""
-        layer, grey = self.image.value, self.intensity.value
+        layer = self.image.value
+        grey = self.intensity.value
         if layer is None:
             raise BadValueError("Open an RGB image to recolour.")
         value_range = read_range(self.value_range) or inputs.stated_range(layer)
@@ -126,7 +132,8 @@ class RecolorWidget(Panel):
     def _show(self, open_image: OpenImage, recipe: Recipe, answer: _Answer) -> None:
         """Add or update the recoloured layer and its masks."""
         (image, upper, lower), scale, remark = answer
-        self._working_on, outputs = (), open_image.outputs
+        self._working_on = ()
+        outputs = open_image.outputs
         shares = {
             "upper_percent": 100 * float(upper.mean()),
             "lower_percent": 100 * float(lower.mean()),
@@ -151,9 +158,12 @@ def _clahe(
 
 
 def _grey(
-    data: AnyArray, value_range: tuple[float, float] | None, source: MemorySource, scale: Scale,
+    data: AnyArray,
+    value_range: tuple[float, float] | None,
+    source: MemorySource,
+    scale: Scale,
     progress: Progress,
-) -> tuple[Array, str]:  # fmt: skip
+) -> tuple[Array, str]:
     """Return a grey layer's values as intensities for the image, and any remark on its range."""
     return from_grey(data, value_range, scale, progress)
 

@@ -112,8 +112,8 @@ class ImageTracker:
         if staying := [each for each in self.open_images if each.present]:
             return staying
         # As when the widget is opened with a mask selected.
-        known = (each for layer in viewer.layers for each in tags(layer).open_images)
-        return [each for each in known if each.model.preview and each.present][-1:]
+        existing = (each for layer in viewer.layers for each in tags(layer).open_images)
+        return [each for each in existing if each.model.preview and each.present][-1:]
 
     def _follow(self, _: object = None) -> None:
         if (wanted := self._wanted()) != self.open_images:

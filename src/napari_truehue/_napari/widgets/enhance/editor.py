@@ -29,11 +29,16 @@ class ChoicesEditor:
     """
 
     def __init__(
-        self, panel: Panel, tracker: ImageTracker, changed: Callable[[], None],
+        self,
+        panel: Panel,
+        tracker: ImageTracker,
+        changed: Callable[[], None],
         accepted: Callable[[], None],
-    ) -> None:  # fmt: skip
-        self._panel, self._tracker = panel, tracker
-        self._changed, self._accepted = changed, accepted
+    ) -> None:
+        self._panel = panel
+        self._tracker = tracker
+        self._changed = changed
+        self._accepted = accepted
         self._pooler = panel.runner(shows_progress=True)
         self._choosing = False  # the models' choices are coming from the controls
         #: What kind of image the controls were last set for, which may have been closed since.
@@ -42,16 +47,21 @@ class ChoicesEditor:
         self.form = form = ChoicesForm(panel.viewer)
         self.preset = panel.add_setting(preset_menu(), self._preset_chosen)
         self.together = Menu(
-            "together", "selected images", [("each alone", False), ("one shared curve", True)],
+            "together",
+            "selected images",
+            [("each alone", False), ("one shared curve", True)],
             "One shared curve keeps the selected images comparable, as for a figure.",
-        )  # fmt: skip
+        )
         self.same_as = SameAsMenu(panel, "same_as", self._borrow)
         for control in (*form.controls, self.together):
             panel.add_setting(control, self.edited)
         self.live = panel.switch(
-            "live", "live", "Update the layers whenever a control changes.",
-            partial(self._choose, edit=False), on=True,
-        )  # fmt: skip
+            "live",
+            "live",
+            "Update the layers whenever a control changes.",
+            partial(self._choose, edit=False),
+            on=True,
+        )
         tracker.on_switch(self._switched)
         tracker.on("chosen", self._show_choices)
         panel.on_layer_list(self._list_layers)
@@ -76,11 +86,11 @@ class ChoicesEditor:
 
     def use_preset(self, name: str) -> None:
         """Set the controls to a preset."""
-        self._use(with_preset(self.known_choices(), name))
+        self._use(with_preset(self.readable_choices(), name))
 
     def use_recipe(self, recipe: Recipe) -> None:
         """Set the controls to a recipe."""
-        self._use(replace(self.known_choices(), recipe=recipe, reference=None, blank=None))
+        self._use(replace(self.readable_choices(), recipe=recipe, reference=None, blank=None))
 
     def set_white(self, colour: list[float]) -> None:
         """Set the R, G and B that should be neutral."""
@@ -95,11 +105,12 @@ class ChoicesEditor:
         """Whether the controls' `stack` is one that the user has seen or set for a video."""
         open_image = self._tracker.open_image
         is_video = open_image is not None and open_image.is_video
-        return is_video or self.known_choices().recipe.stack != "shared"
+        return is_video or self.readable_choices().recipe.stack != "shared"
 
     def full_recipe(self) -> Callable[[Progress], Recipe]:
         """Return a job that gives the controls' recipe, with what it takes from other layers."""
-        choices, open_image = self.form.read(), self._tracker.open_image
+        choices = self.form.read()
+        open_image = self._tracker.open_image
         recipe = choices.recipe
         if open_image and not recipe.value_range:
             recipe = replace(recipe, value_range=inputs.stated_range(open_image.layer))
@@ -107,7 +118,7 @@ class ChoicesEditor:
         request = PreviewRequest((), None, recipe, reference=reference, blank=blank)
         return lambda progress: Previewer().full_recipe(request, progress)[0]
 
-    def known_choices(self) -> Choices:
+    def readable_choices(self) -> Choices:
         """Return the controls' choices or, if those make no sense at the moment, the model's."""
         with suppress(TypeError, ValueError):
             return self.form.read()
@@ -133,7 +144,8 @@ class ChoicesEditor:
         Only an `edit` takes an image off a shared curve. With `start`, images that are to share a
         new one are enhanced as soon as it is found.
         """
-        open_images, live = self._tracker.open_images, self.live.value
+        open_images = self._tracker.open_images
+        live = self.live.value
         try:
             choices = self.form.read()
         except (TypeError, ValueError):
@@ -165,9 +177,12 @@ class ChoicesEditor:
             self._accepted()
 
     def _share(
-        self, open_images: list[OpenImage], earlier: list[SharedAdjustment | None], start: bool,
+        self,
+        open_images: list[OpenImage],
+        earlier: list[SharedAdjustment | None],
+        start: bool,
         shared: SharedAdjustment,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Give images their pooled curve. Those that had another one `earlier` will say so."""
         for open_image, had in zip(open_images, earlier, strict=True):
             if open_image.present:
@@ -203,7 +218,7 @@ class ChoicesEditor:
         with suppress(TypeError, ValueError):
             name = preset_of(self.form.read())
         set_quietly(self.preset, name)
-        several = [self.together] * (len(self._tracker.open_images) > 1)
+        several = [self.together] if len(self._tracker.open_images) > 1 else []
         return [*shown, self.preset, self.same_as.menu, *several]
 
     def _switched(self, last: OpenImage | None) -> None:

@@ -40,7 +40,8 @@ class FileActions:
     replaced = Signal(object)
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
-        self._panel, self._tracker = panel, tracker
+        self._panel = panel
+        self._tracker = tracker
         self._runner = panel.runner(shows_progress=True)
         self._masks = panel.switch(
             "save_masks", "with U, L", "Save U and L beside the result, and show them in a figure."
@@ -116,9 +117,11 @@ class FileActions:
             self.open([path])
 
     def open(
-        self, paths: Sequence[Path], instead_of: Layer | None = None,
+        self,
+        paths: Sequence[Path],
+        instead_of: Layer | None = None,
         then: Callable[[], None] = lambda: None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Read files in the background and add them, perhaps in place of a layer and its results.
 
         One that cannot be read does not stop the others. `then` is called if any was added.
@@ -187,18 +190,21 @@ class FileActions:
         suffix = next(each for each in suitable if any(each in kind.suffixes for kind in kinds))
         title = f"Save the first of {len(layers)} results; the others go beside it"
         path = self._panel.ask_path(
-            title if layers[1:] else "Save the result", save_filter(kinds, suffix),
-            self.folder() / f"{stems[0]}{suffix}", save=True,
-        )  # fmt: skip
+            title if layers[1:] else "Save the result",
+            save_filter(kinds, suffix),
+            self.folder() / f"{stems[0]}{suffix}",
+            save=True,
+        )
         if path is None:
             return []
         path = path if path.suffix else path.with_name(path.name + suffix)
         # The dialog asked only about the image, so masks are replaced only along with it.
         if masks and not path.exists() and (taken := list(filter(Path.exists, mask_paths(path)))):
             raise BadValueError(f"{taken[0].name} exists; choose another name.")
-        paths, suffix = [path], path.name[len(split_name(path.name)[0]) :]
+        paths = [path]
+        suffix = path.name[len(split_name(path.name)[0]) :]
         for stem in stems[1:]:
-            names = (path.with_name(stem + f" {n}" * (n > 1) + suffix) for n in count(1))
+            names = (path.with_name(stem + (f" {n}" if n > 1 else "") + suffix) for n in count(1))
             paths.append(next(each for each in names if _is_free(each, paths)))
         return paths
 
@@ -233,7 +239,10 @@ def _is_free(path: Path, promised: list[Path]) -> bool:
 
 def _read_all(paths: Sequence[Path], progress: Progress) -> tuple[list[LayerData], list[str]]:
     """Return the layers of some files, and sentences on them: first why any could not be read."""
-    layers, names, notes, problems = [], [], [], []
+    layers = []
+    names = []
+    notes = []
+    problems = []
     for path, part in progress.each(paths):
         try:
             some, file = read_layers(path)
@@ -242,6 +251,8 @@ def _read_all(paths: Sequence[Path], progress: Progress) -> tuple[list[LayerData
             continue
         layers += some
         names.append((file.path or path).name)
-        notes += [f"{names[-1]}: " * (len(paths) > 1) + x for x in (*file.notes, *file.remarks)]
+        notes += [
+            (f"{names[-1]}: " if len(paths) > 1 else "") + x for x in (*file.notes, *file.remarks)
+        ]
         part(1)
-    return layers, [*problems, *[f"Opened {', '.join(names)}."] * bool(names), *notes]
+    return layers, [*problems, *([f"Opened {', '.join(names)}."] if names else []), *notes]

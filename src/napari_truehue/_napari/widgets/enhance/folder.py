@@ -70,9 +70,11 @@ class FolderPage:
         views.menu.changed.connect(lambda view: set_quietly(swipe, view == "swipe"))
         options = list(self._options.values())
         apply = panel.button(
-            "apply_to_folder", "Apply to folder…", "Choose the images, and where their results go.",
+            "apply_to_folder",
+            "Apply to folder…",
+            "Choose the images, and where their results go.",
             self._choose,
-        )  # fmt: skip
+        )
         resume = panel.button(
             "resume",
             "Resume",
@@ -103,7 +105,7 @@ class FolderPage:
         if lender := self._same_as.shown:
             return f"{lender.title}, with its recipe: {summary(Choices(lender.settings.recipe))}"
         videos = "" if self._editor.chose_for_video else "; videos are steadied"
-        return f"the Image tab's recipe: {summary(self._editor.known_choices())}{videos}"
+        return f"the Image tab's recipe: {summary(self._editor.readable_choices())}{videos}"
 
     def _borrow(self, shared: SharedAdjustment | None) -> None:
         self._same_as.show(shared)
@@ -113,13 +115,14 @@ class FolderPage:
         """Ask for the folders to read and to write, and start."""
         self._check_idle()
         recipe = self._editor.full_recipe()
-        known = self._panel.open_files()
+        open_files = self._panel.open_files()
         pixel_size = self._pixel_size.microns()
         ask = self._panel.ask_path
-        source = ask("The folder of images", None, known[-1].parent if known else "")
+        source = ask("The folder of images", None, open_files[-1].parent if open_files else "")
         if not source or not (output := ask("The folder for the results", None, source.parent)):
             return
-        output, lender = source / "enhanced" if output == source else output, self._same_as.shown
+        output = source / "enhanced" if output == source else output
+        lender = self._same_as.shown
         options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
         options["steady_video"] = not (lender or self._editor.chose_for_video)
         options["pixel_size"] = pixel_size
@@ -132,7 +135,8 @@ class FolderPage:
             used = lender.settings.recipe if lender else recipe(SILENT)
             return Settings(inputs=(str(source),), output=output, recipe=used, **options)
 
-        self._last, self._source = settings, source
+        self._last = settings
+        self._source = source
         self._about.value = f"From {source}\nto {output}\nwith {self._in_words()}"
         self._section.collapse(animate=False)  # to make room for the results
         self._run(resumed=False)

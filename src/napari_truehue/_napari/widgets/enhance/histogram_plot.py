@@ -33,7 +33,8 @@ class HistogramPlot(Canvas):
             "ends of a Concave or Gaussian target, or draw a Custom one.",
             96,
         )
-        self._dragged, self._log = dragged, False
+        self._dragged = dragged
+        self._log = False
         self._summary: Summary | None = None
         self._ends: tuple[float, float] | None = None
 

@@ -38,10 +38,10 @@ class _Saved(NamedTuple):
     file: StoredImage
     record: SavedResult
 
-    def compare(self, made: Enhancement) -> str:
+    def compare(self, result: Enhancement) -> str:
         """Say how a result differs from this one; nothing if it is the same."""
         try:
-            return check_repeated(made, self.record, self.file) or ""
+            return check_repeated(result, self.record, self.file) or ""
         except BadValueError as error:
             return f"This is not the result in {self.path.name}. {error}"
 
@@ -53,24 +53,34 @@ class Offers:
     """
 
     def __init__(
-        self, panel: Panel, tracker: ImageTracker, files: FileActions,
+        self,
+        panel: Panel,
+        tracker: ImageTracker,
+        files: FileActions,
         use_recipe: Callable[[Recipe], None],
-    ) -> None:  # fmt: skip
-        self._panel, self._tracker, self._files = panel, tracker, files
-        self._use_recipe, self._checker = use_recipe, panel.runner(quiet=True)
+    ) -> None:
+        self._panel = panel
+        self._tracker = tracker
+        self._files = files
+        self._use_recipe = use_recipe
+        self._checker = panel.runner(quiet=True)
         self._record: Record = {}
         self.text = note("offer", "What the image's file holds, beyond what its layer shows.")
         self._reload = panel.button(
             "reload", "Reload it properly", "Replace the layer.", self._replace
         )
         self._continue = panel.button(
-            "continue_saved", "Continue it",
-            "Find its original, and bring back the settings, channels and regions.", self._take_up,
-        )  # fmt: skip
+            "continue_saved",
+            "Continue it",
+            "Find its original, and bring back the settings, channels and regions.",
+            self._take_up,
+        )
         self._use = panel.button(
-            "use_recipe", "Use its recipe", "Set the controls as they were for this file.",
+            "use_recipe",
+            "Use its recipe",
+            "Set the controls as they were for this file.",
             self._use_its_recipe,
-        )  # fmt: skip
+        )
         self.native = column(self.text, row(self._continue, self._use, self._reload))
         tracker.keep_up(self._check)
 

@@ -24,7 +24,9 @@ class Picker:
     def __init__(
         self, panel: Panel, tracker: ImageTracker, picked: Callable[[list[float]], None]
     ) -> None:
-        self._panel, self._tracker, self._picked = panel, tracker, picked
+        self._panel = panel
+        self._tracker = tracker
+        self._picked = picked
         panel.button("pick", "Pick it in the image", "Click on something neutral.", self._arm)
         panel.on_close(self._disarm)
 

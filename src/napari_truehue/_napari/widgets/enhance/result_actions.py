@@ -33,8 +33,10 @@ class ResultActions:
     def __init__(self, panel: Panel, tracker: ImageTracker, editor: ChoicesEditor) -> None:
         self._panel = panel
         self._tracker = tracker
-        self._recipe, self._use_recipe = editor.full_recipe, editor.use_recipe
-        self._runner, button = panel.runner(shows_progress=True), panel.button
+        self._recipe = editor.full_recipe
+        self._use_recipe = editor.use_recipe
+        self._runner = panel.runner(shows_progress=True)
+        button = panel.button
         button("load_recipe", "Load recipe…", "Set the controls from a file.", self._load)
         button("save_recipe", "Save recipe…", "Save the settings for reuse.", self._store)
         button("copy_python", "Copy Python", "Copy code that gives this result.", self._python)
@@ -43,9 +45,11 @@ class ResultActions:
             "keep", "Keep a copy", "Copy the result to layers that stay as they are.", self._keep
         )
         button(
-            "foreground", "Add foreground layer",
-            "Add the counted pixels as a mask that you can correct by hand.", self._foreground,
-        )  # fmt: skip
+            "foreground",
+            "Add foreground layer",
+            "Add the counted pixels as a mask that you can correct by hand.",
+            self._foreground,
+        )
 
     def _current(self) -> tuple[OpenImage, Preview]:
         """Return the current image and its result; raise if it has none."""
@@ -82,13 +86,15 @@ class ResultActions:
     def _python(self) -> None:
         """Copy the Python call that repeats the result from the viewer's layers."""
         open_image, preview = self._current()
-        request, enhanced = preview.request, open_image.outputs.find(ROLES[0])
+        request = preview.request
+        enhanced = open_image.outputs.find(ROLES[0])
         if request.shared:
             raise BadValueError(
                 "This result shares its curve. Save it, and th.repeat(saved, original) repeats it."
             )
         arrays = [
-            f"viewer.layers[{x.name!r}].data" + "[0]" * x.multiscale for x in open_image.layers
+            f"viewer.layers[{x.name!r}].data" + ("[0]" if x.multiscale else "")
+            for x in open_image.layers
         ]
         arguments = {"channel_axis": repr(-1 if open_image.layer.rgb else request.channel_axis)}
         for name, region in (("mask", request.region), ("protect", request.protect)):

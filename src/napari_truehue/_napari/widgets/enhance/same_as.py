@@ -22,15 +22,18 @@ class SameAsMenu:
     def __init__(
         self, panel: Panel, name: str, chosen: Callable[[SharedAdjustment | None], None]
     ) -> None:
-        self._panel, self._chosen = panel, chosen
+        self._panel = panel
+        self._chosen = chosen
         self._runner = panel.runner(shows_progress=True)
         #: The adjustment that the menu shows.
         self.shown: SharedAdjustment | None = None
         self.menu = Menu(
-            name, "same as", self._entries,
+            name,
+            "same as",
+            self._entries,
             "Use another result's recipe and very tone curve, and for a merge its colours and "
             "limits, so that the images can be compared.",
-        )  # fmt: skip
+        )
         panel.add_setting(self.menu, self._picked)
 
     def _entries(self) -> list[tuple[str, object]]:

@@ -24,7 +24,9 @@ class ViewSwitch:
     """Adds the menu "view" and the switch "before" to a panel, and the key that is held."""
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
-        self._panel, self._tracker, self._viewer = panel, tracker, panel.viewer
+        self._panel = panel
+        self._tracker = tracker
+        self._viewer = panel.viewer
         self._watcher = LayerWatcher(self._follow_soon, lambda _: None)
         self.view: Swipe | SideBySide | None = None
         self._held = False
@@ -77,7 +79,8 @@ class ViewSwitch:
 
     def _follow(self) -> None:
         """Bring the viewer into the chosen view, for the selected images that have a result."""
-        chosen, current = self.menu.value, self._tracker.open_images
+        chosen = self.menu.value
+        current = self._tracker.open_images
         if isinstance(self.view, SideBySide) and set(current) <= set(self.view.open_images):
             current = self.view.open_images  # a click on one row leaves the others in place
         with_result = [x for x in current if x.present and x.has_picture]
@@ -86,7 +89,8 @@ class ViewSwitch:
             kind = None
             self._panel.say("The swipe needs the 2-D view; side by side works in 3-D too.")
         if self.view is not None and type(self.view) is not kind:
-            view, self.view = self.view, None
+            view = self.view
+            self.view = None
             view.close()
         self._show_original(chosen == "original" or self._held)
         covered = [layer for each in with_result for layer in each.layers] if kind is Swipe else []

@@ -62,17 +62,22 @@ class EnhanceWidget(Panel):
         self._others_warnings: list[str] = []
         self.button("run", "Enhance", "Add or update the result and its masks.", self._start)
         self.button(
-            "exact", "Compute exactly", "Go through the whole slide or clip, for no estimate.",
+            "exact",
+            "Compute exactly",
+            "Go through the whole slide or clip, for no estimate.",
             partial(self._start, exact=True),
-        )  # fmt: skip
+        )
         self.switch(
-            "log", "log plot", "Plot the histograms on a log scale.",
+            "log",
+            "log plot",
+            "Plot the histograms on a log scale.",
             lambda: self._plot.set_log(self.log.value),
-        )  # fmt: skip
+        )
 
     def _add_parts(self) -> None:
         """Create the parts of the widget, each of which follows the current image by itself."""
-        tracker, editor = self._tracker, self._editor
+        tracker = self._tracker
+        editor = self._editor
         self._views = ViewSwitch(self, tracker)
         self._picker = Picker(self, tracker, editor.set_white)
         self._maps = MapSwitches(
@@ -93,7 +98,8 @@ class EnhanceWidget(Panel):
 
     def _fold_the_rest(self) -> list[Section]:
         """Return the folded sections, which hold all that is not on the first screen."""
-        editor, form = self._editor, self._editor.form
+        editor = self._editor
+        form = self._editor.form
         groups = form.method, form.light.controls, form.regions, [editor.preset, *form.advanced]
         self._rows = [Rows(*group) for group in (*groups, [editor.together, editor.same_as.menu])]
         _, light, regions, advanced, several = self._rows
@@ -109,9 +115,13 @@ class EnhanceWidget(Panel):
             row(self.copy_methods, self.keep),
         )
         self._advanced = Section(
-            "Advanced", advanced, row(self.live, self.log, self.before), self.show_clipping,
-            row(self.load_recipe, self.save_recipe), row(self.copy_python, self.open_zarr),
-        )  # fmt: skip
+            "Advanced",
+            advanced,
+            row(self.live, self.log, self.before),
+            self.show_clipping,
+            row(self.load_recipe, self.save_recipe),
+            row(self.copy_python, self.open_zarr),
+        )
         return [self._light, self._regions, self._several, self._advanced]
 
     def _lay_out(self, sections: list[Section]) -> None:
@@ -169,8 +179,9 @@ class EnhanceWidget(Panel):
 
     def _show_controls(self) -> None:
         """Show the controls that apply, and say in each section's heading what is on."""
-        editor, open_image = self._editor, self._tracker.open_image
-        shown, choices = editor.applicable(), editor.known_choices()
+        editor = self._editor
+        open_image = self._tracker.open_image
+        shown, choices = editor.applicable(), editor.readable_choices()
         first = {control.name for control in editor.form.on_first_screen()}
         self._rows[0].show_only([control for control in shown if control.name in first])
         for rows in self._rows[1:]:
@@ -189,9 +200,14 @@ class EnhanceWidget(Panel):
         self._show_hint()
         self._folder.show_recipe()
 
-        shared, preset = editor.same_as.shown, self.preset.value
+        shared = editor.same_as.shown
+        preset = self.preset.value
         hidden_preset = preset if preset in PRESETS and preset not in self._strip.buttons else ""
-        advanced = hidden_preset, advanced_summary(choices), "not live" * (not self.live.value)
+        advanced = (
+            hidden_preset,
+            advanced_summary(choices),
+            ("not live" if not self.live.value else ""),
+        )
         self._light.say(light_summary(choices) or "off")
         self._regions.say(regions_summary(choices) or "none")
         self._several.say(shared.title if shared else "each alone")
@@ -236,7 +252,8 @@ class EnhanceWidget(Panel):
 
     def _draw_plot(self, _: object = None) -> None:
         """Plot the histograms of the frame in view, or nothing if there is no result."""
-        open_image, preview = self._tracker.open_image, self._tracker.preview
+        open_image = self._tracker.open_image
+        preview = self._tracker.preview
         if open_image and open_image.present and preview:
             self._plot.show(summarise(preview, open_image.plane()))
         else:

@@ -21,7 +21,9 @@ class FramesPart:
     """Plots U and L for each frame of a stack and, on request, the audit. A click shows a frame."""
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
-        self._panel, self._tracker, self._surveyor = panel, tracker, surveyor
+        self._panel = panel
+        self._tracker = tracker
+        self._surveyor = surveyor
         self._runner = panel.runner(shows_progress=True)
         #: The percentages that are hidden and dulled, as (2, frames), once all are audited.
         self._audited: Array | None = None
@@ -29,14 +31,18 @@ class FramesPart:
         self._audit_plot = BarPlot(panel, "frame", self._go_to, _AUDIT_KEY)
         buttons = row(
             panel.button(
-                "worst_frame", "Go to the worst frame", "Show the frame that lost most.",
+                "worst_frame",
+                "Go to the worst frame",
+                "Show the frame that lost most.",
                 self._worst,
             ),
             panel.button(
-                "audit_frames", "Audit every frame",
-                "Plot the hidden structure and dulled colour of every frame.", self._audit,
+                "audit_frames",
+                "Audit every frame",
+                "Plot the hidden structure and dulled colour of every frame.",
+                self._audit,
             ),
-        )  # fmt: skip
+        )
         self.native = column(self.gamut_plot, self._audit_plot, buttons)
         surveyor.on_survey(self._show_gamut)
         tracker.keep_up(self._forget_audit, "result_changed")
@@ -72,6 +78,7 @@ class FramesPart:
         self._panel.say(f"Frame {frame} has most {what}: {shares[frame]:.2f}%.")
 
     def _go_to(self, frame: int) -> None:
-        open_image, preview = self._tracker.open_image, self._tracker.preview
+        open_image = self._tracker.open_image
+        preview = self._tracker.preview
         if open_image and preview and 0 <= frame < len(planes := preview.levels[0].source.planes):
             open_image.go_to(planes[frame])

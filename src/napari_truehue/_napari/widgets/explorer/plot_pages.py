@@ -31,7 +31,8 @@ class ColoursPage:
     """
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
-        self._tracker, self._runner = tracker, panel.runner()
+        self._tracker = tracker
+        self._runner = panel.runner()
         self._marked: OpenImage | None = None
         self.plot = HuePlot(panel, self._select)
         self._hint = note("hint", "A click in the lower plot removes the highlight.")
@@ -48,7 +49,8 @@ class ColoursPage:
     def _select(self, selection: Selection | None) -> None:
         """Highlight the pixels of these colours in the image; None takes the highlight away."""
         self._clear()
-        open_image, preview = self._tracker.open_image, self._tracker.preview
+        open_image = self._tracker.open_image
+        preview = self._tracker.preview
         if open_image and preview and selection:
             self._marked = open_image
             self._runner.start(
@@ -59,7 +61,8 @@ class ColoursPage:
     def _clear(self) -> None:
         """Remove the highlight, and stop any that is being computed."""
         self._runner.cancel()
-        marked, self._marked = self._marked, None
+        marked = self._marked
+        self._marked = None
         if marked:
             marked.outputs.remove(_ROLE)
 
@@ -71,7 +74,9 @@ class StrengthPage:
     """
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
-        self._panel, self._tracker, self._surveyor = panel, tracker, surveyor
+        self._panel = panel
+        self._tracker = tracker
+        self._surveyor = surveyor
         self.plot = SharesPlot(panel, self._dragged)
         self.table_row = note("table", "This image's row of the paper's Table I.")
         tooltip = "The most that U may be, in percent of all counted pixels."
@@ -92,7 +97,8 @@ class StrengthPage:
     def _place_marker(self) -> None:
         """Put the marker at the lam that the result's algorithm amounts to."""
         if preview := self._tracker.preview:
-            algorithm, lam = preview.recipe.algorithm, preview.recipe.lam
+            algorithm = preview.recipe.algorithm
+            lam = preview.recipe.lam
             self.plot.set_lam(lam if algorithm in USES_LAM else float(algorithm != "additive"))
 
     def _dragged(self, lam: float) -> None:
@@ -191,7 +197,9 @@ class PixelPage:
     """
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
-        self._viewer, self._tracker, self._runner = panel.viewer, tracker, panel.runner()
+        self._viewer = panel.viewer
+        self._tracker = tracker
+        self._runner = panel.runner()
         self._index: tuple[int, ...] | None = None  # of the pixel that is shown
         self._plot = ProbePlot(panel)
         self.text = note("probe", "The new brightnesses at which this pixel enters each set.")

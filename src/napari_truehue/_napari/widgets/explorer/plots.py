@@ -55,9 +55,12 @@ class BarPlot(Canvas):
     """
 
     def __init__(
-        self, panel: Panel, label: str, clicked: Callable[[int], None] = lambda number: None,
+        self,
+        panel: Panel,
+        label: str,
+        clicked: Callable[[int], None] = lambda number: None,
         key: dict[str, str] = _U_AND_L,
-    ) -> None:  # fmt: skip
+    ) -> None:
         super().__init__(panel, f"The shares for each {label}: {'; '.join(key)}.", 130)
         box = MouseBox(lambda *_: None, lambda point: clicked(round(point.x())))
         self._axes = self._plot(0, viewBox=box, labels={"bottom": label, "left": "pixels (%)"})
@@ -84,13 +87,15 @@ class HuePlot(Canvas):
             "Click a hue to see its pixels. Drag a box below to highlight some; click to undo."
         )
         super().__init__(panel, tooltip, 280)
-        self._selected, self.band = selected, 0
+        self._selected = selected
+        self.band = 0
         self._survey: tuple[Survey, Channel] | None = None
         self._chosen = False  # the user has clicked a hue
         self.hues = self._plot(
-            0, viewBox=MouseBox(lambda *_: None, self._hue_clicked),
+            0,
+            viewBox=MouseBox(lambda *_: None, self._hue_clicked),
             labels={"bottom": "hue (°)", "left": "pixels (%)"},
-        )  # fmt: skip
+        )
         self._degrees = np.arange(HUES) * 360 / HUES
         colours = [tuple(round(255 * part) for part in pure_colour(n)) for n in range(HUES)]
         self._band = pg.BarGraphItem(
@@ -102,9 +107,10 @@ class HuePlot(Canvas):
         self.hues.setXRange(-10, 360, padding=0)
         self._key(_U_AND_L, 1)
         self.slice = self._plot(
-            2, viewBox=MouseBox(self._dragged, lambda _: self._mark(None)),
+            2,
+            viewBox=MouseBox(self._dragged, lambda _: self._mark(None)),
             labels={"bottom": "brightness (intensity)", "left": "colour (chroma)"},
-        )  # fmt: skip
+        )
         self._points = [
             self.slice.plot(pen=None, symbol="o", symbolSize=3, symbolPen=None, symbolBrush=colour)
             for colour in PLACES.values()
@@ -132,7 +138,8 @@ class HuePlot(Canvas):
             for item in (*self._points, self._edge):
                 item.setData([], [])
             return
-        (survey, channel), top = self._survey, 1.0
+        (survey, channel) = self._survey
+        top = 1.0
         for item, places in zip(self._points, survey.points[1:], strict=True):
             some = places[survey.points.hue == self.band]
             item.setData(*some[:: len(some) // _MOST_POINTS + 1].T)
@@ -143,7 +150,8 @@ class HuePlot(Canvas):
 
     def _hue_clicked(self, point: Any) -> None:
         """Choose the band of hues under a click, and select its pixels."""
-        self.band, self._chosen = round(point.x() * HUES / 360) % HUES, True
+        self.band = round(point.x() * HUES / 360) % HUES
+        self._chosen = True
         self._draw_slice()
         self._mark(Selection(self.band))
 

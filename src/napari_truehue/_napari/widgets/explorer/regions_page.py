@@ -49,7 +49,9 @@ class RegionsPage:
 
     def __init__(self, panel: Panel, tracker: ImageTracker, surveyor: Surveyor) -> None:
         self._surveyor = surveyor
-        self._panel, self._tracker, self._runner = panel, tracker, panel.runner()
+        self._panel = panel
+        self._tracker = tracker
+        self._runner = panel.runner()
         self._watch = LayerWatcher(panel.guarded(self._measure), lambda _: None)
         panel.on_close(lambda: self._watch.only([]))
         #: The current result's regions, once they are measured.
@@ -94,7 +96,8 @@ class RegionsPage:
     def _measure(self) -> None:
         """Measure the chosen regions in the current result, once the controls rest."""
         self._runner.cancel()
-        self.report, open_image = None, self._tracker.open_image
+        open_image = self._tracker.open_image
+        self.report = None
         self._watch.only([self._layer.value])
         if open_image is None or open_image.model.preview is None:
             self.table.fill([])
@@ -115,9 +118,11 @@ class RegionsPage:
 
     def _show(self, report: RegionReport) -> None:
         """Fill the table with the regions, or with the worst of them if there are too many."""
-        self.report, table = report, report.table
+        self.report = report
+        table = report.table
         count = len(table.get("label", ()))
-        self._rows, notes = np.arange(count), [report.note]
+        self._rows = np.arange(count)
+        notes = [report.note]
         if count > _MOST_ROWS:
             self._rows = np.sort(np.argsort(-table["severity_mean"])[:_MOST_ROWS])
             notes.append(f"These are the worst {_MOST_ROWS:,} of {count:,}; the export has all.")
@@ -151,14 +156,16 @@ class RegionsPage:
 
     def _go_to(self, number: int) -> None:
         """Centre the view on a row's region, at a zoom that shows it with its surroundings."""
-        open_image, viewer = self._tracker.open_image, self._panel.viewer
+        open_image = self._tracker.open_image
+        viewer = self._panel.viewer
         if open_image is None or self.report is None:
             return
         region = {name: values[self._rows[number]] for name, values in self.report.table.items()}
         index = [value for name, value in region.items() if name.startswith("centroid")]
         if not open_image.layer.rgb and open_image.outputs.axis is not None:
             index.insert(open_image.outputs.axis, 0)
-        world, point = inputs.to_world(viewer, open_image.layer, index), list(viewer.dims.point)
+        world = inputs.to_world(viewer, open_image.layer, index)
+        point = list(viewer.dims.point)
         point[-len(world) :] = world
         for axis in viewer.dims.not_displayed:
             viewer.dims.set_point(axis, point[axis])
@@ -170,11 +177,13 @@ class RegionsPage:
 
     def _protect_row(self) -> None:
         """Add the selected row's region to what is protected."""
-        open_image, number = self._tracker.open_image, self.table.selected
+        open_image = self._tracker.open_image
+        number = self.table.selected
         if open_image is None or self.report is None or number is None:
             raise BadValueError("Click the row of the region to protect first.")
         shapes = level_shapes(open_image, open_image.outputs.axis)
-        shape, earlier = paintable_shape(shapes), open_image.model.choices.protect
+        shape = paintable_shape(shapes)
+        earlier = open_image.model.choices.protect
         label = int(self.report.table["label"][self._rows[number]])
         flags = load(self.report.region.mask(shape, shapes[0], np.int64)) == label
         name = f"region {label}"
@@ -186,7 +195,8 @@ class RegionsPage:
         if not flags.any():
             raise BadValueError("That region is too small for a slide's mask; draw Shapes on it.")
         if any(earlier is own and own.data.shape == flags.shape for own in self._protecting):
-            earlier.data, earlier.name = flags.view(np.uint8), name
+            earlier.data = flags.view(np.uint8)
+            earlier.name = name
             layer = earlier
         else:
             layer = add_flags(open_image, flags, name, PROTECT_COLOUR)

@@ -24,7 +24,9 @@ class Surveyor:
     """
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
-        self._panel, self._tracker, self._runner = panel, tracker, panel.runner()
+        self._panel = panel
+        self._tracker = tracker
+        self._runner = panel.runner()
         self._clip_runner = panel.runner(shows_progress=True)  # every frame takes a while
         self._survey: Survey | None = None
         self._receivers: list[Callable[[Survey | None], None]] = []
@@ -38,7 +40,8 @@ class Surveyor:
 
     def finished(self) -> tuple[OpenImage, Preview, Figures, Survey]:
         """Return the current image, result, report and survey; raise if any is not ready."""
-        open_image, preview = self._tracker.open_image, self._tracker.preview
+        open_image = self._tracker.open_image
+        preview = self._tracker.preview
         if open_image is None or preview is None:
             raise BadValueError(NO_RESULT)
         if self._survey is None or open_image.model.report is None or open_image.model.running:

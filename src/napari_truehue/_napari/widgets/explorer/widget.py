@@ -64,9 +64,11 @@ class ExplorerWidget(Panel):
             "run", "Enhance the selected layer", "Make the result to explore.", self._enhance
         )
         self.button(
-            "export", "Export tables and figure…", "Save CSV tables, and a labelled figure.",
+            "export",
+            "Export tables and figure…",
+            "Save CSV tables, and a labelled figure.",
             self._export,
-        )  # fmt: skip
+        )
         self._settings = Section("Settings", self._rows)
         self.empty = note("empty", "What would put pixels in a mask that has none.")
         self._tracker.keep_up(self._explain_empty_masks, "result_changed", "measured")
@@ -77,7 +79,8 @@ class ExplorerWidget(Panel):
 
     def _add_pages(self) -> None:
         """Create the pages of the tabs."""
-        tracker, surveyor = self._tracker, self._surveyor
+        tracker = self._tracker
+        surveyor = self._surveyor
         self._regions = RegionsPage(self, tracker, surveyor)
         self._colours = ColoursPage(self, tracker, surveyor)
         self._strength = StrengthPage(self, tracker, surveyor)

@@ -9,7 +9,7 @@ import threading
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -90,12 +90,12 @@ class Audit:
     @cached_property
     def hidden(self) -> AnyArray:
         """Where structure that was visible lost over half of its contrast."""
-        return self._flags & HIDDEN > 0
+        return cast(AnyArray, self._flags & HIDDEN > 0)
 
     @cached_property
     def dulled(self) -> AnyArray:
         """Where a clear colour lost over a quarter of its chroma."""
-        return self._flags & DULLED > 0
+        return cast(AnyArray, self._flags & DULLED > 0)
 
 
 class _Pair:

@@ -11,7 +11,7 @@ from .._errors import BadValueError
 from .._method.channel import make_channel
 from .._method.paper.metrics import ColourChange, count_levels, histogram_error
 from .._pipeline.driver import Enhancement, enhance_source
-from .._pixels.arrays import Array
+from .._pixels.arrays import Array, load
 from .._pixels.opening import MemorySource
 from .._pixels.scale import Scale
 from .._pixels.tiles import mask_like, rgb_values, store_colours
@@ -73,7 +73,7 @@ def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     recipe = replace(picture.request.recipe, **fields)  # type: ignore[arg-type]
     result = enhance_source(picture.source, replace(picture.request, recipe=recipe), progress)
     return _Output(
-        result.arrays.image,
+        load(result.arrays.image),
         aim=result.renderer.rules[0].target,
         counted=picture.counted,
         enhancement=result,
@@ -145,9 +145,11 @@ def compare(
     seen = source
     if request.channels:
         shown, shown_scale = result.before()
-        seen = MemorySource(scale.stored(shown.array / shown_scale.span * scale.span), 2, None)
+        seen = MemorySource(
+            scale.stored(load(shown.array) / shown_scale.span * scale.span), 2, None
+        )
     picture = _Picture(
-        source, seen, scale, request, result.arrays.mask, result.renderer.rules[0].target
+        source, seen, scale, request, load(result.arrays.mask), result.renderer.rules[0].target
     )
     if picture.target is None:
         raise BadValueError(

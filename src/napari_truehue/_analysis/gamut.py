@@ -18,7 +18,7 @@ from .._method.channel import Channel
 from .._method.paper.colour import ColourAlgorithm
 from .._method.paper.metrics import saturation
 from .._pipeline.driver import Enhancement, OutputsOf
-from .._pipeline.render import Arrays, Renderer
+from .._pipeline.render import Renderer, TileArrays
 from .._pixels.arrays import AnyArray, Array, load
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
@@ -26,24 +26,24 @@ from .._pixels.work import Progress
 
 LAMS = np.arange(1001) / 1000
 #: Takes an input tile and its part of the result's arrays, and returns a value for each pixel.
-Measure = Callable[[Renderer, Tile, Arrays], Array]
+Measure = Callable[[Renderer, Tile, TileArrays], Array]
 
 
-def _onset(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+def _onset(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     """Return the lam at which each pixel enters U or leaves L; NaN if there is none."""
     rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
     onset = renderer.colouring.measures(rgb, targets)[1]
     return onset if changed is None else np.where(changed, onset, np.nan)
 
 
-def _brightened(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+def _brightened(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     """Flag V: the pixels that are made brighter, which Naik-Murthy desaturates."""
     rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
     v = replace(renderer.colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
     return v if changed is None else v & changed
 
 
-def limit(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+def limit(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     """Return which components of each pixel in U or L ended at the top or bottom of the range.
 
     The result is a uint8 bit mask for the tile: 1 for R, 2 for G, 4 for B, and 0 outside U and L.
@@ -60,7 +60,7 @@ def limit(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
     return components
 
 
-def _correction(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+def _correction(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     """Return by how many stops the correction of the light changed each pixel."""
     reader = renderer.reader
     after, before = (
@@ -70,7 +70,7 @@ def _correction(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
     return np.asarray(np.log2(gains))
 
 
-def _removed_noise(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+def _removed_noise(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     """Return what `denoise` took from each pixel's most changed component, in its sigmas."""
     reader = renderer.reader
     if reader.denoiser is None:
@@ -117,7 +117,7 @@ def pixel_map(
     return result.source.map(fill, [Output(dtype)], progress, result.renderer.halo)[0]
 
 
-def count_onsets(renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+def count_onsets(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     """Count a tile's counted pixels by the lam at which they enter U or leave L.
 
     Row 0 (entering U) and row 1 (leaving L) are histograms over `LAMS`. Row 2 starts with the

@@ -10,7 +10,7 @@ from scipy import ndimage
 from .._errors import BadTypeError
 from .._method.paper.metrics import saturation
 from .._pipeline.driver import Enhancement, OutputsOf
-from .._pipeline.render import Arrays, Renderer
+from .._pipeline.render import Renderer, TileArrays
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.opening import open_source
 from .._pixels.tiles import Tile, mask_like, rgb_values
@@ -68,7 +68,7 @@ def _add_part(parts: list[_Sums], part: _Sums) -> None:
         parts[-2:] = [_joined(parts[-2:])]
 
 
-def _tile_sums(renderer: Renderer, tile: Tile, out: Arrays) -> tuple[_Sums, _Sums]:
+def _tile_sums(renderer: Renderer, tile: Tile, out: TileArrays) -> tuple[_Sums, _Sums]:
     """Return sums for each label, and counts for each label and step of severity above 0."""
     inside = tile.labels != 0
     scale = renderer.reader.scale

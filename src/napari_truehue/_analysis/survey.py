@@ -10,7 +10,7 @@ import numpy as np
 
 from .._method.channel import Channel
 from .._pipeline.driver import Enhancement, OutputsOf
-from .._pipeline.render import Arrays, Renderer
+from .._pipeline.render import Renderer, TileArrays
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
 from .._pixels.tiles import Tile
@@ -56,7 +56,7 @@ def boundary(band: int, channel: Channel) -> Array:
     return np.array([[0, 0], [float(channel.mean(pure_colour(band))), 1], [1, 0]])
 
 
-def points(renderer: Renderer, tile: Tile, out: Arrays, chosen: Array) -> Points:
+def points(renderer: Renderer, tile: Tile, out: TileArrays, chosen: Array) -> Points:
     """Return the `Points` of the pixels of a tile that the boolean array `chosen` flags."""
     colouring = renderer.colouring
     rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
@@ -81,7 +81,7 @@ class Selection:
     band: int
     box: tuple[float, float, float, float] | None = None  # least intensity and chroma, then most
 
-    def __call__(self, renderer: Renderer, tile: Tile, out: Arrays) -> Array:
+    def __call__(self, renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
         chosen: Array = out.mask & (hue_bands(renderer.reader.colours(tile)[0]) == self.band)
         if self.box and chosen.any():
             places = np.array(points(renderer, tile, out, chosen)[1:])

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from .. import _checks as checks
 from .._analysis.audit import Audit, audit_images
@@ -25,7 +25,7 @@ def enhance(
     recipe: Recipe | str = "auto",
     *,
     mask: AnyArray | None = None,
-    protect: AnyArray | None = None,
+    protect: AnyArray | Literal[True] | None = None,
     channel_axis: ChannelAxis = "auto",
     progress: ProgressCallback | None = None,
     **fields: Any,

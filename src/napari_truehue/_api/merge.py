@@ -65,7 +65,7 @@ def merge(
     return rgb
 
 
-def channels_of(array: object) -> MergedChannels | None:
+def channels_of(array: AnyArray) -> MergedChannels | None:
     """Return what `merge` made this very array from; None for any other, or if it was changed."""
     channels, unchanged = _merges.get(id(array), (None, None))
     return channels if channels and unchanged == fingerprint(array) else None

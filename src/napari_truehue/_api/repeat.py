@@ -208,7 +208,7 @@ def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArr
         axes = [n for n, size in enumerate(shape) if size == count and len(shape) > 2]
         yield from (split_channels(image, n) for n in sorted(axes, key=lambda n: n != axis))
         if count == 1:
-            yield [image]
+            yield [as_array(image, "image")]
 
 
 def _file_channels(file: ImageFile, count: int) -> tuple[list[AnyArray], tuple[str | None, ...]]:

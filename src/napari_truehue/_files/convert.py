@@ -66,7 +66,7 @@ def upright(image: StoredImage, orientation: int) -> StoredImage:
     y = image.axes.index("Y")
     x = image.axes.index("X")
     if orientation >= 5:
-        pixels = pixels.swapaxes(y, x)
+        pixels = np.swapaxes(pixels, y, x)
         other = {"X": "Y", "Y": "X"}
         size = {other.get(axis, axis): size for axis, size in image.pixel_size.items()}
         image = replace(image, pixel_size=size, dpi=image.dpi and image.dpi[::-1])

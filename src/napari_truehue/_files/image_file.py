@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._method.merge import USUAL
-from .._pixels.arrays import AnyArray, Array, is_lazy
+from .._pixels.arrays import AnyArray, Array, is_lazy, move_axis
 from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
 
@@ -245,5 +245,5 @@ def channel_planes(image: StoredImage) -> tuple[list[list[AnyArray]], tuple[File
         return [[level] for level in image.levels], image.channels[:1] or (FileChannel(),)
     axis = image.axes.index("C" if "C" in image.axes else "S")
     count = image.data.shape[axis] if "C" in image.axes else 3
-    levels = [[np.moveaxis(level, axis, 0)[n] for n in range(count)] for level in image.levels]
+    levels = [[move_axis(level, axis, 0)[n] for n in range(count)] for level in image.levels]
     return levels, (image.channels or (FileChannel(),) * count) if "C" in image.axes else RGBA[:3]

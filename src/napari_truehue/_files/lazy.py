@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.arrays import AnyArray, Array, is_lazy, load
+from .._pixels.arrays import AnyArray, Array, Store, is_lazy, load
 from .._pixels.work import SILENT, Progress, share
 
 #: Small tiles are grouped up to this side, since dask's cost for each chunk would outweigh theirs.
@@ -40,7 +40,7 @@ def arranged(array: Array, order: list[int]) -> Array:
 class _Arranged:
     """A store seen with only the axes in `order`."""
 
-    store: AnyArray
+    store: Store
     order: list[int]
     colours: list[int] | None  # where R, G and B are along the last axis, if not in that order
 
@@ -78,12 +78,11 @@ def _read(store: _Arranged, index: tuple[slice | int, ...], *_: object, **__: ob
 
 
 def as_dask(
-    store: AnyArray, order: list[int], letters: str, colours: list[int] | None = None
+    store: Store, order: list[int], letters: str, colours: list[int] | None = None
 ) -> AnyArray:
     """Wrap an array on disk as a dask array, with the `order` and `letters` of `arrangement`.
 
-    `store` needs `shape`, `chunks`, `dtype` and indexing by a tuple of slices. `colours` gives the
-    positions of R, G and B along the colour axis.
+    `colours` gives the positions of R, G and B along the colour axis.
     """
     from .._pixels.chunked import wrapped  # imports dask
 

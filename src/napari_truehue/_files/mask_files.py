@@ -1,6 +1,7 @@
 """Reading a mask that another program saved, as a region of an image."""
 
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def read_mask(path: Path, max_pixels: int | None) -> AnyArray:
     kind = sniff(path)
     values = np.ma.filled(file.data, 0) if not is_lazy(file.data) else file.data
     if WHITE_AS_ZERO in file.traits:  # ImageJ's masks, whose stored 255 shows black
-        return values != file.shown_range[1]
+        return cast(AnyArray, values != file.shown_range[1])
     if file.axes.endswith("S"):
         colour = values[..., :3].max(axis=-1)
         if values.shape[-1] == 4 and not (alpha := values[..., 3]).all():
@@ -28,7 +29,8 @@ def read_mask(path: Path, max_pixels: int | None) -> AnyArray:
         else:
             values = colour
     lossy = kind and (kind.name == "jpeg" or (kind.name == "webp" and is_lossy_webp(path)))
-    return values > values.max() / 2 if lossy else values != 0  # lossy formats ring at an edge
+    # Lossy formats ring at an edge.
+    return cast(AnyArray, values > values.max() / 2 if lossy else values != 0)
 
 
 def mask_region(flags: AnyArray, source: Source, path: Path) -> Region:

@@ -188,7 +188,8 @@ def in_depth_of(path: Path, image: StoredImage) -> StoredImage:
     if not dtypes or "merge" not in (image.record or {}):
         return image
     low, high = image.value_range or (0, 1)
-    shares = np.nan_to_num((image.data - low) / (high - low)).clip(0, 1)  # NaN: never scanned
+    shares = np.subtract(image.data, low) / (high - low)
+    shares = np.nan_to_num(shares).clip(0, 1)  # NaN is what was never scanned
     pixels = np.rint(shares * np.iinfo(dtypes[-1]).max).astype(dtypes[-1])
     return replace(image, levels=(pixels,), value_range=None)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from psygnal import Signal
 
@@ -12,6 +12,7 @@ from .._analysis.audit import Audit, audit_result, stored_shares
 from .._analysis.report import Figures, figures
 from .._pipeline.driver import Enhancement
 from .._pixels.arrays import AnyArray, ChannelAxis
+from .._pixels.regions import Region
 from .._pixels.work import Progress
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
@@ -26,6 +27,10 @@ _MEASURE_AT_ONCE = 1 << 19
 REST_SECONDS = 0.25
 
 
+if TYPE_CHECKING:
+    from napari.layers import Image, Labels, Shapes
+
+
 @dataclass(frozen=True)
 class Choices:
     """The user's settings for one image: a recipe, and the layers and regions that go with it.
@@ -35,12 +40,11 @@ class Choices:
 
     recipe: Recipe = field(default_factory=Recipe)
     channel_axis: ChannelAxis = "auto"
-    mask: Any = None
-    #: A layer, or a `Region`.
-    protect: Any = None
+    mask: "Labels | Shapes | None" = None
+    protect: "Labels | Shapes | Region | None" = None
     #: Layers that take the place of the recipe's target, and of its light.
-    reference: Any = None
-    blank: Any = None
+    reference: "Image | None" = None
+    blank: "Image | None" = None
     #: A curve from other images, which goes with `recipe` and takes the place of its target.
     shared: SharedAdjustment | None = None
 

@@ -57,7 +57,7 @@ class PreviewRequest:
     """The inputs of one enhancement in the viewer: arrays, recipe and regions, but no layers."""
 
     #: One, or a pyramid from the finest down. For a merge, each is a tuple of channels.
-    levels: tuple[Any, ...]
+    levels: tuple[AnyArray, ...] | tuple[tuple[AnyArray, ...], ...]
     channel_axis: ChannelAxis
     recipe: Recipe
     region: Region | None = None
@@ -76,6 +76,11 @@ class PreviewRequest:
     shared: Request | None = None
     #: Black and white as the image's file states them.
     file_range: tuple[float, float] | None = None
+
+    @property
+    def arrays(self) -> list[tuple[AnyArray, ...]]:
+        """For each pyramid level, the channels of a merge, or else the one image."""
+        return [level if isinstance(level, tuple) else (level,) for level in self.levels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +124,8 @@ class Preview:
         _, upper, lower, mask, _ = self.counted.arrays
         counted = int(np.count_nonzero(mask))
         above, below = (
-            np.count_nonzero(f if counted == f.size else f & mask) for f in (upper, lower)
+            np.count_nonzero(f if counted == math.prod(f.shape) else f & mask)
+            for f in (upper, lower)
         )
         return 100 * int(above) / max(counted, 1), 100 * int(below) / max(counted, 1)
 
@@ -143,16 +149,17 @@ class _Opened:
     @classmethod
     def of(cls, request: PreviewRequest, chosen: int, progress: Progress) -> "_Opened":
         """Open each pyramid level. Channels are merged with the peak of the `chosen` level."""
-        levels = request.levels
+        levels = request.arrays
+        images = [level[0] for level in levels]
         channels = None
         if merging := request.merge:
             if not request.shared:
                 merging = with_peak(merging, levels[chosen], progress.part(0, 0.5))
             channels = MergedChannels(merging, levels[chosen])
             if len(levels) > 1:  # only the tiles in view are merged
-                levels = tuple([as_dask(plane) for plane in planes] for planes in levels)
-            levels = tuple(merged(merging, planes, progress.part(0.5, 1)) for planes in levels)
-        return cls([open_source(each, request.channel_axis) for each in levels], chosen, channels)
+                levels = [tuple(map(as_dask, planes)) for planes in levels]
+            images = [merged(merging, planes, progress.part(0.5, 1)) for planes in levels]
+        return cls([open_source(each, request.channel_axis) for each in images], chosen, channels)
 
     @cached_property
     def source(self) -> Source:
@@ -193,7 +200,7 @@ class Previewer:
         notes = []
         if other := request.reference:
             # A reference shares the image's range, which may come from its file.
-            dtype = np.dtype(request.levels[0].dtype if request.file_range else float)
+            dtype = np.dtype(request.arrays[0][0].dtype if request.file_range else float)
             with_range = build_request(recipe, dtype, file_range=request.file_range).recipe
             settings = with_range._count_settings
 
@@ -225,7 +232,7 @@ class Previewer:
 
         A result thus stays tied to its original, whatever is done to the layers afterwards.
         """
-        arrays = [level if request.merge else (level,) for level in request.levels]
+        arrays = request.arrays
         identities = [[id(each) for each in level] for level in arrays]
         contents = [fingerprint(each) for each in arrays[counted_level(request)]]
 
@@ -323,7 +330,7 @@ class Previewer:
 
 def counted_level(request: PreviewRequest) -> int:
     """Return the pyramid level to count: 0 if `exact`, or else the finest that is small enough."""
-    firsts = (level[0] if request.merge else level for level in request.levels)
+    firsts = (level[0] for level in request.arrays)
     axis = None if request.merge else request.channel_axis
     sizes = [math.prod(open_source(each, axis).shape) for each in firsts]
     small = (n for n, size in enumerate(sizes) if n and size <= ESTIMATE_PIXELS)

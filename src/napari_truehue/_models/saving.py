@@ -10,7 +10,7 @@ from .._files.formats import Format
 from .._files.image_file import StoredImage
 from .._files.results import fitted, one_frame, save_files, save_result
 from .._files.write import fitting_formats, mask_file, written_format
-from .._pixels.arrays import AnyArray, Array, channels_last
+from .._pixels.arrays import AnyArray, Array, channels_last, load
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.work import Progress
@@ -113,7 +113,9 @@ class PlainPixels(SaveableResult):
         object.__setattr__(self, "_fingerprint", fingerprint(self.pixels))
 
     def shown_by(self, pixels: AnyArray) -> "PlainPixels | None":
-        return replace(self, pixels=pixels) if fingerprint(pixels) == self._fingerprint else None
+        if fingerprint(pixels) != self._fingerprint:
+            return None
+        return replace(self, pixels=load(pixels))
 
     def formats(self, like: StoredImage) -> list[Format]:
         return fitting_formats(_as_file(self.pixels, self.axis, like))

@@ -67,7 +67,7 @@ def _common_merge(requests: Sequence[PreviewRequest]) -> MergeSettings | None:
             "To share a curve, the merges need the same channels, in the same order and colours."
         ) from None
     for request in requests:
-        common = with_peak(common, request.levels[counted_level(request)], SILENT)
+        common = with_peak(common, request.arrays[counted_level(request)], SILENT)
     return common
 
 

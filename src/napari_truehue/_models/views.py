@@ -13,7 +13,7 @@ from .._analysis.report import FULL_REPORT_PIXELS
 from .._method.histogram import resampled
 from .._pipeline.driver import enhance_source
 from .._pipeline.merge import clipped, merged, with_peak
-from .._pixels.arrays import AnyArray, Array, as_dask
+from .._pixels.arrays import AnyArray, Array, as_dask, load
 from .._pixels.opening import open_source
 from .._pixels.regions import LabelledRegion, Region
 from .._pixels.scale import Scale
@@ -50,10 +50,9 @@ def make_maps(
         elif name in MAPS:
             maps[name] = [pixel_map(level, *MAPS[name], part) for level in preview.levels]
         elif preview.merging:
-            levels = preview.request.levels
-            levels = (
-                levels if len(levels) == 1 else tuple(list(map(as_dask, each)) for each in levels)
-            )
+            levels = preview.request.arrays
+            if len(levels) > 1:
+                levels = [tuple(map(as_dask, planes)) for planes in levels]
             maps[name] = [clipped(preview.merging, planes, part) for planes in levels]
     return maps
 
@@ -78,13 +77,9 @@ def thumbnails(
 
     The dict is empty if the image is lazy and too large to read just for thumbnails.
     """
-    coarsest = request.levels[-1]
     merging = request.merge
-    sources = (
-        [open_source(each, None) for each in coarsest]
-        if merging
-        else [open_source(coarsest, request.channel_axis)]
-    )
+    axis = None if merging else request.channel_axis
+    sources = [open_source(each, axis) for each in request.arrays[-1]]
     if not sources[0].in_memory and math.prod(sources[0].shape[-2:]) > MOST_READ_FOR_THUMBNAILS:
         return {}
     plane = tuple(min(at, size - 1) for at, size in zip(plane, sources[0].shape, strict=False))
@@ -93,7 +88,7 @@ def thumbnails(
     if merging:
         planes = [each[..., 0] for each in small]
         channels = MergedChannels(with_peak(merging, planes, SILENT), planes)
-        small = [merged(channels.settings, planes, SILENT)]
+        small = [load(merged(channels.settings, planes, SILENT))]
     source = open_source(small[0], -1)
     pictures = {}
     for name, part in progress.each(presets):
@@ -105,7 +100,7 @@ def thumbnails(
             channels=channels,
         )
         result = enhance_source(source, preset, part)
-        pictures[name] = shrunk(displayed(result.arrays.image, result.scale), _SHRINK)
+        pictures[name] = shrunk(displayed(load(result.arrays.image), result.scale), _SHRINK)
     return pictures
 
 

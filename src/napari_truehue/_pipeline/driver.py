@@ -28,11 +28,11 @@ from .fitting import FirstLook, fit_curves, fit_frame_by_frame, fit_reader, targ
 from .levels import LevelRule
 from .merge import displayed
 from .reading import PixelReader
-from .render import Arrays, Renderer, algorithm_of
+from .render import Arrays, Renderer, TileArrays, algorithm_of
 from .steady import fit_one_frame, fit_steady, protect_steady
 
 #: Pairs tiles with their outputs.
-OutputsOf = Callable[[Iterable[Tile]], Iterator[tuple[Tile, Arrays]]]
+OutputsOf = Callable[[Iterable[Tile]], Iterator[tuple[Tile, TileArrays]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +108,13 @@ class Enhancement:
         """Return a function that pairs tiles with their outputs, and can be sent to a cluster."""
         return self._from_known_levels if self.source.in_memory else self.renderer.rendered
 
-    def _from_known_levels(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
+    def _from_known_levels(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, TileArrays]]:
         """Paint tiles afresh from their levels, since the caller may have edited the image."""
         for tile in tiles:
             counted = self.arrays.mask[tile.index]
             levels = self.arrays.intensity[tile.index]
             image, upper, lower, _, _ = self.renderer.empty(tile)
-            out = Arrays(image, upper, lower, counted, levels)
+            out = TileArrays(image, upper, lower, counted, levels)
             self.renderer.paint(tile, out)
             yield tile, out
 

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks as checks
 from .._errors import BadValueError
 from .._method.merge import MergeSettings, check_colour, robust_limits
-from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, load
+from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, load, move_axis
 from .._pixels.opening import open_source
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
@@ -38,7 +38,7 @@ def split_channels(image: object, channel_axis: int) -> list[AnyArray]:
                 f"image has shape {array.shape} and channel_axis is {channel_axis!r}; give "
                 "channels of at least two dimensions, and the axis along which they lie."
             )
-        array = np.moveaxis(as_dask(array) if is_lazy(array) else array, channel_axis, 0)
+        array = move_axis(as_dask(array) if is_lazy(array) else array, channel_axis, 0)
         planes = [array[number] for number in range(array.shape[0])]
     shapes = {tuple(open_source(plane, None).shape) for plane in planes}
     if len(shapes) != 1:

@@ -22,13 +22,23 @@ from .reading import Colours, PixelReader
 
 
 class Arrays(NamedTuple):
-    """The arrays of a result. In a tile's, the image has its colour axis last."""
+    """The arrays of a whole result, which are lazy if its input is."""
 
     image: AnyArray
     upper: AnyArray
     lower: AnyArray
     mask: AnyArray
     intensity: AnyArray
+
+
+class TileArrays(NamedTuple):
+    """The same arrays for one tile, in memory. The image has its colour axis last."""
+
+    image: Array
+    upper: Array
+    lower: Array
+    mask: Array
+    intensity: Array
 
 
 class KeptPixels(NamedTuple):
@@ -86,7 +96,7 @@ class Renderer:
             targets *= scale.span
         return rgb, targets, valid if self.rules[0].extend else counted
 
-    def paint(self, tile: Tile, out: Arrays, colours: Colours | None = None) -> None:
+    def paint(self, tile: Tile, out: TileArrays, colours: Colours | None = None) -> None:
         """Fill in `out`, whose intensity and mask are already known."""
         scale = self.reader.scale
         data = tile.data
@@ -102,7 +112,7 @@ class Renderer:
             out.upper[...] &= changed
             out.lower[...] &= changed
 
-    def severity(self, tile: Tile, out: Arrays) -> Array:
+    def severity(self, tile: Tile, out: TileArrays) -> Array:
         """Return the share of its wanted chroma that each pixel of a painted tile gave up."""
         severity = np.zeros(tile.shape, np.float32)
         corrected = out.upper | out.lower
@@ -111,14 +121,16 @@ class Renderer:
             severity[corrected] = self.colouring.measures(rgb[corrected], targets[corrected])[0]
         return severity
 
-    def _filled(self, pairs: Iterable[tuple[Tile, list[Array]]]) -> Iterator[tuple[Tile, Arrays]]:
+    def _filled(
+        self, pairs: Iterable[tuple[Tile, list[Array]]]
+    ) -> Iterator[tuple[Tile, TileArrays]]:
         """Write every output of each tile into its arrays, and yield both."""
         rule = tables = None
         for tile, arrays in pairs:
             if tables is None or rule is not self.rule_of[tile.plane]:
                 rule = self.rule_of[tile.plane]
                 tables = rule.tables()
-            out = Arrays(*arrays)
+            out = TileArrays(*arrays)
             keys, colours = self.rule_of[tile.plane].ordering.keys_and_colours(tile)
             tables.assign(keys, out.intensity, out.mask)
             self.paint(tile, out, colours)
@@ -133,16 +145,16 @@ class Renderer:
         channels = tile.window.shape[-1:]
         return [np.empty(tile.shape + channels * o.coloured, o.dtype) for o in self.outputs]
 
-    def rendered(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, Arrays]]:
+    def rendered(self, tiles: Iterable[Tile]) -> Iterator[tuple[Tile, TileArrays]]:
         """Compute every output for each tile in turn."""
         return self._filled((tile, self.empty(tile)) for tile in tiles)
 
-    def render(self, window: Tile, progress: Progress) -> Arrays:
+    def render(self, window: Tile, progress: Progress) -> TileArrays:
         """Compute every output for one window, on all threads."""
         arrays = self.empty(window)
         pairs = [(t, [each[t.within(window.corner)] for each in arrays]) for t in window.split()]
         share(self.fill, pairs, progress)
-        return Arrays(*arrays)
+        return TileArrays(*arrays)
 
     def arrays(self, source: Source, kept: KeptPixels | None, progress: Progress) -> Arrays:
         """Return a whole image's outputs."""
@@ -152,7 +164,7 @@ class Renderer:
 
         def paint(pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
             for tile, (image, upper, lower) in pairs:
-                out = Arrays(image, upper, lower, counted[tile.index], levels[tile.index])
+                out = TileArrays(image, upper, lower, counted[tile.index], levels[tile.index])
                 self.paint(tile, out, colours.get((tile.plane, tile.corner)))
 
         image, upper, lower = source.map(paint, self.outputs[:3], progress)

@@ -244,7 +244,7 @@ def _small_copy(source: Source, planes: list[Plane]) -> MemorySource:
 
 def _fit(frame: MemorySource, scale: Scale, request: Request) -> _Fit | None:
     """Fit a request to the small copy of one frame; None if the mask leaves nothing of it."""
-    if frame.mask is not None and not frame.mask.any():
+    if frame.mask is not None and not np.any(frame.mask):
         return None
     # Noise cannot be told from detail in a small copy. One thread is quicker for so few pixels.
     request = replace(request, recipe=replace(request.recipe, denoise=0))

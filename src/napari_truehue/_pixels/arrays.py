@@ -2,16 +2,69 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._errors import BadTypeError, BadValueError
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 Array: TypeAlias = NDArray[Any]
-#: A NumPy array, or one that is read on demand (dask, zarr).
-AnyArray: TypeAlias = Any
+
+
+class Readable(Protocol):
+    """Anything that can be sliced like an array: a zarr array, or a file's store, for example."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, index: Any, /) -> Any: ...
+
+
+class AnyArray(Readable, Protocol):
+    """A NumPy array or a lazy one, by what NumPy's and dask's arrays have in common.
+
+    A zarr array passes for one in a `Source`, which only slices it. `as_dask` gives it the rest.
+    """
+
+    @property
+    def ndim(self) -> int: ...
+
+    @property
+    def nbytes(self) -> Any: ...
+
+    def __len__(self) -> int: ...
+
+    def __array__(self) -> Array: ...
+
+    def __and__(self, other: Any, /) -> Any: ...
+
+    def __or__(self, other: Any, /) -> Any: ...
+
+    def __invert__(self) -> Any: ...
+
+    def __gt__(self, other: Any, /) -> Any: ...
+
+    def astype(self, dtype: Any, /) -> Any: ...
+
+    def view(self, dtype: Any, /) -> Any: ...
+
+    def copy(self) -> Any: ...
+
+    def max(self) -> Any: ...
+
+
+class Store(Readable, Protocol):
+    """An array on disk, which is best read in whole chunks."""
+
+    @property
+    def chunks(self) -> tuple[int, ...]: ...
 
 
 def is_lazy(array: object) -> bool:
@@ -30,7 +83,7 @@ def as_array(value: object, name: str) -> AnyArray:
     if type(value).__name__ == "MultiScaleData":
         raise BadTypeError(f"{name} is a pyramid; choose a level, such as {name}[0].")
     if is_lazy(value) or isinstance(value, np.ma.MaskedArray):
-        return value
+        return cast(AnyArray, value)
     advice = "pass an array of numbers (for a file, read_image(path).data)"
     try:
         array = np.asarray(value)
@@ -89,15 +142,14 @@ def flat_output(target: Array) -> Iterator[Array]:
         target[...] = buffer.reshape(target.shape)
 
 
-def as_dask(array: AnyArray) -> AnyArray:
+def as_dask(array: AnyArray) -> "da.Array":
     """Return any array as a dask array, without reading it."""
     import dask.array as da
 
-    return (
-        array
-        if isinstance(array, da.Array)
-        else da.from_array(array, getattr(array, "chunks", "auto"), name=False)
-    )
+    if isinstance(array, da.Array):
+        return array
+    wrapped: da.Array = da.from_array(array, getattr(array, "chunks", "auto"), name=False)
+    return wrapped
 
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
@@ -165,13 +217,22 @@ def _guess(shape: tuple[int, ...]) -> int | None:
     )
 
 
-def channels_last(array: AnyArray, axis: int | None) -> AnyArray:
+#: One kind of array, which a function takes and returns.
+Kind = TypeVar("Kind", bound=AnyArray)
+
+
+def move_axis(array: Kind, source: int, destination: int) -> Kind:
+    """Return `np.moveaxis`, which leaves a dask array lazy."""
+    return cast(Kind, np.moveaxis(cast(Array, array), source, destination))
+
+
+def channels_last(array: Kind, axis: int | None) -> Kind:
     """View an image as (..., rows, columns, channels)."""
     if axis == len(array.shape) - 1:  # as it is, so that a video is still known for one
         return array
-    return array[..., None] if axis is None else np.moveaxis(array, axis, -1)
+    return cast(Kind, array[..., None]) if axis is None else move_axis(array, axis, -1)
 
 
-def channels_back(array: AnyArray, axis: int | None) -> AnyArray:
+def channels_back(array: Kind, axis: int | None) -> Kind:
     """Undo `channels_last`."""
-    return array[..., 0] if axis is None else np.moveaxis(array, -1, axis)
+    return cast(Kind, array[..., 0]) if axis is None else move_axis(array, -1, axis)

@@ -14,7 +14,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .arrays import AnyArray, Array, channels_back, channels_last
+from .arrays import AnyArray, Array, Readable, channels_back, channels_last
 from .scheduler import compute, scheduler_threads
 from .source import Filler, Output, Plane, Sample, Source
 from .tiles import Tile, mask_like
@@ -25,7 +25,7 @@ WINDOW_SIDES = (256, 2048)
 #: Windows in flight for each thread. This, not the image, sets the memory in use.
 _WINDOWS_PER_THREAD = 8
 #: The store behind each array from `wrapped`, by its dask name, which any operation changes.
-_stores: WeakValueDictionary[str, AnyArray] = WeakValueDictionary()
+_stores: WeakValueDictionary[str, Readable] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class ChunkedSource(Source):
         # One node in the graph, since it may be large: each worker gets it once.
         shared = dask.delayed(_Filling(fill, outputs), name=f"fill-{windows.name}", traverse=False)
         parts = map_windows(_filled, [windows, shared], windows.chunks)
-        arrays = []
+        arrays: list[AnyArray] = []
         for number, (dtype, coloured) in enumerate(outputs):
             array = map_windows(
                 partial(_pick, number, windows.ndim - 2),
@@ -195,11 +195,11 @@ def map_windows(
 
 def _cut(array: AnyArray, axis: int | None, grid: Grid) -> da.Array:
     """Return blocks of shape (rows, columns, channels) that include the halo."""
-    array = store_behind(array)
-    if not isinstance(array, da.Array):
+    store = store_behind(array)
+    if not isinstance(store, da.Array):
         # Reading each window directly costs a strip of its neighbours, not all of them.
-        return map_windows(partial(_read, array, axis, grid), [], grid.chunks)
-    pixels = channels_last(array, axis)
+        return map_windows(partial(_read, store, axis, grid), [], grid.chunks)
+    pixels = channels_last(store, axis)
     pixels = da.broadcast_to(pixels, (*grid.shape, pixels.shape[-1])).rechunk((*grid.chunks, -1))
     if grid.halo:
         pixels = _with_halo(_with_halo(pixels, -3, grid.halo), -2, grid.halo)
@@ -221,7 +221,7 @@ def _with_halo(array: da.Array, axis: int, halo: int) -> da.Array:
     return joined
 
 
-def wrapped(store: AnyArray, chunks: tuple[int, ...], getitem: Callable[..., Array]) -> da.Array:
+def wrapped(store: Readable, chunks: tuple[int, ...], getitem: Callable[..., Array]) -> da.Array:
     """Return a dask array over a file's `store`, which dask reads through `getitem`.
 
     The store is remembered, so that `ChunkedSource` can read its windows from it directly.
@@ -238,7 +238,7 @@ def wrapped(store: AnyArray, chunks: tuple[int, ...], getitem: Callable[..., Arr
     return array
 
 
-def store_behind(array: AnyArray) -> AnyArray:
+def store_behind(array: AnyArray) -> Readable:
     """Return the store that `wrapped` made a dask array from, or else the array itself."""
     return _stores.get(array.name, array) if isinstance(array, da.Array) else array
 
@@ -247,7 +247,7 @@ def _one_plane(block: Array) -> Array:
     return block.reshape(block.shape[-3:])
 
 
-def _read(array: AnyArray, axis: int | None, grid: Grid, block_id: tuple[int, ...] = ()) -> Array:
+def _read(array: Readable, axis: int | None, grid: Grid, block_id: tuple[int, ...] = ()) -> Array:
     """Read one window and its halo from a store, as (rows, columns, channels)."""
     index = [slice(number, number + 1) for number in block_id[:-2]]
     index += [slice(span.start, span.stop) for span in grid.spans(block_id, grid.halo)]

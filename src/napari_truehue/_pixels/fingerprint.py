@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from .arrays import AnyArray, Array, frozen
+from .arrays import AnyArray, Array, as_dask, frozen
 from .jit import kernel
 from .source import Source
 from .work import SILENT, share
@@ -17,7 +17,7 @@ _SPOT_SIDE = 64
 def fingerprint(array: AnyArray) -> Hashable:
     """Return a checksum of a NumPy array, and the identity of a lazy one."""
     if hasattr(array, "dask"):
-        return str(array.name)  # which a copy shares, and any assignment changes
+        return str(as_dask(array).name)  # which a copy shares, and any assignment changes
     if not isinstance(array, np.ndarray):
         return id(array)
     pieces = _pieces(np.asarray(array))

@@ -96,7 +96,9 @@ class FrameSource(ChunkedSource):
 
     def __init__(self, array: AnyArray, axis: int | None, mask: AnyArray | None) -> None:
         super().__init__(array, axis, mask)
-        self._frames: Frames = store_behind(array)
+        frames = frames_behind(array)
+        assert frames is not None
+        self._frames = frames
 
     def with_mask(self, mask: AnyArray | None) -> "FrameSource":
         return FrameSource(self.array, self.axis, mask)

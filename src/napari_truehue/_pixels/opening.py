@@ -28,9 +28,9 @@ class MemorySource(Source):
     in_memory = True
 
     @cached_property
-    def data(self) -> AnyArray:
+    def data(self) -> Array:
         """The pixels, with the channels last."""
-        return channels_last(self.array, self.axis)
+        return channels_last(load(self.array), self.axis)
 
     def held_tiles(self, planes: list[Plane]) -> list[Tile]:
         mask, labels = (
@@ -106,7 +106,7 @@ def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object 
             "image has chunks of unknown size; call its compute_chunk_sizes() first."
         )
     axis = find_channel_axis(tuple(array.shape), channel_axis)
-    flags = as_mask(mask, "mask")
+    flags = None if mask is None else as_mask(mask, "mask")
     if is_lazy(array):
         from .chunked import ChunkedSource  # imports dask
         from .frames import FrameSource, frames_behind
@@ -122,7 +122,7 @@ def load_source(image: object, channel_axis: ChannelAxis = "auto") -> MemorySour
     return MemorySource(load(source.array), source.axis, None)
 
 
-def as_mask(mask: object, name: str) -> AnyArray | None:
-    """Convert an optional mask to an array, with masked values as 0. `name` names it in errors."""
-    flags = None if mask is None else as_array(mask, name)
+def as_mask(mask: object, name: str) -> AnyArray:
+    """Convert a mask to an array, with masked values as 0. `name` names it in errors."""
+    flags = as_array(mask, name)
     return flags.filled(0) if isinstance(flags, np.ma.MaskedArray) else flags

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -30,7 +30,7 @@ class Region(ABC):
         self, shape: tuple[int, ...], full: tuple[int, ...], dtype: DTypeLike = bool
     ) -> AnyArray:
         """Return a lazy mask, or labels, for the pyramid level of `shape`; level 0 has `full`."""
-        return _RegionMask(self, shape, full, np.dtype(dtype))
+        return cast(AnyArray, _RegionMask(self, shape, full, np.dtype(dtype)))
 
     def snapshot(self) -> "Region":
         """Return the region as it is now, safe from later painting on its array."""

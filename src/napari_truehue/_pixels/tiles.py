@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import AnyArray, Array
 from .scale import Scale
 
 #: Rows and columns that a kernel takes in one call.
@@ -149,7 +149,7 @@ def store_colours(
         np.copyto(out, data, where=~changed[..., None])
 
 
-def mask_like(image: Array, data: Array) -> Array:
+def mask_like(image: Array, data: AnyArray) -> Array:
     """Give `image` the mask of `data`, if that is a masked array."""
     if not isinstance(data, np.ma.MaskedArray):
         return image

@@ -177,4 +177,5 @@ def _unpack_flags(shape: tuple[int, ...], blocks: list[str]) -> AnyArray:
         return block(int(np.ravel_multi_index(block_id, grid)), room.shape)
 
     rooms = da.zeros(shape, chunks=_block_shape(shape), dtype=bool)
-    return rooms.map_blocks(lazy_block, meta=np.empty((0,) * len(shape), bool))
+    lazy: da.Array = rooms.map_blocks(lazy_block, meta=np.empty((0,) * len(shape), bool))
+    return lazy

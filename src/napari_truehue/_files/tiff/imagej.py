@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._pixels.arrays import move_axis
 from ..channels import RGBA, WHITE, display_colours
 from ..image_file import StoredImage
 
@@ -58,7 +59,7 @@ def with_colours_apart(image: StoredImage) -> StoredImage:
         return image
     return replace(
         image,
-        levels=(np.moveaxis(image.data, -1, -3),),
+        levels=(move_axis(image.data, -1, -3),),
         axes=image.axes.removesuffix("YXS") + "CYX",
         channels=RGBA[: image.data.shape[-1]],
     )

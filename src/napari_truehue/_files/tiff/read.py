@@ -9,7 +9,7 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffPage, TiffPageSeries
 
 from ..._errors import BadValueError
-from ..._pixels.arrays import is_lazy
+from ..._pixels.arrays import is_lazy, load
 from .. import convert
 from ..channels import RGBA, FileChannel, are_named, rgb_order, worth_keeping
 from ..damage import caught_logs
@@ -225,7 +225,7 @@ def _with_plain_alpha(image: StoredImage, page: TiffPage, bits: int) -> StoredIm
         trait = "a fourth sample that is not alpha"
         image = with_note(image, "Its fourth sample is not alpha, and was left out.")
     elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and not is_lazy(image.data):
-        levels = (convert.straight_alpha(image.data, bits),)
+        levels = (convert.straight_alpha(load(image.data), bits),)
         trait = "premultiplied alpha"
     else:
         return image

@@ -80,7 +80,9 @@ def _write_pages(
     for_imagej = not imagej.obstacle(image)
     image = imagej.with_colours_apart(image) if for_imagej else image
     data = image.data
-    data = data if is_lazy(data) else np.asarray(data, data.dtype.newbyteorder("="))
+    # tifffile takes a width of 1 for the samples, and then cannot be given the pages one by one.
+    if not is_lazy(data) or data.shape[-1] == 1:
+        data = np.asarray(data, data.dtype.newbyteorder("="))
     options = _page_options(image, compress) | _resolution(image, 0)
     order = list(range(data.ndim))
     second = ""
@@ -109,7 +111,7 @@ def _write_pages(
             pages = (p for frame in each_frame(data, progress) for p in frame.reshape(-1, *page))
             tiff.write(pages, shape=data.shape, dtype=data.dtype, **options)
         else:
-            tiff.write(data.transpose(order), **options)
+            tiff.write(np.transpose(data, order), **options)
     if second:
         with tifffile.TiffFile(path, mode="r+") as written:
             descriptions = written.pages.first.tags.getall("ImageDescription") or []
@@ -183,8 +185,7 @@ def _page_options(image: StoredImage, compress: bool) -> dict[str, Any]:
     options: dict[str, Any] = {
         "photometric": "rgb" if coloured else "minisblack",
         "planarconfig": "contig" if coloured else None,
-        # With None here, tifffile would take a width of 1 for the samples.
-        "extrasamples": ["unassalpha"] if coloured and data.shape[-1] == 4 else (),
+        "extrasamples": ["unassalpha"] if coloured and data.shape[-1] == 4 else None,
         "iccprofile": image.icc_profile,
         "maxworkers": thread_count(),
         "buffersize": _BUFFER_BYTES,

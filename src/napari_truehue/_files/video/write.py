@@ -124,7 +124,9 @@ def _add_ffv1(
     if image.narrow_range and bits == 16:
         bits = max(9, int(image.narrow_range[1]).bit_length())
     name = planar_format(channels, bits)[0]
-    stream = container.add_stream("ffv1", rate, options=FFV1)
+    # FFmpeg cuts a frame into at least 2 x 2 slices unless it is told otherwise.
+    options = FFV1 | {"slices": "1"} if min(data.shape[1:3]) == 1 else FFV1
+    stream = container.add_stream("ffv1", rate, options=options)
     assert isinstance(stream, VideoStream)
     codec = stream.codec_context
     codec.height, codec.width = data.shape[1:3]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from napari.layers import Image
+from napari.layers import Image, Labels, Shapes
 from napari.viewer import Viewer
 
 from ..._models.model import Choices
@@ -83,8 +83,10 @@ def restore(
     else:
         open_image.outputs.axis = axis
 
-    def drawn(region: Region | None, title: str, colour: str) -> object:
-        return region and add_region(open_image, region, f"{open_image.name} {title}", colour)
+    def drawn(region: Region | None, title: str, colour: str) -> Labels | Shapes | None:
+        if region is None:
+            return None
+        return add_region(open_image, region, f"{open_image.name} {title}", colour)
 
     shared = None
     if request.shared_curves:

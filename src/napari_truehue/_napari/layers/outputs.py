@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
 from napari.viewer import Viewer
 
-from ..._pixels.arrays import AnyArray
+from ..._pixels.arrays import AnyArray, Readable
 from ..._pixels.scale import Scale
 from .display import set_visible
 from .inputs import levels_of
@@ -173,7 +173,7 @@ class Outputs:
             return list(levels), geometry_of(self.source)
         if self.axis == 0:
             return list(levels), geometry_of(self.source, range(1, self.source.ndim))
-        spread = [
+        spread: list[AnyArray] = [
             np.broadcast_to(np.expand_dims(level, self.axis), own.shape)
             for level, own in zip(levels, levels_of(self.source), strict=True)
         ]
@@ -183,7 +183,7 @@ class Outputs:
         self,
         kind: Any,
         role: str,
-        levels: Sequence[AnyArray],
+        levels: Sequence[Readable],
         geometry: dict[str, Any],
         add: bool = True,
         **style: Any,

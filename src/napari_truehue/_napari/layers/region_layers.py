@@ -50,7 +50,7 @@ def _add_labels(
     return layer
 
 
-def add_region(open_image: OpenImage, region: Region, name: str, colour: str) -> Layer:
+def add_region(open_image: OpenImage, region: Region, name: str, colour: str) -> Labels | Shapes:
     """Add a layer that marks exactly the pixels of `region`.
 
     It is Labels on the image's own grid. On a slide, where that would be too large, it is the

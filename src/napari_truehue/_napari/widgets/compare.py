@@ -296,16 +296,16 @@ def _work(
     """Return each method's result for one plane of one pyramid level, and their value range."""
     recipe = Previewer().full_recipe(request, progress.part(0, 0))[0]
     quiet = progress.part(0, 0)
-    finest = request.levels[0]
-    chosen = request.levels[level]
+    finest = request.arrays[0][0]
+    chosen = request.arrays[level]
     channels = None
     if request.merge:
-        planes = [_picture(each, None, plane, finest[0])[..., 0] for each in chosen]
+        planes = [_picture(each, None, plane, finest)[..., 0] for each in chosen]
         channels = MergedChannels(with_peak(request.merge, planes, quiet), planes)
         picture = merged(channels.settings, planes, quiet)
     else:
         assert not isinstance(request.channel_axis, str)
-        picture = _picture(chosen, request.channel_axis, plane, finest)
+        picture = _picture(chosen[0], request.channel_axis, plane, finest)
     source = MemorySource(picture.copy(), 2, None)
     job = build_request(recipe, source.dtype, file_range=request.file_range, channels=channels)
     scale = settle_scale(source, job.recipe.value_range, quiet)

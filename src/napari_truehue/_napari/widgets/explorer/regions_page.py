@@ -194,7 +194,11 @@ class RegionsPage:
                 name = "protected regions"
         if not flags.any():
             raise BadValueError("That region is too small for a slide's mask; draw Shapes on it.")
-        if any(earlier is own and own.data.shape == flags.shape for own in self._protecting):
+        if (
+            isinstance(earlier, Labels)
+            and earlier in self._protecting
+            and earlier.data.shape == flags.shape
+        ):
             earlier.data = flags.view(np.uint8)
             earlier.name = name
             layer = earlier
@@ -210,7 +214,7 @@ class RegionsPage:
         choices = self._tracker.choices
         return id(self._tracker.model), choices.recipe, id(choices.mask)
 
-    def _protect(self, region: object) -> None:
+    def _protect(self, region: Labels | Region | None) -> None:
         """Keep `region` out of U and L, in place of what was protected; None protects nothing."""
         if self._tracker.preview is None:
             raise BadValueError(NO_RESULT)

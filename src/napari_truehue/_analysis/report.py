@@ -34,7 +34,30 @@ SAMPLED_FRAMES = 16
 
 @dataclass(frozen=True)
 class Report:
-    """Figures for the counted pixels of a result. docs/python.md defines each."""
+    """Figures for the counted pixels of a result. Those named "percent" are shares of them.
+
+    Attributes
+    ----------
+    counted_pixels : int
+    upper_percent, lower_percent : float
+        The pixels in U, and those in L.
+    u1_percent, u0_percent, l0_percent, v_percent : float
+        The paper's Table I: U at lam 1 and at lam 0, L at lam 0, and the brightened pixels.
+    histogram_error_percent : float
+        The pixels of the stored image that would have to change level to give the target. It is 0
+        for a shared curve and for "steady", which aim at no exact histogram.
+    hue_shift_mean, hue_shift_p99 : float
+        How far hue turned, in degrees, where a pixel is not near grey. Rounding, white balance and
+        noise reduction cause it.
+    saturation_before, saturation_after : float
+        The mean HSI saturation.
+    tied_percent : float
+        The pixels that only their position tells from another; estimated above 2 million pixels.
+    severity_mean : float
+        The mean severity within U and L.
+    white_balanced : bool
+        Whether a white balance was applied.
+    """
 
     counted_pixels: int
     upper_percent: float
@@ -54,7 +77,9 @@ class Report:
 
     def to_dict(self) -> dict[str, float]:
         """Return the figures that a record holds, by name; `white_balanced` only if it is true."""
-        left_out = "severity_mean", *(["white_balanced"] if not self.white_balanced else [])
+        left_out = ["severity_mean"]
+        if not self.white_balanced:
+            left_out.append("white_balanced")
         return {name: value for name, value in asdict(self).items() if name not in left_out}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import BadValueError
 from .arrays import (
     AnyArray,
+    Array,
     ChannelAxis,
     as_array,
     channels_back,

@@ -9,6 +9,8 @@ matplotlib.use("agg")
 import matplotlib.pyplot as plt
 import numpy as np
 
+from napari_truehue._models.captions import LOWER_COLOUR, UPPER_COLOUR
+
 DOCS = Path(__file__).parents[1] / "docs"
 
 
@@ -25,7 +27,8 @@ def show(axes, image, title=""):
 def with_masks(result):
     """Return the result in grey, with U and L in the widget's colours."""
     picture = np.repeat(result.image.mean(-1, keepdims=True), 3, -1).astype(np.uint8)
-    picture[result.upper], picture[result.lower] = (0, 114, 178), (240, 228, 66)
+    picture[result.upper] = list(bytes.fromhex(UPPER_COLOUR[1:]))
+    picture[result.lower] = list(bytes.fromhex(LOWER_COLOUR[1:]))
     return picture
 
 

@@ -1,13 +1,15 @@
-"""Rebuild the README's picture, and the figures and tables of docs/comparison.md."""
+"""Rebuild the pictures of the README and the guides, and those and the tables of comparison.md."""
 
 import numpy as np
-from drawing import panels, put_table, save, show
+from drawing import panels, put_table, save, show, with_masks
+from matplotlib.colors import to_rgb
 from skimage import data
 
 import napari_truehue as th
 from napari_truehue._analysis.compare import COLUMNS, METHODS, compare
 from napari_truehue._analysis.gamut import probe_colour
 from napari_truehue._method.channel import make_channel
+from napari_truehue._napari.contributions import samples
 from napari_truehue._pixels.opening import load_source
 from napari_truehue._pixels.ranges import settle_scale
 from napari_truehue._pixels.work import SILENT
@@ -24,13 +26,59 @@ def compared(image, methods, preset="paper", **fields):
     return {entry.method: entry for entry in entries}
 
 
+def under_a_lamp(image, colour, falloff):
+    """Simulate a lamp of this colour, whose light falls off towards the lower right."""
+    rows, columns = np.mgrid[: image.shape[0], : image.shape[1]]
+    distance = np.hypot(rows / image.shape[0] - 0.35, columns / image.shape[1] - 0.3)
+    light = np.exp(-falloff * distance**2)[..., None] * colour
+    return np.rint(image * light).astype(np.uint8)
+
+
+def dim_fundus():
+    return under_a_lamp(data.retina(), (0.55, 0.55, 0.55), 2.5)
+
+
 def opening():
-    cases = {"retina": data.retina(), "auto": data.immunohistochemistry() // 4}
+    cases = {"auto": data.immunohistochemistry() // 4, "retina": dim_fundus()}
     figure, axes = panels(1, 4, 3)
     for (left, right), (preset, image) in zip(axes.reshape(2, 2), cases.items(), strict=True):
-        show(left, image, "before")
+        show(left, image, "before (dimmed for this example)")
         show(right, th.enhance(image, preset).image, f'after, "{preset}" preset')
     save(figure, "opening")
+
+
+def guide(name, pictures):
+    first = next(iter(pictures.values()))
+    height = 9 / len(pictures) * first.shape[0] / first.shape[1] + 0.3
+    figure, axes = panels(1, len(pictures), height, 9)
+    for place, (title, picture) in zip(axes[0], pictures.items(), strict=True):
+        show(place, picture, title)
+    save(figure, f"guide-{name}")
+
+
+def guides():
+    fundus = dim_fundus()
+    guide("fundus", {"before": fundus, "after": th.enhance(fundus, "retina").image})
+
+    clip = samples.clip()[0][0]
+    steady = th.enhance(clip, "endoscopy", stack="steady").image
+    guide("endoscopy", {"before": clip[10], "after": steady[10]})
+
+    section = under_a_lamp(data.immunohistochemistry(), (0.7, 0.62, 0.42), 0.4)
+    guide("sections", {"before": section, "after": th.enhance(section, "brightfield").image})
+
+    planes = [layer[0] for layer in samples.fluorescence()]
+    colours = [layer[1]["colormap"] for layer in samples.fluorescence()]
+    result = th.enhance(th.merge(planes, colours), "fluorescence")
+    plain = sum(
+        plane[..., None] / plane.max() * to_rgb({"green": "lime"}.get(colour, colour))
+        for plane, colour in zip(planes, colours, strict=True)
+    )
+    guide("fluorescence", {"before": plain.clip(0, 1), "after": result.image})
+
+    result = th.enhance(data.rocket(), "paper", algorithm="affine")
+    pictures = {"before": data.rocket(), "after, affine": result.image}
+    guide("method", pictures | {"U (deep blue) and L (light blue)": with_masks(result)})
 
 
 def equalisation():
@@ -127,7 +175,7 @@ def peers():
 
 
 if __name__ == "__main__":
-    for draw in (opening, equalisation, channels, ordering, lams, table_one, peers):
+    for draw in (opening, guides, equalisation, channels, ordering, lams, table_one, peers):
         draw()
     pixel((25, 48, 32), "fig6")
     pixel((80, 172, 108), "fig7")

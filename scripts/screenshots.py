@@ -11,7 +11,7 @@ from pathlib import Path
 
 import napari
 from PIL import Image
-from qtpy.QtWidgets import QApplication, QTabWidget
+from qtpy.QtWidgets import QApplication, QDialog, QTableWidget, QTabWidget
 from skimage import data
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -44,7 +44,11 @@ def save(viewer, widget, name, tab=0):
     if tabs := widget.native.findChild(QTabWidget):
         tabs.setCurrentIndex(tab)
     settle(widget)
-    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+    write(Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)), name)
+
+
+def write(picture, name):
+    picture = picture.convert("RGB")
     if sys.argv[1:]:
         picture.save(Path(sys.argv[1], f"{name}.png"))
     else:
@@ -64,20 +68,27 @@ def run_a_folder(widget, folder):
 def main():
     viewer, enhance = start("fundus", "Enhance")
     enhance.preset.value, enhance.view.value = "retina", "swipe"
-    viewer.layers["fundus"].scale = 1, -1  # so that the optic disc is on the result's side
-    viewer.reset_view()
     save(viewer, enhance, "enhance")
-    viewer.layers["fundus"].scale, enhance.view.value = (1, 1), "result"
-    viewer.reset_view()
+    enhance.view.value = "result"
+    enhance.algorithm.value, enhance.exposure.value = "additive", -2
+    save(viewer, enhance, "lower")
+    enhance.preset.value, enhance.pixel_size.value = "retina", 10
+    settle(enhance)
+    enhance.figure_dialog.clicked()
+    settle(enhance)
+    dialog = enhance.native.findChild(QDialog)
+    dialog.resize(1000, 400)
+    settle(enhance)
+    write(Image.fromqpixmap(dialog.grab()), "figure")
+    dialog.close()
+    viewer.layers.clear()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         enhance.preset.value = "auto"
         run_a_folder(enhance, Path())
+        enhance.native.findChild(QTabWidget).setCurrentIndex(1)
+        enhance.native.findChild(QTableWidget).selectRow(1)
+        settle(enhance)
         save(viewer, enhance, "folder", tab=1)
-    viewer.close()
-
-    viewer, enhance = start("fluorescence", "Enhance", "light", (1600, 960))
-    enhance.view.value = "side by side"
-    save(viewer, enhance, "merge")
     viewer.close()
 
     viewer, explorer = start("fundus", "Gamut explorer", size=(1440, 900))

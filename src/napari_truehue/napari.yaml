@@ -1,5 +1,6 @@
 name: napari-truehue
 display_name: TrueHue
+visibility: public
 categories: [Image Processing, Visualization]
 contributions:
   commands:

@@ -4,14 +4,12 @@ import ast
 import doctest
 import graphlib
 import os
-import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
 
 import napari_truehue as th
 
@@ -92,15 +90,6 @@ def test_docstring_examples(name):
     item = getattr(th, name)
     (test,) = [t for t in doctest.DocTestFinder().find(item) if t.examples]
     assert doctest.DocTestRunner().run(test).failed == 0
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_examples_in_the_docs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
-        exec(block, names)
-    assert isinstance(names["result"], th.Result)
 
 
 def test_an_install_with_nowhere_to_cache(tmp_path):

@@ -71,7 +71,9 @@ def guides():
     colours = [layer[1]["colormap"] for layer in samples.fluorescence()]
     result = th.enhance(th.merge(planes, colours), "fluorescence")
     plain = sum(
-        plane[..., None] / plane.max() * to_rgb({"green": "lime"}.get(colour, colour))
+        (plane[..., None] - plane.min())
+        / np.ptp(plane)
+        * to_rgb({"green": "lime"}.get(colour, colour))
         for plane, colour in zip(planes, colours, strict=True)
     )
     guide("fluorescence", {"before": plain.clip(0, 1), "after": result.image})

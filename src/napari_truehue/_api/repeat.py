@@ -96,7 +96,7 @@ def _channels(merge: MergeSettings, planes: list[AnyArray], axis: int | None) ->
 
 
 def same_as(saved: File, image: Pixels) -> Result:
-    """Give another image the adjustment of a saved result: its recipe, and its very tone curve.
+    """Apply the recipe and the tone curve of a saved result to another image.
 
     Equal colours come out equal, so a sample with less signal looks dimmer. A merge also hands on
     its colours, limits and scale. Any correction of the light is fitted to the new image.

@@ -83,7 +83,7 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
         "--same-as",
         type=Path,
         metavar="FILE",
-        help="a saved result, whose recipe, very tone curve and merge the inputs get",
+        help="apply the recipe, the tone curve and any merge of this saved result",
     )
     group.add_argument(
         "--mask", type=Path, metavar="FILE", help="count only the pixels that are not 0 in it"

@@ -142,7 +142,7 @@ _DARK = 0.12
 def preset_hint(preset: str, preview: Preview | None) -> str:
     """Return a line for under the presets: what "paper" is, or what may suit better than "auto"."""
     if preset == "paper":
-        return '"paper" is the published method, not a setting for figures.'
+        return '"paper" is the published method, unchanged.'
     if preset != "auto" or preview is None:
         return ""
     result = preview.counted

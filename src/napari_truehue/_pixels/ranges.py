@@ -129,7 +129,11 @@ def without_outliers(
     chosen = colours(data)[np.logical_and.reduce(flags)] if flags else colours(data)
     sample = np.sort(chosen.astype(np.float64), axis=None)
     # The lowest value, if negative, may be a marker such as -9999 that fills much of the image.
-    markers = ([low] if low < 0 else []) + ([high] if high > _MARKER else [])
+    markers = []
+    if low < 0:
+        markers.append(low)
+    if high > _MARKER:
+        markers.append(high)
     sample = sample[~np.isin(sample, markers)]
     if sample.size and sample[len(sample) // 100] == sample[-1 - len(sample) // 100]:
         sample = np.unique(sample)  # a small object on a flat background

@@ -16,7 +16,9 @@ def light_summary(choices: Choices) -> str:
         said.append(f"local, detail {light.detail:g}")
     elif light or choices.blank is not None:
         said.append("glass" if isinstance(light, Glass) else "blank field")
-    return ", ".join(said + (["white (changes hue)"] if choices.recipe.white else []))
+    if choices.recipe.white:
+        said.append("white (changes hue)")
+    return ", ".join(said)
 
 
 def regions_summary(choices: Choices) -> str:

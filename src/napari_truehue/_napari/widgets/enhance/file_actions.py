@@ -251,8 +251,9 @@ def _read_all(paths: Sequence[Path], progress: Progress) -> tuple[list[LayerData
             continue
         layers += some
         names.append((file.path or path).name)
-        notes += [
-            (f"{names[-1]}: " if len(paths) > 1 else "") + x for x in (*file.notes, *file.remarks)
-        ]
+        prefix = f"{names[-1]}: " if len(paths) > 1 else ""
+        notes += [prefix + note for note in (*file.notes, *file.remarks)]
         part(1)
-    return layers, [*problems, *([f"Opened {', '.join(names)}."] if names else []), *notes]
+    if names:
+        notes.insert(0, f"Opened {', '.join(names)}.")
+    return layers, problems + notes

@@ -67,10 +67,10 @@ class FolderReview:
         native = self.table.native
         native.setIconSize(QSize(2 * _SIDE + 1, _SIDE))
         native.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        if header := native.verticalHeader():
+        if (header := native.verticalHeader()) is not None:  # an empty one is false
             header.setDefaultSectionSize(_SIDE + 2)
         native.itemSelectionChanged.connect(panel.guarded(self._selected))
-        if model := native.model():
+        if (model := native.model()) is not None:
             model.layoutChanged.connect(panel.guarded(self._span_failures))  # after each sort
         panel.on_tick(self._draw_those_in_sight)
         self._message = note("row_message", "What you should know of the selected result.")

@@ -1,4 +1,4 @@
-"""The menu from which images get the very adjustment of an open or a saved result."""
+"""The menu from which images get the same tone curve as an open or a saved result."""
 
 from collections.abc import Callable
 from functools import partial
@@ -31,7 +31,7 @@ class SameAsMenu:
             name,
             "same as",
             self._entries,
-            "Use another result's recipe and very tone curve, and for a merge its colours and "
+            "Use another result's recipe and tone curve, and for a merge its colours and "
             "limits, so that the images can be compared.",
         )
         panel.add_setting(self.menu, self._picked)

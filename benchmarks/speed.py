@@ -38,6 +38,7 @@ def main():
     ours = {
         "half the image flat black": partial(paper, half_black),
         "16 bit": partial(paper, photograph(np.uint16)),
+        "`denoise=1`": partial(paper, image, denoise=1),
         "ten times the pixels": partial(paper, photograph(size=(9487, 12649))),
     }
     seconds = medians({"usual": partial(paper, image)} | ours, rounds=5)

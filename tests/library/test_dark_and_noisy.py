@@ -48,7 +48,7 @@ def test_shadows_leave_a_well_lit_picture_alone():
 def test_coring_lifts_a_vessel_and_not_the_mottle():
     vessel = np.abs(np.indices(SHAPE)[1] - 300) < 2
     image = scenes.noisy(
-        (1 - 0.1 * vessel + 0.004 * scenes.mottle(SHAPE, 2))[..., None] * [200] * 3
+        (1 - 0.1 * vessel + 0.004 * scenes.mottle(SHAPE, 2))[..., None] * (200, 200, 200)
     )
 
     def mottle_and_depth(coring):

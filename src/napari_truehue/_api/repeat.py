@@ -23,7 +23,7 @@ from .._files.results import one_frame
 from .._method.merge import COLOURS, MergeSettings
 from .._pipeline.merge import in_order_of, merged, misfit_warnings, original_of, split_channels
 from .._pixels.arrays import AnyArray, as_array, own_copy
-from .._pixels.frames import cut_out
+from .._pixels.clip_part import cut_out
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT

@@ -23,7 +23,7 @@ from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.arrays import is_lazy
-from .._pixels.frames import part_of
+from .._pixels.clip_part import part_of
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import Progress
@@ -170,10 +170,13 @@ class FileWork:
 
         def write(progress: Progress) -> None:
             job.image.parent.mkdir(parents=True, exist_ok=True)
-            late_notes = write_images(
-                missing, compress=settings.compress, overwrite=settings.overwrite, progress=progress
+            write_images(
+                missing,
+                compress=settings.compress,
+                overwrite=settings.overwrite,
+                progress=progress,
+                warn=notes.append,
             )
-            notes.extend(late_notes)
             row.update(row_of(record, "written", (*notes, *file.remarks)))
 
         notes += self._stale_masks(job)

@@ -20,8 +20,8 @@ from .._errors import InputChangedError
 from .._pipeline.driver import Enhancement, frame_of
 from .._pipeline.merge import original_of
 from .._pixels.arrays import AnyArray, channels_last, load
+from .._pixels.clip_part import part_of
 from .._pixels.fingerprint import spot_check
-from .._pixels.frames import part_of
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
@@ -175,7 +175,8 @@ def save_files(
     image, *others = files()
     images = dict(zip(paths, (in_depth_of(path, image), *others), strict=False))
     path.parent.mkdir(parents=True, exist_ok=True)
-    notes = write_images(images, overwrite=overwrite, progress=progress)
+    notes: list[str] = []
+    write_images(images, overwrite=overwrite, progress=progress, warn=notes.append)
     notes += losses(path, image)
     if (image.record or {}).get("edited"):
         notes.append(_EDITED)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._errors import BadTypeError, BadValueError
-from .._pixels.frames import ClipPart, cut_out
+from .._pixels.clip_part import ClipPart, cut_out
 from .image_file import StoredImage
 from .units import steady_step
 

@@ -1,6 +1,7 @@
 """Writing an image in the format that its name asks for."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -26,14 +27,16 @@ def write_images(
     compress: bool = True,
     overwrite: bool = True,
     progress: Progress = SILENT,
-) -> list[str]:
-    """Write each image to its path, in the format of the path's suffix, and return any warnings.
+    warn: Callable[[str], None] = warnings.warn,
+) -> None:
+    """Write each image to its path, in the format of the path's suffix.
+
+    `warn` is told of anything that turns out to be lost, such as sound that cannot be converted.
 
     Nothing is moved into place until all are written. The first image is moved last, so once it is
     in place, the others are too.
     """
     kinds = {path: check_fits(path, image) for path, image in images.items()}
-    notes: list[str] = []
     with ExitStack() as stack:
         places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
         for path, part in progress.each(list(images)):
@@ -44,11 +47,11 @@ def write_images(
             elif not kind.video:  # a single picture, without tiles
                 image = replace(image, levels=(np.asarray(load(image.data)),))
             with blamed_on(path):
-                notes += kind.load("writer")(places[path], image, compress, part) or []
+                for note in kind.load("writer")(places[path], image, compress, part) or ():
+                    warn(note)
             if image.record and kind.sidecar:
                 beside = stack.enter_context(staged(sidecar(path)))
                 beside.write_text(sidecar_text(image.record, places[path]))
-    return notes
 
 
 def _with_full_record(image: StoredImage, kind: Format) -> StoredImage:

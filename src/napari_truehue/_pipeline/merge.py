@@ -113,7 +113,7 @@ def misfit_warnings(
         )
     for number, (plane, (low, high)) in enumerate(zip(planes, merging.limits, strict=True), 1):
         background = _own_limits(plane)[0]
-        if low - background > _CUT_OFF * (high - low):
+        if merging.dtype in (None, dtype) and low - background > _CUT_OFF * (high - low):
             warnings.append(
                 f"The background of channel {number} is at {background:g}, but all up to {low:g} "
                 "is shown black, so its dimmest signal is hidden. Lower that limit in the first "

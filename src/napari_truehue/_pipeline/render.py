@@ -101,7 +101,7 @@ class Renderer:
         scale = self.reader.scale
         data = tile.data
         rgb, targets, changed = self.inputs(tile, out.intensity, out.mask, colours)
-        kernels_store = data.dtype in (scale.working_dtype, np.float32) and scale.low == 0
+        kernels_store = out.image.dtype in (scale.working_dtype, np.float32) and scale.low == 0
         if kernels_store and rgb.shape == data.shape and changed is None:
             self.colouring.paint(rgb, targets, out.image, out.upper, out.lower)
             return

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,35 +57,17 @@ def frames_behind(array: AnyArray) -> Frames | None:
     return store if isinstance(store, Frames) else None
 
 
-@dataclass(frozen=True)
-class ClipPart:
-    """Which frames of a clip were taken, and the seconds by which the user chose them."""
+class SomeFrames(Frames):
+    """Some consecutive frames of a stack. `label` is whatever the caller wants to know them by."""
 
-    frames: range
-    seconds: tuple[float, float]
-
-
-class _PartFrames(Frames):
-    """Some consecutive frames of a stack."""
-
-    def __init__(self, whole: AnyArray, part: ClipPart) -> None:
-        super().__init__((len(part.frames), *whole.shape[1:]), whole.dtype)
-        self.whole = frames_behind(whole) or whole
-        self.part = part
+    def __init__(self, whole: AnyArray, numbers: range, label: object) -> None:
+        super().__init__((len(numbers), *whole.shape[1:]), whole.dtype)
+        self._whole = frames_behind(whole) or whole
+        self._numbers = numbers
+        self.label = label
 
     def frame(self, number: int) -> Array:
-        return load(self.whole[self.part.frames[number], ...])
-
-
-def cut_out(whole: AnyArray, part: ClipPart) -> AnyArray:
-    """Return a part of a stack as a video, which reads no other frames and knows its `part_of`."""
-    return _PartFrames(whole, part).as_dask()
-
-
-def part_of(array: AnyArray) -> ClipPart | None:
-    """Return the part of a clip that an array is, if it comes straight from `cut_out`."""
-    frames = frames_behind(array)
-    return frames.part if isinstance(frames, _PartFrames) else None
+        return load(self._whole[self._numbers[number], ...])
 
 
 class FrameSource(ChunkedSource):

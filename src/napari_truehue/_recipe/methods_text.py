@@ -171,7 +171,8 @@ def _target(target: Target) -> str:
             mix += f", with fewer pixels above {target.white:.0%} of white"
         return mix
     if isinstance(target, Gaussian | Concave):
-        heights = f"{100 * target.l:g}% of its peak at black, {100 * target.r:g}% at white"
+        # l and r are the paper's own symbols.
+        heights = f"relative height l = {target.l:g} at black, and r = {target.r:g} at white"
         return f"the {type(target).__name__} target ({heights})"
     return f"the {type(target).__name__} target"
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._errors import BadValueError
 from .._method.tone import ToneCurve, digest
-from .._pixels.frames import ClipPart
+from .._pixels.clip_part import ClipPart
 from .._pixels.scale import Scale
 from .._version import __version__
 from .digests import Original, ResultDigest

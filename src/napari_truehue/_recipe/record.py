@@ -11,7 +11,7 @@ from .. import _checks as checks
 from .._errors import BadValueError, TrueHueError
 from .._method.merge import MergeSettings, check_colour
 from .._method.tone import digest
-from .._pixels.frames import ClipPart
+from .._pixels.clip_part import ClipPart
 from .._pixels.scale import Scale, check_dtype
 from .digests import Original, ResultDigest
 from .packing import unpack_curves, unpack_region, unpack_sample

@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 
 from ..._errors import BadValueError
-from ..._pixels.arrays import Array, is_lazy
+from ..._pixels.arrays import Array, is_lazy, load
 from ..._pixels.work import Progress, thread_count
 from ..channels import to_ome
 from ..image_file import StoredImage
@@ -80,8 +80,7 @@ def _write_pages(
     for_imagej = not imagej.obstacle(image)
     image = imagej.with_colours_apart(image) if for_imagej else image
     data = image.data
-    # tifffile takes a width of 1 for the samples, and then cannot be given the pages one by one.
-    if not is_lazy(data) or data.shape[-1] == 1:
+    if not is_lazy(data):
         data = np.asarray(data, data.dtype.newbyteorder("="))
     options = _page_options(image, compress) | _resolution(image, 0)
     order = list(range(data.ndim))
@@ -106,7 +105,11 @@ def _write_pages(
         create(path) as file,
         tifffile.TiffWriter(file, bigtiff=big, byteorder="<", ome=False) as tiff,
     ):
-        if is_lazy(data):
+        if data.shape[-1] == 1 and data.ndim > 2:  # tifffile would take the width for the samples
+            for column in np.transpose(load(data), order).reshape(-1, *data.shape[-2:]):
+                tiff.write(column, **options)
+                options |= {"description": None, "metadata": None, "extratags": []}
+        elif is_lazy(data):
             page = data.shape[-2 - image.axes.endswith("S") :]
             pages = (p for frame in each_frame(data, progress) for p in frame.reshape(-1, *page))
             tiff.write(pages, shape=data.shape, dtype=data.dtype, **options)

@@ -8,7 +8,7 @@ from napari.viewer import Viewer
 from ..._files.image_file import StoredImage
 from ..._files.seconds import is_clip, within_seconds
 from ..._models.saving import EnhancedResult, SaveableResult
-from ..._pixels.frames import part_of
+from ..._pixels.clip_part import part_of
 from . import inputs
 from .tags import FILE, RESULT, described, file_of, tags
 

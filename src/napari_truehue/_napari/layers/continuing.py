@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 from ..._models.model import Choices
 from ..._models.sharing import SharedAdjustment
 from ..._pixels.arrays import AnyArray
-from ..._pixels.frames import cut_out, part_of
+from ..._pixels.clip_part import cut_out, part_of
 from ..._pixels.opening import open_source
 from ..._pixels.regions import Everywhere, Region
 from ..._pixels.work import Progress

@@ -9,7 +9,7 @@ from napari.layers import Image
 from ...._errors import BadValueError
 from ...._files.image_file import StoredImage
 from ...._files.seconds import duration
-from ...._pixels.frames import part_of
+from ...._pixels.clip_part import part_of
 from ...layers import inputs
 from ...layers.clips import first_frame, show_part, whole_clip
 from ...qt.controls import column, row, set_quietly

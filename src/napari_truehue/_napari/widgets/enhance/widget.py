@@ -6,7 +6,8 @@ from importlib import import_module
 
 import numpy as np
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QLabel, QTabWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QLabel, QTabWidget
 
 from ...._analysis.report import figures
 from ...._models.captions import preset_hint, remarks, warnings_of
@@ -50,6 +51,7 @@ class EnhanceWidget(Panel):
         for signal in ("result_changed", "measured", "failed"):
             tracker.on_any(signal, self._say_if_others_warn)
         self.listen(self.viewer.dims.events.current_step, self._draw_plot)
+        self.on_tick(self._show_hint)
         tracker.start()
         self.runner().start(warm_up, lambda _: None)
 
@@ -221,6 +223,8 @@ class EnhanceWidget(Panel):
         self._draw_plot()
 
     def _show_hint(self) -> None:
+        if QApplication.mouseButtons() != Qt.MouseButton.NoButton:
+            return  # or the control that is being dragged would move from under the pointer
         self.hint.value = preset_hint(self.preset.value, self._tracker.preview)
         self.hint.native.setVisible(bool(self.hint.value))
 

@@ -48,7 +48,9 @@ def pictures(folder, pattern="*.*"):
         if path.suffix != ".gif" and path.parent.name != "video"
     ]
     images = {path: th.read_image(path).data for path in paths}
-    return {path: np.ascontiguousarray(x[..., :3]) for path, x in images.items() if x.ndim == 3}
+    # OpenCV's Lab takes no more than 8 bits.
+    usable = {path: x for path, x in images.items() if x.ndim == 3 and x.dtype == np.uint8}
+    return {path: np.ascontiguousarray(x[..., :3]) for path, x in usable.items()}
 
 
 def methods(preset):

@@ -92,9 +92,9 @@ def main(source):
             seconds, peak = ours(preset)
             figures = f"{seconds:.1f}", f"{theirs:.1f}", f"{seconds / theirs:.2f}", f"{peak:.2f}"
             rows.append([f'"{preset}", {size[0]} x {size[1]}', *figures])
-        make(size, 10 * FRAMES)
+        make(size, 3 * FRAMES)
         seconds, peak = ours(preset)
-        rows.append(["the last, ten times as long", f"{seconds:.1f}", "", "", f"{peak:.2f}"])
+        rows.append(["the last, three times as long", f"{seconds:.1f}", "", "", f"{peak:.2f}"])
     print_table(["Case", "Seconds", "The script's", "Ratio", "Peak GB"], rows)
 
 

@@ -70,7 +70,7 @@ def main():
     enhance.preset.value, enhance.view.value = "retina", "swipe"
     save(viewer, enhance, "enhance")
     enhance.view.value = "result"
-    enhance.algorithm.value, enhance.exposure.value = "additive", -2
+    enhance.algorithm.value, enhance.exposure.value = "additive", -0.75
     save(viewer, enhance, "lower")
     enhance.preset.value, enhance.pixel_size.value = "retina", 10
     settle(enhance)

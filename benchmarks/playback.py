@@ -19,13 +19,16 @@ FRAMES = 100
 
 def frames_a_second(viewer):
     """Return the best rate of three runs through the clip."""
-    rates = []
+    rates, drawn = [], []
+    viewer.window._qt_viewer.canvas.native.frameSwapped.connect(lambda: drawn.append(True))
     for _ in range(3):
         start = time.perf_counter()
         for frame in range(FRAMES):
-            viewer.dims.set_current_step(0, frame)
-            QApplication.processEvents()
-            viewer.window._qt_viewer.canvas.native.repaint()
+            drawn.clear()
+            viewer.dims.set_current_step(0, (frame + 1) % FRAMES)
+            viewer.window._qt_viewer.canvas.native.update()
+            while not drawn:
+                QApplication.processEvents()
         rates.append(FRAMES / (time.perf_counter() - start))
     return max(rates)
 

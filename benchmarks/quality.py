@@ -157,7 +157,9 @@ def losses(photos, preset):
         for ours, theirs, worst in zip(looks[:3], looks[3:], (min, min, max), strict=True)
     )
     shares = f"{hidden.max():.1f}%", f"{dulled.max():.1f}%"
-    return [preset, str(len(figures)), *shares, redness * (preset in WITH_BLOOD), structure, grain]
+    if preset not in WITH_BLOOD:
+        redness = ""
+    return [preset, str(len(figures)), *shares, redness, structure, grain]
 
 
 def write_sheet(path, image, folder):

@@ -81,7 +81,7 @@ def mottle(shape, size, seed=0):
 def looks(before, after):
     """Return how many times the blood's redness, the structure and the grain have grown.
 
-    The pictures are 8-bit RGB of up to 800 pixels a side; docs/scientific-images.md has the method.
+    The pictures are 8-bit RGB of up to 800 pixels a side; docs/quality.md has the method.
     """
 
     def blur(values, sigma):

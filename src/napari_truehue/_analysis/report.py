@@ -234,7 +234,7 @@ def _measure(
 ) -> tuple[Report, tuple[float, float, bool]]:
     """Return the report, and the last three fields of `Figures`.
 
-    Pass `whole=False` if `made.source` scans only a sample; ties are then not counted.
+    Pass `whole=False` if `result.source` scans only a sample; ties are then not counted.
     """
     source = result.source
     renderer = result.renderer

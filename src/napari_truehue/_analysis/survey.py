@@ -157,7 +157,8 @@ def survey(result: Enhancement, progress: Progress) -> Survey:
     some = []
     for part in source.scan(work, source.planes, progress, result.renderer.halo):
         for plane, own_onsets, own_hues, own_points in part:
-            onsets, by_hue = onsets + own_onsets, by_hue + own_hues
+            onsets = onsets + own_onsets
+            by_hue = by_hue + own_hues
             by_frame[plane] += own_hues.sum(axis=1)
             some.append(own_points)
     joined = Points(*map(np.concatenate, zip(*some, strict=True)))

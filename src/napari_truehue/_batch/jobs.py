@@ -133,7 +133,10 @@ class Job:
     def outputs(self) -> list[Path]:
         """Every file that is written."""
         kind = split_name(self.image.name)[1]
-        return [self.image, *self.masks, *([sidecar(self.image)] if kind and kind.sidecar else [])]
+        paths = [self.image, *self.masks]
+        if kind and kind.sidecar:
+            paths.append(sidecar(self.image))
+        return paths
 
 
 def make_job(source: Input, image: Path, masks: bool) -> Job:

@@ -103,10 +103,8 @@ def channel_names(names: Sequence[str | None], path: Path | None) -> tuple[str |
     so a name is dropped if it has the stem of `path` among its words, a suffix or a folder.
     """
     stem = re.escape(path.name.partition(".")[0]) if path else ""
-    patterns = [
-        r"\.[a-z]\w{1,4}\b",
-        r"[/\\].*[/\\]",
-        *([rf"(?<![^\W_]){stem}(?![^\W_])"] if stem else []),
-    ]
+    patterns = [r"\.[a-z]\w{1,4}\b", r"[/\\].*[/\\]"]
+    if stem:
+        patterns.append(rf"(?<![^\W_]){stem}(?![^\W_])")
     telling = re.compile("|".join(patterns), re.IGNORECASE)
     return tuple(None if name and telling.search(name) else name for name in names)

@@ -169,7 +169,9 @@ def save_files(
     progress: Progress,
 ) -> list[str]:
     """Check the names, and only then ask for the `files`: an image, and its U and L."""
-    paths = [path, *(mask_paths(path) if masks else ())]
+    paths = [path]
+    if masks:
+        paths += mask_paths(path)
     written_format(path)
     check_names(paths, (part for each in inputs for part in (each, *parts_of(each))), overwrite)
     image, *others = files()

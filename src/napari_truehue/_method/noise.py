@@ -5,7 +5,7 @@ as one. Each is split into three bands by the undecimated B3-spline wavelet tran
 Fadili and Murtagh, 2007). With n the energy that noise alone gives a band, and e the band's energy
 round a pixel, the band is multiplied by
 
-    max(0.2, 1 - (1.8 n / e)^2)
+    max(0.2, 1 - (2.2 n / e)^2)
 
 So whatever stands clear of the noise keeps its contrast. A faint spot of a few pixels stands
 clearest in the middle band, so where that band has a lone peak, the others are kept too.
@@ -30,12 +30,12 @@ HALO = 2 * sum(_STEPS) + 2 * _STEPS[-1]
 #: Some noise always stays, since a picture with none looks painted.
 _LEAST_GAIN = np.float32(0.2)
 #: A band is removed where its energy is within this factor of the noise's.
-_THRESHOLD = 1.8
+_THRESHOLD = 2.2
 #: A peak is what the middle band's energy has beyond this many times that of its surroundings.
 #: In texture, little is left of that, so its noise is still removed.
 _LONE_PEAK = np.float32(1.6)
 #: A band's e / n counts as at least this many times such a peak's.
-_SPOT_EVIDENCE = 1.5
+_SPOT_EVIDENCE = 2.2
 
 #: Energies are measured in blocks of this side. The calmest quarter of them hold noise alone.
 _BLOCK, _CALM_SHARE = 32, 0.25

@@ -146,12 +146,12 @@ def _apply(
 
         chunks = as_dask(next(filter(is_lazy, planes))).chunks
         arrays = [as_dask(plane).rechunk(chunks) for plane in planes]
-        extra = {"new_axis": [len(chunks)]} if output.coloured else {}
-        return map_windows(
-            function, arrays, chunks + (((3,),) if output.coloured else ()), output.dtype, **extra
-        )
+        if not output.coloured:
+            return map_windows(function, arrays, chunks, output.dtype)
+        return map_windows(function, arrays, (*chunks, (3,)), output.dtype, new_axis=[len(chunks)])
     source = open_source(planes[0], None)
-    out = np.empty(source.shape + ((3,) if output.coloured else ()), output.dtype)
+    shape = (*source.shape, 3) if output.coloured else source.shape
+    out = np.empty(shape, output.dtype)
 
     def fill(tile: Tile) -> None:
         out[tile.index] = function(*(plane[tile.index] for plane in planes))

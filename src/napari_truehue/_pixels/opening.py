@@ -65,9 +65,10 @@ class MemorySource(Source):
     def map(
         self, fill: Filler, outputs: Sequence[Output], progress: Progress, halo: int = 0
     ) -> list[AnyArray]:
+        coloured_shape = (*self.shape, self.channels)
         arrays = [
-            np.empty(self.shape + ((self.channels,) if o.coloured else ()), o.dtype)
-            for o in outputs
+            np.empty(coloured_shape if output.coloured else self.shape, output.dtype)
+            for output in outputs
         ]
         pairs = [
             (tile, [each[tile.index] for each in arrays]) for tile in self.held_tiles(self.planes)

@@ -72,7 +72,8 @@ class _Store:
 
     def __getitem__(self, index: tuple[slice, ...]) -> Array:
         rows, columns = range(self.shape[2])[index[2]], range(self.shape[3])[index[3]]
-        lights, depths = self.lights[index[0]], self.depths[index[1]]
+        lights = self.lights[index[0]]
+        depths = self.depths[index[1]]
         shape = len(lights), len(depths), len(rows), len(columns), self.shape[4]
         out = np.empty(shape, self.dtype)
         unscanned = np.zeros(shape, bool)

@@ -85,7 +85,8 @@ def stack_metadata(image: StoredImage, axes: str) -> tuple[str, list[Any]]:
     tags: list[Any] = []
     if not coloured:
         # Left to itself, ImageJ stretches each channel over its own values, which shifts the hues.
-        low, high = np.add(image.shown_range, _SIGNED_OFFSET * (image.data.dtype.name == "int16"))
+        offset = _SIGNED_OFFSET if image.data.dtype.name == "int16" else 0
+        low, high = np.add(image.shown_range, offset)
         stated |= {"min": low.item(), "max": high.item()}
         channels = image.channels if len(image.channels) == count else ()
         tables = [_table(colour) for colour in display_colours(channels)]

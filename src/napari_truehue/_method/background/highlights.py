@@ -100,7 +100,7 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         area.black,
         glints,
         bright,
-        area.certainty * bool(glass.any()),
+        area.certainty if glass.any() else 0.0,
     )
 
 

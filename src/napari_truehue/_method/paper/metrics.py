@@ -145,7 +145,8 @@ def _compare(
     for start in range(0, chosen.size, _RUN):
         size = min(_RUN, chosen.size - start)
         w, W = before[3 * start :], after[3 * start :]
-        flags, angles = chosen[start:], shift[start:]
+        flags = chosen[start:]
+        angles = shift[start:]
         _add_saturations(w, flags, size, old)
         _add_saturations(W, flags, size, new)
         for i in range(size):

@@ -149,7 +149,8 @@ def _list(
         for x in range(width):
             found[x] = table[np.uint32(near[x])]
         if levels.size:
-            out, flags = levels[y * width :], counted[y * width :]
+            out = levels[y * width :]
+            flags = counted[y * width :]
             for x in range(width):
                 out[x] = found[x]
                 flags[x] = upper[x] >= 0
@@ -159,7 +160,8 @@ def _list(
                 for x in range(8 * n, 8 * n + 8):
                     near[np.uint64(count)] = x
                     count += found[np.uint64(x)] < 0
-        previous, last_key = -2, -1
+        previous = -2
+        last_key = -1
         for n in range(count):
             x = near[n]
             key = np.int64(upper[np.uint64(x)]) << 32 | lower[np.uint64(x)]
@@ -203,7 +205,8 @@ def _search(
     for first in range(0, len(wanted), _SEARCHES):
         size = min(_SEARCHES, len(wanted) - first)
         widest = 0
-        key, out = wanted[first:], counts[first:]
+        key = wanted[first:]
+        out = counts[first:]
         for i in range(size):
             bucket = np.uint64(key[i] >> (32 + shift))
             low = table[bucket]

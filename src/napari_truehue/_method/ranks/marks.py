@@ -91,7 +91,10 @@ def tally(
     n = 0
     while n < marks.size:
         i = owners[n]
-        start, offset, shift, low, high = base[i], offsets[i], shifts[i], least[i], most[i]
+        start = base[i]
+        offset = offsets[i]
+        shift = shifts[i]
+        low, high = least[i], most[i]
         while n < marks.size and owners[np.uint64(n)] == i:
             value = marks[np.uint64(n)]
             counts[np.uint64(offset + ((value - start) >> shift))] += 1

@@ -65,5 +65,5 @@ def _layer(file: StoredImage, **options: Any) -> LayerData:
         options["scale"] = [size.get(axis, 1) for axis in axes]
         options["units"] = ["µm" if axis in size else "pixel" for axis in axes]
     if file.origin:
-        options["translate"] = [file.origin.get(axis, 0) * (axis != "T") for axis in axes]
+        options["translate"] = [0 if axis == "T" else file.origin.get(axis, 0) for axis in axes]
     return list(file.levels) if options["multiscale"] else file.data, options, "image"

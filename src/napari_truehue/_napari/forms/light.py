@@ -42,7 +42,7 @@ class LightForm:
         self.light = Menu(
             "light",
             "uneven light",
-            lambda: kinds + ([LOADED] if self._loaded is not None else []),
+            lambda: kinds if self._loaded is None else [*kinds, LOADED],
             "Local evens the light and lifts detail. Glass flattens a brightfield vignette. Blank "
             "uses a photograph of the empty field. All keep hue.",
         )

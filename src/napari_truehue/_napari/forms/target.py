@@ -40,7 +40,7 @@ class TargetForm:
         self.kind = Menu(
             "target",
             "target histogram",
-            lambda: _KINDS + ([LOADED] if self._loaded is not None else []),
+            lambda: _KINDS if self._loaded is None else [*_KINDS, LOADED],
             "How the result's tones are spread from black to white. Auto suits most images.",
         )
         auto = Auto()

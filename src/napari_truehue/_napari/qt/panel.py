@@ -75,7 +75,9 @@ class Panel(Container[Any]):
         policy.setRetainSizeWhenHidden(True)  # so that nothing jumps under the pointer
         self.busy_row.setSizePolicy(policy)
         self.busy_row.hide()
-        self._working, self._percent, self._compiling_until = False, 100, 0.0
+        self._working = False
+        self._percent = 100
+        self._compiling_until = 0.0
         self._clock = QTimer(self.native)
         self._clock.timeout.connect(self._show_compiling)
         self._clock.start(300)

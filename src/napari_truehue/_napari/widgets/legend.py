@@ -177,9 +177,9 @@ class LossKey:
             for words, layer in drawn.items()
             if isinstance(layer, Labels) and layer.contour  # as TrueHue adds them
         ]
-        self._key.value = "<br>".join(
-            ([" &nbsp;".join(_U_AND_L)] if open_image.shown.masks_shown else []) + keys
-        )
+        if open_image.shown.masks_shown:
+            keys.insert(0, " &nbsp;".join(_U_AND_L))
+        self._key.value = "<br>".join(keys)
         self._key.native.setVisible(bool(self._key.value))
         report = open_image.model.report
         whose = f"In {open_image.name}: " if len(self._tracker.open_images) > 1 else ""

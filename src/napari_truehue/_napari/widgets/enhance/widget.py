@@ -87,7 +87,9 @@ class EnhanceWidget(Panel):
         )
         self._strip = PresetStrip(self, tracker, self._strip_clicked)
         self._key = LossKey(self, tracker)
-        self.shares, self.verdict, self.audit = self._key.shares, self._key.verdict, self._key.audit
+        self.shares = self._key.shares
+        self.verdict = self._key.verdict
+        self.audit = self._key.audit
         self._plot = HistogramPlot(self, editor.set_end, self._drawn)
         self._files = FileActions(self, tracker)
         self._offers = Offers(self, tracker, self._files, editor.use_recipe)

@@ -75,7 +75,9 @@ class ExplorerWidget(Panel):
         self._maps = MapSwitches(self, self._tracker, "severity", "limit", "onset", "V")
         self.severity.value = True
         self._key = LossKey(self, self._tracker)
-        self.shares, self.verdict, self.audit = self._key.shares, self._key.verdict, self._key.audit
+        self.shares = self._key.shares
+        self.verdict = self._key.verdict
+        self.audit = self._key.audit
 
     def _add_pages(self) -> None:
         """Create the pages of the tabs."""
@@ -86,7 +88,8 @@ class ExplorerWidget(Panel):
         self._strength = StrengthPage(self, tracker, surveyor)
         self._pins = PinsPage(self, tracker, surveyor)
         self._pixel = PixelPage(self, tracker)
-        self.table, self.probe = self._strength.table_row, self._pixel.text
+        self.table = self._strength.table_row
+        self.probe = self._pixel.text
 
     def _lay_out(self) -> None:
         """Arrange the controls above the tabs, and the export below them."""

@@ -150,12 +150,7 @@ def enhance_source(
         settings = recipe, target_context(request), request.protect
         levels, histograms = steps.run(0.9, fit_frame_by_frame, source, reader, *settings)
     else:
-        fit = fit_curves(steps, source, scale, request, first_look=first_look)
-        histograms = [keys.histogram for keys in fit.counts]
-        if request.shared_curves:
-            levels = _follow(steps, fit.reader, fit.groups, request.shared_curves, recipe)
-        else:
-            levels = steps.run(0.9, stages.fit_levels, fit.counts, fit.goals)
+        levels, histograms = _fit_at_once(steps, source, scale, request, first_look)
 
     # Apply: give each pixel its level and colour.
     colouring = algorithm_of(recipe, scale)
@@ -184,6 +179,22 @@ def enhance_source(
     return Enhancement(
         source, provenance, renderer, arrays, image_fingerprint, histograms, input_spots
     )
+
+
+def _fit_at_once(
+    steps: Stages, source: Source, scale: Scale, request: Request, first_look: FirstLook | None
+) -> tuple[stages.Levels, list[Histogram]]:
+    """Fit a picture, or all the frames of a stack. Also return the input's histograms.
+
+    The pixels' keys take 8 bytes each, and are freed on return, before the result is painted.
+    """
+    fit = fit_curves(steps, source, scale, request, first_look=first_look)
+    histograms = [keys.histogram for keys in fit.counts]
+    if request.shared_curves:
+        levels = _follow(steps, fit.reader, fit.groups, request.shared_curves, request.recipe)
+    else:
+        levels = steps.run(0.9, stages.fit_levels, fit.counts, fit.goals)
+    return levels, histograms
 
 
 def _fit_over_time(

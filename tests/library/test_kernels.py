@@ -1,5 +1,7 @@
 """The kernels against plain NumPy."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
+
 import numpy as np
 import plain
 import pytest
@@ -204,6 +206,21 @@ def test_progress_rises_to_its_total_and_can_cancel(photo, small_tiles):
 
     with pytest.raises(InterruptedError):
         th.enhance(photo, progress=cancel)
+
+
+def test_progress_is_reported_when_helpers_take_every_tile(photo, small_tiles, monkeypatch):
+    class FinishesFirst(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            wait([future])
+            return future
+
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    calls = []
+    with FinishesFirst() as pool:
+        monkeypatch.setattr("napari_truehue._pixels.work._pool", lambda process: pool)
+        th.enhance(photo, progress=lambda *call: calls.append(call))
+    assert len(calls) > 5 and calls == sorted(calls)
 
 
 @pytest.mark.parametrize("side", [3, 4, 7, 10])

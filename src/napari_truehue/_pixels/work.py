@@ -104,6 +104,7 @@ def share(
     helpers = min(thread_count(), len(items)) - 1
     if helpers < 1 or progress.alone:
         return [run(progress)]
+    progress(0)  # on a busy computer, the helpers may leave this thread no item to report
     futures = [_pool(os.getpid()).submit(run, SILENT) for _ in range(helpers)]
     try:
         return [run(progress), *(future.result() for future in futures)]

@@ -69,8 +69,9 @@ class PixelSize:
         self._shown: object = None
         self.box = SizeBox(
             "pixel_size",
-            "unknown",
-            "Micrometres a pixel, for all selected images: their scale bars and saved files.",
+            "not set",
+            "Micrometres a pixel, for all selected images: their scale bars and saved files. "
+            "While this is empty, they get the size that their file states, if any.",
         )
         panel.add(self.box, self._apply)
         tracker.keep_up(self._show, "result_changed")

@@ -77,8 +77,11 @@ class _Track:
             self._new: Any = output.add_stream_from_template(old)
         else:
             codec = _COPIED[output.format.name][0]
-            self._new = output.add_stream(codec, _AAC_RATE if codec == "aac" else old.rate)
-            self._new.layout = f"{old.channels}c"  # the usual layout for so many channels
+            decoder = old.codec_context
+            rate = _AAC_RATE if codec == "aac" else decoder.sample_rate
+            self._new = output.add_stream(codec, rate)
+            # "2c" names the usual layout for two channels.
+            self._new.codec_context.layout = f"{decoder.channels}c"
 
     @classmethod
     def added(cls, old: AudioStream, output: OutputContainer) -> "_Track | None":

@@ -115,11 +115,13 @@ def test_every_sample_gives_the_librarys_pixels(folder):
     dicoms = [get_testdata_file(f"{name}.dcm", download=False) for name in names]
     assert truehue(shared("samples"), *dicoms, "-o", "out") == 0
     assert len(rows()) == len(list(shared("samples").iterdir())) + len(dicoms)
+    sources = {Path(each).name: each for each in (*shared("samples").iterdir(), *dicoms)}
     for row in rows():
-        file = th.read_image(row["input"])
+        file = th.read_image(sources[row["input"]])
+        output = Path("out", row["output"])
         expected = th.enhance(np.asarray(file.data), value_range=file.value_range).image
-        np.testing.assert_array_equal(pixels(row["output"]), expected, row["input"], strict=True)
-        assert th.read_image(row["output"]).value_range == file.value_range
+        np.testing.assert_array_equal(pixels(output), expected, row["input"], strict=True)
+        assert th.read_image(output).value_range == file.value_range
 
 
 def test_no_patient_data_reaches_an_output(folder, capsys):
@@ -134,7 +136,7 @@ def test_no_patient_data_reaches_an_output(folder, capsys):
     assert "Private" not in "".join(capsys.readouterr())
 
 
-def test_names(folder, photo):
+def test_names(folder, photo, capsys):
     (folder / "other").mkdir()
     for name in (
         "in/a.jpg",
@@ -148,13 +150,17 @@ def test_names(folder, photo):
     for stray in ("Thumbs.db", "._a.png", "notes.txt"):
         (folder / "in" / stray).write_text("BM is no image")
     assert truehue("in", "other", "in/a.png", "-o", "out", "--masks") == 0
-    outputs = {row["input"]: row["output"] for row in rows()}
-    assert len({name.lower() for name in outputs.values()}) == len(outputs) == 8
+    assert len({row["output"].lower() for row in rows()}) == len(rows()) == 8
     assert len(contents(folder / "out")) == 24
-    for source, name in [("a.png", "a.png"), ("a.jpg", "a.jpg.png"), ("C.TIF", "C.TIF")]:
-        assert outputs[str(Path("in", source))] == str(Path("out", name))
-    for source, output in outputs.items():
-        np.testing.assert_array_equal(pixels(output), th.enhance(pixels(source)).image)
+    assert f"{Path('other/a.png')}: Another input has its name" in capsys.readouterr().err
+    for source, name in [
+        ("in/a.png", "a.png"),
+        ("in/a.jpg", "a.jpg.png"),
+        ("in/C.TIF", "C.TIF"),
+        ("other/a.png", "a_2.png"),
+        ("in/a_U.png", "a_U_2.png"),
+    ]:
+        np.testing.assert_array_equal(pixels(f"out/{name}"), th.enhance(pixels(source)).image)
 
 
 def test_subfolders_and_an_asked_format(folder, photo):
@@ -186,14 +192,15 @@ def test_an_image_of_another_format_is_an_error_and_an_animation_a_tiff(folder, 
 
 @pytest.mark.parametrize("hashed_bytes", [0, 10**9])
 def test_a_changed_input_is_not_taken_for_done(folder, photo, capsys, monkeypatch, hashed_bytes):
-    monkeypatch.setattr("napari_truehue._batch.files._DIGEST_BYTES", hashed_bytes)
+    monkeypatch.setattr("napari_truehue._batch.earlier._DIGEST_BYTES", hashed_bytes)
     tifffile.imwrite("c.tif", photo)
     assert truehue("c.tif", "-o", "out", "--masks") == truehue("c.tif", "-o", "out") == 0
     photo[80, 100] += 1
     tifffile.imwrite("c.tif", photo)
     assert truehue("c.tif", "-o", "out") == 1 and "not from this input" in capsys.readouterr().err
     assert truehue("c.tif", "-o", "out", "--overwrite") == 0
-    assert "c_U.tif is from an earlier run" in capsys.readouterr().err
+    assert "c_U.tif was of the earlier result" in capsys.readouterr().err
+    assert not list(folder.glob("out/c_*"))
 
 
 @pytest.mark.parametrize("output", ["in", "in/a.png", "link", "hard.png"])
@@ -252,7 +259,7 @@ def test_a_kill_in_mid_write_and_a_rerun(folder, photo, how):
 @pytest.mark.parametrize("kind", ["png", "tiff", "ome-zarr", "bmp"])
 def test_a_disk_that_takes_no_more(folder, kind):
     assert truehue("in/a.png", "-o", "out", "--format", kind) == 0
-    earlier = rows()[0]["output"]
+    earlier = Path("out", rows()[0]["output"])
     before, names = pixels(earlier), sorted(folder.glob("out/*"))
     full = in_a_process(
         "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))",

@@ -88,10 +88,7 @@ def test_two_runs_keep_each_others_rows(monkeypatch):
 
     monkeypatch.setattr(FileWork, "process", meanwhile)
     assert truehue("in/a.png -o out") == 0
-    assert [Path(row["input"]) for row in read_table(Path("out/truehue-report.csv"))] == [
-        Path("in/b.png"),
-        Path("in/a.png"),
-    ]
+    assert [row["input"] for row in read_table("out/truehue-report.csv")] == ["b.png", "a.png"]
 
 
 def test_an_unreadable_folder_and_a_video_are_named_and_no_output_folder_is_listed(

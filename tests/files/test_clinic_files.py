@@ -85,7 +85,7 @@ def test_an_odd_time_stamp_costs_no_other_time_and_no_sound(tmp_path):
     np.testing.assert_allclose(clip.frame_times, times, atol=1e-3)
     for number in 40, 10, 9:
         np.testing.assert_array_equal(clip.data[number], frames_of(whole)[number])
-    th.enhance(clip.data).save(tmp_path / "out.mkv", like=clip)
+    th.enhance(clip.data).save(tmp_path / "out.mkv", like=clip, sound=True)
     assert seconds_of_sound(tmp_path / "out.mkv") == pytest.approx(2, abs=0.1)
 
 
@@ -138,14 +138,14 @@ def test_the_crop_of_an_mkv_is_applied(tmp_path):
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
 def test_an_avis_sound_is_saved(tmp_path, sound, name):
     clip = th.read_image(write_clip(tmp_path / "a.avi", CLIP, "mpeg4", sound=sound))
-    th.enhance(clip.data).save(tmp_path / name, like=clip)
+    th.enhance(clip.data).save(tmp_path / name, like=clip, sound=True)
     assert seconds_of_sound(tmp_path / name) == pytest.approx(2, abs=0.15)
 
 
 def test_sound_that_cannot_be_decoded_is_left_out_with_a_warning(tmp_path, capsys):
     path = write_clip(tmp_path / "a.mov", CLIP[:5], sound="pcm_s16le")
     path.write_bytes(path.read_bytes().replace(b"sowt", b"zzzz"))
-    assert main(["enhance", str(path), "-o", str(tmp_path / "out")]) == 0
+    assert main(["enhance", str(path), "-o", str(tmp_path / "out"), "--sound"]) == 0
     assert "sound can be neither copied nor converted" in capsys.readouterr().err
     assert "sound" in (tmp_path / "out" / "truehue-report.csv").read_text("utf-8")
 
@@ -268,11 +268,11 @@ def test_a_part_has_its_frames_and_sound_and_repeats_from_the_whole(tmp_path, na
     whole = write_clip(tmp_path / "a.mp4", np.tile(CLIP, (4, 1, 1, 1)), sound="aac", g="12")
     part = th.read_image(whole, seconds=(6.12, 7.12))
     np.testing.assert_array_equal(part.data, frames_of(whole)[153:178])
-    command = ["enhance", str(whole), "-o", str(tmp_path / name), "--seconds"]
+    command = ["enhance", str(whole), "-o", str(tmp_path / name), "--sound", "--seconds"]
     assert main([*command, "6.12", "7.12"]) == 0
     assert main([*command, "0", "1"]) == 1  # which is another result
     assert seconds_of_sound(tmp_path / name) == pytest.approx(1, abs=0.1)
-    expected = th.enhance(part.data, stack="steady").image
+    expected = th.enhance(part.data).image
     np.testing.assert_array_equal(th.repeat(tmp_path / name, whole).image, expected)
 
 

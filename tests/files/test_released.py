@@ -37,8 +37,8 @@ def test_a_released_result_repeats(path):
     file = th.read_image(path)
     assert file.record["version"] == path.parent.name
     again = np.asarray(th.repeat(path, original_of(path)).image)
-    saved = np.asarray(file.data)
-    apart = np.abs(again / (1 if again.dtype.kind == "f" else 255) - saved / file.value_range[1])
+    saved, top = np.asarray(file.data), file.value_range[1]
+    apart = np.abs(again / (1 if again.dtype.kind == "f" else top) - saved / top)
     assert 255 * apart.mean() < (6 if path.suffix in (".jpg", ".mp4") else 0.05)
 
 

@@ -244,7 +244,7 @@ def test_times_sound_and_record_are_kept(tmp_path, name, sound):
     path = write_clip(tmp_path / "in.mov", CLIP[:20], times=times, sound=sound)
     clip = th.read_image(path)
     result = th.enhance(clip.data, "endoscopy", stack="steady")
-    save(result, tmp_path / name, like=clip)
+    save(result, tmp_path / name, like=clip, sound=True)
     saved = th.read_image(tmp_path / name)
     np.testing.assert_allclose(saved.frame_times, times, atol=1e-3)
     (old, old_start), (new, new_start) = sound_of(path), sound_of(tmp_path / name)
@@ -256,7 +256,7 @@ def test_times_sound_and_record_are_kept(tmp_path, name, sound):
 
 def test_a_part_of_a_clip_says_what_it_cannot_keep(tmp_path):
     clip = th.read_image(clip_file(tmp_path, "a.mp4", sound="aac"))
-    said = save(th.enhance(clip.data[10:20], stack="steady"), tmp_path / "part.mkv", like=clip)
+    said = save(th.enhance(clip.data[10:20]), tmp_path / "part.mkv", like=clip, sound=True)
     assert "without the sound" in said
     assert th.read_image(tmp_path / "part.mkv").frame_times[-1] == pytest.approx(9 / 25)
     assert not save(th.enhance(clip.data[3]), tmp_path / "one.png", like=clip)
@@ -345,7 +345,7 @@ def test_opening_leaves_ffmpegs_log_alone(tmp_path, monkeypatch):
 def test_sound_before_the_first_frame_is_left_out(tmp_path):
     path = write_clip(tmp_path / "a.mkv", CLIP, times=1.5 + np.arange(60) / 25, sound="aac")
     clip = th.read_image(path)
-    save(th.enhance(clip.data), tmp_path / "b.mkv", like=clip)
+    save(th.enhance(clip.data), tmp_path / "b.mkv", like=clip, sound=True)
     assert len(sound_of(tmp_path / "b.mkv")[0]) / 48000 == pytest.approx(2.4 - 1.5, abs=0.1)
 
 
@@ -402,11 +402,10 @@ def test_a_folder_of_clips_and_pictures(tmp_path, monkeypatch):
         rows = read_table(f"{line.split()[0]}/truehue-report.csv")
         return [(row["output"][-3:], row["status"]) for row in rows]
 
-    assert run("out") == [("mp4", "written"), ("png", "written"), ("mkv", "written")]
-    assert {status for _, status in run("out")} == {"skipped"}
+    assert run("out --stack steady") == [("mp4", "written"), ("png", "written"), ("mkv", "written")]
+    assert {status for _, status in run("out --stack steady")} == {"skipped"}
     assert flicker_of(np.asarray(th.read_image("out/mjpeg.mkv").data)) < flicker_of(CLIP) / 5
-    assert th.read_image("out/b.png").record["recipe"]["stack"] == "shared"
-    assert [end for end, _ in run("own --format mp4 --stack shared")] == ["mp4", "png", "mp4"]
+    assert [end for end, _ in run("own --format mp4")] == ["mp4", "png", "mp4"]
     assert th.read_image("own/a.mp4").record["recipe"]["stack"] == "shared"
     assert len(run("alike --same-as own/a.mp4")) == len(run("pooled --shared-curve")) == 3
     assert main(["enhance", "in", "-o", "no", "--same-as", "out/a.mp4"]) != 0

@@ -17,7 +17,7 @@ from skimage.transform import downscale_local_mean
 import napari_truehue as th
 from napari_truehue._files import pyramid
 from napari_truehue._files.image_file import StoredImage
-from napari_truehue._files.table import write_table
+from napari_truehue._files.table import rows_text
 from napari_truehue._files.write import write_images
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -157,9 +157,6 @@ def test_a_failed_write_leaves_the_earlier_file(slide, tmp_path, suffix):
 def test_names_stay_text_in_a_table(tmp_path):
     guarded = ["=1+1", "+a", "-a", "@a", "007", "1e5", "3-4", "SEPT2", "true"]
     plain = ["a,b", "1.png", "標本", "may"]
-    write_table(
-        tmp_path / "t.csv", ["name", "n"], [{"name": x, "n": -1.5} for x in guarded + plain]
-    )
-    with (tmp_path / "t.csv").open(encoding="utf-8-sig", newline="") as file:
-        names, numbers = zip(*list(csv.reader(file))[1:], strict=True)
+    text = rows_text([{"name": x, "n": -1.5} for x in guarded + plain])
+    names, numbers = zip(*list(csv.reader(text.splitlines()))[1:], strict=True)
     assert list(names) == [f"'{name}" for name in guarded] + plain and set(numbers) == {"-1.5"}

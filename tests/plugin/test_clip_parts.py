@@ -29,7 +29,7 @@ def test_a_part_is_set_from_the_slider_saved_and_continued(
     press(widget)
     answer(tmp_path / "part.mkv")
     press(widget, widget.save)
-    expected = th.enhance(CLIP[10:20], stack="steady").image
+    expected = th.enhance(CLIP[10:20]).image
     np.testing.assert_array_equal(th.read_image(tmp_path / "part.mkv").data, expected)
     np.testing.assert_array_equal(th.repeat(tmp_path / "part.mkv", clip).image, expected)
 

@@ -324,5 +324,5 @@ def test_a_folder_is_cancelled_resumed_sorted_and_opened(
     page.table.native.sortItems(1, Qt.SortOrder.DescendingOrder)
     click_row(qtbot, page.table.native, 0)
     settle(widget)
-    np.testing.assert_array_equal(viewer.layers[1].data, th.read_image(worst["output"]).data)
+    np.testing.assert_array_equal(viewer.layers[1].data, th.read_image(out / worst["output"]).data)
     assert len(viewer.layers) == 4

@@ -11,9 +11,9 @@ from dask.callbacks import Callback
 from napari.layers._source import layer_source
 
 import napari_truehue as th
-from napari_truehue._files import results
 from napari_truehue._models import preview
 from napari_truehue._recipe.recipe import FIELDS
+from napari_truehue._results import saving
 
 WIDGETS = "Enhance", "Gamut explorer", "Compare", "Recolour"
 
@@ -85,9 +85,9 @@ def test_a_change_during_save_does_not_reach_the_file(
     handed_out, go_on, write = (
         viewer.layers["x enhanced"].data,
         threading.Event(),
-        results.write_images,
+        saving.write_images,
     )
-    monkeypatch.setattr(results, "write_images", lambda *a, **k: go_on.wait(60) and write(*a, **k))
+    monkeypatch.setattr(saving, "write_images", lambda *a, **k: go_on.wait(60) and write(*a, **k))
     seen = []
     viewer.layers["x enhanced"].events.data.connect(lambda: seen.append(handed_out.copy()))
     answer(tmp_path / "out.tif")

@@ -18,8 +18,6 @@ from .._files.image_file import (
     channel_planes,
     with_pages_as_channels,
 )
-from .._files.repeats import check_repeated
-from .._files.results import one_frame
 from .._method.merge import COLOURS, MergeSettings
 from .._pipeline.merge import in_order_of, merged, misfit_warnings, original_of, split_channels
 from .._pixels.arrays import AnyArray, as_array, own_copy
@@ -30,6 +28,8 @@ from .._pixels.work import SILENT
 from .._recipe.digests import Original, pixel_digest
 from .._recipe.record import SavedResult
 from .._recipe.request import MergedChannels, Request, build_request
+from .._results.measuring import one_frame
+from .._results.repeats import check_repeated
 from .files import read_image
 from .result import Result, as_result, enhanced, open_like
 

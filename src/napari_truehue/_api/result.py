@@ -163,6 +163,7 @@ class Result:
         path: str | os.PathLike[str],
         *,
         masks: bool = False,
+        sound: bool = False,
         like: ImageFile | None = None,
         overwrite: bool = False,
     ) -> None:
@@ -178,15 +179,18 @@ class Result:
             but a result of `merge` is rounded to 16 bits for PNG, and to 8 for the other pictures.
             Of the videos, .mkv is lossless, and .mp4 is compressed and has 8 bits.
         masks : bool
-            Also write U and L, as NAME_U and NAME_L.
+            Also write U and L, as NAME_U and NAME_L. This is refused for an edited image, since
+            they would show what was blanked out.
+        sound : bool
+            Keep the sound of the video `like`. It can identify a patient.
         like : ImageFile, optional
             What `read_image` returned, for the pixel size, axes, channels, colour profile, and a
-            video's frame times and sound. The result may be of a level, a crop, a frame or a merge
-            of that file, which is never replaced.
+            video's frame times. The result may be of a level, a crop, a frame or a merge of that
+            file, which is never replaced. A resized image gets no pixel size, with a warning.
         overwrite : bool
-            Replace an earlier image of this name.
+            Replace an earlier image of this name. Its masks are replaced or removed with it.
         """
-        from .._files.results import NO_FILE, save_result  # loads the codecs
+        from .._results.saving import NO_FILE, SaveOptions, save_result  # loads the codecs
 
         if like is not None and not isinstance(like, ImageFile):
             raise BadTypeError(f"like is a {type(like).__name__}; give what read_image returned.")
@@ -195,11 +199,11 @@ class Result:
         channels = enhancement.request.channels
         if channels and not channels.settings.names:
             names = _channel_names(like, len(channels.planes), channels.axis)
-            request = replace(enhancement.request, merge=replace(channels.settings, names=names))
-            enhancement = replace(enhancement, provenance=Provenance(request, enhancement.findings))
-        for note in save_result(
-            Path(path), enhancement, like, SILENT, masks=masks, overwrite=overwrite
-        ):
+            enhancement = replace(
+                enhancement, provenance=enhancement.provenance.with_channel_names(names)
+            )
+        options = SaveOptions(masks=masks, sound=checks.flag("sound", sound), overwrite=overwrite)
+        for note in save_result(Path(path), enhancement, like, options, SILENT):
             warnings.warn(note, stacklevel=2)
 
 

@@ -1,7 +1,5 @@
-"""The work on each file of a batch, and knowing the outputs of an earlier run."""
+"""The work on each file of a batch."""
 
-import hashlib
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,26 +9,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import BadValueError
+from .._files.companions import record_at, saved_masks
 from .._files.image_file import StoredImage, without_names
 from .._files.mask_files import mask_region, read_mask
 from .._files.pyramid import BLOCK
 from .._files.read import read_file, with_true_depth
-from .._files.results import in_depth_of, measured, result_files
+from .._files.records import sidecar
 from .._files.safe_writing import InputGuard, check_replaceable
 from .._files.seconds import is_clip, within_seconds
-from .._files.write import check_fits, losses, mask_paths, write_images
+from .._files.write import SOUND_LEFT_OUT, check_fits, losses, write_images
 from .._method.tone import ToneCurve
-from .._pipeline.driver import enhance_source
+from .._pipeline.driver import Enhancement, enhance_source
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.arrays import is_lazy
 from .._pixels.clip_part import part_of
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import Progress
-from .._recipe.provenance import part_record, request_record
-from .._recipe.record import recipe_in
+from .._recipe.provenance import STEADIED, part_record, request_record
 from .._recipe.request import Request, build_request
+from .._results.measuring import measured
+from .._results.saving import in_depth_of, result_files
 from .._version import __version__
+from .earlier import check_finished, is_free_or_ours, source_digest
 from .jobs import Job, contents
 from .merging import FileMerger
 from .settings import Settings
@@ -68,6 +69,10 @@ class FileWork:
     def _read(self, job: Job) -> StoredImage:
         settings = self._settings
         file = read_file(job.source, settings.max_pixels)
+        if file.unread:
+            raise BadValueError(
+                f"{file.unread} A result would lack the others; save each as a file of its own."
+            )
         # In a mixed folder, the seconds are not meant for the pictures.
         if settings.seconds and (is_clip(file) or job.source in map(Path, settings.inputs)):
             return within_seconds(file, settings.seconds)
@@ -81,8 +86,8 @@ class FileWork:
         channels = None
         if size := settings.pixel_size:
             file = replace(file, pixel_size=file.pixel_size | {"Y": size, "X": size})
-        if file.video and settings.steady_video and not settings.shared_curve:
-            recipe = replace(recipe, stack="steady")
+        if _is_another_depth(recipe.value_range, file):
+            recipe = replace(recipe, value_range=None)
         if self._merger:
             file, channels = self._merger.merge(file, progress)
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
@@ -137,56 +142,64 @@ class FileWork:
     def process(self, job: Job, progress: Progress) -> Outcome:
         """Enhance a job unless it is done, and return what is left to write."""
         settings = self._settings
-        self._check_outputs(job)
+        outdated = [] if job.masks else saved_masks(job.image)
+        self._check_outputs([*job.outputs, *outdated])
         file, request = self._open(job, progress.part(0, 0))
         curves = (self._tone,) if self._tone else request.shared_curves
         request = replace(request, shared_curves=curves, file_digest=source_digest(job))
-        paths = [job.image, *job.masks]
         record = request_record(request) | part_record(part_of(file.data))
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
         if settings.keep_replaced or not settings.overwrite:
-            earlier = _record_at(job.image, settings.max_pixels) if job.image.exists() else {}
+            earlier = record_at(job.image, settings.max_pixels)
             if earlier.get("replaces_batch") and earlier.get("source") == request.file_digest:
                 return _skipped(earlier)
-        done = {} if settings.overwrite else finished_outputs(paths, record, settings.max_pixels)
-        if done and settings.pixel_size:
-            _check_pixel_size(done, file.pixel_size)
-        if len(done) == len(paths):
+        done = {}
+        if not settings.overwrite:
+            done = check_finished(job, outdated, replace(file, record=record), settings)
+            outdated = []  # since they are of this very result
+        if done.keys() >= {job.image, *job.masks}:
             return _skipped(done[job.image])
 
         source = self._source(file)
         result = measured(
             enhance_source(source, request, progress.part(0, 0.8)), progress.part(0.8, 1)
         )
-        written = result_files(result, file)
-        notes = [*result.findings.warnings, *_notes_on_output(job, file, written[0])]
-        if result.provenance.steadied and (first := written[0].axes[0]) in "CZ":
-            notes.append(f"--stack steady took its first axis for time, but that is {first}.")
-        stored = tuple(map(without_names, (*notes, *file.remarks)))
-        record = {**(written[0].record or {}), "warnings": list(stored)}
-        image, *masks = (replace(each, record=record) for each in written)
-        files = zip(paths, (in_depth_of(job.image, image), *masks), strict=False)
-        missing = {path: each for path, each in files if path not in done}
+        files = result_files(result, file)
+        lost = losses(job.image, files.image, sound=settings.sound, for_imagej=True)
+        notes = [*result.findings.warnings, *lost, *_notes_on_result(result, file)]
+        # That sound is left out is true of most clips, and no reason to look at one.
+        warnings = [note for note in (*notes, *file.remarks) if note != SOUND_LEFT_OUT]
+        record = {**(files.image.record or {}), "warnings": list(map(without_names, warnings))}
+        files = files._replace(image=replace(files.image, record=record))
+        images = files.by_path(job.image, settings.masks)
 
         def write(progress: Progress) -> None:
             job.image.parent.mkdir(parents=True, exist_ok=True)
+            if not job.image.exists() and sidecar(job.image) in job.outputs:
+                sidecar(job.image).unlink(missing_ok=True)  # this job's, from an interrupted run
             write_images(
-                missing,
+                {path: each for path, each in images.items() if path not in done},
+                outdated=outdated,
+                sound=settings.sound,
                 compress=settings.compress,
                 overwrite=settings.overwrite,
                 progress=progress,
                 warn=notes.append,
             )
-            row.update(row_of(record, "written", (*notes, *file.remarks)))
+            row.update(row_of(record, "written", [*map(without_names, notes), *file.remarks]))
 
-        notes += self._stale_masks(job)
+        if result.findings.flickers and "T" in file.axes:
+            notes.append(
+                "It flickers. --stack steady would remove that, with any real change of brightness."
+            )
+        notes += [f"{path.name} was of the earlier result, and is removed." for path in outdated]
         row: dict[str, Any] = {}
         small = source.in_memory and file.data.nbytes <= _WRITTEN_BEHIND_BYTES
         return Outcome(row, notes, write, small)
 
-    def _check_outputs(self, job: Job) -> None:
-        """Raise if an output would harm an input, an original, or anything but an image."""
-        for path in job.outputs:
+    def _check_outputs(self, paths: list[Path]) -> None:
+        """Raise if replacing `paths` would harm an input, an original, or anything but an image."""
+        for path in paths:
             self._guard.check(path)
             check_replaceable(path)
             if self._guard.is_among_inputs(path) and not is_free_or_ours(path):
@@ -194,17 +207,26 @@ class FileWork:
                     f"{path} is an original in an input folder; choose another output."
                 )
 
-    def _stale_masks(self, job: Job) -> list[str]:
-        """Name any masks of an earlier run that this one leaves beside a new result."""
-        paths = mask_paths(job.image) if self._settings.overwrite and not job.masks else ()
-        return [f"{x} is from an earlier run; --masks would renew it." for x in paths if x.exists()]
+
+def _is_another_depth(stored: tuple[float, float] | None, file: StoredImage) -> bool:
+    """Tell whether a recipe's range is the depth of the image that it was made on, not `file`'s."""
+    is_depth = stored in [(0, 2**bits - 1) for bits in range(9, 17)]
+    return is_depth and bool(file.narrow_range or file.data.dtype == np.uint8)
 
 
-def _notes_on_output(job: Job, file: StoredImage, image: StoredImage) -> list[str]:
-    """Say what the output's format will not hold, and that separate channels can be merged."""
-    notes = losses(job.image, image, for_imagej=True)
+def _notes_on_result(result: Enhancement, file: StoredImage) -> list[str]:
+    """Say what the user may not expect of a file's result."""
+    notes = []
     if "C" in file.axes or len(file.channels) > 1:
         notes.append("It has several channels; --merge enhances them as one colour picture.")
+    if file.record:
+        notes.append("TrueHue had enhanced it already, and has now done so again.")
+    if result.provenance.steadied:
+        notes.append(STEADIED)
+        if file.axes[0] in "CZ":
+            notes.append(
+                f"--stack steady took its first axis for time, but that is {file.axes[0]}."
+            )
     return notes
 
 
@@ -239,73 +261,3 @@ def _on_range(file: StoredImage, low: float, high: float) -> StoredImage:
     ):
         file = replace(file, levels=(file.data.astype(np.float32),))
     return replace(file, value_range=(low, high))
-
-
-#: A larger input is known by its size and date, since reading it all would take too long.
-_DIGEST_BYTES = 1 << 28
-
-
-def source_digest(job: Job) -> str:
-    """Identify an input without naming it: by its contents or, for a slide, its sizes and dates."""
-    hashed = hashlib.sha256()
-    path = job.source
-    if path.is_file() and path.stat().st_size <= _DIGEST_BYTES:
-        with path.open("rb") as file:
-            hashed = hashlib.file_digest(file, "sha256")
-    else:
-        hashed.update(_sizes_and_dates(path))
-    for part in job.parts:
-        hashed.update(b"" if part == path.resolve() else _sizes_and_dates(part))
-    return hashed.hexdigest()[:16]
-
-
-def _sizes_and_dates(path: Path) -> bytes:
-    files = map(Path.stat, sorted(filter(Path.is_file, [path, *path.rglob("*")])))
-    return "".join(f"{status.st_size} {status.st_mtime_ns};" for status in files).encode()
-
-
-def is_free_or_ours(path: Path) -> bool:
-    """Tell whether a path is free, or holds a file that TrueHue wrote."""
-    try:
-        return read_file(path).record is not None
-    except (OSError, ValueError):
-        return not path.exists() or path.suffix == ".json"
-
-
-def _record_at(path: Path, max_pixels: int | None) -> dict[str, Any]:
-    """Return a file's record; an empty one if it has none, or cannot be read."""
-    try:
-        return read_file(path, max_pixels).record or {}
-    except (OSError, ValueError):
-        return {}
-
-
-#: The keys of a record that say what was enhanced and how, besides the recipe.
-_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect", "part"
-
-
-def finished_outputs(
-    paths: list[Path], record: dict[str, Any], max_pixels: int | None
-) -> dict[Path, dict[str, Any]]:
-    """Return the records of the outputs that are already there, if they are this job's."""
-    done = {}
-    for path in filter(os.path.lexists, paths):
-        found = _record_at(path, max_pixels)
-        # Recipes are compared as such, since an earlier release stored them in its own format.
-        same = all(found.get(key) == record.get(key) for key in _SETTINGS_KEYS)
-        if not same or recipe_in(found) != recipe_in(record):
-            raise BadValueError(
-                f"{path} exists, but not from this input with these settings; "
-                "pass --overwrite to replace it."
-            )
-        done[path] = found
-    return done
-
-
-def _check_pixel_size(records: dict[Path, dict[str, Any]], wanted: dict[str, float]) -> None:
-    """Raise if a finished output has another pixel size than the one that is asked for now."""
-    for path, record in records.items():
-        if any(record.get("pixel_size", {}).get(axis) != wanted[axis] for axis in "YX"):
-            raise BadValueError(
-                f"{path} exists, but with another pixel size; pass --overwrite to replace it."
-            )

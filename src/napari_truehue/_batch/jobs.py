@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from .._errors import TrueHueError
+from .._files.companions import mask_paths, written_with
 from .._files.dicom.video import holds_video
 from .._files.formats import (
     FORMATS,
@@ -23,8 +24,7 @@ from .._files.formats import (
 )
 from .._files.parts import parts_of
 from .._files.read import read_file
-from .._files.records import sidecar
-from .._files.write import fitting_formats, mask_paths
+from .._files.write import fitting_formats
 
 
 @dataclass(frozen=True)
@@ -128,20 +128,18 @@ class Job:
     parts: tuple[Path, ...]
     image: Path
     masks: tuple[Path, ...]  # U and L, or none
+    #: The subfolder that the input has within the folder that was named, and its result likewise.
+    folder: Path
 
     @property
     def outputs(self) -> list[Path]:
         """Every file that is written."""
-        kind = split_name(self.image.name)[1]
-        paths = [self.image, *self.masks]
-        if kind and kind.sidecar:
-            paths.append(sidecar(self.image))
-        return paths
+        return [self.image, *written_with(self.image, bool(self.masks))]
 
 
 def make_job(source: Input, image: Path, masks: bool) -> Job:
     """Return the job that writes `source` to `image`."""
-    return Job(source.path, source.parts, image, mask_paths(image) if masks else ())
+    return Job(source.path, source.parts, image, mask_paths(image) if masks else (), source.folder)
 
 
 def _name(path: Path, wanted: str | None) -> tuple[str, str]:
@@ -181,11 +179,10 @@ def _format_that_holds(clip: Path, usual: str) -> str:
 
 
 def _stems(path: Path, stem: str, suffix: str) -> Iterator[str]:
-    """Yield ever longer stems for an input's result, without end."""
+    """Yield stems for an input's result, without end. None tells of the folder that it is in."""
     yield stem
     if stem + suffix != path.name:
         yield path.name
-    yield f"{path.resolve().parent.name}_{stem}"
     yield from (f"{stem}_{number}" for number in count(2))
 
 

@@ -3,11 +3,15 @@
 Once a user has saved it, it is theirs. Every row ends in a checksum of the table so far, so a table
 that is exactly as a run left it is known without guessing at dialects or encodings. Any other is
 left alone, and ours is written beside it.
+
+The table goes wherever the results go, so it names no folder above the inputs and the outputs.
 """
 
 import csv
 import hashlib
 import io
+import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from itertools import count
@@ -29,6 +33,7 @@ COLUMNS = [
     "white_balanced",
     "hidden_percent",
     "dulled_percent",
+    "place",
 ]
 #: Another run holds the table only while it rewrites it.
 _WAIT_SECONDS = 60
@@ -64,14 +69,16 @@ def _names(path: Path) -> Iterator[Path]:
     yield from (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2))
 
 
-def add_rows(path: Path, new: Sequence[dict[str, Any]]) -> Path:
-    """Add rows to our table at `path` or beside it, and return where it is.
+def add_rows(path: Path, new: Sequence[dict[str, Any]], others: Sequence[Path] = ()) -> Path:
+    """Add a run's rows to our table at `path` or beside it, and return where it is.
 
-    The rows of other runs stay, unless they are about files that this run replaced.
+    `others` are any further files that their messages may name. The rows of other runs stay, unless
+    they are about files that this run replaced.
     """
-    rows = [{name: cell(value) for name, value in row.items()} for row in new]
-    replaced = {_place(row["output"]) for row in rows if row["status"] != "failed"}
-    tried = {_place(row["input"]) for row in rows}
+    shareable = (_without_folders(row, path, others) for row in new)
+    rows = [{name: cell(value) for name, value in row.items()} for row in shareable]
+    replaced = {(row["place"], row["output"]) for row in rows if row["status"] != "failed"}
+    tried = {(row["place"], row["input"]) for row in rows}
     path.parent.mkdir(parents=True, exist_ok=True)
     with locked(path, _WAIT_SECONDS):
         for place in _names(path):
@@ -80,8 +87,8 @@ def add_rows(path: Path, new: Sequence[dict[str, Any]]) -> Path:
             kept = [
                 row
                 for row in earlier
-                if _place(row["output"]) not in replaced
-                and not (row["status"] == "failed" and _place(row["input"]) in tried)
+                if (row["place"], row["output"]) not in replaced
+                and not (row["status"] == "failed" and (row["place"], row["input"]) in tried)
             ]
             try:
                 write_text(place, _text([*kept, *rows]), ENCODING, lock=False)
@@ -93,6 +100,29 @@ def add_rows(path: Path, new: Sequence[dict[str, Any]]) -> Path:
     return place
 
 
-def _place(text: str) -> Path:
-    """Return the file that a cell names, however its path was typed."""
-    return Path(text.removeprefix("'")).absolute()
+def _without_folders(row: dict[str, Any], report: Path, others: Sequence[Path]) -> dict[str, Any]:
+    """Return a row that keeps only the part of each path below the folders that the user named.
+
+    `place` tells the rows of several output folders apart, where those share a report.
+    """
+    subfolder = Path(row["folder"])
+    paths = {name: Path(row[name]) for name in ("input", "output")}
+    tops = [path.parents[len(subfolder.parts)] for path in paths.values()]
+    message = row["message"]
+    for folder in _spellings([*tops, *(each.parent for each in others)]):
+        start = rf"(?<![^\s('\"]){re.escape(folder)}"
+        message = re.sub(start + r"[/\\]", "", message)
+        if len(Path(folder).parts) > 1:  # by itself, a single name could be any word
+            message = re.sub(start + r"(?![\w-])", "its folder", message)
+    output_folder = tops[1].resolve()
+    beside = output_folder == report.parent.resolve()
+    place = "" if beside else f"x{hashlib.sha256(os.fsencode(output_folder)).hexdigest()[:6]}"
+    names = {name: (subfolder / path.name).as_posix() for name, path in paths.items()}
+    return row | names | {"message": message, "place": place}
+
+
+def _spellings(folders: Iterable[Path]) -> list[str]:
+    """Return the ways in which a message can name some folders or those above, longest first."""
+    forms = (form for each in folders for form in (each, each.absolute(), each.resolve()))
+    found = {str(folder) for form in forms for folder in (form, *form.parents) if folder.name}
+    return sorted(found, key=len, reverse=True)

@@ -1,5 +1,6 @@
 """One run over many files. A file that fails is reported, and the others go on."""
 
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 from .._errors import BadValueError, TrueHueError
 from .._files.formats import is_zarr, split_name, unsupported_advice
 from .._files.safe_writing import InputGuard
-from .._files.write import written_format
+from .._files.write import SOUND_LEFT_OUT, written_format
 from .._pixels.work import SILENT, Progress
 from .files import FileWork, Outcome
 from .jobs import Input, Job, contents, find_inputs, folder_jobs, make_job
@@ -53,6 +54,7 @@ class Batch:
         self.jobs: list[Job] = []
         self.report = settings.report
         self._writing: tuple[Job, Outcome, Future[None]] | None = None
+        self._told_of_sound = False
         for path, problem in found.problems:
             say(f"{path}: {problem}")
         self._incomplete = bool(found.problems) or not found.images
@@ -73,8 +75,16 @@ class Batch:
             self._guard.check_outside(settings.output)
             self.jobs = folder_jobs(inputs, settings.output, settings.format, settings.masks)
             self.report = self.report or settings.output / REPORT_NAME
+            self._tell_namesakes_apart()
         if self.report:
             self._check_report(self.report)
+
+    def _tell_namesakes_apart(self) -> None:
+        """Say which result is whose where inputs have one name. The report leaves that out."""
+        names = Counter(job.folder / job.source.name for job in self.jobs)
+        for job in self.jobs:
+            if names[job.folder / job.source.name] > 1:
+                self._say(f"{job.source}: Another input has its name; its result is {job.image}.")
 
     def _check_report(self, report: Path) -> None:
         """Raise if the report would replace an input or an image, or lie in an output."""
@@ -128,7 +138,7 @@ class Batch:
     def _write_report(self, wanted: Path) -> None:
         """Write the rows, and say if that failed or they had to go elsewhere."""
         try:
-            self.report = add_rows(wanted, self.rows)
+            self.report = add_rows(wanted, self.rows, self._settings.also_read)
         except (OSError, ValueError) as error:
             self.report = None
             self._incomplete = True
@@ -198,8 +208,11 @@ class Batch:
     def _add(self, job: Job, outcome: Outcome) -> None:
         """Say an input's notes, and give it a row."""
         for note in outcome.notes:
-            self._say(f"{job.source}: {note}")
-        self.rows.append({"input": str(job.source), "output": str(job.image)} | outcome.row)
+            if note != SOUND_LEFT_OUT or not self._told_of_sound:
+                self._say(f"{job.source}: {note}")
+        self._told_of_sound |= SOUND_LEFT_OUT in outcome.notes
+        paths = {"input": job.source, "output": job.image, "folder": job.folder}
+        self.rows.append({name: str(path) for name, path in paths.items()} | outcome.row)
         self._finished()
 
 

@@ -23,11 +23,10 @@ class Settings:
     same_as: "Request | None" = None
     #: Black and white as the user gave them for the inputs, before any range in those settings.
     value_range: tuple[float, float] | None = None
-    #: The user did not choose the recipe's `stack`, so a video gets "steady".
-    steady_video: bool = False
     mask: Path | None = None
     protect: Path | None = None
     masks: bool = False
+    sound: bool = False
     shared_curve: bool = False
     merge: bool = False
     colours: tuple[str, ...] | None = None

@@ -35,8 +35,8 @@ _CHOICE_HELP = {
     "ordering": "strict gives the exact histogram; value is a pure tone curve",
     "background": "whether to leave glass or a black surround out of the histogram",
     "outside": "whether the background follows the tone curve or stays",
-    "stack": "one histogram for a whole stack, or one for each frame; steady, the default for "
-    "video, follows the scene and removes flicker",
+    "stack": "shared (the default) gives all frames one curve, and frame each its own; steady "
+    "removes flicker, and with it real changes of brightness",
 }
 
 
@@ -188,7 +188,10 @@ def _add_file_flags(group: argparse._ArgumentGroup) -> None:
         type=float,
         nargs=2,
         metavar=("START", "END"),
-        help="take only this part of a video, with its sound",
+        help="take only this part of a video",
+    )
+    group.add_argument(
+        "--sound", action="store_true", help="keep a video's sound, which can identify a patient"
     )
     group.add_argument("--overwrite", action="store_true", help="replace earlier outputs")
     group.add_argument(

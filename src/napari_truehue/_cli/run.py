@@ -73,10 +73,11 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         inputs=tuple(options.inputs),
         output=Path(options.output).expanduser(),
         recipe=recipe,
-        steady_video=not (options.stack or options.recipe or options.same_as),
+        value_range=recipe.value_range if options.value_range else None,
         mask=options.mask,
         protect=options.protect,
         masks=options.masks,
+        sound=options.sound,
         shared_curve=options.shared_curve,
         merge=options.merge,
         colours=options.colours,
@@ -97,16 +98,14 @@ def _same_as(settings: Settings, options: argparse.Namespace) -> Settings:
     """Return the settings with the adjustment of the file that --same-as names."""
     record = read_file(options.same_as, options.max_pixels).record
     first = SavedResult.of(record, options.same_as).for_another_image()
-    value_range = settings.recipe.value_range
     if options.merge and not first.merge:
         raise BadValueError(f"{options.same_as} is not a merge; drop --merge.")
-    if value_range and first.merge:
+    if settings.value_range and first.merge:
         raise BadValueError("A merge has no --value-range; its limits come from --same-as.")
     return replace(
         settings,
         recipe=first.recipe,
         same_as=first,
-        value_range=value_range,
         merge=bool(first.merge),
     )
 

@@ -28,6 +28,8 @@ class Format:
     result: str | None = None
     #: What it can hold. No dtypes means any.
     dtypes: tuple[str, ...] = ()
+    #: The bit depths that it can state for values that do not fill those dtypes.
+    depths: tuple[int, ...] = ()
     alpha: bool = True
     largest_side: int = _ANY_SIDE
     profile: bool = True
@@ -148,6 +150,7 @@ FORMATS = {
             (".mkv",),
             writer="video.write.write_mkv",
             dtypes=("uint8", "uint16"),
+            depths=(10, 12),
             largest_side=16384,
             frame_steps=(1e-3, 4 * 3600),
             **_VIDEO,

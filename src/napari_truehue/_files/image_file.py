@@ -1,6 +1,7 @@
 """An image with its file's metadata, as readers return it and writers take it."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -108,6 +109,10 @@ class StoredImage(ImageFile):
     png_colour: dict[bytes, bytes] = field(default_factory=dict)
     #: The values that a viewer should show as black and white, where `value_range` states none.
     window: tuple[float, float] | None = None
+    #: For writing: the depth that its values had before they were stretched over their type.
+    significant_bits: int | None = None
+    #: The other pictures in its file that were not read, in words; a thumbnail is not one of them.
+    unread: str | None = None
     #: Where it was read from.
     path: Path | None = None
     #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
@@ -118,6 +123,13 @@ class StoredImage(ImageFile):
     def narrow_range(self) -> tuple[float, float] | None:
         """`value_range`, or None if that is just the full range of uint8 or uint16."""
         return None if self.value_range == depth_range(self.data.dtype) else self.value_range
+
+    @property
+    def stated_bits(self) -> int | None:
+        """The bit depth, if `value_range` is that of fewer bits than the unsigned dtype has."""
+        if self.narrow_range and self.data.dtype.kind == "u":
+            return next((n for n in range(1, 16) if self.narrow_range == (0, 2**n - 1)), None)
+        return None
 
     @property
     def shown_range(self) -> tuple[float, float]:
@@ -174,6 +186,16 @@ def check_size(shape: tuple[int, ...], max_pixels: int | None, lazy: bool = Fals
 def with_note(image: StoredImage, note: str | None) -> StoredImage:
     """Return the image with `note` added to its warnings for the user; None adds nothing."""
     return replace(image, notes=(*image.notes, note)) if note else image
+
+
+def read_in_part(image: StoredImage, note: str | None) -> StoredImage:
+    """Return the image with a note that its file holds other pictures too; None adds nothing."""
+    return replace(with_note(image, note), unread=note) if note else image
+
+
+def is_side_picture(name: str) -> bool:
+    """Tell by its name whether an image in a file is only a thumbnail, label or overview."""
+    return bool(re.fullmatch(r"(thumbnail|label|macro|overview)( image)?", name, re.IGNORECASE))
 
 
 class NamingNote(str):

@@ -17,6 +17,7 @@ from .._pixels.arrays import AnyArray, is_lazy, load
 from .damage import caught_logs, zero_tail_note
 from .formats import Format, UnsupportedError, sniff, titles, unsupported_advice
 from .image_file import StoredImage, depth_range, with_note
+from .stretching import unstretched
 
 _DECODERS = (
     "PIL",
@@ -108,6 +109,7 @@ def _largest_at_a_glance(image: StoredImage) -> float:
 
 def _with_record(image: StoredImage) -> StoredImage:
     """Take from the record what few formats can state exactly: the range and the pixel size."""
+    image = unstretched(image)
     record = image.record or {}
     if stated := checks.value_range(record.get("value_range")):
         image = replace(image, value_range=stated)

@@ -6,8 +6,8 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -90,6 +90,22 @@ def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
 
 
 @contextmanager
+def staged_together(
+    paths: Sequence[Path], outdated: Sequence[Path] = (), *, overwrite: bool = True
+) -> Iterator[dict[Path, Path]]:
+    """As `staged`, for files that belong together. Yield the temporary path of each.
+
+    If the block succeeds, the `outdated` files, which described what is replaced, are removed. Then
+    all are moved into place, the first last.
+    """
+    with ExitStack() as stack:
+        yield {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in paths}
+        for path in outdated:
+            check_replaceable(path, overwrite)
+            _remove(path)
+
+
+@contextmanager
 def _staged(path: Path, overwrite: bool) -> Iterator[Path]:
     """As `staged`, for a caller that holds the lock."""
     temporary, replaced = _beside(path, "partial"), _beside(path, "replaced")
@@ -162,7 +178,12 @@ def write_text(path: Path, text: str, encoding: str = "utf-8", *, lock: bool = T
     if path.is_dir():
         raise BadValueError(f"{path} is a folder; choose another name.")
     with blamed_on(path), staged(path) if lock else _staged(path, True) as temporary:
-        temporary.write_text(text, encoding, errors="backslashreplace", newline="")
+        put_text(temporary, text, encoding)
+
+
+def put_text(temporary: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write text as it is to a path that has been staged."""
+    temporary.write_text(text, encoding, errors="backslashreplace", newline="")
 
 
 def identity(path: Path) -> Hashable:

@@ -4,9 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-
-from .safe_writing import write_text
 
 ENCODING = "utf-8-sig"  # Excel reads any script only after the byte-order mark
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
@@ -38,7 +35,7 @@ def table_text(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> str
     return text.getvalue()
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """Write rows of text, numbers or None as a CSV file."""
+def rows_text(rows: Sequence[Mapping[str, object]]) -> str:
+    """Return CSV for rows of text, numbers or None, with the columns of the first."""
     cells = ({name: cell(value) for name, value in row.items()} for row in rows)
-    write_text(path, table_text(columns, cells), ENCODING)
+    return table_text(list(rows[0]), cells)

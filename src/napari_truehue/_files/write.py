@@ -1,29 +1,35 @@
 """Writing an image in the format that its name asks for."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._errors import BadValueError
-from .._pixels.arrays import AnyArray, is_lazy, load
+from .._pixels.arrays import is_lazy, load
 from .._pixels.work import SILENT, Progress
 from .._recipe.provenance import PARTS
 from .formats import FORMATS, WRITTEN, Format, split_name
-from .image_file import MAX_PIXELS, USUAL_RATE, StoredImage, VideoFacts, as_channels
+from .image_file import MAX_PIXELS, USUAL_RATE, StoredImage, as_channels
 from .records import sidecar, sidecar_text
-from .safe_writing import blamed_on, staged
+from .safe_writing import blamed_on, staged_together
+from .stretching import filling_its_type
 
 #: gAMA of the sRGB curve, which is what every program assumes anyway.
 _USUAL_GAMMA = range(45000, 46000)
+SOUND_LEFT_OUT = (
+    "Sound is left out, since it could identify a patient. To keep it, pass sound=True or --sound, "
+    "or tick keep sound."
+)
 
 
 def write_images(
     images: Mapping[Path, StoredImage],
     *,
+    outdated: Sequence[Path] = (),
+    sound: bool = False,
     compress: bool = True,
     overwrite: bool = True,
     progress: Progress = SILENT,
@@ -31,27 +37,30 @@ def write_images(
 ) -> None:
     """Write each image to its path, in the format of the path's suffix.
 
-    `warn` is told of anything that turns out to be lost, such as sound that cannot be converted.
+    A video keeps its `sound` only if that is asked for. `warn` is told of anything that turns out
+    to be lost, such as sound that cannot be converted.
 
-    Nothing is moved into place until all are written. The first image is moved last, so once it is
-    in place, the others are too.
+    Nothing is moved into place, and none of the `outdated` files is removed, until all are written.
+    The first image is moved last, so once it is in place, the others are too.
     """
     kinds = {path: check_fits(path, image) for path, image in images.items()}
-    with ExitStack() as stack:
-        places = {path: stack.enter_context(staged(path, overwrite=overwrite)) for path in images}
+    paths = [*images, *(sidecar(x) for x in images if kinds[x].sidecar and images[x].record)]
+    with staged_together(paths, outdated, overwrite=overwrite) as places:
         for path, part in progress.each(list(images)):
-            image = _with_full_record(images[path], kinds[path])
             kind = kinds[path]
+            image = images[path]
+            if image.video and not sound:
+                image = replace(image, video=replace(image.video, sound=None))
             if kind.holds_any:
                 image = as_channels(image)
             elif not kind.video:  # a single picture, without tiles
                 image = replace(image, levels=(np.asarray(load(image.data)),))
+            image = filling_its_type(_with_full_record(image, kind), kind)
             with blamed_on(path):
                 for note in kind.load("writer")(places[path], image, compress, part) or ():
                     warn(note)
             if image.record and kind.sidecar:
-                beside = stack.enter_context(staged(sidecar(path)))
-                beside.write_text(sidecar_text(image.record, places[path]))
+                places[sidecar(path)].write_text(sidecar_text(image.record, places[path]))
 
 
 def _with_full_record(image: StoredImage, kind: Format) -> StoredImage:
@@ -132,10 +141,13 @@ def _unfit_step(kind: Format, image: StoredImage) -> float | None:
     return next((step for step in steps.tolist() if not least <= round(step, 9) <= most), None)
 
 
-def losses(path: Path, image: StoredImage, *, for_imagej: bool = False) -> list[str]:
+def losses(
+    path: Path, image: StoredImage, *, sound: bool = False, for_imagej: bool = False
+) -> list[str]:
     """Return warnings about writing `image` to `path`.
 
-    They name any metadata that the format cannot hold, and a TIFF that plain ImageJ cannot open.
+    They name any metadata that the format cannot hold, sound that is left out since `sound` does
+    not ask for it, and a TIFF that plain ImageJ cannot open.
     Whoever names an OME-TIFF slide does not mean it for ImageJ, so that is said only `for_imagej`.
     """
     kind = written_format(path)
@@ -160,7 +172,7 @@ def losses(path: Path, image: StoredImage, *, for_imagej: bool = False) -> list[
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
-    notes += _video_notes(kind, image) if kind.video else []
+    notes += _video_notes(kind, image, sound) if kind.video else []
     notes += [
         f"Its {PARTS[key]} has too much detail for the record, which is saved without it."
         for key in (image.record or {}).get("omitted", ())
@@ -174,9 +186,10 @@ def _has_uneven_times(image: StoredImage) -> bool:
     return image.frame_times is not None and len(image.frame_times) > 1 and not image.interval
 
 
-def _video_notes(kind: Format, image: StoredImage) -> list[str]:
-    """Return warnings about the pixels and the times of a stack that is written as video."""
-    notes = []
+def _video_notes(kind: Format, image: StoredImage, sound: bool) -> list[str]:
+    """Return warnings about the pixels, times and sound of a stack that is written as video."""
+    has_sound = bool(image.video and image.video.sound)
+    notes = [SOUND_LEFT_OUT] if has_sound and not sound else []
     data = image.data
     if kind.name == "mp4":
         rounded = ", and its depth is reduced to 8 bits" if data.dtype.itemsize > 1 else ""
@@ -188,7 +201,7 @@ def _video_notes(kind: Format, image: StoredImage) -> list[str]:
             notes.append("MP4 needs sides of even length, so its last row or column is repeated.")
     if image.frame_times is None and (image.video or not image.interval):
         rate = 1 / image.interval if image.interval else USUAL_RATE
-        silent = ", without the sound" if image.video and image.video.sound else ""
+        silent = ", without the sound" if has_sound and sound else ""
         notes.append(f"Its frames have no known times, so it plays at {rate:.4g} a second{silent}.")
     return notes
 
@@ -210,30 +223,3 @@ def _holds_channels(kind: Format, image: StoredImage) -> bool:
     from .tiff.write import needs_ome  # loads tifffile
 
     return image.axes.endswith("S") or needs_ome(image)  # the first are written as a stack
-
-
-def mask_paths(image: Path) -> tuple[Path, ...]:
-    """Return the paths of the U and L masks beside `image`: `<stem>_U` and `<stem>_L`.
-
-    They keep the image's suffix, except that JPEG, WebP and BMP get PNG masks, and MP4 gets MKV.
-    """
-    stem, kind = split_name(image.name)
-    suffix = image.name[len(stem) :]
-    if kind and (kind.sidecar or kind.video):
-        suffix = ".mkv" if kind.video else ".png"
-    return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")
-
-
-def mask_file(flags: AnyArray, like: StoredImage) -> StoredImage:
-    """Return a mask as a black and white image with the geometry and record of `like`."""
-    return replace(
-        like,
-        levels=(flags.astype(np.uint8) * np.uint8(255),),
-        axes=like.axes.removesuffix("S"),
-        value_range=None,
-        window=None,
-        icc_profile=None,
-        png_colour={},
-        video=like.video and VideoFacts(pixel_aspect=like.video.pixel_aspect),
-        channels=like.channels if "C" in like.axes else (),
-    )

@@ -9,6 +9,7 @@ import math
 from .._analysis.gamut import Probe, Shares
 from .._analysis.report import Figures
 from .._analysis.verdict import audit_warning, percent_text
+from .._recipe.provenance import STEADIED
 from .model import ImageModel
 from .preview import Preview
 
@@ -100,7 +101,7 @@ def remarks(preview: Preview) -> list[str]:
             "All frames have one frame's curve until the whole clip has been gone through."
         )
     elif result.provenance.steadied:
-        notes.append("Steadied: quick changes of overall brightness are removed, real ones too.")
+        notes.append(STEADIED)
         if names:
             notes.append(f"Left out as background: {' and '.join(names)}.")
     elif not counted:

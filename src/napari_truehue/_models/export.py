@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from .._analysis.gamut import LAMS
 from .._analysis.survey import HUES, Survey, boundary, pure_colour
 from .._analysis.verdict import verdict
-from .._files.safe_writing import check_names
-from .._files.table import write_table
+from .._files.safe_writing import check_names, put_text, staged_together
+from .._files.table import ENCODING, rows_text
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
 from .captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
@@ -117,6 +117,15 @@ def _curve(name: str, x: ArrayLike, shares: Array | Sequence[Array]) -> list[Row
     return _rows({name: x, "upper_percent": shares[0], "lower_percent": shares[1]})
 
 
+_TABLES = "regions", "hues", "lam", "frames", "pinned"
+
+
+def export_paths(path: Path) -> list[Path]:
+    """Return every file that an export to `path` can have: itself, its tables, and its figure."""
+    endings = [f"-{name}.csv" for name in _TABLES] + [f"-figure.{kind}" for kind in KINDS]
+    return [path, *(path.with_name(path.stem + ending) for ending in endings)]
+
+
 def export(
     path: Path,
     scene: FigureContents,
@@ -127,8 +136,8 @@ def export(
 ) -> list[Path]:
     """Write the image's row of the paper's Table I to `path`, and return all files written.
 
-    The other tables and the figure go beside it. They replace existing files only if `path` exists
-    too, as after an earlier export. The files in `keep` are never overwritten.
+    The other tables and the figure go beside it. Any of the `export_paths` that this export
+    does not have is removed. The files in `keep` are never overwritten.
     """
     survey = scene.survey
     frames = scene.survey.frame_percent()
@@ -141,14 +150,16 @@ def export(
         "pinned": pinned,
     }
     figures = {f"{name} (%)": value for name, value in survey.shares.table_row().items()}
-    files: dict[Path, Sequence[Row]] = {
-        path.with_name(f"{path.stem}-{name}.csv"): rows for name, rows in tables.items() if rows
-    }
-    files[path] = [figures]
-    pictures = [path.with_name(f"{path.stem}-figure.{kind}") for kind in KINDS]
-    check_names((*files, *pictures), keep, path.exists())
-    save_figure(draw_figure(scene, progress.part(0, 0.5)), pictures, progress.part(0.5, 1))
-    for each, rows in files.items():
-        named = [{"image": scene.name, **estimate, **row} for row in rows]
-        write_table(each, list(named[0]), named)
-    return [*files, *pictures]
+    paths = export_paths(path)
+    contents = [[figures], *(tables[name] for name in _TABLES)]
+    files = {each: rows for each, rows in zip(paths, contents, strict=False) if rows}
+    pictures = paths[len(contents) :]
+    written = [*files, *pictures]
+    check_names(paths, keep, overwrite=True)
+    figure = draw_figure(scene, progress.part(0, 0.5))
+    with staged_together(written, [each for each in paths if each not in written]) as places:
+        save_figure(figure, {each: places[each] for each in pictures}, progress.part(0.5, 1))
+        for each, rows in files.items():
+            named = [{"image": scene.name, **estimate, **row} for row in rows]
+            put_text(places[each], rows_text(named), ENCODING)
+    return written

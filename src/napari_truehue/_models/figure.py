@@ -5,7 +5,7 @@ import string
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count, product
@@ -22,7 +22,7 @@ from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, V
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import Affine2D, blended_transform_factory
 
-from .._files.safe_writing import check_names, create, staged, write_text
+from .._files.safe_writing import blamed_on, check_names, create, put_text, staged_together
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
 from .captions import KEY
@@ -258,32 +258,36 @@ def figure_pixels(plan: FigurePlan, progress: Progress) -> Array:
     return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
 
 
-def save_figure(figure: Figure, paths: Sequence[Path], progress: Progress) -> None:
-    """Write a figure to each path, in the format of its suffix, with text that can be edited."""
-    for path, part in progress.each(paths):
+def save_figure(figure: Figure, places: Mapping[Path, Path], progress: Progress) -> None:
+    """Write a figure in the format of each key's suffix, to its value. Text stays editable."""
+    for path, part in progress.each(list(places)):
         part(0)
-        with staged(path) as temporary, create(temporary) as file, _rendering():
+        with blamed_on(path), create(places[path]) as file, _rendering():
             figure.savefig(file, format=path.suffix[1:])
+
+
+def figure_paths(path: Path) -> list[Path]:
+    """Return the files of a figure named like `path`: its pictures, caption and recipes."""
+    stem = path.stem if path.suffix[1:].lower() in KINDS else path.name
+    endings = *(f".{kind}" for kind in KINDS), "-caption.txt", "-recipes.json"
+    return [path.with_name(stem + ending) for ending in endings]
 
 
 def paper_figure(
     path: Path, plan: FigurePlan, keep: Iterable[Path], progress: Progress
 ) -> list[str]:
-    """Write a figure as PNG, SVG and PDF, with its caption and its recipes, all named like `path`.
+    """Write all the `figure_paths` of `path`, or none. Those in `keep` are never replaced.
 
-    Earlier files are replaced only if `path` itself exists, and those in `keep` never. Return
-    warnings for the figure's author.
+    Return warnings for the figure's author.
     """
-    stem = path.stem if path.suffix[1:].lower() in KINDS else path.name
-    pictures = [path.with_name(f"{stem}.{kind}") for kind in KINDS]
-    caption_path = path.with_name(f"{stem}-caption.txt")
-    recipes_path = path.with_name(f"{stem}-recipes.json")
-    check_names([*pictures, caption_path, recipes_path], keep, path.exists())
+    *pictures, caption_path, recipes_path = paths = figure_paths(path)
+    check_names(paths, keep, overwrite=True)
     images = plan.lettered()
     figure = draw_figure(plan, progress.part(0, 0.3))
     caption_text = caption(images, progress.part(0.3, 0.45))
     found = [*losses(images, progress.part(0.45, 0.6)), *plan.warnings()]
-    save_figure(figure, pictures, progress.part(0.6, 1))
-    write_text(recipes_path, recipes_text(images))
-    write_text(caption_path, caption_text)
+    with staged_together(paths) as places:
+        save_figure(figure, {each: places[each] for each in pictures}, progress.part(0.6, 1))
+        put_text(places[recipes_path], recipes_text(images))
+        put_text(places[caption_path], caption_text)
     return found

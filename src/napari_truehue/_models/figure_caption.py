@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from .._analysis.audit import audit_result, stored_shares
@@ -104,8 +103,5 @@ def recipes_text(images: Sequence[Lettered]) -> str:
 
 def _provenance(image: Pictured) -> Provenance:
     """Return what was done to an image, with its channels named as the figure names them."""
-    provenance = image.preview.counted.provenance
-    if (merge := provenance.request.merge) is None:
-        return provenance
-    request = replace(provenance.request, merge=replace(merge, names=image.channel_names))
-    return replace(provenance, request=request)
+    provenance = image.preview.counted.provenance.with_channel_names(image.channel_names)
+    return provenance.with_findings(earlier=image.earlier)

@@ -40,6 +40,8 @@ class Pictured:
     part: tuple[range, range] | None = None
     #: For a merge, what the figure calls its channels.
     channel_names: tuple[str, ...] = ()
+    #: What TrueHue had done to its input already.
+    earlier: tuple[str, ...] = ()
 
     @property
     def spans(self) -> tuple[range, range]:

@@ -165,6 +165,14 @@ class ImageModel:
         else:
             self.up_to_date = False
 
+    def rename_channels(self, names: tuple[str | None, ...]) -> None:
+        """Give a merge's result new names for its channels, whether or not it is live."""
+        if self.preview:
+            self.preview = self.preview.with_channel_names(names)
+            self.measured.emit()
+        if self.running:  # with the old names
+            self._run(exact=None)
+
     def check(self) -> None:
         """Refresh in case an array was edited in place, but let a running job finish first."""
         if self.running:

@@ -129,6 +129,20 @@ class Preview:
         )
         return 100 * int(above) / max(counted, 1), 100 * int(below) / max(counted, 1)
 
+    def with_channel_names(self, names: tuple[str | None, ...]) -> "Preview":
+        """Return the same result of a merge, whose channels have been renamed."""
+        assert self.request.merge
+
+        def renamed(result: Enhancement) -> Enhancement:
+            return replace(result, provenance=result.provenance.with_channel_names(names))
+
+        return replace(
+            self,
+            request=replace(self.request, merge=replace(self.request.merge, names=names)),
+            levels=list(map(renamed, self.levels)),
+            counted=renamed(self.counted),
+        )
+
     def exact(self, progress: Progress) -> "Preview":
         """Return the result for saving: this one, or an estimate redone at full resolution."""
         if not self.estimate:

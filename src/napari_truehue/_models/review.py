@@ -10,10 +10,9 @@ import numpy as np
 from .._analysis.verdict import MOST_DULLED, MOST_HIDDEN
 from .._api.repeat import request_to_repeat
 from .._errors import TrueHueError
+from .._files.companions import saved_masks
 from .._files.image_file import StoredImage, channel_planes, with_pages_as_channels
 from .._files.read import read_file
-from .._files.repeats import check_repeated
-from .._files.write import mask_paths
 from .._method.merge import MergeSettings
 from .._pipeline.driver import enhance_source
 from .._pixels.arrays import AnyArray, Array
@@ -22,6 +21,7 @@ from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress
 from .._recipe.record import SavedResult
+from .._results.repeats import check_repeated
 from .views import MOST_READ_FOR_THUMBNAILS, displayed, shrunk, small_plane
 
 #: Thumbnails are sampled this many times too large and then averaged, so that they do not sparkle.
@@ -98,8 +98,8 @@ def read_for_review(original: Path, result: Path, progress: Progress) -> Reviewe
     before, after = read_file(original), read_file(result)
     record = _record_of(after)
     masks = []
-    if all(map(Path.exists, mask_paths(result))):
-        masks = [[level > 127 for level in read_file(path).levels] for path in mask_paths(result)]
+    if len(paths := saved_masks(result)) == 2:
+        masks = [[level > 127 for level in read_file(path).levels] for path in paths]
     elif record and not after.is_pyramid:
         with suppress(TrueHueError):  # as for a record of an earlier release
             again = enhance_source(*request_to_repeat(after, record, before), progress)

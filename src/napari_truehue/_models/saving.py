@@ -1,19 +1,22 @@
 """One interface for saving a result, whether Enhance, Recolour or Compare made it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._files.formats import Format
 from .._files.image_file import StoredImage
-from .._files.results import fitted, one_frame, save_files, save_result
-from .._files.write import fitting_formats, mask_file, written_format
+from .._files.matching import matched
+from .._files.write import fitting_formats, written_format
 from .._pixels.arrays import AnyArray, Array, channels_last, load
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.work import Progress
+from .._recipe.methods_text import described, passes_in
+from .._results.measuring import one_frame
+from .._results.saving import ResultFiles, SaveOptions, check_paths, save_files, save_result
 from .preview import Preview
 
 
@@ -39,12 +42,13 @@ class SaveableResult(ABC):
 
     @abstractmethod
     def save(
-        self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
+        self, path: Path, like: StoredImage, options: SaveOptions, progress: Progress
     ) -> list[str]:
-        """Write the result to `path` with the metadata of `like`, and return notes for the user.
+        """Write the result to `path` with the metadata of `like`, and return notes for the user."""
 
-        With `masks`, U and L are written beside it. The files in `keep` are never overwritten.
-        """
+    @abstractmethod
+    def described(self) -> str:
+        """Say how it was made, for the methods text of anything that is made from it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +83,7 @@ class EnhancedResult(SaveableResult):
         return EnhancedResult(replace(self.preview, levels=[intact], counted=intact))
 
     def save(
-        self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
+        self, path: Path, like: StoredImage, options: SaveOptions, progress: Progress
     ) -> list[str]:
         """Write the exact result, computed now if an estimate is shown. Return any notes."""
         middle = 0.5 * self.preview.estimate
@@ -91,9 +95,10 @@ class EnhancedResult(SaveableResult):
         if self.replaces:
             request = replace(exact.request, file_digest=self.replaces, replaces_batch=True)
             exact = replace(exact, provenance=replace(exact.provenance, request=request))
-        return notes + save_result(
-            path, exact, like, progress.part(middle, 1), masks=masks, keep=keep
-        )
+        return notes + save_result(path, exact, like, options, progress.part(middle, 1))
+
+    def described(self) -> str:
+        return described(self.preview.counted.provenance)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,16 +126,21 @@ class PlainPixels(SaveableResult):
         return fitting_formats(_as_file(self.pixels, self.axis, like))
 
     def save(
-        self, path: Path, like: StoredImage, masks: bool, keep: Sequence[Path], progress: Progress
+        self, path: Path, like: StoredImage, options: SaveOptions, progress: Progress
     ) -> list[str]:
         """Write the pixels as they are, with their record. Return any notes."""
         image = _as_file(self.pixels, self.axis, like)
-        image = replace(image, value_range=self.value_range, record=self.record)
-        files = [image, *(mask_file(flags, image) for flags in self.masks if masks)]
-        return save_files(path, lambda: files, len(files) > 1, True, keep, progress)
+        earlier = {"earlier": list(passes)} if (passes := passes_in(like.record)) else {}
+        image = replace(image, value_range=self.value_range, record=self.record | earlier)
+        options = replace(options, masks=options.masks and bool(self.masks))
+        check_paths(path, options)
+        return save_files(path, ResultFiles(image, self.masks, image), options, progress)
+
+    def described(self) -> str:
+        return passes_in(self.record)[-1]
 
 
 def _as_file(pixels: AnyArray, axis: int | None, like: StoredImage) -> StoredImage:
     """Return pixels whose colours lie along `axis`, with as much of a file's metadata as fits."""
     level = pixels if axis is None else channels_last(pixels, axis)
-    return replace(fitted(like, open_source(pixels, axis)), levels=(level,))
+    return replace(matched(like, open_source(pixels, axis)), levels=(level,))

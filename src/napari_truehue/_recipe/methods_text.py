@@ -1,7 +1,9 @@
 """Text for the methods section of a paper, from what was done to its images."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
+from .._errors import TrueHueError
 from .._method.auto import Auto
 from .._method.light.settings import BlankField, Local
 from .._method.merge import COLOURS
@@ -11,6 +13,7 @@ from .._method.tone import digest
 from .._version import __version__
 from .provenance import Provenance
 from .recipe import USES_LAM
+from .record import SavedResult
 
 Results = Mapping[str, Provenance]
 #: Takes one result and all that are described with it. It returns a sentence without its capital
@@ -25,24 +28,12 @@ def methods_text(results: Results) -> str:
 
     What holds for all of them is said first and once. A single result is not named.
     """
-    steps: tuple[Step, ...] = (
-        _merging,
-        _noise,
-        _light,
-        _white_balance,
-        _tone_curve,
-        _sharing,
-        _frames,
-        _left_out,
-        _protection,
-        _colours,
-    )
     shared = [
         f"for display only, images were enhanced with napari-truehue {__version__} (method of "
         "Nikolova and Steidl, 2013, hal-00871144)"
     ]
     sentences_by_names: dict[str, list[str]] = {}
-    for step in steps:
+    for step in (_earlier, *_STEPS):
         names_by_sentence: dict[str | None, list[str]] = {}
         for name, provenance in results.items():
             names_by_sentence.setdefault(step(provenance, results), []).append(name)
@@ -54,6 +45,27 @@ def methods_text(results: Results) -> str:
     differing = [f"in {names}, {'; '.join(own)}" for names, own in sentences_by_names.items()]
     sentences = [*shared, *differing, *_losses(results)]
     return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
+
+
+def described(provenance: Provenance, version: str = __version__) -> str:
+    """Say in one clause what a release did to an image, without the names of its channels."""
+    provenance = provenance.with_channel_names(())
+    steps = filter(None, (step(provenance, {"": provenance}) for step in _STEPS))
+    return f"with napari-truehue {version} ({'; '.join(steps)})"
+
+
+def passes_in(record: Mapping[str, Any] | None) -> tuple[str, ...]:
+    """Describe each pass of TrueHue over the pixels of a file that has this record."""
+    record = record or {}
+    earlier = record.get("earlier")
+    passes = tuple(map(str, earlier)) if isinstance(earlier, list) else ()
+    if "version" not in record:
+        return passes
+    try:
+        saved = SavedResult.of(record, "The input")
+    except TrueHueError:  # as for a result of Recolour or Compare, which has no recipe
+        return (*passes, f"with napari-truehue {record['version']}")
+    return (*passes, described(saved.provenance, saved.version))
 
 
 def listed(items: list[str]) -> str:
@@ -76,6 +88,12 @@ def colour_name(colour: tuple[float, float, float]) -> str:
     """Return a colour's name, or else its "#RRGGBB"."""
     names = (name for name, named in COLOURS.items() if named == colour)
     return next(names, "#" + bytes(round(255 * part) for part in colour).hex().upper())
+
+
+def _earlier(provenance: Provenance, _: Results) -> str | None:
+    if not (passes := provenance.findings.earlier):
+        return None
+    return f"the input had already been enhanced {', and then '.join(passes)}"
 
 
 def _merging(provenance: Provenance, _: Results) -> str | None:
@@ -249,6 +267,21 @@ def _colours(provenance: Provenance, _: Results) -> str:
     algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
     weight = f" (colour strength {recipe.lam:g})" if recipe.algorithm in USES_LAM else ""
     return f"colours were assigned by the hue- and range-preserving {algorithm} algorithm{weight}"
+
+
+#: The steps of one enhancement, in their order.
+_STEPS: tuple[Step, ...] = (
+    _merging,
+    _noise,
+    _light,
+    _white_balance,
+    _tone_curve,
+    _sharing,
+    _frames,
+    _left_out,
+    _protection,
+    _colours,
+)
 
 
 def _losses(results: Results) -> list[str]:

@@ -18,6 +18,7 @@ from .request import Request
 
 #: The parts of a record that can be too large for it, by key, with what a user calls them.
 PARTS = {"mask": "mask", "protect": "protected region", "curves": "tone curve"}
+STEADIED = "Steadied: changes of overall brightness are removed, real ones too."
 #: The keys of a record that decide the pixels which `repeat` makes.
 _DECIDING_KEYS = "recipe", "merge", "mask", "protect", "curves", "shared_curve", "borrowed", "scale"
 
@@ -34,6 +35,8 @@ class Findings:
     stacked: bool = False
     #: The kinds of background that were found and left out, as words for the user.
     background: tuple[str, ...] = ()
+    #: The brightness of a stack jumps from frame to frame, which steadying would remove.
+    flickers: bool = False
     #: The recipe asks for glass, and none was found.
     no_glass: bool = False
     #: The mean grey level as a share of what it would be with no region protected.
@@ -47,6 +50,8 @@ class Findings:
     part: ClipPart | None = None
     #: The result is this one plane of what was made of the input.
     frame: tuple[int, ...] | None = None
+    #: What TrueHue had done to the input already: a description of each pass, the first first.
+    earlier: tuple[str, ...] = ()
     original: Original | None = None
     result: ResultDigest | None = None
     #: The result's pixels were changed after they were made.
@@ -72,6 +77,12 @@ class Provenance:
         """Return this with some fields of its `Findings` replaced."""
         return Provenance(self.request, replace(self.findings, **changes))
 
+    def with_channel_names(self, names: tuple[str | None, ...]) -> "Provenance":
+        """Return this with other names for the channels, if it is of a merge."""
+        if (merge := self.request.merge) is None:
+            return self
+        return replace(self, request=replace(self.request, merge=replace(merge, names=names)))
+
     def for_another_image(self) -> Request:
         """Return the settings with which `build_request` gives another image the same curve."""
         if self.steadied:
@@ -93,7 +104,10 @@ class Provenance:
     def record(self) -> dict[str, Any]:
         """Return the plain data that an output file holds; docs/recipes.md describes it."""
         findings = self.findings
-        record = request_record(self.request)
+        request = self.request
+        if findings.edited:  # a region can outline what was blanked out
+            request = replace(request, mask=None, protect=None)
+        record = request_record(request)
         record["report"] = findings.report
         record["warnings"] = list(findings.warnings)
         if findings.audit:
@@ -102,6 +116,8 @@ class Provenance:
             record["protected"] = {"brightness_kept": findings.brightness_kept}
         if findings.edited:
             record["edited"] = True
+        if findings.earlier:
+            record["earlier"] = list(findings.earlier)
         record |= part_record(findings.part)
         if findings.frame is not None:
             record["frame"] = list(findings.frame)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._errors import BadValueError, TrueHueError
+from .._method.light.correction import NO_GLASS
 from .._method.merge import MergeSettings, check_colour
 from .._method.tone import digest
 from .._pixels.clip_part import ClipPart
@@ -108,9 +109,10 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
     request = Request(recipe=Recipe.from_json(json.dumps(record["recipe"])), merge=merge)
     version = str(record.get("version"))
     shared = "shared_curve" in record
+    no_glass = NO_GLASS in record.get("warnings", ())
     if "format_version" not in record:  # formats 1 and 2, with no regions, curve or digest
         lacks = {"curves", "protect"} if "protected" in record else {"curves"}
-        provenance = Provenance(request, Findings(report=record.get("report")))
+        provenance = Provenance(request, Findings(no_glass=no_glass, report=record.get("report")))
         return SavedResult(provenance, version, frozenset(lacks), shared)
 
     original = _original(record["original"])
@@ -138,6 +140,7 @@ def _read(record: Mapping[str, Any]) -> SavedResult:
         stacked=axes > 2,
         result=None if result is None else _result(result),
         edited=bool(record.get("edited")),
+        no_glass=no_glass,
         report=record.get("report"),
     )
     return SavedResult(

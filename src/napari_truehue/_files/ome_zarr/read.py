@@ -9,9 +9,16 @@ import zarr
 
 from ..._errors import BadValueError
 from ..._pixels.arrays import find_channel_axis
-from ..channels import RGBA, FileChannel, from_hex, rgb_order, worth_keeping
+from ..channels import RGBA, WHITE, FileChannel, from_hex, rgb_order, worth_keeping
 from ..formats import UnsupportedError
-from ..image_file import NamingNote, StoredImage, check_size, depth_range
+from ..image_file import (
+    NamingNote,
+    StoredImage,
+    check_size,
+    depth_range,
+    is_side_picture,
+    read_in_part,
+)
 from ..lazy import arrangement, as_dask
 from ..records import KEY
 from ..units import in_microns, in_seconds
@@ -29,7 +36,7 @@ def read_zarr(path: Path, max_pixels: int | None) -> StoredImage:
 
 
 def _read(root: Any, path: Path, max_pixels: int | None) -> StoredImage:
-    node, notes = _main_image(root, path)
+    node, unread = _main_image(root, path)
     if isinstance(node, zarr.Array):
         at = find_channel_axis(node.shape, "auto")
         letters = list("Q" * (node.ndim - 2 - (at is not None)) + "YX")
@@ -38,20 +45,20 @@ def _read(root: Any, path: Path, max_pixels: int | None) -> StoredImage:
         image = _image([node], axes, colour, None, max_pixels)
     else:
         image = _multiscale(node, max_pixels)
-    return replace(image, record=_attributes(node).get(KEY), notes=notes)
+    has_labels = not isinstance(node, zarr.Array) and "labels" in node
+    notes = ("Its labels were not read.",) if has_labels else ()
+    return read_in_part(replace(image, record=_attributes(node).get(KEY), notes=notes), unread)
 
 
 def _attributes(node: Any) -> dict[str, Any]:
     return {**node.attrs, **node.attrs.get("ome", {})}
 
 
-def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
-    """Return the array or group to read, and a note on anything that is not read."""
+def _main_image(root: Any, path: Path) -> tuple[Any, str | None]:
+    """Return the array or group to read, and a note if other images are not read."""
     attributes = _attributes(root)
-    if isinstance(root, zarr.Array):
-        return root, ()
-    if "multiscales" in attributes:
-        return root, ("Its labels were not read.",) if "labels" in root else ()
+    if isinstance(root, zarr.Array) or "multiscales" in attributes:
+        return root, None
     if "plate" in attributes or "well" in attributes:
         wells = attributes.get("plate", {}).get("wells") or [{"path": ""}]
         example = path / wells[0]["path"] / "0"
@@ -60,13 +67,14 @@ def _main_image(root: Any, path: Path) -> tuple[Any, tuple[str, ...]]:
         name: group[_attributes(group)["multiscales"][0]["datasets"][0]["path"]].size
         for name, group in sorted(root.groups(), key=lambda pair: (len(pair[0]), pair[0]))
         if "multiscales" in _attributes(group)
+        and not is_side_picture(str(_attributes(group)["multiscales"][0].get("name")))
     }
     if not series or "bioformats2raw.layout" not in attributes:
         raise BadValueError("it holds no OME-Zarr image; name the folder of one image within it")
     main = max(series, key=series.__getitem__)
     template = f"Only the largest of its {len(series)} images was read: {{}}."
     note = NamingNote.of(template, f"{path.name}/{main}", main)
-    return root[main], ((note,) if len(series) > 1 else ())
+    return root[main], note if len(series) > 1 else None
 
 
 def _multiscale(group: Any, max_pixels: int | None) -> StoredImage:
@@ -74,6 +82,8 @@ def _multiscale(group: Any, max_pixels: int | None) -> StoredImage:
     attributes = _attributes(group)
     scales = attributes["multiscales"][0]
     stores = [group[level["path"]] for level in scales["datasets"]]
+    if KEY in attributes:
+        _check_whole(stores)
     named = [a if isinstance(a, dict) else {"name": a} for a in scales.get("axes", "tczyx")]
     axes = _letters(named)
     count = stores[0].shape[axes.index("C")] if "C" in axes else 1
@@ -82,11 +92,24 @@ def _multiscale(group: Any, max_pixels: int | None) -> StoredImage:
         for each in attributes.get("omero", {}).get("channels", [])
     )
     channels = channels if len(channels) == count else (FileChannel(),) * count
-    colours = rgb_order(channels)
+    shown_grey = {each.colour for each in channels} == {WHITE}
+    colours = None if shown_grey else rgb_order(channels)
     coloured = bool(colours) or channels == RGBA
     image = _image(stores, axes, "C" if coloured else None, colours, max_pixels)
     image = replace(image, channels=worth_keeping(channels, image.axes))
     return _placed(image, axes, [axis.get("unit") for axis in named], scales)
+
+
+def _check_whole(levels: list[Any]) -> None:
+    """Raise if a store that TrueHue wrote lacks a chunk, which would read as black.
+
+    Other programs leave out chunks that are all black, as the format allows. TrueHue never does.
+    """
+    if missing := sum(level.nchunks - level.nchunks_initialized for level in levels):
+        raise BadValueError(
+            f"{missing} of the chunks that TrueHue wrote are missing, as after an interrupted "
+            "copy; copy the whole folder again"
+        )
 
 
 def _placed(image: StoredImage, axes: str, units: list[Any], scales: dict[str, Any]) -> StoredImage:

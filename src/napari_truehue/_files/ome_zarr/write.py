@@ -12,7 +12,7 @@ import zarr
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..._pixels.work import SILENT, Progress, share_each
-from ..channels import RGBA, WHITE
+from ..channels import RGBA, WHITE, FileChannel
 from ..image_file import StoredImage
 from ..pyramid import BLOCK, TILE, Place, Pyramid, TemporaryStore
 from ..records import KEY
@@ -79,7 +79,12 @@ def _attributes(image: StoredImage, axes: str, levels: int) -> dict[str, Any]:
     """Return the group's attributes; `axes` are those of the stored arrays."""
     attributes: dict[str, Any] = {"multiscales": [_multiscale(image, axes, levels)]}
     coloured = image.axes.endswith("S")
-    if channels := RGBA[: image.data.shape[-1]] if coloured else image.channels:
+    channels = RGBA[: image.data.shape[-1]] if coloured else image.channels
+    if not channels and ("C" in axes or image.narrow_range):  # only a channel can state a range
+        channels = (FileChannel(),) * (
+            image.data.shape[image.axes.index("C")] if "C" in image.axes else 1
+        )
+    if channels:
         low, high = image.shown_range
         listed = [
             {

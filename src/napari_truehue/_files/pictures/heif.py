@@ -13,7 +13,7 @@ from PIL.ExifTags import Base as Tag
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..convert import matching_profile, upright
-from ..image_file import StoredImage, check_size, depth_range, with_note
+from ..image_file import StoredImage, check_size, depth_range, read_in_part
 from .pillow import read_frames
 
 #: The x and y of red, green and blue in wide gamuts, by their codes in ITU-T H.273.
@@ -47,7 +47,7 @@ def read_heic(path: Path, max_pixels: int | None) -> StoredImage:
         (codes.get("color_primaries", 0), codes.get("transfer_characteristics", 0)),
     )
     if len(file) > 1:
-        return with_note(image, f"It holds {len(file)} pictures; only the main one is read.")
+        return read_in_part(image, f"It holds {len(file)} pictures; only the main one is read.")
     return image
 
 

@@ -112,6 +112,8 @@ def write_png(path: Path, image: StoredImage, compress: bool, progress: Progress
     samples = math.prod(pixels.shape[2:])
     header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, _COLOUR_TYPES[samples])
     chunks: list[tuple[bytes, bytes]] = [(b"IHDR", header), *image.png_colour.items()]
+    if image.significant_bits:
+        chunks.append((b"sBIT", bytes([image.significant_bits] * samples)))
     if image.icc_profile:
         chunks.append((b"iCCP", b"profile\0\0" + zlib.compress(image.icc_profile)))
     if (dpi := image.resolution) and max(dpi) <= FORMATS["png"].finest_dpi:

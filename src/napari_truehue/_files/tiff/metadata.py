@@ -36,6 +36,8 @@ class TiffFacts:
     notes: tuple[str, ...] = ()
     #: The channels' colours are only those that ImageJ gives any composite.
     default_colours: bool = False
+    #: The file says that its channels are separate grey pictures, and no R, G and B.
+    grey_channels: bool = False
 
 
 def tiff_facts(tiff: tifffile.TiffFile, number: int, series: TiffPageSeries) -> TiffFacts:
@@ -64,6 +66,9 @@ def tiff_facts(tiff: tifffile.TiffFile, number: int, series: TiffPageSeries) -> 
         images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")
         if number < len(images):
             _add_ome(facts, images[number])
+    # TrueHue always gives R, G and B their colours.
+    ours = bool(facts.record) and {each.colour for each in facts.channels} <= {None, WHITE}
+    facts.grey_channels |= ours
     return facts
 
 
@@ -103,6 +108,7 @@ def _add_imagej_channels(facts: TiffFacts, stated: dict[str, Any]) -> None:
     count = int(stated.get("channels", 1))
     if count == 1:
         return
+    facts.grey_channels = stated.get("mode", "grayscale") == "grayscale"
     ends = [(tuple(t[:, 0].tolist()), tuple(t[:, -1].tolist())) for t in stated.get("LUTs", [])]
     colours = [first if max(first) > max(last) else last for first, last in ends]
     if any(max(first) > max(last) for first, last in ends):
@@ -115,6 +121,7 @@ def _add_imagej_channels(facts: TiffFacts, stated: dict[str, Any]) -> None:
     names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
     unknown = [None] * count
     usable_colours = colours if len(colours) == count else unknown
+    facts.grey_channels |= set(usable_colours) == {WHITE}
     facts.channels = tuple(map(FileChannel, names or unknown, usable_colours))
 
 

@@ -19,7 +19,9 @@ from ..image_file import (
     StoredImage,
     check_size,
     depth_range,
+    is_side_picture,
     left_out_remark,
+    read_in_part,
     with_note,
 )
 from ..lazy import arrangement, as_dask
@@ -41,16 +43,17 @@ class MainImage:
     others: int  # how many other images, thumbnails apart, are not read
     thumbnails: list[str]
 
-    def notes(self, lazy: bool) -> tuple[str, ...]:
-        """Return warnings about images that are not read. A lazy read does not stack `alike`."""
-        notes = []
+    def unread(self, lazy: bool) -> str | None:
+        """Return a warning if other images are not read. A lazy read does not stack `alike`."""
         count = self.others + len(self.alike)
-        if self.others or (lazy and count > 1):
-            which = "first" if self.number == self.levels[0][0] == 0 else "largest"
-            notes.append(f"Only the {which} of its {count} images was read.")
-        if self.thumbnails and not lazy:
-            notes.append("Its thumbnail was left out.")
-        return tuple(notes)
+        if not self.others and not (lazy and count > 1):
+            return None
+        which = "first" if self.number == self.levels[0][0] == 0 else "largest"
+        return f"Only the {which} of its {count} images was read."
+
+    def notes(self, lazy: bool) -> tuple[str, ...]:
+        """Return a warning that an ordinary picture's thumbnail is not read."""
+        return ("Its thumbnail was left out.",) if self.thumbnails and not lazy else ()
 
     def remarks(self, lazy: bool) -> tuple[str, ...]:
         """Return a remark that lists a slide's unread thumbnail, label and overview."""
@@ -96,7 +99,7 @@ def _is_level(series: TiffPageSeries) -> bool:
 
 def _is_thumbnail(tiff: tifffile.TiffFile, series: TiffPageSeries) -> bool:
     """Tell whether a series is a slide's thumbnail, label or overview."""
-    named = series.name.lower() in ("thumbnail", "label", "macro", "overview")
+    named = is_side_picture(series.name)
     return bool(
         named or series.keyframe.is_reduced or (tiff.is_svs and series is not tiff.series[0])
     )
@@ -116,7 +119,7 @@ def read_tiff(path: Path, max_pixels: int | None) -> StoredImage:
             if not tiff.is_ndpi:  # whose strips tifffile cuts up itself
                 check_pages(tiff.pages)
             try:
-                return with_note(read_slide(path, max_pixels), _focal_planes_note(tiff))
+                return read_in_part(read_slide(path, max_pixels), _focal_planes_note(tiff))
             except UnsupportedError:
                 # tifffile reads these makers' fluorescence slides, which OpenSlide does not.
                 if vendor not in ("leica", "philips"):
@@ -176,6 +179,8 @@ def _read(
     colours = None if palette or "S" in series.axes else rgb_order(channels)
     if facts.default_colours and are_named(channels):  # which are dyes, whatever ImageJ shows
         colours = None
+    if facts.grey_channels:
+        colours = None
     colours = [0, 1, 2, 3] if channels == RGBA else colours
     traits = ["separate colour planes"] if page.planarconfig == PLANARCONFIG.SEPARATE else []
     if lazy:
@@ -200,6 +205,7 @@ def _read(
         interval=facts.interval,
         frame_times=facts.frame_times if axes.startswith("T") else None,
     )
+    image = read_in_part(image, main.unread(lazy))
     image = _with_plain_alpha(image, page, bits or 8) if axes.endswith("S") else image
     return convert.upright(image, int(page.tags.valueof("Orientation", 1)))
 

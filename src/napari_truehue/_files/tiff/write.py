@@ -17,7 +17,7 @@ from ..._errors import BadValueError
 from ..._pixels.arrays import Array, is_lazy, load
 from ..._pixels.work import Progress, thread_count
 from ..channels import to_ome
-from ..image_file import StoredImage
+from ..image_file import StoredImage, depth_range
 from ..lazy import each_frame
 from ..pyramid import BLOCK, TILE, Pyramid, TemporaryStore
 from ..records import KEY, record_text
@@ -27,7 +27,8 @@ from . import imagej
 #: How much tifffile compresses at once; its default would hold far more of a slide in memory.
 _BUFFER_BYTES = 1 << 25
 _NOT_IN_OME = "float16", "int64", "uint64"
-_MAX_SAMPLE_VALUE_TAG = 281
+#: MinSampleValue and MaxSampleValue.
+_RANGE_TAGS = 280, 281
 
 
 def named_axes(axes: str) -> str:
@@ -199,10 +200,11 @@ def _page_options(image: StoredImage, compress: bool) -> dict[str, Any]:
         # With a predictor, ImageJ shows noise; but it cannot open a pyramid anyway.
         integers = data.dtype.kind != "f" and data.dtype.itemsize <= 4
         options["predictor"] = integers and image.is_pyramid
-    if bits := _stated_bits(image):
+    if image.narrow_range and depth_range(data.dtype):
         samples = data.shape[-1] if coloured else 1
         options["extratags"] += [
-            (_MAX_SAMPLE_VALUE_TAG, "H", samples, (2**bits - 1,) * samples, False)
+            (tag, "H", samples, (int(end),) * samples, False)
+            for tag, end in zip(_RANGE_TAGS, image.narrow_range, strict=True)
         ]
     return options
 
@@ -220,7 +222,7 @@ def _ome_metadata(image: StoredImage) -> dict[str, Any]:
     ]
     stated = {
         "axes": named_axes(image.axes),
-        "SignificantBits": _stated_bits(image),
+        "SignificantBits": image.stated_bits,
         "TimeIncrement": image.interval,
         "Plane": _plane_times(image),
         "Channel": channels if any(channels) else None,
@@ -247,14 +249,6 @@ def _resolution(image: StoredImage, level: int) -> dict[str, Any]:
     if image.dpi:
         return {"resolution": [dpi / 2**level for dpi in image.dpi], "resolutionunit": "inch"}
     return {}
-
-
-def _stated_bits(image: StoredImage) -> int | None:
-    """Return the bit depth, if the range is that of fewer bits than the dtype has."""
-    stated = image.narrow_range
-    if stated and image.data.dtype.kind == "u":
-        return next((bits for bits in range(1, 16) if stated == (0, 2**bits - 1)), None)
-    return None
 
 
 def _tiles(pyramid: Pyramid, level: int, folder: Path) -> Generator[Array]:

@@ -10,7 +10,7 @@ from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from ..._pixels.arrays import Array
-from ..image_file import Sound, StoredImage, VideoFacts, check_size, depth_range
+from ..image_file import Sound, StoredImage, VideoFacts, check_size, depth_range, read_in_part
 from ..records import KEY, parse_record
 from ..units import steady_step
 from .colours import UNSTATED, FrameLayout, has_only_transparent_pixels, is_high_definition
@@ -59,13 +59,13 @@ def read_video(
         pixel_aspect=1 / aspect if aspect and layout.transposed else aspect,
     )
     interval = steady_step(np.diff(times))
-    notes = [*_notes(first, facts, views)]
+    notes = [*_notes(first, facts)]
     if disordered:
         notes.append(
             "Its time stamps are out of order, as in joined files, so its frames are taken as "
             "evenly spaced, and any sound is left out."
         )
-    return StoredImage(
+    clip = StoredImage(
         levels=(store.as_dask(),),
         axes="TYXS" if layout.channels > 1 else "TYX",
         value_range=depth_range(store.dtype, layout.bits),
@@ -77,6 +77,9 @@ def read_video(
         notes=tuple(notes),
         remarks=tuple(_remarks(first, uneven=len(times) > 1 and not interval)),
     )
+    if views > 1:
+        return read_in_part(clip, f"It holds {views} videos, of which only the first is read.")
+    return clip
 
 
 def _is_padded(stream: VideoStream, first: VideoFrame) -> bool:
@@ -95,7 +98,7 @@ def _unpadded(layout: FrameLayout, record: dict[str, Any] | None) -> tuple[int, 
     return rows, columns
 
 
-def _notes(first: VideoFrame, facts: VideoFacts, views: int) -> Iterator[str]:
+def _notes(first: VideoFrame, facts: VideoFacts) -> Iterator[str]:
     """Yield a warning for each thing about a video that is not dealt with in reading it."""
     if first.interlaced_frame:
         yield (
@@ -114,8 +117,6 @@ def _notes(first: VideoFrame, facts: VideoFacts, views: int) -> Iterator[str]:
         )
     if first.rotation % 90:
         yield f"Its rotation of {first.rotation} degrees is applied to the nearest quarter turn."
-    if views > 1:
-        yield f"It holds {views} videos, of which only the first is read."
 
 
 def _remarks(first: VideoFrame, uneven: bool) -> Iterator[str]:

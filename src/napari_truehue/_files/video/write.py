@@ -117,12 +117,10 @@ def _stamps(image: StoredImage) -> Array:
 def _add_ffv1(
     container: OutputContainer, rate: Fraction, image: StoredImage, facts: VideoFacts
 ) -> tuple[VideoStream, _Converter]:
-    """Add a stream that holds the image's own values, at the least depth that has room for them."""
+    """Add a stream that holds the image's own values, at their own depth."""
     data = image.data
     channels = data.shape[3] if data.ndim == 4 else 1
-    bits = 8 if data.dtype.itemsize == 1 else 16
-    if image.narrow_range and bits == 16:
-        bits = max(9, int(image.narrow_range[1]).bit_length())
+    bits = image.stated_bits or 8 * data.dtype.itemsize
     name = planar_format(channels, bits)[0]
     # FFmpeg cuts a frame into at least 2 x 2 slices unless it is told otherwise.
     options = FFV1 | {"slices": "1"} if min(data.shape[1:3]) == 1 else FFV1

@@ -8,7 +8,7 @@ from typing import Any
 from ..._files.channels import display_colours
 from ..._files.formats import split_name
 from ..._files.image_file import StoredImage, channel_planes
-from ..layers.tags import FILE, described
+from ..layers.tags import FILE, FIRST_NAME, described
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -60,7 +60,11 @@ def _layer(file: StoredImage, **options: Any) -> LayerData:
     axes = file.axes.removesuffix("S")
     size = file.pixel_size
     options |= {"rgb": file.axes.endswith("S"), "multiscale": len(file.levels) > 1}
-    options["metadata"] = {"path": str(file.path), FILE: described(file)}
+    options["metadata"] = {
+        "path": str(file.path),
+        FILE: described(file),
+        FIRST_NAME: options["name"],
+    }
     if "X" in size and "Y" in size:
         options["scale"] = [size.get(axis, 1) for axis in axes]
         options["units"] = ["µm" if axis in size else "pixel" for axis in axes]

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..._errors import TrueHueError
+from ..._errors import OutputExistsError, TrueHueError
 from ..._files.image_file import StoredImage
 from ..._pixels.work import SILENT
 from ..layers.tags import FILE, RESULT, UNREAD_FILE, described
@@ -77,7 +77,8 @@ def write_result_and_masks(path: str, layers: _Layers) -> list[str]:
 
 def _write(path: str, layers: _Layers, masks: bool) -> list[str]:
     """Write a result and return its files. Layers that are not one result go to another writer."""
-    from ..._files.write import mask_paths  # loads the codecs
+    from ..._files.companions import mask_paths  # loads the codecs
+    from ..._results.saving import SaveOptions
 
     ((data, state),) = [(data, state) for data, state, kind in layers if kind == "image"]
     result = result_in(data, state)
@@ -96,9 +97,31 @@ def _write(path: str, layers: _Layers, masks: bool) -> list[str]:
         shown = (x for x in viewer.layers if x.metadata.get(RESULT) is state["metadata"][RESULT])
         layer = next((each for each in shown if isinstance(each, Image)), None)
         result = result if layer is None else at_frame_in_view(viewer, layer, result)
-    for note in result.save(Path(path), like_for(state), masks, (), SILENT):
+    _ask_about_other_files(Path(path), masks)
+    options = SaveOptions(masks=masks, overwrite=True)
+    for note in result.save(Path(path), like_for(state), options, SILENT):
         show_info(note)
     return [path, *(str(each) for each in mask_paths(Path(path)) if masks and each.exists())]
+
+
+def _ask_about_other_files(path: Path, masks: bool) -> None:
+    """Raise unless the files that go with `path` may be replaced. napari asked only about `path`.
+
+    A script cannot be asked. It replaces a result whole, but no other file that is in the way.
+    """
+    from qtpy.QtWidgets import QApplication
+
+    from ..._files.companions import saved_masks, touched_by, written_with
+    from ..qt.questions import confirm, replacing_question
+
+    others = touched_by(path, masks)
+    if others and (window := QApplication.activeWindow()):
+        others = [] if confirm(window, replacing_question(others)) else others
+    elif path.exists():
+        own = *saved_masks(path), *written_with(path, masks=False)
+        others = [each for each in others if each not in own]
+    if others:
+        raise OutputExistsError(f"Nothing was saved, since {others[0].name} exists.")
 
 
 def _pass_on(path: str, layers: _Layers) -> list[str]:

@@ -58,7 +58,7 @@ _CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
         {
             "shared": "comparable (shared)",
             "frame": "each alone (frame)",
-            "steady": "video (steady)",
+            "steady": "no flicker (steady)",
         },
     ),
 }
@@ -170,6 +170,7 @@ class ChoicesForm:
         self.light = LightForm(viewer)
         self.colour = ColourForm()
         self._menus = {name: _choice(name) for name in CHOICES if name != "algorithm"}
+        self.stack = self._menus["stack"]
         self._range = range_box("value_range", "black, white (value_range)", "the image")
         self.mask = Menu(
             "mask",
@@ -247,10 +248,6 @@ class ChoicesForm:
             box.reset_choices()
             box.value = value if value in box.choices else None
         self._axis.value = choices.channel_axis
-
-    def set_stack(self, stack: str) -> None:
-        """Choose how the frames of a stack are treated."""
-        self._menus["stack"].value = stack
 
     def forget_the_data(self) -> None:
         """Reset the controls that belong to one image: mask, protection, range and colour axis."""

@@ -12,7 +12,7 @@ from ..._files.formats import split_name
 from ..._method.merge import COLOURS, USUAL, Colour, MergeSettings, check_colour
 from .inputs import levels_of
 from .placing import geometry_of
-from .tags import TRUE_UNITS, file_of, path_of
+from .tags import TRUE_UNITS, channel_name, file_of, path_of
 
 DISPLAY_EVENTS = "colormap", "contrast_limits", "gamma", "opacity"
 #: How far a colormap may be from a straight line out of black, to allow for 8-bit tables.
@@ -56,7 +56,7 @@ def merging_of(layers: Sequence[Image]) -> MergeSettings:
     check_channels(layers)
     limits = tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers)
     gammas = tuple(float(x.gamma) for x in layers)
-    names = tuple(map(_name, layers))
+    names = names_of(layers)
     dtype = np.dtype(levels_of(layers[0])[0].dtype).name
     return MergeSettings(tuple(map(_colour, layers)), limits, gammas, names=names, dtype=dtype)
 
@@ -104,9 +104,9 @@ def _name_in_file(layer: Image) -> str | None:
     return file.channels[0].name if file and file.channels else None
 
 
-def _name(layer: Image) -> str | None:
-    """Return a channel's name as a record may hold it: its file's for it, or else its layer's."""
-    return channel_names([_name_in_file(layer) or layer.name], path_of(layer))[0]
+def names_of(layers: Sequence[Image]) -> tuple[str | None, ...]:
+    """Return the names of channels as a record may hold them."""
+    return tuple(channel_names([channel_name(layer)], path_of(layer))[0] for layer in layers)
 
 
 def show_as(layers: Sequence[Image], merging: MergeSettings) -> None:

@@ -17,10 +17,17 @@ from ..._models.preview import PreviewRequest
 from ..._models.sharing import SharedAdjustment
 from ..._pipeline.merge import in_order_of
 from ..._pixels.regions import Region
-from ..._recipe.recipe import Recipe
 from ..qt.lifecycle import main_thread_poster
 from . import inputs
-from .channels import DISPLAY_EVENTS, check_channels, merge_name, merging_of, show_as, stand_in
+from .channels import (
+    DISPLAY_EVENTS,
+    check_channels,
+    merge_name,
+    merging_of,
+    names_of,
+    show_as,
+    stand_in,
+)
 from .focus import layers_of
 from .outputs import Outputs
 from .placing import TRANSFORMS, geometry_of, move
@@ -54,8 +61,6 @@ class OpenImage:
         self.layer = stand_in(layers) if self.is_merge else layers[0]
         tags(self.layer).merged_by = ref(self) if self.is_merge else None
         self.model = ImageModel(self.request, main_thread_poster())
-        if self.is_video:
-            self.model.choices = Choices(Recipe(stack="steady"))
         self.outputs = Outputs(viewer, self.layer, self.layer.ndim if self.layer.rgb else None)
         self.shown = ResultLayers(self.model, self.outputs, layers)
         self._own = LayerWatcher(self._changed, self._redrawn)
@@ -99,7 +104,7 @@ class OpenImage:
 
     @property
     def is_video(self) -> bool:
-        """Whether it was read from a video file, and so is steadied by default."""
+        """Whether it was read from a video file."""
         file = file_of(self.layer)
         return file is not None and file.video is not None
 
@@ -236,6 +241,10 @@ class OpenImage:
         old = self._name
         self._name = self.name
         self.outputs.rename(old)
+        names = names_of(self.layers)
+        self.outputs.rename_channels(self.layers[0], names)
+        if self.is_merge:
+            self.model.rename_channels(names)
 
     def _changed(self, event: Event) -> None:
         """Follow an edit or a move of a layer that the result depends on."""

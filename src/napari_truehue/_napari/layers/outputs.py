@@ -1,6 +1,7 @@
 """Adding, finding and updating the layers that are made from a source layer."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 from weakref import ref
 
@@ -9,13 +10,27 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
 from napari.viewer import Viewer
 
+from ..._models.saving import EnhancedResult
 from ..._pixels.arrays import AnyArray, Readable
 from ..._pixels.scale import Scale
+from ..._recipe.methods_text import passes_in
+from ..contributions.writer import like_for
 from .display import set_visible
 from .inputs import levels_of
 from .internals import outline_quickly
 from .placing import geometry_of, move, selection_kept
-from .tags import FILE, RESULT, UNREAD_FILE, file_of, owner_of, path_of, source_of, tags
+from .tags import (
+    FILE,
+    RESULT,
+    UNREAD_FILE,
+    channel_name,
+    described,
+    file_of,
+    owner_of,
+    path_of,
+    source_of,
+    tags,
+)
 from .units import copy_true_units
 
 #: The width of a mask's outline in pixels. On 12 MP napari draws 2 in 0.4 s, and 8 in 2.5 s.
@@ -225,13 +240,25 @@ class Outputs:
 
         They also get the file metadata of the layer `like`, which is the source by default.
         """
-        like = self.source if like is None else like
-        if file := file_of(like):
-            facts[FILE] = file
-        elif path := path_of(like):
-            facts[UNREAD_FILE] = path, levels_of(like)[0].shape
+        facts |= _file_facts(self.source if like is None else like)
         for layer in filter(None, map(self.find, roles)):
             layer.metadata.update(facts | {RESULT: result})
+
+    def rename_channels(self, first: Layer, names: tuple[str | None, ...]) -> None:
+        """Put the sources' present names in every result that was made of them, kept ones too.
+
+        `first` is the source layer, or the first channel of a merge, whose channels have `names`.
+        """
+        renamed: dict[int, EnhancedResult] = {}  # the layers of one result go on sharing it
+        for layer in self.viewer.layers:
+            if layer is self.source or owner_of(layer) is not self.source:
+                continue
+            if (result := layer.metadata.get(RESULT)) is not None:
+                layer.metadata.update(_file_facts(first))
+            if isinstance(result, EnhancedResult) and result.preview.merging:
+                preview = result.preview.with_channel_names(names)
+                layer.metadata[RESULT] = renamed.setdefault(id(result), EnhancedResult(preview))
+                layer.metadata["merge"] = layer.metadata["merge"] | {"channels": list(names)}
 
     def keep_copy(self, roles: Sequence[str]) -> list[Layer]:
         """Duplicate layers as ordinary ones, which no later run touches."""
@@ -248,6 +275,21 @@ class Outputs:
             copies.append(type(layer)(levels if layer.multiscale else levels[0], **state))
             self.add_for_the_user(copies[-1])
         return copies
+
+
+def _file_facts(source: Layer) -> dict[str, Any]:
+    """Return the metadata by which a result knows the file of its `source`, if that has one."""
+    if (result := source.metadata.get(RESULT)) is not None:  # a result that is enhanced again
+        file = like_for(source.as_layer_data_tuple()[1])
+        passes = [*passes_in(file.record), result.described()]
+        levels = levels_of(source)
+        return {FILE: described(replace(file, levels=levels, record={"earlier": passes}))}
+    if stated := file_of(source):
+        named = (replace(x, name=x.name and channel_name(source)) for x in stated.channels)
+        return {FILE: replace(stated, channels=tuple(named))}
+    if path := path_of(source):
+        return {UNREAD_FILE: (path, levels_of(source)[0].shape)}
+    return {}
 
 
 def _both_empty(old: AnyArray, new: AnyArray) -> bool:

@@ -6,6 +6,7 @@ from napari.viewer import Viewer
 from ..._models.figure_fonts import printable
 from ..._models.figure_pictures import Pictured
 from ..._models.preview import Preview
+from ..._recipe.methods_text import passes_in
 from ..contributions.writer import like_for
 from . import inputs
 from .units import pixel_steps
@@ -50,4 +51,5 @@ def pictured(
         file.icc_profile,
         inputs.part_in_view(viewer, layer, axis) if in_view else None,
         tuple(map(printable, channel_names)),
+        passes_in(file.record),
     )

@@ -70,7 +70,7 @@ def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image
     """Return the image layer of each selected result; raise if a selected image has none.
 
     A mask stands for its result, and a source for what Enhance made of it. `current` is what a
-    widget's tracker takes the selection for.
+    widget's tracker describes, which stands in for a selection of no image.
     """
     selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
     pictures = [x for x in (*selected, *viewer.layers) if isinstance(x, Image)]
@@ -78,18 +78,30 @@ def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image
     for result in filter(None, (layer.metadata.get(RESULT) for layer in selected)):
         if same := [x for x in pictures if x.metadata.get(RESULT) is result]:
             found[id(result)] = same[0]
-    for open_image in current:
-        by_itself = any(x in selected and RESULT not in x.metadata for x in open_image.layers)
-        if found and not by_itself:
-            continue
-        if not isinstance(layer := open_image.outputs.find("enhanced"), Image):
-            which = f"'{open_image.name}'" if current[1:] else "this image"
+    others = (x for x in selected if isinstance(x, Image) and RESULT not in x.metadata)
+    sources = [source for layer in others for source in _sources_of(viewer, layer)]
+    if not found and not sources:
+        sources = [open_image.layers[0] for open_image in current]
+    for source in sources:
+        if (layer := _result_of(viewer, source, current)) is None:
+            which = f"'{source.name}'" if found or sources[1:] else "this image"
             raise BadValueError(f"There is no result for {which} yet; press Enhance first.")
         found[id(layer.metadata.get(RESULT))] = layer
     if not found:
         raise BadValueError("There is no result for this image yet; press Enhance first.")
     # Results are added as they finish, so their sources give the order that the user knows.
     return sorted(found.values(), key=lambda x: viewer.layers.index(_sources_of(viewer, x)[0]))
+
+
+def _result_of(viewer: Viewer, source: Layer, current: Sequence[OpenImage]) -> Image | None:
+    """Return the layer that Enhance made of `source`, alone or in a merge.
+
+    If it made several, that is the one of a `current` image, or else the topmost.
+    """
+    described = [each.outputs.find("enhanced") for each in current if source in each.layers]
+    enhanced = (each for each in reversed(viewer.layers) if role_of(each) == "enhanced")
+    made = (each for each in enhanced if source in _sources_of(viewer, each))
+    return next((each for each in (*described, *made) if isinstance(each, Image)), None)
 
 
 def result_shown(layer: Layer) -> SaveableResult:

@@ -1,5 +1,6 @@
 """TrueHue's bookkeeping for a layer. It is stored on the layer, and so is freed with it."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from ..._files.image_file import StoredImage
 FILE, RESULT = "truehue_file", "truehue_result"
 #: In place of FILE, for a result whose source another reader opened: that one's path and shape.
 UNREAD_FILE = "truehue_unread_file"
+#: The name that a layer got when TrueHue read it.
+FIRST_NAME = "truehue_first_name"
 #: The units of a layer's scale, while `units.reconcile_units` has put them aside.
 TRUE_UNITS = "truehue_units"
 
@@ -81,6 +84,15 @@ def file_of(layer: Layer) -> StoredImage | None:
     """Return the file metadata of a layer that TrueHue read, or of a result's source; or None."""
     file = layer.metadata.get(FILE)
     return file if isinstance(file, StoredImage) else None
+
+
+def channel_name(layer: Layer) -> str:
+    """Return what a grey layer's channel is called: its file's name for it, until it is renamed."""
+    file = file_of(layer)
+    stated = file.channels[0].name if file and file.channels else None
+    # napari adds a number in brackets to a name that is taken.
+    names = layer.name, re.sub(r" \[\d+\]$", "", layer.name)
+    return stated if stated and layer.metadata.get(FIRST_NAME) in names else str(layer.name)
 
 
 def path_of(layer: Layer) -> Path | None:

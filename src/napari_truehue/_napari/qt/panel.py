@@ -4,7 +4,7 @@ import inspect
 import logging
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -14,7 +14,7 @@ from magicgui.widgets.bases import BaseValueWidget
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QSizePolicy
+from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from ..._errors import TrueHueError
 from ..._models.jobs import Runner
@@ -23,6 +23,7 @@ from ..layers.display import Display
 from ..layers.tags import path_of
 from .controls import Part, column, note, row
 from .lifecycle import DockWatcher, main_thread_poster, when_destroyed
+from .questions import confirm, replacing_question
 
 _LOG = logging.getLogger("napari_truehue")
 Control = TypeVar("Control", bound=Widget)
@@ -263,9 +264,15 @@ class Panel(Container[Any]):
 
     def confirm(self, question: str) -> bool:
         """Ask a question that is answered by yes or no."""
-        return (
-            QMessageBox.question(self.native, "TrueHue", question) == QMessageBox.StandardButton.Yes
-        )
+        return confirm(self.native, question)
+
+    def may_replace(self, paths: Iterable[Path]) -> bool:
+        """Ask about any of `paths` that exist, since a file dialog asks only about its own."""
+        existing = list(filter(Path.exists, paths))
+        if existing and not self.confirm(replacing_question(existing)):
+            self.say(f"Nothing was saved, since {existing[0].name} exists.")
+            return False
+        return True
 
     def open_files(self) -> list[Path]:
         """Return the paths that the viewer's layers were read from, which no save may replace."""

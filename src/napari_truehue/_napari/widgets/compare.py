@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ..._analysis.compare import COLUMNS, METHODS, Entry, compare
 from ..._errors import BadValueError
-from ..._files.safe_writing import InputGuard
-from ..._files.table import write_table
+from ..._files.safe_writing import InputGuard, write_text
+from ..._files.table import ENCODING, rows_text
 from ..._models.captions import removed_text
 from ..._models.model import Choices
 from ..._models.preview import Previewer, PreviewRequest
@@ -268,7 +268,7 @@ class CompareWidget(Panel):
                 | {COLUMNS[name]: value for name, value in entry.figures.items()}
                 for entry in self._entries
             ]
-            write_table(path, list(lines[0]), lines)
+            write_text(path, rows_text(lines), ENCODING)
             self.say(f"Saved {path}.")
 
     def _removed(self, event: Event) -> None:

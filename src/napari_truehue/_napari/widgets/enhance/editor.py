@@ -43,7 +43,6 @@ class ChoicesEditor:
         self._choosing = False  # the models' choices are coming from the controls
         #: What kind of image the controls were last set for, which may have been closed since.
         self._for_merge = False
-        self._for_video = False
         self.form = form = ChoicesForm(panel.viewer)
         self.preset = panel.add_setting(preset_menu(), self._preset_chosen)
         self.together = Menu(
@@ -96,24 +95,27 @@ class ChoicesEditor:
         """Set the R, G and B that should be neutral."""
         self.form.light.colour.value = ", ".join(f"{part:.4g}" for part in colour)
 
+    def set_steady(self, steady: bool) -> None:
+        """Steady the selected clips, or give all their frames one curve again."""
+        self.form.stack.value = "steady" if steady else "shared"
+
     def set_end(self, name: str, value: float) -> None:
         """Set the target's height at black ("l") or at white ("r")."""
         self.form.target.active_ends()["lr".index(name)].value = value
 
-    @property
-    def chose_for_video(self) -> bool:
-        """Whether the controls' `stack` is one that the user has seen or set for a video."""
+    def typed_range(self) -> tuple[float, float] | None:
+        """Return the controls' black and white, unless they are just the current image's depth."""
+        typed = self.form.read().recipe.value_range
+        return None if typed == self._depth() else typed
+
+    def _depth(self) -> tuple[float, float] | None:
         open_image = self._tracker.open_image
-        is_video = open_image is not None and open_image.is_video
-        return is_video or self.readable_choices().recipe.stack != "shared"
+        return inputs.stated_range(open_image.layer) if open_image else None
 
     def full_recipe(self) -> Callable[[Progress], Recipe]:
         """Return a job that gives the controls' recipe, with what it takes from other layers."""
         choices = self.form.read()
-        open_image = self._tracker.open_image
-        recipe = choices.recipe
-        if open_image and not recipe.value_range:
-            recipe = replace(recipe, value_range=inputs.stated_range(open_image.layer))
+        recipe = replace(choices.recipe, value_range=choices.recipe.value_range or self._depth())
         reference, blank = map(inputs.other_image, (choices.reference, choices.blank))
         request = PreviewRequest((), None, recipe, reference=reference, blank=blank)
         return lambda progress: Previewer().full_recipe(request, progress)[0]
@@ -224,23 +226,16 @@ class ChoicesEditor:
     def _switched(self, last: OpenImage | None) -> None:
         """Show an image's own choices if it has been set up; else it takes over the controls'."""
         open_image = self._tracker.open_image
+        if last and last is not open_image and self.form.stack.value == "steady":
+            with self._panel.filling():  # whether to remove changes is decided for each clip
+                self.form.stack.value = "shared"
         if open_image and open_image.model.own_choices:
             self._show_choices()
         elif open_image:
             self._carry_over(open_image, last)
         if open_image:
             self._for_merge = open_image.is_merge
-            self._for_video = open_image.is_video
-        else:
-            self._forget_the_video()
         self._show_together()
-
-    def _forget_the_video(self) -> None:
-        """Take back the "steady" that was set for a video which has gone."""
-        if self._for_video:
-            with self._panel.filling():
-                self.form.set_stack("shared")
-        self._for_video = False
 
     def _carry_over(self, open_image: OpenImage, last: OpenImage | None) -> None:
         """Give a new image the settings in the form, less what belonged to the last image."""
@@ -249,8 +244,6 @@ class ChoicesEditor:
                 self.form.write(Choices(PRESETS["fluorescence" if open_image.is_merge else "auto"]))
             elif last:
                 self.form.forget_the_data()
-            if open_image.is_video != self._for_video:
-                self.form.set_stack("steady" if open_image.is_video else "shared")
         with suppress(TypeError, ValueError):  # pressing Enhance says what is missing
             open_image.model.choose(self.form.read(), own=False)
 

@@ -237,7 +237,7 @@ class FigureDialog:
 
     def _save(self) -> None:
         """Ask for a name, and write the dialog's figure; if it is closed, that of the selection."""
-        from ...._models.figure import paper_figure
+        from ...._models.figure import figure_paths, paper_figure
 
         entries = self._entries if self.native.isVisible() else self._selected()
         start = self._files.folder() / "figure.png"
@@ -246,6 +246,8 @@ class FigureDialog:
         plan = self._plan(entries)
         kinds = "Figures (*.png *.pdf *.svg)"
         if (path := self._panel.ask_path("Save the figure", kinds, start, save=True)) is None:
+            return
+        if not self._panel.may_replace(each for each in figure_paths(path) if each != path):
             return
 
         def say_saved(warnings: list[str]) -> None:

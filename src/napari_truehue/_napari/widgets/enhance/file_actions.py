@@ -13,13 +13,15 @@ from psygnal import Signal
 
 from ...._batch.run import cause
 from ...._errors import BadValueError, TrueHueError
+from ...._files.companions import mask_paths, saved_masks, touched_by, written_with
 from ...._files.formats import Format, open_filter, save_filter, split_name
 from ...._files.image_file import StoredImage
 from ...._files.safe_writing import WouldOverwriteError, identity
-from ...._files.write import mask_paths
+from ...._files.write import SOUND_LEFT_OUT
 from ...._models.saving import EnhancedResult, SaveableResult
 from ...._pixels.arrays import is_lazy
 from ...._pixels.work import Progress
+from ...._results.saving import SaveOptions
 from ...contributions.reader import LayerData
 from ...contributions.writer import like_for
 from ...layers.clips import at_frame_in_view
@@ -27,6 +29,7 @@ from ...layers.files import add_layers, read_layers, remove_with_results
 from ...layers.open_image import EarlierResult, OpenImage
 from ...layers.selection import result_shown, selected_results
 from ...layers.tags import SAVED_ROLES, file_of, path_of, tags
+from ...qt.controls import set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
@@ -46,6 +49,10 @@ class FileActions:
         self._masks = panel.switch(
             "save_masks", "with U, L", "Save U and L beside the result, and show them in a figure."
         )
+        self._sound = panel.switch(
+            "sound", "keep sound", "Save the video with its sound, which can identify a patient."
+        )
+        tracker.on_switch(lambda _: set_quietly(self._sound, False))  # it is given for one clip
         panel.button("open", "Open…", "Open images at full depth, slides or video.", self._ask)
         panel.button("open_zarr", "Open Zarr…", "Open an OME-Zarr folder.", self._ask_for_zarr)
         panel.button("save", "Save…", "Save each selected result with its record.", self._save)
@@ -76,15 +83,21 @@ class FileActions:
         """Replace a saved result and any masks of it. The file of an original is still kept."""
         path = earlier.path
         result = at_frame_in_view(self._panel.viewer, layer, result_shown(layer))
+        own_masks = saved_masks(path)
+        masks = self._masks.value or bool(own_masks)
+        unasked = [path, *touched_by(path, masks)]
         if earlier.file_digest and isinstance(result, EnhancedResult):
             result = replace(result, replaces=earlier.file_digest)
-        elif not self._panel.confirm(f"Replace {path.name} with this result?"):
+            # To replace a folder's result, with its own files, is all that its button is for.
+            own = path, *own_masks, *written_with(path, masks=False)
+            unasked = [each for each in unasked if each not in own]
+        if not self._panel.may_replace(unasked):
             return
         viewer = self._panel.viewer
         files = {path, *mask_paths(path)}
         stale = [x for x in viewer.layers if path_of(x) in files and not _is_an_original(x)]
         keep = list(filter(None, (path_of(x) for x in viewer.layers if x not in stale)))
-        masks = self._masks.value or any(map(Path.exists, mask_paths(path)))
+        options = SaveOptions(masks=masks, sound=self._sound.value, overwrite=True, keep=keep)
         like = like_for(layer.as_layer_data_tuple()[1])
 
         def done(notes: list[str]) -> None:
@@ -94,7 +107,7 @@ class FileActions:
             self.replaced.emit(open_image)
             self._panel.say(" ".join((f"Saved {path}, in place of the earlier result.", *notes)))
 
-        self.start(partial(_write, result, path, like, masks, keep), done)
+        self.start(partial(_write, result, path, like, options), done)
 
     def start(self, work: Callable[[Progress], Value], done: Callable[[Value], None]) -> None:
         """Read or write files in the background; only one such job at a time."""
@@ -147,9 +160,19 @@ class FileActions:
         fitting = [result.formats(like) for result, like in zip(results, likes, strict=True)]
         kinds = [kind for kind in fitting[0] if all(kind in others for others in fitting)]
         masks = self._masks.value
-        paths = self._ask_for_names(layers, kinds, masks)
-        if not paths:
+        suffix = _usual_suffix(layers, kinds)
+        title = f"Save the first of {len(layers)} results; the others go beside it"
+        chosen = self._panel.ask_path(
+            title if layers[1:] else "Save the result",
+            save_filter(kinds, suffix),
+            self.folder() / f"{_stem(layers[0])}{suffix}",
+            save=True,
+        )
+        if chosen is None:
             return
+        paths = _paths_for(
+            layers, chosen if chosen.suffix else chosen.with_name(chosen.name + suffix)
+        )
         open_image = self._tracker.open_image
         earlier = open_image.earlier if open_image else None
         if (
@@ -160,66 +183,67 @@ class FileActions:
         ):
             self._write_over(open_image, earlier, layers[0])
             return
+        unasked = (each for each in (paths[0], *touched_by(paths[0], masks)) if each != chosen)
+        if not self._panel.may_replace(unasked):
+            return
         keep = self._panel.open_files()
+        options = SaveOptions(masks=masks, sound=self._sound.value, overwrite=True, keep=keep)
 
         def write(progress: Progress) -> str:
             notes = []
             for done, (path, part) in enumerate(progress.each(paths)):
                 try:
-                    said = _write(results[done], path, likes[done], masks, keep, part)
+                    said = _write(results[done], path, likes[done], options, part)
                 except (OSError, TrueHueError) as error:
                     if not done:
                         raise
                     raise BadValueError(
                         f"{done} of {len(paths)} were saved, but not {path.name}: {cause(error)}"
                     ) from error
-                notes += [f"{path.name}: {note}" if paths[1:] else note for note in said]
+                for note in said:
+                    named = paths[1:] and note != SOUND_LEFT_OUT  # which is said only once
+                    notes.append(f"{path.name}: {note}" if named else note)
             beside = ", ".join(path.name for path in paths[1:])
             saved = f"Saved {paths[0]}, and beside it {beside}." if beside else f"Saved {paths[0]}."
-            return " ".join((saved, *notes))
+            return " ".join((saved, *dict.fromkeys(notes)))
 
         self.start(write, self._panel.say)
 
-    def _ask_for_names(self, layers: list[Image], kinds: list[Format], masks: bool) -> list[Path]:
-        """Return a path for each result, or none. Only the first, which is asked for, may exist."""
-        stems = [re.sub(r'[\\/:*?"<>|]', "_", layer.name) for layer in layers]
-        tiled = any(layer.multiscale or is_lazy(layer.data) for layer in layers)
-        videos = all((file := file_of(layer)) and file.video for layer in layers)
-        suitable = [".mp4", ".mkv"] if videos else []
-        suitable.append(".ome.tif" if tiled else ".tif")
-        suffix = next(each for each in suitable if any(each in kind.suffixes for kind in kinds))
-        title = f"Save the first of {len(layers)} results; the others go beside it"
-        path = self._panel.ask_path(
-            title if layers[1:] else "Save the result",
-            save_filter(kinds, suffix),
-            self.folder() / f"{stems[0]}{suffix}",
-            save=True,
-        )
-        if path is None:
-            return []
-        path = path if path.suffix else path.with_name(path.name + suffix)
-        # The dialog asked only about the image, so masks are replaced only along with it.
-        if masks and not path.exists() and (taken := list(filter(Path.exists, mask_paths(path)))):
-            raise BadValueError(f"{taken[0].name} exists; choose another name.")
-        paths = [path]
-        suffix = path.name[len(split_name(path.name)[0]) :]
-        for stem in stems[1:]:
-            names = (path.with_name(stem + (f" {n}" if n > 1 else "") + suffix) for n in count(1))
-            paths.append(next(each for each in names if _is_free(each, paths)))
-        return paths
+
+def _stem(layer: Image) -> str:
+    """Return a layer's name without the characters that a file's cannot have."""
+    return re.sub(r'[\\/:*?"<>|]', "_", layer.name)
+
+
+def _usual_suffix(layers: list[Image], kinds: list[Format]) -> str:
+    """Return the suffix that is offered first for some results, which all fit these `kinds`."""
+    tiled = any(layer.multiscale or is_lazy(layer.data) for layer in layers)
+    videos = all((file := file_of(layer)) and file.video for layer in layers)
+    suitable = [".mp4", ".mkv"] if videos else []
+    suitable.append(".ome.tif" if tiled else ".tif")
+    return next(each for each in suitable if any(each in kind.suffixes for kind in kinds))
+
+
+def _paths_for(layers: list[Image], first: Path) -> list[Path]:
+    """Return the `first` result's path, and beside it a free one for each of the others."""
+    paths = [first]
+    suffix = first.name[len(split_name(first.name)[0]) :]
+    for stem in map(_stem, layers[1:]):
+        names = (first.with_name(stem + (f" {n}" if n > 1 else "") + suffix) for n in count(1))
+        paths.append(next(each for each in names if _is_free(each, paths)))
+    return paths
 
 
 def _write(
     result: SaveableResult,
     path: Path,
     like: StoredImage,
-    masks: bool,
-    keep: Sequence[Path],
+    options: SaveOptions,
     progress: Progress,
 ) -> list[str]:
     """Save one result, and return notes for the user."""
     try:
-        return result.save(path, like, masks, keep, progress)
+        return result.save(path, like, options, progress)
     except WouldOverwriteError:
         raise BadValueError(
             f"{path.name} is the file of an open layer; choose another name."
@@ -234,7 +258,8 @@ def _is_an_original(layer: Layer) -> bool:
 def _is_free(path: Path, promised: list[Path]) -> bool:
     """Tell whether a name and those of its masks are unused, also where case is ignored."""
     taken = {each.name.casefold() for first in promised for each in (first, *mask_paths(first))}
-    return not any(x.exists() or x.name.casefold() in taken for x in (path, *mask_paths(path)))
+    needed = path, *written_with(path, masks=True)
+    return not any(each.exists() or each.name.casefold() in taken for each in needed)
 
 
 def _read_all(paths: Sequence[Path], progress: Progress) -> tuple[list[LayerData], list[str]]:

@@ -13,6 +13,7 @@ from ...._models.model import Choices
 from ...._models.review import needs_a_look
 from ...._models.sharing import SharedAdjustment
 from ...._pixels.work import SILENT, Progress
+from ...._recipe.recipe import make_recipe
 from ...forms.summaries import summary
 from ...qt.controls import Rows, Section, column, note, row, set_quietly
 from ...qt.panel import Panel
@@ -33,6 +34,11 @@ _OPTIONS = {
         "merge channels",
         "Enhance each file's channels as one picture, in their own colours.",
     ),
+    "steady": (
+        "steady videos",
+        "Remove flicker from every stack. That also removes real changes of brightness.",
+    ),
+    "sound": ("keep sound", "Save videos with their sound, which can identify a patient."),
     "overwrite": ("replace results", "Replace results that other settings gave. Inputs never are."),
 }
 
@@ -86,7 +92,8 @@ class FolderPage:
             Rows(self._same_as.menu, self._pixel_size),
             row(*options[:2]),
             row(*options[2:4]),
-            options[4],
+            row(*options[4:6]),
+            options[6],
             self._about,
         )
         for option in options:
@@ -97,15 +104,21 @@ class FolderPage:
     def show_recipe(self) -> None:
         """Say what a new run would do."""
         self._recipe.value = f"Every image gets {self._in_words()}."
-        for name in ("shared_curve", "merge"):  # which another result's adjustment decides
+        for name in (
+            "shared_curve",
+            "merge",
+            "steady",
+        ):  # which another result's adjustment decides
             self._options[name].enabled = self._same_as.shown is None
         self._section.say(", ".join(x.text for x in self._options.values() if x.value) or "none")
 
     def _in_words(self) -> str:
         if lender := self._same_as.shown:
             return f"{lender.title}, with its recipe: {summary(Choices(lender.settings.recipe))}"
-        videos = "" if self._editor.chose_for_video else "; videos are steadied"
-        return f"the Image tab's recipe: {summary(self._editor.readable_choices())}{videos}"
+        choices = self._editor.readable_choices()
+        if self._options["steady"].value:
+            choices = choices.with_recipe(stack="steady")
+        return f"the Image tab's recipe: {summary(choices)}"
 
     def _borrow(self, shared: SharedAdjustment | None) -> None:
         self._same_as.show(shared)
@@ -115,6 +128,7 @@ class FolderPage:
         """Ask for the folders to read and to write, and start."""
         self._check_idle()
         recipe = self._editor.full_recipe()
+        typed_range = self._editor.typed_range()
         open_files = self._panel.open_files()
         pixel_size = self._pixel_size.microns()
         ask = self._panel.ask_path
@@ -124,7 +138,11 @@ class FolderPage:
         output = source / "enhanced" if output == source else output
         lender = self._same_as.shown
         options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
-        options["steady_video"] = not (lender or self._editor.chose_for_video)
+        # Each file has its own depth, whichever image is open.
+        changes: dict[str, Any] = {"value_range": None}
+        if options.pop("steady"):
+            changes["stack"] = "steady"
+        options["value_range"] = None if lender or options["merge"] else typed_range
         options["pixel_size"] = pixel_size
         if lender:
             options |= {"same_as": lender.settings, "shared_curve": False}
@@ -132,7 +150,7 @@ class FolderPage:
 
         @cache
         def settings() -> Settings:
-            used = lender.settings.recipe if lender else recipe(SILENT)
+            used = lender.settings.recipe if lender else make_recipe(recipe(SILENT), changes)
             return Settings(inputs=(str(source),), output=output, recipe=used, **options)
 
         self._last = settings

@@ -11,12 +11,12 @@ from ...._errors import BadValueError
 from ...._files.formats import open_filter
 from ...._files.image_file import StoredImage
 from ...._files.read import misreading, read_file
-from ...._files.repeats import check_repeated
 from ...._pipeline.driver import Enhancement
 from ...._pixels.arrays import AnyArray
 from ...._pixels.work import Progress
 from ...._recipe.recipe import Recipe
 from ...._recipe.record import SavedResult, beyond_the_recipe, recipe_in
+from ...._results.repeats import check_repeated
 from ...layers import inputs
 from ...layers.continuing import Candidate, candidates, find_original, restore
 from ...layers.display import set_visible

@@ -9,10 +9,11 @@ from ...._errors import BadValueError
 from ...._files.safe_writing import InputGuard, write_text
 from ...._models.preview import Preview
 from ...._pixels.arrays import Array, load
-from ...._recipe.methods_text import methods_text
+from ...._recipe.methods_text import methods_text, passes_in
 from ...._recipe.python_text import python_text
 from ...._recipe.recipe import Recipe
 from ...._recipe.recipe_format import LARGEST_TEXT
+from ...contributions.writer import like_for
 from ...layers.open_image import OpenImage
 from ...layers.region_layers import MASK_COLOUR, add_flags, paintable_shape
 from ...layers.selection import enhanced_result, result_name, selected_results
@@ -113,7 +114,9 @@ class ResultActions:
             if (report := layer.metadata["report"]) is None:
                 raise BadValueError("U and L are still being measured; try again in a moment.")
             report = {"sampled": preview.estimate, **report}
-            results[result_name(layer)] = preview.counted.provenance.with_findings(report=report)
+            earlier = passes_in(like_for(layer.as_layer_data_tuple()[1]).record)
+            provenance = preview.counted.provenance.with_findings(report=report, earlier=earlier)
+            results[result_name(layer)] = provenance
         self._copy(methods_text(results), "text for a methods section")
 
     def _copy(self, text: str, what: str) -> None:

@@ -242,7 +242,7 @@ class FolderReview:
         if not numbers:
             return
         number = numbers[0]
-        names = {key: self._rows[number][key] for key in ("input", "output")}
+        names = {key: self._rows[number][key] for key in ("input", "output", "folder")}
         report = self.report
 
         def report_it(_: Progress) -> Row:

@@ -32,6 +32,7 @@ from .picker import Picker
 from .pixel_size import PixelSize
 from .preset_strip import PresetStrip
 from .result_actions import ResultActions
+from .video_switches import VideoSwitches
 from .view_switch import ViewSwitch
 
 
@@ -96,6 +97,7 @@ class EnhanceWidget(Panel):
         self._actions = ResultActions(self, tracker, editor)
         self._pixel_size = PixelSize(self, tracker)
         self._clip_part = ClipPartControls(self, tracker)
+        self._video = VideoSwitches(self, tracker, editor)
         self._figure = FigureDialog(self, tracker, self._files)
         self._folder = FolderPage(self, editor, self._views)
         self._files.replaced.connect(self._folder.review.follow_replacement)
@@ -139,6 +141,7 @@ class EnhanceWidget(Panel):
             self._offers,
             self.replace_saved,
             self._clip_part,
+            self._video,
             self._settings,
             row(self.run, self.exact, QLabel("view"), self.view, stretch_first=True),
             self._key,

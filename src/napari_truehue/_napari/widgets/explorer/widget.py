@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QTabWidget
 
 from ...._errors import BadValueError
 from ...._models.captions import why_empty
-from ...._models.export import FigureContents, export
+from ...._models.export import FigureContents, export, export_paths
 from ...._models.figure_fonts import font_warnings
 from ...._models.model import Choices
 from ...._recipe.recipe import PRESETS
@@ -147,7 +147,7 @@ class ExplorerWidget(Panel):
         origin = path_of(open_image.layers[0])
         start = origin.with_name(f"{origin.stem} gamut.csv") if origin else "gamut.csv"
         path = self.ask_path("Export the tables and a figure", "Tables (*.csv)", start, save=True)
-        if path is None:
+        if path is None or not self.may_replace(export_paths(path)[1:]):
             return
         shown = open_image.outputs.find("enhanced")  # which knows its source's file
         shown = shown if isinstance(shown, Image) else open_image.layer

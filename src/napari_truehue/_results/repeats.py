@@ -14,6 +14,8 @@ import numpy as np
 
 from .._analysis.report import FULL_REPORT_PIXELS, figures
 from .._errors import BadValueError
+from .._files.formats import sniff
+from .._files.image_file import ImageFile, as_stored, depth_range
 from .._method.tone import digest
 from .._pipeline.driver import Enhancement, frame_of
 from .._pixels.arrays import Array
@@ -24,9 +26,7 @@ from .._pixels.work import SILENT
 from .._recipe.digests import SAMPLE_TOP, SQUARE_SIDE, all_squares, shares_of_range, spread_squares
 from .._recipe.record import SavedResult
 from .._version import __version__
-from .formats import sniff
-from .image_file import ImageFile, as_stored, depth_range
-from .results import result_digest
+from .measuring import result_digest
 
 # Differences are given in 8-bit grey levels, whatever the depth.
 _LEVELS = 255

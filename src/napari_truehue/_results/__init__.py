@@ -1,0 +1,1 @@
+"""Finished results: measuring them for their record, saving them, and checking a repeat."""

@@ -9,7 +9,7 @@ from ._api.repeat import repeat, same_as
 from ._api.result import Adjustment, Result
 from ._errors import TrueHueError
 from ._files.image_file import ImageFile
-from ._method.auto import Auto
+from ._method.auto.target import Auto
 from ._method.light.settings import Glass, Local
 from ._method.paper.targets import Concave, Custom, Gaussian, Mixed, Uniform
 from ._recipe.recipe import Recipe

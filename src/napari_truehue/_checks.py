@@ -4,7 +4,9 @@ import difflib
 import math
 import reprlib
 from collections.abc import Iterable
+from dataclasses import MISSING, field, fields
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,40 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     if not (math.isfinite(real) and low <= real <= high):
         raise BadValueError(f"{name} is {value}; give {wanted}.")
     return real
+
+
+class Bounds(NamedTuple):
+    """The values that a setting may have, and those among them that a slider offers."""
+
+    low: float
+    high: float
+    usual: tuple[float, float]
+
+
+def setting(
+    low: float, high: float, default: Any = MISSING, usual: tuple[float, float] | None = None
+) -> Any:
+    """Declare a dataclass's field as a number within bounds, which `check_settings` enforces."""
+    return field(default=default, metadata={"bounds": Bounds(low, high, usual or (low, high))})
+
+
+def bounds_of(owner: Any, name: str) -> Bounds:
+    """Return the bounds of a `setting` of a dataclass."""
+    bounds: Bounds = next(x.metadata["bounds"] for x in fields(owner) if x.name == name)
+    return bounds
+
+
+def check_settings(owner: Any, prefix: str | None = None) -> None:
+    """Turn each `setting` of a frozen dataclass into a float, or raise if it is out of bounds.
+
+    One whose default is None may stay so. Messages start with `prefix`, or the class's name.
+    """
+    prefix = f"{type(owner).__name__}'s " if prefix is None else prefix
+    for item in fields(owner):
+        value = getattr(owner, item.name)
+        if "bounds" in item.metadata and not (value is None and item.default is None):
+            low, high, _ = item.metadata["bounds"]
+            object.__setattr__(owner, item.name, number(prefix + item.name, value, low, high))
 
 
 def flag(name: str, value: object) -> bool:

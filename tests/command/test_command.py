@@ -343,7 +343,7 @@ def test_a_rerun_knows_its_outputs_in_either_format(folder):
     assert truehue("in/a.png", "-o", "out", "--format", "bmp") == 0
     path = folder / "out/a.bmp.truehue.json"
     stored = json.loads(path.read_text())
-    assert stored["truehue"]["recipe"]["format_version"] == 1
+    assert stored["truehue"]["recipe"]["format_version"] == 5
     stored["truehue"]["recipe"] |= {"format_version": 2, "light": None}
     path.write_text(json.dumps(stored))
     assert truehue("in/a.png", "-o", "out", "--format", "bmp") == 0

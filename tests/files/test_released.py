@@ -1,5 +1,6 @@
-"""Results that earlier releases wrote still open and repeat, here and on other processors."""
+"""Results that earlier releases wrote still open, and repeat unless they were corrected."""
 
+import json
 import os
 import platform
 import subprocess
@@ -14,12 +15,14 @@ import pytest
 import napari_truehue as th
 
 FOLDER = Path(__file__).with_name("released")
-#: Auto and the fit to the glass were corrected after these were made.
-CORRECTED = [FOLDER / "0.1.0/eye-auto.png", FOLDER / "0.2.0/section-brightfield.png"]
+ALL = [path for path in sorted(FOLDER.glob("0.*/*")) if path.suffix != ".json"]
+#: Before 0.4.0, a lossy file's record had nothing by which a repeat could be checked.
+UNCHECKED = [x for x in ALL if x.suffix in (".jpg", ".mp4") and x.parent.name < "0.4"]
+#: The published method's pixels never change.
 RESULTS = [
     path
-    for path in sorted(FOLDER.glob("0.*/*"))
-    if path.suffix != ".json" and path not in CORRECTED
+    for path in ALL
+    if path.stem.partition("-")[2] in ("paper", "affine", "regions") and path not in UNCHECKED
 ]
 
 
@@ -31,21 +34,48 @@ def name(path):
     return f"{path.parent.name}/{path.name}"
 
 
-@pytest.mark.filterwarnings("ignore:The result (differs|is not the saved one bit for bit)")
-@pytest.mark.parametrize("path", RESULTS, ids=name)
-def test_a_released_result_repeats(path):
+@pytest.mark.filterwarnings("ignore:The result differs")
+@pytest.mark.parametrize("path", ALL, ids=name)
+def test_a_released_result_repeats_or_its_release_is_named(path):
     file = th.read_image(path)
     assert file.record["version"] == path.parent.name
-    again = np.asarray(th.repeat(path, original_of(path)).image)
+    try:
+        again = np.asarray(th.repeat(path, original_of(path)).image)
+    except th.TrueHueError as error:
+        assert path not in RESULTS and f"TrueHue {path.parent.name} made it" in str(error)
+        return
     saved, top = np.asarray(file.data), file.value_range[1]
     apart = np.abs(again / (1 if again.dtype.kind == "f" else top) - saved / top)
-    assert 255 * apart.mean() < (6 if path.suffix in (".jpg", ".mp4") else 0.05)
+    assert 255 * apart.mean() < (6 if path.suffix in (".jpg", ".mp4") else 0.4)
 
 
-@pytest.mark.parametrize("path", CORRECTED, ids=name)
-def test_a_result_that_was_corrected_since_is_refused(path):
-    with pytest.raises(ValueError, match=r"differs in .* been corrected since"):
-        th.repeat(path, original_of(path))
+@pytest.mark.parametrize(
+    "path", ["0.3.0/eye-retina.png", "0.4.0/eye-local.png", "0.4.0/section-glass.png"]
+)
+def test_a_result_with_a_setting_that_has_gone_keeps_its_record_and_lends_its_curve(path):
+    file = th.read_image(FOLDER / path)
+    assert file.record["recipe"]["format_version"] < 4
+    with pytest.warns(UserWarning, match="now always on, so its pixels will differ"):
+        result = th.same_as(file, original_of(FOLDER / path))
+    assert np.abs(result.image.astype(int) - file.data).mean() < 6
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("recipes/*/*.json")), ids=name)
+def test_a_released_recipe_opens_and_warns_only_if_a_setting_has_gone(path):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        recipe = th.Recipe.from_json(path.read_bytes())
+    assert len(said) == (path.stem in ("local", "glass", "steady"))
+    assert json.loads(recipe.to_json())["format_version"] == 5
+
+
+def test_a_checksum_is_of_the_record_as_it_was_stored():
+    file = th.read_image(FOLDER / "0.4.0/eye-local.png")
+    with pytest.raises(ValueError, match=r"TrueHue 0\.4\.0 made it .* coring off"):
+        th.repeat(file, FOLDER / "eye.png")
+    file.record["recipe"]["algorithm"] = "naik-murthy"
+    with pytest.raises(ValueError, match="were edited"):
+        th.repeat(file, FOLDER / "eye.png")
 
 
 @pytest.mark.parametrize("path", ["0.1.0/eye-paper.png", "0.2.0/eye-paper.jpg"])

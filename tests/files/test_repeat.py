@@ -131,7 +131,7 @@ BOMB = base64.b64encode(zlib.compress(bytes(1 << 26))).decode()
         {"scale": {"dtype": "O", "range": [0, 1], "outliers": 0}},
         {"recipe": 7},
         {"merge": {"colours": []}},
-        {"format_version": 5},
+        {"format_version": 6},
         {"result": None},
         {"omitted": ["x"]},
     ],

@@ -13,7 +13,7 @@ from skimage import data
 
 import napari_truehue as th
 from napari_truehue._cli.main import main
-from napari_truehue._pipeline.render import Renderer
+from napari_truehue._pipeline.plan import Plan
 
 PHOTO = data.astronaut()[::4, ::4] // 2
 NEXT_FRAME = data.coffee()[:128, :128]
@@ -27,13 +27,13 @@ def saved(tmp_path, suffix):
 
 def compute_differently(monkeypatch, values, by):
     """Stand in for another computer, on which the first `values` come out other `by` so much."""
-    paint = Renderer.paint
+    paint = Plan.paint
 
     def other(self, tile, out, colours=None):
         paint(self, tile, out, colours)
         out.image.reshape(-1)[:values] ^= by
 
-    monkeypatch.setattr(Renderer, "paint", other)
+    monkeypatch.setattr(Plan, "paint", other)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,4 @@
-"""Dark, hazy and noisy pictures: shadows, haze, coring, even glass, and `denoise`."""
-
-import json
+"""Dark, hazy and noisy pictures: shadows, haze, mottle, even glass, and `denoise`."""
 
 import dask.array as da
 import numpy as np
@@ -45,19 +43,19 @@ def test_shadows_leave_a_well_lit_picture_alone():
     assert_same(th.enhance(image, light=th.Local(shadows=1)), th.enhance(image, light=th.Local()))
 
 
-def test_coring_lifts_a_vessel_and_not_the_mottle():
+def test_detail_lifts_a_vessel_and_not_the_mottle():
     vessel = np.abs(np.indices(SHAPE)[1] - 300) < 2
     image = scenes.noisy(
         (1 - 0.1 * vessel + 0.004 * scenes.mottle(SHAPE, 2))[..., None] * (200, 200, 200)
     )
 
-    def mottle_and_depth(coring):
-        light = th.Local(0, 3, coring=coring)
+    def mottle_and_depth(detail):
+        light = th.Local(0, detail)
         out = th.enhance(image, light=light, target=th.Auto(0, 1, -0.5), background="none").image
         return out[:, :250].std(), out[:, :250].mean() - out[vessel].mean()
 
-    plain, cored = mottle_and_depth(0), mottle_and_depth(1)
-    assert cored[0] < 0.7 * plain[0] and cored[1] > 0.85 * plain[1]
+    mottle, depth = np.divide(mottle_and_depth(3), mottle_and_depth(0))
+    assert mottle < 1.3 and depth > 2
 
 
 def test_an_evenly_lit_scan_stays_even():
@@ -136,20 +134,3 @@ def test_denoise_is_the_same_for_any_tiling(convert, request):
 def test_denoise_takes_a_tiny_or_flat_picture(shape):
     image = np.full((*shape, 3), (90, 60, 30), np.uint8)
     np.testing.assert_allclose(denoised(image, 2), image, atol=0.05)
-
-
-def test_only_a_recipe_with_a_new_setting_needs_format_4():
-    def version(**fields):
-        return json.loads(th.Recipe(**fields).to_json())["format_version"]
-
-    new = [
-        {"denoise": 0.5},
-        {"light": th.Local(shadows=1)},
-        {"light": th.Local(coring=1)},
-        {"light": th.Glass(keep_even=True)},
-        {"target": th.Mixed(1, th.Auto(lift_only=True))},
-    ]
-    assert [version(**fields) for fields in new] == [4] * 5
-    assert [version(), version(light=th.Glass()), version(light=th.Local())] == [1, 2, 3]
-    for fields in new:
-        assert th.Recipe.from_json(th.Recipe(**fields).to_json()) == th.Recipe(**fields)

@@ -15,6 +15,7 @@ from napari_truehue._method.channel import make_channel
 from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm
 from napari_truehue._pipeline import levels
+from napari_truehue._pipeline.plan import apply
 from napari_truehue._pixels.arrays import aligned_rows
 from napari_truehue._pixels.work import SILENT
 
@@ -251,7 +252,7 @@ def test_sorting_by_bucket_gives_what_selection_gives(monkeypatch, deepen, prese
         expected.report.histogram_error_percent
     )
     made = result._enhancement  # and its thresholds give any tile the same levels
-    again = made.renderer.arrays(made.source, None, SILENT)
+    again = apply(made.plan, made.source, SILENT)
     np.testing.assert_array_equal(again.intensity, result.intensity)
 
 

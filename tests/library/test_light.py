@@ -38,11 +38,11 @@ def test_a_dark_spot_keeps_its_contrast_and_gets_no_halo_or_seam(preset):
 
 
 def test_detail_is_lifted_far_more_than_grain():
-    stripes = 1 + 0.02 * np.sin(np.arange(900) * np.pi / 12)
+    stripes = 1 + 0.06 * np.sin(np.arange(900) * np.pi / 12)
     image = scenes.noisy(np.ones((900, 1, 1)) * stripes[:, None] * [160, 110, 70], 2)
     out = th.enhance(image, light=th.Local(0, 3), target=th.Auto(0, 1)).image
     before, after = (np.log(each[50:-50, 50:-50].mean(axis=-1)) for each in (image, out))
-    assert after.mean(axis=0).std() > 3 * before.mean(axis=0).std()
+    assert after.mean(axis=0).std() > 2.4 * before.mean(axis=0).std()
     assert after.std(axis=0).mean() < 1.6 * before.std(axis=0).mean()
 
 

@@ -25,6 +25,7 @@ LAYERS = [
     ["_results"],
     ["_api"],
     ["_models", "_batch"],
+    ["_figures"],
     ["_cli", "_napari"],
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

@@ -1,7 +1,5 @@
 """What each preset must not lose, on scenes of its kind."""
 
-import json
-
 import cv2
 import numpy as np
 import pytest
@@ -39,27 +37,13 @@ def test_a_large_pale_lesion_is_not_dimmed():
 
 
 def test_a_picture_with_plenty_of_detail_gets_less_added():
-    def gain(depth, preserve):
+    def gain(depth):
         image = np.exp(depth * scenes.mottle(SHAPE, 3))[..., None] * [0.4, 0.25, 0.2]
-        light = th.Local(0, 2, preserve=preserve)
+        light = th.Local(0, 2)
         out = th.enhance(image.clip(0, 1), light=light, target=th.Auto(0, 1)).image
         return np.log(out.mean(axis=-1)).std() / depth - 1
 
-    assert gain(0.02, 1) == pytest.approx(gain(0.02, 0), rel=0.1)
-    assert gain(0.15, 1) < 0.75 * gain(0.15, 0)
-
-
-def test_a_format_2_recipe_gives_the_pixels_of_its_release():
-    light = {"type": "local", "even": 0.8, "detail": 2.6, "size": 0.15}
-    stored = {"format_version": 2, "target": {"type": "auto", "strength": 0.15}, "light": light}
-    recipe = th.Recipe.from_json(json.dumps(stored))
-    row = th.enhance(data.retina()[::3, ::3], recipe).image[230, 40:240:50]
-    np.testing.assert_allclose(
-        row, [[185, 79, 61], [231, 148, 99], [232, 109, 73], [217, 87, 57]], atol=1
-    )
-    again, new = (json.loads(each.to_json()) for each in (recipe, th.Recipe(light=th.Local())))
-    assert (again["format_version"], again["light"], new["format_version"]) == (2, light, 3)
-    assert th.Recipe.from_json(json.dumps(new)).light == th.Local()
+    assert 0 < gain(0.3) < 0.6 * gain(0.05)
 
 
 def test_clinical_adds_structure_with_less_grain_than_clahe():

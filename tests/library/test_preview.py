@@ -13,7 +13,7 @@ from napari_truehue._models import preview
 from napari_truehue._models.first_look import View, overlaid
 from napari_truehue._models.preview import Previewer, PreviewRequest
 from napari_truehue._models.views import shrunk
-from napari_truehue._pipeline import stages
+from napari_truehue._pipeline import counting, driver, stages
 from napari_truehue._pixels.fingerprint import fingerprint
 from napari_truehue._pixels.regions import LabelledRegion, OutlinedRegion
 from napari_truehue._pixels.work import SILENT
@@ -31,12 +31,12 @@ def calls(monkeypatch):
 
         return function
 
-    for name, stage in {
-        "order": "order_and_count",
-        "target": "fit_levels",
-        "colour": "paint",
+    for name, (module, stage) in {
+        "order": (counting, "order_and_count"),
+        "target": (stages, "fit_levels"),
+        "colour": (driver, "paint"),
     }.items():
-        monkeypatch.setattr(stages, stage, counted(name, getattr(stages, stage)))
+        monkeypatch.setattr(module, stage, counted(name, getattr(module, stage)))
     return counts
 
 

@@ -39,8 +39,21 @@ def test_a_saved_recipe_gives_the_same_pixels(photo, target):
 def test_recipes_of_format_1_keep_opening():
     stored = json.loads((ROOT / "tests/library/recipes_format_1.json").read_text())
     for text in map(json.dumps, stored):
-        assert json.loads(th.Recipe.from_json(text).to_json()) == json.loads(text)
+        old, new = json.loads(text), json.loads(th.Recipe.from_json(text).to_json())
+        assert (old.pop("format_version"), new["format_version"]) == (1, 5)
+        assert old.pop("target").items() <= new["target"].items() and old.items() <= new.items()
     assert th.Recipe.from_json(json.dumps(stored[0])).target == th.Auto(0.25, 3)
+
+
+@pytest.mark.parametrize(
+    "light", ['{"type": "local"}', '{"type": "local", "coring": 1}', '{"type": "glass"}']
+)
+def test_a_typed_recipe_warns_only_of_what_it_turns_off(light):
+    assert th.Recipe.from_json(f'{{"light": {light}}}').light in (th.Local(), th.Glass())
+    with pytest.warns(UserWarning, match="preserve off"):
+        th.Recipe.from_json('{"light": {"type": "local", "preserve": 0.5}}')
+    with pytest.raises(ValueError, match="unknown key 'coring'"):
+        th.Recipe.from_json('{"format_version": 5, "light": {"type": "local", "coring": 1}}')
 
 
 def test_a_recipe_is_frozen():
@@ -103,13 +116,13 @@ def test_recipes_of_format_2_keep_opening(photo):
     stored = json.loads((ROOT / "tests/library/recipes_format_2.json").read_text())
     blank = th.Blank(np.array([[[250, 200, 150], [125, 100, 50]]]) / 250)
     expected = [
-        th.Recipe(
-            target=th.Auto(0.2, 3, -0.5), light=th.Local(0.5, 1, 0.2, preserve=0), white=(3, 2, 2)
-        ),
+        th.Recipe(target=th.Auto(0.2, 3, -0.5), light=th.Local(0.5, 1, 0.2), white=(3, 2, 2)),
         th.Recipe(channel="max", background="dark", light=th.Glass(), algorithm="subtractive"),
         th.Recipe(light=blank, white="glass"),
     ]
-    assert [th.Recipe.from_json(json.dumps(each)) for each in stored] == expected
+    with pytest.warns(UserWarning, match="pixels will differ") as said:
+        assert [th.Recipe.from_json(json.dumps(each)) for each in stored] == expected
+    assert len(said) == 2 and "preserve and coring" in str(said[0].message)
     for recipe in expected[::2]:
         names = {"photo": photo}
         exec(python_text(Request(recipe=th.Recipe.from_json(recipe.to_json())), ["photo"]), names)

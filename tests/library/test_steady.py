@@ -1,6 +1,5 @@
 """stack="steady" follows the scene, and removes flicker."""
 
-import json
 import pickle
 
 import dask.array as da
@@ -139,7 +138,6 @@ def test_a_mask_on_one_frame_and_a_protected_region():
 def test_it_is_recorded_repeated_and_described_but_not_lent(tmp_path):
     clip = pan(12, flicker=0.1)
     result = steady(clip, "endoscopy")
-    assert json.loads(th.Recipe(stack="steady").to_json())["format_version"] == 3
     result.save(tmp_path / "out.tif")
     assert_same(th.repeat(tmp_path / "out.tif", clip), result)
     for lend in result.curve.apply, lambda other: th.same_as(tmp_path / "out.tif", other):

@@ -169,7 +169,7 @@ def test_the_other_channels_of_a_composite_stay_in_sight(viewer, widget, press, 
     enhanced = viewer.layers[f"{source.name} enhanced"]
     assert viewer.layers.index(enhanced) == channel + 1
     assert (enhanced.blending == "additive") == (not source.visible) == bool(channel)
-    widget.before.value = True
+    widget.view.value = "original"
     assert source.visible and not enhanced.visible
 
 

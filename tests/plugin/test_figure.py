@@ -10,8 +10,8 @@ from PIL import Image, ImageCms
 
 import napari_truehue as th
 from napari_truehue._cli.main import main
-from napari_truehue._models.figure import FigurePlan, draw_figure, figure_pixels
-from napari_truehue._models.figure_pictures import AFTER, BEFORE, Pictured
+from napari_truehue._figures.drawing import FigurePlan, draw_figure, figure_pixels
+from napari_truehue._figures.pictures import AFTER, BEFORE, Pictured
 from napari_truehue._models.preview import Previewer, PreviewRequest
 from napari_truehue._pixels.work import SILENT
 

@@ -164,7 +164,7 @@ def test_selected_channels_are_merged_as_displayed(viewer, widget, press, settle
     assert set(np.unique(np.asarray(viewer.layers[-1].data))) == {0, 1, 2}
     press(widget, widget.copy_methods)
     assert "500 to 800; gamma 0.8" in QApplication.clipboard().text()
-    widget.before.value = True
+    widget.view.value = "original"
     assert [layer.visible for layer in viewer.layers] == [True] * 3 + [False] * 4
 
 

@@ -201,9 +201,9 @@ def test_the_current_frame_comes_first_and_the_exact_result_stays(
 
 def test_before_and_after(viewer, widget, shown):
     viewer.layers["x gamut L"].visible = False
-    widget.before.value = True
+    widget.view.value = "original"
     assert [layer.visible for layer in viewer.layers] == [True, False, False, False]
-    widget.before.value = False
+    widget.view.value = "result"
     assert [layer.visible for layer in viewer.layers] == [True, True, True, False]
 
 

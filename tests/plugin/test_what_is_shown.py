@@ -20,20 +20,23 @@ def test_switches_and_layers_agree_across_widgets(viewer, widget, dock, press, s
     press(widget)
     settle(explorer := dock("Gamut explorer"))
     assert "x gamut severity" in visible(viewer)
-    widget.before.value = True
+    widget.view.value = "original"
     widget.show_masks.value = False
     assert visible(viewer) == ["x", "x enhanced"]
-    assert not (widget.before.value or explorer.show_masks.value or explorer.severity.value)
+    assert not (
+        widget.view.value == "original" or explorer.show_masks.value or explorer.severity.value
+    )
 
-    widget.before.value = widget.show_background.value = True
+    widget.view.value = "original"
+    widget.show_background.value = True
     settle(widget)
-    assert visible(viewer) == ["x", "x enhanced", "x left out"] and not widget.before.value
+    assert visible(viewer) == ["x", "x enhanced", "x left out"] and widget.view.value == "result"
 
     viewer.layers.remove("x enhanced")
     assert not explorer.run.native.isHidden()
-    widget.before.value = True
+    widget.view.value = "original"
     press(explorer)
-    assert "x enhanced" in visible(viewer) and not widget.before.value
+    assert "x enhanced" in visible(viewer) and widget.view.value == "result"
 
     explorer.show_masks.value = explorer.outlines.value = True
     upper, lower = viewer.layers["x gamut U"], viewer.layers["x gamut L"]
@@ -89,7 +92,7 @@ def test_several_images_come_back_and_keep_their_tiles(viewer, widget, press, se
     grid_of(viewer).enabled = widget.show_background.value = True
     settle(widget)
     assert grid_of(viewer).stride == 5 and [x.name[0] for x in viewer.layers] == list("aaaaabbbbb")
-    grid_of(viewer).enabled, widget.before.value = False, True
+    grid_of(viewer).enabled, widget.view.value = False, "original"
     viewer.layers.selection.active = layers[0]
     settle(widget)
     assert [name[0] for name in visible(viewer)] == list("aaaaa")

@@ -6,6 +6,7 @@ slide) at a time. Either image may be in memory or lazy.
 
 import math
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
@@ -13,9 +14,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from .._method.light.flat_field import Gains
 from .._method.visibility import CELLS, DULLED, HIDDEN, losses
-from .._pipeline.driver import Enhancement
-from .._pipeline.reading import PixelReader
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import AnyArray, Array, as_dask, channels_last
 from .._pixels.opening import open_source
 from .._pixels.scale import Scale
@@ -44,22 +45,23 @@ class _View(NamedTuple):
 class _Judge:
     """Compares the pixels of a view. It holds none itself, so it can be sent to a cluster."""
 
-    #: How the original is read, with any white balance but no other correction.
-    before: PixelReader
+    #: The rows and columns of a plane.
+    sides: tuple[int, ...]
+    before: Scale
     after: Scale
+    #: The gains of the planes whose white was balanced. The original is judged as balanced.
+    balances: Mapping[Plane, Gains] = field(default_factory=dict)
 
     def cells(self, view: _View, before: Array, after: Array) -> Array:
         """Return the flags of `losses` on a coarse grid, for a view's channels-last pixels."""
-        old = _reduced(before, self.before.scale)
+        old = _reduced(before, self.before)
         new = _reduced(after, self.after)
-        if self.before.corrections:
+        if gains := self.balances.get(view.plane):
             rows, columns = (
                 (span.start + (np.arange(count) + 0.5) * len(span) / count) / size
-                for span, count, size in zip(
-                    view[1:], old.shape, self.before.shape[-2:], strict=False
-                )
+                for span, count, size in zip(view[1:], old.shape, self.sides, strict=False)
             )
-            old = self.before.correction(view.plane).apply(old, 1, rows, columns)
+            old = gains.balance_alone().apply(old, 1, rows, columns)
         return losses(old, new, max(before.shape[:2]))
 
 
@@ -227,7 +229,7 @@ def audit_images(
 
     `scales` gives the values that mean black and white in `before` and in `after`.
     """
-    judge = _Judge(PixelReader(scales[0], before.shape), scales[1])
+    judge = _Judge(before.shape[-2:], *scales)
     return _Pair(before, after, judge).audit(progress)
 
 
@@ -239,8 +241,8 @@ def _pair_of(result: Enhancement) -> _Pair:
     """
     before, scale = result.before()
     after = open_source(result.in_windows(_SLIDE_VIEW).image, result.source.axis)
-    reader = replace(result.renderer.reader.balanced(), scale=scale)
-    return _Pair(before, after, _Judge(reader, result.scale))
+    judge = _Judge(before.shape[-2:], scale, result.scale, result.plan.balances)
+    return _Pair(before, after, judge)
 
 
 def audit_result(result: Enhancement, progress: Progress) -> Audit:

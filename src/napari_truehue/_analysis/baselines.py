@@ -5,7 +5,7 @@ from skimage.exposure import equalize_adapthist
 from skimage.exposure import match_histograms as match_channels
 
 from .. import _checks as checks
-from .._method.auto import overshoot
+from .._method.auto.contrast import overshoot
 from .._method.channel import Channel
 from .._method.paper.ace import ace_channel, ace_spectrum
 from .._pixels.arrays import AnyArray, Array, channels_back

@@ -10,7 +10,8 @@ import numpy as np
 from .._errors import BadValueError
 from .._method.channel import make_channel
 from .._method.paper.metrics import ColourChange, count_levels, histogram_error
-from .._pipeline.driver import Enhancement, enhance_source
+from .._pipeline.driver import enhance_source
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import Array, load
 from .._pixels.opening import MemorySource
 from .._pixels.scale import Scale
@@ -74,7 +75,7 @@ def _ours(picture: _Picture, progress: Progress, **fields: str) -> _Output:
     result = enhance_source(picture.source, replace(picture.request, recipe=recipe), progress)
     return _Output(
         load(result.arrays.image),
-        aim=result.renderer.rules[0].target,
+        aim=result.plan.rules[0].target,
         counted=picture.counted,
         enhancement=result,
     )
@@ -149,7 +150,7 @@ def compare(
             scale.stored(load(shown.array) / shown_scale.span * scale.span), 2, None
         )
     picture = _Picture(
-        source, seen, scale, request, load(result.arrays.mask), result.renderer.rules[0].target
+        source, seen, scale, request, load(result.arrays.mask), result.plan.rules[0].target
     )
     if picture.target is None:
         raise BadValueError(

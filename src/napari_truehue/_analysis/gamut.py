@@ -17,8 +17,10 @@ from numpy.typing import DTypeLike
 from .._method.channel import Channel
 from .._method.paper.colour import ColourAlgorithm
 from .._method.paper.metrics import saturation
-from .._pipeline.driver import Enhancement, OutputsOf
-from .._pipeline.render import Renderer, TileArrays
+from .._pipeline.corrections.noise import Denoiser
+from .._pipeline.enhancement import Enhancement, OutputsOf
+from .._pipeline.plan import Plan, TileArrays
+from .._pipeline.reading import PixelReader
 from .._pixels.arrays import AnyArray, Array, load
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
@@ -26,33 +28,33 @@ from .._pixels.work import Progress
 
 LAMS = np.arange(1001) / 1000
 #: Takes an input tile and its part of the result's arrays, and returns a value for each pixel.
-Measure = Callable[[Renderer, Tile, TileArrays], Array]
+Measure = Callable[[Plan, Tile, TileArrays], Array]
 
 
-def _onset(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
+def _onset(plan: Plan, tile: Tile, out: TileArrays) -> Array:
     """Return the lam at which each pixel enters U or leaves L; NaN if there is none."""
-    rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
-    onset = renderer.colouring.measures(rgb, targets)[1]
+    rgb, targets, changed = plan.inputs(tile, out.intensity, out.mask)
+    onset = plan.colouring.measures(rgb, targets)[1]
     return onset if changed is None else np.where(changed, onset, np.nan)
 
 
-def _brightened(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
+def _brightened(plan: Plan, tile: Tile, out: TileArrays) -> Array:
     """Flag V: the pixels that are made brighter, which Naik-Murthy desaturates."""
-    rgb, targets, changed = renderer.inputs(tile, out.intensity, out.mask)
-    v = replace(renderer.colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
+    rgb, targets, changed = plan.inputs(tile, out.intensity, out.mask)
+    v = replace(plan.colouring, algorithm="naik-murthy").painted(rgb, targets)[1]
     return v if changed is None else v & changed
 
 
-def limit(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
+def limit(plan: Plan, tile: Tile, out: TileArrays) -> Array:
     """Return which components of each pixel in U or L ended at the top or bottom of the range.
 
     The result is a uint8 bit mask for the tile: 1 for R, 2 for G, 4 for B, and 0 outside U and L.
     """
     corrected = out.upper | out.lower
-    colouring = renderer.colouring
+    colouring = plan.colouring
     components = np.zeros(tile.shape, np.uint8)
     if corrected.any():
-        rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+        rgb, targets, _ = plan.inputs(tile, out.intensity, out.mask)
         unrounded = (values[corrected].astype(np.float64) for values in (rgb, targets))
         new = colouring.painted(*unrounded)[0] / colouring.top
         reached = np.where(out.upper[corrected][:, None], new > 1 - 1e-12, new < 1e-12)
@@ -60,24 +62,29 @@ def limit(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
     return components
 
 
-def _correction(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
+def _denoised(reader: PixelReader, tile: Tile) -> Array:
+    """Return a tile's colours after any noise reduction, and no other correction."""
+    return replace(reader, corrections=()).then(reader.find(Denoiser)).corrected(tile)[0]
+
+
+def _correction(plan: Plan, tile: Tile, out: TileArrays) -> Array:
     """Return by how many stops the correction of the light changed each pixel."""
-    reader = renderer.reader
+    reader = plan.reader(tile.plane)
     after, before = (
-        read(tile)[0].sum(axis=-1, dtype=float) for read in (reader.colours, reader.denoised)
+        rgb.sum(axis=-1, dtype=float) for rgb in (reader.colours(tile)[0], _denoised(reader, tile))
     )
     gains = np.divide(after, before, out=np.ones(tile.shape), where=(before > 0) & (after > 0))
     return np.asarray(np.log2(gains))
 
 
-def _removed_noise(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
+def _removed_noise(plan: Plan, tile: Tile, out: TileArrays) -> Array:
     """Return what `denoise` took from each pixel's most changed component, in its sigmas."""
-    reader = renderer.reader
-    if reader.denoiser is None:
+    reader = plan.reader(tile.plane)
+    if (denoiser := reader.find(Denoiser)) is None:
         return np.zeros(tile.shape)
-    removed = reader.uncorrected(tile)[0] - reader.denoised(tile)[0]
+    removed = reader.rgb(tile.data)[0] - _denoised(reader, tile)
     most = np.take_along_axis(removed, np.abs(removed).argmax(axis=-1)[..., None], -1)[..., 0]
-    spread = reader.denoiser.levels[tile.plane].spread * reader.scale.span
+    spread = denoiser.noise.spread * reader.scale.span
     return np.asarray(most / spread if spread else most)
 
 
@@ -85,7 +92,7 @@ def _removed_noise(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
 #: `~V & (onset > lam)`; onset is NaN where no lam needs a correction. "correction" is the gain of
 #: `light` and `white`, in stops.
 MAPS: dict[str, tuple[Measure, Any]] = {
-    "severity": (Renderer.severity, np.float32),
+    "severity": (Plan.severity, np.float32),
     "onset": (_onset, np.float64),
     "V": (_brightened, np.bool_),
     "limit": (limit, np.uint8),
@@ -96,14 +103,14 @@ MAPS: dict[str, tuple[Measure, Any]] = {
 
 def _fill(
     measure: Measure,
-    renderer: Renderer,
+    plan: Plan,
     outputs_of: OutputsOf,
     pairs: Iterable[tuple[Tile, list[Array]]],
 ) -> None:
     """Write a measure of each tile into its array; `Source.map` takes this."""
     tiles, places = tee(pairs)
     for (tile, out), (_, (place,)) in zip(outputs_of(t for t, _ in tiles), places, strict=True):
-        place[...] = measure(renderer, tile, out)
+        place[...] = measure(plan, tile, out)
 
 
 def pixel_map(
@@ -113,17 +120,17 @@ def pixel_map(
 
     The map has no colour axis, and is a dask array if the result is lazy.
     """
-    fill = partial(_fill, measure, result.renderer, result.outputs_of())
-    return result.source.map(fill, [Output(dtype)], progress, result.renderer.halo)[0]
+    fill = partial(_fill, measure, result.plan, result.outputs_of())
+    return result.source.map(fill, [Output(dtype)], progress, result.plan.halo)[0]
 
 
-def count_onsets(renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
+def count_onsets(plan: Plan, tile: Tile, out: TileArrays) -> Array:
     """Count a tile's counted pixels by the lam at which they enter U or leave L.
 
     Row 0 (entering U) and row 1 (leaving L) are histograms over `LAMS`. Row 2 starts with the
     numbers of pixels in V and in all. Add up the tiles' counts and pass the sum to `Shares.of`.
     """
-    onset, v = _onset(renderer, tile, out), _brightened(renderer, tile, out)
+    onset, v = _onset(plan, tile, out), _brightened(plan, tile, out)
     some = out.mask & ~np.isnan(onset)
     counts = np.zeros((3, len(LAMS) + 1), np.int64)
     counts[0] = np.bincount(
@@ -217,8 +224,8 @@ def probe_pixel(result: Enhancement, index: tuple[int, ...]) -> Probe | None:
     scale = result.scale
     if not all(0 <= at < size for at, size in zip(index, source.shape, strict=True)):
         return None
-    reader = result.renderer.reader
     (*plane, y, x) = index
+    reader = result.plan.reader(tuple(plane))
     rows, columns = (range(max(at - reader.halo, 0), at + reader.halo + 1) for at in (y, x))
     around = source.window(tuple(plane), rows, columns)
     origin = (rows.start, columns.start)
@@ -227,4 +234,4 @@ def probe_pixel(result: Enhancement, index: tuple[int, ...]) -> Probe | None:
     if valid is not None and not valid.all():
         return None
     target = float(load(result.arrays.intensity[index])) / scale.top * scale.span
-    return probe_colour(colours[0, 0], target, result.renderer.colouring.channel, scale.span)
+    return probe_colour(colours[0, 0], target, result.plan.colouring.channel, scale.span)

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from .._errors import BadTypeError
 from .._method.paper.metrics import saturation
-from .._pipeline.driver import Enhancement, OutputsOf
-from .._pipeline.render import Renderer, TileArrays
+from .._pipeline.enhancement import Enhancement, OutputsOf
+from .._pipeline.plan import Plan, TileArrays
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.opening import open_source
 from .._pixels.tiles import Tile, mask_like, rgb_values
@@ -68,21 +68,21 @@ def _add_part(parts: list[_Sums], part: _Sums) -> None:
         parts[-2:] = [_joined(parts[-2:])]
 
 
-def _tile_sums(renderer: Renderer, tile: Tile, out: TileArrays) -> tuple[_Sums, _Sums]:
+def _tile_sums(plan: Plan, tile: Tile, out: TileArrays) -> tuple[_Sums, _Sums]:
     """Return sums for each label, and counts for each label and step of severity above 0."""
     inside = tile.labels != 0
-    scale = renderer.reader.scale
+    scale = plan.scale
     labels = tile.labels[inside].astype(_label_type(tile.labels))
-    severity = renderer.severity(tile, out)[inside]
+    severity = plan.severity(tile, out)[inside]
     after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
-    components = limit(renderer, tile, out)[inside]
+    components = limit(plan, tile, out)[inside]
     (y, x) = np.nonzero(inside)
     columns = [
         np.ones(len(labels)),
         out.upper[inside],
         out.lower[inside],
         severity,
-        saturation(renderer.reader.uncorrected(tile)[0][inside]),
+        saturation(plan.reader(tile.plane).rgb(tile.data)[0][inside]),
         saturation(after[inside]),
         *(components & bit > 0 for bit in (1, 2, 4)),
         *(np.full(len(y), at) for at in tile.plane),
@@ -98,11 +98,9 @@ def _label_type(labels: AnyArray) -> type:
     return np.uint64 if np.dtype(labels.dtype).name == "uint64" else np.int64
 
 
-def _add_up(
-    renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]
-) -> list[tuple[_Sums, _Sums]]:
+def _add_up(plan: Plan, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> list[tuple[_Sums, _Sums]]:
     """Return the sums by label for each tile that has a label."""
-    return [_tile_sums(renderer, *pair) for pair in outputs_of(t for t in tiles if t.labels.any())]
+    return [_tile_sums(plan, *pair) for pair in outputs_of(t for t in tiles if t.labels.any())]
 
 
 def region_table(result: Enhancement, labels: AnyArray, progress: Progress) -> dict[str, Array]:
@@ -114,11 +112,11 @@ def region_table(result: Enhancement, labels: AnyArray, progress: Progress) -> d
     if np.dtype(labels.dtype).kind not in "biu":
         raise BadTypeError(f"labels has dtype {labels.dtype}; give integers or booleans.")
     source = result.source.with_labels(labels, "labels")
-    work = partial(_add_up, result.renderer, result.outputs_of())
+    work = partial(_add_up, result.plan, result.outputs_of())
     none: Array = np.empty(0, _label_type(labels))
     sums: list[_Sums] = [([none], np.empty((0, 1 + len(_MEANS) + len(source.shape))))]
     steps: list[_Sums] = [([none, np.empty(0, np.int64)], np.empty((0, 1)))]
-    for part in source.scan(work, source.planes, progress, result.renderer.halo):
+    for part in source.scan(work, source.planes, progress, result.plan.halo):
         for own_sums, own_steps in part:
             _add_part(sums, own_sums)
             _add_part(steps, own_steps)

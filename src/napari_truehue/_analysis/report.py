@@ -12,9 +12,9 @@ from .._errors import InputChangedError
 from .._method.paper.metrics import ColourChange, count_levels, histogram_error
 from .._method.ranks.keys import sampled_keys
 from .._pipeline.counting import Ordering
-from .._pipeline.driver import Enhancement, OutputsOf
+from .._pipeline.enhancement import Enhancement, OutputsOf
 from .._pipeline.levels import LevelRule
-from .._pipeline.render import Renderer
+from .._pipeline.plan import Plan
 from .._pixels.arrays import Array
 from .._pixels.source import Source
 from .._pixels.tiles import Tile, mask_like, rgb_values
@@ -94,14 +94,15 @@ class _Sums:
     in_background: int = 0
 
 
-def _add_up(renderer: Renderer, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> _Sums:
+def _add_up(plan: Plan, outputs_of: OutputsOf, tiles: Iterable[Tile]) -> _Sums:
     """Return the sums of a report over some tiles; `outputs_of` gives them their results."""
-    scale = renderer.reader.scale
-    colouring = renderer.colouring
+    scale = plan.scale
+    colouring = plan.colouring
     sums = _Sums(np.zeros(scale.top + 1, np.int64))
     for tile, out in outputs_of(tiles):
-        lit, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
-        before = renderer.reader.uncorrected(tile)[0] if renderer.reader.changes_pixels else lit
+        reader = plan.reader(tile.plane)
+        lit, targets, _ = plan.inputs(tile, out.intensity, out.mask)
+        before = reader.rgb(tile.data)[0] if reader.corrections else lit
         after = scale.working(rgb_values(mask_like(out.image, tile.data), scale)[0])
         sums.change.add(before, after, scale.span, out.mask)
         count_levels(after, out.mask, colouring.channel, scale.top / scale.span, sums.stored)
@@ -206,16 +207,16 @@ def figures(result: Enhancement, progress: Progress) -> Figures:
     estimate.
     """
     source = result.source
-    renderer = result.renderer
+    plan = result.plan
     if source.is_video and len(source.planes) > SAMPLED_FRAMES:
         planes = spread(source.planes, SAMPLED_FRAMES)
-        rules = [replace(renderer.rule_of[plane], planes=[plane]) for plane in planes]
-        result = replace(result, renderer=replace(renderer, rules=rules))
+        rules = [replace(plan.rule_of[plane], planes=[plane]) for plane in planes]
+        result = replace(result, plan=replace(plan, rules=rules))
     elif source.in_memory or math.prod(source.shape) <= FULL_REPORT_PIXELS:
         report, visible = _measure(result, progress, whole=True)
         return Figures(report.to_dict(), report.severity_mean, *visible)
     else:
-        each = max(1, SAMPLED_WINDOWS // len(renderer.rules))
+        each = max(1, SAMPLED_WINDOWS // len(plan.rules))
         result = replace(result, source=source.in_windows(WINDOW, sample=each))
     report, visible = _measure(result, progress, whole=False)
     values = report.to_dict()
@@ -237,18 +238,18 @@ def _measure(
     Pass `whole=False` if `result.source` scans only a sample; ties are then not counted.
     """
     source = result.source
-    renderer = result.renderer
+    plan = result.plan
     sets = np.zeros(6, np.int64)
     severity = np.zeros(3)
     change = ColourChange()
     misplaced = 0.0
     tied = 0
     in_background = 0
-    for rule, part in progress.each(renderer.rules):
-        own = replace(result, renderer=replace(renderer, rules=[rule]))
-        work = partial(_add_up, own.renderer, own.outputs_of())
+    for rule, part in progress.each(plan.rules):
+        own = replace(result, plan=replace(plan, rules=[rule]))
+        work = partial(_add_up, own.plan, own.outputs_of())
         stored = np.zeros(result.scale.top + 1, np.int64)
-        for sums in source.scan(work, rule.planes, part.part(0, 0.7), renderer.halo):
+        for sums in source.scan(work, rule.planes, part.part(0, 0.7), plan.halo):
             stored += sums.stored
             sets += sums.sets
             severity += sums.severity
@@ -275,7 +276,7 @@ def _measure(
         saturation_after=change.saturation_after,
         tied_percent=100 * tied / counted,
         severity_mean=float(severity[0]) / max(int(sets[0] + sets[1]), 1),
-        white_balanced=renderer.reader.changes_hue,
+        white_balanced=bool(plan.balances),
     )
     visible_severity = float(severity[1] / max(severity[2], 1))
     return report, (visible_severity, float(100 * severity[2] / counted), in_background > 0)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._method.channel import Channel
-from .._pipeline.driver import Enhancement, OutputsOf
-from .._pipeline.render import Renderer, TileArrays
+from .._pipeline.enhancement import Enhancement, OutputsOf
+from .._pipeline.plan import Plan, TileArrays
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
 from .._pixels.tiles import Tile
@@ -56,10 +56,10 @@ def boundary(band: int, channel: Channel) -> Array:
     return np.array([[0, 0], [float(channel.mean(pure_colour(band))), 1], [1, 0]])
 
 
-def points(renderer: Renderer, tile: Tile, out: TileArrays, chosen: Array) -> Points:
+def points(plan: Plan, tile: Tile, out: TileArrays, chosen: Array) -> Points:
     """Return the `Points` of the pixels of a tile that the boolean array `chosen` flags."""
-    colouring = renderer.colouring
-    rgb, targets, _ = renderer.inputs(tile, out.intensity, out.mask)
+    colouring = plan.colouring
+    rgb, targets, _ = plan.inputs(tile, out.intensity, out.mask)
     rgb, targets = rgb[chosen].astype(np.float64), targets[chosen].astype(np.float64)
     chroma = np.ptp(rgb, axis=-1)
     (new, _, _) = colouring.painted(rgb, targets)
@@ -81,10 +81,12 @@ class Selection:
     band: int
     box: tuple[float, float, float, float] | None = None  # least intensity and chroma, then most
 
-    def __call__(self, renderer: Renderer, tile: Tile, out: TileArrays) -> Array:
-        chosen: Array = out.mask & (hue_bands(renderer.reader.colours(tile)[0]) == self.band)
+    def __call__(self, plan: Plan, tile: Tile, out: TileArrays) -> Array:
+        chosen: Array = out.mask & (
+            hue_bands(plan.reader(tile.plane).colours(tile)[0]) == self.band
+        )
         if self.box and chosen.any():
-            places = np.array(points(renderer, tile, out, chosen)[1:])
+            places = np.array(points(plan, tile, out, chosen)[1:])
             chosen[chosen] = (
                 ((places >= self.box[:2]) & (places <= self.box[2:])).all(axis=-1).any(axis=0)
             )
@@ -126,19 +128,19 @@ class Survey:
 
 
 def _look(
-    renderer: Renderer, outputs_of: OutputsOf, step: int, tiles: Iterable[Tile]
+    plan: Plan, outputs_of: OutputsOf, step: int, tiles: Iterable[Tile]
 ) -> list[tuple[Plane, Array, Array, Points]]:
     """Return each tile's plane, onsets, counts by hue, and its pixels on a grid of `step`."""
     found = []
     for tile, out in outputs_of(tiles):
-        bands = hue_bands(renderer.reader.colours(tile)[0]) + 1
+        bands = hue_bands(plan.reader(tile.plane).colours(tile)[0]) + 1
         sets = out.mask, out.upper & out.mask, out.lower & out.mask
         by_hue = np.array([np.bincount(bands[each], minlength=HUES + 1) for each in sets])
         grid = np.zeros(tile.shape, bool)
         (y, x) = tile.corner
         grid[-y % step :: step, -x % step :: step] = True
-        some = points(renderer, tile, out, grid & out.mask)
-        found.append((tile.plane, count_onsets(renderer, tile, out), by_hue, some))
+        some = points(plan, tile, out, grid & out.mask)
+        found.append((tile.plane, count_onsets(plan, tile, out), by_hue, some))
     return found
 
 
@@ -150,12 +152,12 @@ def survey(result: Enhancement, progress: Progress) -> Survey:
     if sampled:
         source = source.in_windows(WINDOW, SAMPLED_WINDOWS)
         pixels = SAMPLED_WINDOWS * WINDOW**2
-    work = partial(_look, result.renderer, result.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
+    work = partial(_look, result.plan, result.outputs_of(), math.isqrt(pixels // _POINTS) + 1)
     onsets: Any = 0
     by_hue = np.zeros((3, HUES + 1), np.int64)
     by_frame = np.zeros((*source.shape[:-2], 3), np.int64)
     some = []
-    for part in source.scan(work, source.planes, progress, result.renderer.halo):
+    for part in source.scan(work, source.planes, progress, result.plan.halo):
         for plane, own_onsets, own_hues, own_points in part:
             onsets = onsets + own_onsets
             by_hue = by_hue + own_hues

@@ -74,7 +74,7 @@ def enhance(
         source.dtype,
         mask=_region(mask, "mask"),
         protect=Everywhere() if protect is True else _region(protect, "protect"),
-        channels=channels_of(source.array),
+        channels=channels_of(image),
     )
     return enhanced(source, request, bar)
 
@@ -124,7 +124,7 @@ def audit(
     >>> audit(photo, photo).hidden_percent, audit(photo, photo // 8).hidden_percent > 50
     (0.0, True)
     """
-    before = _as_seen(as_array(before, "before"))
+    before = as_array(_as_seen(before), "before")
     after = as_array(after, "after")
     if tuple(before.shape) != tuple(after.shape):
         raise BadValueError(

@@ -1,18 +1,29 @@
-"""`merge`, and how `enhance` recognises an array that it returned."""
+"""`merge`, and the array that it returns, which knows its channels."""
 
-import weakref
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._pipeline.merge import merged, plan_merge, split_channels, with_peak
-from .._pixels.arrays import AnyArray, own_copy
+from .._pixels.arrays import AnyArray, Array, as_array, own_copy
 from .._pixels.fingerprint import fingerprint
 from .._pixels.work import SILENT
 from .._recipe.request import MergedChannels
 
-#: The channels of each living array from `merge`, and its fingerprint then, by the array's id.
-#: They are kept here so that the array itself can be a plain one.
-_merges: dict[int, tuple[MergedChannels, Hashable]] = {}
+
+class _Origin(NamedTuple):
+    """What an array was merged from, and its `fingerprint` then."""
+
+    channels: MergedChannels
+    unchanged: Hashable
+
+
+class MergedArray(np.ndarray[Any, np.dtype[np.float32]]):
+    """An array that can carry an origin, as a dask array can. Nothing derived from it has one."""
+
+    def __array_wrap__(self, array: Array, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
 
 
 def merge(
@@ -60,12 +71,14 @@ def merge(
     rgb = merged(merging, planes, SILENT)
     axis = None if isinstance(image, list | tuple) else int(channel_axis) % (planes[0].ndim + 1)
 
-    _merges[id(rgb)] = MergedChannels(merging, planes, axis), fingerprint(rgb)
-    weakref.finalize(rgb, _merges.pop, id(rgb))
+    rgb = rgb.view(MergedArray) if isinstance(rgb, np.ndarray) else rgb
+    vars(rgb)["_origin"] = _Origin(MergedChannels(merging, planes, axis), fingerprint(rgb))
     return rgb
 
 
-def channels_of(array: AnyArray) -> MergedChannels | None:
+def channels_of(array: object) -> MergedChannels | None:
     """Return what `merge` made this very array from; None for any other, or if it was changed."""
-    channels, unchanged = _merges.get(id(array), (None, None))
-    return channels if channels and unchanged == fingerprint(array) else None
+    origin = getattr(array, "_origin", None)
+    if isinstance(origin, _Origin) and origin.unchanged == fingerprint(as_array(array, "image")):
+        return origin.channels
+    return None

@@ -12,7 +12,7 @@ from .._errors import BadValueError
 from .._method.light.settings import BLANK_CELLS, BlankField, StoredBlank
 from .._method.paper.targets import Matching, StoredReference, TargetContext
 from .._pipeline.reading import PixelReader
-from .._pipeline.stages import count_values
+from .._pipeline.stages import count_values, make_group
 from .._pixels.arrays import AnyArray, Array, ChannelAxis
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
@@ -74,10 +74,8 @@ class Reference(Matching):
             scale = self._scale(counting, progress.part(0, 0.2))
             for background in (counting.background, "none"):  # it may be blank, so all background
                 recipe = Recipe(channel=counting.channel, background=background)
-                reader = PixelReader(scale, self._source.shape)
-                histogram = count_values(
-                    self._source, reader, recipe, progress.part(0.2, 1)
-                ).histogram
+                group = make_group(SILENT, self._source.planes, self._source, scale)
+                histogram = count_values(self._source, group, recipe, progress.part(0.2, 1))
                 if histogram.total:
                     break
             else:

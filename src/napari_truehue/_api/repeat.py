@@ -26,10 +26,11 @@ from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT
 from .._recipe.digests import Original, pixel_digest
-from .._recipe.record import SavedResult
 from .._recipe.request import MergedChannels, Request, build_request
+from .._recipe.saved_result import SavedResult
 from .._results.measuring import one_frame
 from .._results.repeats import check_repeated
+from .._version import __version__
 from .files import read_image
 from .result import Result, as_result, enhanced, open_like
 
@@ -60,7 +61,8 @@ def repeat(saved: File, original: Pixels) -> Result:
     ------
     ValueError
         If `original` is another image, the record lacks something that the result depended on, or
-        the result differs from the saved one by more than rounding.
+        the result differs from the saved one by more than rounding, as after a correction of the
+        method. The message then names the release that made it.
     """
     file, record = _read(saved)
     result = enhanced(*request_to_repeat(file, record, original), SILENT)
@@ -167,10 +169,6 @@ def _original_image(original: Pixels, record: SavedResult, saved: ImageFile) -> 
         array = array.astype(np.float32)  # as a batch does for a series in real units
     if (part := findings.part) and len(array) >= part.frames.stop and len(array) > len(part.frames):
         array = cut_out(array, part)
-    is_video = isinstance(original, ImageFile) and as_stored(original).video is not None
-    from_earlier_reader = is_video and findings.result is None
-    if from_earlier_reader:
-        array = _as_read_earlier(array, recorded.shape)
 
     why = f"it has shape {tuple(array.shape)}, and that had {recorded.shape}"
     if sorted(array.shape) == sorted(recorded.shape):
@@ -180,21 +178,9 @@ def _original_image(original: Pixels, record: SavedResult, saved: ImageFile) -> 
                 source = open_source(array, axis)
                 if (pixel_digest(source, SILENT),) == recorded.digests:
                     return source
-    if from_earlier_reader:
-        why += (
-            f", unless TrueHue {record.version} misread it in a way that has been corrected (a "
-            "crop, limited-range grey, or padding taken for alpha); then enhance it again"
-        )
+    if record.version != __version__:
+        why += f", unless TrueHue {record.version} read its file in a way that has been corrected"
     raise _not_the_original(why)
-
-
-def _as_read_earlier(clip: AnyArray, shape: tuple[int, ...]) -> AnyArray:
-    """Give a clip the channels that TrueHue 0.3 read: RGB for a grey palette, alpha for padding."""
-    if shape == (*clip.shape, 3):
-        return np.stack([clip] * 3, axis=-1)
-    if clip.shape[-1] == 3 and shape == (*clip.shape[:-1], 4):
-        return np.concatenate([clip, np.full_like(clip[..., :1], 255)], axis=-1)
-    return clip
 
 
 def _splits(image: Pixels, count: int, axis: int | None) -> Iterator[list[AnyArray]]:

@@ -13,7 +13,8 @@ from .._analysis.report import Report, measure
 from .._errors import BadTypeError, InputChangedError
 from .._files.channels import channel_names, rgb_order
 from .._files.image_file import ImageFile, StoredImage, as_stored
-from .._pipeline.driver import Enhancement, enhance_source
+from .._pipeline.driver import enhance_source
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike, own_copy
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import as_mask, open_source
@@ -62,7 +63,7 @@ class Adjustment:
             self._first.for_another_image(),
             source.dtype,
             value_range=checks.value_range(value_range),
-            channels=channels_of(source.array),
+            channels=channels_of(image),
         )
         return enhanced(source, request, bar)
 

@@ -3,14 +3,13 @@
 import hashlib
 import os
 from pathlib import Path
-from typing import Any
 
 from .._errors import BadValueError, TrueHueError
 from .._files.image_file import StoredImage
 from .._files.read import read_file
 from .._files.records import parse_record, sidecar
 from .._files.write import written_format
-from .._recipe.record import recipe_in
+from .._recipe.record import FileFacts, Record
 from .._version import __version__
 from .jobs import Job
 from .settings import Settings
@@ -46,45 +45,36 @@ def is_free_or_ours(path: Path) -> bool:
         return not path.exists() or path.suffix == ".json"
 
 
-#: The keys of a record that say what was enhanced and how, besides the recipe.
-_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect", "part"
-
-
 def check_finished(
     job: Job, other_masks: list[Path], wanted: StoredImage, settings: Settings
-) -> dict[Path, dict[str, Any]]:
+) -> dict[Path, Record]:
     """Return the records of a job's outputs that are there already; raise if any is another's.
 
     `wanted` is the input, with the part of the record that is known before it is enhanced.
     `other_masks` lie beside the result, though the job asks for none.
     """
-    record = wanted.record or {}
+    record = Record.of(wanted.record)
     done = {}
     for path in filter(os.path.lexists, (job.image, *job.masks, *other_masks)):
         found = _file_at(path, settings.max_pixels)
-        if found is None or not _same_settings(found.record or {}, record):
+        if found is None or not Record.of(found.record).has_settings_of(record):
             raise _in_the_way(path, "not from this input with these settings")
-        if settings.pixel_size and (found.record or {}).get("pixel_size") != wanted.pixel_size:
+        if settings.pixel_size and FileFacts.of(found.record).pixel_size != wanted.pixel_size:
             raise _in_the_way(path, "with another pixel size")
         gets_sound = settings.sound and _has_sound(wanted) and written_format(path).video
         if path == job.image and _has_sound(found) != gets_sound:
             raise _in_the_way(path, "without sound" if gets_sound else "with sound")
-        done[path] = found.record or {}
+        done[path] = Record.of(found.record)
 
     if not done.keys() >= {job.image, *job.masks}:
         for path, stored in done.items():  # which might not fit what is added to them
-            if stored.get("version") != __version__:
-                raise _in_the_way(path, f"from TrueHue {stored.get('version')}")
+            if stored.version != __version__:
+                raise _in_the_way(path, f"from TrueHue {stored.version}")
     beside = sidecar(job.image)
     is_orphan = job.image not in done and beside in job.outputs and beside.exists()
-    if is_orphan and not _same_settings(parse_record(beside.read_bytes()) or {}, record):
+    if is_orphan and not Record.of(parse_record(beside.read_bytes())).has_settings_of(record):
         raise _in_the_way(beside, "not from this input with these settings")
     return done
-
-
-def _same_settings(found: dict[str, Any], wanted: dict[str, Any]) -> bool:
-    same = all(found.get(key) == wanted.get(key) for key in _SETTINGS_KEYS)
-    return same and recipe_in(found) == recipe_in(wanted)
 
 
 def _has_sound(file: StoredImage) -> bool:

@@ -19,7 +19,8 @@ from .._files.safe_writing import InputGuard, check_replaceable
 from .._files.seconds import is_clip, within_seconds
 from .._files.write import SOUND_LEFT_OUT, check_fits, losses, write_images
 from .._method.tone import ToneCurve
-from .._pipeline.driver import Enhancement, enhance_source
+from .._pipeline.driver import enhance_source
+from .._pipeline.enhancement import Enhancement
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.arrays import is_lazy
 from .._pixels.clip_part import part_of
@@ -27,6 +28,7 @@ from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.provenance import STEADIED, part_record, request_record
+from .._recipe.record import Record, with_warnings
 from .._recipe.request import Request, build_request
 from .._results.measuring import measured
 from .._results.saving import in_depth_of, result_files
@@ -150,8 +152,8 @@ class FileWork:
         record = request_record(request) | part_record(part_of(file.data))
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
         if settings.keep_replaced or not settings.overwrite:
-            earlier = record_at(job.image, settings.max_pixels)
-            if earlier.get("replaces_batch") and earlier.get("source") == request.file_digest:
+            earlier = Record.of(record_at(job.image, settings.max_pixels))
+            if earlier.replaces_batch and earlier.source == request.file_digest:
                 return _skipped(earlier)
         done = {}
         if not settings.overwrite:
@@ -169,8 +171,8 @@ class FileWork:
         notes = [*result.findings.warnings, *lost, *_notes_on_result(result, file)]
         # That sound is left out is true of most clips, and no reason to look at one.
         warnings = [note for note in (*notes, *file.remarks) if note != SOUND_LEFT_OUT]
-        record = {**(files.image.record or {}), "warnings": list(map(without_names, warnings))}
-        files = files._replace(image=replace(files.image, record=record))
+        stored = with_warnings(files.image.record or {}, map(without_names, warnings))
+        files = files._replace(image=replace(files.image, record=stored))
         images = files.by_path(job.image, settings.masks)
 
         def write(progress: Progress) -> None:
@@ -186,7 +188,9 @@ class FileWork:
                 progress=progress,
                 warn=notes.append,
             )
-            row.update(row_of(record, "written", [*map(without_names, notes), *file.remarks]))
+            row.update(
+                row_of(Record.of(stored), "written", [*map(without_names, notes), *file.remarks])
+            )
 
         if result.findings.flickers and "T" in file.axes:
             notes.append(
@@ -230,25 +234,21 @@ def _notes_on_result(result: Enhancement, file: StoredImage) -> list[str]:
     return notes
 
 
-def row_of(record: dict[str, Any], status: str, notes: Sequence[str]) -> dict[str, Any]:
-    """Return the report's row for an output with this record. Before 0.3.0, it had no audit."""
-    if record.get("replaces_batch"):
+def row_of(record: Record, status: str, notes: Sequence[str]) -> dict[str, Any]:
+    """Return the report's row for an output with this record."""
+    if record.replaces_batch:
         notes = [*notes, "It was made with settings of its own."]
-    figures = {**(record.get("report") or {}), **record.get("audit", {})}
-    return {
-        "status": status,
-        "message": " ".join(notes),
-        "warned": bool(record.get("warnings")),
-    } | figures
+    row = {"status": status, "message": " ".join(notes), "warned": bool(record.warnings)}
+    return row | record.figures
 
 
-def _skipped(record: dict[str, Any]) -> Outcome:
+def _skipped(record: Record) -> Outcome:
     """Return the row of a finished job, with its warnings, and a note if another release did it."""
-    notes = list(map(str, record.get("warnings") or ()))
-    version = record.get("version")
-    if version != __version__:
+    notes = list(record.warnings)
+    if record.version != __version__:
         notes.append(
-            f"Its result is from TrueHue {version}, and may differ; --overwrite would renew it."
+            f"Its result is from TrueHue {record.version}, and may differ; --overwrite would "
+            "renew it."
         )
     return Outcome(row_of(record, "skipped", notes), notes)
 

@@ -2,7 +2,7 @@
 
 import argparse
 import ast
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ from .._files.formats import WRITTEN, titles
 from .._files.image_file import MAX_LAZY_PIXELS, MAX_PIXELS
 from .._method.channel import CHANNELS
 from .._method.merge import check_colour
-from .._recipe.recipe import CHOICES, FIELDS, PRESETS, Recipe, make_recipe
-from .._recipe.recipe_format import LARGEST_TEXT, LIGHTS, TARGETS
+from .._recipe.recipe import CHOICES, FIELDS, PRESETS, Recipe, make_recipe, read_recipe_file
+from .._recipe.recipe_format import LIGHTS, TARGETS
 from .._version import __version__
 
 _EXAMPLES = """examples:
@@ -241,15 +241,19 @@ def blank_file(options: argparse.Namespace) -> Path | None:
     return path if path.suffix or path.exists() else None
 
 
-def recipe_from(options: argparse.Namespace) -> Recipe:
-    """Return the recipe that the flags describe, but for what other images add to it."""
+def recipe_from(options: argparse.Namespace, warn: Callable[[str], None]) -> Recipe:
+    """Return the recipe that the flags describe, but for what other images add to it.
+
+    `warn` is told if a recipe file will give other pixels than it did.
+    """
     recipe = options.preset or ("fluorescence" if options.merge else "auto")
     if options.recipe:
         try:
-            with options.recipe.open("rb") as file:
-                recipe = Recipe.from_json(file.read(LARGEST_TEXT + 1))
+            recipe, changed = read_recipe_file(options.recipe)
         except (TypeError, ValueError) as error:
             raise BadValueError(f"{options.recipe}: {error}") from None
+        if changed:
+            warn(f"{options.recipe}: {changed}")
     given = {name: getattr(options, name) for name in FIELDS if getattr(options, name) is not None}
     others = "reference", "protect", "shared_curve", "colours", "limits"
     clashes = [*given, *(name for name in others if getattr(options, name))]

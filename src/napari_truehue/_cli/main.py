@@ -1,5 +1,6 @@
 """The entry point of the `truehue` command."""
 
+import io
 import signal
 import sys
 import threading
@@ -16,10 +17,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from .._batch.run import cause
     from .run import enhance_files, say
 
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # so that any file's name can be printed
+            stream.reconfigure(errors="backslashreplace")
     if arguments is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     try:
-        return enhance_files(recipe_from(options), options)
+        return enhance_files(recipe_from(options, say), options)
     except (OSError, TrueHueError) as error:
         say(cause(error))
         return 2

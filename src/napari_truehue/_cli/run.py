@@ -5,7 +5,7 @@ import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from tqdm import tqdm
 
@@ -18,7 +18,7 @@ from .._files.seconds import check_seconds
 from .._method.paper.targets import StoredReference
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import Recipe
-from .._recipe.record import SavedResult
+from .._recipe.saved_result import SavedResult
 from .arguments import blank_file
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
@@ -26,13 +26,7 @@ _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} files [{elapsed}<{rema
 
 def say(text: str) -> None:
     """Tell the user of a problem, above any progress bar."""
-    _print(f"truehue: {text}", sys.stderr)
-
-
-def _print(text: str, stream: TextIO) -> None:
-    """Print any file's name, whatever the console's encoding."""
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    tqdm.write(f"truehue: {text}", file=sys.stderr)
 
 
 def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
@@ -62,7 +56,7 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
         )
         batch.run(Progress(lambda done, total: bar.update(files * done / total - bar.n)))
     if not options.quiet:
-        _print(batch.summary, sys.stdout)
+        print(batch.summary)
     return int(batch.failed)
 
 

@@ -9,13 +9,11 @@ import numpy as np
 
 from .._errors import TrueHueError
 from .._pixels.arrays import AnyArray
+from .._recipe.record import FileFacts, Record, with_facts
 from .formats import split_name
 from .image_file import StoredImage, VideoFacts
 from .read import read_file
 from .records import sidecar
-
-#: In a mask's record, the format of its result. a.png and a.jpg would both have a_U.png.
-MASK_OF = "mask_of"
 
 
 def mask_paths(image: Path) -> tuple[Path, ...]:
@@ -42,7 +40,7 @@ def mask_file(flags: AnyArray, like: StoredImage, result: Path) -> StoredImage:
         png_colour={},
         video=like.video and VideoFacts(pixel_aspect=like.video.pixel_aspect),
         channels=like.channels if "C" in like.axes else (),
-        record=(like.record or {}) | {MASK_OF: _format_name(result)},
+        record=with_facts(like.record, mask_of=_format_name(result)),
     )
 
 
@@ -63,10 +61,10 @@ def saved_masks(image: Path) -> list[Path]:
     found = []
     for path in filter(Path.exists, mask_paths(image)):
         record = record_at(path)
-        if MASK_OF in record:
-            belongs = record[MASK_OF] == _format_name(image)
-        else:  # an earlier release's mask has just the record of its result
-            belongs = bool(record) and _made_by(record) == _made_by(record_at(image))
+        if mask_of := FileFacts.of(record).mask_of:
+            belongs = mask_of == _format_name(image)
+        else:  # unmarked, it is known by having the record of its result
+            belongs = Record.of(record).is_of_same_result(Record.of(record_at(image)))
         if belongs:
             found.append(path)
     return found
@@ -88,8 +86,3 @@ def record_at(path: Path, max_pixels: int | None = None) -> dict[str, Any]:
 def _format_name(path: Path) -> str | None:
     kind = split_name(path.name)[1]
     return kind.name if kind else None
-
-
-def _made_by(record: dict[str, Any]) -> list[object]:
-    """Return what tells one enhancement from another, whichever of its files holds the record."""
-    return [record.get(key) for key in ("version", "source", "original", "recipe", "report")]

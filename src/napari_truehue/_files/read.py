@@ -11,9 +11,9 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
-from .. import _checks as checks
 from .._errors import BadValueError, TrueHueError
 from .._pixels.arrays import AnyArray, is_lazy, load
+from .._recipe.record import FileFacts
 from .damage import caught_logs, zero_tail_note
 from .formats import Format, UnsupportedError, sniff, titles, unsupported_advice
 from .image_file import StoredImage, depth_range, with_note
@@ -84,7 +84,7 @@ def with_true_depth(image: StoredImage, largest: Callable[[StoredImage], float])
     range from TrueHue's own record, or from a video's format, is always trusted.
     """
     narrow = image.narrow_range
-    recorded = "value_range" in (image.record or {})
+    recorded = FileFacts.of(image.record).value_range
     if not narrow or recorded or image.video or not largest(image) > narrow[1]:
         return image
     note = f"Its values pass the {narrow[1]:g} that its header states, so that is ignored."
@@ -110,11 +110,10 @@ def _largest_at_a_glance(image: StoredImage) -> float:
 def _with_record(image: StoredImage) -> StoredImage:
     """Take from the record what few formats can state exactly: the range and the pixel size."""
     image = unstretched(image)
-    record = image.record or {}
-    if stated := checks.value_range(record.get("value_range")):
-        image = replace(image, value_range=stated)
-    if isinstance(size := record.get("pixel_size"), dict):
-        size = {axis: checks.number("pixel_size", step, 0) for axis, step in size.items()}
+    facts = FileFacts.of(image.record)
+    if facts.value_range:
+        image = replace(image, value_range=facts.value_range)
+    if (size := facts.pixel_size) is not None:
         # A size that was corrected in the file since then differs by more than rounding.
         own = image.pixel_size
         if all(math.isclose(own[a], size[a], rel_tol=_SIZE_ROUNDING) for a in own.keys() & size):

@@ -10,15 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from .. import _checks as checks
 from .._errors import BadValueError
 from .._pixels.arrays import Array, as_dask, is_lazy, load
+from .._recipe.record import FileFacts, Range, with_facts
 from .formats import Format
 from .image_file import StoredImage, depth_range
-
-#: In a record: the range that each sample of a pixel had, such as R, G, B and alpha.
-_KEY = "stretched_from"
-Range = tuple[float, float]
 
 
 def filling_its_type(image: StoredImage, kind: Format) -> StoredImage:
@@ -35,23 +31,22 @@ def filling_its_type(image: StoredImage, kind: Format) -> StoredImage:
         _rescaled(image, ranges, [full] * samples),
         value_range=full,
         significant_bits=image.stated_bits,
-        record=image.record and image.record | {_KEY: ranges},
+        record=with_facts(image.record, stretched_from=ranges),
     )
 
 
 def unstretched(image: StoredImage) -> StoredImage:
     """Undo `filling_its_type` for an image that was read from a file. Others stay as they are."""
-    record = dict(image.record or {})
-    stored = record.pop(_KEY, None)
+    stated = FileFacts.of(image.record).stretched_from
     full = depth_range(image.data.dtype)
-    if not isinstance(stored, list) or not full:
+    if not stated or not full:
         return image
-    ranges = list(filter(None, (checks.value_range(each, _KEY) for each in stored)))
-    samples = image.data.shape[-1] if image.axes.endswith("S") else 1
-    if not ranges or not all(low >= 0 and high <= full[1] for low, high in ranges):
-        raise BadValueError(f"the {_KEY} in its record is damaged")
+    if not all(low >= 0 and high <= full[1] for low, high in stated):
+        raise BadValueError("the range in its record is damaged")
     # WebP stores grey as RGB, and drops an alpha that is opaque throughout.
-    ranges = [*ranges, *[ranges[0]] * samples][:samples]
+    samples = image.data.shape[-1] if image.axes.endswith("S") else 1
+    ranges = [*stated, *[stated[0]] * samples][:samples]
+    record = with_facts(image.record, stretched_from=None)
     return replace(_rescaled(image, [full] * samples, ranges), value_range=ranges[0], record=record)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import BadValueError
 from .._pixels.arrays import is_lazy, load
 from .._pixels.work import SILENT, Progress
-from .._recipe.provenance import PARTS
+from .._recipe.record import Record, with_facts, without_sample
 from .formats import FORMATS, WRITTEN, Format, split_name
 from .image_file import MAX_PIXELS, USUAL_RATE, StoredImage, as_channels
 from .records import sidecar, sidecar_text
@@ -69,15 +69,10 @@ def _with_full_record(image: StoredImage, kind: Format) -> StoredImage:
     It gets the value range and pixel size, since few formats state them exactly. It keeps its
     sample of the exact pixels only if the file cannot hold those.
     """
-    if not image.record:
-        return image
-    record = dict(image.record)
-    if image.narrow_range:
-        record["value_range"] = image.value_range
-    if image.pixel_size or image.dpi:
-        record["pixel_size"] = image.pixel_size
-    if "result" in record and holds_exactly(kind, "merge" in record):
-        record["result"] = {key: item for key, item in record["result"].items() if key != "sample"}
+    size = image.pixel_size if image.pixel_size or image.dpi else None
+    record = with_facts(image.record, value_range=image.narrow_range, pixel_size=size)
+    if holds_exactly(kind, Record.of(record).is_merge):
+        record = without_sample(record)
     return replace(image, record=record)
 
 
@@ -174,8 +169,8 @@ def losses(
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []
     notes += _video_notes(kind, image, sound) if kind.video else []
     notes += [
-        f"Its {PARTS[key]} has too much detail for the record, which is saved without it."
-        for key in (image.record or {}).get("omitted", ())
+        f"Its {part} has too much detail for the record, which is saved without it."
+        for part in Record.of(image.record).omitted
     ]
     if for_imagej or not (kind.name == "ome-tiff" and image.is_pyramid):
         notes += _imagej_note(path, image)

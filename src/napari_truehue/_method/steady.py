@@ -40,6 +40,8 @@ _LEAST_CHANGE = 0.15
 _LARGEST_GAIN = 4
 #: Flicker is corrected in proportion up to here. Above it values ease into white, which stays.
 _KNEE = 0.95
+#: A typical jump in log brightness beyond which flicker is plain to see.
+_VISIBLE_FLICKER = 0.015
 #: The points that are kept of a curve, about one for each 8-bit grey level.
 _POINTS = 256
 
@@ -136,6 +138,15 @@ def weights_near(frames: Array, frame: int) -> tuple[slice, Array]:
     some = slice(*frames.searchsorted([frame - reach, frame + reach + 1]))
     weights = np.exp((nearest**2 - (frames[some] - frame) ** 2) / (2 * SIGMA**2))
     return some, weights / weights.sum()
+
+
+def flickers(means: Array) -> bool:
+    """Tell from the mean brightness of each frame, 0 to 1, whether a series flickers.
+
+    The median passes over a single flash or cut, and the second difference over a gradual change.
+    """
+    jumps = np.diff(np.log(means + _FLOOR / 4), 2)
+    return bool(jumps.size and np.median(np.abs(jumps)) > _VISIBLE_FLICKER)
 
 
 def flicker_gains(changes: Sequence[Change]) -> Array:

@@ -111,10 +111,8 @@ _BELL = np.hanning(_GRID // 16 + 3)[1:-1]  # about as wide as that rounding
 
 def rounded_off(curve: Array, bell: Array) -> Array:
     """Smooth a tabulated curve with the kernel `bell`, of odd length, keeping its end points."""
-    reach = len(bell) // 2
-    before = 2 * curve[0] - curve[reach:0:-1]
-    after = 2 * curve[-1] - curve[-2 : -reach - 2 : -1]
-    return np.convolve(np.concatenate([before, curve, after]), bell / bell.sum(), "valid")
+    extended = np.pad(curve, len(bell) // 2, "reflect", reflect_type="odd")
+    return np.convolve(extended, bell / bell.sum(), "valid")
 
 
 def kept_below(values: Array, curve: Array, places: Array, ceilings: Array) -> Array:

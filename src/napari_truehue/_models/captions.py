@@ -56,9 +56,16 @@ def shares_text(preview: Preview, report: Report) -> str:
     return f"{text} (from a sample)" if report and "sampled" in report.stored else text
 
 
-def _counted_share(preview: Preview) -> float:
+def _left_out(preview: Preview) -> list[str]:
+    """Say what was not counted, if anything."""
     result = preview.counted
-    return sum(rule.counted for rule in result.renderer.rules) / math.prod(result.source.shape)
+    if result.histograms and not any(each.total for each in result.histograms):
+        return ["No pixel was counted: all are background, transparent or not finite."]
+    if not (names := result.findings.background):
+        return []
+    counted = sum(rule.counted for rule in result.plan.rules) / math.prod(result.source.shape)
+    share = f", {1 - counted:.0%}" if counted else ""  # which a fit to small copies does not know
+    return [f"Left out as background: {' and '.join(names)}{share}."]
 
 
 def strength_text(shares: Shares) -> str:
@@ -90,8 +97,6 @@ def remarks(preview: Preview) -> list[str]:
     """
     result = preview.counted
     notes = list(result.findings.warnings)
-    counted = _counted_share(preview)
-    names = result.findings.background
     if result.request.borrowed:
         notes.append("It has another image's tone curve.")
     elif result.request.shared_curves:
@@ -102,13 +107,9 @@ def remarks(preview: Preview) -> list[str]:
         )
     elif result.provenance.steadied:
         notes.append(STEADIED)
-        if names:
-            notes.append(f"Left out as background: {' and '.join(names)}.")
-    elif not counted:
-        notes.append("No pixel was counted: all are background, transparent or not finite.")
-    elif names:
-        notes.append(f"Left out as background: {' and '.join(names)}, {1 - counted:.0%}.")
-    if result.renderer.reader.changes_hue:
+    if not result.request.shared_curves and not preview.is_draft:
+        notes += _left_out(preview)
+    if result.plan.balances:
         notes.append("White balance is on, which changes hue.")
     if result.recipe.denoise:
         notes.append("Noise reduction moves each pixel's hue towards its neighbours'.")

@@ -1,16 +1,20 @@
 """A fast approximation of the part in view, shown while the exact result is computed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._method.background.detection import Foreground
+from .._method.tone import ToneCurve
+from .._pipeline.cache import Stages
 from .._pipeline.counting import Group
-from .._pipeline.driver import renderer_from_curves
-from .._pipeline.fitting import Fit, fit_one_curve
-from .._pipeline.reading import PixelReader
+from .._pipeline.fitting import by_value, fit_goals
+from .._pipeline.levels import follow
+from .._pipeline.plan import Plan, algorithm_of
 from .._pixels.arrays import Array, channels_back, channels_last
 from .._pixels.opening import MemorySource
 from .._pixels.source import Source
@@ -44,27 +48,33 @@ class Patch:
 
 def first_look(
     source: Source,
-    reader: PixelReader,
-    fit: Fit | None,
+    groups: list[Group],
+    tone_of: Callable[[int], ToneCurve] | None,
     request: Request,
     view: View,
     progress: Progress,
 ) -> Patch:
     """Enhance only the pixels in `view`, quickly, through a tone curve.
 
-    The curve comes from the image's own `fit`, or from a sparse sample if that is None.
+    `tone_of` gives the curve of each of the image's `groups`, by its number. If it is None, the
+    curve and the background come from a sparse sample.
     """
-    fit = fit or _fit_sample(source, reader, request, view)
-    number = next((n for n, group in enumerate(fit.groups) if view.plane in group.planes), 0)
-    groups = [Group([view.plane], fit.groups[number].foreground)]
+    number = next((n for n, group in enumerate(groups) if view.plane in group.planes), 0)
+    group = groups[number]
+    if tone_of:
+        foreground, tone = group.foreground, tone_of(number)
+    else:
+        foreground, tone = _fit_sample(source, group, request)
 
     step = max(1, len(view.rows) // _SHOWN_ROWS)
     sparse = _every(source, step, 1)
-    reader = reader.strided(step, 1)
-    renderer = renderer_from_curves(reader, groups, [fit.tone(number)], request.recipe)
+    shown = Group([view.plane], group.reader.strided(step, 1), foreground)
+    colouring = algorithm_of(request.recipe, group.reader.scale)
+    rule = follow(tone, shown, colouring.channel, request.recipe.outside == "extend")
+    plan = Plan([rule], colouring)
     rows = range(view.rows.start // step, math.ceil(view.rows.stop / step))
     tile = replace(sparse.held_tiles([view.plane])[0], rows=rows, columns=view.columns)
-    arrays = renderer.render(tile, progress)
+    arrays = plan.render(tile, progress)
 
     drawn = np.array(view.rows) // step - rows.start
     index = replace(tile, rows=view.rows).index
@@ -78,13 +88,13 @@ def _every(source: Source, down: int, across: int) -> MemorySource:
     return MemorySource(pixels, len(source.shape), mask)
 
 
-def _fit_sample(source: Source, reader: PixelReader, request: Request, view: View) -> Fit:
-    """Estimate the tone curve from a sparse sample."""
+def _fit_sample(source: Source, group: Group, request: Request) -> tuple[Foreground, ToneCurve]:
+    """Estimate a group's background and tone curve from a sparse sample."""
     step = max(1, math.isqrt(math.prod(source.shape[-2:]) // _SAMPLE_PIXELS))
-    sparse = _every(source, step, step)
-    planes = [view.plane] if request.recipe.stack == "frame" else source.planes
-    sparse.planes = planes[:: len(planes) // _SAMPLE_PLANES + 1]
-    return fit_one_curve(sparse, reader.scale, request, SILENT, reader.strided(step, step))
+    planes = group.planes[:: len(group.planes) // _SAMPLE_PLANES + 1]
+    sample = Group(planes, group.reader.strided(step, step))
+    fit = fit_goals(Stages(SILENT), _every(source, step, step), [sample], by_value(request))
+    return fit.groups[0].foreground, fit.tone()
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from .._analysis.audit import Audit, audit_result, stored_shares
 from .._analysis.report import Figures, figures
-from .._pipeline.driver import Enhancement
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import AnyArray, ChannelAxis
 from .._pixels.regions import Region
 from .._pixels.work import Progress

@@ -11,11 +11,13 @@ import numpy as np
 from .._api.other_images import Blank, Reference
 from .._method.merge import MergeSettings
 from .._method.paper.targets import StoredReference
+from .._method.tone import ToneCurve
 from .._pipeline.cache import StageCache
-from .._pipeline.driver import Enhancement, at_another_level, draft_of_video, enhance_source
-from .._pipeline.fitting import Fit
+from .._pipeline.counting import Group
+from .._pipeline.driver import draft_of_video, enhance_source
+from .._pipeline.enhancement import Enhancement
 from .._pipeline.merge import merged, misfit_warnings, with_peak
-from .._pipeline.reading import PixelReader
+from .._pipeline.reading import OVERVIEW_PLANES, evenly
 from .._pipeline.stages import count_values
 from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load, own_copy
 from .._pixels.chunked import ChunkedSource
@@ -289,10 +291,12 @@ class Previewer:
         plain = len(opened.pyramid) == 1 and source.in_memory and not (job.protect or curves)
         view = request.view if plain else None
 
-        def look_first(masked: Source, reader: PixelReader, fit: Fit | None) -> None:
+        def look_first(
+            masked: Source, groups: list[Group], tone_of: Callable[[int], ToneCurve] | None
+        ) -> None:
             nonlocal view
-            if show and view and _worth_a_look(masked, view, fit is not None):
-                show(first_look(masked, reader, fit, job, view, progress.part(0.1, 0.1)))
+            if show and view and _worth_a_look(masked, view, tone_of is not None):
+                show(first_look(masked, groups, tone_of, job, view, progress.part(0.1, 0.1)))
             view = None
 
         def preview() -> Preview:
@@ -301,11 +305,13 @@ class Previewer:
                 draft = draft_of_video(source, job, *request.plane)
                 show_draft(Preview(request, [draft], draft, True))
             result = enhance_source(source, job, rest, cache=self._stages, first_look=look_first)
-            if len(curves) == 1:  # nothing was counted, but the plot shows the histogram
-                counts = count_values(
-                    result.source, result.renderer.reader, recipe, rest.part(1, 1)
-                )
-                result = replace(result, histograms=[counts.histogram])
+            if (
+                curves and len(result.plan.rules) == 1
+            ):  # nothing was counted, but the plot needs that
+                (rule,) = result.plan.rules
+                group = Group(evenly(rule.planes, OVERVIEW_PLANES), rule.reader)
+                histogram = count_values(result.source, group, recipe, rest.part(1, 1))
+                result = replace(result, histograms=[histogram])
             return Preview(request, _all_levels(opened, result), result, opened.chosen > 0)
 
         fields = [getattr(job.recipe, name) for name in FIELDS]  # quicker to compare than recipes
@@ -369,7 +375,7 @@ def _all_levels(opened: _Opened, counted: Enhancement) -> list[Enhancement]:
         source = ChunkedSource(level.array, level.axis, None, _VIEW_TILE)
         if number == opened.chosen == 0:
             source = source.with_mask(counted.source.mask)
-            levels.append(Enhancement.lazy(source, counted.provenance, counted.renderer))
+            levels.append(Enhancement.lazy(source, counted.provenance, counted.plan))
         else:
-            levels.append(at_another_level(counted, source))
+            levels.append(counted.at_level(source))
     return levels

@@ -20,7 +20,7 @@ from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress
-from .._recipe.record import SavedResult
+from .._recipe.saved_result import SavedResult
 from .._results.repeats import check_repeated
 from .views import MOST_READ_FOR_THUMBNAILS, displayed, shrunk, small_plane
 

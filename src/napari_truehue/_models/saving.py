@@ -15,6 +15,7 @@ from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.work import Progress
 from .._recipe.methods_text import described, passes_in
+from .._recipe.record import with_earlier
 from .._results.measuring import one_frame
 from .._results.saving import ResultFiles, SaveOptions, check_paths, save_files, save_result
 from .preview import Preview
@@ -130,8 +131,8 @@ class PlainPixels(SaveableResult):
     ) -> list[str]:
         """Write the pixels as they are, with their record. Return any notes."""
         image = _as_file(self.pixels, self.axis, like)
-        earlier = {"earlier": list(passes)} if (passes := passes_in(like.record)) else {}
-        image = replace(image, value_range=self.value_range, record=self.record | earlier)
+        record = with_earlier(self.record, passes_in(like.record))
+        image = replace(image, value_range=self.value_range, record=record)
         options = replace(options, masks=options.masks and bool(self.masks))
         check_paths(path, options)
         return save_files(path, ResultFiles(image, self.masks, image), options, progress)

@@ -11,8 +11,8 @@ from .._method.merge import MergeSettings
 from .._pipeline.merge import widest, with_peak
 from .._pipeline.shared_curve import SharedCurve
 from .._pixels.work import SILENT, Progress
-from .._recipe.record import SavedResult
 from .._recipe.request import Request, build_request
+from .._recipe.saved_result import SavedResult
 from .preview import Preview, Previewer, PreviewRequest, counted_level
 
 

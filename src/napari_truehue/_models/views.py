@@ -135,8 +135,8 @@ class Summary:
 def summarise(preview: Preview, plane: tuple[int, ...]) -> Summary | None:
     """Return the histograms and tone curve that apply to `plane`; None if no pixel was counted."""
     result = preview.counted
-    rules = preview.counted.renderer.rules
-    rule = result.renderer.rule_of.get(plane, rules[0])
+    rules = preview.counted.plan.rules
+    rule = result.plan.rule_of.get(plane, rules[0])
     scale = result.scale
     tone = rule.tone(np.linspace(0, 1, _BINS))
     nothing = np.empty(0)

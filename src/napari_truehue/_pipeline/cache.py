@@ -1,11 +1,12 @@
 """Keeping each stage's last result, so that the live preview redoes only what a change touches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from .._pixels.work import Progress
 
 Arguments = ParamSpec("Arguments")
+Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 #: For each stage that has run, in order: its function with its arguments, and its result.
 StageCache = list[tuple[object, Any]]
@@ -38,6 +39,7 @@ class Stages:
         cache = self._cache
         key = (stage, args, kwargs)
         place = self._place
+        until = max(until, self._done)  # stages that come early for a picture may come later
         progress = self._progress.part(self._done, until)
         self._place = place + 1
         self._done = until
@@ -51,3 +53,25 @@ class Stages:
         if cache is not None:
             cache.append((key, outcome))
         return outcome
+
+    def each(
+        self,
+        until: float,
+        stage: Callable[Concatenate[Progress, Item, Arguments], Outcome],
+        items: Sequence[Item],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> list[Outcome]:
+        """As `run`, for a stage that is called for each of some items, such as groups of frames."""
+        return self.run(until, _for_each, stage, items, args, kwargs)
+
+
+def _for_each(
+    progress: Progress,
+    stage: Callable[..., Outcome],
+    items: Sequence[object],
+    args: tuple[object, ...],
+    kwargs: dict[str, object],
+) -> list[Outcome]:
+    return [stage(part, item, *args, **kwargs) for item, part in progress.each(items)]

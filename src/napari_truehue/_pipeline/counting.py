@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial, reduce
 
 import numpy as np
@@ -27,10 +27,11 @@ _MOST_KEPT_PIXELS = 1 << 24
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Planes that share one histogram, with what an overview showed of them."""
+    """Planes that share their corrections and one histogram, with what an overview showed."""
 
     planes: list[Plane]
-    foreground: Foreground
+    reader: PixelReader
+    foreground: Foreground = field(default_factory=Foreground)
     highlights: Highlights | None = None
 
 
@@ -43,8 +44,9 @@ class Ordering:
     foreground: Foreground
 
     @classmethod
-    def of(cls, reader: PixelReader, group: Group, channel: Channel, strict: bool) -> "Ordering":
+    def of(cls, group: Group, channel: Channel, strict: bool) -> "Ordering":
         """Return the ordering of a group's pixels."""
+        reader = group.reader
         pixels = len(group.planes) * math.prod(reader.shape[-2:])
         return cls(reader, KeyLayout(channel, reader.top, strict, pixels), group.foreground)
 
@@ -67,7 +69,7 @@ class Ordering:
         layout = self.layout
         shape = self.reader.shape
         grown = tile.grown(layout.halo)
-        corrected = self.reader.colours(grown) if self.reader.changes_pixels else None
+        corrected = self.reader.colours(grown) if self.reader.corrections else None
         levels, valid = self.reader.levels(grown, corrected)
         core = tile.within(grown.corner)
         chosen = tile.mask
@@ -123,8 +125,14 @@ class KeyCounts:
         return self.source.scan(keyed, self.group.planes, progress, self.ordering.halo)
 
 
-def count_keys(source: Source, group: Group, ordering: Ordering, progress: Progress) -> KeyCounts:
-    """Count a group. Strictly ordered keys are slow to make, so they are kept where they can be."""
+def order_and_count(
+    progress: Progress, group: Group, source: Source, channel: Channel, strict: bool
+) -> KeyCounts:
+    """Give a group's pixels their keys, by Algorithm II if `strict`, and count those.
+
+    Strictly ordered keys are slow to make, so they are kept where they can be.
+    """
+    ordering = Ordering.of(group, channel, strict)
     layout = ordering.layout
     key_tiles = None
     colours = KeptColours()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._method.channel import Channel
 from .._method.histogram import Histogram, counts_between, cuts_for
 from .._method.paper.targets import Target, TargetContext
 from .._method.protect import CurveLimits
@@ -16,7 +17,8 @@ from .._method.tone import IDENTITY, ToneCurve, blank_tone
 from .._pixels.arrays import Array
 from .._pixels.source import Plane
 from .._pixels.work import Progress, share_each
-from .counting import KeyCounts, Ordering
+from .counting import Group, KeyCounts, Ordering
+from .reading import PixelReader
 
 #: Runs for each pixel beyond which a list is not worth its 16 bytes a run.
 _MOST_LISTED = 0.5
@@ -64,6 +66,11 @@ class LevelRule:
     bin_levels: RunLengths | None = None
 
     @property
+    def reader(self) -> PixelReader:
+        """How its planes are read."""
+        return self.ordering.reader
+
+    @property
     def target(self) -> Array | None:
         """The pixels that each level should get."""
         return None if self.cuts is None else counts_between(self.cuts[0].unpacked(), self.counted)
@@ -83,7 +90,7 @@ class LevelRule:
         if self.thresholds:
             thresholds = Thresholds(*(each.unpacked() for each in self.thresholds))
         else:
-            levels = np.arange(1, self.ordering.reader.scale.top + 1, dtype=along.dtype)
+            levels = np.arange(1, self.reader.scale.top + 1, dtype=along.dtype)
             bins = np.searchsorted(np.maximum.accumulate(along), levels).astype(np.int64)
             keys = (bins * layout.slots) << (32 + layout.shift)
             thresholds = Thresholds(keys, 0 * keys)
@@ -135,9 +142,9 @@ def _bin_levels(ordering: Ordering, tone: ToneCurve) -> Array:
     return np.asarray(np.floor(levels + (0.5 + 1e-9)), scale.level_dtype)
 
 
-def follow(tone: ToneCurve, planes: list[Plane], ordering: Ordering, extend: bool) -> LevelRule:
-    """Map pixels by their value alone, along a given curve."""
-    return LevelRule(planes, ordering, None, tone, extend)
+def follow(tone: ToneCurve, group: Group, channel: Channel, extend: bool) -> LevelRule:
+    """Map a group's pixels by their value alone, along a given curve."""
+    return LevelRule(group.planes, Ordering.of(group, channel, False), None, tone, extend)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,9 +170,9 @@ class LevelGoal:
     ) -> "LevelGoal":
         """Return the goal of giving a histogram a target's shape, on the levels from 0 to `top`."""
         if not histogram.total:
-            return cls(np.zeros(top, np.int64), target._splits_ties, extend, limits)
+            return cls(np.zeros(top, np.int64), not target._is_a_curve, extend, limits)
         cuts = cuts_for(target._shape(histogram, top, context), histogram.total)
-        return cls(cuts, target._splits_ties, extend, limits, target._tone(histogram, context))
+        return cls(cuts, not target._is_a_curve, extend, limits, target._tone(histogram, context))
 
     def tone(self, keys: KeyCounts, reached: Array | None = None) -> ToneCurve:
         """Return the tone curve that this amounts to, which takes no pass over the image.
@@ -195,7 +202,7 @@ def specify(keys: KeyCounts, goal: LevelGoal, progress: Progress) -> LevelRule:
     cuts = goal.allowed_cuts(keys)
     strict = keys.ordering.layout.strict
     if not keys.histogram.total:
-        return follow(goal.tone(keys), keys.group.planes, keys.ordering, goal.extend)
+        return LevelRule(keys.group.planes, keys.ordering, None, goal.tone(keys), goal.extend)
     found, reached = select(keys, cuts, strict and goal.split_ties, progress)
     return _rule(keys, goal, cuts, found if strict else found.on_whole_values(), reached)
 

@@ -1,24 +1,96 @@
-"""The one way in which the stages read pixels: above black, denoised and corrected for light."""
+"""The one way in which the stages read pixels: above black, and through any corrections."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from .._method.background.overview import Overview
-from .._method.light.correction import Correction, corrected_overview, finer_top
 from .._method.light.tables import rounded
 from .._pixels.arrays import Array
 from .._pixels.scale import Scale
-from .._pixels.source import Plane, Source, nearest_plane
+from .._pixels.source import Plane, Source
 from .._pixels.tiles import Tile, rgb_values
 from .._pixels.work import Progress
-from .denoising import Denoiser
+from .._recipe.recipe import Recipe
 
-OVERVIEW_SIDE, _OVERVIEW_PLANES = 400, 9
+OVERVIEW_SIDE, OVERVIEW_PLANES = 400, 9
+#: Corrected values of up to 10 bits are ordered on this many steps a grey level, finer than they
+#: show. The steps of deeper data are fine enough.
+_SUBSTEPS, _LEAST_FINE_TOP = 8, 2**10
+
 #: Pixels as RGB, and flags for the usable ones, or None if all are.
 Colours = tuple[Array, Array | None]
+Kind = TypeVar("Kind", bound="Correction")
+
+
+class Correction(ABC):
+    """A change to the pixels before their histogram is counted, as fitted to a group of frames.
+
+    Wherever a method takes `earlier`, that reads the image through the corrections before this one.
+    A pixel must come out the same in any tile. To add one, subclass this and list it in `KINDS`.
+    """
+
+    #: It cannot be judged from a small copy of a frame, and is fitted to the image itself.
+    needs_every_pixel: ClassVar[bool] = False
+
+    @staticmethod
+    @abstractmethod
+    def settings(recipe: Recipe) -> Any:
+        """Return all that it takes from a recipe, which is false if it is not asked for."""
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls,
+        progress: Progress,
+        earlier: "PixelReader",
+        source: Source,
+        planes: list[Plane],
+        settings: Any,
+    ) -> tuple[Self | None, str | None]:
+        """Return the correction of some planes, or None for none; and any warning for the user."""
+
+    @abstractmethod
+    def apply(self, earlier: "PixelReader", tile: Tile) -> Colours:
+        """Return a tile's corrected colours: unrounded, from 0 to `earlier.scale.span`."""
+
+    def halo(self, shape: tuple[int, ...]) -> int:
+        """Return how many pixels `apply` needs round a tile, in an image of this shape."""
+        return 0
+
+    def on_overview(
+        self, earlier: "PixelReader", rgb: Array, overview: Overview, plane: Plane
+    ) -> Array | None:
+        """Return one plane of an overview corrected; None if it cannot act on scattered pixels."""
+        return None
+
+    def of_frames(
+        self, progress: Progress, earlier: "PixelReader", source: Source, planes: list[Plane]
+    ) -> Self:
+        """Return it for other planes than it was fitted to, with what it takes from each alone."""
+        return self
+
+    def blended(
+        self, neighbours: Sequence[Self], weights: Array, brighter: Sequence[float]
+    ) -> Self:
+        """Return the weighted mean of the corrections of `neighbours` in time, in this one's form.
+
+        The frame that it is for is `brighter` than each of those by a factor, through flicker.
+        """
+        return self
+
+    def resized(self, earlier: "PixelReader", source: Source, planes: list[Plane]) -> Self:
+        """Return it for some planes of `source`, which is another level of the same pyramid."""
+        return self
+
+    def strided(self, down: int, across: int) -> Self | None:
+        """Return it for every few rows and columns of the image; None if it cannot serve those."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,114 +99,79 @@ class PixelReader:
 
     scale: Scale
     shape: tuple[int, ...]
-    #: The correction of each plane, as fitted on an image with the stack axes of `fitted`.
-    corrections: dict[Plane, Correction] = field(default_factory=dict)
-    fitted: tuple[int, ...] = ()
+    #: In the order in which they are applied.
+    corrections: tuple[Correction, ...] = ()
+    #: What fitting them has brought up.
     notes: tuple[str, ...] = ()
-    denoiser: Denoiser | None = None
-
-    @property
-    def changes_pixels(self) -> bool:
-        """Whether `colours` gives other values than those that are stored."""
-        return bool(self.corrections or self.denoiser)
+    #: The plane that every tile is of, where that has been taken out of its stack.
+    frame: Plane | None = None
 
     @property
     def top(self) -> int:
         """The highest of the levels on which pixels are ordered."""
-        return finer_top(self.scale.top) if self.changes_pixels else self.scale.top
+        return _finer_top(self.scale.top) if self.corrections else self.scale.top
 
-    @property
-    def changes_hue(self) -> bool:
-        """Whether a white balance is applied."""
-        return any(each.balances for each in self.corrections.values())
-
-    @property
-    def stain(self) -> str | None:
-        """The colour, as "#RRGGBB", that was made white as glass although it could be a stain."""
-        return next(filter(None, (each.stain for each in self.corrections.values())), None)
-
-    @property
+    @cached_property
     def halo(self) -> int:
         """The pixels that `colours` and `levels` need around a tile."""
-        return self._light_halo + (self.denoiser.halo if self.denoiser else 0)
+        return sum(each.halo(self.shape) for each in self.corrections)
 
-    @property
-    def _light_halo(self) -> int:
-        local = next(iter(self.corrections.values()), Correction()).local
-        return local.reach(min(self.shape[-2:])) if local else 0
+    @cached_property
+    def _earlier(self) -> "PixelReader":
+        return replace(self, corrections=self.corrections[:-1])
 
-    def correction(self, plane: Plane) -> Correction:
-        """Return a plane's correction, which may be one that does nothing."""
-        if not self.corrections:
-            return Correction()
-        return self.corrections[nearest_plane(plane, self.shape, self.fitted)]
+    def then(self, correction: Correction | None, note: str | None = None) -> "PixelReader":
+        """Return a reader that applies one more correction, and has one more note. None is none."""
+        return replace(
+            self,
+            corrections=(*self.corrections, correction) if correction else self.corrections,
+            notes=(*self.notes, note) if note else self.notes,
+        )
 
-    def resized(self, shape: tuple[int, ...]) -> "PixelReader":
-        """Return the reader for another level of the same image, without noise reduction.
+    def find(self, kind: type[Kind]) -> Kind | None:
+        """Return its correction of one kind, if it has that."""
+        return next((each for each in self.corrections if isinstance(each, kind)), None)
 
-        That level's values may overshoot.
-        """
-        return replace(self, shape=shape, scale=replace(self.scale, lenient=True), denoiser=None)
+    def resized(self, source: Source, planes: list[Plane]) -> "PixelReader":
+        """Return the reader for planes of another pyramid level, whose values may overshoot."""
+        reader = PixelReader(replace(self.scale, lenient=True), source.shape, notes=self.notes)
+        for each in self.corrections:
+            reader = reader.then(each.resized(reader, source, planes))
+        return reader
 
     def strided(self, down: int, across: int) -> "PixelReader":
         """Return the reader for every `down`-th row and every `across`-th column of the image."""
         *stack, height, width = self.shape
-        reader = self.resized((*stack, math.ceil(height / down), math.ceil(width / across)))
-        return replace(reader, denoiser=self.denoiser and self.denoiser.strided(down, across))
-
-    def of_plane(self, plane: Plane) -> "PixelReader":
-        """Return the reader for one plane, as a picture by itself."""
-        shape = self.shape[-2:]
-        corrections: dict[Plane, Correction] = {}
-        if self.corrections:
-            corrections[()] = self.correction(plane)
-        denoiser = self.denoiser and Denoiser(self.scale, {(): self.denoiser.levels[plane]})
-        return PixelReader(self.scale, shape, corrections, shape, self.notes, denoiser)
-
-    def balanced(self) -> "PixelReader":
-        """Return a reader that applies any white balance, but no other correction."""
-        balances = {plane: each.balance_alone() for plane, each in self.corrections.items()}
-        return PixelReader(
-            self.scale, self.shape, balances if self.changes_hue else {}, self.fitted
-        )
+        shape = (*stack, math.ceil(height / down), math.ceil(width / across))
+        corrections = filter(None, (each.strided(down, across) for each in self.corrections))
+        return replace(self, shape=shape, corrections=tuple(corrections))
 
     def rgb(self, data: Array) -> Colours:
         """Return pixels as RGB from 0 to `scale.span`, and the usable ones (None for all)."""
         values, valid = rgb_values(data, self.scale)
         return self.scale.working(values), valid
 
-    def uncorrected(self, tile: Tile) -> Colours:
-        """As `rgb`, for a tile."""
-        return self.rgb(tile.data)
-
-    def denoised(self, tile: Tile) -> Colours:
-        """As `uncorrected`, but after any noise reduction, unrounded."""
-        return self.denoiser.colours(tile) if self.denoiser else self.uncorrected(tile)
+    def corrected(self, tile: Tile) -> Colours:
+        """As `rgb`, for a tile, and after any corrections, unrounded."""
+        if not self.corrections:
+            return self.rgb(tile.data)
+        if self.frame is not None:
+            tile = replace(tile, plane=self.frame)
+        return self.corrections[-1].apply(self._earlier, tile)
 
     def colours(self, tile: Tile) -> Colours:
-        """As `denoised`, but with any correction of the light too. It may be float32."""
-        if not self.changes_pixels:
-            values, valid = rgb_values(tile.data, self.scale)
-            return self.scale.compact(values), valid
-        if not self.corrections:
-            return self.denoised(tile)
-        reach = self._light_halo
-        grown = tile.grown(reach)
-        rgb, valid = self.denoised(grown)
-        rows, columns = (
-            (np.arange(span.start, span.stop) + 0.5) / size
-            for span, size in zip((grown.rows, grown.columns), self.shape[-2:], strict=True)
-        )
-        rgb = self.correction(tile.plane).apply(rgb, self.scale.span, rows, columns, reach)
-        core = tile.within(grown.corner)
-        return np.ascontiguousarray(rgb[core]), None if valid is None else valid[core]
+        """As `corrected`, but float32 stays float32, which saves a copy."""
+        if self.corrections:
+            return self.corrected(tile)
+        values, valid = rgb_values(tile.data, self.scale)
+        return self.scale.compact(values), valid
 
     def levels(self, tile: Tile, corrected: Colours | None = None) -> Colours:
         """As `colours`, but rounded to the levels from 0 to `top`.
 
         `corrected` is the tile's `colours`, if it has corrections and those are at hand.
         """
-        if self.changes_pixels:
+        if self.corrections:
             rgb, valid = corrected or self.colours(tile)
             return rounded(rgb, self.top / self.scale.span), valid
         values, valid = rgb_values(tile.data, self.scale)
@@ -146,10 +183,17 @@ class PixelReader:
             return self.scale.working(values)
         return rounded(self.scale.compact(values), self.scale.top / self.scale.span)
 
+    def places(self, tile: Tile) -> tuple[Array, Array]:
+        """Return where a tile's rows and its columns lie in the picture, from 0 to 1."""
+        rows, columns = (
+            (np.arange(span.start, span.stop) + 0.5) / size
+            for span, size in zip((tile.rows, tile.columns), self.shape[-2:], strict=True)
+        )
+        return rows, columns
+
     def overview(self, source: Source, planes: list[Plane], progress: Progress) -> Overview:
         """Sample some of `planes`, in the same places however the image is chunked."""
-        numbers = np.unique(np.linspace(0, len(planes) - 1, _OVERVIEW_PLANES).round().astype(int))
-        planes = [planes[number] for number in numbers]
+        planes = evenly(planes, OVERVIEW_PLANES)
         (height, width) = source.shape[-2:]
         side = OVERVIEW_SIDE // math.isqrt(len(planes))
         step_y, step_x = math.ceil(height / side), math.ceil(width / side)
@@ -160,41 +204,31 @@ class PixelReader:
         usable = np.ones(values.shape[:-1], bool) if valid is None else valid
         chosen = usable if mask is None else usable & mask
         levels = self._nearest_levels(values)
-        overview = Overview(levels, self.scale.top, usable, chosen, rows, columns, width / height)
-        if self.corrections:
-            return corrected_overview(overview, [self.correction(plane) for plane in planes])
-        return overview
+        plain = Overview(levels, self.scale.top, usable, chosen, rows, columns, width / height)
 
+        corrected = [self._on_overview(plain, number, plane) for number, plane in enumerate(planes)]
+        if corrected[0] is None:
+            return plain
+        return replace(
+            plain, levels=rounded(np.array(corrected), self.top / plain.top), top=self.top
+        )
 
-#: The corrections that are kept: those of the frames that threads may be working on.
-_KEPT_CORRECTIONS = 8
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class OnDemandReader(PixelReader):
-    """Makes each plane's correction when it is needed, since a clip's would not fit in memory.
-
-    `corrections` holds only some, to tell what kinds there are.
-    """
-
-    make: Callable[[Plane], Correction]
-    balance_only: bool = False
-    _latest: dict[Plane, Correction] = field(default_factory=dict, init=False)
-
-    def correction(self, plane: Plane) -> Correction:
+    def _on_overview(self, plain: Overview, number: int, plane: Plane) -> Array | None:
+        """Return one plane of a `plain` overview corrected; None if nothing acts on it."""
         if not self.corrections:
-            return Correction()
-        plane = nearest_plane(plane, self.shape, self.fitted)
-        if (correction := self._latest.get(plane)) is None:
-            correction = self.make(plane)
-            if self.balance_only:
-                correction = correction.balance_alone()
-            self._latest[plane] = correction
-            for oldest in list(self._latest)[:-_KEPT_CORRECTIONS]:
-                self._latest.pop(oldest, None)
-        return correction
+            return None
+        so_far = self._earlier._on_overview(plain, number, plane)
+        rgb = plain.levels[number] if so_far is None else so_far
+        corrected = self.corrections[-1].on_overview(self._earlier, rgb, plain, plane)
+        return so_far if corrected is None else corrected
 
-    def balanced(self) -> PixelReader:
-        if not self.changes_hue:
-            return super().balanced()
-        return replace(self, balance_only=True, denoiser=None)
+
+def evenly(planes: list[Plane], count: int) -> list[Plane]:
+    """Return at most `count` of some planes, evenly spread from the first to the last."""
+    if len(planes) <= count:
+        return planes
+    return [planes[number] for number in np.linspace(0, len(planes) - 1, count).round().astype(int)]
+
+
+def _finer_top(top: int) -> int:
+    return top * _SUBSTEPS if top < _LEAST_FINE_TOP else top

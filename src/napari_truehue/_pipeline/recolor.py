@@ -13,7 +13,7 @@ from .._pixels.scale import Scale
 from .._pixels.tiles import Tile, mask_like, rgb_values, store_colours
 from .._pixels.work import Progress, share
 from .._recipe.recipe import Recipe
-from .render import algorithm_of
+from .plan import algorithm_of
 
 
 def recolor_source(

@@ -10,11 +10,12 @@ from .._method.tone import ToneCurve
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress
 from .._recipe.request import Request
-from . import stages
+from . import protection, stages
+from .cache import Stages
 from .counting import KeyCounts
-from .fitting import fit_one_curve, target_context
+from .fitting import by_value, fit_corrections, fit_goals, target_context
 from .levels import LevelGoal
-from .render import algorithm_of
+from .plan import algorithm_of
 
 
 class SharedCurve:
@@ -44,18 +45,20 @@ class SharedCurve:
         self._request = self._request or replace(request, channels=None)
         # Only the counts are used, so a reference need not be counted in this image's range too.
         own = replace(request, recipe=replace(recipe, target=Uniform()))
-        fit = fit_one_curve(source, scale, own, progress.part(0.1, 0.9))
-        keys = fit.counts[0]
+        steps = Stages(progress.part(0.1, 0.9))
+        groups = [stages.make_group(SILENT, source.planes, source, scale)]
+        groups = fit_corrections(steps, source, groups, recipe)
+        (keys,) = fit_goals(steps, source, groups, by_value(own)).counts
+        if source.mask is not None and not keys.histogram.total:
+            raise BadValueError(stages.EMPTY_MASK)
         if request.protect:
-            marked = stages.with_protected(source, request.protect, full)
+            marked = protection.with_protected(SILENT, source, request.protect, full)
             colouring = algorithm_of(recipe, scale)
-            gains = stages.safe_gains(
-                marked, fit.reader, source.planes, colouring, progress.part(0.9, 1)
-            )
+            gains = protection.safe_gains(marked, groups, colouring, progress.part(0.9, 1))
             if gains is None:
-                raise BadValueError(stages.EMPTY_PROTECT)
+                raise BadValueError(protection.EMPTY_PROTECT)
             self._gains = self._gains + gains if self._gains else gains
-            self._blur = max(self._blur, stages.value_blur(keys))
+            self._blur = max(self._blur, protection.value_blur(keys))
         earlier = [self._histogram] if self._histogram else []
         self._histogram = pooled([*earlier, stages.full_histogram(keys, recipe.target, SILENT)])
         if self._deepest is None or scale.top > self._deepest.ordering.reader.scale.top:

@@ -1,11 +1,12 @@
 """Noticing that an array's contents changed, even in place."""
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
+import imagecodecs
 import numpy as np
 
 from .arrays import AnyArray, Array, as_dask, frozen
-from .jit import kernel
 from .source import Source
 from .work import SILENT, share
 
@@ -49,17 +50,6 @@ def _pieces(array: Array) -> list[Array]:
     return np.array_split(array, array.nbytes // _PIECE_BYTES)
 
 
-def _checksum(piece: Array) -> tuple[int, bytes]:
-    """Return a sum over a piece's 32-bit words, and the bytes that are left over."""
-    raw = frozen(piece).reshape(-1).view(np.uint8)
-    whole = len(raw) // 4 * 4
-    return int(_weighted_sum(raw[:whole].view(np.uint32))), raw[whole:].tobytes()
-
-
-@kernel
-def _weighted_sum(words: Array) -> np.uint64:
-    """Add up words with an odd weight for each place, so that a change or a swap shows."""
-    total = np.uint64(0)
-    for i in range(words.size):
-        total += np.uint64(words[i]) * np.uint64(np.uint32(i * 2654435762 + 1))
-    return total
+def _checksum(piece: Array) -> int:
+    raw: Any = frozen(piece).reshape(-1).view(np.uint8)  # any buffer will do
+    return int(imagecodecs.deflate_crc32(raw))

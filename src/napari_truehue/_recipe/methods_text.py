@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._errors import TrueHueError
-from .._method.auto import Auto
+from .._method.auto.target import Auto
 from .._method.light.settings import BlankField, Local
 from .._method.merge import COLOURS
 from .._method.paper.targets import Concave, Custom, Gaussian, Matching, Mixed, Target
@@ -13,7 +13,8 @@ from .._method.tone import digest
 from .._version import __version__
 from .provenance import Provenance
 from .recipe import USES_LAM
-from .record import SavedResult
+from .record import Record
+from .saved_result import SavedResult
 
 Results = Mapping[str, Provenance]
 #: Takes one result and all that are described with it. It returns a sentence without its capital
@@ -56,15 +57,14 @@ def described(provenance: Provenance, version: str = __version__) -> str:
 
 def passes_in(record: Mapping[str, Any] | None) -> tuple[str, ...]:
     """Describe each pass of TrueHue over the pixels of a file that has this record."""
-    record = record or {}
-    earlier = record.get("earlier")
-    passes = tuple(map(str, earlier)) if isinstance(earlier, list) else ()
-    if "version" not in record:
+    said = Record.of(record)
+    passes = said.earlier
+    if said.version is None:
         return passes
     try:
         saved = SavedResult.of(record, "The input")
     except TrueHueError:  # as for a result of Recolour or Compare, which has no recipe
-        return (*passes, f"with napari-truehue {record['version']}")
+        return (*passes, f"with napari-truehue {said.version}")
     return (*passes, described(saved.provenance, saved.version))
 
 
@@ -139,8 +139,7 @@ def _local(light: Local) -> str | None:
     if light.shadows:
         effects.append("opened any deep shadows")
     if light.detail:
-        noise = ", less where it was noise" if light.coring else ""
-        effects.append(f"made faint detail up to {1 + light.detail:g} times as strong{noise}")
+        effects.append(f"made faint detail up to {1 + light.detail:g} times as strong")
     if not effects:
         return None
     return (
@@ -231,7 +230,7 @@ def _frames(provenance: Provenance, _: Results) -> str | None:
     if provenance.steadied:
         return (
             f"each frame's curve was averaged over time between cuts (Gaussian, sigma = {SIGMA} "
-            "frames); faster changes of overall brightness, whether flicker or real, were removed"
+            "frames); changes of overall brightness, whether flicker or real, were removed"
         )
     if not provenance.findings.stacked:
         return None

@@ -12,8 +12,8 @@ from .._pixels.clip_part import ClipPart
 from .._pixels.scale import Scale
 from .._version import __version__
 from .digests import Original, ResultDigest
+from .migration import FORMAT_VERSION
 from .packing import TooLargeError, pack_curves, pack_region, pack_sample
-from .recipe_format import FORMAT_VERSION
 from .request import Request
 
 #: The parts of a record that can be too large for it, by key, with what a user calls them.

@@ -1,15 +1,18 @@
 """The settings of an enhancement, their defaults, and the presets."""
 
+import warnings
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 from .. import _checks as checks
 from .._errors import BadTypeError
-from .._method.auto import Auto
+from .._method.auto.target import Auto
 from .._method.channel import ChannelSpec, check_channel
 from .._method.light.settings import Glass, Light, Local, WhiteSpec, check_light, check_white
 from .._method.paper.targets import Concave, Gaussian, Target, TargetContext, check_target
 from . import recipe_format
+from .migration import migrate_recipe
 
 #: The values of each field that is a choice.
 CHOICES = {
@@ -45,9 +48,9 @@ class Recipe:
     outside : "extend" or "keep"
         Whether pixels that are not counted follow the tone curve or stay as they are.
     stack : "shared", "frame" or "steady"
-        One histogram for a whole stack, or one for each frame. "steady" is for video: it follows
-        the scene along the first axis and removes flicker, and so also any real, quick change of
-        overall brightness.
+        One curve for a whole stack, which keeps changes of brightness, or one for each frame.
+        "steady" follows the scene along the first axis and removes flicker, and with it real
+        changes of overall brightness.
     value_range : (low, high), optional
         The values that mean black and white. By default they follow from the dtype.
     light : None, Local, Glass or Blank
@@ -68,7 +71,7 @@ class Recipe:
     target: Target = field(default_factory=Auto)
     channel: ChannelSpec = "intensity"
     algorithm: str = "multiplicative"
-    lam: float = 0.5
+    lam: float = checks.setting(0, 1, 0.5)
     ordering: str = "strict"
     background: str = "auto"
     outside: str = "extend"
@@ -76,7 +79,7 @@ class Recipe:
     value_range: tuple[float, float] | None = None
     light: Light | None = None
     white: WhiteSpec = None
-    denoise: float = 0.0
+    denoise: float = checks.setting(0, 2, 0.0)
 
     def __post_init__(self) -> None:
         check_target("target", self.target)
@@ -85,8 +88,7 @@ class Recipe:
         for name, options in CHOICES.items():
             object.__setattr__(self, name, checks.choice(name, getattr(self, name), options))
         object.__setattr__(self, "channel", check_channel(self.channel))
-        object.__setattr__(self, "lam", checks.number("lam", self.lam, 0, 1))
-        object.__setattr__(self, "denoise", checks.number("denoise", self.denoise, 0, 2))
+        checks.check_settings(self, prefix="")
         object.__setattr__(self, "value_range", checks.value_range(self.value_range))
 
     def __eq__(self, other: object) -> bool:
@@ -113,8 +115,14 @@ class Recipe:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Recipe":
-        """Read what `to_json` wrote, in this release or an earlier one."""
-        return cls(**recipe_format.decode(recipe_format.loads(text), FIELDS))
+        """Read what `to_json` wrote, in this release or an earlier one.
+
+        It warns if the recipe has a setting that has gone, so that its pixels will differ.
+        """
+        recipe, changed = read_recipe(recipe_format.loads(text))
+        if changed:
+            warnings.warn(changed, stacklevel=2)
+        return recipe
 
 
 FIELDS = tuple(item.name for item in fields(Recipe))
@@ -125,11 +133,11 @@ PRESETS = {
     "histology": Recipe(target=Gaussian(0.01, 0.6)),
     "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
     "compressed": Recipe(algorithm="affine", lam=0.6),
-    "retina": Recipe(light=Local(0.8, 2.8, shadows=1, coring=1), target=Auto(0)),
-    "endoscopy": Recipe(light=Local(0.65, 2.4, shadows=0.7, coring=1), target=Auto(0)),
-    "clinical": Recipe(light=Local(0.1, 2.5, 0.12, coring=1), target=Auto(0)),
+    "retina": Recipe(light=Local(0.8, 2.8, shadows=1), target=Auto(0)),
+    "endoscopy": Recipe(light=Local(0.65, 2.4, shadows=0.7), target=Auto(0)),
+    "clinical": Recipe(light=Local(0.1, 2.5, 0.12), target=Auto(0)),
     "brightfield": Recipe(
-        light=Glass(keep_even=True), white="glass", algorithm="subtractive", target=Auto(1, 1.8)
+        light=Glass(), white="glass", algorithm="subtractive", target=Auto(1, 1.8)
     ),
     "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.7, 3, lift_only=True)),
     "low-light": Recipe(
@@ -141,6 +149,18 @@ PRESETS = {
         background="none",
     ),
 }
+
+
+def read_recipe(stored: Any) -> tuple[Recipe, str | None]:
+    """Return the recipe that some parsed JSON holds, and a warning if its pixels will differ."""
+    values, changed = migrate_recipe(stored)
+    return Recipe(**recipe_format.decode(values, FIELDS)), changed
+
+
+def read_recipe_file(path: Path) -> tuple[Recipe, str | None]:
+    """As `read_recipe`, for a file."""
+    with path.open("rb") as file:
+        return read_recipe(recipe_format.loads(file.read(recipe_format.LARGEST_TEXT + 1)))
 
 
 def make_recipe(recipe: Recipe | str, overrides: dict[str, Any]) -> Recipe:

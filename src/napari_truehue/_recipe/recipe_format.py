@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _checks as checks
 from .._errors import BadTypeError, BadValueError
-from .._method.auto import Auto
+from .._method.auto.target import Auto
 from .._method.light.settings import BlankField, Glass, Light, Local, StoredBlank
 from .._method.paper.targets import (
     DEEPEST_MIX,
@@ -22,22 +22,8 @@ from .._method.paper.targets import (
     TargetContext,
     Uniform,
 )
+from .migration import FORMAT_VERSION
 
-FORMAT_VERSION = 4
-#: The keys that each version added, with the value that does what earlier versions did. They are
-#: listed under the type of their target or light, and under None for the recipe itself.
-_ADDED_KEYS: dict[int, dict[str | None, dict[str, object]]] = {
-    2: {None: {"light": None, "white": None}, "auto": {"exposure": 0}},
-    3: {"local": {"preserve": 0}},
-    4: {
-        None: {"denoise": 0},
-        "auto": {"lift_only": False},
-        "local": {"shadows": 0, "coring": 0},
-        "glass": {"keep_even": False},
-    },
-}
-#: The values that each version added to a field that is a choice.
-_ADDED_CHOICES = {2: ("max", "subtractive", "dark"), 3: ("steady",), 4: ()}
 #: In bytes or characters. A target with a weight for each of 65,536 levels takes 6 MB in UTF-32.
 LARGEST_TEXT = 1 << 25
 
@@ -58,34 +44,9 @@ def target_parameters(target: Target) -> dict[str, Any]:
 
 
 def encode(values: dict[str, Any], counting: TargetContext) -> dict[str, Any]:
-    """Return a recipe's fields as plain data, in the oldest format that holds them."""
+    """Return a recipe's fields as plain data."""
     data = {name: _plain(value, counting) for name, value in values.items()}
-    version = FORMAT_VERSION
-    while version > 1 and not _needs(data, version):
-        data = _without_keys(data, version)
-        version -= 1
-    return {"format_version": version} | data
-
-
-def _needs(data: dict[str, Any], version: int) -> bool:
-    """Tell whether plain data, or an object in it, uses anything that `version` added."""
-    added = _ADDED_KEYS[version].get(data.get("type"), {})
-    return any(
-        value != added.get(key, value)
-        or value in _ADDED_CHOICES[version]
-        or (isinstance(value, dict) and _needs(value, version))
-        for key, value in data.items()
-    )
-
-
-def _without_keys(data: dict[str, Any], version: int) -> dict[str, Any]:
-    """Return plain data without the keys that `version` added."""
-    added = _ADDED_KEYS[version].get(data.get("type"), {})
-    return {
-        key: _without_keys(value, version) if isinstance(value, dict) else value
-        for key, value in data.items()
-        if key not in added
-    }
+    return {"format_version": FORMAT_VERSION} | data
 
 
 def _plain(value: Any, counting: TargetContext) -> Any:
@@ -137,30 +98,18 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def decode(data: Any, names: Collection[str]) -> dict[str, Any]:
-    """Undo `encode`. Fields that are left out keep their defaults."""
-    if not isinstance(data, dict):
-        raise BadValueError(f"The recipe is a JSON {type(data).__name__}; it must be an object.")
-    values = dict(data)
-    version = values.pop("format_version", FORMAT_VERSION)
-    if type(version) not in (int, float) or version < 1 or version % 1 != 0:
-        raise BadValueError(
-            f"The recipe's format_version is {checks.brief(version)}; it must be a whole number."
-        )
-    if version > FORMAT_VERSION:
-        raise BadValueError(
-            f"The recipe has format_version {version}, but this release reads up to version "
-            f"{FORMAT_VERSION}; upgrade napari-truehue."
-        )
-    _check_keys("The recipe", values, [*names, "format_version"])
+def decode(data: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Undo `encode`, for migrated data. Fields that are left out keep their defaults."""
+    _check_keys("The recipe", data, [*names, "format_version"])
+    values = {name: value for name, value in data.items() if name != "format_version"}
     if "target" in values:
         values["target"] = _target(values["target"])
     if values.get("light") is not None:
-        values["light"] = _light(values["light"], version)
+        values["light"] = _light(values["light"])
     return values
 
 
-def _light(data: Any, version: float) -> Light:
+def _light(data: Any) -> Light:
     """Return the light that a stored object describes, or raise."""
     if not isinstance(data, dict) or "type" not in data:
         raise BadValueError(
@@ -171,8 +120,6 @@ def _light(data: Any, version: float) -> Light:
     name = checks.choice("The light's type", values.pop("type"), [*LIGHTS, "blank"])
     allowed = ["cells"] if name == "blank" else [item.name for item in fields(LIGHTS[name])]
     _check_keys(f"The {name} light", values, allowed)
-    if name == "local" and version < 3:
-        values.setdefault("preserve", 0)
     light: Light = StoredBlank(values.get("cells")) if name == "blank" else LIGHTS[name](**values)
     return light
 

@@ -1,198 +1,189 @@
-"""Reading the record of a saved result, from any release, back into a `Provenance`."""
+"""A file's record, by what it says. Outside this package, none of its keys is known."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .. import _checks as checks
-from .._errors import BadValueError, TrueHueError
-from .._method.light.correction import NO_GLASS
-from .._method.merge import MergeSettings, check_colour
-from .._method.tone import digest
-from .._pixels.clip_part import ClipPart
-from .._pixels.scale import Scale, check_dtype
-from .digests import Original, ResultDigest
-from .packing import unpack_curves, unpack_region, unpack_sample
-from .provenance import PARTS, Findings, Provenance, settings_digest
-from .recipe import Recipe
-from .recipe_format import FORMAT_VERSION
-from .request import Request
+from .._errors import TrueHueError
+from .provenance import PARTS
+from .recipe import Recipe, read_recipe
+
+Range = tuple[float, float]
+#: The keys that say what was enhanced and how, besides the recipe.
+_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect", "part"
 
 
-@dataclass(frozen=True)
-class SavedResult:
-    """What a file's record says of how its result was made."""
+@dataclass(frozen=True, kw_only=True)
+class FileFacts:
+    """What a record says of its own file, since few formats can state it exactly."""
 
-    provenance: Provenance
-    #: The release that wrote it.
-    version: str
-    #: The keys, among `PARTS`, of what the result had but the record does not hold.
-    lacks: frozenset[str]
-    #: The result followed a curve that was not made for it alone.
-    shared: bool
-    #: The digest of its tone curves, if the record has them or that.
-    curves_digest: str | None = None
-    #: Whether its settings were changed after it was written; None if its format cannot tell.
-    settings_edited: bool | None = None
+    value_range: Range | None = None
+    #: The range that each sample had before it was stretched over its type.
+    stretched_from: tuple[Range, ...] | None = None
+    #: Micrometres by axis; empty if there was only a print resolution.
+    pixel_size: dict[str, float] | None = None
+    #: In an MP4 whose frames were padded, the rows and columns of the picture itself.
+    unpadded: tuple[int, ...] | None = None
+    #: In a U or L mask, the format of its result. a.png and a.jpg would both have a_U.png.
+    mask_of: str | None = None
 
     @classmethod
-    def of(cls, record: Mapping[str, Any] | None, name: object) -> "SavedResult":
-        """Read the record of the file called `name`; raise if it has none, or a damaged one."""
-        if not isinstance(record, Mapping):
-            raise BadValueError(
-                f"{name} has no TrueHue record: another program wrote it or saved it again, or "
-                "its record is damaged or far too large."
+    def of(cls, stored: Mapping[str, Any] | None) -> "FileFacts":
+        """Read them from a record, or from none; raise if they are damaged."""
+        stored = stored or {}
+        stretched, size, sides = map(stored.get, ("stretched_from", "pixel_size", "unpadded"))
+        ranges = None
+        if isinstance(stretched, list):
+            ranges = tuple(
+                filter(None, (checks.value_range(x, "stretched_from") for x in stretched))
             )
-        if "recipe" not in record:
-            raise BadValueError(f"{name} has no recipe in its record, as Enhance did not make it.")
-        try:
-            return _read(record)
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-            state = "cannot be used" if isinstance(error, TrueHueError) else "is damaged"
-            raise BadValueError(f"The record of {name} {state}: {cause}.") from error
-
-    def to_repeat(self) -> Request:
-        """Return the settings with which `build_request` gives the original the same result."""
-        if self.provenance.findings.edited:
-            raise BadValueError(
-                "The saved result cannot be repeated: its pixels were edited after they were "
-                "enhanced, and its record does not hold the edit."
-            )
-        self._need(self.lacks - (set() if self.shared else {"curves"}), "repeated")
-        request = self.provenance.request
-        return replace(request, scale=self.provenance.findings.scale if request.borrowed else None)
-
-    def for_another_image(self) -> Request:
-        """Return the settings with which `build_request` gives another image the same curve."""
-        self._need(self.lacks & {"curves"}, "applied to another image")
-        return self.provenance.for_another_image()
-
-    def _need(self, missing: frozenset[str], purpose: str) -> None:
-        if missing:
-            parts = " or ".join(PARTS[key] for key in sorted(missing))
-            why = f"TrueHue {self.version} did not store that"
-            why = "that was too large to store" if self.provenance.findings.original else why
-            raise BadValueError(
-                f"The saved result cannot be {purpose}: its record does not hold its {parts}, "
-                f"since {why}. Enhance its original again, with its recipe."
-            )
+        if isinstance(size, dict):
+            size = {axis: checks.number("pixel_size", step, 0) for axis, step in size.items()}
+        return cls(
+            value_range=checks.value_range(stored.get("value_range")),
+            stretched_from=ranges,
+            pixel_size=size if isinstance(size, dict) else None,
+            unpadded=tuple(sides) if isinstance(sides, list) else None,
+            mask_of=stored.get("mask_of"),
+        )
 
 
-def recipe_in(record: Mapping[str, Any] | None) -> Recipe | None:
-    """Return the recipe of a record from any release; None if there is none that can be read."""
-    try:
-        return Recipe.from_json(json.dumps((record or {})["recipe"]))
-    except (KeyError, TypeError, ValueError):
+def with_facts(stored: dict[str, Any] | None, **facts: object) -> dict[str, Any] | None:
+    """Return a record with some `FileFacts` set, or taken out where they are None."""
+    assert facts.keys() <= {item.name for item in fields(FileFacts)}
+    if not stored:
         return None
+    others = {key: value for key, value in stored.items() if key not in facts}
+    return others | {key: value for key, value in facts.items() if value is not None}
 
 
-def beyond_the_recipe(record: Mapping[str, Any]) -> list[str]:
-    """Name, for the user, all that a recorded result depended on besides its recipe."""
-    keys = {*record, *record.get("omitted", ())}
-    had = {
-        "mask": "mask" in keys,
-        "protected region": bool(keys & {"protect", "protected"}),
-        "shared tone curve": "shared_curve" in keys,
-        "channel colours and limits": "merge" in keys,
-    }
-    return [name for name, present in had.items() if present]
+def without_sample(stored: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Return a record without its sample of the exact pixels, for a file that holds those."""
+    if not stored or "result" not in stored:
+        return stored
+    return stored | {"result": {k: v for k, v in stored["result"].items() if k != "sample"}}
 
 
-def _read(record: Mapping[str, Any]) -> SavedResult:
-    if record.get("format_version", 1) > FORMAT_VERSION:
-        raise BadValueError("it is from a later release; upgrade napari-truehue")
-    merge = _merge(record["merge"], record.get("merged_dtype")) if "merge" in record else None
-    request = Request(recipe=Recipe.from_json(json.dumps(record["recipe"])), merge=merge)
-    version = str(record.get("version"))
-    shared = "shared_curve" in record
-    no_glass = NO_GLASS in record.get("warnings", ())
-    if "format_version" not in record:  # formats 1 and 2, with no regions, curve or digest
-        lacks = {"curves", "protect"} if "protected" in record else {"curves"}
-        provenance = Provenance(request, Findings(no_glass=no_glass, report=record.get("report")))
-        return SavedResult(provenance, version, frozenset(lacks), shared)
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What is quick to read of any record, however odd. `SavedResult` has the rest.
 
-    original = _original(record["original"])
-    if len(original.digests) != (len(merge.colours) if merge else 1):
-        raise ValueError("it does not have a digest for each channel")
-    has_colour_axis = original.axis is not None and not merge
-    axes = len(original.shape) - 1 if has_colour_axis else len(original.shape)
-    lacks = {checks.choice("omitted", key, PARTS) for key in record.get("omitted", ())}
-    steady_digest = record.get("steady_curves")
-    curves = () if "curves" in lacks or steady_digest else unpack_curves(record["curves"])
-    request = replace(
-        request,
-        mask=unpack_region(record["mask"], axes) if "mask" in record else None,
-        protect=unpack_region(record["protect"], axes) if "protect" in record else None,
-        shared_curves=curves if shared else (),
-        borrowed=bool(record.get("borrowed")),
-    )
-    result = record["result"] if record["format_version"] >= 4 else None
-    findings = Findings(
-        part=_part(record["part"]) if "part" in record else None,
-        frame=_frame(record["frame"], original, bool(merge)) if "frame" in record else None,
-        original=original,
-        scale=_scale(record["scale"]),
-        curves=curves,
-        stacked=axes > 2,
-        result=None if result is None else _result(result),
-        edited=bool(record.get("edited")),
-        no_glass=no_glass,
-        report=record.get("report"),
-    )
-    return SavedResult(
-        Provenance(request, findings),
-        version,
-        frozenset(lacks),
-        shared,
-        curves_digest=digest(curves) if curves else steady_digest,
-        settings_edited=None if result is None else result["settings"] != settings_digest(record),
-    )
+    Every release has stored these in the same way, or not at all.
+    """
+
+    _stored: Mapping[str, Any] = field(repr=False)
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any] | None) -> "Record":
+        """Wrap what a file holds. That of a file without a record is false, and says nothing."""
+        return cls(stored if isinstance(stored, Mapping) else {})
+
+    def __bool__(self) -> bool:
+        return bool(self._stored)
+
+    @property
+    def version(self) -> str | None:
+        """The release that wrote it."""
+        return None if "version" not in self._stored else str(self._stored["version"])
+
+    @cached_property
+    def _recipe(self) -> tuple[Recipe | None, str | None]:
+        with suppress(TrueHueError):
+            return read_recipe(self._stored.get("recipe"))
+        return None, None
+
+    @property
+    def recipe(self) -> Recipe | None:
+        """None if there is none that can be read."""
+        return self._recipe[0]
+
+    @property
+    def changed(self) -> str | None:
+        """A warning, if its recipe has a setting that has gone since."""
+        return self._recipe[1]
+
+    @property
+    def source(self) -> str | None:
+        """A batch's digest of the input file."""
+        return self._stored.get("source")
+
+    @property
+    def replaces_batch(self) -> bool:
+        """Whether the user made it in place of that batch's result."""
+        return bool(self._stored.get("replaces_batch"))
+
+    @property
+    def original_digests(self) -> tuple[str, ...]:
+        """Those of the image that was enhanced, or of its channels; none in an early record."""
+        original = self._stored.get("original")
+        return _texts(original.get("sha256")) if isinstance(original, dict) else ()
+
+    @property
+    def is_merge(self) -> bool:
+        """Whether its picture was merged from channels."""
+        return "merge" in self._stored
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether it holds a tone curve that another image can follow."""
+        return "curves" in self._stored
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that came with the result."""
+        return _texts(self._stored.get("warnings"))
+
+    @property
+    def earlier(self) -> tuple[str, ...]:
+        """What TrueHue had done to the input already."""
+        return _texts(self._stored.get("earlier"))
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The report's and the audit's, by name."""
+        parts = map(self._stored.get, ("report", "audit"))
+        return {k: v for part in parts if isinstance(part, dict) for k, v in part.items()}
+
+    @property
+    def omitted(self) -> list[str]:
+        """What was too large for it, in the user's words."""
+        return [PARTS[key] for key in _texts(self._stored.get("omitted")) if key in PARTS]
+
+    @property
+    def beyond_the_recipe(self) -> list[str]:
+        """All that its result depended on besides the recipe, in the user's words."""
+        keys = {*self._stored, *_texts(self._stored.get("omitted"))}
+        had = {
+            "mask": "mask" in keys,
+            "protected region": bool(keys & {"protect", "protected"}),
+            "shared tone curve": "shared_curve" in keys,
+            "channel colours and limits": "merge" in keys,
+        }
+        return [name for name, present in had.items() if present]
+
+    def has_settings_of(self, other: "Record") -> bool:
+        """Tell whether both are of the same input file, with the same settings."""
+        same = all(self._stored.get(key) == other._stored.get(key) for key in _SETTINGS_KEYS)
+        return same and self.recipe == other.recipe
+
+    def is_of_same_result(self, other: "Record") -> bool:
+        """Tell whether both describe one enhancement, as those of a result and its masks do."""
+        keys = "version", "source", "original", "recipe", "report"
+        return bool(self) and all(self._stored.get(key) == other._stored.get(key) for key in keys)
 
 
-def _result(data: Mapping[str, Any]) -> ResultDigest:
-    sample = unpack_sample(data["sample"]) if "sample" in data else None
-    return ResultDigest(str(data["sha256"]), sample)
+def with_earlier(stored: dict[str, Any], passes: tuple[str, ...]) -> dict[str, Any]:
+    """Return a record that says what TrueHue had done to its input already, if anything."""
+    return stored | {"earlier": list(passes)} if passes else stored
 
 
-def _part(data: Mapping[str, Any]) -> ClipPart:
-    start, end = map(float, data["seconds"])
-    first, stop = (int(checks.number("frames", each, 0)) for each in data["frames"])
-    return ClipPart(range(first, stop), (start, end))
+def with_warnings(stored: dict[str, Any], warnings: Iterable[str]) -> dict[str, Any]:
+    """Return a record with these warnings in place of its own."""
+    return stored | {"warnings": list(warnings)}
 
 
-def _frame(data: list[int], original: Original, is_merge: bool) -> tuple[int, ...]:
-    sizes = [size for at, size in enumerate(original.shape) if is_merge or at != original.axis]
-    pairs = zip(data, sizes[:-2], strict=True)
-    return tuple(int(checks.number("frame", at, 0, size - 1)) for at, size in pairs)
-
-
-def _original(data: Mapping[str, Any]) -> Original:
-    axis = None if data["axis"] is None else int(data["axis"])
-    return Original(tuple(map(str, data["sha256"])), tuple(map(int, data["size"])), axis)
-
-
-def _scale(data: Mapping[str, Any]) -> Scale:
-    dtype = np.dtype(str(data["dtype"]))
-    ends = checks.value_range([*data["range"]], "range")
-    check_dtype(dtype)
-    assert ends is not None
-    return Scale(dtype, *ends, has_outliers=bool(data["outliers"]))
-
-
-def _merge(data: Mapping[str, Any], dtype: object) -> MergeSettings:
-    limits = [checks.value_range([*pair], "limits") for pair in data["limits"]]
-    merge = MergeSettings(
-        tuple(map(check_colour, data["colours"])),
-        tuple(filter(None, limits)),
-        tuple(checks.number("gamma", each, 0) for each in data["gamma"]),
-        checks.number("peak", data["peak"], 1),
-        tuple(name and str(name) for name in data["channels"]),
-        None if dtype is None else str(dtype),
-    )
-    if {len(merge.limits), len(merge.gammas), len(merge.names)} != {len(merge.colours)}:
-        raise ValueError("its merge does not describe every channel")
-    return merge
+def _texts(stored: object) -> tuple[str, ...]:
+    return tuple(map(str, stored)) if isinstance(stored, list) else ()

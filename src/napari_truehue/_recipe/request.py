@@ -90,7 +90,7 @@ def build_request(
     request = settings if isinstance(settings, Request) else Request(recipe=settings)
     recipe = request.recipe
     scale = request.scale
-    notes = list(warnings)
+    notes = [*request.warnings, *warnings]
 
     if value_range:
         scale = None

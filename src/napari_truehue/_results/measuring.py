@@ -8,7 +8,7 @@ from .._analysis.audit import audit_result, stored_shares
 from .._analysis.report import figures
 from .._analysis.verdict import audit_warning
 from .._errors import InputChangedError
-from .._pipeline.driver import Enhancement, frame_of
+from .._pipeline.enhancement import Enhancement
 from .._pipeline.merge import original_of
 from .._pixels.clip_part import part_of
 from .._pixels.fingerprint import spot_check
@@ -61,7 +61,7 @@ def one_frame(result: Enhancement, plane: tuple[int, ...], progress: Progress) -
     if result.input_spots is not None and spot_check(result.source) != result.input_spots:
         raise InputChangedError
     original = _original_digest(result, progress)
-    return frame_of(result, plane).with_findings(
+    return result.of_frame(plane).with_findings(
         original=original, part=part_of(result.source.array)
     )
 

@@ -12,19 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.report import FULL_REPORT_PIXELS, figures
+from .._analysis.report import FULL_REPORT_PIXELS
 from .._errors import BadValueError
-from .._files.formats import sniff
-from .._files.image_file import ImageFile, as_stored, depth_range
-from .._method.tone import digest
-from .._pipeline.driver import Enhancement, frame_of
+from .._files.image_file import ImageFile, depth_range
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import Array
 from .._pixels.opening import open_source
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
 from .._pixels.work import SILENT
 from .._recipe.digests import SAMPLE_TOP, SQUARE_SIDE, all_squares, shares_of_range, spread_squares
-from .._recipe.record import SavedResult
+from .._recipe.saved_result import SavedResult
 from .._version import __version__
 from .measuring import result_digest
 
@@ -33,11 +31,6 @@ _LEVELS = 255
 #: Rounding changes values by well under one level on average, but a steep curve and a strong colour
 #: can multiply it in single pixels. The most seen between processors is 0.25 and 3.
 _MEAN_ROUNDING, _LARGEST_ROUNDING = 0.4, 12
-#: JPEG and H.264, as TrueHue writes them, change the means of blocks of this side by less than
-#: this on average.
-_BLOCK_SIDE, _MEAN_COMPRESSION = 16, 2.5
-#: How far rounding can move the figures of a report, which stand in for an earlier record's sample.
-_FIGURES_ROUNDING = {"upper_percent": 0.05, "saturation_before": 1e-4, "saturation_after": 1e-4}
 #: Of a slide or a long video, so many squares are compared.
 _COMPARED_SQUARES = 16
 
@@ -84,7 +77,7 @@ def check_repeated(result: Enhancement, saved: SavedResult, file: ImageFile) -> 
     recorded = saved.provenance.findings.result
     frame = saved.provenance.findings.frame
     if frame is not None and result.findings.frame is None:
-        result = frame_of(result, frame)
+        result = result.of_frame(frame)
     if recorded and recorded.sample is not None:
         again = result_digest(result, SILENT)
         assert again.sample is not None
@@ -95,8 +88,6 @@ def check_repeated(result: Enhancement, saved: SavedResult, file: ImageFile) -> 
         difference = _Difference.of([(again.sample / SAMPLE_TOP, recorded.sample / SAMPLE_TOP)])
     elif (pair := _Pair.of(result, file)) is None:
         raise _refusal(result, saved, "in its size")
-    elif recorded is None and _is_lossy(result, file):
-        return _check_earlier_lossy(result, saved, pair)
     else:
         difference = _Difference.of(pair.squares())
         if not difference.differing:
@@ -108,47 +99,6 @@ def check_repeated(result: Enhancement, saved: SavedResult, file: ImageFile) -> 
         f"The result differs from the saved one {difference}. That is as little as rounding on "
         "another processor, or with other versions of the libraries, gives."
     )
-
-
-def _is_lossy(result: Enhancement, file: ImageFile) -> bool:
-    """Tell whether a file cannot hold a result's exact values."""
-    path = as_stored(file).path
-    kind = sniff(path) if path and path.exists() else None
-    rounded = result.scale.dtype.kind == "f" and file.data.dtype.kind != "f"
-    return rounded or (kind is not None and kind.lossy)
-
-
-def _check_earlier_lossy(result: Enhancement, saved: SavedResult, pair: "_Pair") -> str | None:
-    """Check a result against a lossy file whose record has no sample of the exact pixels.
-
-    The file shows any large change. The report's figures and the tone curve show small ones.
-    """
-    blocks = _Difference.of((_block_means(new), _block_means(old)) for new, old in pair.squares())
-    if blocks.mean > _MEAN_COMPRESSION:
-        raise _refusal(result, saved, f"by {blocks.mean:.2g} of 255 grey levels on average")
-
-    stored = saved.provenance.findings.report or {}
-    found = figures(result, SILENT).stored
-    # A slide's or video's figures come from a sample, which differs from the whole.
-    comparable = stored.get("sampled") == found.get("sampled")
-    names = [name for name in _FIGURES_ROUNDING if comparable and name in stored]
-    if any(abs(stored[name] - found[name]) > _FIGURES_ROUNDING[name] for name in names):
-        raise _refusal(result, saved, "in its saturation or its share in U")
-    same_curve = saved.curves_digest in (None, digest(result.findings.curves))
-    if same_curve and all(math.isclose(stored[name], found[name]) for name in names):
-        return None
-    return (
-        "The result is not the saved one bit for bit, but as near as that lossy file can show: "
-        f"they differ by {blocks.mean:.2g} of 255 grey levels on average, its compression included."
-    )
-
-
-def _block_means(rgb: Array) -> Array:
-    for axis in (0, 1):
-        starts = np.arange(0, rgb.shape[axis], _BLOCK_SIDE)
-        sizes = np.diff(starts, append=rgb.shape[axis])
-        rgb = np.add.reduceat(rgb, starts, axis) / np.expand_dims(sizes, (1 - axis, 2))
-    return rgb
 
 
 @dataclass(frozen=True)
@@ -219,23 +169,19 @@ def _refusal(result: Enhancement, saved: SavedResult, how: str) -> BadValueError
 
 def _cause(result: Enhancement, saved: SavedResult) -> str:
     findings = saved.provenance.findings
-    corrected = f"TrueHue {saved.version} made it in a way that {__version__} has corrected"
-    tipped = "rounding on this computer tipped a decision, such as what counts as background"
-    if findings.original is None:
-        return (
-            "Either this is not its original, or it was made with a mask: TrueHue "
-            f"{saved.version} stored no digest of the one, and no trace of the other. Auto and the "
-            "detection of background have also been corrected since."
-        )
-    if findings.result is None:
-        return (
-            f"The original is the right one, but TrueHue {saved.version} stored too little to tell "
-            f"more. Either the file or its record was changed since, or {tipped}."
-        )
     if saved.settings_edited:
         return "The settings in its record were edited after it was saved."
-    if result_digest(result, SILENT).sha256 == findings.result.sha256:
+    if findings.result and result_digest(result, SILENT).sha256 == findings.result.sha256:
         return "The file's pixels were changed after TrueHue saved it."
+    corrected = f"TrueHue {saved.version} made it in a way that has been corrected since"
+    if saved.changed:
+        return f"{corrected}. {saved.changed}"
+    tipped = "rounding on this computer tipped a decision, such as what counts as background"
+    if findings.result is None:
+        return (
+            f"Either {corrected}, or its file is lossy or was changed, or this is not its original "
+            "with its mask. That release stored too little to tell."
+        )
     if saved.version != __version__:
         return f"The original and the record are intact. Either {corrected}, or {tipped}."
     return f"The original and the record are intact, so {tipped}."

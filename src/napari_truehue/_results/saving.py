@@ -15,11 +15,12 @@ from .._files.parts import parts_of
 from .._files.pyramid import BLOCK
 from .._files.safe_writing import check_names
 from .._files.write import losses, write_images, written_format
-from .._pipeline.driver import Enhancement
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import AnyArray, channels_last
 from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.methods_text import passes_in
+from .._recipe.record import Record
 from .measuring import EDITED, measured
 
 #: For a result that comes from no file.
@@ -82,8 +83,7 @@ def result_files(result: Enhancement, like: StoredImage) -> ResultFiles:
 def _earlier_passes(result: Enhancement, like: StoredImage) -> tuple[str, ...]:
     """Say what had been done to the input, unless `like` is another result of the same one."""
     original = result.findings.original
-    theirs = (like.record or {}).get("original")
-    if original and isinstance(theirs, dict) and theirs.get("sha256") == list(original.digests):
+    if original and Record.of(like.record).original_digests == original.digests:
         return ()
     return passes_in(like.record)
 
@@ -150,7 +150,7 @@ def save_files(
 def in_depth_of(path: Path, image: StoredImage) -> StoredImage:
     """Round a merge, which has no depth of its own, to the deepest that a picture format holds."""
     dtypes = written_format(path).dtypes
-    if not dtypes or "merge" not in (image.record or {}):
+    if not dtypes or not Record.of(image.record).is_merge:
         return image
     low, high = image.value_range or (0, 1)
     shares = np.subtract(image.data, low) / (high - low)

@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 from tifffile import TiffPage, TiffPageSeries
 
+from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..channels import PRIMARIES, WHITE, FileChannel, from_ome
 from ..records import parse_record
@@ -74,10 +75,10 @@ def tiff_facts(tiff: tifffile.TiffFile, number: int, series: TiffPageSeries) -> 
 
 def _pixels_a_unit(page: TiffPage) -> tuple[float, float]:
     """Return a page's resolution across and down; 0 where it states none."""
-    x, y = (
-        pixels / length if length else 0
-        for pixels, length in (page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
-    )
+    fractions = [page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY"]
+    if np.size(fractions[0]) != 2 or np.size(fractions[1]) != 2:
+        raise BadValueError("it seems to be damaged (its resolution is not one fraction)")
+    x, y = (pixels / length if length else 0 for pixels, length in fractions)
     return x, y
 
 

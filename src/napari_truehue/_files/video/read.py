@@ -10,6 +10,7 @@ from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from ..._pixels.arrays import Array
+from ..._recipe.record import FileFacts
 from ..image_file import Sound, StoredImage, VideoFacts, check_size, depth_range, read_in_part
 from ..records import KEY, parse_record
 from ..units import steady_step
@@ -21,8 +22,6 @@ from .store import VideoStore, file_stamp
 
 #: The transfer functions of high dynamic range, by their codes in ITU-T H.273.
 HDR = {16: "PQ", 18: "HLG"}
-#: In the record of an MP4 whose frames were padded: the rows and columns of the picture itself.
-UNPADDED = "unpadded"
 
 
 def read_video(
@@ -93,7 +92,7 @@ def _unpadded(layout: FrameLayout, record: dict[str, Any] | None) -> tuple[int, 
     """Return a frame's rows and columns, without the one of each that we may have added."""
     rows, columns = layout.shape[:2]
     for sides in (rows - 1, columns), (rows, columns - 1), (rows - 1, columns - 1):
-        if (record or {}).get(UNPADDED) == list(sides):
+        if FileFacts.of(record).unpadded == sides:
             return sides
     return rows, columns
 

@@ -16,11 +16,11 @@ from av.video.stream import VideoStream
 
 from ..._pixels.arrays import Array
 from ..._pixels.work import Progress, thread_count
+from ..._recipe.record import with_facts
 from ..image_file import USUAL_RATE, StoredImage, VideoFacts
 from ..lazy import each_frame
 from ..records import KEY, record_text
 from .colours import EXACT, UNSTATED, planar_format
-from .read import UNPADDED
 from .sound import sound_copier
 
 #: A rate factor of 18 is x264's usual setting for losses that cannot be seen. A keyframe at least
@@ -52,10 +52,9 @@ def write_mkv(path: Path, image: StoredImage, compress: bool, progress: Progress
 def write_mp4(path: Path, image: StoredImage, compress: bool, progress: Progress) -> list[str]:
     """Write 8-bit H.264 for ordinary players. A side of odd length gets its last pixel twice."""
     sides = list(image.data.shape[1:3])
-    if image.record and any(side % 2 for side in sides):
-        image = replace(image, record=image.record | {UNPADDED: sides})
+    unpadded = sides if any(side % 2 for side in sides) else None
     # The range no longer holds once the values have been rounded to 8 bits.
-    record = {key: value for key, value in (image.record or {}).items() if key != "value_range"}
+    record = with_facts(image.record, unpadded=unpadded, value_range=None)
     return _write(path, "mp4", _add_h264, replace(image, record=record), progress)
 
 

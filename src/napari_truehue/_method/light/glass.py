@@ -53,16 +53,16 @@ _FIT_STAGES = ((2, 0.1), (2, 0.04), (2, _TOLERANCE), (4, 0.04), (4, _TOLERANCE))
 _MOST_BELOW_SEEN, _MOST_ABOVE_SEEN = 0.15, 0.02
 
 
-def glass_surface(overview: Overview, field: Array, keep_even: bool) -> FoundGlass | None:
+def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
     """Fit the illumination to the glass within the mask `field`; None if no glass is found.
 
-    With `keep_even`, glass that is evenly lit gets a flat surface.
+    Glass that is evenly lit, as in a scan, gets a flat surface: a fitted one would follow tissue.
     """
     rgb = overview.levels / np.float32(overview.top)
-    y, x, logs = _brightest_of_cells(rgb, field, overview, stable=keep_even)
+    y, x, logs = _brightest_of_cells(rgb, field, overview)
     if len(logs) < _LEAST_CELLS:
         return None
-    if keep_even and (colour := _even_glass(y, x, logs)) is not None:
+    if (colour := _even_glass(y, x, logs)) is not None:
         surface = np.broadcast_to(colour, (NODES, NODES, 3))
     else:
         surface = _upper_envelope(y, x, logs)
@@ -118,14 +118,8 @@ def _upper_envelope(y: Array, x: Array, logs: Array) -> Array:
 _CELL_LOW, _CELL_HIGH = 0.85, 0.95
 
 
-def _brightest_of_cells(
-    rgb: Array, field: Array, overview: Overview, *, stable: bool
-) -> tuple[Array, Array, Array]:
-    """Return y, x (0 to 1) and mean log RGB of the bright pixels in each grid cell of `field`.
-
-    Unless `stable`, which of two equally bright pixels is taken depends on the processor. Stored
-    recipes were made so, and must keep their pixels.
-    """
+def _brightest_of_cells(rgb: Array, field: Array, overview: Overview) -> tuple[Array, Array, Array]:
+    """Return y, x (0 to 1) and mean log RGB of the bright pixels in each grid cell of `field`."""
     side = max(2, max(field.shape[1:]) // _CELLS)
     down, across = field.shape[1] // side, field.shape[2] // side
 
@@ -139,7 +133,8 @@ def _brightest_of_cells(
     y, x = np.meshgrid(overview.rows, overview.columns, indexing="ij")
     facts = np.concatenate([rgb, np.broadcast_to(np.dstack([y, x]), (*field.shape, 2))], axis=-1)
     whole = cells(facts)[cells(field[..., None]).all(axis=(1, 2))]
-    order = np.argsort(whole[..., 0] + whole[..., 1] + whole[..., 2], axis=1, stable=stable)
+    # A stable sort, so that every processor takes the same one of two equally bright pixels.
+    order = np.argsort(whole[..., 0] + whole[..., 1] + whole[..., 2], axis=1, stable=True)
     picks = order[:, int(_CELL_LOW * side**2) : int(_CELL_HIGH * side**2) + 1, None]
     means = np.take_along_axis(whole, picks, axis=1).mean(axis=1)
     return means[:, 3], means[:, 4], np.log(means[:, :3].clip(1e-4))

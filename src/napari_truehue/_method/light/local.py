@@ -12,19 +12,23 @@ The log gain is tabulated over place and x; `local_gain` applies that table.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import mul, truediv
 
 import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array, frozen
+from ..background.detection import find_surround
 from ..background.highlights import WHITE_QUANTILE
 from ..background.overview import Overview
 from ..channel import make_channel
 from ..distribution import quantile
 from .local_gain import LAYER, LocalGain, Shadows, layer_values
 from .settings import Local
+from .tables import regridded, weighted_mean
 
 #: e, as a share of the field's 95th percentile. Below it, noise is not taken for detail.
 _FLOOR = 0.05
@@ -40,8 +44,8 @@ _PLAIN = 0.35
 #: Every step in x keeps this share of its size. An edge-aware mean can overshoot at a soft edge,
 #: and a step that vanished or turned over would draw a second rim round an optic disc.
 _LEAST_SLOPE = 0.6
-#: Evening leaves at least this much of a bright area, under `preserve`: a large pale lesion looks
-#: just like a pool of light.
+#: Evening leaves at least this much of a bright area: a large pale lesion looks just like a pool of
+#: light.
 _LEAST_EVENING = 0.92
 #: Up to this mean size of D, as in a hazy fundus or on skin, a picture gets all of `detail`. With
 #: four times as much, it gets half.
@@ -50,75 +54,101 @@ _PLENTY = 0.035
 _MOST_NODES = 96
 #: Shadows are opened until the field's median is this share of its white, by at most this gain.
 _OPEN_MEDIAN, _LARGEST_OPENING = 0.42, 8
-#: Under `coring`, a dark step of this many times the noise gets half of `detail`.
-_CORING = 1.0
 #: No picture has less noise than an 8-bit JPEG's blocks, as a share of its white.
 _LEAST_NOISE = 0.006
 #: More than this share of white between neighbours is fine texture, such as a thin section's.
 _MOST_NOISE = 0.012
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lighting:
-    """The statistics that the frames of a stack share, so that their corrections do not flicker."""
+    """What the frames of a group share: all of `Local` but the detail, which is each one's own."""
 
+    #: e.
     floor: float
     #: The luma below which lies a dark surround, which gets no gain.
     surround: float
-    #: The log illumination towards which the field is evened.
-    reference: float = 0.0
-    #: A gain of at most 1 for the whole field, so that few pixels are pushed against white.
-    headroom: float = 1.0
+    #: The log gain that evens the light at each node.
+    evening: Array
     #: The share of `detail` that is added: less where the picture has plenty.
     need: float = 1.0
     #: As `LocalGain.coring`.
     coring: float = 0.0
     shadows: Shadows = Shadows()  # noqa: RUF009  (it is a tuple)
 
+    def blended(
+        self, others: Sequence["Lighting"], weights: Array, brighter: Sequence[float]
+    ) -> "Lighting":
+        """Return the mean of other frames', on this one's grid, for a frame that is `brighter`."""
+        gains = (
+            regridded(np.exp(x.evening).astype(np.float32), self.evening.shape) for x in others
+        )
+        return Lighting(
+            floor=weighted_mean(map(mul, (x.floor for x in others), brighter), weights),
+            surround=weighted_mean(map(mul, (x.surround for x in others), brighter), weights),
+            evening=weighted_mean(map(np.log, gains), weights),
+            need=weighted_mean((x.need for x in others), weights),
+            coring=weighted_mean(map(mul, (x.coring for x in others), brighter), weights),
+            shadows=Shadows(
+                weighted_mean((x.shadows.opening for x in others), weights),
+                weighted_mean(
+                    map(truediv, (x.shadows.per_luma for x in others), brighter), weights
+                ),
+            ),
+        )
+
 
 #: The quantile of the luma that sets e, and its least value, which keeps e above 0.
 _FLOOR_QUANTILE, _DIMMEST_FIELD = 0.95, 0.01
+#: A lit area that fills less than this share of a picture is a lamp, and not a field of view.
+_LEAST_FIELD_OF_VIEW = 0.2
+#: A fifth of an overview is plenty for a quantile.
+_SOME = np.s_[::5]
 
 
-def fit_local(overview: Overview, settings: Local, surround: float) -> tuple[Lighting, LocalGain]:
-    """Return the `Lighting` that all the planes of an overview share, and the first one's gain.
-
-    Pixels with a luma below `surround` (0 to 1) are a dark surround, and are left out.
-    """
+def fit_lighting(overview: Overview, settings: Local) -> tuple[Lighting, LocalGain]:
+    """Return the `Lighting` that all the planes of an overview share, and the first one's gain."""
     luma = _luma(overview)
+    surround = _surround(overview, settings)
     lit = luma[overview.usable & (luma >= surround)]
     floor = _FLOOR * max(quantile(lit, _FLOOR_QUANTILE) if lit.size else 1, _DIMMEST_FIELD)
-    lighting = Lighting(floor, surround)
-    fields = [_Field(overview, n, settings, lighting) for n in range(len(luma))]
-    if lit.size:
-        lighting = _balanced(lighting, fields, settings)
-    if lit.size and settings.shadows:
-        lighting = replace(lighting, shadows=_shadows(lighting, fields, settings.shadows))
-    if lit.size and settings.coring:
+    whole = _Field(overview, slice(None), settings, floor, surround)
+    if not lit.size:
+        lighting = Lighting(floor, surround, np.zeros(whole.grid.shape))
+        return lighting, whole.gain(lighting)
+
+    frames = [whole]
+    if len(luma) > 1:
+        planes = (slice(number, number + 1) for number in range(len(luma)))
+        frames = [_Field(overview, x, settings, floor, surround, whole.grid.shape) for x in planes]
+    lighting = Lighting(floor, surround, _evening_of(whole, settings.even))
+    if settings.shadows:
+        lighting = replace(lighting, shadows=_shadows(lighting, whole, settings.shadows))
+    if settings.detail:
+        present = float(np.concatenate([each.detail_sizes(_SOME) for each in frames]).mean())
+        need = (_PLENTY / max(present, _PLENTY)) ** 0.5
         white = floor / _FLOOR
         noise = _noise(luma, overview.usable, surround)
         noise = min(max(noise, _LEAST_NOISE * white), _MOST_NOISE * white)
-        added = settings.detail * lighting.need
-        lighting = replace(lighting, coring=settings.coring * _CORING * noise * added)
-    return lighting, fields[0].gain(lighting)
+        lighting = replace(lighting, need=need, coring=noise * (settings.detail * need))
+    return lighting, frames[0].gain(lighting)
 
 
 def gain_of_frame(frame: Overview, settings: Local, lighting: Lighting) -> LocalGain:
-    """Return the gain of the plane in `frame`, under the `lighting` of its whole stack."""
-    return _Field(frame, 0, settings, lighting).gain(lighting)
+    """Return the gain of the plane in `frame`, under the `lighting` of its whole group."""
+    ends = lighting.floor, lighting.surround
+    return _Field(frame, slice(1), settings, *ends, lighting.evening.shape).gain(lighting)
 
 
-def refit_detail(smooth: LocalGain, overview: Overview, settings: Local) -> LocalGain:
-    """Return a gain with the evening of `smooth`, and the detail of the plane in `overview`."""
-    lighting = Lighting(
-        smooth.floor,
-        smooth.surround,
-        need=smooth.need,
-        coring=smooth.coring,
-        shadows=smooth.shadows,
-    )
-    field = _Field(overview, 0, settings, lighting, smooth.evening.shape)
-    return field.with_detail(np.log(smooth.evening), lighting)
+def _surround(overview: Overview, settings: Local) -> float:
+    """Return the luma, from 0 to 1, below which lies a dark surround; 0 if there is none."""
+    dark = find_surround(overview, make_channel("luma"))
+    if settings.shadows and dark.low:
+        # The dark of a night scene is no surround: it holds the shadows that are to be opened.
+        lit_share = np.mean(_luma(overview) >= dark.low)
+        if not dark.framed or lit_share < _LEAST_FIELD_OF_VIEW:
+            return 0.0
+    return dark.low
 
 
 def _luma(overview: Overview) -> Array:
@@ -138,30 +168,31 @@ def _noise(luma: Array, usable: Array, surround: float) -> float:
 
 
 class _Field:
-    """The lit part of one plane of an overview, and its illumination."""
+    """The lit part of some planes of an overview, taken as one, with its illumination."""
 
     def __init__(
         self,
         overview: Overview,
-        plane: int,
+        planes: slice,
         settings: Local,
-        lighting: Lighting,
+        floor: float,
+        surround: float,
         nodes: tuple[int, ...] | None = None,
     ) -> None:
-        luma = _luma(overview)[plane]
-        inside = overview.usable[plane] & (luma >= lighting.surround)
+        luma = _luma(overview)[planes]
+        inside = overview.usable[planes] & (luma >= surround)
         self.settings = settings
         self.grid = _Grid(overview, inside, settings.size, nodes)
-        self.x = np.log(luma[inside] + lighting.floor)
+        self.x = np.log(luma[inside] + floor)
         self._overview = overview
-        self._plane = plane
+        self._planes = planes
         self._inside = inside
-        self._layers = layer_values(lighting.floor)
+        self._layers = layer_values(floor)
 
     @property
     def largest(self) -> Array:
         """The largest component of each of the field's pixels, from 0 to 1."""
-        return np.asarray(self._overview.largest[self._plane][self._inside] / self._overview.top)
+        return np.asarray(self._overview.largest[self._planes][self._inside] / self._overview.top)
 
     @cached_property
     def illumination(self) -> Array:
@@ -179,22 +210,10 @@ class _Field:
         detail = self.detail.reshape(-1, len(self._layers))[self.grid.nodes[some], layers]
         return np.asarray(np.abs(detail + self.x[some] - self._layers[layers]))
 
-    def evening(self, lighting: Lighting) -> Array:
-        """Return the log gain that evens the light at each node."""
-        settings = self.settings
-        evening = _evening(
-            self.illumination, lighting.reference, settings.even if self.x.size else 0
-        )
-        least = max(_LEAST_EVENING * settings.preserve, 1e-30)
-        return np.asarray(np.maximum(evening + math.log(lighting.headroom), math.log(least)))
-
     def gain(self, lighting: Lighting) -> LocalGain:
-        """Tabulate the log gain at each node and layer."""
-        return self.with_detail(self.evening(lighting), lighting)
-
-    def with_detail(self, evening: Array, lighting: Lighting) -> LocalGain:
-        """Add this field's detail and shadows to the log gain that evens the light at each node."""
+        """Tabulate the log gain at each node and layer: the evening, the detail and the shadows."""
         settings = self.settings
+        evening = lighting.evening
         table = np.empty((*self.grid.shape, len(self._layers)), np.float32)
         table[...] = evening[..., None]
         if settings.detail:
@@ -205,42 +224,34 @@ class _Field:
         return LocalGain(
             table=frozen(table),
             evening=frozen(np.exp(evening).astype(np.float32)),
-            preserve=settings.preserve,
             floor=lighting.floor,
             surround=lighting.surround,
-            lifts_detail=settings.detail > 0,
-            need=lighting.need,
             coring=lighting.coring,
             shadows=lighting.shadows,
         )
 
 
-def _balanced(lighting: Lighting, fields: list[_Field], settings: Local) -> Lighting:
-    """Return `lighting` with its `reference`, `headroom` and `need` measured over all `fields`."""
-    some = np.s_[::5]  # a fifth of an overview is plenty for a quantile
-    light = np.concatenate([each.illumination.flat[each.grid.nodes[some]] for each in fields])
-    largest = np.concatenate([each.largest[some] for each in fields])
+def _evening_of(field: _Field, even: float) -> Array:
+    """Return the log gain at each node that removes the share `even` of a field's uneven light."""
+    light = field.illumination.flat[field.grid.nodes[_SOME]]
+    largest = field.largest[_SOME]
     reference = quantile(light, _REFERENCE)
     before = quantile(largest, _BRIGHT_QUANTILE)
-    after = quantile(largest * np.exp(_evening(light, reference, settings.even)), _BRIGHT_QUANTILE)
+    after = quantile(largest * np.exp(_evening(light, reference, even)), _BRIGHT_QUANTILE)
+    # A gain of at most 1 for the whole field, so that few pixels are pushed against white.
     headroom = min(1.0, max(before, _BRIGHTEST) / max(after, 1e-9))
-    need = 1.0
-    if settings.detail:
-        present = float(np.concatenate([each.detail_sizes(some) for each in fields]).mean())
-        need = (_PLENTY / max(present, _PLENTY)) ** (settings.preserve / 2)
-    return replace(lighting, reference=reference, headroom=headroom, need=need)
+    evening = _evening(field.illumination, reference, even) + math.log(headroom)
+    return np.asarray(np.maximum(evening, math.log(_LEAST_EVENING)))
 
 
-def _shadows(lighting: Lighting, fields: list[_Field], amount: float) -> Shadows:
+def _shadows(lighting: Lighting, field: _Field, amount: float) -> Shadows:
     """Find the opening that brings the evened field's median up to `_OPEN_MEDIAN` of its white.
 
     A picture that is dim all over needs none, since the exposure is corrected afterwards.
     """
-    some = np.s_[::5]
-    gains = [np.exp(each.evening(lighting)).flat[each.grid.nodes[some]] for each in fields]
-    largest = np.concatenate([each.largest[some] for each in fields]) * np.concatenate(gains)
-    luma = np.concatenate([np.exp(each.x[some]) - lighting.floor for each in fields])
-    luma *= np.concatenate(gains)
+    gains = np.exp(lighting.evening).flat[field.grid.nodes[_SOME]]
+    largest = field.largest[_SOME] * gains
+    luma = (np.exp(field.x[_SOME]) - lighting.floor) * gains
     white = min(quantile(largest, WHITE_QUANTILE), 1)
     if white <= 0:
         return Shadows()
@@ -307,7 +318,7 @@ class _Grid:
                 )
             )
             + 1
-            for scale, pixels in zip(scales, field.shape, strict=True)
+            for scale, pixels in zip(scales, field.shape[1:], strict=True)
         )
         self._sigmas = [
             scale * (nodes - 1) for scale, nodes in zip(scales, self.shape, strict=True)
@@ -316,7 +327,7 @@ class _Grid:
             np.rint(places * (nodes - 1)).astype(np.intp)
             for places, nodes in zip((overview.rows, overview.columns), self.shape, strict=True)
         )
-        self.nodes = (rows[:, None] * self.shape[1] + columns)[field]
+        self.nodes = np.broadcast_to(rows[:, None] * self.shape[1] + columns, field.shape)[field]
 
     def illumination(self, x: Array) -> Array:
         """Return the log illumination A at each node, from the log luma `x` of the field's pixels.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._pixels.arrays import Array, frozen
 from ..._pixels.jit import inline, kernel, larger, smaller
-from .tables import between_nodes
+from .tables import between_nodes, room_for
 
 #: The table's step in x = log(luma + floor): half the step that counts as an edge.
 LAYER = 0.1
@@ -55,32 +55,23 @@ class LocalGain:
     """
 
     table: Array  # (rows, columns, layers) of log gains
-    #: (rows, columns): the smooth part of the gain, which evens the illumination.
+    #: (rows, columns): the smooth part of the gain, which evens the illumination. Chroma follows
+    #: it alone, and not the added detail.
     evening: Array
-    #: From 0 to 1, how far chroma follows the evening alone, and not the added detail.
-    preserve: float
     floor: float
     surround: float
-    lifts_detail: bool
-    #: The share of the settings' detail that the table adds.
-    need: float
     #: Added detail that changes the luma by less than this is mostly noise, and is left out.
     coring: float
     #: The table includes these. Chroma follows them as it does the evening.
     shadows: Shadows
 
-    def reach(self, side: int) -> int:
-        """Return the radius of the luma smoothing, in pixels, for a picture's shorter `side`."""
-        return min(side // _SIDE_PER_REACH, _WIDEST_REACH) if self.lifts_detail else 0
-
-    def apply(
-        self, rgb: Array, top: float, rows: Array, columns: Array, reach: int, out: Array
-    ) -> None:
-        """Correct pixels from 0 to `top`, which lie at `rows` and `columns` from 0 to 1.
+    def apply(self, rgb: Array, top: float, rows: Array, columns: Array, reach: int) -> Array:
+        """Return corrected pixels from 0 to `top`, which lie at `rows` and `columns` from 0 to 1.
 
         The gain follows a luma that is smoothed over `reach` pixels each way, so that detail is
         lifted and grain is not.
         """
+        out = room_for(rgb)
         flat = frozen(rgb).reshape(len(rgb), -1)
         white = out.dtype.type(top)
         lumas = np.empty(rgb.shape[:2], np.float32)
@@ -94,7 +85,6 @@ class LocalGain:
             np.float32(self.surround),
             self.table,
             self.evening,
-            np.float32(self.preserve),
             np.float32(self.shadows.opening),
             np.float32(self.shadows.per_luma),
             np.float32(self.coring),
@@ -103,6 +93,12 @@ class LocalGain:
             between_nodes(columns, self.table.shape[1]),
             out.reshape(len(out), -1),
         )
+        return out
+
+
+def smoothing_reach(side: int) -> int:
+    """Return the radius of the luma's smoothing, in pixels, for a picture's shorter `side`."""
+    return min(side // _SIDE_PER_REACH, _WIDEST_REACH)
 
 
 def layer_values(floor: float) -> Array:
@@ -236,7 +232,6 @@ def _correct(
     surround: np.float32,
     table: Array,
     evening: Array,
-    preserve: np.float32,
     opening: np.float32,
     per_luma: np.float32,
     coring: np.float32,
@@ -311,8 +306,8 @@ def _correct(
             least = np.float32(smaller(smaller(red, green), blue) * unit)
             largest = np.float32(larger(larger(red, green), blue) * unit)
             factor, wanted = _limited(gain[x], least, largest), _limited(smooth[x], least, largest)
-            more = preserve * _more_chroma(wanted, factor, luma[x], least, largest)
-            factor += preserve * _SPARED * larger(wanted - factor - more, _ZERO)
+            more = _more_chroma(wanted, factor, luma[x], least, largest)
+            factor += _SPARED * larger(wanted - factor - more, _ZERO)
             grey = luma[x] * top
             new[3 * x] = smaller(red * factor + more * (red - grey), top)
             new[3 * x + 1] = smaller(green * factor + more * (green - grey), top)

@@ -23,6 +23,9 @@ class Light(ABC):  # noqa: B024  (for `register`)
 class Local(Light):
     """Even the illumination and lift fine detail, as for a fundus or an endoscope's view.
 
+    Blood stays red, a pale area is hardly dimmed, and little is added to what is as faint as the
+    noise. Frames that share a curve share the evening too, so a change between them stays.
+
     Parameters
     ----------
     even : float
@@ -32,60 +35,33 @@ class Local(Light):
     size : float
         The scale of the light, as a share of the field's width, from 0.02 to 1. Things that are
         much larger are taken for light, and those under a sixth of it for detail.
-    preserve : float
-        From 0 to 1, how far it preserves what is visible already. At 1, what is darkened keeps its
-        chroma, so blood stays red; a pale area is hardly dimmed, since it may be a lesion; and a
-        picture with plenty of detail gets less. At 0 it is a plain gain.
     shadows : float
         From 0 to 1, how far the shadows of a dark picture are opened. Bright structures stay as
         they are, and so does a picture that is well lit.
-    coring : float
-        From 0 to 1, how far `detail` is held back from what is as faint as the picture's noise.
 
     Examples
     --------
     >>> Local(detail=0)
-    Local(even=0.9, detail=0.0, size=0.15, preserve=1.0, shadows=0.0, coring=0.0)
+    Local(even=0.9, detail=0.0, size=0.15, shadows=0.0)
     """
 
-    even: float = 0.9
-    detail: float = 2.0
-    size: float = 0.15
+    even: float = checks.setting(0, 1, 0.9)
+    detail: float = checks.setting(0, 8, 2.0, usual=(0, 5))
+    size: float = checks.setting(0.02, 1, 0.15, usual=(0.02, 0.5))
     _: KW_ONLY
-    preserve: float = 1.0
-    shadows: float = 0.0
-    coring: float = 0.0
+    shadows: float = checks.setting(0, 1, 0.0)
 
     def __post_init__(self) -> None:
-        limits = {
-            "even": (0, 1),
-            "detail": (0, 8),
-            "size": (0.02, 1),
-            "preserve": (0, 1),
-            "shadows": (0, 1),
-            "coring": (0, 1),
-        }
-        for name, ends in limits.items():
-            value = checks.number(f"Local's {name}", getattr(self, name), *ends)
-            object.__setattr__(self, name, value)
+        checks.check_settings(self)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Glass(Light):
     """Flatten a brightfield vignette, judged from the glass, and take the glass to near white.
 
-    A field that shows no glass is left as it is, with a warning.
-
-    Parameters
-    ----------
-    keep_even : bool
-        Fit no vignette if the glass is evenly lit, as in a scan, where one would follow the tissue.
+    Glass that is evenly lit, as in a scan, stays even. A field that shows no glass is left as it
+    is, with a warning.
     """
-
-    keep_even: bool = False
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "keep_even", checks.flag("Glass's keep_even", self.keep_even))
 
 
 class BlankField(Light):

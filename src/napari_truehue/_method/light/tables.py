@@ -3,6 +3,9 @@
 A table's nodes are evenly spaced over the picture, with the first and last on its edges.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from ..._pixels.arrays import Array, frozen
@@ -28,6 +31,16 @@ def regridded(table: Array, nodes: tuple[int, ...]) -> Array:
             high = table.take(before + 1, axis)
             table = low + (high - low) * part.reshape(-1, *[1] * (table.ndim - axis - 1))
     return table
+
+
+def weighted_mean(values: Iterable[Any], weights: Array) -> Any:
+    """Return the mean of some numbers or tables, with weights that add up to 1."""
+    return sum(float(weight) * value for weight, value in zip(weights, values, strict=True))
+
+
+def room_for(rgb: Array) -> Array:
+    """Return an array for corrected pixels: float32, unless they are float64 already."""
+    return np.empty(rgb.shape, np.float64 if rgb.dtype == np.float64 else np.float32)
 
 
 def times_gains(

@@ -37,8 +37,9 @@ class TargetContext:
 class Target(ABC):
     """The shape of the histogram that the counted pixels are given."""
 
-    #: Whether a perfectly flat area is split by position to meet the shape.
-    _splits_ties = True
+    #: Whether it is a tone curve, which promises no histogram. A perfectly flat area then stays
+    #: whole, where another target splits it by position.
+    _is_a_curve = False
     #: Whether the shape depends on `Histogram.highlights`, which cost a look at the image.
     _needs_highlights = False
 
@@ -54,11 +55,6 @@ class Target(ABC):
     def _tone(self, histogram: Histogram, counting: TargetContext) -> ToneCurve | None:
         """Return the curve for all values, if the target has one besides its shape."""
         return None
-
-    def _check(self, name: str, low: float, high: float = math.inf) -> None:
-        """Turn a parameter into a float, or raise if it is not within its range."""
-        value = checks.number(f"{type(self).__name__}'s {name}", getattr(self, name), low, high)
-        object.__setattr__(self, name, value)
 
 
 def check_target(name: str, target: object) -> None:
@@ -79,12 +75,11 @@ class Uniform(Target):
 
 @dataclass(frozen=True)
 class _Bell(Target):
-    l: float
-    r: float
+    l: float = checks.setting(0, 1)
+    r: float = checks.setting(0, 1)
 
     def __post_init__(self) -> None:
-        self._check("l", 0, 1)
-        self._check("r", 0, 1)
+        checks.check_settings(self)
 
     @staticmethod
     def _squared_distance(p: float, q: float, top: int) -> Array:
@@ -140,13 +135,13 @@ class Mixed(Target):
         weight.
     """
 
-    mu: float
+    mu: float = checks.setting(0, math.inf, usual=(0, 5))
     base: Target = field(default_factory=Uniform)
-    black: float | None = None
-    white: float | None = None
+    black: float | None = checks.setting(0, 1, None)
+    white: float | None = checks.setting(0, 1, None)
 
     def __post_init__(self) -> None:
-        self._check("mu", 0)
+        checks.check_settings(self)
         check_target("Mixed's base", self.base)
         base = self.base
         depth = 1
@@ -157,9 +152,6 @@ class Mixed(Target):
             raise BadValueError(
                 f"Mixed is nested more than {DEEPEST_MIX} deep; one Mixed can do the same."
             )
-        for name in ("black", "white"):
-            if getattr(self, name) is not None:
-                self._check(name, 0, 1)
         if self.black is not None and self.white is not None and self.black >= self.white:
             raise BadValueError(
                 f"Mixed's black is {self.black:g} and its white is {self.white:g}; "

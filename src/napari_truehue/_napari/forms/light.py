@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, LineEdit, Widget
+from magicgui.widgets import LineEdit, Widget
 from napari.layers import Image
 from napari.viewer import Viewer
 
@@ -14,17 +14,10 @@ from ..qt.controls import Menu, Number, typed_numbers
 from .target import LOADED, image_choices
 
 _TIPS = {
-    "even": ("evening", 0, 1, "The share of the uneven light that is removed."),
-    "detail": ("added detail", 0, 5, "Lower it if the result looks harsh. 2 triples faint detail."),
-    "shadows": ("open shadows", 0, 1, "Brightens a dark picture, but not its bright structures."),
-    "coring": ("spare the noise", 0, 1, "At 1, little is added to what is as faint as the noise."),
-    "size": ("scale of the light", 0.02, 0.5, "As a share of the field's width."),
-    "preserve": (
-        "preserve",
-        0,
-        1,
-        "At 1, blood stays red, pale lesions are not dimmed, and strong detail gets less added.",
-    ),
+    "even": ("evening", "The share of the uneven light that is removed."),
+    "detail": ("added detail", "Lower it if the result looks harsh. 2 triples faint detail."),
+    "shadows": ("open shadows", "Brightens a dark picture, but not its bright structures."),
+    "size": ("scale of the light", "As a share of the field's width."),
 }
 _WHITES = [
     ("off: hue is kept", None),
@@ -46,23 +39,12 @@ class LightForm:
             "Local evens the light and lifts detail. Glass flattens a brightfield vignette. Blank "
             "uses a photograph of the empty field. All keep hue.",
         )
-        self.local = [
-            Number(name, label, getattr(Local, name), low, high, tip)
-            for name, (label, low, high, tip) in _TIPS.items()
-        ]
+        self.local = [Number.for_setting(Local, name, *words) for name, words in _TIPS.items()]
         self.detail = next(control for control in self.local if control.name == "detail")
-        self.keep_even = CheckBox(
-            name="keep_even",
-            text="leave an even scan even",
-            value=True,
-            tooltip="Fit no vignette if the glass is evenly lit already.",
-        )
-        self.denoise = Number(
+        self.denoise = Number.for_setting(
+            Recipe,
             "denoise",
             "reduce noise",
-            0,
-            0,
-            2,
             "Raise it if the result looks grainy; 1 suits the noise that is measured. It moves a "
             "pixel's hue towards its neighbours'.",
         )
@@ -87,7 +69,6 @@ class LightForm:
         self.controls: list[Widget] = [
             self.light,
             *self.local,
-            self.keep_even,
             self.blank,
             self.white,
             self.colour,
@@ -97,7 +78,6 @@ class LightForm:
         """Return the controls to show for the chosen light correction and white balance."""
         own: dict[str, Sequence[Widget]] = {
             "Local": self.local,
-            "Glass": [self.keep_even],
             "Blank": [self.blank],
         }
         shown = [self.denoise, self.light, *own.get(self.light.value, []), self.white]
@@ -111,7 +91,7 @@ class LightForm:
         white = self.white.value
         if kind == "Blank" and self.blank.value is None:
             raise BadValueError("Choose the layer that shows the empty field.")
-        light = {"Glass": Glass(keep_even=self.keep_even.value), LOADED: self._loaded}.get(kind)
+        light = {"Glass": Glass(), LOADED: self._loaded}.get(kind)
         if kind == "Local":
             light = Local(**{control.name: control.value for control in self.local})
         if white == "colour":
@@ -124,8 +104,6 @@ class LightForm:
         light = recipe.light
         white = recipe.white
         self.denoise.value = recipe.denoise
-        if isinstance(light, Glass):
-            self.keep_even.value = light.keep_even
         if blank is not None:
             self.blank.reset_choices()
             self.light.value = "Blank"

@@ -127,12 +127,10 @@ class ColourForm:
         )
         self.weights = LineEdit(name="weights", value="1, 2, 1", tooltip="Weights of R, G and B.")
         self.algorithm = _choice("algorithm")
-        self.lam = Number(
+        self.lam = Number.for_setting(
+            Recipe,
             "lam",
             "colour strength (lam)",
-            Recipe.lam,
-            0,
-            1,
             "How much colour grows with brightness: 0 is additive and 1 is multiplicative.",
         )
         self.controls: list[Widget] = [self.channel, self.weights, self.algorithm, self.lam]

@@ -8,8 +8,9 @@ from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 from napari.viewer import Viewer
 
+from ..._checks import bounds_of
 from ..._errors import BadValueError
-from ..._method.auto import Auto
+from ..._method.auto.target import Auto
 from ..._method.paper.targets import Concave, Custom, Gaussian, Matching, Mixed, Target, Uniform
 from ..._pixels.arrays import Array
 from ..._recipe.recipe import PRESETS
@@ -23,6 +24,19 @@ _KINDS = ["Auto", "Uniform", "Concave", "Gaussian", "Mixed", "Reference", "Custo
 _DRAWN_BINS = 64
 _END = "The target's height at {}, where its peak is 1. More gives more {} pixels."
 _ENDS = ("l", "shadows", "black", "dark"), ("r", "highlights", "white", "bright")
+_AUTO = {
+    "strength": ("contrast (strength)", "0 corrects only the exposure; more adds contrast."),
+    "max_slope": (
+        "most contrast (slope)",
+        "The most that contrast, and so noise, may grow beyond the exposure correction.",
+    ),
+    "exposure": (
+        "exposure (stops)",
+        "Darker or brighter than Auto's own choice. One stop is twice the light.",
+    ),
+}
+#: Where a logarithmic slider starts, since it cannot reach 0.
+_LEAST_HEIGHT = 1e-6
 
 
 def image_choices(viewer: Viewer) -> list[tuple[str, Image | None]]:
@@ -43,42 +57,16 @@ class TargetForm:
             lambda: _KINDS if self._loaded is None else [*_KINDS, LOADED],
             "How the result's tones are spread from black to white. Auto suits most images.",
         )
-        auto = Auto()
         paper = PRESETS["paper"].target
-        self.auto = [
-            Number(
-                "strength",
-                "contrast (strength)",
-                auto.strength,
-                0,
-                1,
-                "0 corrects only the exposure; more adds contrast.",
-            ),
-            Number(
-                "max_slope",
-                "most contrast (slope)",
-                auto.max_slope,
-                1,
-                8,
-                "The most that contrast, and so noise, may grow beyond the exposure correction.",
-            ),
-            Number(
-                "exposure",
-                "exposure (stops)",
-                auto.exposure,
-                -2,
-                2,
-                "Darker or brighter than Auto's own choice. One stop is twice the light.",
-            ),
-        ]
+        self.auto = [Number.for_setting(Auto, name, *words) for name, words in _AUTO.items()]
         self.strength, self.max_slope, self.exposure = self.auto
         self.lift_only = CheckBox(
             name="lift_only",
             text="leave the haze as it is",
             tooltip="For fluorescence: lift only the signal above the haze, and dim nothing.",
         )
-        self.mu = Number(
-            "mu", "own tones (mu)", 1, 0, 5, "How much of the image's own histogram stays."
+        self.mu = Number.for_setting(
+            Mixed, "mu", "own tones (mu)", "How much of the image's own histogram stays.", value=1
         )
         self.base = Menu(
             "base", "mixed with", _KINDS[1:4], "What the image's histogram is mixed with."
@@ -89,8 +77,8 @@ class TargetForm:
                     f"{kind.lower()}_{name}",
                     f"{label} ({name})",
                     getattr(paper, name),
-                    1e-6 * log,
-                    1,
+                    _LEAST_HEIGHT if log else bounds_of(Concave, name).low,
+                    bounds_of(Concave, name).high,
                     _END.format(*words),
                     log=log,
                 )
@@ -98,16 +86,20 @@ class TargetForm:
             ]
             for kind, log in (("Concave", False), ("Gaussian", True))
         }
-        self.black = Number(
-            "black", "few darker than", 0, 0, 1, "Fewer pixels go below this level. 0 is off."
+        self.black = Number.for_setting(
+            Mixed,
+            "black",
+            "few darker than",
+            "Fewer pixels go below this level. 0 is off.",
+            value=0,
         )
-        self.white = Number(
-            "mixed_white",
+        self.white = Number.for_setting(
+            Mixed,
+            "white",
             "few brighter than",
-            1,
-            0,
-            1,
             "Fewer pixels go above this level. 1 is off.",
+            value=1,
+            control="mixed_white",
         )
         self.reference = Menu(
             "reference",

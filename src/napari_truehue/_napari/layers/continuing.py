@@ -14,7 +14,7 @@ from ..._pixels.opening import open_source
 from ..._pixels.regions import Everywhere, Region
 from ..._pixels.work import Progress
 from ..._recipe.digests import pixel_digest
-from ..._recipe.record import SavedResult
+from ..._recipe.saved_result import SavedResult
 from . import inputs
 from .clips import show_part, whole_clip
 from .open_image import OpenImage

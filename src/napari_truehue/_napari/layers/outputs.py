@@ -14,6 +14,7 @@ from ..._models.saving import EnhancedResult
 from ..._pixels.arrays import AnyArray, Readable
 from ..._pixels.scale import Scale
 from ..._recipe.methods_text import passes_in
+from ..._recipe.record import with_earlier
 from ..contributions.writer import like_for
 from .display import set_visible
 from .inputs import levels_of
@@ -281,9 +282,9 @@ def _file_facts(source: Layer) -> dict[str, Any]:
     """Return the metadata by which a result knows the file of its `source`, if that has one."""
     if (result := source.metadata.get(RESULT)) is not None:  # a result that is enhanced again
         file = like_for(source.as_layer_data_tuple()[1])
-        passes = [*passes_in(file.record), result.described()]
+        passes = (*passes_in(file.record), result.described())
         levels = levels_of(source)
-        return {FILE: described(replace(file, levels=levels, record={"earlier": passes}))}
+        return {FILE: described(replace(file, levels=levels, record=with_earlier({}, passes)))}
     if stated := file_of(source):
         named = (replace(x, name=x.name and channel_name(source)) for x in stated.channels)
         return {FILE: replace(stated, channels=tuple(named))}

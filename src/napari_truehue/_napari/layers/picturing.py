@@ -3,8 +3,8 @@
 from napari.layers import Image
 from napari.viewer import Viewer
 
-from ..._models.figure_fonts import printable
-from ..._models.figure_pictures import Pictured
+from ..._figures.fonts import printable
+from ..._figures.pictures import Pictured
 from ..._models.preview import Preview
 from ..._recipe.methods_text import passes_in
 from ..contributions.writer import like_for

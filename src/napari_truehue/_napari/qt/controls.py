@@ -20,6 +20,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
+from ..._checks import bounds_of
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 
@@ -76,6 +77,21 @@ class Number(ValuedContainerWidget[Any]):
         self.value = value
         self.slider.changed.connect(self._slid)
         self.box.native.editingFinished.connect(self._typed)
+
+    @classmethod
+    def for_setting(
+        cls,
+        owner: Any,
+        name: str,
+        label: str,
+        tooltip: str,
+        *,
+        value: float | None = None,
+        control: str = "",
+    ) -> "Number":
+        """Return the control of a dataclass's `setting`, with its name and default unless given."""
+        value = getattr(owner, name) if value is None else value
+        return cls(control or name, label, value, *bounds_of(owner, name).usual, tooltip)
 
     def get_value(self) -> Any:
         """Return the number, or the typed text if that is not a number."""

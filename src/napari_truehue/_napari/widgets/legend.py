@@ -188,7 +188,8 @@ class LossKey:
         self.verdict.value, self.audit.value = verdict(report, audit)
         found = audit and (audit["hidden_percent"] or audit["dulled_percent"])
         self._where.native.setVisible(bool(found or self._where.value))
-        stain = preview.counted.renderer.reader.stain
+        stains = (gains.stain for gains in preview.counted.plan.balances.values())
+        stain = next(filter(None, stains), None)
         self._stain.native.setVisible(stain is not None)
         self._stain.value = (
             f"{swatch(stain) * 3} was taken for glass, and made white." if stain else ""

@@ -87,9 +87,13 @@ class ChoicesEditor:
         """Set the controls to a preset."""
         self._use(with_preset(self.readable_choices(), name))
 
-    def use_recipe(self, recipe: Recipe) -> None:
-        """Set the controls to a recipe."""
+    def use_recipe(self, recipe: Recipe, warning: str | None = None) -> None:
+        """Set the controls to a stored recipe. Any `warning` about it stays with its result."""
         self._use(replace(self.readable_choices(), recipe=recipe, reference=None, blank=None))
+        if warning:
+            for open_image in self._tracker.open_images:
+                open_image.model.notice = warning
+            self._panel.say(warning)
 
     def set_white(self, colour: list[float]) -> None:
         """Set the R, G and B that should be neutral."""

@@ -28,7 +28,7 @@ from ..tracker import ImageTracker
 from .file_actions import FileActions
 
 if TYPE_CHECKING:  # it loads matplotlib, and so is imported only once a figure is made
-    from ...._models.figure import FigurePlan
+    from ...._figures.drawing import FigurePlan
 
 #: While the user types or pans, the preview waits for a pause of this length.
 _SETTLE_SECONDS = 0.1
@@ -179,8 +179,8 @@ class FigureDialog:
     # The preview and the files
 
     def _plan(self, entries: list[_Entry]) -> "FigurePlan":
-        from ...._models.figure import ONE_COLUMN, TWO_COLUMNS, FigurePlan
-        from ...._models.figure_pictures import AFTER, BEFORE, MASKS
+        from ...._figures.drawing import ONE_COLUMN, TWO_COLUMNS, FigurePlan
+        from ...._figures.pictures import AFTER, BEFORE, MASKS
         from ...layers.picturing import pictured
 
         if not entries:
@@ -237,7 +237,7 @@ class FigureDialog:
 
     def _save(self) -> None:
         """Ask for a name, and write the dialog's figure; if it is closed, that of the selection."""
-        from ...._models.figure import figure_paths, paper_figure
+        from ...._figures.drawing import figure_paths, paper_figure
 
         entries = self._entries if self.native.isVisible() else self._selected()
         start = self._files.folder() / "figure.png"
@@ -266,7 +266,7 @@ def _editable(text: str) -> QTreeWidgetItem:
 
 def _preview(plan: "FigurePlan", progress: Progress) -> tuple[Array | None, list[str]]:
     """Return a figure's pixels and warnings; or no pixels, and why there are none."""
-    from ...._models.figure import figure_pixels
+    from ...._figures.drawing import figure_pixels
 
     try:
         return figure_pixels(plan, progress), plan.warnings()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from napari.layers import Image
 
@@ -11,11 +11,12 @@ from ...._errors import BadValueError
 from ...._files.formats import open_filter
 from ...._files.image_file import StoredImage
 from ...._files.read import misreading, read_file
-from ...._pipeline.driver import Enhancement
+from ...._pipeline.enhancement import Enhancement
 from ...._pixels.arrays import AnyArray
 from ...._pixels.work import Progress
 from ...._recipe.recipe import Recipe
-from ...._recipe.record import SavedResult, beyond_the_recipe, recipe_in
+from ...._recipe.record import Record
+from ...._recipe.saved_result import SavedResult
 from ...._results.repeats import check_repeated
 from ...layers import inputs
 from ...layers.continuing import Candidate, candidates, find_original, restore
@@ -26,8 +27,6 @@ from ...qt.controls import column, note, row
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 from .file_actions import FileActions
-
-Record = dict[str, Any]
 
 
 class _Saved(NamedTuple):
@@ -43,13 +42,15 @@ class _Saved(NamedTuple):
         try:
             return check_repeated(result, self.record, self.file) or ""
         except BadValueError as error:
-            return f"This is not the result in {self.path.name}. {error}"
+            return (
+                f"This is not the result in {self.path.name}, and its pixels will differ. {error}"
+            )
 
 
 class Offers:
     """A sentence with buttons, shown only when there is something to offer.
 
-    `use_recipe` sets the controls to a recipe.
+    `use_recipe` sets the controls to a recipe, with any warning about it.
     """
 
     def __init__(
@@ -57,14 +58,14 @@ class Offers:
         panel: Panel,
         tracker: ImageTracker,
         files: FileActions,
-        use_recipe: Callable[[Recipe], None],
+        use_recipe: Callable[[Recipe, str | None], None],
     ) -> None:
         self._panel = panel
         self._tracker = tracker
         self._files = files
         self._use_recipe = use_recipe
         self._checker = panel.runner(quiet=True)
-        self._record: Record = {}
+        self._record = Record.of(None)
         self.text = note("offer", "What the image's file holds, beyond what its layer shows.")
         self._reload = panel.button(
             "reload", "Reload it properly", "Replace the layer.", self._replace
@@ -89,22 +90,22 @@ class Offers:
         self._checker.cancel()
         layer = open_image.layers[0] if (open_image := self._tracker.open_image) else None
         file = None if layer is None or RESULT in layer.metadata else file_of(layer)
-        self._show((None, file.record if file else None))
+        self._show((None, Record.of(file.record if file else None)))
         alone = open_image is not None and not open_image.is_merge
         if layer is not None and alone and not file and (path := path_of(layer)):
             self._checker.start(partial(_second_look, path, inputs.levels_of(layer)), self._show)
 
-    def _show(self, found: tuple[str | None, Record | None]) -> None:
+    def _show(self, found: tuple[str | None, Record]) -> None:
         """Show the offers for a file, given what napari lost of it, and its record."""
         lost, record = found
-        self._record = record if record and recipe_in(record) else {}
+        self._record = record if record.recipe else Record.of(None)
         said = [f"This layer's file has {lost}, which napari misread."] if lost else []
         if self._record:
             said.append("TrueHue wrote this file, so it is enhanced already.")
         self.text.value = " ".join(said)
         self._reload.native.setVisible(bool(lost))
         self._use.native.setVisible(bool(self._record))
-        self._continue.native.setVisible("original" in self._record)
+        self._continue.native.setVisible(bool(self._record.original_digests))
         self.native.setVisible(bool(said))
 
     def _replace(self) -> None:
@@ -113,12 +114,12 @@ class Offers:
 
     def _use_its_recipe(self) -> None:
         record = self._record
-        self._use_recipe(recipe_in(record) or Recipe())
+        self._use_recipe(record.recipe or Recipe(), record.changed)
         said = "The controls hold its recipe. Open an original, and press Enhance."
-        if parts := beyond_the_recipe(record):
-            how = "Continue it brings all back" if "original" in record else "set that again"
+        if parts := record.beyond_the_recipe:
+            how = "Continue it brings all back" if record.original_digests else "set that again"
             said += f" The recipe does not include its {', or its '.join(parts)}: {how}."
-        self._panel.say(said)
+        self._panel.say(f"{said} {record.changed}" if record.changed else said)
 
     def _take_up(self) -> None:
         open_image = self._tracker.open_image
@@ -167,8 +168,6 @@ class Offers:
         self._files.start(partial(find_original, among, saved.record), found)
 
 
-def _second_look(
-    path: Path, levels: Sequence[AnyArray], _: Progress
-) -> tuple[str | None, Record | None]:
+def _second_look(path: Path, levels: Sequence[AnyArray], _: Progress) -> tuple[str | None, Record]:
     file = read_file(path)
-    return misreading(file, levels), file.record
+    return misreading(file, levels), Record.of(file.record)

@@ -11,8 +11,7 @@ from ...._models.preview import Preview
 from ...._pixels.arrays import Array, load
 from ...._recipe.methods_text import methods_text, passes_in
 from ...._recipe.python_text import python_text
-from ...._recipe.recipe import Recipe
-from ...._recipe.recipe_format import LARGEST_TEXT
+from ...._recipe.recipe import read_recipe_file
 from ...contributions.writer import like_for
 from ...layers.open_image import OpenImage
 from ...layers.region_layers import MASK_COLOUR, add_flags, paintable_shape
@@ -71,8 +70,8 @@ class ResultActions:
     def _load(self) -> None:
         """Ask for a recipe file, and use it."""
         if path := self._panel.ask_path("Load a recipe", _RECIPES):
-            with path.open("rb") as file:
-                self._use_recipe(Recipe.from_json(file.read(LARGEST_TEXT + 1)))
+            recipe, changed = read_recipe_file(path)
+            self._use_recipe(recipe, changed)
 
     def _store(self) -> None:
         """Ask for a path, and write the current recipe there."""

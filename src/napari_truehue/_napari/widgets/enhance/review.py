@@ -19,6 +19,7 @@ from ...._models.review import Reviewed, needs_a_look, read_for_review, thumbnai
 from ...._pixels.arrays import Array
 from ...._pixels.scale import Scale
 from ...._pixels.work import Progress
+from ...._recipe.record import Record
 from ...contributions.reader import file_layers
 from ...layers.clips import show_part, whole_clip
 from ...layers.continuing import restore
@@ -218,7 +219,7 @@ class FolderReview:
                 restore(viewer, [(layer, layer.data, axis) for layer in sources], record, path.name)
         if size := files.result.plane_pixel_size:
             open_image.calibrate(size)
-        open_image.earlier = EarlierResult(path, (files.result.record or {}).get("source"))
+        open_image.earlier = EarlierResult(path, Record.of(files.result.record).source)
 
         outputs = open_image.outputs
         scale = Scale(files.result.data.dtype, *files.result.shown_range)
@@ -246,8 +247,8 @@ class FolderReview:
         report = self.report
 
         def report_it(_: Progress) -> Row:
-            record = read_file(earlier.path).record or {}
-            row = names | row_of(record, "written", record.get("warnings", []))
+            record = Record.of(read_file(earlier.path).record)
+            row = names | row_of(record, "written", record.warnings)
             if report:
                 add_rows(report, [row])
             return row

@@ -8,6 +8,7 @@ from napari.layers import Image
 from ...._files.formats import chosen_image, open_filter
 from ...._models.saving import EnhancedResult
 from ...._models.sharing import SharedAdjustment, lent_by_file, lent_by_result
+from ...._recipe.record import Record
 from ...layers.selection import result_name
 from ...layers.tags import RESULT, file_of, path_of, role_of
 from ...qt.controls import Menu
@@ -77,4 +78,4 @@ def _lends(layer: Image) -> bool:
     if RESULT in layer.metadata:
         return isinstance(layer.metadata[RESULT], EnhancedResult)
     file = file_of(layer)
-    return file is not None and "curves" in (file.record or {})
+    return file is not None and Record.of(file.record).has_curves

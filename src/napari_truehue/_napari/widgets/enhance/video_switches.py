@@ -21,7 +21,7 @@ class VideoSwitches:
             lambda: editor.set_steady(self._steady.value),
         )
         self._sound = panel["sound"]
-        self._offer = note("flicker", "Leave it if changes of brightness are what you study.")
+        self._offer = panel.add(note("flicker", "Leave it if brightness is what you study."))
         self._offer.value = "It flickers. Tick steady to remove that, with any real flash."
         self.native = column(self._offer, row(self._steady, self._sound))
         self._stack.changed.connect(panel.guarded(self._show))

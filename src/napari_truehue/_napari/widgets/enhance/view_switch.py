@@ -21,7 +21,7 @@ _KEY = "W"
 
 
 class ViewSwitch:
-    """Adds the menu "view" and the switch "before" to a panel, and the key that is held."""
+    """Adds the menu "view" to a panel, and the key that is held."""
 
     def __init__(self, panel: Panel, tracker: ImageTracker) -> None:
         self._panel = panel
@@ -36,7 +36,6 @@ class ViewSwitch:
         self.menu = panel.add(
             Menu("view", "view", ["result", *_VIEWS, "original"], tip), self._follow
         )
-        self._before = panel.switch("before", "show original", tip, self._before_switched)
         tracker.on_switch(self._switched)
         tracker.keep_up(self._follow_soon, "result_changed")
         tracker.on("restyled", self.end_original)
@@ -58,9 +57,6 @@ class ViewSwitch:
 
     def _switched(self, last: OpenImage | None) -> None:
         self.end_original()
-
-    def _before_switched(self) -> None:
-        self.menu.value = "original" if self._before.value else "result"
 
     def _follow_soon(self, _: object = None) -> None:
         """A result's layers come one by one, and are arranged once."""
@@ -92,7 +88,7 @@ class ViewSwitch:
             view = self.view
             self.view = None
             view.close()
-        self._show_original(chosen == "original" or self._held)
+        self._panel.display.show_original(chosen == "original" or self._held)
         covered = [layer for each in with_result for layer in each.layers] if kind is Swipe else []
         self._watcher.only(covered, DISPLAY_EVENTS)
         if kind is Swipe:
@@ -102,17 +98,13 @@ class ViewSwitch:
         if self.view:
             self.view.show(with_result)
 
-    def _show_original(self, original: bool) -> None:
-        self._panel.display.show_original(original)
-        set_quietly(self._before, self.menu.value == "original")
-
     def _hold(self, _: Viewer) -> Iterator[None]:
         """Show the original from the key's press to its release."""
         self._held = not isinstance(self.view, SideBySide)  # where it is in view already
-        self._show_original(self._held or self.menu.value == "original")
+        self._panel.display.show_original(self._held or self.menu.value == "original")
         yield
         self._held = False
-        self._show_original(self.menu.value == "original")
+        self._panel.display.show_original(self.menu.value == "original")
 
     def _close(self) -> None:
         self._viewer.bind_key(_KEY, self._key_was, overwrite=True)

@@ -123,7 +123,7 @@ class EnhanceWidget(Panel):
         self._advanced = Section(
             "Advanced",
             advanced,
-            row(self.live, self.log, self.before),
+            row(self.live, self.log),
             self.show_clipping,
             row(self.load_recipe, self.save_recipe),
             row(self.copy_python, self.open_zarr),

@@ -44,7 +44,7 @@ class ColoursPage:
 
     def _show(self, survey: Survey | None) -> None:
         preview = self._tracker.preview
-        self.plot.show(survey, preview.counted.renderer.colouring.channel if preview else None)
+        self.plot.show(survey, preview.counted.plan.colouring.channel if preview else None)
 
     def _select(self, selection: Selection | None) -> None:
         """Highlight the pixels of these colours in the image; None takes the highlight away."""

@@ -9,9 +9,9 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QTabWidget
 
 from ...._errors import BadValueError
+from ...._figures.export import FigureContents, export, export_paths
+from ...._figures.fonts import font_warnings
 from ...._models.captions import why_empty
-from ...._models.export import FigureContents, export, export_paths
-from ...._models.figure_fonts import font_warnings
 from ...._models.model import Choices
 from ...._recipe.recipe import PRESETS
 from ...forms.recipe import EDITED, ColourForm, preset_menu, preset_of, with_preset

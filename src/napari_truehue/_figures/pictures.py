@@ -8,14 +8,14 @@ import numpy as np
 from PIL import Image, ImageCms
 
 from .._errors import BadValueError
-from .._pipeline.driver import Enhancement
+from .._models.captions import LOWER_COLOUR, UPPER_COLOUR
+from .._models.preview import Preview
+from .._models.views import displayed, small_plane
+from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import Array
 from .._pixels.opening import open_source
 from .._pixels.source import Plane, Source, nearest_plane
 from .._pixels.work import Progress
-from .captions import LOWER_COLOUR, UPPER_COLOUR
-from .preview import Preview
-from .views import displayed, small_plane
 
 #: What a panel can show of a result.
 BEFORE, AFTER, MASKS = "before", "after", "U and L"

@@ -1,23 +1,26 @@
-"""Making the output pixels of one tile, wherever that tile came from."""
+"""The `Plan` of an enhancement, and `apply`, which decides nothing and can make any tile alone."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._method.channel import make_channel
+from .._method.histogram import Histogram
+from .._method.light.flat_field import Gains
 from .._method.paper.colour import ColourAlgorithm
 from .._pixels.arrays import AnyArray, Array
 from .._pixels.scale import Scale
-from .._pixels.source import Output, Plane, Source
+from .._pixels.source import Output, Plane, Source, nearest_plane
 from .._pixels.tiles import Tile, store_colours
 from .._pixels.work import Progress, share
 from .._recipe.recipe import Recipe
-from .counting import KeptColours
-from .levels import LevelRule
+from .corrections.flat_field import gains_of
+from .counting import Group, KeptColours
+from .levels import LevelRule, follow
 from .reading import Colours, PixelReader
 
 
@@ -55,26 +58,76 @@ def algorithm_of(recipe: Recipe, scale: Scale) -> ColourAlgorithm:
 
 
 @dataclass(frozen=True, eq=False)
-class Renderer:
-    """A whole enhancement, small enough to send to wherever the pixels are."""
+class Plan:
+    """All that was decided for an image, small enough to send to wherever its pixels are.
+
+    Each rule has a group of frames, with their corrections, background, and curve or exact levels.
+    """
 
     rules: list[LevelRule]
     colouring: ColourAlgorithm
+    #: The brightness of the stack jumps from frame to frame, which steadying would remove.
+    flickers: bool = False
+    #: What the fit found on the way: the input's histogram for each rule, unless the curves were
+    #: given or smoothed, and pixels that `apply` need not compute again. `bare` drops both.
+    histograms: Sequence[Histogram] = field(default=(), repr=False)
+    kept: KeptPixels | None = field(default=None, repr=False)
+
+    @cached_property
+    def bare(self) -> "Plan":
+        """This plan with only its decisions, to be kept or sent."""
+        return Plan(self.rules, self.colouring, self.flickers)
 
     @property
-    def reader(self) -> PixelReader:
-        """How the input is read."""
-        return self.rules[0].ordering.reader
+    def scale(self) -> Scale:
+        """The values that mean black and white."""
+        return self.rules[0].reader.scale
 
-    @property
+    @cached_property
     def halo(self) -> int:
         """The pixels that a tile needs around it."""
-        return self.rules[0].ordering.halo
+        return max(rule.ordering.halo for rule in self.rules)
+
+    @cached_property
+    def balances(self) -> dict[Plane, Gains]:
+        """The gains of each plane whose white is balanced, which changes its hues."""
+        found = ((rule.planes, gains_of(rule.reader)) for rule in self.rules)
+        return {x: gains for planes, gains in found if gains and gains.balances for x in planes}
+
+    @property
+    def notes(self) -> list[str]:
+        """What fitting the corrections brought up; once for all the frames that got the same."""
+        readers = reversed([rule.reader for rule in self.rules if rule.reader.notes])
+        first = {tuple(map(type, each.corrections)): each.notes for each in readers}
+        return [note for notes in first.values() for note in notes]
+
+    def reader(self, plane: Plane) -> PixelReader:
+        """Return how one plane of the input is read."""
+        return self.rule_of[plane].reader
+
+    def of_frame(self, plane: Plane, counted: int) -> "Plan":
+        """Return the plan of one plane as a picture by itself, with so many `counted` pixels."""
+        rule = self.rule_of[plane]
+        ordering = replace(rule.ordering, reader=replace(rule.reader, frame=plane))
+        alone = replace(rule, planes=[()], ordering=ordering, counted=counted)
+        return Plan([replace(alone, cuts=None, checksum=None)], self.colouring)
+
+    def at_level(self, source: Source) -> "Plan":
+        """Return the plan for another level of the same pyramid, under which both look alike."""
+        planes: dict[LevelRule, list[Plane]] = {}
+        for plane in source.planes:
+            nearest = nearest_plane(plane, source.shape, self.rules[0].reader.shape)
+            planes.setdefault(self.rule_of[nearest], []).append(plane)
+        rules = []
+        for rule, own in planes.items():
+            group = Group(own, rule.reader.resized(source, own), rule.ordering.foreground)
+            rules.append(follow(rule.tone, group, self.colouring.channel, rule.extend))
+        return Plan(rules, self.colouring)
 
     @property
     def outputs(self) -> list[Output]:
         """What `Arrays` holds."""
-        scale = self.reader.scale
+        scale = self.scale
         return [Output(scale.dtype, True), *[Output(bool)] * 3, Output(scale.level_dtype)]
 
     @cached_property
@@ -89,8 +142,8 @@ class Renderer:
 
         `colours` is what the reader gives for the tile, if that is at hand.
         """
-        scale = self.reader.scale
-        rgb, valid = colours or self.reader.colours(tile)
+        scale = self.scale
+        rgb, valid = colours or self.reader(tile.plane).colours(tile)
         targets = levels if scale.stepped else levels / scale.top
         if not scale.stepped and scale.span != 1:
             targets *= scale.span
@@ -98,7 +151,7 @@ class Renderer:
 
     def paint(self, tile: Tile, out: TileArrays, colours: Colours | None = None) -> None:
         """Fill in `out`, whose intensity and mask are already known."""
-        scale = self.reader.scale
+        scale = self.scale
         data = tile.data
         rgb, targets, changed = self.inputs(tile, out.intensity, out.mask, colours)
         kernels_store = out.image.dtype in (scale.working_dtype, np.float32) and scale.low == 0
@@ -156,16 +209,17 @@ class Renderer:
         share(self.fill, pairs, progress)
         return TileArrays(*arrays)
 
-    def arrays(self, source: Source, kept: KeptPixels | None, progress: Progress) -> Arrays:
-        """Return a whole image's outputs."""
-        if kept is None:
-            return Arrays(*source.map(self.fill, self.outputs, progress, self.halo))
-        levels, counted, colours = kept
 
-        def paint(pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
-            for tile, (image, upper, lower) in pairs:
-                out = TileArrays(image, upper, lower, counted[tile.index], levels[tile.index])
-                self.paint(tile, out, colours.get((tile.plane, tile.corner)))
+def apply(plan: Plan, source: Source, progress: Progress) -> Arrays:
+    """Give each pixel its new colour, and find U and L: now, or lazily for a lazy image."""
+    if plan.kept is None:
+        return Arrays(*source.map(plan.bare.fill, plan.outputs, progress, plan.halo))
+    levels, counted, colours = plan.kept
 
-        image, upper, lower = source.map(paint, self.outputs[:3], progress)
-        return Arrays(image, upper, lower, counted, levels)
+    def paint(pairs: Iterable[tuple[Tile, list[Array]]]) -> None:
+        for tile, (image, upper, lower) in pairs:
+            out = TileArrays(image, upper, lower, counted[tile.index], levels[tile.index])
+            plan.paint(tile, out, colours.get((tile.plane, tile.corner)))
+
+    image, upper, lower = source.map(paint, plan.outputs[:3], progress)
+    return Arrays(image, upper, lower, counted, levels)

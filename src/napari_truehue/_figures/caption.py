@@ -10,7 +10,7 @@ from .._analysis.verdict import audit_warning
 from .._pixels.work import Progress
 from .._recipe.methods_text import listed, methods_text, panels_named
 from .._recipe.provenance import Provenance
-from .figure_pictures import AFTER, BEFORE, MASKS, Pictured, scale_bar
+from .pictures import AFTER, BEFORE, MASKS, Pictured, scale_bar
 
 
 class Lettered(NamedTuple):

@@ -7,14 +7,19 @@ a dimmer sample that borrows it keeps all that the plain display would show.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._pixels.arrays import Array
-from .background.highlights import Haze
-from .tone import ToneCurve, rounded_off
+from ..._pixels.arrays import Array
+from ..background.highlights import Haze
+from ..histogram import Histogram
+from ..tone import ToneCurve, rounded_off
+from .exposure import GRID, Exposure, bell_shares
 
+#: The mean of the bell at which the signal above the haze aims.
+_LIFTED_MEAN = 0.5
 #: From this brightness of the plain display up, the curve rolls off to make room for what is
 #: brighter than the display's white.
 _KNEE = 0.88
@@ -50,6 +55,34 @@ class PlainDisplay(NamedTuple):
 
 
 def lifting_curve(
+    histogram: Histogram, display_white: float | None, strength: float, max_slope: float
+) -> ToneCurve:
+    """Return the curve for an image, which holds for values that the image lacks too.
+
+    `display_white` is the value that a merge's limits show at full brightness; None for no merge.
+    """
+    sample = histogram.highlights
+    assert sample is not None and sample.haze is not None
+    if display_white is None:
+        exposure = Exposure.of(histogram, replace(sample, black=sample.haze.offset))
+        display = PlainDisplay(exposure.black, min(exposure.black + 1 / exposure.gain, 1))
+    else:
+        display = PlainDisplay(0.0, display_white)
+
+    # What lies above the haze aims at a bell.
+    shares = (np.cumsum(histogram.counts) - histogram.counts / 2) / histogram.total
+    in_haze = min(float(np.interp(sample.haze.level, histogram.values, shares)), 0.99)
+    signal_shares = ((shares - in_haze) / (1 - in_haze)).clip(0)
+    bell_below = bell_shares(_LIFTED_MEAN)
+
+    def wanted(values: Array) -> Array:
+        bell = np.interp(np.interp(values, histogram.values, signal_shares), bell_below, GRID)
+        return np.asarray(display(values) + strength * (bell - display(values)))
+
+    return _nearest_allowed(display, sample.haze, wanted, max_slope)
+
+
+def _nearest_allowed(
     display: PlainDisplay, haze: Haze, wanted: Callable[[Array], Array], max_slope: float
 ) -> ToneCurve:
     """Return the curve that goes as near to `wanted` as the rule above allows.

@@ -23,12 +23,12 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import Affine2D, blended_transform_factory
 
 from .._files.safe_writing import blamed_on, check_names, create, put_text, staged_together
+from .._models.captions import KEY
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
-from .captions import KEY
-from .figure_caption import Lettered, caption, losses, missing_bars, recipes_text
-from .figure_fonts import families_for, font_warnings
-from .figure_pictures import AFTER, BEFORE, MASKS, Pictured, scale_bar
+from .caption import Lettered, caption, losses, missing_bars, recipes_text
+from .fonts import families_for, font_warnings
+from .pictures import AFTER, BEFORE, MASKS, Pictured, scale_bar
 
 KINDS = "png", "svg", "pdf"
 #: In inches, as all lengths here: one and two columns of most journals (89 and 183 mm).

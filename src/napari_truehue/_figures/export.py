@@ -15,12 +15,12 @@ from .._analysis.survey import HUES, Survey, boundary, pure_colour
 from .._analysis.verdict import verdict
 from .._files.safe_writing import check_names, put_text, staged_together
 from .._files.table import ENCODING, rows_text
+from .._models.captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
+from .._models.views import RegionReport
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
-from .captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
-from .figure import KINDS, draw_key, draw_picture, save_figure, text_style
-from .figure_pictures import AFTER, BEFORE, MASKS, Pictured
-from .views import RegionReport
+from .drawing import KINDS, draw_key, draw_picture, save_figure, text_style
+from .pictures import AFTER, BEFORE, MASKS, Pictured
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _by_hue(axes: Axes, scene: FigureContents) -> None:
 def _slice(axes: Axes, scene: FigureContents) -> None:
     """Plot one hue's slice of the RGB cube, with where its pixels were, were wanted and landed."""
     points = scene.survey.points
-    channel = scene.image.preview.counted.renderer.colouring.channel
+    channel = scene.image.preview.counted.plan.colouring.channel
     axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
     for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):
         some = places[points.hue == scene.band]

@@ -22,6 +22,7 @@ from skimage.filters import threshold_otsu
 import napari_truehue as th
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import planting
 import scenes
 
 PRESETS = {
@@ -135,31 +136,44 @@ def merges(folder):
         yield [name, f"{abs(after - before).max():.0e}", *(f"{each:.1%}" for each in shares)]
 
 
-def viewed(image):
-    """Return a picture at the size at which `scenes.looks` measures it."""
-    factor = min(1, 800 / max(image.shape[:2]))
+def viewed(image, side=800):
+    """Return a picture of at most `side` pixels a side; `scenes.looks` measures it at 800."""
+    factor = min(1, side / max(image.shape[:2]))
     return cv2.resize(image, None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
 
 
 def losses(photos, preset):
     """Return a row for one preset: the worst that it hides and dulls, and how its results look."""
-    kinds = [kind for kind, fitting in PRESETS.items() if fitting == preset]
     figures = []
-    for image in (x for kind in kinds for x in pictures(photos / kind).values()):
+    for image in (x for kind in kinds_for(preset) for x in pictures(photos / kind).values()):
         result = th.enhance(image, preset)
         ours, theirs = (
             scenes.looks(viewed(image), viewed(x)) for x in (result.image, clahe(image))
         )
         figures.append([result.audit.hidden_percent, result.audit.dulled_percent, *ours, *theirs])
     hidden, dulled, *looks = np.transpose(figures)
-    redness, structure, grain = (
-        f"{np.median(ours):.2f} ({worst(ours):.2f}); {np.median(theirs):.2f}"
-        for ours, theirs, worst in zip(looks[:3], looks[3:], (min, min, max), strict=True)
-    )
-    shares = f"{hidden.max():.1f}%", f"{dulled.max():.1f}%"
-    if preset not in WITH_BLOOD:
-        redness = ""
-    return [preset, str(len(figures)), *shares, redness, structure, grain]
+    names = "Redness", "Structure", "Grain"
+    judged = {
+        name: [f"{figure:.2f}" for figure in (np.median(ours), worst(ours), np.median(theirs))]
+        for name, ours, theirs, worst in zip(
+            names, looks[:3], looks[3:], (min, min, max), strict=True
+        )
+        if name != "Redness" or preset in WITH_BLOOD
+    }
+    return [preset, str(len(figures)), f"{hidden.max():.1f}%", f"{dulled.max():.1f}%"], judged
+
+
+def planted_spots(photos, name, kinds, enhance):
+    """Return a row of how much of their step in L* spots keep, in pictures 320 pixels wide."""
+    images = (viewed(x, 320) for kind in kinds for x in pictures(photos / kind).values())
+    kept = np.array([spot[0] for x in images for spot in planting.shares_kept(x, enhance)])
+    return [name, str(len(kept)), f"{np.mean(kept < 0.7):.1%}", f"{kept.min():.2f}"]
+
+
+def kinds_for(preset):
+    """Return the kinds of picture that a preset is meant for."""
+    preset = {"fundus": "retina", "histology": "brightfield"}.get(preset, preset)
+    return [kind for kind, fitting in PRESETS.items() if fitting == preset] or list(PRESETS)
 
 
 def write_sheet(path, image, folder):
@@ -172,8 +186,14 @@ def write_sheet(path, image, folder):
 def main(photos, sheets=None):
     warnings.simplefilter("ignore")
     photos = Path(photos)
-    header = ["Preset", "Pictures", "Most hidden", "Most dulled", "Redness", "Structure", "Grain"]
-    print_table(header, [losses(photos, preset) for preset in dict.fromkeys(PRESETS.values())])
+    measured = [losses(photos, preset) for preset in dict.fromkeys(PRESETS.values())]
+    print_table(["Preset", "Pictures", "Most hidden", "Most dulled"], [row for row, _ in measured])
+    looks = [[row[0], name, *cells] for row, judged in measured for name, cells in judged.items()]
+    print_table(["Preset", "Figure", "Median", "Worst", "CLAHE's median"], looks)
+    spots = [planted_spots(photos, "CLAHE", PRESETS, clahe)]
+    for preset in ("auto", "compressed", "fundus", "histology", *dict.fromkeys(PRESETS.values())):
+        spots.append(planted_spots(photos, preset, kinds_for(preset), methods(preset)["preset"]))
+    print_table(["Method", "Spots", "Under 0.7", "Worst"], spots)
     if (photos / "drive").is_dir():
         own_figures(photos)
     for path, image in pictures(photos, "*/*.*").items() if sheets else ():

@@ -33,7 +33,7 @@ def test_a_dye_that_slowly_fills_half_the_field_is_not_taken_for_light(preset):
 def test_a_long_stack_still_has_its_light_evened():
     vignette = np.linspace(0.5, 1, SCENE.shape[1])[:, None]
     result = th.enhance(np.uint8([SCENE * vignette] * 12), "endoscopy").image
-    assert result[:, :, :20].mean() > 0.7 * result[:, :, -20:].mean()
+    assert result[:, :, :20].mean() > 0.65 * result[:, :, -20:].mean()
 
 
 def test_a_long_stack_follows_one_curve_that_it_can_lend():

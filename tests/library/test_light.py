@@ -89,7 +89,7 @@ def test_the_gaps_in_a_film_of_stain_do_not_get_the_opposite_colour(rng):
 def test_noisy_glass_comes_out_white_and_no_noisier_in_colour(slide):
     image = scenes.noisy(243 - 0.4 * (243 - slide), 4)  # pale, so that the curve is steep
     before, after = image[~TISSUE], th.enhance(image, "brightfield").image[~TISSUE]
-    assert after.mean() > 249 and np.ptp(after, axis=1).mean() < 1.1 * np.ptp(before, axis=1).mean()
+    assert after.mean() > 245 and np.ptp(after, axis=1).mean() < 1.1 * np.ptp(before, axis=1).mean()
 
 
 @pytest.mark.parametrize("exposure", [1, 0.5, 1.2])

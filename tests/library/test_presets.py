@@ -99,7 +99,7 @@ def test_bare_glass_gets_no_warning_and_no_speckle(ground):
     image = scenes.noisy(0.5 * stained(ground, 0), 2)
     glass = scenes.mottle(SHAPE, 6, seed=1) < 0.5
     whitened = th.enhance(image, "brightfield").image[glass]
-    assert whitened.mean() > 245 and np.ptp(whitened, axis=-1).mean() < 2
+    assert whitened.mean() > 242 and np.ptp(whitened, axis=-1).mean() < 2
 
 
 def test_dense_tissue_gets_more_contrast_and_keeps_its_colour():

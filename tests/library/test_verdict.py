@@ -45,7 +45,7 @@ def test_a_mask_that_is_not_empty_is_never_zero():
 def test_a_merge_is_audited_against_its_display():
     rows, columns = np.indices((256, 256))
     cells = 400.0 * ((rows % 32 < 16) & (columns % 32 < 16))
-    cells[:4, :4] = 60_000  # which sets the peak, so that the sum itself is nearly black
+    cells[:12, :12] = 60_000  # which sets the peak, so that the sum itself is nearly black
     merged = th.merge([cells], ["green"], limits=[(0, 500)])
     assert th.audit(merged.copy(), merged).hidden_percent == 0
     assert th.audit(merged, merged).hidden_percent > 40

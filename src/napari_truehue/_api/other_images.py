@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
+import scipy  # loads its slow submodules when they are first used
 
 from .. import _checks as checks
 from .._errors import BadValueError
@@ -109,12 +110,13 @@ class Blank(BlankField):
     """Divide by a photograph of the empty field, taken with the same optics and framing.
 
     The blank is read at once, and kept as a coarse grid, which a saved recipe holds. So it removes
-    a vignette, and with ``white="glass"`` a colour cast, but not specks of dust.
+    a vignette, and with ``white="glass"`` a colour cast, but not specks of dust. One that is black,
+    overexposed or not empty is refused, and so is an image with other proportions.
 
     Parameters
     ----------
     image : array
-        The empty field, of any size, dtype and exposure. Several frames are averaged.
+        The empty field, of any size and dtype. Several frames are averaged.
     channel_axis : int, "auto" or None
         As for `enhance`.
 
@@ -135,21 +137,55 @@ class Blank(BlankField):
             scale = replace(scale, low=min(scale.low, 0))
         reader = PixelReader(scale, source.shape)
         sums = reduce(np.add, source.scan(partial(_add_up, reader), source.planes, SILENT))
-        if not sums[..., 3].all() or not sums[..., :3].any():
-            raise BadValueError(
-                "Blank's image is black or has gaps; photograph the lit, empty field."
-            )
-        cells = sums[..., :3] / sums[..., 3:] / scale.top
-        super().__init__(cells.round(_DIGITS - int(np.log10(cells.max()))))
+        cells = _lamp_cells(sums) / scale.top
+        height, width = source.shape[-2:]
+        # What is smaller than the grid is a table of the light, and has no framing to compare.
+        aspect = round(width / height, 4) if max(height, width) > BLANK_CELLS else None
+        super().__init__(cells.round(_DIGITS - int(np.log10(cells.max()))), aspect)
+
+
+#: Rounding bands a blank that has fewer grey levels than this.
+_DIMMEST_BLANK = 16
+#: Hot pixels are far rarer than this share, so more mean that the exposure was too long.
+_MOST_CLIPPED = 0.01
+#: A lamp's light is smooth. A cell this far from its neighbours holds dust, a hot pixel or tissue,
+#: and more than a few such cells are tissue.
+_SPECK, _MOST_SPECKS = 0.04, 0.1
+
+
+def _lamp_cells(sums: Array) -> Array:
+    """Return each cell's RGB from the `sums` of `_add_up`, or raise if the blank cannot serve."""
+    pixels, clipped = sums[..., 3], sums[..., 4]
+    cells = sums[..., :3] / pixels.clip(1)[..., None]
+    if not pixels.all() or cells.max() < _DIMMEST_BLANK:
+        raise BadValueError("Blank's image is black or has gaps; photograph the lit, empty field.")
+    if clipped.sum() > 1 and (share := clipped.sum() / pixels.sum()) > _MOST_CLIPPED:
+        raise BadValueError(
+            f"Blank's image is overexposed: the camera clipped {share:.0%} of it, which hides the "
+            "lamp's brightness and colour. Photograph the empty field with a shorter exposure."
+        )
+    around = scipy.ndimage.median_filter(cells, (5, 5, 1), mode="nearest")
+    specks = np.abs(cells - around).max(axis=-1) > _SPECK * np.quantile(around, 0.9)
+    if specks.mean() > _MOST_SPECKS:
+        raise BadValueError(
+            "Blank's image is not empty: it shows a specimen, or is mostly noise. Move the slide "
+            "to bare glass, and photograph that."
+        )
+    return np.asarray(np.where(specks[..., None], around, cells))
+
+
+#: Where cameras of 12 and 14 bits clip.
+_CAMERA_TOPS = 4095, 16383
 
 
 def _add_up(reader: PixelReader, tiles: Iterable[Tile]) -> Array:
-    """Return R, G, B and the number of pixels for each cell, as exact integers."""
+    """Return each cell's sums of R, G and B, its pixels and its clipped pixels, as integers."""
     shape = [min(BLANK_CELLS, size) for size in reader.shape[-2:]]
-    sums = np.zeros((*shape, 4), np.int64)
+    sums = np.zeros((*shape, 5), np.int64)
     for tile in tiles:
         levels, valid = reader.levels(tile)  # unusable pixels are black
-        values = np.dstack([levels, np.ones(tile.shape, bool) if valid is None else valid])
+        clipped = np.isin(levels.max(axis=-1), [reader.scale.top, *_CAMERA_TOPS])
+        values = np.dstack([levels, np.ones(tile.shape, bool) if valid is None else valid, clipped])
         places = []
         for axis, span in enumerate((tile.rows, tile.columns)):
             cells = np.arange(span.start, span.stop) * shape[axis] // reader.shape[axis - 2]

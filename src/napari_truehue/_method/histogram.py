@@ -36,8 +36,8 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
         hazes = [sample.haze for sample in samples if sample.haze]
         haze = None
         if hazes:
-            offsets, grounds, levels = zip(*hazes, strict=True)
-            haze = Haze(min(offsets), max(grounds), max(levels))
+            offsets, levels = zip(*hazes, strict=True)
+            haze = Haze(min(offsets), max(levels))
         highlights = Highlights(
             max(sample.white for sample in samples),
             np.concatenate([sample.values for sample in samples]),
@@ -51,6 +51,9 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
             ),
             min(sample.glass for sample in samples),
             haze,
+            (min(x.span[0] for x in samples), max(x.span[1] for x in samples)),
+            min((x.whitened for x in samples if x.whitened), default=None),
+            all(sample.is_noise for sample in samples),
         )
     resolution = min(part.resolution for part in histograms)
     return Histogram(values, counts.astype(np.int64), resolution, highlights)

@@ -11,6 +11,7 @@ from .. import _checks as checks
 from .._errors import BadTypeError
 from .._pixels.arrays import Array
 from .background.background_checks import darkest_level, noise
+from .background.unmeasured import is_noise, without_zero_fill
 
 Colour = tuple[float, float, float]
 COLOURS: dict[str, Colour] = {
@@ -63,8 +64,13 @@ def robust_limits(sample: Array) -> tuple[float, float]:
     finite = np.isfinite(sample)
     if not finite.any():
         return 0.0, 1.0
-    level, spread = darkest_level(np.where(finite, sample, 0), finite)
+    sample = np.where(finite, sample, 0)
+    finite = without_zero_fill(sample, finite)
+    level, spread = darkest_level(sample, finite)
     values = sample[finite]
+    if is_noise(sample, finite):
+        level, spread = float(np.median(values)), float(values.std())
+        return level, level + _LEAST_SIGNAL * spread
     # Where the specimen fills the picture, the darkest part is not all background.
     spread = min(spread, 2 * noise(sample, finite) or spread)
     low = min(level, float(np.quantile(values, _DARKEST_QUANTILE)) + 2 * spread)
@@ -116,7 +122,7 @@ class MergeSettings:
     def merged(self, *planes: Array) -> Array:
         """Merge one plane per channel into (..., 3) RGB from 0 to 1, without clipping."""
         sums = self._added(self._shares(planes))
-        # Only a finer pyramid level can pass the peak. It is dimmed, and keeps its colour.
+        # Only a hot pixel or a finer pyramid level can pass the peak. It keeps its colour.
         divisor = np.maximum(np.fmax(np.fmax(sums[0], sums[1]), sums[2]), np.float32(self.peak))
         with np.errstate(invalid="ignore"):  # an infinite value becomes NaN, which is not counted
             return np.stack(list(sums / divisor), axis=-1)

@@ -186,6 +186,8 @@ class LevelGoal:
         tone = self.curve or ToneCurve.through(keys.histogram, cuts, area.low > 0)
         if area.white:
             tone = tone.whitening(area.white)
+        elif keys.histogram.highlights and not self.split_ties:
+            tone = tone.reaching(keys.histogram.highlights.span[1])
         if self.limits:
             tone = self.limits.moved_tone(tone, keys.ordering.layout.values, len(cuts))
         return tone

@@ -12,6 +12,7 @@ from .._errors import BadValueError
 from .._method.merge import MergeSettings, check_colour, robust_limits
 from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, load, move_axis
 from .._pixels.opening import open_source
+from .._pixels.ranges import without_outliers
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
 from .._pixels.work import SILENT, Progress, share_each
@@ -83,9 +84,11 @@ def _own_limits(plane: AnyArray) -> tuple[float, float]:
 def with_peak(
     merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress
 ) -> MergeSettings:
-    """Raise a merge's peak, if need be, so that these channels do not clip."""
+    """Raise a merge's peak, if need be, so that only hot pixels of these channels pass it."""
     tops = _apply(merging.largest, planes, Output(np.float32), progress.part(0, 0.5))
-    peak = open_source(tops, None).extent(progress.part(0.5, 1))[1]
+    source = open_source(tops, None)
+    ends = source.extent(progress.part(0.5, 0.9))
+    _, peak = without_outliers(source, *ends, progress.part(0.9, 1)) or ends
     return replace(merging, peak=max(merging.peak, float(peak)))
 
 

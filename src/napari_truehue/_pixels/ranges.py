@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def settle_scale(
 
     A given `value_range` is used as it is, and uint8 is 0 to 255. Otherwise the pixels are read:
     the range is a usual one (such as 0 to 1 for floats) if they fit it, and else their extremes,
-    without the outliers of a float image. `Scale.note` holds any warning about that choice.
+    without any outliers. `Scale.note` holds any warning about that choice.
     """
     dtype = source.dtype
     if value_range is not None:
@@ -31,7 +32,7 @@ def settle_scale(
     if dtype.kind == "u" and dtype.itemsize == 1:
         return Scale(dtype, 0, 255)
     ends = source.extent(progress.part(0, 0.5))
-    loose = dtype.kind == "f" and not _is_unit_range(*ends)
+    loose = not _is_unit_range(*ends) if dtype.kind == "f" else dtype.itemsize > 2 or ends[0] < 0
     if loose and (body := without_outliers(source, *ends, progress.part(0.5, 1))):
         scale = _from_values(dtype, *body)
         note = (
@@ -106,10 +107,9 @@ def scale_or_warn(source: Source, value_range: tuple[float, float] | None) -> Sc
 
 
 _SAMPLE_SIDE = 128
-#: An outlier lies beyond an empty gap this many times as wide as the picture's own range. The
-#: brightest of many stars or beads does not: others lie between it and the background.
-_GAP = 16
-#: More than this share of the pixels, and more than a handful, are part of the picture.
+#: Outliers lie beyond an empty gap, which the brightest of many stars or beads does not. A few may
+#: be cut off by a gap this many times as wide as the picture's own range, and a handful by less.
+_WIDE_GAP, _NARROW_GAP = 16, 1
 _FEW_SHARE, _HANDFUL = 1e-3, 8
 #: A value this large is a marker for missing data, however many pixels have it.
 _MARKER = 1e15
@@ -140,22 +140,24 @@ def without_outliers(
     trim = min(max(3 * _HANDFUL, len(sample) // 500), len(sample) // 8)
     if trim < 2 or sample[trim] == sample[-trim]:
         return None
-    reach = _GAP * (sample[-trim] - sample[trim])
-    fence = float(sample[trim] - reach), float(sample[-trim] + reach)
-    if fence[0] <= low and high <= fence[1]:
-        return None
-
-    work = partial(_around_fence, fence, markers)
-    rows = np.array(
-        [row for part in source.scan(work, source.planes, progress.part(0.5, 1)) for row in part]
-    )
-    least, most = rows[:, 0].min(), rows[:, 1].max()
     few = max(_HANDFUL, _FEW_SHARE * math.prod(source.shape))
-    gap = _GAP * (most - least)
-    drop_low = least - rows[:, 2].max() > gap and rows[:, 4].sum() <= few
-    drop_high = rows[:, 3].min() - most > gap and rows[:, 5].sum() <= few
-    body = float(least) if drop_low else low, float(most) if drop_high else high
-    return None if body == (low, high) else body
+    for gap, most_dropped in (_WIDE_GAP, few), (_NARROW_GAP, _HANDFUL):
+        reach = gap * (sample[-trim] - sample[trim])
+        fence = float(sample[trim] - reach), float(sample[-trim] + reach)
+        if fence[0] <= low and high <= fence[1]:
+            continue
+        parts = source.scan(
+            partial(_around_fence, fence, markers), source.planes, progress.part(0.5, 1)
+        )
+        least, most, next_below, next_above, below, above = np.array(list(chain(*parts))).T
+        body = float(least.min()), float(most.max())
+        width = gap * (body[1] - body[0])
+        drop_low = body[0] - next_below.max() > width and below.sum() <= most_dropped
+        drop_high = next_above.min() - body[1] > width and above.sum() <= most_dropped
+        body = body[0] if drop_low else low, body[1] if drop_high else high
+        if body != (low, high):
+            return body
+    return None
 
 
 def _around_fence(

@@ -10,7 +10,7 @@ from .._errors import BadTypeError
 from .._method.auto.target import Auto
 from .._method.channel import ChannelSpec, check_channel
 from .._method.light.settings import Glass, Light, Local, WhiteSpec, check_light, check_white
-from .._method.paper.targets import Concave, Gaussian, Target, TargetContext, check_target
+from .._method.paper.targets import Concave, Target, TargetContext, check_target
 from . import recipe_format
 from .migration import migrate_recipe
 
@@ -63,7 +63,7 @@ class Recipe:
 
     Examples
     --------
-    >>> recipe = Recipe(target=Gaussian(0.8, 0.2), channel="luma")
+    >>> recipe = Recipe(target=Concave(0.8, 0.2), channel="luma")
     >>> Recipe.from_json(recipe.to_json()) == recipe
     True
     """
@@ -130,20 +130,20 @@ FIELDS = tuple(item.name for item in fields(Recipe))
 PRESETS = {
     "auto": Recipe(),
     "paper": Recipe(target=Concave(0.9, 0.1), background="none"),
-    "histology": Recipe(target=Gaussian(0.01, 0.6)),
-    "fundus": Recipe(target=Gaussian(0.03, 1e-4)),
+    "histology": Recipe(target=Auto(0.8, 2.5)),
+    "fundus": Recipe(target=Auto(1, 2.5)),
     "compressed": Recipe(algorithm="affine", lam=0.6),
-    "retina": Recipe(light=Local(0.8, 2.8, shadows=1), target=Auto(0)),
-    "endoscopy": Recipe(light=Local(0.65, 2.4, shadows=0.7), target=Auto(0)),
-    "clinical": Recipe(light=Local(0.1, 2.5, 0.12), target=Auto(0)),
+    "retina": Recipe(light=Local(0.8, 3.1, shadows=1), target=Auto(0)),
+    "endoscopy": Recipe(light=Local(0.65, 3.2, shadows=0.7), target=Auto(0)),
+    "clinical": Recipe(light=Local(0.1, 2.8, 0.12), target=Auto(0)),
     "brightfield": Recipe(
         light=Glass(), white="glass", algorithm="subtractive", target=Auto(1, 1.8)
     ),
-    "fluorescence": Recipe(channel="max", background="dark", target=Auto(0.7, 3, lift_only=True)),
+    "fluorescence": Recipe(channel="max", background="dark", target=Auto(1, 3, lift_only=True)),
     "low-light": Recipe(
         denoise=1,
-        light=Local(0.25, 0, 0.12, shadows=0.75),
-        target=Auto(0.6, 2, 0.1),
+        light=Local(0.6, 0, 0.15, shadows=1),
+        target=Auto(0.4, 2),
         algorithm="affine",
         lam=0.6,
         background="none",

@@ -59,7 +59,7 @@ def _plain(value: Any, counting: TargetContext) -> Any:
             name: _plain(each, counting) for name, each in target_parameters(value).items()
         }
     if isinstance(value, BlankField):
-        return {"type": "blank", "cells": value._cells.tolist()}
+        return {"type": "blank", "cells": value._cells.tolist(), "aspect": value._aspect}
     if isinstance(value, Local | Glass):
         return {"type": type(value).__name__.lower()} | asdict(value)
     return list(value) if isinstance(value, tuple) else value
@@ -118,9 +118,15 @@ def _light(data: Any) -> Light:
         )
     values = dict(data)
     name = checks.choice("The light's type", values.pop("type"), [*LIGHTS, "blank"])
-    allowed = ["cells"] if name == "blank" else [item.name for item in fields(LIGHTS[name])]
+    allowed = (
+        ["cells", "aspect"] if name == "blank" else [item.name for item in fields(LIGHTS[name])]
+    )
     _check_keys(f"The {name} light", values, allowed)
-    light: Light = StoredBlank(values.get("cells")) if name == "blank" else LIGHTS[name](**values)
+    light: Light = (
+        StoredBlank(values.get("cells"), values.get("aspect"))
+        if name == "blank"
+        else LIGHTS[name](**values)
+    )
     return light
 
 

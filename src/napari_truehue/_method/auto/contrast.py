@@ -13,7 +13,7 @@ from ..._pixels.arrays import Array
 from ..background.highlights import Highlights
 from ..distribution import quantile
 from ..histogram import Histogram
-from ..tone import kept_below, rounded_off
+from ..tone import faithful, rounded_off
 from .exposure import GRID, Exposure, bell_shares
 
 #: The mean of the bell that `strength` aims at is the image's own, within these bounds, so that a
@@ -21,16 +21,13 @@ from .exposure import GRID, Exposure, bell_shares
 _BELL_MEANS = 0.4, 0.7
 _GAMUT_SHARE = 0.05  # of the pixels may be in U; none at all would let one pixel decide
 _CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
-#: Bright structures keep 90% of their saturation. A curve that has to be bent for that aims
-#: higher, since a structure's pixels differ.
-_SATURATION_KEPT, _SATURATION_AIM = 0.9, 0.95
+#: Bright structures keep this share of their saturation; less, and an optic disc looks bleached.
+_SATURATION_KEPT = 0.93
 #: Exposure alone replaces a curve that is darkened by `_DARKER` and loses `_FLATTER` of the
 #: contrast. Smaller changes blend the two.
 _FLATTER, _DARKER = 0.05, 0.1
 _BACKGROUND_GAIN = 1.5  # the most that a dark background gets, which keeps its noise out of sight
 _BACKGROUND_OUTPUT = 0.02  # the output at the threshold of a background that is to be black
-#: From there it gathers slope over this share of the range. A sudden start gives haze an edge.
-_TOE = 0.03
 #: Where no glass was left out, and more than the usual share of a picture lies near white, that is
 #: empty space such as fat cells. Contrast there would only make it grey and grainy.
 _NEAR_WHITE, _USUAL_NEAR_WHITE = 0.92, 0.1
@@ -53,7 +50,9 @@ def contrast_curve(
     sample = histogram.highlights
     assert sample is not None
     exposure = Exposure.of(histogram, sample)
-    exposed = _Pixels(exposure(values), shares)
+    # The peak may lie in glass, which is not counted but needs room all the same.
+    values = np.append(values, max(values[-1], sample.span[1]))
+    exposed = _Pixels(exposure(values), np.append(shares, 1))
     curve = _contrast(exposed, strength, max_slope)
     # Strong colours, as in a fundus, reach the top early. Darken until few of them do.
     near_white = 1 - float(np.interp(_NEAR_WHITE, *exposed))
@@ -70,25 +69,28 @@ def contrast_curve(
         lost = 1 - exposed.deviation(new) / max(exposed.deviation(exposed.values), 1e-9)
         doubt = min(max(lost / _FLATTER, 0), 1) * min((excess - 1) / _DARKER, 1)
         new += doubt * (exposed.values - new)
-    bright, ceiling = _ceiling(sample, _SATURATION_KEPT)
-    if (np.interp(bright, values, new) > ceiling).any():
-        new = kept_below(values, new, *_ceiling(sample, _SATURATION_AIM))
-    return np.asarray(
-        np.minimum(new, _limit_above_background(sample, exposure, values, max_slope)).clip(0)
-    )
+    if sample.dark_threshold:
+        new = _from_background(values, new, sample)
+    darkest, brightest = max(sample.span[0], values[0]), sample.span[1]
+    if sample.whitened:  # The correction has placed the glass, and all that is brighter.
+        new *= min(sample.whitened / np.interp(sample.whitened, values, new), 1)
+        return faithful(values, new, (darkest, sample.whitened), _ceiling(sample), sample.whitened)[
+            :-1
+        ]
+    return faithful(values, new, (darkest, brightest), _ceiling(sample))[:-1]
 
 
-def _limit_above_background(
-    sample: Highlights, exposure: Exposure, values: Array, slope: float
-) -> Array:
-    """Return the highest output allowed at each input value (both 0 to 1).
+def _from_background(values: Array, curve: Array, sample: Highlights) -> Array:
+    """Return a curve that starts low enough to keep the noise of a dark background out of sight.
 
-    The limit is low near the background, so that background noise is not amplified.
+    The whole curve makes up for that. A steep start would draw an edge round what is dim.
     """
-    above = exposure.gain * (values - sample.dark_threshold)
-    if sample.black is None:
-        return _BACKGROUND_GAIN * sample.dark_threshold + slope * above
-    return np.asarray(_BACKGROUND_OUTPUT + slope * above * above / (np.abs(above) + _TOE))
+    threshold = sample.dark_threshold
+    allowed = _BACKGROUND_GAIN * threshold if sample.black is None else _BACKGROUND_OUTPUT
+    start, end = np.interp([threshold, 1], np.append(0, values), np.append(0, curve))
+    if not allowed < start < end:
+        return curve
+    return np.asarray(np.interp(curve, [0, start, end], [0, allowed, end]))
 
 
 def _contrast(exposed: "_Pixels", strength: float, max_slope: float) -> Array:
@@ -106,19 +108,17 @@ def _contrast(exposed: "_Pixels", strength: float, max_slope: float) -> Array:
 
 
 def _anchored(curve: Array, toe: float, max_slope: float) -> Array:
-    """Make a `GRID` table run from black to white within the slope limits, and smooth it.
+    """Make a `GRID` table run from black to at least white within the slope limits, and smooth it.
 
     A corner would draw a contour line across a gradient, such as a ring round the macula. If
     `toe` is not 0, the slope is limited to 1 at white and may grow over about that share of the
     range.
     """
     steep = max_slope
-    flat = 1 / max_slope
     below = 1 - GRID
     gathered = below / (below + toe) if toe else 1
-    floor = np.maximum(flat * GRID, 1 - below * (steep - (steep - 1) * (1 - gathered)))
-    ceiling = np.minimum(steep * GRID, 1 - flat * (1 - GRID))
-    return rounded_off(curve.clip(floor, ceiling), _ROUNDING).clip(0, 1)
+    floor = np.maximum(GRID / max_slope, 1 - below * (steep - (steep - 1) * (1 - gathered)))
+    return rounded_off(curve.clip(floor, steep * GRID), _ROUNDING).clip(0)
 
 
 class _Pixels(NamedTuple):
@@ -143,13 +143,13 @@ def _through(curve: Array, values: Array) -> Array:
     return np.asarray(curve[before] + (along - before) * (curve[1:] - curve[:-1])[before])
 
 
-def _ceiling(sample: Highlights, kept: float) -> tuple[Array, Array]:
+def _ceiling(sample: Highlights) -> tuple[Array, Array]:
     """Return the channel values of bright structures, and the highest output allowed for each.
 
-    Up to that output, a structure keeps the share `kept` of its saturation.
+    Up to that output, a structure keeps the share `_SATURATION_KEPT` of its saturation.
     """
     values, largest = sample.bright
-    return values, values / (values + kept * (largest - values))
+    return values, values / (values + _SATURATION_KEPT * (largest - values))
 
 
 def overshoot(values: Array, largest: Array, new: Array) -> float:

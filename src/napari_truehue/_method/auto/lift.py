@@ -2,41 +2,33 @@
 
 The plain display is the straight line from the camera's offset to the bright structures; for a
 merge, it is what the channels' limits show. The curve follows that line up to the level of the
-haze, and rises smoothly from there. It is never below the line until it rolls off towards white, so
-a dimmer sample that borrows it keeps all that the plain display would show.
+haze, and then makes one smooth arch above it. The arch owes nothing to the histogram, whose peaks
+would put steep stretches into the curve, and so edges into a glow.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..background.highlights import Haze
 from ..histogram import Histogram
-from ..tone import ToneCurve, rounded_off
-from .exposure import GRID, Exposure, bell_shares
+from ..tone import ToneCurve, faithful, rounded_off
+from .exposure import Exposure
 
-#: The mean of the bell at which the signal above the haze aims.
-_LIFTED_MEAN = 0.5
 #: From this brightness of the plain display up, the curve rolls off to make room for what is
 #: brighter than the display's white.
 _KNEE = 0.88
 #: On its way back to the line the curve keeps this share of the line's slope, so that bright
 #: structures keep most of their contrast.
 _LEAST_SLOPE = 0.65
-#: The lift gathers its slope over this much of the display's range, so that haze gets no edge, and
-#: half the signal still looks about half as bright.
-_TOE = 0.25
-#: The slope that is added to regain what subtracting the offset took from dim signal. It is done
-#: within a few grey levels, before a colour is strong enough to look dulled.
-_CATCH_UP = 6
+#: The lift gathers its slope over this much of the display's range, so that haze gets no edge.
+_TOE = 0.08
 #: The offset itself is shown as one 8-bit grey level, so that what lies below it is not lost.
 _OFFSET_OUTPUT = 1 / 255
 #: The points from the haze to the knee, and as many again from there to the top of the range.
 _POINTS = 129
-_ROUNDING = np.hanning(35)[1:-1]
+_ROUNDING = np.hanning(_POINTS - 16)[1:-1]
 
 
 class PlainDisplay(NamedTuple):
@@ -69,52 +61,29 @@ def lifting_curve(
     else:
         display = PlainDisplay(0.0, display_white)
 
-    # What lies above the haze aims at a bell.
-    shares = (np.cumsum(histogram.counts) - histogram.counts / 2) / histogram.total
-    in_haze = min(float(np.interp(sample.haze.level, histogram.values, shares)), 0.99)
-    signal_shares = ((shares - in_haze) / (1 - in_haze)).clip(0)
-    bell_below = bell_shares(_LIFTED_MEAN)
-
-    def wanted(values: Array) -> Array:
-        bell = np.interp(np.interp(values, histogram.values, signal_shares), bell_below, GRID)
-        return np.asarray(display(values) + strength * (bell - display(values)))
-
-    return _nearest_allowed(display, sample.haze, wanted, max_slope)
-
-
-def _nearest_allowed(
-    display: PlainDisplay, haze: Haze, wanted: Callable[[Array], Array], max_slope: float
-) -> ToneCurve:
-    """Return the curve that goes as near to `wanted` as the rule above allows.
-
-    `wanted` gives an output for each of some channel values, and `max_slope` bounds the curve's
-    slope as a multiple of the display's.
-    """
-    ground, haze_level = display(np.array([haze.ground, haze.level])).clip(0, _KNEE / 2)
-    shown = np.linspace(ground, _KNEE, _POINTS)
-    values = display.values(shown)
-    lift = (wanted(values) - shown).clip(0)
-    lift[-1] = 0
-
-    # Bound its slope on the way up and on the way down, and round its corners.
-    rise = (max_slope - 1) * (shown - ground)
-    lift = np.minimum.accumulate(lift - rise) + rise
-    fall = (1 - _LEAST_SLOPE) * (_KNEE - shown)
-    lift = np.minimum.accumulate((lift - fall)[::-1])[::-1] + fall
-    above_haze = (shown - haze_level).clip(0)
-    toe = (max_slope - 1) * above_haze**2 / (above_haze + _TOE)
-    lift = np.minimum(rounded_off(np.minimum(lift, toe), _ROUNDING), toe).clip(0)
-    # A picture that is ready for the screen shows its dim signal above the offset. That stays so.
-    catching_up = np.minimum(_CATCH_UP * (shown - ground), fall)
-    lift = np.maximum(lift, np.minimum(values - shown, catching_up))
-
+    haze = float(display(sample.haze.level).clip(0, _KNEE - _TOE))
+    shown = np.linspace(haze, _KNEE, _POINTS)
     brighter = np.geomspace(_KNEE, float(display(1.0)), _POINTS)[1:]
     inputs = display.values(np.concatenate([[0], shown, brighter]))
-    outputs = np.concatenate([[0], shown + lift, _rolled_off(brighter)])
+    lifted = shown + strength * _arch(shown - haze, max_slope)
+    outputs = np.concatenate([[0], lifted, _rolled_off(brighter)])
     if display.black > 0:
         outputs = np.maximum(outputs, _OFFSET_OUTPUT)
     inputs, first = np.unique(inputs.clip(0, 1), return_index=True)
-    return ToneCurve(inputs, outputs[first])
+    if display_white is not None:  # the user has chosen what rolls off
+        return ToneCurve(inputs, outputs[first])
+    return ToneCurve(inputs, faithful(inputs, outputs[first], (display.black, sample.span[1])))
+
+
+def _arch(above_haze: Array, max_slope: float) -> Array:
+    """Return the highest smooth lift that starts and ends at 0, for evenly rising values.
+
+    With it, the curve's slope stays between `_LEAST_SLOPE` and `max_slope` times the display's.
+    """
+    rise = (max_slope - 1) * above_haze
+    fall = (1 - _LEAST_SLOPE) * above_haze[::-1]
+    arch = rounded_off(np.minimum(rise, fall), _ROUNDING)
+    return np.asarray(arch * above_haze / np.hypot(above_haze, _TOE))
 
 
 def _rolled_off(shown: Array) -> Array:

@@ -29,7 +29,8 @@ class Auto(Target):
     Parameters
     ----------
     strength : float
-        From 0, which corrects the exposure only, to 1, which aims at a bell-shaped histogram.
+        From 0, which corrects the exposure only, to 1, which aims at a bell-shaped histogram or,
+        with `lift_only`, lifts dim signal as far as `max_slope` allows.
     max_slope : float
         The most that contrast, and so noise, may grow beyond the exposure correction. At least 1.
     exposure : float
@@ -62,7 +63,13 @@ class Auto(Target):
         return self.lift_only
 
     def _tone(self, histogram: Histogram, counting: TargetContext) -> ToneCurve | None:
-        """Return the curve of `lift_only`, which holds for values that this image lacks too."""
+        """Return the curve of `lift_only`, which holds for values that this image lacks too.
+
+        Noise alone has no exposure to correct, and gets a straight line.
+        """
+        if histogram.highlights and histogram.highlights.is_noise:
+            straight = np.linspace(0, 1, 256)
+            return ToneCurve(straight, self._shifted(straight))
         if not self.lift_only or len(histogram.values) < 2:
             return None
         slope = min(self.max_slope, _STEEPEST)

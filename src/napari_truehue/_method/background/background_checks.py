@@ -96,7 +96,7 @@ def is_glass(overview: Overview, values: Array, area: Array) -> bool:
 _BODY_SIDE, _BODY_SHARE = 7, 0.6
 
 
-def _outline(lit: Array) -> Array | None:
+def outline_of(lit: Array) -> Array | None:
     """Return the filled mask of the field of view; None unless `lit` is one large, solid shape."""
     body = over_squares(np.add, lit.view(np.uint8), _BODY_SIDE) > int(_BODY_SHARE * _BODY_SIDE**2)
     outline = np.ones(body.shape, bool)
@@ -129,7 +129,7 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     """
     dark = field & (values < low)
     core = eroded(dark, 7)
-    outline = _outline(field & ~dark)
+    outline = outline_of(field & ~dark)
     if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
     smooth = smoothed(values, 5)[core]
@@ -186,7 +186,7 @@ def frame_from_corners(
         or low > _BRIGHTEST_SURROUND * lit.quantile(0.5)
     ):
         return 0.0, False
-    return (0.0, False) if _outline(field & (values >= low)) is None else (low, True)
+    return (0.0, False) if outline_of(field & (values >= low)) is None else (low, True)
 
 
 def is_featureless(values: Array, area: Array, faintest: float, step: float) -> bool:

@@ -17,6 +17,7 @@ from ..channel import Channel
 from ..distribution import Distribution, quantile
 from . import background_checks
 from .overview import ChannelValues, Overview
+from .unmeasured import PALE, has_white_fill, without_zero_fill
 
 #: The border is this deep, as a share of the shorter side, and a background has this much of it.
 _BORDER_DEPTH, _BORDER_SHARE = 0.03, 0.2
@@ -33,7 +34,6 @@ _BARE_QUANTILE = 0.8  # of the smoothed glass; what is dimmer may be a thin film
 _MOST_NEAR, _MOST_NEAR_BLACK = 0.25, 0.1
 #: A surround's spread is at most this share of the peak; a dark room's is more.
 _DARK_SPREAD = 0.03
-_OVERLAY = 0.8  # a picture that stays below this cannot have made pure white itself
 #: Glass alone is brighter and more even than this; a dimmer field may be an underexposed specimen.
 _BARE_GLASS, _BARE_SPREAD = 0.7, 0.012
 _BELOW_BARE_GLASS = 0.65  # the dimmest bare glass less its widest margin
@@ -97,11 +97,11 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
     lit = channel_values.distribution(overview.usable)
     low, framed = _find_dark(overview, channel_values, lit)
     lit = lit.only(lit.values >= low)
+    overlay = PALE if has_white_fill(lit) else 1.0
     if glass is not None and (high := _flat_glass_threshold(lit, float(channel.mean(glass)), step)):
         clear = overview.usable & (values > high)
         white = _bare_level(values, clear) if np.ptp(glass) < _NEUTRAL else None
         return Foreground(low, high, framed=framed, white=white)
-    overlay = _OVERLAY if _has_overlay(lit) else 1.0
     lit = lit.only(lit.values <= overlay)
     field = overview.usable & (values >= low) & (values <= overlay)
     blank = None if low else _blank(lit, step)
@@ -135,10 +135,10 @@ def find_dark_background(overview: Overview, channel: Channel) -> Foreground:
     Where cells fill the field, the darkest part is cytoplasm. So ever smaller dark parts are
     tried, and one is taken only if blackening it would erase no structure. If none is, all counts.
     """
-    field = overview.usable
+    channel_values = overview.channel_values(channel)
+    field = without_zero_fill(channel_values.values, overview.usable)
     if not field.any():
         return Foreground()
-    channel_values = overview.channel_values(channel)
     peak = channel_values.distribution(field).quantile(1 - _LEAST_FOREGROUND)
     for darkest in _DARKEST_SHARES:
         level, noise = background_checks.darkest_level(channel_values.values, field, darkest)
@@ -176,19 +176,6 @@ def _find_dark(
     if low := low or _black_threshold(whole, edge, overview.step):
         return background_checks.checked_dark(channel_values.values, field, low, overview.step)
     return background_checks.frame_from_corners(channel_values.values, field, whole, overview.step)
-
-
-#: A caption or fill is at least this bright, and covers less than this share of the picture.
-_PURE_WHITE, _MOST_OVERLAY = 0.98, 0.15
-#: Pale pixels, white included, outnumber white ones by less than this: an overlay does not fade.
-_MOST_PALE = 1.05
-
-
-def _has_overlay(lit: Distribution) -> bool:
-    """Tell whether a picture has a white caption or fill: some pure white, but few pale pixels."""
-    white = lit.count(lit.values >= _PURE_WHITE)
-    pale = lit.count(lit.values > _OVERLAY)
-    return 0 < white < _MOST_OVERLAY * lit.total and pale < _MOST_PALE * white
 
 
 def _blank(lit: Distribution, step: float) -> Foreground | None:

@@ -12,6 +12,7 @@ from .background_checks import smoothed
 from .detection import Foreground
 from .overview import Overview
 from .squares import opened
+from .unmeasured import CLIPPED, is_noise, without_zero_fill
 
 #: White lies below a few hot pixels; on a slide, it lies below the noise of the glass.
 WHITE_QUANTILE, _GLASS_QUANTILE = 0.995, 0.8
@@ -23,6 +24,8 @@ _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
 _GLINT_GAIN = 4
 #: On a lit surface, the median is at least this share of the brightest broad area.
 _LIT_SURFACE = 0.2
+#: Noise that is brighter than this may be the grain of an even specimen, and is enhanced.
+_DARK = 0.2
 _BANDS = 48  # from black to white: each is about five 8-bit grey levels
 #: Fewer pixels of the overview than this are noise or dust.
 _LEAST_STRUCTURE = 8
@@ -37,8 +40,6 @@ class Haze(NamedTuple):
 
     #: The camera's offset.
     offset: float
-    #: The value up to which there is only background.
-    ground: float
     #: The value up to which there is mostly stray light.
     level: float
 
@@ -63,6 +64,12 @@ class Highlights:
     glass: float = 0.0
     #: Measured only for a target that needs it.
     haze: Haze | None = None
+    #: The lowest and highest value of anything that is broad enough to hold a finding.
+    span: tuple[float, float] = 0.0, 0.0
+    #: The value of glass that a correction has made white, if one has.
+    whitened: float | None = None
+    #: The image is dark, and holds nothing but noise.
+    is_noise: bool = False
 
 
 def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
@@ -72,22 +79,21 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     """
     largest = overview.largest
     top = overview.top
-    values = overview.channel_values(channel).values
+    values = values_in_place = overview.channel_values(channel).values
     # A dark surround is left out: it would hide small bright objects from the percentile.
     lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
     glass = lit & (values > area.high)
-    glints = 0.0
+    peaks = Distribution.of(largest[glass if glass.any() else lit])
+    white = peaks.reaching(_GLASS_QUANTILE if glass.any() else WHITE_QUANTILE)
     # On a dark background, small bright things are the subject and not glints.
     on_dark_background = area.low > 0 and not area.framed
-    if glass.any():
-        white = Distribution.of(largest[glass]).reaching(_GLASS_QUANTILE)
-    else:
-        peaks = Distribution.of(largest[lit])
-        white = peaks.reaching(WHITE_QUANTILE)
-        if not on_dark_background and (dimmest := _dimmest_glint(overview, lit, peaks)):
-            rest = peaks.only(peaks.values <= dimmest)
-            glints = 1 - rest.total / peaks.total
-            white = max(rest.reaching(WHITE_QUANTILE), white // _GLINT_GAIN)
+    measured = peaks
+    if not on_dark_background and peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP < white:
+        measured = _without_glints(overview, lit, peaks)
+        white = max(measured.reaching(WHITE_QUANTILE), white / _GLINT_GAIN)
+    # What is small and bright but has a colour, such as an exudate, is a finding all the same.
+    glint = (largest > measured.reaching(1)) & (largest < _NEARLY_GREY * top * values)
+    span = _span(values, lit, ~glint)
     counted = lit & ~glass
     values, largest = (a.reshape(-1) if counted.all() else a[counted] for a in (values, largest))
     some = np.s_[:: len(values) // _SAMPLE + 1]
@@ -98,20 +104,42 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         largest[some] / top,
         area.low,
         area.black,
-        glints,
+        1 - measured.total / max(peaks.total, 1),
         bright,
-        area.certainty if glass.any() else 0.0,
+        area.certainty * bool(glass.any()),
+        span=span,
+        whitened=area.white,
+        is_noise=white < _DARK * top
+        and is_noise(values_in_place, without_zero_fill(values_in_place, overview.chosen)),
     )
+
+
+def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Distribution:
+    """Return `peaks`, the largest components of the `lit` pixels, less specular glints and text."""
+    side = max(3, max(lit.shape[1:]) // _GLINTS_ACROSS)
+    broad = Distribution.of(opened(overview.largest, side)[lit]).reaching(WHITE_QUANTILE)
+    # Beads and lamps stand on the dark; a glint lies on a lit surface.
+    is_lit_surface = peaks.reaching(0.5) >= _LIT_SURFACE * broad
+    return peaks.only(peaks.values <= _GLINT_GAP * broad) if is_lit_surface else peaks
+
+
+#: A finding is at least a hundredth of the picture wide. Smaller things may be flattened at white.
+_FINDINGS_ACROSS = 100
+
+
+def _span(values: Array, lit: Array, no_glint: Array) -> tuple[float, float]:
+    """Return the values between which a finding may lie, from their means over small squares.
+
+    Clipped pixels are left out, and so is the darkest fiftieth, which is the rim of the field.
+    """
+    side = max(3, max(values.shape[1:]) // _FINDINGS_ACROSS)
+    means = smoothed(values * (lit & no_glint & (values < CLIPPED)), side)
+    darkest = quantile(means[lit | ~lit.any()], 0.02)
+    return 0.8 * darkest, float(means.max())  # a dark spot there is darker still
 
 
 #: Haze is what is broader than this share of the picture; cells are smaller.
 _HAZE_ACROSS = 8
-#: Haze is uneven, and most of it is to stay as it is.
-_HAZE_QUANTILE = 0.75
-#: Where less than this share of a picture is pure black, that is a fill and not its background.
-_MOST_FILL = 0.1
-#: This much of even a crowded field is background.
-_GROUND_QUANTILE = 0.3
 #: With no flat background, the offset lies under all but this share of the pixels: dead ones.
 _OFFSET_QUANTILE = 0.001
 
@@ -119,49 +147,13 @@ _OFFSET_QUANTILE = 0.001
 def find_haze(overview: Overview, channel: Channel, area: Foreground) -> Haze:
     """Measure the offset and the haze of an overview whose counted values are `area`."""
     values = overview.channel_values(channel).values
-    field = values[overview.usable]
-    if not field.size:
-        return Haze(0.0, 0.0, 0.0)
-    offset = area.black
-    if not offset and np.mean(field == 0) < _MOST_FILL:
-        offset = quantile(field[field > 0], _OFFSET_QUANTILE)
+    field = without_zero_fill(values, overview.usable)
+    if not field.any():
+        return Haze(0.0, 0.0)
+    offset = area.black or quantile(values[field], _OFFSET_QUANTILE)
     side = max(3, min(values.shape[1:]) // _HAZE_ACROSS)
-    broad = opened(smoothed(values, 3), side)[overview.usable]
-    ground = max(area.low, quantile(broad, _GROUND_QUANTILE))
-    return Haze(offset or 0.0, ground, max(ground, quantile(broad, _HAZE_QUANTILE)))
-
-
-#: A component above this share of the range counts as clipped.
-_CLIPPED = 0.98
-
-
-def _dimmest_glint(overview: Overview, lit: Array, peaks: Distribution) -> float | None:
-    """Return the grey level above which lie only specular highlights and text; None if none do.
-
-    They are small, pale or clipped, and far brighter than all else. `peaks` is the distribution of
-    the largest components of the `lit` pixels.
-    """
-    largest = overview.largest
-    white = peaks.reaching(WHITE_QUANTILE)
-    if peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP >= white:
-        return None
-    side = max(3, max(largest.shape[1:]) // _GLINTS_ACROSS)
-    without_small = opened(largest, side)
-    broad = Distribution.of(without_small[lit]).reaching(WHITE_QUANTILE)
-    dimmest = _GLINT_GAP * broad
-    if dimmest >= white:
-        return None
-    # Beads and lamps stand on the dark; a glint lies on a lit surface. Unless it is clipped, it is
-    # told from a bright part of that surface by having lost the surface's colour.
-    if peaks.reaching(0.5) < _LIT_SURFACE * broad:
-        return None
-    red, green, blue = np.moveaxis(overview.levels, -1, 0)
-    chroma = (largest - np.minimum(np.minimum(red, green), blue)) / largest.clip(1)
-    brightest = lit & (largest >= white)
-    pale = chroma[brightest] < quantile(chroma[lit], 0.5) / 2
-    return (
-        dimmest if np.mean(pale | (largest[brightest] >= _CLIPPED * overview.top)) > 0.5 else None
-    )
+    broad = opened(smoothed(values, 3), side)[field]
+    return Haze(offset, max(area.low, quantile(broad, WHITE_QUANTILE)))
 
 
 #: Bright structures are looked for in the brightest fifth of the pixels.

@@ -7,9 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._pixels.arrays import Array
+from ..background.background_checks import noise, smoothed
 from ..background.detection import find_surround
 from ..background.overview import Overview
+from ..background.unmeasured import PALE, has_white_fill
 from ..channel import make_channel
+from ..distribution import quantile
+from ..tone import GLASS_LEVEL
 from .glass import (
     at_pixels,
     balancing_gains,
@@ -35,6 +39,17 @@ _HUES = {0: "red", 28: "orange", 55: "yellow", 120: "green", 180: "cyan", 230: "
 #: The share of the colour noise that is removed from whitened glass; more where a dim picture is
 #: brightened. Removing all would take the faintest stain along, which the audit flags as hidden.
 _SPECKLE_REMOVED = 0.7
+#: What is brighter than the glass, such as a gap in a film of stain, gets room above it. Up to this
+#: much brighter is the glass's own unevenness and grain, which keep only this share of their size.
+_UNEVEN_GLASS, _GRAIN_KEPT = 0.015, 0.4
+#: The glass is at least as clear as this share of a picture. The rest may be a finding.
+_CLEAREST = 0.98
+#: Noise alone takes a mean of 25 pixels up to this many of its standard deviations.
+_NOISE_IN_PEAK = 0.7
+#: The room is for a finding's core, which is this share as bright as its tip.
+_CORE = 0.88
+#: To make that room the glass may sink to this level, an L* of 94.5, which still looks white.
+_GREYEST_GLASS = 0.938
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +67,8 @@ class Gains:
     stain: str | None = None
     #: The gains take the glass to white, however bright it was.
     whitens: bool = False
+    #: The level of flattened glass, and the slope with which what is brighter is fitted in.
+    room: tuple[float, float] = 1.0, 1.0
 
     def balance_alone(self) -> "Gains":
         """Return the white balance alone, without the evening of the illumination."""
@@ -63,7 +80,7 @@ class Gains:
         `rows` and `columns` say where they lie in the picture, from 0 to 1.
         """
         out = room_for(rgb)
-        times_gains(rgb, top, self.table, self.speckle, rows, columns, out)
+        times_gains(rgb, top, self.table, self.speckle, self.room, rows, columns, out)
         return out
 
     def blended(
@@ -92,33 +109,50 @@ def fit_gains(
     if flattens or white == "glass":
         intensity = make_channel("intensity")
         surround = find_surround(overview, intensity)
-        field = overview.usable & (overview.channel_values(intensity).values >= surround.low)
+        values = overview.channel_values(intensity)
+        field = overview.usable & (values.values >= surround.low)
+        measured = field
+        if has_white_fill(values.distribution(field)):
+            measured = field & (values.values < PALE)
         if isinstance(light, BlankField):
-            surface = blank_surface(light._cells, overview, field)
-        elif found := glass_surface(overview, field):
+            light._check_fits(overview.aspect)
+            surface = blank_surface(light._cells, overview, measured)
+        # A scanner may have clipped its glass so cleanly that it looks like a fill.
+        elif found := glass_surface(overview, measured) or glass_surface(overview, field):
             surface = found.surface
             if white == "glass" and found.stain is not None:
                 stain = f"#{np.rint(255 * found.stain).astype(np.uint8).tobytes().hex().upper()}"
         note = NO_GLASS if surface is None else None if stain is None else _stain_note(stain)
     gains = None
-    glass = None
     colour = np.array(white) if isinstance(white, tuple) else None
     if surface is not None and flattens:
         balance = 1 if colour is None else balancing_gains(colour)[0, 0]
         gains = flattening_gains(surface * balance, white == "glass") * balance
-        glass = np.median(surface * gains, axis=(0, 1))
     elif surface is not None:
         gains = balancing_gains(np.median(surface, axis=(0, 1)))
     elif colour is not None:
         gains = balancing_gains(colour)
     if gains is None:
         return None, note
-    speckle = 0.0
-    whitens = flattens and white == "glass"
-    if whitens:
-        noise = colour_noise(overview.levels * at_pixels(gains / overview.top, overview), field)
-        speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * noise
-    return Gains(gains, white is not None, glass, speckle, stain, whitens), note
+    fitted = Gains(gains, white is not None, stain=stain)
+    if surface is None or not flattens:
+        return fitted, note
+    flat = overview.levels * at_pixels(gains / overview.top, overview)
+    grey = flat.mean(axis=-1) * measured / GLASS_LEVEL
+    through = smoothed(grey, 5) - _NOISE_IN_PEAK * noise(grey, measured)
+    # Under a film of stain, the glass that is to be white is the clearest.
+    clearest = max(quantile(through, _CLEAREST) - _UNEVEN_GLASS / 2, 1)
+    if white == "glass":
+        speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * colour_noise(flat, field)
+        fitted = replace(fitted, speckle=speckle, whitens=True)
+    excess = float(through.max()) / clearest - 1
+    room = min(max(excess - _UNEVEN_GLASS, _GRAIN_KEPT * excess), 1 - _GREYEST_GLASS)
+    table = gains * np.float32(min((1 - room) / GLASS_LEVEL, 1) / clearest)
+    glass = np.median(surface * table, axis=(0, 1)) * clearest
+    squeeze = room / (_CORE * excess) if excess > 0 else _GRAIN_KEPT
+    return replace(
+        fitted, table=table, glass=glass, room=(float(glass.max()), min(squeeze, 1))
+    ), note
 
 
 def _stain_note(colour: str) -> str:

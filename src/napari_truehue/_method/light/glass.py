@@ -13,10 +13,9 @@ from ..._pixels.arrays import Array
 from ..background.background_checks import PINK, STRONGEST_CAST, smoothed, texture
 from ..background.overview import Overview
 from ..channel import make_channel
+from ..tone import GLASS_LEVEL
 
 NODES = 49
-#: The value that flattened glass gets, as a share of the range; its noise needs the rest.
-_GLASS_LEVEL = 0.992
 _CELLS = 32  # along the longer side
 #: A cell this far below the surface, in logarithms, is more likely specimen than glass.
 _TOLERANCE = 0.02
@@ -59,6 +58,32 @@ def glass_surface(overview: Overview, field: Array) -> FoundGlass | None:
     Glass that is evenly lit, as in a scan, gets a flat surface: a fitted one would follow tissue.
     """
     rgb = overview.levels / np.float32(overview.top)
+    found = _fitted(rgb, field, overview)
+    if found is None:
+        return None
+    # Where the camera clipped some of R, G and B, the rest of the glass shows what they were.
+    glass = field & (
+        rgb.mean(axis=-1) > _BRIGHTEST_STAIN * at_pixels(found.surface, overview).mean(axis=-1)
+    )
+    clipped = rgb.max(axis=-1) >= 1
+    unclipped = rgb[glass & ~clipped]
+    if min(len(unclipped), int(np.sum(glass & clipped))) < _LEAST_GLASS * field.size:
+        return found
+    tint = np.median(unclipped / unclipped.mean(axis=-1, keepdims=True), axis=0)
+    return _fitted(_restored(rgb, tint), field, overview) or found
+
+
+#: What lets more than this share of the light through is bare glass.
+_BRIGHTEST_STAIN = 0.96
+
+
+def _restored(rgb: Array, lamp: Array) -> Array:
+    """Return pixels with each clipped component letting as much through as the clearest other."""
+    return np.where(rgb >= 1, lamp * (rgb / lamp).max(axis=-1, keepdims=True), rgb)
+
+
+def _fitted(rgb: Array, field: Array, overview: Overview) -> FoundGlass | None:
+    """As `glass_surface`, for the overview's pixels from 0 to 1."""
     y, x, logs = _brightest_of_cells(rgb, field, overview)
     if len(logs) < _LEAST_CELLS:
         return None
@@ -231,7 +256,7 @@ def colour_noise(levels: Array, field: Array) -> float:
     """
     levels = levels.clip(0, 1)
     smooth = np.stack([smoothed(levels[..., c], 5) for c in range(3)], axis=-1)
-    glass = field & (smooth.min(axis=-1) > _GLASS_LEVEL - 2 * _TOLERANCE)
+    glass = field & (smooth.min(axis=-1) > GLASS_LEVEL - 2 * _TOLERANCE)
     speckle = np.ptp(levels[glass] - smooth[glass], axis=-1)
     return float(np.quantile(speckle, _SPECKLE_QUANTILE)) if speckle.size else 0.0
 
@@ -250,9 +275,8 @@ def blank_surface(cells: Array, overview: Overview, field: Array) -> Array:
     planes = [scipy.ndimage.map_coordinates(padded[..., c], places, order=1) for c in range(3)]
     surface = np.stack(planes, axis=-1).clip(cells.max() / _BLANK_RANGE)
     # The blank may have had another exposure or bit depth than the picture.
-    through = (overview.levels / overview.top).mean(axis=-1) / at_pixels(surface, overview).mean(
-        axis=-1
-    )
+    lamp = at_pixels(surface, overview)
+    through = _restored(overview.levels / overview.top, lamp).mean(axis=-1) / lamp.mean(axis=-1)
     brightest = np.quantile(smoothed(through, 3)[field], _EXPOSURE_QUANTILE) if field.any() else 1.0
     return np.asarray(surface * max(1.0, float(brightest)))
 
@@ -266,7 +290,7 @@ def flattening_gains(surface: Array, neutral: bool) -> Array:
     tint = surface / level
     level = level.clip(level.max() / _LARGEST_EVENING)
     tint = tint if neutral else np.full_like(tint, tint.max())
-    return np.asarray(_GLASS_LEVEL / (level * tint), np.float32)
+    return np.asarray(GLASS_LEVEL / (level * tint), np.float32)
 
 
 def balancing_gains(colour: Array) -> Array:

@@ -4,7 +4,7 @@ With f the luma and x = log(f + e):
 
     A = a wide, smooth mean of x over the field                  the illumination
     B = an edge-aware mean of x, from a bilateral grid           the base layer
-    D = x - B, amplified where it is small                       the detail
+    D = x - B, faded near strong edges                           the detail
     log gain = D's amplification - even * (A - the reference) + the opening of B's shadows
 
 A and B have scales of their own. With one for both, a lesion gets a halo and loses its contrast.
@@ -41,9 +41,9 @@ _BRIGHT_QUANTILE, _BRIGHTEST = 0.993, 0.85
 _BASE_SIZE, _EDGE = 1 / 6, 0.22
 #: A step of this size in x is plain to see. It is lifted less than faint ones.
 _PLAIN = 0.35
-#: Every step in x keeps this share of its size. An edge-aware mean can overshoot at a soft edge,
-#: and a step that vanished or turned over would draw a second rim round an optic disc.
-_LEAST_SLOPE = 0.6
+#: Detail fades where the local mean of x changes by this much within two of B's scales. Along such
+#: an edge B steepens both ends and not the middle, which would draw a second rim round a disc.
+_STRONG_EDGE = 0.27
 #: Evening leaves at least this much of a bright area: a large pale lesion looks just like a pool of
 #: light.
 _LEAST_EVENING = 0.92
@@ -54,6 +54,8 @@ _PLENTY = 0.035
 _MOST_NODES = 96
 #: Shadows are opened until the field's median is this share of its white, by at most this gain.
 _OPEN_MEDIAN, _LARGEST_OPENING = 0.42, 8
+#: The opening leaves the brightest parts this share of the contrast that they had.
+_SLOPE_AT_WHITE = 0.75
 #: No picture has less noise than an 8-bit JPEG's blocks, as a share of its white.
 _LEAST_NOISE = 0.006
 #: More than this share of white between neighbours is fine texture, such as a thin section's.
@@ -91,6 +93,7 @@ class Lighting:
             coring=weighted_mean(map(mul, (x.coring for x in others), brighter), weights),
             shadows=Shadows(
                 weighted_mean((x.shadows.opening for x in others), weights),
+                weighted_mean((x.shadows.fading for x in others), weights),
                 weighted_mean(
                     map(truediv, (x.shadows.per_luma for x in others), brighter), weights
                 ),
@@ -204,6 +207,11 @@ class _Field:
         """D at each node and layer."""
         return self._layers - self.grid.base_layer(self.x, self._layers)
 
+    @cached_property
+    def calm(self) -> Array:
+        """1 at each node that is far from strong edges, and down to 0 along them."""
+        return np.asarray(1 / (1 + (self.grid.steps(self.x) / _STRONG_EDGE) ** 3))
+
     def detail_sizes(self, some: slice) -> Array:
         """Return the absolute detail, D, at the slice `some` of the field's pixels."""
         layers = np.rint((self.x[some] - self._layers[0]) / LAYER).astype(np.intp)
@@ -216,10 +224,11 @@ class _Field:
         evening = lighting.evening
         table = np.empty((*self.grid.shape, len(self._layers)), np.float32)
         table[...] = evening[..., None]
+        calm = self.calm[..., None]
         if settings.detail:
-            table += _lift(self.detail, settings.detail * lighting.need)
+            table += calm * _lift(self.detail, settings.detail * lighting.need)
         if lighting.shadows.opening:
-            base = np.exp(self._layers - self.detail) - lighting.floor
+            base = np.exp(self._layers - calm * self.detail) - lighting.floor
             table += np.log(lighting.shadows.gain(base * np.exp(evening)[..., None]))
         return LocalGain(
             table=frozen(table),
@@ -258,9 +267,13 @@ def _shadows(lighting: Lighting, field: _Field, amount: float) -> Shadows:
     median = max(quantile(largest, 0.5) / white, 1e-6)
     if median >= _OPEN_MEDIAN:
         return Shadows()
-    gain_at_black = _OPEN_MEDIAN * (1 - median) / (median * (1 - _OPEN_MEDIAN))
-    opening = min(gain_at_black, _LARGEST_OPENING) ** amount - 1
-    return Shadows(opening, float(largest.sum() / max(luma.sum(), 1e-9)) / white)
+    # The slope at white is 1 - k / (1 + c), which the exposure will multiply by 1 / white.
+    most_lost = 1 - _SLOPE_AT_WHITE * white
+    lift = _OPEN_MEDIAN - median
+    reach = median * (1 - median - lift / most_lost)
+    opening = min(1 + lift * (1 - median) / max(reach, 1e-9), _LARGEST_OPENING) ** amount - 1
+    fading = max(opening, opening / most_lost - 1)
+    return Shadows(opening, fading, float(largest.sum() / max(luma.sum(), 1e-9)) / white)
 
 
 def _evening(light: Array, reference: float, even: float) -> Array:
@@ -272,17 +285,9 @@ def _evening(light: Array, reference: float, even: float) -> Array:
 
 
 def _lift(detail: Array, amount: float) -> Array:
-    """Return the log gain that amplifies the detail D by `amount`, and strong edges by less.
-
-    The last axis of `detail` is the table's layers.
-    """
+    """Return the log gain that amplifies the detail D by `amount`, and strong detail by less."""
     plain = 1 + (detail / _PLAIN) ** 2
-    lift = amount * detail / (plain * np.sqrt(plain))
-    # Where the lift falls too fast, take the mean of the nearest allowed curves above and below.
-    allowed = (1 - _LEAST_SLOPE) * LAYER * np.arange(detail.shape[-1], dtype=np.float32)
-    above = np.maximum.accumulate(lift + allowed, axis=-1)
-    below = np.minimum.accumulate((lift + allowed)[..., ::-1], axis=-1)[..., ::-1]
-    return np.asarray((above + below) / 2 - allowed)
+    return np.asarray(amount * detail / (plain * np.sqrt(plain)))
 
 
 #: A smaller lit share of the picture counts as this, so that the scales stay above 0.
@@ -334,12 +339,9 @@ class _Grid:
 
         Outliers such as a lesion or the optic disc are down-weighted.
         """
-        count = math.prod(self.shape)
-        pixels, total = (
-            np.bincount(self.nodes, each, count).reshape(self.shape) for each in (None, x)
-        )
+        pixels, total = self._sums(None), self._sums(x)
         means = total / pixels.clip(1)
-        weight = pixels.astype(float)
+        weight = pixels
         for _ in range(2):
             weight = pixels / (1 + ((means - self._smooth(means, weight)) / _EDGE) ** 2)
         return self._smooth(means, weight).clip(x.min(initial=0), x.max() if x.size else 0)
@@ -362,6 +364,29 @@ class _Grid:
         moments += moments[..., :1, :1] * np.diag([0, _SLOPE_DAMPING, _SLOPE_DAMPING])
         return np.asarray(np.linalg.solve(moments, sums[..., None])[..., 0, 0])
 
+    def steps(self, x: Array) -> Array:
+        """Return how much the local mean of the pixels' log luma `x` changes round each node."""
+        pixels, total = (self._blurred(self._sums(each)) for each in (None, x))
+        means = total / pixels.clip(1e-9)
+        lit = pixels > _PRIOR_WEIGHT * pixels.max()
+        highest, lowest = (
+            scipy.ndimage.maximum_filter(np.where(lit, each, -np.inf), 3)
+            for each in (means, -means)
+        )
+        return np.asarray((highest + lowest).clip(0))
+
+    def _sums(self, values: Array | None) -> Array:
+        """Add up the pixels' values at each node; for None, count the pixels."""
+        sums = np.bincount(self.nodes, values, math.prod(self.shape))
+        return sums.reshape(self.shape).astype(float)
+
+    def _blurred(self, table: Array) -> Array:
+        """Blur a table over its nodes, at the base layer's scale."""
+        sigmas = [max(0.5, _BASE_BLUR * _BASE_SIZE * sigma) for sigma in self._sigmas]
+        return np.asarray(
+            scipy.ndimage.gaussian_filter(table, sigmas, mode="constant", axes=(0, 1))
+        )
+
     def base_layer(self, x: Array, own: Array) -> Array:
         """Return the base layer B at each node and layer, from the log luma `x` of the pixels.
 
@@ -374,8 +399,7 @@ class _Grid:
         upper = along - layer
         weight = np.bincount(cells, 1 - upper, math.prod(shape))
         weight[1:] += np.bincount(cells, upper, math.prod(shape))[:-1]
-        sigmas = [max(0.5, _BASE_BLUR * _BASE_SIZE * sigma) for sigma in self._sigmas]
-        weight = scipy.ndimage.gaussian_filter(weight.reshape(shape), [*sigmas, 0], mode="constant")
+        weight = self._blurred(weight.reshape(shape))
         near = np.exp(-(((own - own[:, None]) / _EDGE) ** 2) / 2)
         prior = _PRIOR_WEIGHT * max(len(x), 1) / math.prod(self.shape)
         return np.asarray(((weight * own) @ near + prior * own) / (weight @ near + prior))

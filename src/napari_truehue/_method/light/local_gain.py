@@ -22,7 +22,7 @@ _STEPS = 4096  # of the square root of the luma, in the table that gives its lay
 _SIDE_PER_REACH, _WIDEST_REACH = 450, 3
 #: A pixel that differs from its neighbours by more than this share is structure, not grain.
 _GRAIN = np.float32(0.12)
-#: Above this share of the range a gain rolls off, and from this one a pixel starts to be white.
+#: Above this share of its limit a gain rolls off, and from this one a pixel starts to be white.
 _KNEE, _WHITISH = np.float32(0.8), np.float32(0.75)
 #: Added chroma takes up no more than this share of a component's way to black or white.
 _ROOM = np.float32(0.97)
@@ -33,17 +33,19 @@ _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 
 
 class Shadows(NamedTuple):
-    """The gain (1 + k) / (1 + k B), which opens shadows. B is a brightness, with white at 1."""
+    """The gain 1 + k (1 - B) / (1 + c B), which opens shadows. B is a brightness, white at 1."""
 
     #: k: black is lifted 1 + k times.
     opening: float = 0.0
+    #: c, which is at least k. The more it is, the more contrast the bright parts keep.
+    fading: float = 0.0
     #: What an evened luma is multiplied by to give B.
     per_luma: float = 1.0
 
     def gain(self, luma: Array) -> Array:
         """Return the gain for some evened lumas."""
         brightness = (self.per_luma * luma).clip(0, 1)
-        return np.asarray((1 + self.opening) / (1 + self.opening * brightness))
+        return np.asarray(1 + self.opening * (1 - brightness) / (1 + self.fading * brightness))
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,7 @@ class LocalGain:
             np.float32(self.surround),
             self.table,
             self.evening,
-            np.float32(self.shadows.opening),
-            np.float32(self.shadows.per_luma),
+            np.array(self.shadows, np.float32),
             np.float32(self.coring),
             _layers(self.floor),
             between_nodes(rows, len(self.table)),
@@ -160,8 +161,8 @@ def _exp(x: np.float32) -> np.float32:
     return y * y
 
 
-#: The roll-off starts below 1, so that it never divides 0 by 0.
-_HIGHEST_KNEE = np.float32(0.9999)
+#: A pixel keeps this share of its distance from white, so that bright things stay apart.
+_STEP_KEPT = np.float32(0.5)
 #: A pixel counts as wholly white once its least component is 1 / this above `_WHITISH`.
 _WHITE_RAMP = np.float32(5)
 
@@ -175,9 +176,10 @@ def _limited(gain: np.float32, least: np.float32, largest: np.float32) -> np.flo
     largest += _TINY
     wanted = largest * gain
     # What would pass white rolls off below it, as a whole, and so keeps its saturation.
-    knee = smaller(larger(largest, _KNEE), _HIGHEST_KNEE)
-    beyond = larger(wanted - knee, _ZERO)
-    wanted = smaller(wanted, knee) + beyond * (_ONE - knee) / (_ONE - knee + beyond)
+    limit = _ONE - _STEP_KEPT * (_ONE - largest)
+    knee = larger(largest, _KNEE * limit)
+    beyond, room = larger(wanted - knee, _ZERO), larger(limit - knee, _TINY)
+    wanted = smaller(wanted, knee) + beyond * room / (room + beyond)
     # A highlight that is white is never dimmed to grey.
     white = smaller(larger((least - _WHITISH) * _WHITE_RAMP, _ZERO), _ONE)
     return (wanted + larger(largest - wanted, _ZERO) * white) / largest
@@ -232,8 +234,7 @@ def _correct(
     surround: np.float32,
     table: Array,
     evening: Array,
-    opening: np.float32,
-    per_luma: np.float32,
+    shadows: Array,
     coring: np.float32,
     layers: Array,
     rows: tuple[Array, Array],
@@ -251,6 +252,7 @@ def _correct(
     step = np.empty(whole, np.uint32)
     logs = np.empty(table[0].size, np.float32)
     unit = _ONE / top
+    opening, fading, per_luma = shadows[0], shadows[1], shadows[2]
     for y in range(len(rgb)):
         first, width = _lit_stretch(lumas[y], surround, rgb[y], out[y])
         old = rgb[y, 3 * first :]
@@ -291,7 +293,7 @@ def _correct(
             )
             gain[x] = _ONE + (_exp(gain[x]) - _ONE) * lit
             brightness = smaller(per_luma * evened[x] * luma[x], _ONE)
-            opened = (_ONE + opening) / (_ONE + opening * brightness)
+            opened = _ONE + opening * (_ONE - brightness) / (_ONE + fading * brightness)
             smooth[x] = _ONE + (larger(evened[x] * opened, _ONE) - _ONE) * lit
             if coring:
                 # Only the added detail is held back, so nothing gets weaker than it was.

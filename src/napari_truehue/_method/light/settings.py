@@ -1,5 +1,6 @@
 """The types and checks for a recipe's `light` (illumination correction) and `white` (balance)."""
 
+import math
 from abc import ABC
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
@@ -13,6 +14,8 @@ from ..._pixels.arrays import Array
 WhiteSpec: TypeAlias = str | tuple[float, float, float] | None
 #: A stored blank has at most this many cells a side: enough for a vignette, but not for dust.
 BLANK_CELLS = 48
+#: Binning and resizing round a picture's sides, which changes its proportions by less than this.
+_SAME_PROPORTIONS = 0.04
 
 
 class Light(ABC):  # noqa: B024  (for `register`)
@@ -65,9 +68,13 @@ class Glass(Light):
 
 
 class BlankField(Light):
-    """A flat-field reference: the RGB of an empty field on a coarse grid, from 0 to 1."""
+    """A flat-field reference: the RGB of an empty field on a coarse grid, from 0 to 1.
 
-    def __init__(self, cells: object) -> None:
+    `aspect` is its photograph's width over its height, if that is known.
+    """
+
+    def __init__(self, cells: object, aspect: object = None) -> None:
+        self._aspect = None if aspect is None else checks.number("Blank's aspect", aspect, 0, 1e9)
         try:
             table = np.array(cells, np.float64)
         except (TypeError, ValueError, OverflowError):
@@ -78,6 +85,15 @@ class BlankField(Light):
                 "Blank's cells must be rows of (r, g, b), none negative and not all 0."
             )
         self._cells: Array = table
+
+    def _check_fits(self, aspect: float) -> None:
+        """Refuse a picture of other proportions, over which the light would be stretched."""
+        if self._aspect and not math.isclose(aspect, self._aspect, rel_tol=_SAME_PROPORTIONS):
+            raise BadValueError(
+                f"The blank is {self._aspect:.2f} times as wide as it is high, and the image "
+                f"{aspect:.2f} times, so one was turned or cropped. Give a blank with the same "
+                "framing, or use Glass()."
+            )
 
     def __repr__(self) -> str:
         return f"Blank(<{self._cells.shape[0]} x {self._cells.shape[1]} cells>)"

@@ -44,20 +44,32 @@ def room_for(rgb: Array) -> Array:
 
 
 def times_gains(
-    rgb: Array, top: float, gains: Array, speckle: float, rows: Array, columns: Array, out: Array
+    rgb: Array,
+    top: float,
+    gains: Array,
+    speckle: float,
+    room: tuple[float, float],
+    rows: Array,
+    columns: Array,
+    out: Array,
 ) -> None:
     """Multiply pixels from 0 to `top` by a table of RGB gains, into `out`, which may be `rgb`.
 
     `rows` and `columns` are the pixels' positions in the picture, from 0 to 1. A pixel that would
     pass `top` is dimmed as a whole, which keeps its hue. A `speckle` above 0 means that the glass
     becomes white, so anything brighter is noise and is clipped. Pixels near white then also lose
-    that much chroma, as a share of `top`.
+    that much chroma, as a share of `top`. Before all that, what is above the first number of `room`
+    is brought nearer to it, by the second as a factor.
+
+    A component that the camera clipped ends no lower than the others, so clipped glass stays white.
     """
     _times_gains(
         frozen(rgb).reshape(len(rgb), -1),
         out.dtype.type(top),
         frozen(gains),
         np.float32(speckle * top),
+        np.float32(room[0] * top),
+        np.float32(room[1]),
         *between_nodes(rows, len(gains)),
         *between_nodes(columns, gains.shape[1]),
         out.reshape(len(out), -1),
@@ -70,6 +82,8 @@ def _times_gains(
     top: float,
     gains: Array,
     speckle: np.float32,
+    glass: np.float32,
+    squeeze: np.float32,
     row: Array,
     down: Array,
     column: Array,
@@ -92,12 +106,22 @@ def _times_gains(
             red = old[3 * x] * gain[3 * x]
             green = old[3 * x + 1] * gain[3 * x + 1]
             blue = old[3 * x + 2] * gain[3 * x + 2]
+            largest = max(max(red, green), blue)
+            if min(min(old[3 * x], old[3 * x + 1]), old[3 * x + 2]) >= top:
+                largest = max(largest, glass)
+            red = largest if old[3 * x] >= top else red
+            green = largest if old[3 * x + 1] >= top else green
+            blue = largest if old[3 * x + 2] >= top else blue
+            fit = min(glass + squeeze * (largest - glass), largest) / max(
+                largest, np.float32(1e-30)
+            )
+            red, green, blue = red * fit, green * fit, blue * fit
             if speckle:
                 red, green, blue = min(red, top), min(green, top), min(blue, top)
                 grey = (red + green + blue) * np.float32(1 / 3)
                 chroma = max(max(red, green), blue) - min(min(red, green), blue)
                 # All of it within that distance of white, and none from twice as far.
-                removed = min(speckle, speckle + speckle - (top - grey))
+                removed = min(speckle, speckle + speckle - (glass - grey))
                 share = min(max(removed, np.float32(0)), chroma) / max(chroma, np.float32(1e-30))
                 # A faint speck may be real, so it stays in sight as a grey one.
                 grey -= _SPECK_KEPT * (grey - min(min(red, green), blue))

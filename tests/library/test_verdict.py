@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import napari_truehue as th
-from napari_truehue._analysis.audit import audit_result, stored_shares
+from napari_truehue._analysis.audit import audit_result, audit_summary
 from napari_truehue._analysis.report import figures
 from napari_truehue._analysis.verdict import verdict
 from napari_truehue._models.captions import gamut_text
@@ -18,7 +18,7 @@ EYE = data.retina()[::4, ::4]
 
 def account(image, recipe="auto", **fields):
     result = run_of(image, recipe, **fields)
-    return " ".join(verdict(figures(result, SILENT), stored_shares(audit_result(result, SILENT))))
+    return " ".join(verdict(figures(result, SILENT), audit_summary(audit_result(result, SILENT))))
 
 
 def test_a_picture_that_turned_grey_within_range_is_called_paler():

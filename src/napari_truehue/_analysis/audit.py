@@ -1,89 +1,80 @@
-"""Finding where an enhancement hid visible structure or dulled colour.
+"""Finding where an enhancement hid structure, made some up, or dulled colour.
 
-The input and the result are compared on a coarse grid of cells, one frame (or one square of a
-slide) at a time. Either image may be in memory or lazy.
+The input and the result are compared one frame, or one square of a slide, at a time. Either image
+may be in memory or lazy.
 """
 
 import math
 import threading
-from collections.abc import Mapping
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
-from .._method.light.flat_field import Gains
-from .._method.visibility import CELLS, DULLED, HIDDEN, losses
+from .._method.audit.places import Place
+from .._method.audit.readable import LARGELY_CLIPPED
+from .._method.audit.visibility import CELLS, DULLED, HIDDEN
 from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import AnyArray, Array, as_dask, channels_last
 from .._pixels.opening import open_source
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source
-from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress, share_each
+from .judge import Judge, Judged, View, enlarged, grid_of
 from .report import FULL_REPORT_PIXELS, SAMPLED_FRAMES, spread
+from .verdict import MOST_DULLED, MOST_HIDDEN, place_text
 
 #: Nobody looks at a slide whole. It is judged in squares of this side, about a screen's worth.
 _SLIDE_VIEW = 1024
-#: The cells that are judged for the percentages: 32 large frames, which take a second or two.
+#: The cells that are judged for a sample: 32 large frames, which take a second or two.
 _MOST_CELLS = 32 * CELLS**2
-#: Where all are judged, the flags of only so many are held at a time.
-_VIEWS_AT_ONCE = 16
-
-
-class _View(NamedTuple):
-    """What is judged as one picture: a frame, or a square of a slide."""
-
-    plane: Plane
-    rows: range
-    columns: range
-
-
-@dataclass(frozen=True)
-class _Judge:
-    """Compares the pixels of a view. It holds none itself, so it can be sent to a cluster."""
-
-    #: The rows and columns of a plane.
-    sides: tuple[int, ...]
-    before: Scale
-    after: Scale
-    #: The gains of the planes whose white was balanced. The original is judged as balanced.
-    balances: Mapping[Plane, Gains] = field(default_factory=dict)
-
-    def cells(self, view: _View, before: Array, after: Array) -> Array:
-        """Return the flags of `losses` on a coarse grid, for a view's channels-last pixels."""
-        old = _reduced(before, self.before)
-        new = _reduced(after, self.after)
-        if gains := self.balances.get(view.plane):
-            rows, columns = (
-                (span.start + (np.arange(count) + 0.5) * len(span) / count) / size
-                for span, count, size in zip(view[1:], old.shape, self.sides, strict=False)
-            )
-            old = gains.balance_alone().apply(old, 1, rows, columns)
-        return losses(old, new, max(before.shape[:2]))
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """Where an enhancement hid visible structure, and where it dulled colour.
+    """Where an enhancement hid visible structure, made some up, or dulled colour.
 
     Attributes
     ----------
+    places : dict of arrays
+        A row for each finding, worst first: `kind` ("hidden", "invented" or "dulled"), `centroid-0`
+        onwards and `width` in the image's pixels, and `contrast_before` and `contrast_after`. Those
+        are steps in CIELAB's L*, or for "dulled" its chroma.
     hidden_percent, dulled_percent : float
         The shares of the picture, background included.
     sampled : bool
-        The shares are estimated from some frames of a long stack, or some squares of a slide.
+        All those are from some frames of a long stack, or some squares of a slide.
     hidden, dulled : array of bool
-        The places, shaped like the image without its colour axis. They are never sampled, so a
-        long stack takes a while when one is first read. For a lazy image they are dask arrays.
+        Masks, shaped like the image without its colour axis. They are never sampled, so a long
+        stack takes a while when one is first read. For a lazy image they are dask arrays.
     """
 
     hidden_percent: float
     dulled_percent: float
     sampled: bool
-    _pair: "_Pair" = field(repr=False)
+    _judged: dict[View, Judged] = field(repr=False)
+    _pair: "Pair" = field(repr=False)
+
+    @cached_property
+    def _places(self) -> list[Place]:
+        found = (place for each in self._judged.values() for place in each.places)
+        return sorted(found, key=lambda place: -place.change)
+
+    @cached_property
+    def places(self) -> dict[str, Array]:
+        """Each finding, worst first, as columns."""
+        places = self._places
+        axes = len(self._pair.shape)
+        centres = np.reshape([(*x.plane, x.row, x.column) for x in places], (len(places), axes))
+        sizes = "width", "contrast_before", "contrast_after"
+        return {
+            "kind": np.array([place.kind for place in places], str),
+            **{f"centroid-{axis}": centres[:, axis] for axis in range(axes)},
+            **{name: np.array([getattr(x, name) for x in places], float) for name in sizes},
+        }
 
     @cached_property
     def _flags(self) -> AnyArray:
@@ -91,7 +82,7 @@ class Audit:
 
     @cached_property
     def hidden(self) -> AnyArray:
-        """Where structure that was visible lost over half of its contrast."""
+        """Where structure that was visible lost about half of its contrast, or more."""
         return cast(AnyArray, self._flags & HIDDEN > 0)
 
     @cached_property
@@ -100,81 +91,74 @@ class Audit:
         return cast(AnyArray, self._flags & DULLED > 0)
 
 
-class _Pair:
-    """An image before and after enhancement, with the flags of the views judged so far."""
+class Pair:
+    """An image before and after enhancement, with what was found in the views judged so far."""
 
-    def __init__(self, before: Source, after: Source, judge: _Judge) -> None:
+    def __init__(self, before: Source, after: Source, judge: Judge) -> None:
+        self.shape = before.shape
+        self.judge = judge
         self._sources = (before, after)
-        self._judge = judge
-        self._cache: dict[_View, Array] = {}
+        self._judged: dict[View, Judged] = {}
+        self._reading = threading.Lock()  # dask has threads of its own, and a video reads in order
         sides = before.shape[-2:]
         self._sides = (_SLIDE_VIEW,) * 2 if math.prod(sides) > FULL_REPORT_PIXELS else sides
         rows, columns = (
             [range(start, min(start + side, size)) for start in range(0, size, side)]
             for side, size in zip(self._sides, sides, strict=True)
         )
-        self._views = [_View(*place) for place in product(before.planes, rows, columns)]
+        self._views = [View(*place) for place in product(before.planes, rows, columns)]
 
-    def _judge_all(self, views: list[_View], progress: Progress) -> None:
-        reading = threading.Lock()  # dask runs threads of its own, and a video is read in order
+    def _look_at(self, view: View) -> Array:
+        """Judge a view, and return its cells' flags."""
+        with self._reading:
+            pixels = [source.window(*view) for source in self._sources]
+        self._judged[view], flags = self.judge(view, *pixels)
+        return flags
 
-        def judge(view: _View) -> None:
-            with reading:
-                pixels = [source.window(*view) for source in self._sources]
-            self._cache[view] = self._judge.cells(view, *pixels)
+    def see_frame(self, plane: Plane, result: Array, scale: Scale) -> None:
+        """Judge a frame of the result that is at hand anyway, as channels-last pixels."""
+        view = View(plane, *map(range, self.shape[-2:]))
+        judge = replace(self.judge, after=scale)
+        self._judged[view] = judge(view, self._sources[0].window(*view), result)[0]
 
-        share_each(judge, [view for view in views if view not in self._cache], progress)
-
-    def audit(self, progress: Progress) -> Audit:
-        """Measure the hidden and dulled percentages, on a sample of the views if there are many."""
-        count = _MOST_CELLS // math.prod(_grid(self._sides))
+    def audit(self, progress: Progress, *, whole: bool = False) -> Audit:
+        """Judge the `whole` image, or else a sample of its views if there are many."""
+        count = _MOST_CELLS // math.prod(grid_of(self._sides))
         count = SAMPLED_FRAMES if self._sources[0].is_video else count
-        views = spread(self._views, min(count, len(self._views)))
-        self._judge_all(views, progress)
-        areas = [len(view.rows) * len(view.columns) for view in views]
-        hidden, dulled = (
-            100
-            * np.average([np.mean(self._cache[view] & flag > 0) for view in views], weights=areas)
-            for flag in (HIDDEN, DULLED)
-        )
-        return Audit(float(hidden), float(dulled), len(views) < len(self._views), self)
-
-    def by_frame(self, progress: Progress) -> Array:
-        """Return the hidden and dulled percentages of every frame, as (2, frames)."""
-        found = {plane: np.zeros(2) for plane in self._sources[0].planes}
-        area = math.prod(self._sources[0].shape[-2:])
-        for start, part in progress.each(range(0, len(self._views), _VIEWS_AT_ONCE)):
-            views = self._views[start : start + _VIEWS_AT_ONCE]
-            self._judge_all(views, part)
-            for view in views:
-                cells = self._cache.pop(view)
-                share = len(view.rows) * len(view.columns) / area
-                found[view.plane] += [
-                    100 * share * np.mean(cells & f > 0) for f in (HIDDEN, DULLED)
-                ]
-        return np.array(list(found.values())).T
+        views = self._views if whole else spread(self._views, min(count, len(self._views)))
+        share_each(self._look_at, [view for view in views if view not in self._judged], progress)
+        judged = {view: self._judged[view] for view in views}
+        shares = [each.shares for each in judged.values()]
+        hidden, dulled = np.average(shares, 0, list(map(_area, views))).tolist()
+        return Audit(hidden, dulled, len(views) < len(self._views), judged, self)
 
     def flags(self, progress: Progress) -> AnyArray:
         """Return `HIDDEN` plus `DULLED` for every pixel; lazily if either image is lazy."""
-        shape = self._sources[0].shape
         if not all(source.in_memory for source in self._sources):
             from .._pixels.chunked import map_windows  # imports dask
 
-            chunks = (*[1] * (len(shape) - 2), *self._sides, -1)
+            axes = len(self.shape)
+            chunks = (*[1] * (axes - 2), *self._sides, -1)
             pair = [channels_last(as_dask(s.array), s.axis).rechunk(chunks) for s in self._sources]
-            judged = partial(_judged_block, self._judge, self._sides)
-            return map_windows(judged, pair, pair[0].chunks[:-1], np.uint8, drop_axis=len(shape))
-        self._judge_all(self._views, progress)
-        flags = np.empty(shape, np.uint8)
-        for view in self._views:
+            judged = partial(_judged_block, self.judge, self._sides)
+            return map_windows(judged, pair, pair[0].chunks[:-1], np.uint8, drop_axis=axes)
+        flags = np.empty(self.shape, np.uint8)
+
+        def fill(view: View) -> None:
             part = flags[view.plane][view.rows.start : view.rows.stop]
             part = part[:, view.columns.start : view.columns.stop]
-            part[...] = _enlarged(self._cache[view], part.shape)
+            part[...] = enlarged(self._look_at(view), part.shape)
+
+        share_each(fill, self._views, progress)
         return flags
 
 
+def _area(view: View) -> int:
+    return len(view.rows) * len(view.columns)
+
+
 def _judged_block(
-    judge: _Judge,
+    judge: Judge,
     sides: tuple[int, ...],
     before: Array,
     after: Array,
@@ -184,42 +168,9 @@ def _judged_block(
     (*plane, y, x) = block_id
     (height, width) = before.shape[-3:-1]
     top, left = y * sides[0], x * sides[1]
-    view = _View(tuple(plane), range(top, top + height), range(left, left + width))
-    cells = judge.cells(view, *(each.reshape(each.shape[-3:]) for each in (before, after)))
-    return _enlarged(cells, (height, width)).reshape(before.shape[:-1])
-
-
-def _grid(shape: tuple[int, ...]) -> list[int]:
-    """Return the rows and columns of cells on which a view of this shape is judged."""
-    return [max(1, round(size * min(1, CELLS / max(shape)))) for size in shape]
-
-
-def _edges(pixels: int, cells: int) -> Array:
-    """Return the first pixel of each cell along an axis, and the end of the last."""
-    return np.arange(cells + 1) * pixels // cells
-
-
-def _reduced(pixels: Array, scale: Scale) -> Array:
-    """Return the mean R, G and B of each cell, from 0 to 1. Unusable pixels count as black."""
-    down, across = map(_edges, pixels.shape[:2], _grid(pixels.shape[:2]))
-    scale = replace(scale, lenient=True)
-    rgb = scale.compact(rgb_values(pixels, scale)[0])
-    bands = np.empty((len(down) - 1, *rgb.shape[1:]), np.result_type(rgb, np.float32))
-    for band, start, stop in zip(bands, down, down[1:], strict=False):  # faster than `reduceat`
-        np.add.reduce(rgb[start:stop], dtype=band.dtype, out=band)
-    widths = np.diff(across)
-    cells = bands.take(across[:-1], axis=1)
-    for further in range(1, widths.max()):  # cells differ in width by one pixel at most
-        wide = slice(None) if further < widths.min() else np.flatnonzero(widths > further)
-        cells[:, wide] += bands.take(across[:-1][wide] + further, axis=1)
-    sizes = (np.outer(np.diff(down), widths) * scale.span).astype(cells.dtype)
-    return np.asarray(cells / sizes[..., None], np.float32)
-
-
-def _enlarged(cells: Array, shape: tuple[int, ...]) -> Array:
-    for axis in (1, 0):
-        cells = np.repeat(cells, np.diff(_edges(shape[axis], cells.shape[axis])), axis)
-    return cells
+    view = View(tuple(plane), range(top, top + height), range(left, left + width))
+    _, cells = judge(view, *(each.reshape(each.shape[-3:]) for each in (before, after)))
+    return enlarged(cells, (height, width)).reshape(before.shape[:-1])
 
 
 def audit_images(
@@ -229,11 +180,11 @@ def audit_images(
 
     `scales` gives the values that mean black and white in `before` and in `after`.
     """
-    judge = _Judge(before.shape[-2:], *scales)
-    return _Pair(before, after, judge).audit(progress)
+    judge = Judge(before.shape[-2:], *scales)
+    return Pair(before, after, judge).audit(progress)
 
 
-def _pair_of(result: Enhancement) -> _Pair:
+def pair_of(result: Enhancement) -> Pair:
     """Pair a result with its input, as the user saw that.
 
     Any white balance is applied to the input too, so that a removed colour cast does not count as
@@ -241,26 +192,53 @@ def _pair_of(result: Enhancement) -> _Pair:
     """
     before, scale = result.before()
     after = open_source(result.in_windows(_SLIDE_VIEW).image, result.source.axis)
-    judge = _Judge(before.shape[-2:], scale, result.scale, result.plan.balances)
-    return _Pair(before, after, judge)
+    judge = Judge(before.shape[-2:], scale, result.scale, result.plan.balances)
+    return Pair(before, after, judge)
 
 
 def audit_result(result: Enhancement, progress: Progress) -> Audit:
     """Audit an enhancement against its input."""
-    return _pair_of(result).audit(progress)
+    return pair_of(result).audit(progress)
+
+
+def shares_by_frame(audit: Audit) -> dict[Plane, Array]:
+    """Return the hidden and dulled percentages of each frame that was judged."""
+    sums: dict[Plane, Array] = {}
+    for view, judged in audit._judged.items():
+        sums[view.plane] = sums.get(view.plane, 0) + _area(view) * np.array([*judged.shares, 1])
+    return {plane: each[:2] / each[2] for plane, each in sums.items()}
 
 
 def audit_frames(result: Enhancement, progress: Progress) -> Array:
     """Return the percentages of every frame that are hidden and dulled, as (2, frames)."""
-    return _pair_of(result).by_frame(progress)
+    return np.transpose(list(shares_by_frame(pair_of(result).audit(progress, whole=True)).values()))
 
 
 def audit_map(result: Enhancement, progress: Progress) -> AnyArray:
     """Return for each pixel of a result 1 if it is hidden, 2 if dulled, 3 if both, and else 0."""
-    return _pair_of(result).flags(progress)
+    return pair_of(result).flags(progress)
 
 
-def stored_shares(audit: Audit) -> dict[str, Any]:
-    """Return an audit's percentages as the JSON-ready dict that a result's record stores."""
-    shares = {"hidden_percent": audit.hidden_percent, "dulled_percent": audit.dulled_percent}
-    return shares | ({"sampled": True} if audit.sampled else {})
+def audit_summary(audit: Audit) -> dict[str, Any]:
+    """Return what a result's record stores of an audit; docs/recipes.md describes it."""
+    stored: dict[str, Any] = {
+        "hidden_percent": audit.hidden_percent,
+        "dulled_percent": audit.dulled_percent,
+        "places": len(audit._places),
+    }
+    if audit._places:
+        stored["worst_place"] = place_text(audit._places[0])
+    if audit.sampled:
+        share = sum(map(_area, audit._judged)) / math.prod(audit._pair.shape)
+        stored |= {"sampled": True, "judged_percent": 100 * share}
+    if len(frames := shares_by_frame(audit)) > 1:
+        plane = max(frames, key=lambda each: max(frames[each] / (MOST_HIDDEN, MOST_DULLED)))
+        hidden, dulled = frames[plane].tolist()
+        worst = {"frame": list(plane), "hidden_percent": hidden, "dulled_percent": dulled}
+        stored["worst_frame"] = worst
+    reasons = Counter(each.unreadable for each in audit._judged.values())
+    reason = reasons.most_common(1)[0][0]
+    # Glass that was to be made white is no worse for having been so already.
+    if reason and not (reason == LARGELY_CLIPPED and audit._pair.judge.balances):
+        stored["unreadable"] = reason
+    return stored

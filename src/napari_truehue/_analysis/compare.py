@@ -30,6 +30,7 @@ COLUMNS = {
     "seconds": "time (s)",
     "hidden_percent": "hidden (%)",
     "dulled_percent": "dulled (%)",
+    "places": "places hidden, invented or dulled",
     "upper_percent": "U (%)",
     "lower_percent": "L (%)",
 }
@@ -201,6 +202,7 @@ def _measured(name: str, picture: _Picture, output: _Output, seconds: float | No
         seconds,
         audit.hidden_percent,
         audit.dulled_percent,
+        len(audit._places),
         *gamut,
     )
     return Entry(name, output.image, shift, dict(zip(COLUMNS, figures, strict=True)))

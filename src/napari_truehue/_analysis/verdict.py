@@ -3,9 +3,10 @@
 The widgets, the command's warnings and figures all take their words from here.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from .._method.audit.places import Place
 from .report import Figures
 
 #: A suitable preset stays within these percentages on real photographs; more is worth a warning.
@@ -19,7 +20,7 @@ _SATURATION_KEPT = 0.75
 #: Under this mean saturation, a picture was grey to begin with.
 _NEARLY_GREY = 0.05
 
-#: An audit's percentages, as `stored_shares` gives them.
+#: What `audit_summary` gives.
 AuditShares = Mapping[str, Any]
 
 
@@ -37,18 +38,42 @@ def verdict(figures: Figures | None, audit: AuditShares | None) -> Verdict:
     colour = "Measuring the loss of colour…" if figures is None else _colour_text(figures)
     if audit is None:
         return Verdict(colour, "Looking for hidden detail…")
-    if audit["hidden_percent"] or audit["dulled_percent"]:
-        return Verdict(colour, _losses_text(audit))
-    # Of colour it says nothing: the first part may have found a loss that the audit does not see.
-    checked = "in a sample" if audit.get("sampled") else "found"
-    return Verdict(colour, f"No hidden detail {checked}; broad, soft changes are not checked.")
+    return Verdict(colour, audit_text(audit))
+
+
+def audit_text(audit: AuditShares) -> str:
+    """Say what an audit found, and how much of the image it judged."""
+    # Of colour it says nothing: U and L may show a loss that the audit does not see.
+    nothing = "No hidden or invented detail found; it can miss what is faint or in busy tissue."
+    return " ".join(filter(None, [_findings_text(audit) or nothing, _sample_text(audit)]))
+
+
+def needs_warning(audit: AuditShares) -> bool:
+    """Tell whether an audit named a place, or too much was lost in the worst frame."""
+    worst = audit.get("worst_frame", audit)
+    too_much = worst["hidden_percent"] > MOST_HIDDEN or worst["dulled_percent"] > MOST_DULLED
+    return bool(too_much or audit.get("places"))
 
 
 def audit_warning(audit: AuditShares) -> str | None:
-    """Return a warning if a percentage exceeds `MOST_HIDDEN` or `MOST_DULLED`, else None."""
-    if audit["hidden_percent"] <= MOST_HIDDEN and audit["dulled_percent"] <= MOST_DULLED:
-        return None
-    return f"{_losses_text(audit)} Compare it with the original, or choose gentler settings."
+    """Return a warning if the audit `needs_warning`, or the original cannot be read; else None."""
+    if not needs_warning(audit):
+        return _unreadable_text(audit)
+    advice = "Compare it with the original, or choose gentler settings."
+    return f"{audit_text(audit)} {advice}"
+
+
+def place_text(place: Place) -> str:
+    """Say what a place is and where, counting pixels and frames from 0."""
+    frame = f" of frame {_frame_text(place.plane)}" if place.plane else ""
+    return (
+        f"{place.kind}, {place.width:.0f} pixels wide, at row {place.row:.0f}, "
+        f"column {place.column:.0f}{frame}"
+    )
+
+
+def _frame_text(plane: Sequence[int]) -> str:
+    return ", ".join(map(str, plane))
 
 
 def percent_text(percent: float, decimals: int = 2) -> str:
@@ -57,14 +82,37 @@ def percent_text(percent: float, decimals: int = 2) -> str:
     return f"under {step:g}%" if 0 < percent < step / 2 else f"{percent:.{decimals}f}%"
 
 
-def _losses_text(audit: AuditShares) -> str:
-    losses = []
-    if audit["hidden_percent"]:
-        losses.append(f"structure hidden in {percent_text(audit['hidden_percent'], 1)}")
-    if audit["dulled_percent"]:
-        losses.append(f"colour dulled in {percent_text(audit['dulled_percent'], 1)}")
-    basis = " (from a sample)" if audit.get("sampled") else ""
-    return f"{', '.join(losses).capitalize()} of the picture{basis}."
+def _findings_text(audit: AuditShares) -> str:
+    sentences = _unreadable_text(audit), _places_text(audit), _losses_text(audit)
+    return " ".join(filter(None, sentences))
+
+
+def _unreadable_text(audit: AuditShares) -> str | None:
+    reason = audit.get("unreadable")
+    return reason and f"The original is {reason}, and no enhancement can bring back what it lacks."
+
+
+def _places_text(audit: AuditShares) -> str | None:
+    if not (count := audit.get("places")):
+        return None
+    start = "1 place to check:" if count == 1 else f"{count} places to check; the worst is"
+    return f"{start} {audit['worst_place']}."
+
+
+def _losses_text(audit: AuditShares) -> str | None:
+    worst = audit.get("worst_frame", audit)
+    losses = [
+        f"{words} in {percent_text(worst[key], 1)}"
+        for words, key in (("structure hidden", "hidden_percent"), ("colour dulled", "dulled_percent"))
+        if worst[key]
+    ]
+    where = f"frame {_frame_text(worst['frame'])}, the worst" if "frame" in worst else "the picture"
+    return f"{', '.join(losses).capitalize()} of {where}." if losses else None
+
+
+def _sample_text(audit: AuditShares) -> str | None:
+    share = audit.get("judged_percent")
+    return share and f"Only a sample was judged: {percent_text(share, 1)} of the image."
 
 
 def _colour_text(figures: Figures) -> str:

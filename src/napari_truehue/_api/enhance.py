@@ -1,11 +1,13 @@
 """`enhance` and `audit`: making a result, and checking any."""
 
 import warnings
+from functools import partial
 from dataclasses import replace
 from typing import Any, Literal
 
 from .. import _checks as checks
-from .._analysis.audit import Audit, audit_images
+from .._analysis.any_pair import any_pair
+from .._analysis.audit import Audit
 from .._errors import BadValueError
 from .._pipeline.merge import displayed
 from .._pixels.arrays import AnyArray, ChannelAxis, as_array
@@ -85,12 +87,6 @@ def _region(flags: AnyArray | None, name: str) -> Region | None:
 
 
 #: Two ranges whose widths differ by less than this factor are taken to be in the same units.
-#: Different units, such as 0 to 1 and 0 to 255, differ by far more.
-_SAME_UNITS = 8
-#: The whites that pictures in floats usually have.
-_USUAL_WHITES = 1.0, 255.0
-
-
 def audit(
     before: AnyArray,
     after: AnyArray,
@@ -98,7 +94,7 @@ def audit(
     channel_axis: ChannelAxis = "auto",
     value_range: tuple[float, float] | None = None,
 ) -> Audit:
-    """Find where `after` hides structure that `before` shows, and where it has duller colour.
+    """Find where `after` hides structure that `before` shows, makes some up, or has duller colour.
 
     It judges the pixels alone, as sRGB, so it can check any method. A white balance counts as a
     loss of colour here; `Result.audit` allows for its own.
@@ -111,7 +107,8 @@ def audit(
     channel_axis : int, "auto" or None
         As for `enhance`.
     value_range : (low, high), optional
-        Black and white in `before`, and in `after` too if that has the same dtype.
+        Black and white in `before`, and in `after` too if that has the same dtype. By default,
+        16-bit data is judged at the 8, 10, 12 or 14 bits that it uses.
 
     Returns
     -------
@@ -124,60 +121,13 @@ def audit(
     >>> audit(photo, photo).hidden_percent, audit(photo, photo // 8).hidden_percent > 50
     (0.0, True)
     """
-    before = as_array(_as_seen(before), "before")
-    after = as_array(after, "after")
-    if tuple(before.shape) != tuple(after.shape):
-        raise BadValueError(
-            f"before has shape {tuple(before.shape)} and after has {tuple(after.shape)}; "
-            "an audit compares two images of the same shape."
-        )
-    old, new = open_source(before, channel_axis), open_source(after, channel_axis)
-    value_range = checks.value_range(value_range)
-    scales = (
-        settle_scale(old, value_range, SILENT),
-        settle_scale(new, value_range if new.dtype.name == old.dtype.name else None, SILENT),
-    )
-    scales = _in_common(*scales)
-    for name, scale in zip(("before", "after"), scales, strict=True):
-        if scale.note:
-            warnings.warn(f"{name}: {scale.note}", stacklevel=2)
-    return audit_images(old, new, scales, SILENT)
+    old = open_source(as_array(_as_seen(before), "before"), channel_axis)
+    new = open_source(as_array(after, "after"), channel_axis)
+    ranges = value_range, value_range if new.dtype.name == old.dtype.name else None
+    return any_pair(old, new, ranges, partial(warnings.warn, stacklevel=3)).audit(SILENT)
 
 
 def _as_seen(image: AnyArray) -> AnyArray:
     """Return an image as it is, or the display of its channels if `merge` made it."""
     channels = channels_of(image)
     return displayed(channels.settings, channels.planes, SILENT) if channels else image
-
-
-def _usual(scale: Scale) -> Scale:
-    """Replace a range that was guessed from floats by a usual one, if they plainly have that.
-
-    Sharpening overshoots black and white, but by less than the whole range.
-    """
-    if scale.from_values and scale.dtype.kind == "f":
-        for white in _USUAL_WHITES:
-            if -white < scale.low and scale.high < 2 * white:
-                return replace(scale, low=0.0, high=white, from_values=False, note=None)
-    return scale
-
-
-def _in_common(one: Scale, other: Scale) -> tuple[Scale, Scale]:
-    """Return the ranges on which two images are compared, given those that each would get alone.
-
-    Stretching each over its own extremes would conceal that one has less contrast.
-    """
-    if not (_usual(one).from_values or _usual(other).from_values):
-        return _usual(one), _usual(other)
-    if one.from_values and other.from_values:
-        low = min(one.low, other.low)
-        high = max(one.high, other.high)
-        note = f"Using the range ({low:g}, {high:g}) for both; set value_range to choose another."
-        return replace(one, low=low, high=high, note=note), replace(
-            other, low=low, high=high, note=None
-        )
-    if not 1 / _SAME_UNITS < one.span / other.span < _SAME_UNITS:
-        return one, other
-    stated = other if one.from_values else one
-    ends: dict[str, Any] = {"low": stated.low, "high": stated.high, "note": None}
-    return replace(one, **ends), replace(other, **ends)

@@ -120,7 +120,7 @@ class Result:
 
     @cached_property
     def audit(self) -> Audit:
-        """Where structure was hidden and colour dulled, computed when first read.
+        """Where structure was hidden or invented, and colour dulled; computed when first read.
 
         A white balance removes colour on purpose, so the input is compared as balanced.
         """

@@ -17,7 +17,7 @@ from .._files.read import read_file, with_true_depth
 from .._files.records import sidecar
 from .._files.safe_writing import InputGuard, check_replaceable
 from .._files.seconds import is_clip, within_seconds
-from .._files.write import SOUND_LEFT_OUT, check_fits, losses, write_images
+from .._files.write import SOUND_LEFT_OUT, check_fits, losses, write_images, written_format
 from .._method.tone import ToneCurve
 from .._pipeline.driver import enhance_source
 from .._pipeline.enhancement import Enhancement
@@ -163,9 +163,8 @@ class FileWork:
             return _skipped(done[job.image])
 
         source = self._source(file)
-        result = measured(
-            enhance_source(source, request, progress.part(0, 0.8)), progress.part(0.8, 1)
-        )
+        result = enhance_source(source, request, progress.part(0, 0.8))
+        result = measured(result, progress.part(0.8, 1), as_video=written_format(job.image).video)
         files = result_files(result, file)
         lost = losses(job.image, files.image, sound=settings.sound, for_imagej=True)
         notes = [*result.findings.warnings, *lost, *_notes_on_result(result, file)]
@@ -188,9 +187,9 @@ class FileWork:
                 progress=progress,
                 warn=notes.append,
             )
-            row.update(
-                row_of(Record.of(stored), "written", [*map(without_names, notes), *file.remarks])
-            )
+            final = Record.of(files.audit.completed(stored) if files.audit else stored)
+            notes.extend(files.audit.warnings if files.audit else ())
+            row.update(row_of(final, "written", [*map(without_names, notes), *file.remarks]))
 
         if result.findings.flickers and "T" in file.axes:
             notes.append(

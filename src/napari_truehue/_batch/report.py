@@ -33,6 +33,9 @@ COLUMNS = [
     "white_balanced",
     "hidden_percent",
     "dulled_percent",
+    "places",
+    "worst_place",
+    "unreadable",
     "place",
 ]
 #: Another run holds the table only while it rewrites it.

@@ -19,16 +19,17 @@ from .._version import __version__
 
 _EXAMPLES = """examples:
   truehue enhance photo.jpg -o photo-enhanced.png
-  truehue enhance fundus/ -o enhanced/ --preset fundus --masks
+  truehue enhance fundus/ -o enhanced/ --preset retina --masks
   truehue enhance "scans/*.tif" -o enhanced/ --recipe tuned.json
   truehue enhance control.tif treated.tif -o figure/ --shared-curve
   truehue enhance day2/ -o figure/ --same-as figure/control.tif
   truehue enhance eye.png -o eye-enhanced.png --mask field.png --protect disc.png
   truehue enhance tiles/ -o matched/ --reference good.png --algorithm affine --lam 0.6
   truehue enhance smears/ -o clean/ --preset brightfield --light blank.tif
-  truehue enhance cells/ -o merged/ --merge --shared-curve
+  truehue enhance cells/ -o merged/ --merge
   truehue enhance clip.mp4 -o clip-enhanced.mp4 --preset endoscopy
   truehue enhance slide.svs -o slide.ome.zarr --target "gaussian(0.01, 0.6)"
+  truehue audit original.png denoised.png
 """
 _CHOICE_HELP = {
     "algorithm": "how colours follow their new intensity",
@@ -41,7 +42,7 @@ _CHOICE_HELP = {
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Return the parser of `truehue`, whose one command is `enhance`."""
+    """Return the parser of `truehue`, whose commands are `enhance` and `audit`."""
     style: dict[str, Any] = {
         "epilog": _EXAMPLES,
         "formatter_class": argparse.RawDescriptionHelpFormatter,
@@ -50,7 +51,8 @@ def make_parser() -> argparse.ArgumentParser:
     summary = "Enhance colour images without changing their hue or leaving the RGB range."
     parser = argparse.ArgumentParser("truehue", description=summary, **style)
     parser.add_argument("--version", action="version", version=f"truehue {__version__}")
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    command = commands.add_parser(
         "enhance", help="enhance files, folders or patterns", description=summary, **style
     )
     command.add_argument(
@@ -66,7 +68,19 @@ def make_parser() -> argparse.ArgumentParser:
     _add_recipe_flags(command.add_argument_group("settings (flags override the preset or recipe)"))
     _add_merge_flags(command.add_argument_group("fluorescence channels"))
     _add_file_flags(command.add_argument_group("files"))
+    about = "list the places where any tool has hidden, invented or dulled something"
+    _add_audit_flags(commands.add_parser("audit", help=about, description=about, allow_abbrev=False))
     return parser
+
+
+def _add_audit_flags(command: argparse.ArgumentParser) -> None:
+    """Add the arguments of `truehue audit`."""
+    command.add_argument("before", type=Path, metavar="BEFORE", help="the original")
+    command.add_argument("after", type=Path, metavar="AFTER", help="a result of the same size")
+    command.add_argument(
+        "--value-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="black and white in both"
+    )
+    command.add_argument("--max-pixels", type=_count, metavar="N", help="refuse larger images")
 
 
 def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:

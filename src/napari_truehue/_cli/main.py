@@ -15,6 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = make_parser().parse_args(arguments)
     # These are slow to import, and not needed for --help.
     from .._batch.run import cause
+    from .audit import audit_files
     from .run import enhance_files, say
 
     for stream in (sys.stdout, sys.stderr):
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     try:
+        if options.command == "audit":
+            return audit_files(options)
         return enhance_files(recipe_from(options, say), options)
     except (OSError, TrueHueError) as error:
         say(cause(error))

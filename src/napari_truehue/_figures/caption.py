@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._analysis.audit import audit_result, stored_shares
+from .._analysis.audit import audit_result, audit_summary
 from .._analysis.report import figures
 from .._analysis.verdict import audit_warning
 from .._pixels.work import Progress
@@ -84,7 +84,7 @@ def losses(images: Sequence[Lettered], progress: Progress) -> list[str]:
     """Return a warning for each result that hides structure or dulls colour."""
     warnings = []
     for (image, _), part in progress.each(images):
-        if warning := audit_warning(stored_shares(audit_result(image.preview.counted, part))):
+        if warning := audit_warning(audit_summary(audit_result(image.preview.counted, part))):
             warnings.append(f"{image.title}: {warning}")
     return warnings
 

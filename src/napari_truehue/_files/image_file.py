@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -86,6 +86,16 @@ class VideoFacts:
     pixel_aspect: Fraction | None = None
 
 
+class FrameWatcher(Protocol):
+    """Looks at the frames of a video as they are written, and has more to record afterwards."""
+
+    def see(self, number: int, pixels: Array, shown_range: tuple[float, float]) -> None:
+        """Look at one frame, whose black and white are `shown_range`."""
+
+    def completed(self, record: dict[str, Any]) -> dict[str, Any]:
+        """Return a record with what all the frames have shown."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class StoredImage(ImageFile):
     """An `ImageFile` with the further, private metadata that readers hand on to writers."""
@@ -118,6 +128,8 @@ class StoredImage(ImageFile):
     #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
     calibrated: bool = False
     video: VideoFacts | None = None
+    #: For writing a video.
+    watcher: FrameWatcher | None = None
 
     @property
     def narrow_range(self) -> tuple[float, float] | None:

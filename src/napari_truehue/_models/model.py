@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from psygnal import Signal
 
-from .._analysis.audit import Audit, audit_result, stored_shares
+from .._analysis.audit import Audit, audit_result, audit_summary
 from .._analysis.report import Figures, figures
+from .._method.audit.places import Place
 from .._pipeline.enhancement import Enhancement
 from .._pixels.arrays import AnyArray, ChannelAxis
 from .._pixels.regions import Region
@@ -103,6 +104,8 @@ class ImageModel:
         self.report: Figures | None = None
         #: The shares that the result hid and dulled, as a record holds them.
         self.audit: dict[str, Any] | None = None
+        #: The places of that audit, worst first, in the pixels of the level that was counted.
+        self.places: list[Place] = []
         self.wanted_maps: frozenset[str] = frozenset()
         #: For each wanted map that this result has, an array for each pyramid level.
         self.maps: dict[str, list[AnyArray]] = {}
@@ -259,7 +262,8 @@ class ImageModel:
         self.measured.emit()
 
     def _keep_audit(self, audit: Audit) -> None:
-        self.audit = stored_shares(audit)
+        self.audit = audit_summary(audit)
+        self.places = audit._places
         self.measured.emit()
 
     def _keep_notice(self, notice: str) -> None:

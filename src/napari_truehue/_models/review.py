@@ -4,10 +4,11 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .._analysis.verdict import MOST_DULLED, MOST_HIDDEN
+from .._analysis.verdict import needs_warning
 from .._api.repeat import request_to_repeat
 from .._errors import TrueHueError
 from .._files.companions import saved_masks
@@ -28,10 +29,9 @@ from .views import MOST_READ_FOR_THUMBNAILS, displayed, shrunk, small_plane
 _OVERSAMPLING = 3
 
 
-def needs_a_look(row: dict[str, object]) -> bool:
+def needs_a_look(row: dict[str, Any]) -> bool:
     """Tell whether a row of a batch's report has a warning, or a loss that is worth one."""
-    hidden, dulled = (float(str(row.get(key) or 0)) for key in ("hidden_percent", "dulled_percent"))
-    return bool(row.get("warned")) or hidden > MOST_HIDDEN or dulled > MOST_DULLED
+    return bool(row.get("warned")) or ("hidden_percent" in row and needs_warning(row))
 
 
 def thumbnail_pair(original: Path, result: Path, side: int) -> Array | None:

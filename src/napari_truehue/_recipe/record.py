@@ -185,5 +185,10 @@ def with_warnings(stored: dict[str, Any], warnings: Iterable[str]) -> dict[str, 
     return stored | {"warnings": list(warnings)}
 
 
+def with_audit(stored: dict[str, Any], audit: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    """Return a record with an audit that was made after it, and with more warnings."""
+    return with_warnings(stored, [*Record.of(stored).warnings, *warnings]) | {"audit": audit}
+
+
 def _texts(stored: object) -> tuple[str, ...]:
     return tuple(map(str, stored)) if isinstance(stored, list) else ()

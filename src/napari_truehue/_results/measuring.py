@@ -4,12 +4,17 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-from .._analysis.audit import audit_result, stored_shares
+import numpy as np
+
+from .._analysis.audit import audit_summary, pair_of
 from .._analysis.report import figures
 from .._analysis.verdict import audit_warning
 from .._errors import InputChangedError
 from .._pipeline.enhancement import Enhancement
 from .._pipeline.merge import original_of
+from .._pixels.arrays import Array
+from .._pixels.scale import Scale
+from .._recipe.record import with_audit
 from .._pixels.clip_part import part_of
 from .._pixels.fingerprint import spot_check
 from .._pixels.opening import open_source
@@ -22,11 +27,30 @@ EDITED = (
 )
 
 
-def measured(result: Enhancement, progress: Progress) -> Enhancement:
+class FrameAudit:
+    """Audits each frame of a result while it is written as a video, so that none is made twice."""
+
+    def __init__(self, result: Enhancement) -> None:
+        self._pair = pair_of(result)
+        #: What the user should know of the audit, once the record is `completed`.
+        self.warnings: list[str] = []
+
+    def see(self, number: int, pixels: Array, shown_range: tuple[float, float]) -> None:
+        """Audit one frame."""
+        self._pair.see_frame((number,), np.atleast_3d(pixels), Scale(pixels.dtype, *shown_range))
+
+    def completed(self, record: dict[str, Any]) -> dict[str, Any]:
+        """Return a record with the audit, and with any warning of it."""
+        audit = audit_summary(self._pair.audit(SILENT, whole=True))
+        self.warnings = list(filter(None, [audit_warning(audit)]))
+        return with_audit(record, audit, self.warnings)
+
+
+def measured(result: Enhancement, progress: Progress, *, as_video: bool = False) -> Enhancement:
     """Complete an enhancement's findings for a record: its report, audit and digests.
 
     Raise if a lazy input is no longer what was enhanced. An edited result gets no report, which
-    would be of other pixels.
+    would be of other pixels. The audit of what is saved `as_video` is left to a `FrameAudit`.
     """
     source = result.source
     if result.input_spots is not None and spot_check(source) != result.input_spots:
@@ -34,8 +58,9 @@ def measured(result: Enhancement, progress: Progress) -> Enhancement:
     edited = result.edited
 
     def audit_and_digests(part: Progress) -> dict[str, Any]:
+        audit = None if as_video else pair_of(result).audit(part.part(0, 0.6), whole=source.is_video)
         return {
-            "audit": stored_shares(audit_result(result, part.part(0, 0.6))),
+            "audit": audit and audit_summary(audit),
             "original": result.findings.original or _original_digest(result, part.part(0.6, 0.8)),
             "result": result_digest(result, part.part(0.8, 1)),
         }
@@ -48,7 +73,7 @@ def measured(result: Enhancement, progress: Progress) -> Enhancement:
         found = beside.result() if beside else audit_and_digests(progress.part(0.5, 1))
 
     warnings = list(result.findings.warnings)
-    if warning := audit_warning(found["audit"]):
+    if warning := found["audit"] and audit_warning(found["audit"]):
         warnings.append(warning)
     if edited:
         warnings.append(EDITED)

@@ -21,7 +21,7 @@ from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.methods_text import passes_in
 from .._recipe.record import Record
-from .measuring import EDITED, measured
+from .measuring import EDITED, FrameAudit, measured
 
 #: For a result that comes from no file.
 NO_FILE = StoredImage(levels=(), axes="")
@@ -48,6 +48,8 @@ class ResultFiles(NamedTuple):
     flags: Sequence[AnyArray]
     #: What the masks are like: `image`, but with any channels as its colours.
     geometry: StoredImage
+    #: The audit that is still to be made, as `image` is written.
+    audit: FrameAudit | None = None
 
     def by_path(self, path: Path, masks: bool) -> dict[Path, StoredImage]:
         """Return the images to write for a result that is saved as `path`."""
@@ -77,7 +79,8 @@ def result_files(result: Enhancement, like: StoredImage) -> ResultFiles:
     )
     if axes := _axes_with_channels(source, like):
         image = replace(image, levels=(arrays.image,), axes=axes, channels=named_safely(like))
-    return ResultFiles(image, (arrays.upper, arrays.lower), geometry)
+    watcher = None if result.findings.audit else FrameAudit(result)
+    return ResultFiles(replace(image, watcher=watcher), (arrays.upper, arrays.lower), geometry, watcher)
 
 
 def _earlier_passes(result: Enhancement, like: StoredImage) -> tuple[str, ...]:
@@ -117,7 +120,7 @@ def save_result(
             "The result was edited after it was enhanced, and U and L would still show what was "
             "there. Save it without masks, or edit the image before you enhance it."
         )
-    result = measured(result, progress.part(0, 0.2))
+    result = measured(result, progress.part(0, 0.2), as_video=written_format(path).video)
     notes = save_files(path, result_files(result, like), options, progress.part(0.2, 1))
     return [*notes, EDITED] if result.findings.edited else notes
 

@@ -1,5 +1,6 @@
 """Writing a stack as video: FFV1 in Matroska, which is lossless, or H.264 in MP4."""
 
+import mmap
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -39,6 +40,8 @@ _TICK = Fraction(1, 120_000)
 _RGB, _BT709, _BT2020 = 0, 1, 9
 #: Each encoding thread holds frames of its own, so memory would grow with the computer's size.
 _MOST_THREADS = 6
+#: Characters: an audit and its warning take under a thousand.
+_ROOM_FOR_FINDINGS = 2048
 
 #: Turns one frame's pixels into what the encoder takes.
 _Converter = Callable[[Array], VideoFrame]
@@ -71,11 +74,15 @@ def _write(
     facts = image.video or VideoFacts()
     durations = dict(zip(stamps.tolist(), np.diff(stamps).tolist(), strict=False))
     options = {"movflags": "use_metadata_tags+faststart"} if muxer == "mp4" else {}
+    # What a watcher finds is known only at the end, when it is written over this stand-in. So
+    # Matroska's headers get no checksums; FFV1's pictures have their own.
+    text = record_text(image.record or {}) + " " * _ROOM_FOR_FINDINGS * bool(image.watcher)
+    options |= {"write_crc32": "0"} if muxer == "matroska" else {}
     with ExitStack() as stack:
         output = av.open(f"file:{path}", "w", muxer, container_options=options)
         container = stack.enter_context(output)
         if image.record:
-            container.metadata[KEY] = record_text(image.record)
+            container.metadata[KEY] = text
         rate = 1 / (int(np.median(np.diff(stamps))) * _TICK)
         stream, convert = add_stream(container, rate, image, facts)
         codec = stream.codec_context
@@ -93,7 +100,9 @@ def _write(
                 container.mux(packet)
 
         frames = stack.enter_context(closing(each_frame(image.data, progress)))
-        for stamp, pixels in zip(stamps.tolist(), frames, strict=False):
+        for number, (stamp, pixels) in enumerate(zip(stamps.tolist(), frames, strict=False)):
+            if image.watcher:
+                image.watcher.see(number, pixels, image.shown_range)
             frame = convert(pixels)
             frame.pts = stamp
             frame.time_base = _TICK
@@ -101,7 +110,17 @@ def _write(
             write_sound_until(stamp * float(_TICK))
         encode(None)
         write_sound_until(np.inf)
+    if image.watcher and image.record:
+        _overwrite(path, text, record_text(image.watcher.completed(image.record)))
     return notes
+
+
+def _overwrite(path: Path, old: str, new: str) -> None:
+    """Replace some ASCII text in a file by text that is no longer, padded with spaces."""
+    with path.open("r+b") as file, mmap.mmap(file.fileno(), 0) as contents:
+        start = contents.find(old.encode())
+        assert start >= 0
+        contents[start : start + len(old)] = new.ljust(len(old)).encode()
 
 
 def _stamps(image: StoredImage) -> Array:

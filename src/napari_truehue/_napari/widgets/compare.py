@@ -39,6 +39,7 @@ from ..layers.watching import LayerWatcher
 from ..qt.controls import Menu, Rows, row
 from ..qt.panel import Panel
 from ..qt.table import Table
+from .pair_audit import PairAudit
 from .tracker import ImageTracker
 
 _FROM_ENHANCE = "as in Enhance"
@@ -61,6 +62,7 @@ _TICKED = "multiplicative", "additive", "Naik-Murthy", "equalise each channel", 
 _HEADERS = {
     "hidden_percent": "hidden\n%",
     "dulled_percent": "dulled\n%",
+    "places": "places",
     "upper_percent": "U\n%",
     "lower_percent": "L\n%",
     "hue_shift_mean": "hue\nmean °",
@@ -112,6 +114,7 @@ class CompareWidget(Panel):
         )
         self._table.native.setToolTip("Hue is compared only on pixels that are clearly not grey.")
         self._table.native.setMinimumWidth(440)
+        self._pair_audit = PairAudit(self)
         self.lay_out(
             ticks,
             Rows(self.settings, self.hue_shift),
@@ -120,6 +123,7 @@ class CompareWidget(Panel):
             self.status,
             self._table,
             row(self.export, self.finish),
+            self._pair_audit,
         )
         self.listen(self.viewer.layers.events.removed, self._removed)
         self.on_close(self._clear)

@@ -145,9 +145,8 @@ class LossKey:
         )
         self.audit = note(
             "audit",
-            "Whether detail that could be seen in the original has lost half its contrast, or a "
-            "clear colour a quarter of its strength. It sees sharp edges, and soft spots from "
-            "0.5% to about 4% of the picture's width. Broader ones it misses.",
+            "Places from 1% to 30% of the picture's width where lightness lost a finding or gained "
+            "one, and where colour faded. It names most plain spots, but not all: look for yourself.",
             rich=True,
         )
         (self._where,) = MapSwitches(panel, tracker, "show_hidden").switches

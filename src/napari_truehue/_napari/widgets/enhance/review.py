@@ -37,9 +37,10 @@ _COLUMNS = {
     "L %": "The share of the image that was too dark for its colour.",
     "hidden\n%": "The share of the picture in which structure can no longer be seen.",
     "dulled\n%": "The share of the picture that lost over a quarter of its colour.",
+    "places": "The places where something was hidden, invented or dulled.",
 }
 #: In screen pixels: each thumbnail, the first column with its two and a name, and the others.
-_SIDE, _FIRST_WIDTH, _FIGURE_WIDTH = 52, 215, 40
+_SIDE, _FIRST_WIDTH, _FIGURE_WIDTH = 52, 180, 40
 _MARK, _MARK_COLOUR = "⚠", "#E69F00"
 #: A key that is held down passes over rows faster than this, and they are not opened.
 _SETTLE_SECONDS = 0.08
@@ -102,9 +103,9 @@ class FolderReview:
 
     def _cells(self, row: Row) -> list[object]:
         if row["status"] == "failed":  # it has no figures, so its reason takes their place
-            return [f"{_MARK} {self.name(row)}", f"Failed: {reason(row)}", None, None, None]
+            return [f"{_MARK} {self.name(row)}", f"Failed: {reason(row)}", None, None, None, None]
         name = f"{_MARK} {self.name(row)}" if needs_a_look(row) else self.name(row)
-        figures = "upper_percent", "lower_percent", "hidden_percent", "dulled_percent"
+        figures = "upper_percent", "lower_percent", "hidden_percent", "dulled_percent", "places"
         return [name, *map(row.get, figures)]
 
     def _colour(self, number: int) -> None:

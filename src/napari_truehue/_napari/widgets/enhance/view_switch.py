@@ -9,7 +9,7 @@ from ...layers.channels import DISPLAY_EVENTS
 from ...layers.open_image import OpenImage
 from ...layers.side_by_side import SideBySide
 from ...layers.swipe import Swipe
-from ...layers.viewer import grid_of
+from ...layers.viewer import camera_of, grid_of
 from ...layers.watching import LayerWatcher
 from ...qt.controls import Menu, set_quietly
 from ...qt.panel import Panel
@@ -54,6 +54,12 @@ class ViewSwitch:
         """Go back to the result, if only the original is shown."""
         if self.menu.value == "original":
             self.menu.value = "result"
+
+    def swipe_across_the_middle(self) -> None:
+        """Show the original left of the canvas's middle, and the result right of it."""
+        self.menu.value = "swipe"
+        if isinstance(self.view, Swipe):
+            self.view.move_to(camera_of(self._viewer).center[-1])
 
     def _switched(self, last: OpenImage | None) -> None:
         self.end_original()

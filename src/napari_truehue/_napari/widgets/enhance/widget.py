@@ -10,6 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QLabel, QTabWidget
 
 from ...._analysis.report import figures
+from ...._method.audit.places import Place
 from ...._models.captions import preset_hint, remarks, warnings_of
 from ...._models.preview import Previewer, PreviewRequest
 from ...._models.views import summarise
@@ -20,6 +21,7 @@ from ...forms.summaries import advanced_summary, light_summary, regions_summary
 from ...qt.controls import Rows, Section, column, note, row, scroll_to, scrolled
 from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
+from ..places import PlaceMenu, centre_on
 from ..tracker import ImageTracker
 from .clip_part import ClipPartControls
 from .editor import ChoicesEditor
@@ -91,6 +93,8 @@ class EnhanceWidget(Panel):
         self.shares = self._key.shares
         self.verdict = self._key.verdict
         self.audit = self._key.audit
+        self._places = PlaceMenu(self, self._go_to)
+        tracker.keep_up(self._list_places, "result_changed", "measured")
         self._plot = HistogramPlot(self, editor.set_end, self._drawn)
         self._files = FileActions(self, tracker)
         self._offers = Offers(self, tracker, self._files, editor.use_recipe)
@@ -145,6 +149,7 @@ class EnhanceWidget(Panel):
             self._settings,
             row(self.run, self.exact, QLabel("view"), self.view, stretch_first=True),
             self._key,
+            self._places,
         )
         tabs = QTabWidget()
         tabs.addTab(image, "Image")
@@ -177,6 +182,13 @@ class EnhanceWidget(Panel):
             self._plot.show_target(target.drawn)
             with self.explained():
                 self._editor.edited()
+
+    def _go_to(self, place: Place) -> None:
+        open_image, preview = self._tracker.open_image, self._tracker.preview
+        assert open_image and preview
+        self._views.swipe_across_the_middle()  # first, since it may take the viewer out of a grid
+        judged = preview.counted.source.shape
+        centre_on(self.viewer, open_image.layer, open_image.outputs.axis, place, judged)
 
     def _unfolded(self, section: Section) -> None:
         if section.isExpanded():
@@ -226,6 +238,10 @@ class EnhanceWidget(Panel):
         self.exact.native.setVisible(preview is not None and preview.estimate)
         self._show_hint()
         self._draw_plot()
+
+    def _list_places(self) -> None:
+        model = self._tracker.model
+        self._places.show(model.places if model and model.audit else ())
 
     def _show_hint(self) -> None:
         if QApplication.mouseButtons() != Qt.MouseButton.NoButton:

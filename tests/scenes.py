@@ -100,3 +100,17 @@ def looks(before, after):
         [np.abs(x[..., 0] - blur(x[..., 0], 1))[calm].mean() for x in labs],
     )
     return [new / old for old, new in figures]
+
+
+def cell_grid(side=256):
+    """Return the signal, from 0 to 1, of nuclei and of the cytoplasm round them."""
+    rows, columns = np.indices((side, side))
+    distance = np.hypot(rows % 64 - 32, columns % 64 - 32)
+    brightness = 0.2 + 0.8 * (rows // 64 * 4 + columns // 64) / 15
+    return np.stack([distance < 9, (distance >= 11) & (distance < 24)]) * brightness
+
+
+def sample(gfp):
+    """Return two channels as a camera counts them. The second has `gfp` times its usual signal."""
+    signal = cell_grid() * np.reshape([3000, 2000 * gfp], (2, 1, 1))
+    return (100 + np.random.default_rng(0).poisson(signal + 4)).astype(np.uint16)

@@ -106,7 +106,7 @@ def test_a_merge_is_continued_and_a_later_one_treated_alike(
     np.testing.assert_array_equal(viewer.layers["c0 + c1 + c2 enhanced"].data, expected)
 
     later = channels(viewer, FIELD // 2, "d")
-    widget.same_as.value = "a saved file…"
+    widget.together.value = "a saved file…"
     settle(widget)
     result = viewer.layers["d0 + d1 + d2 enhanced"]
     np.testing.assert_array_equal(result.data, th.same_as(saved, FIELD // 2).image)
@@ -160,7 +160,7 @@ def test_an_open_result_lends_its_curve_to_an_image_and_a_folder(
     press(widget)
     expected = th.enhance(TISSUE).curve.apply(TISSUE // 2).image
     select(viewer, two[1])
-    widget.same_as.value = widget.folder_same_as.value = viewer.layers["control enhanced"]
+    widget.together.value = widget.folder_together.value = viewer.layers["control enhanced"]
     settle(widget)
     np.testing.assert_array_equal(viewer.layers["treated enhanced"].data, expected)
     select(viewer, *two)
@@ -263,7 +263,7 @@ def test_same_as_takes_a_zarr_by_any_of_its_own_files(
     viewer.add_image(photo // 2, name="x")
     press(widget)
     answer(saved / picked)
-    widget.same_as.value = "a saved file…"
+    widget.together.value = "a saved file…"
     settle(widget)
     expected = th.same_as(saved, photo // 2).image
     np.testing.assert_array_equal(viewer.layers["x enhanced"].data, expected)

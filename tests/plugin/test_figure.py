@@ -4,20 +4,32 @@ import json
 from xml.etree import ElementTree
 
 import dask.array as da
+import matplotlib
 import numpy as np
 import pytest
+import scenes
+import tifffile
+from matplotlib.text import Text
 from PIL import Image, ImageCms
 
 import napari_truehue as th
 from napari_truehue._cli.main import main
-from napari_truehue._figures.drawing import FigurePlan, draw_figure, figure_pixels
-from napari_truehue._figures.pictures import AFTER, BEFORE, Pictured
-from napari_truehue._models.preview import Previewer, PreviewRequest
+from napari_truehue._figures.checklist import checklist
+from napari_truehue._figures.drawing import draw_figure, figure_pixels
+from napari_truehue._napari.layers.viewer import camera_of
 from napari_truehue._pixels.work import SILENT
 
 
-def preview_of(*levels):
-    return Previewer().run(PreviewRequest(levels, -1, th.Recipe()), SILENT)
+@pytest.fixture
+def plan(widget):
+    """Return what the dialog would draw of the selection."""
+    return lambda: widget._figure._plan(widget._figure._selected())
+
+
+def colours_of(page):
+    """Return where red and where blue lie on a page, as (down, across)."""
+    page = page.astype(int)
+    return [np.argwhere(page[..., k] - page[..., 1] > 50).mean(axis=0) for k in (0, 2)]
 
 
 def texts(path):
@@ -86,31 +98,144 @@ def test_an_affine_calibrates_the_bar_and_the_file(viewer, widget, press, answer
     assert th.read_image(tmp_path / "out.tif").pixel_size == {"X": 0.25, "Y": 0.5}
 
 
-def test_panels_keep_their_true_shapes_and_line_up(photo):
-    images = (
-        Pictured("oblong", preview_of(photo[:60, :60]), (), (1.2, 1.0)),
-        Pictured("wide", preview_of(photo[:40, :60]), ()),
-    )
-    figure = draw_figure(FigurePlan(images * 2, (AFTER,), columns=2), SILENT)
-    boxes = [axes.get_window_extent() for axes in figure.axes]
+def test_panels_keep_their_true_shapes_and_line_up(viewer, widget, press, plan, photo):
+    for scale, rows in [((1.2, 1), 60), ((1, 1), 40)] * 2:
+        viewer.add_image(photo[:rows, :60], scale=scale)
+    viewer.layers.select_all()
+    press(widget)
+    widget.figure_stages.value, widget.figure_columns.value = "results alone", 2
+    boxes = [axes.get_window_extent() for axes in draw_figure(plan(), SILENT).axes]
     assert [box.height / box.width for box in boxes[:2]] == pytest.approx([1.2, 2 / 3])
     assert (boxes[0].y0, boxes[0].y1) == pytest.approx((boxes[1].y0, boxes[1].y1))
     assert (boxes[0].x0, boxes[1].x0) == pytest.approx((boxes[2].x0, boxes[3].x0))
 
 
-def test_a_part_of_a_slide_comes_from_the_level_that_it_needs(photo):
+def test_an_inset_of_a_slide_comes_from_the_level_that_it_needs(viewer, widget, press, plan, photo):
     finest = np.tile(photo, (16, 16, 1))[:1024, :1024]
-    levels = [da.from_array(finest[::step, ::step], (256, 256, 3)) for step in (1, 4)]
-    part = Pictured("", preview_of(*levels), (), part=(range(300, 364), range(500, 564)))
-    np.testing.assert_array_equal(part.picture(BEFORE, 200, SILENT), finest[300:364, 500:564])
-    assert part.picture(BEFORE, 16, SILENT).shape == (16, 16, 3)
+    viewer.add_image([da.from_array(finest[::step, ::step], (256, 256, 3)) for step in (1, 4)])
+    press(widget)
+    viewer.add_shapes([[[299.5, 499.5], [363.5, 563.5]]])
+    (subject,) = plan().subjects
+    (inset,) = subject.insets
+    np.testing.assert_array_equal(subject.before.read(inset, 200)[0], finest[300:364, 500:564])
+    assert subject.before.read(inset, 16)[0].shape == (16, 16, 3)
 
 
-def test_colours_follow_the_profile(photo):
+def test_colours_follow_the_profile(widget, press, answer, plan, tmp_path, photo):
     srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     swapped = srgb.replace(b"rXYZ", b"TEMP").replace(b"bXYZ", b"rXYZ").replace(b"TEMP", b"bXYZ")
-    shown = Pictured("", preview_of(photo), (), icc_profile=swapped).picture(BEFORE, 999, SILENT)
-    np.testing.assert_allclose(shown, photo[..., ::-1], atol=2)
+    Image.fromarray(photo).save(tmp_path / "in.png", icc_profile=swapped)
+    answer(tmp_path / "in.png")
+    press(widget, widget.open)
+    press(widget)
+    (subject,) = plan().subjects
+    np.testing.assert_allclose(subject.before.read(subject.box, 999)[0], photo[..., ::-1], atol=2)
+
+
+@pytest.mark.parametrize(
+    ("change", "red_to_blue"),
+    [
+        (lambda viewer, layer: None, (0, 1)),
+        (lambda viewer, layer: setattr(layer, "scale", (1, -1)), (0, -1)),
+        (lambda viewer, layer: setattr(layer, "rotate", 90), (-1, 0)),
+        (lambda viewer, layer: viewer.dims.transpose(), (1, 0)),
+        (
+            lambda viewer, layer: setattr(camera_of(viewer), "orientation2d", ("down", "left")),
+            (0, -1),
+        ),
+    ],
+)
+def test_a_panel_is_turned_as_on_the_screen(viewer, widget, press, plan, change, red_to_blue):
+    image = np.random.default_rng(0).integers(60, 80, (120, 160, 3), dtype=np.uint8)
+    image[45:75, 15:45, 0] = image[45:75, 115:145, 2] = 200
+    layer = viewer.add_image(image)
+    press(widget)
+    change(viewer, layer)
+    with matplotlib.rc_context({"image.origin": "lower", "figure.facecolor": "red"}):
+        red, blue = colours_of(figure_pixels(plan(), SILENT))
+    assert (blue - red) / np.linalg.norm(blue - red) == pytest.approx(red_to_blue, abs=0.02)
+
+
+def test_a_panel_has_the_layers_slice_and_look(viewer, widget, press, plan):
+    stack = np.random.default_rng(0).integers(500, 2000, (9, 32, 40), dtype=np.uint16)
+    layer = viewer.add_image(stack, colormap="green", contrast_limits=(500, 2000), gamma=2)
+    press(widget)
+
+    def before():
+        (subject,) = plan().subjects
+        rgb = subject.before.read(subject.box, 999)[0]
+        assert not rgb[..., 0].any()
+        return 500 + 1500 * np.sqrt(rgb[..., 1] / 255)
+
+    viewer.dims.set_point(0, 4)
+    viewer.dims.thickness = 4, 0, 0
+    layer.projection_mode = viewer.layers["stack enhanced"].projection_mode = "max"
+    np.testing.assert_allclose(before(), stack[2:7].max(axis=0), rtol=0.03)
+    viewer.dims.thickness = 0, 0, 0
+    viewer.dims.order = 1, 0, 2
+    widget.figure_depth.value = "maximum projection"
+    np.testing.assert_allclose(before(), stack.max(axis=1), rtol=0.03)
+
+
+def test_compared_z_stacks_are_rows_of_channels(viewer, widget, press, answer, plan, tmp_path):
+    sizes = {"PhysicalSizeX": 0.001, "PhysicalSizeY": 0.001, "PhysicalSizeZ": 0.5}
+    metadata = {"axes": "ZCYX", "Channel": {"Name": ["DAPI", "GFP"]}, **sizes}
+    paths = [tmp_path / "control.ome.tif", tmp_path / "treated.ome.tif"]
+    for path, gfp in zip(paths, (1, 0.5), strict=True):
+        stack = np.stack([scenes.sample(gfp * focus) for focus in (0.2, 0.5, 1, 0.5, 0.2)])
+        tifffile.imwrite(path, stack, metadata=metadata)
+    answer(paths, tmp_path / "figure.png")
+    press(widget, widget.open)
+    press(widget)
+    widget.figure_depth.value = "maximum projection"
+    control, treated = plan().groups
+    assert [panel.label for panel in treated] == ["DAPI", "GFP", "merge"]
+    assert control[1].picture.look == treated[1].picture.look
+    bright, dim = (x[1].picture.read(x[1].box, 256)[0].mean() for x in (control, treated))
+    assert dim / bright == pytest.approx(0.5, abs=0.02)
+    assert not any(checklist(plan()).values())
+
+    press(widget, widget.figure)
+    assert {"50 nm", f"{control[1].picture.look.limits[1]:.0f}"} <= texts(tmp_path / "figure.svg")
+    assert (tmp_path / "figure-caption.txt").read_text("utf-8").splitlines()[0] == (
+        "control: DAPI (a), GFP (b) and merge (c); treated: DAPI (d), GFP (e) and merge (f); each "
+        "is a maximum projection of 5 planes, 2.5 µm deep. Images were enhanced for display, all "
+        "with one adjustment; scale bars, 50 nm."
+    )
+
+
+def test_each_image_has_its_own_rectangles(viewer, widget, press, plan, photo):
+    for name in "ab":
+        viewer.add_image(photo, name=name)
+        press(widget)
+    viewer.layers.selection.active = viewer.layers["a"]
+    viewer.add_shapes([[[10, 10], [30, 40]], [[5, 5], [20, 20]]], shape_type=["rectangle", "line"])
+    viewer.layers.select_all()
+    first, second = plan().subjects
+    assert (first.insets, len(first.marks)) == (((10, 10, 30, 40),), 1)
+    assert (second.insets, second.marks) == ((), ())
+    assert "cannot be compared" not in str(checklist(plan()))
+
+
+def test_a_saved_result_goes_in_as_it_is(widget, press, answer, plan, tmp_path, photo):
+    result = th.enhance(photo // 2, "paper")
+    result.save(tmp_path / "saved.png")
+    answer(tmp_path / "saved.png", tmp_path / "figure.png")
+    press(widget, widget.open)
+    (panel,) = plan().panels
+    np.testing.assert_array_equal(panel.picture.read(panel.box, 999)[0], result.image)
+    press(widget, widget.figure)
+    assert "Concave" in (tmp_path / "figure-caption.txt").read_text("utf-8")
+
+
+def test_no_label_leaves_the_page(viewer, widget, press, plan, photo):
+    viewer.add_image(np.tile(photo[:, :20], (12, 1, 1)), name="W" * 70, scale=(10, 10), units="um")
+    press(widget)
+    widget.figure_width.value = "one column"
+    figure = draw_figure(plan(), SILENT)
+    for text in figure.findobj(lambda x: isinstance(x, Text) and x.get_text()):
+        box = text.get_window_extent()
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
 
 
 @pytest.mark.window
@@ -123,9 +248,9 @@ def test_the_files_are_what_the_dialog_shows(
     press(widget)
     press(widget, widget.figure_dialog)
     dialog = widget._figure
-    dialog._names.topLevelItem(0).setText(0, "case\x01 1")
-    dialog._names.topLevelItem(1).setText(0, "\U00010a00 case 2")
-    dialog._names.setCurrentItem(dialog._names.topLevelItem(1))
+    dialog._list.native.topLevelItem(0).setText(0, "case\x01 1")
+    dialog._list.native.topLevelItem(1).setText(0, "\U00010a00 case 2")
+    dialog._list.native.setCurrentItem(dialog._list.native.topLevelItem(1))
     press(widget, widget.figure_up)
     widget.figure_stages.value = "results alone"
     widget.figure_width.value = "one column"
@@ -154,4 +279,4 @@ def test_a_merge_has_a_key_and_a_caption_in_words(viewer, widget, press, answer,
     press(widget, widget.figure)
     assert {"DAPI", "_GFP"} <= texts(tmp_path / "figure.svg")
     caption = (tmp_path / "figure-caption.txt").read_text("utf-8")
-    assert "display limits" in caption and "=" not in caption and "0.00%" not in caption
+    assert "intensity bars" in caption and "=" not in caption and "0.00%" not in caption

@@ -13,6 +13,7 @@ from .._pixels.work import SILENT
 from .audit import Pair
 from .judge import Judge
 
+#: Two ranges whose widths differ by less than this factor are taken to be in the same units.
 #: Different units, such as 0 to 1 and 0 to 255, differ by far more.
 _SAME_UNITS = 8
 #: The whites that pictures in floats usually have.

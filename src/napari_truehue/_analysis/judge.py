@@ -69,7 +69,9 @@ class Judge:
         for place in places:
             if place.kind == "hidden":
                 rows, columns = np.ogrid[: flags.shape[0], : flags.shape[1]]
-                flags[np.hypot(rows - place.row, columns - place.column) < place.width / 2] |= HIDDEN
+                flags[np.hypot(rows - place.row, columns - place.column) < place.width / 2] |= (
+                    HIDDEN
+                )
         hidden, dulled = (100 * np.count_nonzero(flags & x) / flags.size for x in (HIDDEN, DULLED))
         down, across = np.divide(before.shape[:2], flags.shape).tolist()
         in_pixels = [
@@ -89,7 +91,9 @@ def _unused_range(cells: Array, scale: Scale) -> float:
     if scale.dtype.kind == "f" or scale.span not in (FINEST, FINEST // 2):
         return 1.0
     brightest = quantile(cells[::2, ::2], 0.999) * scale.span  # which passes over hot pixels
-    return scale.span / next((top for top in (255, 1023, 4095, 16383) if brightest <= top), scale.span)
+    return scale.span / next(
+        (top for top in (255, 1023, 4095, 16383) if brightest <= top), scale.span
+    )
 
 
 #: The side of a sample of single pixels, which keep their noise.

@@ -35,7 +35,9 @@ class Verdict(NamedTuple):
 
 def verdict(figures: Figures | None, audit: AuditShares | None) -> Verdict:
     """Put a result's measurements into words. One that has not yet been made is None."""
-    colour = "Measuring the loss of colour…" if figures is None else _colour_text(figures)
+    colour = "Measuring the loss of colour…"
+    if figures is not None:
+        colour = " ".join(filter(None, [colour_text(figures), _advice(figures)]))
     if audit is None:
         return Verdict(colour, "Looking for hidden detail…")
     return Verdict(colour, audit_text(audit))
@@ -103,7 +105,10 @@ def _losses_text(audit: AuditShares) -> str | None:
     worst = audit.get("worst_frame", audit)
     losses = [
         f"{words} in {percent_text(worst[key], 1)}"
-        for words, key in (("structure hidden", "hidden_percent"), ("colour dulled", "dulled_percent"))
+        for words, key in (
+            ("structure hidden", "hidden_percent"),
+            ("colour dulled", "dulled_percent"),
+        )
         if worst[key]
     ]
     where = f"frame {_frame_text(worst['frame'])}, the worst" if "frame" in worst else "the picture"
@@ -115,9 +120,9 @@ def _sample_text(audit: AuditShares) -> str | None:
     return share and f"Only a sample was judged: {percent_text(share, 1)} of the image."
 
 
-def _colour_text(figures: Figures) -> str:
-    sentences = [_paler_text(figures), _range_text(figures), _advice(figures)]
-    return " ".join(filter(None, sentences))
+def colour_text(figures: Figures) -> str:
+    """Say how much colour a result gave up, without any advice."""
+    return " ".join(filter(None, [_paler_text(figures), _range_text(figures)]))
 
 
 def _paler_text(figures: Figures) -> str | None:

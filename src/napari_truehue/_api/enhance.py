@@ -2,19 +2,14 @@
 
 import warnings
 from functools import partial
-from dataclasses import replace
 from typing import Any, Literal
 
-from .. import _checks as checks
 from .._analysis.any_pair import any_pair
 from .._analysis.audit import Audit
-from .._errors import BadValueError
 from .._pipeline.merge import displayed
 from .._pixels.arrays import AnyArray, ChannelAxis, as_array
 from .._pixels.opening import as_mask, open_source
-from .._pixels.ranges import settle_scale
 from .._pixels.regions import Everywhere, PixelRegion, Region
-from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress, ProgressCallback
 from .._recipe.recipe import Recipe, make_recipe
 from .._recipe.request import build_request
@@ -86,7 +81,6 @@ def _region(flags: AnyArray | None, name: str) -> Region | None:
     return None if flags is None else PixelRegion(as_mask(flags, name)).snapshot()
 
 
-#: Two ranges whose widths differ by less than this factor are taken to be in the same units.
 def audit(
     before: AnyArray,
     after: AnyArray,

@@ -19,7 +19,8 @@ from .._files.image_file import (
     with_pages_as_channels,
 )
 from .._method.merge import COLOURS, MergeSettings
-from .._pipeline.merge import in_order_of, merged, misfit_warnings, original_of, split_channels
+from .._pipeline.borrowing import misfits
+from .._pipeline.merge import in_order_of, merged, original_of, split_channels
 from .._pixels.arrays import AnyArray, as_array, own_copy
 from .._pixels.clip_part import cut_out
 from .._pixels.opening import open_source
@@ -113,6 +114,12 @@ def same_as(saved: File, image: Pixels) -> Result:
     Returns
     -------
     Result
+
+    Raises
+    ------
+    ValueError
+        If the adjustment would turn the image's cells black, or push much of it out of range. Use
+        `shared_curve` on both originals then.
     """
     record = _read(saved)[1]
     settings = record.for_another_image()
@@ -122,12 +129,7 @@ def same_as(saved: File, image: Pixels) -> Result:
     if settings.merge:
         planes, merge = _channels_like(image, settings.merge, first)
         source = open_source(merged(merge, planes, SILENT), -1)
-        request = build_request(
-            settings,
-            source.dtype,
-            channels=_channels(merge, planes, None),
-            warnings=misfit_warnings(merge, planes, SILENT),
-        )
+        request = build_request(settings, source.dtype, channels=_channels(merge, planes, None))
     elif isinstance(image, ImageFile):
         if "C" in image.axes and first.axis is not None and image.data.shape != first.shape:
             raise BadValueError("image has separate channels, but the saved result is no merge.")
@@ -136,7 +138,7 @@ def same_as(saved: File, image: Pixels) -> Result:
     else:
         source = open_like(as_array(image, "image"), (first.shape, first.axis))
         request = build_request(settings, source.dtype)
-    return enhanced(source, request, SILENT)
+    return enhanced(source, request.warning(*misfits(source, request).or_refusal()), SILENT)
 
 
 def _opened(image: Pixels) -> Pixels:

@@ -13,8 +13,10 @@ from .._analysis.report import Report, measure
 from .._errors import BadTypeError, InputChangedError
 from .._files.channels import channel_names, rgb_order
 from .._files.image_file import ImageFile, StoredImage, as_stored
+from .._pipeline.borrowing import misfits
 from .._pipeline.driver import enhance_source
 from .._pipeline.enhancement import Enhancement
+from .._pipeline.merge import like, merged
 from .._pixels.arrays import AnyArray, Array, ChannelAxis, as_array, laid_out_alike, own_copy
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import as_mask, open_source
@@ -28,10 +30,11 @@ from .merge import channels_of
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """`Result.curve`: a result's tone curve with the settings that went with it."""
+    """A tone curve with the settings that go with it, from `Result.curve` or `shared_curve`."""
 
-    #: How the first image's result was made, without any pixels of that image.
-    _first: Provenance = field(repr=False)
+    #: How the first image's result was made, without any pixels of that image; or the settings that
+    #: were fitted to several.
+    _first: Provenance | Request = field(repr=False)
     #: The first image's shape and colour axis.
     _layout: tuple[tuple[int, ...], int | None] = field(repr=False)
 
@@ -46,6 +49,7 @@ class Adjustment:
         """Give another image the same adjustment: equal colours come out equal.
 
         Any correction of the light is fitted to the other image, and then the same curve follows.
+        A merge gets the same colours and limits too. It warns if much would leave the range.
 
         Parameters
         ----------
@@ -58,14 +62,16 @@ class Adjustment:
             its range, and any other goes by its dtype.
         """
         bar = Progress(progress)
+        first = self._first
+        settings = first if isinstance(first, Request) else first.for_another_image()
+        channels = channels_of(image)
+        if channels and settings.merge:
+            channels = like(settings.merge, channels)
+            image = merged(channels.settings, channels.planes, SILENT)
         source = open_like(as_array(image, "image"), self._layout, channel_axis)
-        request = build_request(
-            self._first.for_another_image(),
-            source.dtype,
-            value_range=checks.value_range(value_range),
-            channels=channels_of(image),
-        )
-        return enhanced(source, request, bar)
+        value_range = checks.value_range(value_range)
+        request = build_request(settings, source.dtype, value_range=value_range, channels=channels)
+        return enhanced(source, request.warning(*misfits(source, request).as_warnings()), bar)
 
 
 def open_like(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,24 +17,26 @@ from .._files.records import sidecar
 from .._files.safe_writing import InputGuard, check_replaceable
 from .._files.seconds import is_clip, within_seconds
 from .._files.write import SOUND_LEFT_OUT, check_fits, losses, write_images, written_format
-from .._method.tone import ToneCurve
+from .._pipeline.borrowing import misfits
 from .._pipeline.driver import enhance_source
 from .._pipeline.enhancement import Enhancement
-from .._pipeline.shared_curve import SharedCurve
+from .._pipeline.merge import like, with_peak
 from .._pixels.arrays import is_lazy
 from .._pixels.clip_part import part_of
 from .._pixels.opening import open_source
 from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.provenance import STEADIED, part_record, request_record
+from .._recipe.recipe import for_comparison
 from .._recipe.record import Record, with_warnings
 from .._recipe.request import Request, build_request
 from .._results.measuring import measured
 from .._results.saving import in_depth_of, result_files
 from .._version import __version__
+from .comparisons import Comparisons
 from .earlier import check_finished, is_free_or_ours, source_digest
 from .jobs import Job, contents
-from .merging import FileMerger
+from .merging import as_one_picture, channels_in
 from .settings import Settings
 
 #: A result up to this size is written within seconds, and is cheap to hold beside the next one.
@@ -58,8 +59,7 @@ class FileWork:
     def __init__(self, settings: Settings, guard: InputGuard) -> None:
         self._settings = settings
         self._guard = guard
-        self._pool = SharedCurve()
-        self._merger = FileMerger(settings) if settings.merge else None
+        self._comparisons = Comparisons(settings)
         #: The flags of --mask and --protect, with their files.
         self._flags = {
             name: (read_mask(path, settings.max_pixels), path)
@@ -85,13 +85,23 @@ class FileWork:
         settings = self._settings
         file = self._read(job)
         recipe = settings.recipe
+        comparison = self._comparisons.of(job)
+        if comparison and settings.is_preset:
+            recipe = for_comparison(recipe)
         channels = None
         if size := settings.pixel_size:
             file = replace(file, pixel_size=file.pixel_size | {"Y": size, "X": size})
         if _is_another_depth(recipe.value_range, file):
             recipe = replace(recipe, value_range=None)
-        if self._merger:
-            file, channels = self._merger.merge(file, progress)
+        if settings.merge:
+            file, channels = channels_in(file, settings)
+            lender = settings.same_as or comparison
+            if lender and lender.merge:
+                channels = like(lender.merge, channels)
+            else:
+                own = with_peak(channels.settings, channels.planes, progress.part(0, 0.4))
+                channels = replace(channels, settings=own)
+            file = as_one_picture(file, channels, progress.part(0.4, 1))
             recipe = replace(recipe, value_range=None)  # that of the channels, not of their merge
         elif file.calibrated and self._measured:
             file = _on_range(file, min(self._measured), max(self._measured))
@@ -112,34 +122,45 @@ class FileWork:
             channels=channels,
             warnings=file.notes,
         )
+        if settings.same_as:
+            request = request.warning(*misfits(source, request).or_refusal())
         return file, request
 
     @staticmethod
     def _source(file: StoredImage) -> Source:
         return open_source(file.data, file.channel_axis).in_windows(BLOCK)
 
-    def survey(self, job: Job, progress: Progress) -> None:
-        """Note a file's limits, or its range in real units, so that all can be given the same."""
-        if self._merger:
-            self._merger.widen_limits(self._read(job))
+    def steps_to_compare(self) -> list[Callable[[Job, Progress], None]]:
+        """Return the steps that all files must take, one after the other, to share adjustments."""
+        return [self._sort, self._find_peak, self._survey, self._pool]
+
+    def _sort(self, job: Job, progress: Progress) -> None:
+        """Note a file's channels and limits, or its range in real units."""
+        merge = None
+        if self._settings.merge:
+            merge = channels_in(self._read(job), self._settings)[1].settings
         elif (kind := contents(job.source)) and kind.name == "dicom":
             file = self._read(job)
             if file.calibrated:
                 self._measured += file.value_range or open_source(file.data, None).extent(progress)
+        self._comparisons.enter(job, merge)
 
-    def find_peak(self, job: Job, progress: Progress) -> None:
+    def _find_peak(self, job: Job, progress: Progress) -> None:
         """Note how bright a merged file gets under the shared limits."""
-        if self._merger:
-            self._merger.raise_peak(self._read(job), progress)
+        if (comparison := self._comparisons.of(job)) and comparison.merge:
+            channels = like(comparison.merge, channels_in(self._read(job), self._settings)[1])
+            peak = with_peak(channels.settings, channels.planes, progress).peak
+            comparison.merge = replace(comparison.merge, peak=peak)
 
-    def pool(self, job: Job, progress: Progress) -> None:
-        """Add a file to the shared tone curve."""
-        file, request = self._open(job, progress.part(0, 0.1))
-        self._pool.add(self._source(file), request, progress.part(0.1, 1))
+    def _survey(self, job: Job, progress: Progress) -> None:
+        if (comparison := self._comparisons.of(job)) and not comparison.merge:
+            file, request = self._open(job, progress.part(0, 0.1))
+            comparison.curve.survey(self._source(file), request, progress.part(0.1, 1))
 
-    @cached_property
-    def _tone(self) -> ToneCurve | None:
-        return self._pool.tone() if self._settings.shared_curve else None
+    def _pool(self, job: Job, progress: Progress) -> None:
+        if comparison := self._comparisons.of(job):
+            file, request = self._open(job, progress.part(0, 0.1))
+            comparison.curve.add(self._source(file), request, progress.part(0.1, 1))
 
     def process(self, job: Job, progress: Progress) -> Outcome:
         """Enhance a job unless it is done, and return what is left to write."""
@@ -147,8 +168,9 @@ class FileWork:
         outdated = [] if job.masks else saved_masks(job.image)
         self._check_outputs([*job.outputs, *outdated])
         file, request = self._open(job, progress.part(0, 0))
-        curves = (self._tone,) if self._tone else request.shared_curves
-        request = replace(request, shared_curves=curves, file_digest=source_digest(job))
+        if comparison := self._comparisons.of(job):
+            request = comparison.curve.following(request, file.data.dtype)
+        request = replace(request, file_digest=source_digest(job))
         record = request_record(request) | part_record(part_of(file.data))
         check_fits(job.image, in_depth_of(job.image, replace(file, record=record)))
         if settings.keep_replaced or not settings.overwrite:
@@ -167,7 +189,12 @@ class FileWork:
         result = measured(result, progress.part(0.8, 1), as_video=written_format(job.image).video)
         files = result_files(result, file)
         lost = losses(job.image, files.image, sound=settings.sound, for_imagej=True)
-        notes = [*result.findings.warnings, *lost, *_notes_on_result(result, file)]
+        notes = [
+            *result.findings.warnings,
+            *lost,
+            *_notes_on_result(result, file),
+            *self._comparisons.note_on(job),
+        ]
         # That sound is left out is true of most clips, and no reason to look at one.
         warnings = [note for note in (*notes, *file.remarks) if note != SOUND_LEFT_OUT]
         stored = with_warnings(files.image.record or {}, map(without_names, warnings))

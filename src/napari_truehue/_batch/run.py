@@ -11,6 +11,7 @@ from .._files.formats import is_zarr, split_name, unsupported_advice
 from .._files.safe_writing import InputGuard
 from .._files.write import SOUND_LEFT_OUT, written_format
 from .._pixels.work import SILENT, Progress
+from .comparisons import compares
 from .files import FileWork, Outcome
 from .jobs import Input, Job, contents, find_inputs, folder_jobs, make_job
 from .report import add_rows, own_rows
@@ -125,10 +126,9 @@ class Batch:
         work = FileWork(self._settings, self._guard)
         jobs = self.jobs
         try:
-            if self._settings.shared_curve:
-                jobs = self._each(jobs, work.survey, progress.part(0, 0.01))
-                jobs = self._each(jobs, work.find_peak, progress.part(0.01, 0.02))
-                jobs = self._each(jobs, work.pool, progress.part(0.02, 0.3))
+            if compares(self._settings, len(jobs)):
+                for step, part in progress.part(0, 0.3).each(work.steps_to_compare()):
+                    jobs = self._each(jobs, step, part)
                 progress = progress.part(0.3, 1)
             self._process(jobs, work, progress)
         finally:

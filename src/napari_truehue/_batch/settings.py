@@ -27,7 +27,10 @@ class Settings:
     protect: Path | None = None
     masks: bool = False
     sound: bool = False
-    shared_curve: bool = False
+    #: None shares a curve among fluorescence images, and among merges of the same channels.
+    shared_curve: bool | None = None
+    #: The recipe's target is a preset's, and not one that the user chose.
+    is_preset: bool = False
     merge: bool = False
     colours: tuple[str, ...] | None = None
     limits: tuple[tuple[float, float], ...] | None = None

@@ -69,7 +69,9 @@ def make_parser() -> argparse.ArgumentParser:
     _add_merge_flags(command.add_argument_group("fluorescence channels"))
     _add_file_flags(command.add_argument_group("files"))
     about = "list the places where any tool has hidden, invented or dulled something"
-    _add_audit_flags(commands.add_parser("audit", help=about, description=about, allow_abbrev=False))
+    _add_audit_flags(
+        commands.add_parser("audit", help=about, description=about, allow_abbrev=False)
+    )
     return parser
 
 
@@ -78,7 +80,11 @@ def _add_audit_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument("before", type=Path, metavar="BEFORE", help="the original")
     command.add_argument("after", type=Path, metavar="AFTER", help="a result of the same size")
     command.add_argument(
-        "--value-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="black and white in both"
+        "--value-range",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="black and white in both",
     )
     command.add_argument("--max-pixels", type=_count, metavar="N", help="refuse larger images")
 
@@ -140,8 +146,9 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument(
         "--shared-curve",
-        action="store_true",
-        help="give all inputs one tone curve, from all of them",
+        action=argparse.BooleanOptionalAction,
+        help="give all inputs one adjustment, or each its own; default: one for fluorescence, and "
+        "for merges of the same channels",
     )
 
 
@@ -158,7 +165,7 @@ def _add_merge_flags(group: argparse._ArgumentGroup) -> None:
         "--limits",
         type=_limits,
         metavar="LOW:HIGH,...",
-        help="for each channel; default: from its values, and with --shared-curve from all inputs",
+        help="for each channel; default: from the values of all inputs that are compared",
     )
 
 

@@ -73,6 +73,7 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         masks=options.masks,
         sound=options.sound,
         shared_curve=options.shared_curve,
+        is_preset=not (options.recipe or options.target),
         merge=options.merge,
         colours=options.colours,
         limits=options.limits,

@@ -1,5 +1,6 @@
 """The Gamut explorer's export: CSV tables, and a labelled figure of a result with its plots."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,15 +13,19 @@ from numpy.typing import ArrayLike
 
 from .._analysis.gamut import LAMS
 from .._analysis.survey import HUES, Survey, boundary, pure_colour
-from .._analysis.verdict import verdict
+from .._analysis.verdict import colour_text
 from .._files.safe_writing import check_names, put_text, staged_together
 from .._files.table import ENCODING, rows_text
 from .._models.captions import KEY, LOWER_COLOUR, PLACES, UPPER_COLOUR, Report, shares_text
+from .._models.preview import Preview
 from .._models.views import RegionReport
 from .._pixels.arrays import Array
 from .._pixels.work import Progress
-from .drawing import KINDS, draw_key, draw_picture, save_figure, text_style
-from .pictures import AFTER, BEFORE, MASKS, Pictured
+from .._recipe.methods_text import choices_text
+from .drawing import draw_key, draw_panel, own_settings
+from .files import KINDS, save_figure
+from .fonts import text_style
+from .panels import AFTER, BEFORE, MASKS, FigurePlan, Subject
 
 
 @dataclass(frozen=True)
@@ -29,30 +34,35 @@ class FigureContents:
 
     #: What the tables call the image.
     name: str
-    image: Pictured
+    image: Subject
+    preview: Preview
     report: Report
     survey: Survey
     #: The band of hues whose slice of the RGB cube is plotted.
     band: int
 
 
+@own_settings()
 def draw_figure(scene: FigureContents, progress: Progress) -> Figure:
     """Return a result's pictures above its plots. It uses no window, so any thread can call it."""
     image = scene.image
-    preview = scene.image.preview
-    tall = min(max(4 * image.aspect, 2), 6)
+    preview = scene.preview
+    tall = min(max(4 * image.box.aspect, 2), 6)
     figure = Figure((12, tall + 4.6), dpi=200, layout="constrained")
     whole = " (all frames)" if scene.survey.frames > 1 else ""
     shares = shares_text(preview, scene.report)
-    heading = f"{image.title}: {shares}{whole}\n{verdict(scene.report, None).colour}"
+    heading = f"{image.title}: {shares}{whole}"
+    colour = colour_text(scene.report) if scene.report else ""
+    lines = heading, choices_text(preview.recipe), colour
+    heading = "\n".join(textwrap.fill(line, 130) for line in lines)
     figure.suptitle(heading, **text_style(image.title, 11))
     pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=(tall + 0.8, 3))[:, 0]
     titles = {BEFORE: "Before", AFTER: "After", MASKS: "Where colour was lost"}
-    for axes, (stage, part) in zip(
-        pictures.subplots(1, 3), progress.each(list(titles)), strict=True
-    ):
-        draw_picture(axes, image, stage, round(4 * figure.dpi), 11, part)
-        axes.set_title(titles[stage], fontsize=11)
+    panels = FigurePlan((image,), tuple(titles)).panels
+    for axes, (panel, part) in zip(pictures.subplots(1, 3), progress.each(panels), strict=True):
+        part(0)
+        draw_panel(axes, panel, round(4 * figure.dpi), 10)
+        axes.set_title(titles[panel.kind], fontsize=11)
     draw_key(pictures, KEY.items(), 10, loc="outside lower right", ncols=2)
     painters = [_by_hue, _slice, _by_lam]
     if scene.survey.frames > 1:
@@ -82,7 +92,7 @@ def _by_hue(axes: Axes, scene: FigureContents) -> None:
 def _slice(axes: Axes, scene: FigureContents) -> None:
     """Plot one hue's slice of the RGB cube, with where its pixels were, were wanted and landed."""
     points = scene.survey.points
-    channel = scene.image.preview.counted.plan.colouring.channel
+    channel = scene.preview.counted.plan.colouring.channel
     axes.plot(*boundary(scene.band, channel).T, "k", label="edge of the RGB range")
     for (name, colour), places in zip(PLACES.items(), points[1:], strict=True):
         some = places[points.hue == scene.band]
@@ -141,7 +151,7 @@ def export(
     """
     survey = scene.survey
     frames = scene.survey.frame_percent()
-    estimate = {"estimate": True} if scene.image.preview.estimate or survey.sampled else {}
+    estimate = {"estimate": True} if scene.preview.estimate or survey.sampled else {}
     tables: dict[str, Sequence[Row]] = {
         "regions": [{**row, "estimate": regions.estimate} for row in _rows(regions.table)],
         "hues": _curve("hue_degrees", np.arange(HUES) * 360 / HUES, survey.hue_percent()),

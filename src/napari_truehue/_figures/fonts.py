@@ -2,9 +2,11 @@
 
 import unicodedata
 from functools import cache
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib import font_manager
+from matplotlib.textpath import TextToPath
 
 #: matplotlib brings this font, so a figure looks the same on every computer.
 _MAIN_FAMILY = "DejaVu Sans"
@@ -38,6 +40,29 @@ def families_for(text: str) -> list[str]:
     """Return the font families that together draw as much of a text as can be drawn."""
     others = {_family_with(character) for character in text} - {_MAIN_FAMILY}
     return [_MAIN_FAMILY, *sorted(filter(None, others))]
+
+
+def text_style(text: str, size: float) -> dict[str, Any]:
+    """Return matplotlib's keywords for drawing a user's text as it is."""
+    return {"fontsize": size, "parse_math": False, "family": families_for(text)}
+
+
+def text_width(text: str, size: float) -> float:
+    """Return the inches that the longest line of a text takes at a size in points."""
+    return size / 72 * max(sum(map(_advance, line)) for line in text.split("\n"))
+
+
+@cache
+def _advance(character: str) -> float:
+    """Return a character's width as a share of the font's size; 1 for one that no font has."""
+    if (family := _family_with(character)) is None:
+        return 1.0
+    font = font_manager.FontProperties(family=[family], style="normal", weight="normal", size=1)
+    with_it, without = (
+        TextToPath().get_text_width_height_descent(text, font, ismath=False)[0]
+        for text in (f"|{character}|", "||")
+    )
+    return with_it - without
 
 
 def font_warnings(text: str) -> list[str]:

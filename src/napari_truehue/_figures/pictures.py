@@ -1,127 +1,202 @@
-"""A result as a figure shows it: which part, at what resolution, and in which colours."""
+"""What napari shows of a layer: which plane, in which colours, and which way round."""
 
 import io
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image, ImageCms
 
 from .._errors import BadValueError
-from .._models.captions import LOWER_COLOUR, UPPER_COLOUR
-from .._models.preview import Preview
-from .._models.views import displayed, small_plane
-from .._pipeline.enhancement import Enhancement
-from .._pixels.arrays import Array
-from .._pixels.opening import open_source
-from .._pixels.source import Plane, Source, nearest_plane
-from .._pixels.work import Progress
+from .._method.merge import MergeSettings
+from .._pixels.arrays import AnyArray, Array, load
 
-#: What a panel can show of a result.
-BEFORE, AFTER, MASKS = "before", "after", "U and L"
 #: A picture is read this many times as finely as it is drawn, and averaged, so that thin
 #: structures stay.
 _OVERSAMPLING = 3
+#: How napari joins the planes of a thick slice.
+_PROJECTIONS: dict[str, Callable[..., Any]] = {
+    "max": np.max,
+    "min": np.min,
+    "mean": np.mean,
+    "sum": np.sum,
+}
 
 
-@dataclass(frozen=True)
-class Pictured:
-    """A result in a figure."""
+class Box(NamedTuple):
+    """An upright rectangle of the screen's plane, in the viewer's units."""
 
-    title: str
-    preview: Preview
-    #: The frame that is shown, as an index into the finest pyramid level.
-    plane: Plane
-    #: The height and width of a pixel of that level; in micrometres, if it is `calibrated`.
-    pixel_size: tuple[float, float] = (1.0, 1.0)
-    calibrated: bool = False
-    icc_profile: bytes | None = None
-    #: The rows and columns of that level that are shown; None for all.
-    part: tuple[range, range] | None = None
-    #: For a merge, what the figure calls its channels.
-    channel_names: tuple[str, ...] = ()
-    #: What TrueHue had done to its input already.
-    earlier: tuple[str, ...] = ()
+    top: float
+    left: float
+    bottom: float
+    right: float
+
+    @classmethod
+    def round(cls, points: Array) -> "Box":
+        """Return the smallest that holds some (down, across) points."""
+        return cls(*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
 
     @property
-    def spans(self) -> tuple[range, range]:
-        """The rows and columns that are shown."""
-        height, width = self.preview.levels[0].source.shape[-2:]
-        return self.part or (range(height), range(width))
+    def width(self) -> float:
+        """Its extent from left to right."""
+        return self.right - self.left
 
     @property
     def aspect(self) -> float:
-        """The true height of what is shown, as a multiple of its width."""
-        rows, columns = self.spans
-        return len(rows) * self.pixel_size[0] / (len(columns) * self.pixel_size[1])
+        """Its height as a multiple of its width."""
+        return (self.bottom - self.top) / self.width
 
     @property
-    def microns(self) -> float | None:
-        """The width of what is shown in micrometres, if that is known."""
-        return len(self.spans[1]) * self.pixel_size[1] if self.calibrated else None
+    def corners(self) -> Array:
+        """Its four corners, as (down, across)."""
+        return np.array(list(product((self.top, self.bottom), (self.left, self.right))))
 
-    def picture(self, stage: str, width: int, progress: Progress) -> Array:
-        """Return `BEFORE`, `AFTER` or `MASKS` as 8-bit sRGB, at most `width` pixels wide."""
-        result = self._level_for(width)
-        if stage == BEFORE:
-            source, scale = result.before()
-        else:
-            source = open_source(result.arrays.image, result.source.axis)
-            scale = result.scale
-        rgb = self._in_srgb(displayed(self._read(source, width, progress), scale))
-        if stage == MASKS:
-            rgb = np.repeat(rgb.mean(axis=-1, keepdims=True).astype(np.uint8), 3, axis=-1)
-            masks = (result.arrays.upper, UPPER_COLOUR), (result.arrays.lower, LOWER_COLOUR)
-            for mask, colour in masks:
-                marked = self._read(open_source(mask.view(np.uint8), None), width, progress)
-                rgb[marked[..., 0] > 0] = list(bytes.fromhex(colour[1:]))
-        if rgb.shape[1] <= width:
-            return rgb
-        height = min(max(round(width * self.aspect), 1), len(rgb))
-        return np.asarray(Image.fromarray(rgb).resize((width, height), Image.Resampling.BOX))
+    def within(self, other: "Box") -> "Box | None":
+        """Return the part that lies in another, or None if no part does."""
+        part = Box(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+        return part if part.top < part.bottom and part.left < part.right else None
 
-    def _level_for(self, width: int) -> Enhancement:
-        """Return the coarsest pyramid level in which the part is at least `width` pixels wide."""
-        finest = self.preview.levels[0]
-        share = len(self.spans[1]) / finest.source.shape[-1]
-        enough = [each for each in self.preview.levels if share * each.source.shape[-1] >= width]
-        return enough[-1] if enough else finest
 
-    def _read(self, source: Source, width: int, progress: Progress) -> Array:
-        """Read the part from a pyramid level, with the channels last."""
-        finest = self.preview.levels[0].source.shape
-        index = [slice(at, at + 1) for at in nearest_plane(self.plane, finest, source.shape)]
-        for span, size, full_size in zip(self.spans, source.shape[-2:], finest[-2:], strict=True):
-            start = span.start * size // full_size
-            index.append(slice(start, max(round(span.stop * size / full_size), start + 1)))
-        if source.axis is not None:
-            index.insert(source.axis, slice(None))
-        part = open_source(source.array[tuple(index)], source.axis)
-        side = math.ceil(_OVERSAMPLING * width * max(part.shape[-2] / part.shape[-1], 1))
-        return small_plane(part, part.planes[0], side, progress)
+@dataclass(frozen=True)
+class Look:
+    """A layer's contrast limits, gamma and colormap."""
 
-    def _in_srgb(self, rgb: Array) -> Array:
+    limits: tuple[float, float]
+    gamma: float = 1.0
+    #: The colormap of a grey layer, as 256 rows of 8-bit RGB; None for plain grey, or for colour.
+    ramp: bytes | None = field(default=None, repr=False)
+
+    def displayed(self, values: Array) -> Array:
+        """Return RGB from 0 to 1 for (rows, columns) of grey, or (rows, columns, colours)."""
+        low, high = self.limits
+        shares = np.nan_to_num((np.ma.filled(values.astype(np.float32), low) - low) / (high - low))
+        shares = np.asarray(shares.clip(0, 1) ** self.gamma)
+        if shares.ndim == 3:
+            return shares[..., :3]
+        if self.ramp is None:
+            return np.dstack([shares] * 3)
+        ramp = np.frombuffer(self.ramp, np.uint8).reshape(-1, 3)
+        return np.asarray(ramp[np.rint(255 * shares).astype(np.uint8)] / 255)
+
+
+@dataclass(frozen=True)
+class Slicing:
+    """Which part of a stack is on the screen, and where. All is in pixels of the finest level."""
+
+    #: Without any colour axis.
+    shape: tuple[int, ...]
+    #: The planes along each axis; all of the two axes that are shown.
+    spans: tuple[range, ...]
+    #: Those two axes, in the array's order.
+    axes: tuple[int, int]
+    #: The rows of the matrix that takes (index along each of those, 1) to (down, across).
+    placement: tuple[tuple[float, ...], tuple[float, ...]]
+    #: A key of `_PROJECTIONS`, for spans of several planes.
+    projection: str = "max"
+
+    @property
+    def matrix(self) -> Array:
+        """`placement` as a square, homogeneous matrix."""
+        return np.array([*self.placement, (0, 0, 1)], float)
+
+    @property
+    def extent(self) -> Box:
+        """The part of the screen's plane that the picture covers."""
+        height, width = (self.shape[axis] for axis in self.axes)
+        return Box.round(_moved(self.matrix, Box(0, 0, height, width).corners - 0.5))
+
+    @property
+    def planes(self) -> int:
+        """How many planes are projected into the picture."""
+        return math.prod(len(span) for at, span in enumerate(self.spans) if at not in self.axes)
+
+
+class Pyramid:
+    """The levels of an image, finest first, with any colours last. Equal if of the same arrays."""
+
+    def __init__(self, levels: list[AnyArray], identity: object) -> None:
+        self.levels = levels
+        self._identity = identity
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pyramid) and other._identity is self._identity
+
+    def __hash__(self) -> int:
+        return id(self._identity)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One image, or the channels of a merge, as the screen shows them."""
+
+    pyramids: tuple[Pyramid, ...]
+    look: Look | MergeSettings
+    slicing: Slicing
+    icc_profile: bytes | None = field(default=None, repr=False)
+
+    def read(self, box: Box, width: int) -> tuple[Array, Array]:
+        """Return 8-bit sRGB that covers `box` about as finely as `width` pixels, or as it has.
+
+        Also return the matrix that takes (row, column, 1) of those pixels to (down, across, 1).
+        """
+        slicing = self.slicing
+        sides = np.array([slicing.shape[axis] for axis in slicing.axes])
+        needed = Box.round(_moved(np.linalg.inv(slicing.matrix), box.corners) + 0.5)
+        # The pixels of the finest level that one drawn pixel spans, along each of its axes.
+        per_dot = box.width / width / np.linalg.norm(slicing.matrix[:2, :2], axis=0)
+        levels = self.pyramids[0].levels
+        factors = [sides / [level.shape[axis] for axis in slicing.axes] for level in levels]
+        number = max([0, *(n for n, each in enumerate(factors) if (each <= per_dot).all())])
+        factor = factors[number]
+        start = np.floor(np.maximum(needed[:2], 0) / factor + 1e-6).astype(int)
+        stop = np.ceil(np.minimum(needed[2:], sides) / factor - 1e-6).astype(int).clip(start + 1)
+        steps = (per_dot / factor / _OVERSAMPLING).astype(int).clip(1)
+        window = list(map(slice, start, stop, steps))
+
+        shown = self.look.displayed(*(self._plane(x.levels[number], window) for x in self.pyramids))
+        picture = self._in_srgb(Image.fromarray(np.rint(255 * shown).astype(np.uint8)))
+        covered = (stop - start) * factor
+        size = np.minimum(shown.shape[:2], np.rint(covered / per_dot).clip(1)).astype(int)
+        picture = picture.resize((size[1], size[0]), Image.Resampling.BOX)
+        to_finest = np.diag([*covered / size, 1])
+        to_finest[:2, 2] = start * factor + (covered / size - 1) / 2
+        return np.asarray(picture), slicing.matrix @ to_finest
+
+    def _plane(self, level: AnyArray, window: list[slice]) -> Array:
+        """Read a window of the shown axes from one level, projected along the others."""
+        slicing = self.slicing
+        index = []
+        for span, size, full in zip(slicing.spans, level.shape, slicing.shape, strict=False):
+            first = span.start * size // full
+            index.append(slice(first, max(span.stop * size // full, first + 1)))
+        for axis, part in zip(slicing.axes, window, strict=True):
+            index[axis] = part
+        others = tuple(at for at in range(len(index)) if at not in slicing.axes)
+        part = level[tuple(index)]
+        return load(_PROJECTIONS[slicing.projection](part, axis=others) if others else part)
+
+    def _in_srgb(self, picture: Image.Image) -> Image.Image:
         """Convert 8-bit colours from the file's profile to sRGB, which every reader assumes."""
-        if not self.icc_profile or self.preview.merging:
-            return rgb
+        if not self.icc_profile:
+            return picture
         try:
             profile = ImageCms.ImageCmsProfile(io.BytesIO(self.icc_profile))
-            picture = Image.fromarray(rgb)
             if profile.profile.xcolor_space.strip() == "GRAY":
                 picture = picture.convert("L")
             srgb = ImageCms.createProfile("sRGB")
             intent = ImageCms.Intent.RELATIVE_COLORIMETRIC
-            return np.array(ImageCms.profileToProfile(picture, profile, srgb, intent, "RGB"))
+            converted = ImageCms.profileToProfile(picture, profile, srgb, intent, "RGB")
         except (OSError, ImageCms.PyCMSError) as error:
             raise BadValueError(
-                f"The colour profile of '{self.title}' cannot be used ({error}), so a figure "
-                "would show wrong colours."
+                f"An image's colour profile cannot be used ({error}), so a figure would show wrong "
+                "colours."
             ) from None
+        assert converted is not None
+        return converted
 
 
-def scale_bar(microns: float) -> tuple[float, str]:
-    """Return a round length for a picture that is so many micrometres wide, and its label."""
-    longest = microns / 4
-    power = 10 ** math.floor(math.log10(longest))
-    length = max(step * power for step in (1, 2, 5) if step * power <= longest * (1 + 1e-9))
-    return length, f"{length / 1000:g} mm" if length >= 1000 else f"{length:g} µm"
+def _moved(matrix: Array, points: Array) -> Array:
+    return np.asarray(points @ matrix[:2, :2].T + matrix[:2, 2])

@@ -1,7 +1,7 @@
 """Adding grey channels into one RGB picture, each in its own colour."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,8 +26,8 @@ COLOURS: dict[str, Colour] = {
     "gray": (1, 1, 1),
     "white": (1, 1, 1),
 }
-#: For channels that have no colours: the order of the usual dyes, from DAPI to far red.
-USUAL = ("blue", "green", "red", "magenta", "cyan", "yellow", "orange")
+#: For channels that have no colours. Red is left out: one man in twelve confuses it with green.
+USUAL = ("green", "magenta", "blue", "yellow", "cyan", "grey", "orange")
 #: A channel's full brightness is at least this many times its noise, so an empty one stays dark.
 _LEAST_SIGNAL = 50
 #: That holds for a channel with signal in less than this share of its pixels.
@@ -78,6 +78,17 @@ def robust_limits(sample: Array) -> tuple[float, float]:
     high = float(np.quantile(signal, _BRIGHT_QUANTILE)) if signal.size else low
     least = _LEAST_SIGNAL * spread if signal.size < _SPARSE * values.size else 0
     return low, low + (max(high - low, least) or 1.0)
+
+
+def has_red_and_green(colours: Iterable[Colour]) -> bool:
+    """Tell whether some colours include a pair that colour-blind readers cannot tell apart."""
+    colours = list(colours)
+    return any(map(is_red, colours)) and any(is_red((g, r, b)) for r, g, b in colours)
+
+
+def is_red(colour: Colour) -> bool:
+    """Tell whether a colour has so little green and blue that it looks red."""
+    return max(colour[1:]) < colour[0] / 2
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,11 @@ class Choices:
     #: A curve from other images, which goes with `recipe` and takes the place of its target.
     shared: SharedAdjustment | None = None
 
+    @property
+    def regions(self) -> tuple[object, ...]:
+        """What marks parts of this one image."""
+        return self.mask, self.protect
+
     def with_recipe(self, **fields: Any) -> "Choices":
         """Return these choices with some fields of the recipe changed."""
         return replace(self, recipe=replace(self.recipe, **fields))
@@ -81,7 +86,7 @@ class ImageModel:
     def __init__(self, request_for: Callable[[Choices], PreviewRequest], post: Post) -> None:
         self._request_for = request_for
         self._previewer = Previewer()
-        self._runner = Runner(post, self._fail, self.progressed.emit)
+        self._runner = Runner(post, self.fail, self.progressed.emit)
         self._reporter = Runner(post, self.failed.emit, patient=True)
         self._auditor = Runner(post, self.failed.emit, patient=True)
         self._mapper = Runner(post, self.failed.emit, patient=True)
@@ -188,7 +193,7 @@ class ImageModel:
         try:
             request = self._request_for(self.choices)
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return
         if exact is None:
             last = self.preview.request if self.preview else None
@@ -282,7 +287,7 @@ class ImageModel:
             self._keep_maps({})
             self._measure()
 
-    def _fail(self, error: Exception) -> None:
+    def fail(self, error: Exception) -> None:
         """Stop, and tell the views of an error. The last result stays."""
         self.stop()
         self.up_to_date = False

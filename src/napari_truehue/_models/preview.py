@@ -12,11 +12,12 @@ from .._api.other_images import Blank, Reference
 from .._method.merge import MergeSettings
 from .._method.paper.targets import StoredReference
 from .._method.tone import ToneCurve
+from .._pipeline.borrowing import misfits
 from .._pipeline.cache import StageCache
 from .._pipeline.counting import Group
 from .._pipeline.driver import draft_of_video, enhance_source
 from .._pipeline.enhancement import Enhancement
-from .._pipeline.merge import merged, misfit_warnings, with_peak
+from .._pipeline.merge import merged, with_peak
 from .._pipeline.reading import OVERVIEW_PLANES, evenly
 from .._pipeline.stages import count_values
 from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load, own_copy
@@ -25,7 +26,7 @@ from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.regions import Region
 from .._pixels.source import Source
-from .._pixels.work import SILENT, Progress
+from .._pixels.work import Progress
 from .._recipe.recipe import FIELDS, Recipe
 from .._recipe.request import MergedChannels, Request, build_request
 from .first_look import Patch, View, first_look
@@ -118,6 +119,11 @@ class Preview:
         """The recipe as applied, including what was measured from a reference or blank layer."""
         return self.counted.recipe
 
+    @property
+    def originals(self) -> list[tuple[AnyArray, ...]]:
+        """For each pyramid level, the channels of a merge, or else the one image."""
+        return self.request.arrays
+
     @cached_property
     def shares(self) -> tuple[float, float] | None:
         """The percentages of U and L, unless finding them would take a pass over a lazy image."""
@@ -186,13 +192,6 @@ class _Opened:
         if self.chosen and math.prod(level.shape) <= QUICK_PIXELS:
             return open_source(load(level.array), level.axis)
         return ChunkedSource(level.array, level.axis, None)
-
-    @cached_property
-    def misfits(self) -> tuple[str, ...]:
-        """Warnings for channels that do not suit a merge which was made for other images."""
-        if self.channels is None:
-            return ()
-        return misfit_warnings(self.channels.settings, self.channels.planes, SILENT)
 
 
 class Previewer:
@@ -330,6 +329,8 @@ class Previewer:
         if channels and request.merge:  # a channel may have been renamed since it was merged
             names = request.merge.names
             channels = replace(channels, settings=replace(channels.settings, names=names))
+        if request.shared and not recipe.value_range:  # compared images may have agreed on one
+            recipe = replace(recipe, value_range=request.shared.recipe.value_range)
         job = build_request(
             replace(request.shared, recipe=recipe) if request.shared else recipe,
             opened.source.dtype,
@@ -337,10 +338,13 @@ class Previewer:
             mask=self._snapshot("mask", request.region),
             protect=self._snapshot("protect", request.protect),
             channels=channels,
-            warnings=(*notes, *opened.misfits)
-            if request.shared and request.shared.borrowed
-            else notes,
+            warnings=notes,
         )
+        if job.borrowed:
+            key = opened, job.shared_curves
+            job = job.warning(
+                *self._memo("misfits", key, lambda: misfits(opened.source, job)).or_refusal()
+            )
         return replace(job, full_shape=opened.pyramid[0].shape)
 
     def _snapshot(self, name: str, region: Region | None) -> Region | None:

@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from pathlib import Path
 
-from .._errors import BadValueError
 from .._files.read import read_file
-from .._method.merge import MergeSettings
-from .._pipeline.merge import widest, with_peak
-from .._pipeline.shared_curve import SharedCurve
+from .._pipeline.merge import common_merge, in_order_of
+from .._pipeline.shared_curve import fit_together
 from .._pixels.work import SILENT, Progress
-from .._recipe.request import Request, build_request
+from .._recipe.request import MergedChannels, Request, build_request
 from .._recipe.saved_result import SavedResult
 from .preview import Preview, Previewer, PreviewRequest, counted_level
 
@@ -34,11 +31,13 @@ def pooled(
     It keeps each image's protected region out of U and L. Merges also get the same limits and peak.
     """
     recipe = Previewer().full_recipe(requests[0], SILENT)[0]
-    merge = _common_merge(requests)
-    pool = SharedCurve()
-    settings = Request(recipe=recipe, merge=merge)
-    for request, part in progress.each(requests):
-        opened = Previewer().open(replace(request, merge=merge, shared=settings), SILENT)
+    channels = [MergedChannels(x.merge, x.arrays[counted_level(x)]) for x in requests if x.merge]
+    merge = common_merge(channels, SILENT) if channels else None
+    members = []
+    for request in requests:
+        own_merge = merge and request.merge and in_order_of(merge, request.merge.names)
+        final = replace(request, merge=own_merge, shared=Request(recipe=recipe))
+        opened = Previewer().open(final, SILENT)
         own = build_request(
             recipe,
             opened.source.dtype,
@@ -48,27 +47,11 @@ def pooled(
             protect=request.protect,
             channels=opened.channels,
         )
-        pool.add(opened.source, replace(own, full_shape=opened.pyramid[0].shape), part)
-    title = f"the curve shared by {', '.join(names)}"
-    return SharedAdjustment(title, replace(settings, shared_curves=(pool.tone(),)))
-
-
-def _common_merge(requests: Sequence[PreviewRequest]) -> MergeSettings | None:
-    """Return the merge under which none of the images clips; None if none is a merge."""
-    merges = [request.merge for request in requests if request.merge]
-    if not merges:
-        return None
-    if len(merges) < len(requests):
-        raise BadValueError("Merges and colour images cannot share a curve; select one kind.")
-    try:
-        common = replace(reduce(widest, merges), peak=1.0)
-    except BadValueError:
-        raise BadValueError(
-            "To share a curve, the merges need the same channels, in the same order and colours."
-        ) from None
-    for request in requests:
-        common = with_peak(common, request.arrays[counted_level(request)], SILENT)
-    return common
+        members.append((opened.source, replace(own, full_shape=opened.pyramid[0].shape)))
+    settings = fit_together(members, progress)
+    if requests[0].file_range == settings.recipe.value_range:  # each file keeps its own depth
+        settings = replace(settings, recipe=recipe)
+    return SharedAdjustment(f"the curve shared by {', '.join(names)}", settings)
 
 
 def lent_by_result(name: str, preview: Preview, progress: Progress) -> SharedAdjustment:

@@ -47,7 +47,7 @@ def enhance_source(
     if request.protect:
         marked = steps.run(0, protection.with_protected, source, request.protect, full)
 
-    plan = fit(source, request, steps, marked, first_look)
+    plan = fit(source, request.with_lamp_in_recipe(), steps, marked, first_look)
     arrays, image_fingerprint = steps.run(0.99, paint, plan, source)
 
     unmet = None

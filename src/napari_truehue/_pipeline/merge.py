@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ import numpy as np
 from .. import _checks as checks
 from .._errors import BadValueError
 from .._method.merge import MergeSettings, check_colour, robust_limits
-from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, load, move_axis
+from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, move_axis
 from .._pixels.opening import open_source
 from .._pixels.ranges import without_outliers
 from .._pixels.source import Output
 from .._pixels.tiles import Tile
 from .._pixels.work import SILENT, Progress, share_each
 from .._recipe.digests import Original
+from .._recipe.request import MergedChannels
 
 #: A channel's limits come from about 768 x 768 pixels of at most 9 planes, which is quick on a
 #: slide and leaves thousands of pixels beyond the quantiles that are taken.
@@ -72,13 +74,18 @@ def plan_merge(
 
 def _own_limits(plane: AnyArray) -> tuple[float, float]:
     """Return a channel's offset and full brightness, from a sample of its values."""
+    return robust_limits(channel_sample(plane))
+
+
+def channel_sample(plane: AnyArray) -> Array:
+    """Return (planes, rows, columns) of a channel's values, with NaN where there are none."""
     source = open_source(plane, None)
     planes = source.planes[:: len(source.planes) // _SAMPLE_PLANES + 1]
     step_y, step_x = (
         math.ceil(size * math.sqrt(len(planes)) / _SAMPLE_SIDE) for size in source.shape[-2:]
     )
     sample = source.sampled(planes, (step_y, step_x), SILENT).data[..., 0]
-    return robust_limits(np.ma.filled(sample.astype(np.float64), np.nan))
+    return np.asarray(np.ma.filled(sample.astype(np.float64), np.nan))
 
 
 def with_peak(
@@ -90,39 +97,6 @@ def with_peak(
     ends = source.extent(progress.part(0.5, 0.9))
     _, peak = without_outliers(source, *ends, progress.part(0.9, 1)) or ends
     return replace(merging, peak=max(merging.peak, float(peak)))
-
-
-#: A background that lies this share of a channel's range below its lower limit is more than a
-#: drift of the offset, and what is cut off with it could have been seen.
-_CUT_OFF = 0.05
-
-
-def misfit_warnings(
-    merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress
-) -> tuple[str, ...]:
-    """Warn where channels do not suit a merge that was made for another image."""
-    warnings = []
-    dtype = np.dtype(planes[0].dtype).name
-    if merging.dtype not in (None, dtype):
-        warnings.append(
-            f"Its channels are {dtype}, but the limits were set for {merging.dtype}; check them."
-        )
-    tops = _apply(merging.largest, planes, Output(np.float32), progress)
-    if share := float(load((tops > np.float32(merging.peak)).mean())):
-        warnings.append(
-            f"{100 * share:.2g}% of the pixels are brighter than the image whose adjustment this "
-            "is. They keep their colour but all show at full brightness, which hides structure "
-            "there; start from the brightest sample, or share one curve."
-        )
-    for number, (plane, (low, high)) in enumerate(zip(planes, merging.limits, strict=True), 1):
-        background = _own_limits(plane)[0]
-        if merging.dtype in (None, dtype) and low - background > _CUT_OFF * (high - low):
-            warnings.append(
-                f"The background of channel {number} is at {background:g}, but all up to {low:g} "
-                "is shown black, so its dimmest signal is hidden. Lower that limit in the first "
-                "image, or share one curve."
-            )
-    return tuple(warnings)
 
 
 def merged(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
@@ -163,20 +137,20 @@ def _apply(
     return out
 
 
-def in_order_of(merging: MergeSettings, names: Sequence[str | None]) -> MergeSettings:
-    """Return another image's merge for channels with these names, which may be in another order.
+def order_of(own: Sequence[str | None], wanted: Sequence[str | None]) -> list[int]:
+    """Return where each `wanted` channel is among `own`: by name if all agree, or else by place."""
+    by_name = set(own) == set(wanted) and len(set(wanted) - {None}) == len(wanted)
+    return [own.index(name) for name in wanted] if by_name else list(range(len(wanted)))
 
-    Channels go by their places unless both images have the same names.
-    """
+
+def in_order_of(merging: MergeSettings, names: Sequence[str | None]) -> MergeSettings:
+    """Return another image's merge for channels with these names, in `order_of` those."""
     if len(names) != len(merging.colours):
         raise BadValueError(
             f"The saved adjustment is for a merge of {len(merging.colours)} channels, but this "
             f"image has {len(names)}."
         )
-    own_names = merging.names
-    if set(names) != set(own_names) or len(set(names) - {None}) < len(names):
-        return replace(merging, names=tuple(names))
-    order = [own_names.index(name) for name in names]
+    order = order_of(merging.names, names)
     return MergeSettings(
         tuple(merging.colours[n] for n in order),
         tuple(merging.limits[n] for n in order),
@@ -187,13 +161,36 @@ def in_order_of(merging: MergeSettings, names: Sequence[str | None]) -> MergeSet
     )
 
 
+def have_same_channels(one: MergeSettings, other: MergeSettings) -> bool:
+    """Tell whether two merges are of the same markers, as far as names and units can show."""
+    unnamed = None in (*one.names, *other.names)
+    is_alike = len(one.colours) == len(other.colours) and one.dtype == other.dtype
+    return is_alike and (unnamed or set(one.names) == set(other.names))
+
+
 def widest(one: MergeSettings, other: MergeSettings) -> MergeSettings:
-    """Return a merge whose limits take in those of two images; raise if they are not alike."""
-    reordered = one.names != other.names and set(one.names) == set(other.names)
-    if reordered or (one.colours, one.gammas) != (other.colours, other.gammas):
-        raise BadValueError("Its channels or colours differ from those of the first input.")
-    pairs = zip(one.limits, other.limits, strict=True)
+    """Return the first merge with limits that cut off nothing that either merge shows."""
+    if not have_same_channels(one, other):
+        raise BadValueError("Its channels differ from those of the first input.")
+    pairs = zip(
+        one.limits, (in_order_of(other, one.names) if one.names else other).limits, strict=True
+    )
     return replace(one, limits=tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs))
+
+
+def common_merge(members: Sequence[MergedChannels], progress: Progress) -> MergeSettings:
+    """Return the one merge, in the first's colours, under which none of several clips."""
+    common = replace(reduce(widest, (each.settings for each in members)), peak=1.0)
+    for member, part in progress.each(members):
+        own = with_peak(like(common, member).settings, member.planes, part)
+        common = replace(common, peak=own.peak)
+    return common
+
+
+def like(merging: MergeSettings, channels: MergedChannels) -> MergedChannels:
+    """Return some channels with another image's merge."""
+    names = channels.settings.names or (None,) * len(channels.planes)
+    return replace(channels, settings=in_order_of(merging, names))
 
 
 def original_of(planes: Sequence[AnyArray], progress: Progress) -> Original:

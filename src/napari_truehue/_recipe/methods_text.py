@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._errors import TrueHueError
+from .._method.auto.lift import halving
 from .._method.auto.target import Auto
 from .._method.light.settings import BlankField, Local
 from .._method.merge import COLOURS
@@ -12,7 +13,7 @@ from .._method.steady import SIGMA
 from .._method.tone import digest
 from .._version import __version__
 from .provenance import Provenance
-from .recipe import USES_LAM
+from .recipe import USES_LAM, Recipe
 from .record import Record
 from .saved_result import SavedResult
 
@@ -29,8 +30,9 @@ def methods_text(results: Results) -> str:
 
     What holds for all of them is said first and once. A single result is not named.
     """
+    versions = listed(sorted({each.findings.version for each in results.values()} or [__version__]))
     shared = [
-        f"for display only, images were enhanced with napari-truehue {__version__} (method of "
+        f"for display only, images were enhanced with napari-truehue {versions} (method of "
         "Nikolova and Steidl, 2013, hal-00871144)"
     ]
     sentences_by_names: dict[str, list[str]] = {}
@@ -48,11 +50,11 @@ def methods_text(results: Results) -> str:
     return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
 
-def described(provenance: Provenance, version: str = __version__) -> str:
+def described(provenance: Provenance) -> str:
     """Say in one clause what a release did to an image, without the names of its channels."""
     provenance = provenance.with_channel_names(())
     steps = filter(None, (step(provenance, {"": provenance}) for step in _STEPS))
-    return f"with napari-truehue {version} ({'; '.join(steps)})"
+    return f"with napari-truehue {provenance.findings.version} ({'; '.join(steps)})"
 
 
 def passes_in(record: Mapping[str, Any] | None) -> tuple[str, ...]:
@@ -65,7 +67,25 @@ def passes_in(record: Mapping[str, Any] | None) -> tuple[str, ...]:
         saved = SavedResult.of(record, "The input")
     except TrueHueError:  # as for a result of Recolour or Compare, which has no recipe
         return (*passes, f"with napari-truehue {said.version}")
-    return (*passes, described(saved.provenance, saved.version))
+    return (*passes, described(saved.provenance))
+
+
+def choices_text(recipe: Recipe) -> str:
+    """Name a recipe's target histogram, input channel and algorithm."""
+    return (
+        f"Target histogram: {_target(recipe.target)}. Input channel: {_channel(recipe)}. "
+        f"Algorithm: {_algorithm(recipe)}."
+    )
+
+
+def _channel(recipe: Recipe) -> str:
+    if isinstance(recipe.channel, str):
+        return _CHANNELS.get(recipe.channel, recipe.channel)
+    return "mean of R, G and B weighted " + ":".join(f"{w:g}" for w in recipe.channel)
+
+
+def _algorithm(recipe: Recipe) -> str:
+    return "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
 
 
 def listed(items: list[str]) -> str:
@@ -155,16 +175,23 @@ def _white_balance(provenance: Provenance, _: Results) -> str | None:
         return f"white was balanced on the colour ({colour}), which changes hue"
     if recipe.white and not provenance.findings.no_glass:
         basis = "empty field" if isinstance(recipe.light, BlankField) else "glass"
+        if provenance.request.lamp:
+            basis += " (that of the compared images, in a field that shows none)"
         return f"white was balanced on the {basis}, which changes hue"
     return None
 
 
 def _tone_curve(provenance: Provenance, _: Results) -> str:
     recipe = provenance.request.recipe
-    if isinstance(recipe.channel, str):
-        channel = _CHANNELS.get(recipe.channel, recipe.channel)
-    else:
-        channel = "mean of R, G and B weighted " + ":".join(f"{w:g}" for w in recipe.channel)
+    channel = _channel(recipe)
+    if isinstance(recipe.target, Auto) and recipe.target.lift_only and not recipe.target.strength:
+        stops = f", {recipe.target.exposure:+g} stops from its own choice" * bool(
+            recipe.target.exposure
+        )
+        return (
+            f"the {channel} was displayed linearly from the background, at an automatic "
+            f"exposure{stops}; only the highlights roll off towards white"
+        )
     by_value = provenance.steadied or provenance.request.shared_curves or recipe.ordering == "value"
     # Auto leaves flat areas whole and aims at no given histogram, so it is a tone curve too.
     exact = not by_value and not isinstance(recipe.target, Auto)
@@ -226,6 +253,20 @@ def _sharing(provenance: Provenance, results: Results) -> str | None:
     return f"{sharers} shared {followed} to that target"
 
 
+def _cost_of_lifting(provenance: Provenance, _: Results) -> str | None:
+    """Say how far a lift has bent the ratios between compared samples."""
+    request = provenance.request
+    target = request.recipe.target
+    lifts = isinstance(target, Auto) and target.lift_only and target.strength
+    if not lifts or len(request.shared_curves) != 1:
+        return None
+    least, most = halving(request.shared_curves[0])
+    return (
+        "dim structures were lifted, so brightness is not proportional to signal: half the signal "
+        f"looks {least:.2f} to {most:.2f} times as bright"
+    )
+
+
 def _frames(provenance: Provenance, _: Results) -> str | None:
     if provenance.steadied:
         return (
@@ -263,7 +304,7 @@ def _protection(provenance: Provenance, _: Results) -> str | None:
 
 def _colours(provenance: Provenance, _: Results) -> str:
     recipe = provenance.request.recipe
-    algorithm = "Naik-Murthy" if recipe.algorithm == "naik-murthy" else recipe.algorithm
+    algorithm = _algorithm(recipe)
     weight = f" (colour strength {recipe.lam:g})" if recipe.algorithm in USES_LAM else ""
     return f"colours were assigned by the hue- and range-preserving {algorithm} algorithm{weight}"
 
@@ -276,6 +317,7 @@ _STEPS: tuple[Step, ...] = (
     _white_balance,
     _tone_curve,
     _sharing,
+    _cost_of_lifting,
     _frames,
     _left_out,
     _protection,

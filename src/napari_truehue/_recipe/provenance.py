@@ -21,12 +21,16 @@ PARTS = {"mask": "mask", "protect": "protected region", "curves": "tone curve"}
 STEADIED = "Steadied: changes of overall brightness are removed, real ones too."
 #: The keys of a record that decide the pixels which `repeat` makes.
 _DECIDING_KEYS = "recipe", "merge", "mask", "protect", "curves", "shared_curve", "borrowed", "scale"
+#: These came with format 5. They count only where they are set, so that older digests still hold.
+_LATER_DECIDING_KEYS = "lamp", "cover"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Findings:
     """What is known of a result. The pipeline sets the first group, and saving the second."""
 
+    #: The release that made it.
+    version: str = __version__
     #: Black and white.
     scale: Scale | None = None
     #: The tone curves that the result amounts to: one, or one for each frame.
@@ -98,6 +102,7 @@ class Provenance:
             merge=self.request.merge,
             shared_curves=self.findings.curves,
             borrowed=True,
+            lamp=self.request.lamp,
             scale=self.findings.scale,
         )
 
@@ -173,6 +178,8 @@ def request_record(request: Request) -> dict[str, Any]:
         record["shared_curve"] = digest(request.shared_curves)
     if request.borrowed:
         record["borrowed"] = True
+    if request.lamp:
+        record["lamp"] = list(request.lamp)
     if request.file_digest:
         record["source"] = request.file_digest
     if request.replaces_batch:
@@ -203,7 +210,8 @@ def _add_packed(record: dict[str, Any], key: str, part: Any, pack: Callable[[Any
 
 def settings_digest(record: Mapping[str, Any]) -> str:
     """Return a hash of all in a record that decides the pixels, which shows an edit of it."""
-    text = json.dumps([record.get(key) for key in _DECIDING_KEYS], sort_keys=True)
+    later = [[key, record[key]] for key in _LATER_DECIDING_KEYS if key in record]
+    text = json.dumps([*map(record.get, _DECIDING_KEYS), *later], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -151,6 +151,18 @@ PRESETS = {
 }
 
 
+def is_fluorescence(recipe: Recipe) -> bool:
+    """Tell whether a recipe is for images whose brightness is a measurement, to be compared."""
+    return isinstance(recipe.target, Auto) and recipe.target.lift_only
+
+
+def for_comparison(recipe: Recipe) -> Recipe:
+    """Return a preset as compared samples get it: without a lift, which would bend their ratios."""
+    if isinstance(recipe.target, Auto) and recipe.target.lift_only:
+        return replace(recipe, target=replace(recipe.target, strength=0))
+    return recipe
+
+
 def read_recipe(stored: Any) -> tuple[Recipe, str | None]:
     """Return the recipe that some parsed JSON holds, and a warning if its pixels will differ."""
     values, changed = migrate_recipe(stored)

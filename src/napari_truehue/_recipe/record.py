@@ -13,7 +13,7 @@ from .recipe import Recipe, read_recipe
 
 Range = tuple[float, float]
 #: The keys that say what was enhanced and how, besides the recipe.
-_SETTINGS_KEYS = "source", "shared_curve", "merge", "mask", "protect", "part"
+_SETTINGS_KEYS = "source", "shared_curve", "lamp", "merge", "mask", "protect", "part"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +185,9 @@ def with_warnings(stored: dict[str, Any], warnings: Iterable[str]) -> dict[str, 
     return stored | {"warnings": list(warnings)}
 
 
-def with_audit(stored: dict[str, Any], audit: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+def with_audit(
+    stored: dict[str, Any], audit: dict[str, Any], warnings: list[str]
+) -> dict[str, Any]:
     """Return a record with an audit that was made after it, and with more warnings."""
     return with_warnings(stored, [*Record.of(stored).warnings, *warnings]) | {"audit": audit}
 

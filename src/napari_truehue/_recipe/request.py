@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._method.light.settings import Glass, SharedGlass
 from .._method.merge import MergeSettings
 from .._method.tone import ToneCurve
 from .._pixels.arrays import AnyArray
@@ -41,6 +42,8 @@ class Request:
     shared_curves: tuple[ToneCurve, ...] = ()
     #: Those curves were made for another image alone, and not for a group that this one is in.
     borrowed: bool = False
+    #: The colour of the glass in that group, from 0 to 1, for a member that shows none.
+    lamp: tuple[float, ...] | None = None
     #: Black and white, where they are not to be found from this image.
     scale: Scale | None = None
     #: The full-resolution shape that the regions belong to, if the input is a coarser level.
@@ -51,6 +54,16 @@ class Request:
     replaces_batch: bool = False
     #: What the user should know before anything has been computed.
     warnings: tuple[str, ...] = ()
+
+    def warning(self, *warnings: str) -> "Request":
+        """Return this with some more warnings."""
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def with_lamp_in_recipe(self) -> "Request":
+        """Return this as it is fitted: with `lamp` where the correction of the light finds it."""
+        if not self.lamp or not isinstance(self.recipe.light, Glass):
+            return self
+        return replace(self, recipe=replace(self.recipe, light=SharedGlass(self.lamp)))
 
     @property
     def asks_for_steadying(self) -> bool:

@@ -17,6 +17,7 @@ from .migration import NOT_STORED, migrate_record
 from .packing import unpack_curves, unpack_region, unpack_sample
 from .provenance import PARTS, Findings, Provenance, settings_digest
 from .recipe import read_recipe
+from .record import Record
 from .request import Request
 
 
@@ -106,6 +107,7 @@ def _read(stored: Mapping[str, Any]) -> SavedResult:
         protect=unpack_region(record["protect"], axes) if "protect" in record else None,
         shared_curves=curves if shared else (),
         borrowed=bool(record.get("borrowed")),
+        lamp=tuple(checks.number("lamp", x, 1e-9, 16) for x in record.get("lamp", ())) or None,
     )
     frame = record.get("frame")
     findings = Findings(
@@ -119,8 +121,10 @@ def _read(stored: Mapping[str, Any]) -> SavedResult:
         edited=bool(record.get("edited")),
         no_glass=NO_GLASS in record.get("warnings", ()),
         report=record.get("report"),
+        audit=record.get("audit"),
+        earlier=Record.of(record).earlier,
+        version=(version := str(record.get("version"))),
     )
-    version = str(record.get("version"))
     return SavedResult(
         Provenance(request, findings), version, lacks, shared, changed, settings_edited
     )

@@ -13,13 +13,13 @@ from .._errors import InputChangedError
 from .._pipeline.enhancement import Enhancement
 from .._pipeline.merge import original_of
 from .._pixels.arrays import Array
-from .._pixels.scale import Scale
-from .._recipe.record import with_audit
 from .._pixels.clip_part import part_of
 from .._pixels.fingerprint import spot_check
 from .._pixels.opening import open_source
+from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress
 from .._recipe.digests import SQUARE_SIDE, Original, ResultDigest
+from .._recipe.record import with_audit
 
 EDITED = (
     "The result was edited after it was enhanced. It is saved as it is, its record says so, and "
@@ -58,7 +58,9 @@ def measured(result: Enhancement, progress: Progress, *, as_video: bool = False)
     edited = result.edited
 
     def audit_and_digests(part: Progress) -> dict[str, Any]:
-        audit = None if as_video else pair_of(result).audit(part.part(0, 0.6), whole=source.is_video)
+        audit = (
+            None if as_video else pair_of(result).audit(part.part(0, 0.6), whole=source.is_video)
+        )
         return {
             "audit": audit and audit_summary(audit),
             "original": result.findings.original or _original_digest(result, part.part(0.6, 0.8)),

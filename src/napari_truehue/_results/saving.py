@@ -80,7 +80,9 @@ def result_files(result: Enhancement, like: StoredImage) -> ResultFiles:
     if axes := _axes_with_channels(source, like):
         image = replace(image, levels=(arrays.image,), axes=axes, channels=named_safely(like))
     watcher = None if result.findings.audit else FrameAudit(result)
-    return ResultFiles(replace(image, watcher=watcher), (arrays.upper, arrays.lower), geometry, watcher)
+    return ResultFiles(
+        replace(image, watcher=watcher), (arrays.upper, arrays.lower), geometry, watcher
+    )
 
 
 def _earlier_passes(result: Enhancement, like: StoredImage) -> tuple[str, ...]:

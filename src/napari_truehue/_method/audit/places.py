@@ -9,7 +9,6 @@ stands out, it is "hidden" if the original has the stronger contrast there, and 
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
-import os
 
 import numpy as np
 import scipy  # loads its slow submodules when they are first used
@@ -19,31 +18,34 @@ from ..background.background_checks import outline_of
 from .planes import blurred
 from .visibility import DULLED
 
-E = lambda k, v: float(os.environ.get(k, v))
+# The thresholds were tuned with benchmarks/audit.py, whose figures docs/guides/audit.md gives.
+
+#: Findings are looked for from a hundredth to a third of the picture's width. What is finer is
+#: blurred away first, by this share of the width, since methods treat grain and glints unevenly.
+_NARROWEST, _WIDEST, _FIRST_BLUR = 0.01, 0.33, 0.0045
 #: Each octave is the last one blurred by this many of its cells, and halved.
 _OCTAVE_BLUR = math.sqrt(3)
 #: The spot to which an octave answers most is this many of its cells wide at half height, and the
 #: answer is this share of the spot's step in L*.
 _SPOT_CELLS, _ANSWER = 3.3, 0.35
-#: Findings are looked for from a hundredth to a third of the picture's width.
-_NARROWEST, _WIDEST = 0.01, 0.33
-#: The gain and the scatter are measured in blocks of cells, pooled over this many blocks.
-_BLOCK, _POOLING = 4, E("POOL", 2.0)
-#: Both are geometric means, which one finding hardly moves. Steps under this L* count as this.
-_FAINT = E("F", 0.5)
-#: A step in L* that is plain to see, even in a soft spot.
-_PLAIN = E("PLAIN", 4.0)
-#: What is left over must also be this many times the mean of what is left over round about.
-_STANDS_OUT = E("K", 4.0)
-#: Methods lift strong and faint detail unequally, so this much of the expected contrast is allowed
-#: for, where the surround shows them to.
-_UNEQUAL = E("UN", 0.6)
-#: A finding that keeps this share of its contrast is as plain as it was.
-_KEPT = E("KEPT", 0.6)
+#: The black round a field of view is under this L*, and the field has this share of the picture.
+_BLACK, _LEAST_FIELD = 5, 0.3
+#: "Round about" is measured in blocks of so many cells a side, pooled over so many blocks.
+_BLOCK, _POOLING = 4, 5.0
+#: Steps under this L* count as this, so that no ratio divides by 0.
+_FAINT = 0.25
+#: The least step in L* that is named: where the surround is just as expected, and where it is not.
+_VISIBLE, _PLAIN = 1.5, 5.8
+#: Doubt is complete where the surround's scatter is this share of its contrast.
+_DOUBTFUL = 1 / 15
+#: The step must also exceed so many times that scatter, and a share of the contrast that both
+#: pictures have there: without doubt, and with it.
+_STANDS_OUT, _LEAST_SHARE, _MOST_SHARE = 3.2, 0.1, 0.55
+#: Under doubt, a finding that keeps this share of its contrast is not lost, and one is not made up
+#: unless it has this many times the expected contrast.
+_KEPT, _OVERDRAWN = 0.6, 6
 #: A dulled place keeps less than this share of its chroma, and is paler and not just darker.
-_CHROMA_KEPT = 0.6
-#: The L* under which lies the black round a field of view.
-_BLACK = E("B",5)
+_CHROMA_KEPT = 0.55
 #: Nobody reads a longer list.
 _MOST_PLACES = 50
 
@@ -79,16 +81,17 @@ def _is_part_of(place: Place, other: Place) -> bool:
 
 
 def _changed_contrasts(before: Array, after: Array) -> Iterator[Place]:
-    """Yield the hidden and invented places of every octave, from two pictures' L*."""
+    """Yield the hidden and invented places, from the original's CIELAB and the result's L*."""
     field = _field_of_view(before[0])
-    level = field * np.stack([before[0], after, _through_best_curve(before, after, field), field])
     width = after.shape[1]
-    level = blurred(level, E("PB", 1) * width / 400)
+    # The last plane is the weight, by which what lies outside the field is kept out of the means.
+    level = field * np.stack([before[0], after, _through_best_curve(before, after, field), field])
+    level = blurred(level, _FIRST_BLUR * width)
     cell = 1
     while _SPOT_CELLS * cell < _WIDEST * width and min(level.shape[1:]) >= _BLOCK:
         smooth = blurred(level, _OCTAVE_BLUR)
         fine, coarse = (each[:3] / each[3].clip(1e-6) for each in (level, smooth))
-        yield from _in_octave((fine - coarse) * ((level[3] > E("W",0.3)) / np.float32(_ANSWER)), cell)
+        yield from _in_octave((fine - coarse) * (level[3] > 1 / 3) / np.float32(_ANSWER), cell)
         level = smooth[:, ::2, ::2]
         cell *= 2
 
@@ -99,13 +102,13 @@ def _field_of_view(lightness: Array) -> Array:
     Its rim is a stronger edge than any finding. A picture that has no such field is 1 all over.
     """
     outline = outline_of(lightness[None] > _BLACK)
-    if outline is None or outline.mean() < 0.3:
+    if outline is None or outline.all() or outline.mean() < _LEAST_FIELD:
         return np.ones_like(lightness)
     return np.asarray(blurred(outline[0], 1.5) > 0.99, np.float32)
 
 
 def _through_best_curve(before: Array, after: Array, field: Array) -> Array:
-    """Return `before` through the smooth curve, such as a gamma, that takes it nearest `after`.
+    """Return the L* of `before` through the smooth curve, such as a gamma, nearest to `after`.
 
     The curve is too stiff to follow a step or a plateau, which would draw a false edge.
     """
@@ -115,8 +118,9 @@ def _through_best_curve(before: Array, after: Array, field: Array) -> Array:
     sample = terms.reshape(len(terms), -1)[:, some].astype(float)
     wanted = after.flat[some]
     trust = np.ones(len(some))
-    for _ in range(3):  # so that a finding does not bend the curve
-        weights = np.linalg.lstsq(trust * sample @ sample.T, trust * sample @ wanted, rcond=1e-9)[0]
+    for _ in range(3):  # each round trusts less what fitted badly, so a finding does not bend it
+        trusted = trust * sample
+        weights = np.linalg.lstsq(trusted @ sample.T, trusted @ wanted, rcond=1e-9)[0]
         trust = 1 / (1 + (wanted - weights @ sample) ** 2)
     return np.asarray(np.einsum("i,iyx->yx", weights.astype(np.float32), terms))
 
@@ -124,29 +128,45 @@ def _through_best_curve(before: Array, after: Array, field: Array) -> Array:
 def _in_octave(bands: Array, cell: int) -> Iterator[Place]:
     """Yield the places in one octave of the original, the result, and the original as expected."""
     old, new, expected = bands
+    found = np.abs(new)
+    # Harmonic and geometric means, which one finding hardly moves.
     trust = 1 / (np.abs(new - expected) + _FAINT)
-    gain = _round_about(trust * np.log((np.abs(new) + _FAINT) / (np.abs(expected) + _FAINT))) / _round_about(trust)
-    expected = expected * np.exp(gain)
-    left = np.abs(new - expected)
-    if left.max() < _PLAIN:
+    log_gains = np.log((found + _FAINT) / (np.abs(expected) + _FAINT))
+    expected = expected * np.exp(_round_about(trust * log_gains) / _round_about(trust))
+    size, left = np.abs(expected), np.abs(new - expected)
+    if left.max() < _VISIBLE:
         return
-    size = np.abs(expected)
-    scatter = 1 / _round_about(1 / (left + E("H", .1))) - E("H", .1)
-    # 0 where the surround is just as expected, and 1 where the method treats detail unequally.
-    doubt = np.minimum(E("UR", 3) * scatter / np.exp(_round_about(np.log(size + _FAINT))), 1)
-    doubt = doubt ** E("DP", 1)
-    common = blurred(np.minimum(size, np.abs(new)), E("CS", 1.5))
-    stands_out = left > _PLAIN + E("PD", 1) * doubt + _STANDS_OUT * scatter + (E("C0", 0.3) + _UNEQUAL * doubt) * common
-    lost = blurred(left * np.log((size + _FAINT) / (np.abs(new) + _FAINT)), E("AS", 1.5))
-    has_faded = new * np.sign(old) < _KEPT * np.abs(old) + (1 - doubt) * E("X", 1) * 4 * left
-    lost = lost / blurred(left, E("AS", 1.5)).clip(1e-6) + E("BIAS", .7) * np.sign(new - expected)
-    hidden = stands_out & has_faded & (lost > 0)
-    invented = stands_out & (lost < 0) & (np.abs(new) > size * E("INV", 2.5) * doubt)
+    scatter = 1 / _round_about(1 / (left + _FAINT / 2)) - _FAINT / 2
+    # 0 where the surround is just as expected, and 1 where the method treats detail unevenly.
+    doubt = (scatter / np.exp(_round_about(np.log(size + _FAINT))) / _DOUBTFUL).clip(0, 1)
+
+    least = _VISIBLE + doubt * (_PLAIN - _VISIBLE) + _STANDS_OUT * scatter
+    if not (left > least).any():
+        return
+    in_both = blurred(np.minimum(size, found), 2.5)
+    stands_out = left > least + (_LEAST_SHARE + doubt * (_MOST_SHARE - _LEAST_SHARE)) * in_both
+    is_the_originals = _belongs_to_original(expected, new)
+    has_faded = new * np.sign(old) < _KEPT * (np.abs(old) + (1 - doubt) * left)
+    hidden = stands_out & is_the_originals & has_faded
+    invented = stands_out & ~is_the_originals & (found > _OVERDRAWN * doubt * size)
     for kind, flags in ("hidden", hidden), ("invented", invented):
         for at in _peaks(left, flags):
             row, column = cell * at[0], cell * at[1]
-            contrasts = abs(float(old[at])), abs(float(new[at]))
+            contrasts = abs(float(old[at])), float(found[at])
             yield Place(kind, row, column, _SPOT_CELLS * cell, *contrasts, float(left[at]))
+
+
+def _belongs_to_original(expected: Array, new: Array) -> Array:
+    """Flag where the difference between two bands is a structure of the first, not the second.
+
+    It is that of the one with more contrast. But a dark spot on a bright structure *lowers* the
+    contrast, so where the two have about as much, it is that of the darker one: most lesions,
+    bleeds and nuclei are darker than their ground.
+    """
+    left = np.abs(new - expected)
+    log_ratios = np.log((np.abs(expected) + _FAINT) / (np.abs(new) + _FAINT))
+    weighted, weights = blurred(np.stack([left * log_ratios, left]), 1.6)
+    return np.asarray(weighted + np.sign(new - expected) * weights > 0)
 
 
 def _round_about(plane: Array) -> Array:
@@ -177,11 +197,15 @@ def _dulled(before: Array, after: Array, flags: Array) -> Iterator[Place]:
     if not (flags & DULLED).any():
         return
     old, new = (np.hypot(*blurred(each[1:], 1)) for each in (before, after))
-    darkening = ((after[0] + 16) / (before[0] + 16)).clip(None, 1)
-    pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * darkening * old)
+    # Chroma falls with L* + 16 when a picture is darkened, and a gamma that lightens it pales it.
+    ratio = (after[0] + 16) / (before[0] + 16)
+    allowed = np.minimum(ratio, 1 / ratio)
+    pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * allowed * old)
     labels, _ = scipy.ndimage.label(pale, np.ones((3, 3)))
     areas = np.bincount(labels.reshape(-1))
     for at in _peaks(old - new, pale):
         width = math.sqrt(areas[labels[at]])
         if width >= _NARROWEST * flags.shape[1]:
-            yield Place("dulled", *at, width, float(old[at]), float(new[at]), float(old[at] - new[at]))
+            yield Place(
+                "dulled", *at, width, float(old[at]), float(new[at]), float(old[at] - new[at])
+            )

@@ -30,7 +30,7 @@ def cielab(rgb: Array) -> Array:
 
 @inline
 def _looked_up(table: Array, value: float) -> float:
-    return table[min(max(np.int32(value * _STEPS + 0.5), 0), _STEPS)]  # type: ignore[no-any-return]
+    return table[min(max(int(value * _STEPS + 0.5), 0), _STEPS)]  # type: ignore[no-any-return]
 
 
 @kernel

@@ -70,7 +70,7 @@ def lifting_curve(
     if display.black > 0:
         outputs = np.maximum(outputs, _OFFSET_OUTPUT)
     inputs, first = np.unique(inputs.clip(0, 1), return_index=True)
-    if display_white is not None:  # the user has chosen what rolls off
+    if display_white is not None or not strength:  # whose limits or straight line are to stay
         return ToneCurve(inputs, outputs[first])
     return ToneCurve(inputs, faithful(inputs, outputs[first], (display.black, sample.span[1])))
 
@@ -91,3 +91,13 @@ def _rolled_off(shown: Array) -> Array:
     along = (shown - _KNEE) / (shown[-1] - _KNEE)
     steepness = (shown[-1] - _KNEE) / (1 - _KNEE)
     return np.asarray(_KNEE + (1 - _KNEE) * steepness * along / (1 + (steepness - 1) * along))
+
+
+def halving(curve: ToneCurve) -> tuple[float, float]:
+    """Return the least and the most of its brightness that a structure keeps at half the signal."""
+    black = curve.inputs[0]
+    # From what can just be seen, up to where highlights roll off.
+    outputs = np.linspace(0.1, _KNEE, _POINTS) * curve.outputs[-1]
+    values = np.interp(outputs, curve.outputs, curve.inputs)
+    kept = curve(black + (values - black) / 2) / outputs
+    return float(kept.min()), float(kept.max())

@@ -22,7 +22,7 @@ from .glass import (
     flattening_gains,
     glass_surface,
 )
-from .settings import BlankField, Glass, WhiteSpec
+from .settings import BlankField, Glass, SharedGlass, WhiteSpec
 from .tables import room_for, times_gains, weighted_mean
 
 NO_GLASS = (
@@ -65,6 +65,8 @@ class Gains:
     speckle: float = 0.0
     #: The colour, as "#RRGGBB", that was made neutral as glass although it could be a stain.
     stain: str | None = None
+    #: The colour of the glass that was found, from 0 to 1.
+    lamp: tuple[float, ...] | None = None
     #: The gains take the glass to white, however bright it was.
     whitens: bool = False
     #: The level of flattened glass, and the slope with which what is brighter is fitted in.
@@ -105,6 +107,7 @@ def fit_gains(
     flattens = light is not None
     surface = None
     stain = None
+    lamp = None
     note = None
     if flattens or white == "glass":
         intensity = make_channel("intensity")
@@ -122,6 +125,9 @@ def fit_gains(
             surface = found.surface
             if white == "glass" and found.stain is not None:
                 stain = f"#{np.rint(255 * found.stain).astype(np.uint8).tobytes().hex().upper()}"
+            lamp = tuple(np.median(surface, axis=(0, 1)).tolist())
+        elif isinstance(light, SharedGlass):
+            surface = np.broadcast_to(light.lamp, (2, 2, 3))
         note = NO_GLASS if surface is None else None if stain is None else _stain_note(stain)
     gains = None
     colour = np.array(white) if isinstance(white, tuple) else None
@@ -134,7 +140,7 @@ def fit_gains(
         gains = balancing_gains(colour)
     if gains is None:
         return None, note
-    fitted = Gains(gains, white is not None, stain=stain)
+    fitted = Gains(gains, white is not None, stain=stain, lamp=lamp)
     if surface is None or not flattens:
         return fitted, note
     flat = overview.levels * at_pixels(gains / overview.top, overview)

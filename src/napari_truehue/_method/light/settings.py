@@ -67,6 +67,14 @@ class Glass(Light):
     """
 
 
+@dataclass(frozen=True)
+class SharedGlass(Glass):
+    """`Glass` among compared images. A field that shows none takes the `lamp` of those that do."""
+
+    #: R, G and B from 0 to 1.
+    lamp: tuple[float, ...]
+
+
 class BlankField(Light):
     """A flat-field reference: the RGB of an empty field on a coarse grid, from 0 to 1.
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..._files.channels import display_colours
 from ..._files.formats import split_name
 from ..._files.image_file import StoredImage, channel_planes
-from ..layers.tags import FILE, FIRST_NAME, described
+from ..layers.tags import FILE, FIRST_LOOK, FIRST_NAME, described
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -49,9 +49,13 @@ def file_layers(file: StoredImage) -> list[LayerData]:
             channels=(channel,),
             axes=file.axes.removesuffix("S").replace("C", ""),
         )
-        title = channel.name or f"{name} {number + 1}"
+        marker = channel.name or str(number + 1)
+        title = marker if marker.startswith(f"{name} ") else f"{name} {marker}"
         style = {"colormap": colormap_of(colour), "contrast_limits": merging.limits[number]}
         layers.append(_layer(one, name=title, blending="additive", **style))
+        colormap = style["colormap"]
+        look = getattr(colormap, "name", colormap), merging.limits[number]
+        layers[-1][1]["metadata"][FIRST_LOOK] = look
     return layers
 
 

@@ -12,7 +12,7 @@ from ..._method.channel import CHANNELS, ChannelSpec
 from ..._method.light.settings import Local
 from ..._models.model import Choices
 from ..._pixels.regions import Everywhere
-from ..._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe
+from ..._recipe.recipe import CHOICES, PRESETS, USES_LAM, Recipe, for_comparison
 from ..layers.tags import role_of
 from ..qt.controls import Menu, Number, typed_numbers
 from .light import LightForm
@@ -101,7 +101,8 @@ def preset_of(choices: Choices) -> str:
     if choices.reference is not None or choices.blank is not None:
         return EDITED
     recipe = replace(choices.recipe, value_range=None, stack="shared")
-    return next((name for name, preset in PRESETS.items() if preset == recipe), EDITED)
+    names = (name for name, x in PRESETS.items() if recipe in (x, for_comparison(x)))
+    return next(names, EDITED)
 
 
 def with_preset(choices: Choices, name: str) -> Choices:

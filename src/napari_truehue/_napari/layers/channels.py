@@ -1,18 +1,23 @@
 """Between the display settings of grey layers and the merge that they stand for."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from napari.components import LayerList
 from napari.layers import Image
 from napari.utils import Colormap
 
 from ..._errors import BadValueError
 from ..._files.channels import channel_names
 from ..._files.formats import split_name
-from ..._method.merge import COLOURS, USUAL, Colour, MergeSettings, check_colour
+from ..._method.merge import COLOURS, USUAL, Colour, MergeSettings, check_colour, is_red
+from ..._pipeline.merge import order_of
 from .inputs import levels_of
 from .placing import geometry_of
-from .tags import TRUE_UNITS, channel_name, file_of, path_of
+from .tags import FIRST_LOOK, TRUE_UNITS, channel_name, path_of
 
 DISPLAY_EVENTS = "colormap", "contrast_limits", "gamma", "opacity"
 #: How far a colormap may be from a straight line out of black, to allow for 8-bit tables.
@@ -89,19 +94,10 @@ def merge_name(layers: Sequence[Image]) -> str:
     paths = {path_of(layer) for layer in layers}
     if len(paths) == 1 and (path := paths.pop()):
         stem = split_name(path.name)[0]
-        stated = [_name_in_file(layer) for layer in layers]
-        named_after_it = [
-            layer for layer, name in zip(layers, stated, strict=True) if not name or stem in name
-        ]
-        if all(stem in layer.name for layer in named_after_it):
+        if any(stem in layer.name for layer in layers):
             return stem
     names = " + ".join(layer.name for layer in layers)
     return names if len(names) <= _LONGEST_NAME else f"{layers[0].name} + {len(layers) - 1} more"
-
-
-def _name_in_file(layer: Image) -> str | None:
-    file = file_of(layer)
-    return file.channels[0].name if file and file.channels else None
 
 
 def names_of(layers: Sequence[Image]) -> tuple[str | None, ...]:
@@ -112,12 +108,55 @@ def names_of(layers: Sequence[Image]) -> tuple[str | None, ...]:
 def show_as(layers: Sequence[Image], merging: MergeSettings) -> None:
     """Give each channel the colour, limits and gamma that it has in a merge."""
     settings = zip(layers, merging.colours, merging.limits, merging.gammas, strict=True)
+    _unlink_colours(layers)
     for layer, colour, limits, gamma in settings:
-        layer.colormap = colormap_of(colour)
-        layer.opacity = 1
+        if not _has_colour(layer, colour):  # which it may have by its opacity
+            layer.colormap = colormap_of(colour)
+            layer.opacity = 1
         layer.blending = "additive"
         layer.contrast_limits = limits
         layer.gamma = gamma
+
+
+def _has_colour(layer: Image, colour: Colour) -> bool:
+    with suppress(BadValueError):
+        return _colour(layer) == colour
+    return False
+
+
+def _unlink_colours(layers: Sequence[Image]) -> None:
+    """Let linked channels have colours of their own, without which they cannot be told apart."""
+    LayerList.unlink_layers(LayerList(), layers, ["colormap"])
+
+
+def agreed_display(samples: Sequence[Sequence[Image]]) -> MergeSettings:
+    """Return how the channels of several samples are all to be shown.
+
+    What the user has set on any of them is kept. Limits that nobody has set take in all samples.
+    """
+    first = merging_of(samples[0])
+    colours, limits, gammas = [], [], []
+    ordered = ([each[n] for n in order_of(names_of(each), first.names)] for each in samples)
+    for layers in zip(*ordered, strict=True):
+        recoloured = [x for x in layers if x.colormap.name != _first_look(x)[0]]
+        colours.append(_colour((recoloured or layers)[0]))
+        adjusted = [x for x in layers if not np.allclose(x.contrast_limits, _first_look(x)[1])]
+        lows, highs = zip(*(x.contrast_limits for x in adjusted or layers), strict=True)
+        limits.append((float(min(lows)), float(max(highs))))
+        gammas.append(next((float(x.gamma) for x in layers if x.gamma != 1), 1.0))
+    return replace(first, colours=tuple(colours), limits=tuple(limits), gammas=tuple(gammas))
+
+
+def _first_look(layer: Image) -> tuple[str, Sequence[Any]]:
+    """Return the colormap's name and the limits that a layer had before the user touched it."""
+    return layer.metadata.get(FIRST_LOOK) or (layer.colormap.name, layer.contrast_limits_range)
+
+
+def without_red(layers: Sequence[Image]) -> None:
+    """Give red channels a colour that every reader can tell from green."""
+    free = [COLOURS[name] for name in USUAL[1:] if COLOURS[name] not in map(_colour, layers)]
+    for layer, colour in zip((x for x in layers if is_red(_colour(x))), free, strict=False):
+        layer.colormap = colormap_of(colour)
 
 
 def colormap_of(colour: Colour) -> str | Colormap:
@@ -140,9 +179,12 @@ def colour_the_grey(layers: Sequence[Image]) -> None:
     A single grey one beside coloured ones is meant to be so, as for transmitted light.
     """
     grey = [layer for layer in layers if layer.colormap.name == "gray"]
-    free = [name for name in USUAL if name not in {layer.colormap.name for layer in layers}]
-    if len(layers) == len(grey) == 2:
-        free = ["magenta", "green"]  # which colour-blind readers can tell apart
+    taken = {layer.colormap.name for layer in layers}
+    free = [
+        name for name in USUAL if name not in taken and (name, "red" in taken) != ("green", True)
+    ]
+    if grey[1:]:
+        _unlink_colours(layers)
     for layer, name in zip(grey if grey[1:] else (), free, strict=False):
         layer.colormap = colormap_of(COLOURS[name])
         layer.blending = "additive"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from napari.layers import Image, Labels, Shapes
 from napari.viewer import Viewer
 
+from ..._method.tone import ToneCurve, digest
 from ..._models.model import Choices
 from ..._models.sharing import SharedAdjustment
 from ..._pixels.arrays import AnyArray
@@ -17,8 +18,10 @@ from ..._recipe.digests import pixel_digest
 from ..._recipe.saved_result import SavedResult
 from . import inputs
 from .clips import show_part, whole_clip
+from .comparison import Comparison
 from .open_image import OpenImage
 from .region_layers import MASK_COLOUR, PROTECT_COLOUR, add_region
+from .tags import tags
 
 #: A layer, its finest level, and the axis that would hold its colours.
 Candidate = tuple[Image, AnyArray, int | None]
@@ -100,9 +103,23 @@ def restore(
         request.protect if everywhere else drawn(request.protect, "protected", PROTECT_COLOUR),
         shared=shared,
     )
+    open_image.leave_comparison()
     open_image.model.choose(choices)
+    if request.shared_curves and not request.borrowed:
+        _comparison_of(viewer, request.shared_curves).take_in(open_image)
     if (frame := saved.provenance.findings.frame) is not None:
         open_image.go_to(frame)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(open_image.layers)
     return open_image
+
+
+def _comparison_of(viewer: Viewer, curves: Sequence[ToneCurve]) -> Comparison:
+    """Return the open comparison that has, or was continued with, these curves; else a new one."""
+    for image in (each for layer in viewer.layers for each in tags(layer).open_images):
+        shared = image.model.choices.shared
+        comparison: Comparison | None = image.comparison
+        own = digest(shared.settings.shared_curves) if shared else None
+        if comparison and digest(curves) in (own, comparison.saved_as):
+            return comparison
+    return Comparison(saved_as=digest(curves))

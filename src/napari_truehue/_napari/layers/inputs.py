@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
@@ -16,7 +15,7 @@ from ..._pixels.arrays import AnyArray, Array, ChannelAxis, find_channel_axis
 from ..._pixels.regions import LabelledRegion, OutlinedRegion, Region
 from .internals import undo_steps
 from .tags import file_of, tags
-from .viewer import camera_of, unit_factors, view_size
+from .viewer import unit_factors
 
 #: Work that needs a whole picture in memory takes the finest pyramid level within this size.
 WHOLE_PIXELS = 1 << 25
@@ -82,7 +81,8 @@ def to_world(viewer: Viewer, layer: Layer, index: Sequence[float] | Array) -> Ar
     return np.asarray(np.multiply(layer.data_to_world(index), unit_factors(viewer, layer)))
 
 
-def _from_world(viewer: Viewer, layer: Layer, world: Sequence[float] | Array) -> Array:
+def from_world(viewer: Viewer, layer: Layer, world: Sequence[float] | Array) -> Array:
+    """Undo `to_world`."""
     own = np.divide((*[0] * layer.ndim, *world)[-layer.ndim :], unit_factors(viewer, layer))
     return np.asarray(layer.world_to_data(own))
 
@@ -94,7 +94,7 @@ def _to_other(viewer: Viewer, image: Image, axis: int | None, other: Layer) -> A
 
     def carried(index: Array) -> Array:
         world = to_world(viewer, image, index)
-        return _from_world(viewer, other, (*point[: len(point) - len(world)], *world))
+        return from_world(viewer, other, (*point[: len(point) - len(world)], *world))
 
     origin = carried(np.zeros(image.ndim))
     columns = [carried(np.eye(image.ndim)[at]) - origin for at in spatial]
@@ -124,21 +124,26 @@ def region_of(viewer: Viewer, layer: Labels | Shapes, image: Image, axis: int | 
         if kind in ("line", "path") or np.any(abs(points[0, :-axes] - matrix[:-axes, -1]) > 0.5):
             outlines.append(np.empty((0, axes)))  # so that the others keep their numbers
             continue
-        if kind == "ellipse":  # given by the corners of its box
-            turn = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
-            radii = (points[1] - points[0]) / 2, (points[3] - points[0]) / 2
-            points = points.mean(axis=0) + np.cos(turn) * radii[0] + np.sin(turn) * radii[1]
+        if kind == "ellipse":
+            points = ellipse_outline(points)
         outlines.append((points[:, -axes:] - matrix[-axes:, -1]) @ back.T)
     if not any(outline.size for outline in outlines):
         raise BadValueError(f"'{layer.name}' has no shape with an area; draw one, or choose none.")
     return OutlinedRegion(outlines)
 
 
+def ellipse_outline(corners: Array) -> Array:
+    """Return points along an ellipse, which napari gives by the corners of its box."""
+    turn = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
+    radii = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+    return np.asarray(corners.mean(axis=0) + np.cos(turn) * radii[0] + np.sin(turn) * radii[1])
+
+
 def pixel_at(
     viewer: Viewer, layer: Image, axis: int | None, world: Sequence[float] | Array
 ) -> tuple[int, ...]:
     """Return the index of the layer's pixel at a world position, without the colour axis."""
-    index = np.floor(_from_world(viewer, layer, world) + 0.5)
+    index = np.floor(from_world(viewer, layer, world) + 0.5)
     return tuple(int(at) for number, at in enumerate(index) if number != axis)
 
 
@@ -175,22 +180,3 @@ def pixel_width(viewer: Viewer, layer: Image, axis: int | None) -> float:
     corner = np.zeros(layer.ndim)
     beside = np.eye(layer.ndim)[last]
     return math.dist(to_world(viewer, layer, corner), to_world(viewer, layer, beside))
-
-
-def part_in_view(viewer: Viewer, layer: Image, axis: int | None) -> tuple[range, range]:
-    """Return the rows and columns of a layer's finest level that are on the canvas."""
-    spatial = [at for at in range(layer.ndim) if at != axis][-2:]
-    camera = camera_of(viewer)
-    reach = np.divide(view_size(viewer), 2 * camera.zoom)
-    corners = []
-    for signs in product((-1, 1), repeat=2):
-        world = np.array(viewer.dims.point)
-        world[list(viewer.dims.displayed[-2:])] = camera.center[-2:] + reach * signs
-        corners.append(_from_world(viewer, layer, world)[spatial] + 0.5)
-    ends = np.rint([np.min(corners, axis=0), np.max(corners, axis=0)])
-    (top, left), (bottom, right) = ends.clip(0, [layer.data.shape[at] for at in spatial]).astype(
-        int
-    )
-    if top == bottom or left == right:
-        raise BadValueError(f"No part of '{layer.name}' is in view.")
-    return range(top, bottom), range(left, right)

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 from weakref import ref
 
+import numpy as np
 from napari.layers import Image, Labels, Shapes
 from napari.utils.events import Event
 from napari.viewer import Viewer
 
 from ..._errors import BadValueError
+from ..._files.channels import channel_names
 from ..._method.merge import MergeSettings
 from ..._models.model import Choices, ImageModel
 from ..._models.preview import PreviewRequest
@@ -28,11 +30,12 @@ from .channels import (
     show_as,
     stand_in,
 )
+from .comparison import Comparison
 from .focus import layers_of
 from .outputs import Outputs
 from .placing import TRANSFORMS, geometry_of, move
 from .result_layers import ResultLayers
-from .tags import ROLES, SAVED_ROLES, file_of, role_of, source_of, tags
+from .tags import ROLES, SAVED_ROLES, file_of, path_of, role_of, source_of, tags
 from .units import calibrate, copy_true_units, reconcile_units, restore_units
 from .watching import LayerWatcher
 
@@ -69,6 +72,9 @@ class OpenImage:
         self.model.chosen.connect(self._watch_choices)
         #: Set if it was opened from the Folder tab, or is continued from a saved result.
         self.earlier: EarlierResult | None = None
+        self.comparison: Comparison | None = None
+        #: The user has said that it is not to be compared.
+        self.kept_alone = False
         self._name = self.name
         for layer in layers:
             layer.events.name.connect(self._renamed)
@@ -119,6 +125,37 @@ class OpenImage:
         outputs = self.outputs.by_role()
         is_new = "enhanced" in outputs and self.model.preview is not None
         return is_new or SAVED_ROLES[0] in outputs
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything is on its way for it, be it only its comparison's curve."""
+        return self.model.busy or bool(self.comparison and self.comparison.runner.busy)
+
+    def stop(self) -> None:
+        """Cancel that."""
+        if self.comparison:
+            self.comparison.runner.cancel()
+        self.model.stop()
+
+    def compared(self) -> list["OpenImage"]:
+        """Return the members of its comparison, or itself alone."""
+        return list(self.comparison.members) if self.comparison else [self]
+
+    def channels(self) -> MergeSettings:
+        """Return which channels a merge has, however they are shown."""
+        count = len(self.layers)
+        stated = (
+            file.channels[0].name if (file := file_of(x)) and file.channels else None
+            for x in self.layers
+        )
+        names = channel_names(list(stated), path_of(self.layers[0]))
+        dtype = np.dtype(inputs.levels_of(self.layers[0])[0].dtype).name
+        return MergeSettings(((1, 1, 1),) * count, ((0, 1),) * count, (1,) * count, 1, names, dtype)
+
+    def leave_comparison(self) -> None:
+        """Take it out of its comparison, if it is in one."""
+        if self.comparison:
+            self.comparison.leave(self)
 
     def colour_axis(self, choices: Choices | None = None) -> int | None:
         """Return the axis of its data that holds the colours."""
@@ -173,10 +210,10 @@ class OpenImage:
             file_range=inputs.file_range(layer),
         )
 
-    def share(self, shared: SharedAdjustment) -> None:
-        """Follow a curve from other images. A merge's channels are shown as that has them.
+    def borrow(self, shared: SharedAdjustment) -> None:
+        """Follow another result's curve. A merge's channels are shown as that has them.
 
-        A borrowed curve comes with its recipe, and cannot be bent for a protected region.
+        The curve comes with its recipe, and cannot be bent for a protected region.
         """
         settings = shared.settings
         choices = self.model.choices
@@ -189,11 +226,9 @@ class OpenImage:
             raise BadValueError(f"'{self.name}' cannot have {shared.title}, which is for {kind}.")
         if settings.merge:
             self.show_channels_as(in_order_of(settings.merge, merging_of(self.layers).names))
-        dropped = settings.borrowed and choices.protect is not None
-        if settings.borrowed:
-            choices = replace(
-                choices, recipe=settings.recipe, protect=None, reference=None, blank=None
-            )
+        self.leave_comparison()
+        dropped = choices.protect is not None
+        choices = replace(choices, recipe=settings.recipe, protect=None, reference=None, blank=None)
         self.model.choose(replace(choices, shared=shared))
         if dropped:
             self.model.notice = "Nothing is protected any more, since that would change the curve."
@@ -252,12 +287,23 @@ class OpenImage:
             self._follow_geometry()
         if not self.present or getattr(event, "action", "") in ("adding", "removing", "changing"):
             return
-        if self.model.choices.shared and self._display_left(
+        if self.comparison:
+            self._tell_comparison(self.comparison, event)
+        elif self.model.choices.shared and self._display_left(
             self.model.choices.shared.settings.merge
         ):
             self.model.choose(replace(self.model.choices, shared=None))
         else:
             self.model.refresh()
+
+    def _tell_comparison(self, comparison: Comparison, event: Event) -> None:
+        try:
+            if event.type in DISPLAY_EVENTS:
+                comparison.follow_display(self)
+            elif event.type not in TRANSFORMS or event.source not in self.layers:
+                comparison.refit()
+        except BadValueError as error:
+            self.model.fail(error)
 
     def _display_left(self, shared: MergeSettings | None) -> bool:
         """Tell whether the channels are no longer shown as in the merge that they share."""
@@ -277,6 +323,7 @@ class OpenImage:
         model = self.model
         if gone in self.layers:
             model.release()
+            self.leave_comparison()
             if self.is_merge and self in (existing := tags(self.layers[0]).open_images):
                 existing.remove(self)  # or the first channel would keep the others in memory
             return

@@ -8,9 +8,10 @@ from napari.viewer import Viewer
 from ..._errors import BadValueError
 from ..._models.preview import Preview
 from ..._models.saving import EnhancedResult, SaveableResult
+from ..._recipe.record import Record
 from ..contributions.writer import result_in
 from .open_image import OpenImage
-from .tags import RESULT, SAVED_ROLES, owner_of, path_of, role_of, source_of, tags
+from .tags import RESULT, SAVED_ROLES, file_of, owner_of, path_of, role_of, source_of, tags
 
 
 def _sources_of(viewer: Viewer, layer: Layer) -> tuple[Layer, ...]:
@@ -66,11 +67,20 @@ def _merges_among(viewer: Viewer, grey: list[Image]) -> list[list[Image]]:
     return parts if all(len(part) == len(parts[0]) > 1 for part in parts) else [grey]
 
 
-def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image]:
+def is_saved_result(layer: Layer) -> bool:
+    """Tell whether a layer was read from a file that Enhance or the command wrote."""
+    file = None if RESULT in layer.metadata else file_of(layer)
+    return file is not None and Record.of(file.record).recipe is not None
+
+
+def selected_results(
+    viewer: Viewer, current: Sequence[OpenImage], *, saved_too: bool = False
+) -> list[Image]:
     """Return the image layer of each selected result; raise if a selected image has none.
 
     A mask stands for its result, and a source for what Enhance made of it. `current` is what a
-    widget's tracker describes, which stands in for a selection of no image.
+    widget's tracker describes, which stands in for a selection of no image. With `saved_too`, a
+    saved result that has not been enhanced again stands for itself.
     """
     selected = [layer for layer in viewer.layers if layer in viewer.layers.selection]
     pictures = [x for x in (*selected, *viewer.layers) if isinstance(x, Image)]
@@ -83,10 +93,13 @@ def selected_results(viewer: Viewer, current: Sequence[OpenImage]) -> list[Image
     if not found and not sources:
         sources = [open_image.layers[0] for open_image in current]
     for source in sources:
-        if (layer := _result_of(viewer, source, current)) is None:
+        layer = _result_of(viewer, source, current)
+        if layer is None and saved_too and isinstance(source, Image) and is_saved_result(source):
+            layer = source
+        if layer is None:
             which = f"'{source.name}'" if found or sources[1:] else "this image"
             raise BadValueError(f"There is no result for {which} yet; press Enhance first.")
-        found[id(layer.metadata.get(RESULT))] = layer
+        found[id(layer.metadata.get(RESULT, layer))] = layer
     if not found:
         raise BadValueError("There is no result for this image yet; press Enhance first.")
     # Results are added as they finish, so their sources give the order that the user knows.

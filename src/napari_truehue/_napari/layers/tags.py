@@ -9,6 +9,7 @@ from weakref import ref
 import numpy as np
 from napari.layers import Layer
 
+from ..._files.formats import split_name
 from ..._files.image_file import StoredImage
 
 #: Keys of `layer.metadata`, which is all that a reader or writer of napari's is handed.
@@ -17,6 +18,8 @@ FILE, RESULT = "truehue_file", "truehue_result"
 UNREAD_FILE = "truehue_unread_file"
 #: The name that a layer got when TrueHue read it.
 FIRST_NAME = "truehue_first_name"
+#: The name of the colormap, and the limits, that a channel got then.
+FIRST_LOOK = "truehue_first_look"
 #: The units of a layer's scale, while `units.reconcile_units` has put them aside.
 TRUE_UNITS = "truehue_units"
 
@@ -41,6 +44,8 @@ class Tags:
     role: str | None = None
     #: For a layer that the user may edit, such as a mask or a kept copy: the image that it is for.
     belongs_to: "ref[Layer] | None" = None
+    #: For a Shapes layer: the images that were current when it was added, if Enhance was open.
+    drawn_over: "list[ref[Layer]] | None" = None
     #: Set on the stand-in for several merged layers.
     merged_by: "ref[Any] | None" = None
     #: For a Labels layer: how often it was written to since TrueHue first used it.
@@ -92,7 +97,10 @@ def channel_name(layer: Layer) -> str:
     stated = file.channels[0].name if file and file.channels else None
     # napari adds a number in brackets to a name that is taken.
     names = layer.name, re.sub(r" \[\d+\]$", "", layer.name)
-    return stated if stated and layer.metadata.get(FIRST_NAME) in names else str(layer.name)
+    if stated and layer.metadata.get(FIRST_NAME) in names:
+        return stated
+    sample = f"{split_name(file.path.name)[0]} " if file and file.path else ""
+    return str(layer.name).removeprefix(sample)
 
 
 def path_of(layer: Layer) -> Path | None:

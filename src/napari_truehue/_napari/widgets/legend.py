@@ -146,7 +146,7 @@ class LossKey:
         self.audit = note(
             "audit",
             "Places from 1% to 30% of the picture's width where lightness lost a finding or gained "
-            "one, and where colour faded. It names most plain spots, but not all: look for yourself.",
+            "one, and where colour faded. It names most plain spots, but not all of them.",
             rich=True,
         )
         (self._where,) = MapSwitches(panel, tracker, "show_hidden").switches

@@ -32,7 +32,10 @@ class PlaceMenu:
 
     def _entries(self) -> list[tuple[str, int | None]]:
         listed = [
-            (f"{n + 1}. {x.kind}: contrast {x.contrast_before:.0f} became {x.contrast_after:.0f}", n)
+            (
+                f"{n + 1}. {x.kind}: contrast {x.contrast_before:.0f} to {x.contrast_after:.0f}",
+                n,
+            )
             for n, x in enumerate(self._places[:_LISTED])
         ]
         return [("go to a place…", None), *listed]
@@ -54,10 +57,10 @@ class PlaceMenu:
 def centre_on(
     viewer: Viewer, layer: Image, axis: int | None, place: Place, judged: tuple[int, ...]
 ) -> None:
-    """Put a place in the middle of the canvas. It was found in a pyramid level of shape `judged`."""
+    """Put a place in the middle of the canvas. It was found in a level of shape `judged`."""
     shape = [size for at, size in enumerate(layer.data.shape) if at != axis]
     factors = np.divide(shape[-len(judged) :], judged)
-    index = list((np.add([*place.plane, place.row, place.column], 0.5) * factors - 0.5))
+    index = list(np.add([*place.plane, place.row, place.column], 0.5) * factors - 0.5)
     if axis is not None and not layer.rgb:
         index.insert(axis, 0)
     world = inputs.to_world(viewer, layer, index)

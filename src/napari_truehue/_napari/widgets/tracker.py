@@ -101,7 +101,7 @@ class ImageTracker:
     @property
     def busy(self) -> bool:
         """Whether any image that it has followed is being worked on."""
-        return any(open_image.model.busy for open_image in self._held)
+        return any(open_image.busy for open_image in self._held)
 
     def _wanted(self) -> list[OpenImage]:
         """Return the selected images. With none selected, or a mask, the last ones stay."""
@@ -157,7 +157,7 @@ class ImageTracker:
     def stop(self) -> None:
         """Cancel the work on every image."""
         for open_image in self._held:
-            open_image.model.stop()
+            open_image.stop()
 
     def _connect(self, on: bool) -> None:
         """Start or stop passing on the models' signals."""

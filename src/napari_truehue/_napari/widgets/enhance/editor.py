@@ -7,18 +7,21 @@ from functools import partial
 
 from magicgui.widgets import Widget
 
+from ...._errors import BadValueError
+from ...._method.auto.target import Auto
 from ...._models.model import Choices
 from ...._models.preview import Previewer, PreviewRequest
-from ...._models.sharing import SharedAdjustment, pooled
+from ...._models.sharing import SharedAdjustment
 from ...._pixels.work import Progress
-from ...._recipe.recipe import PRESETS, Recipe
+from ...._recipe.recipe import PRESETS, Recipe, for_comparison, is_fluorescence
 from ...forms.recipe import EDITED, ChoicesForm, preset_menu, preset_of, with_preset
 from ...layers import inputs
+from ...layers.comparison import Comparison, can_be_compared
 from ...layers.open_image import OpenImage
-from ...qt.controls import Menu, set_quietly
+from ...qt.controls import set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
-from .same_as import SameAsMenu
+from .sharing_menu import Sharing, SharingMenu
 
 
 class ChoicesEditor:
@@ -39,20 +42,14 @@ class ChoicesEditor:
         self._tracker = tracker
         self._changed = changed
         self._accepted = accepted
-        self._pooler = panel.runner(shows_progress=True)
+        self._asked_to_share: set[OpenImage] = set()
         self._choosing = False  # the models' choices are coming from the controls
         #: What kind of image the controls were last set for, which may have been closed since.
         self._for_merge = False
         self.form = form = ChoicesForm(panel.viewer)
         self.preset = panel.add_setting(preset_menu(), self._preset_chosen)
-        self.together = Menu(
-            "together",
-            "selected images",
-            [("each alone", False), ("one shared curve", True)],
-            "One shared curve keeps the selected images comparable, as for a figure.",
-        )
-        self.same_as = SameAsMenu(panel, "same_as", self._borrow)
-        for control in (*form.controls, self.together):
+        self.sharing = SharingMenu(panel, "together", self._share)
+        for control in form.controls:
             panel.add_setting(control, self.edited)
         self.live = panel.switch(
             "live",
@@ -79,13 +76,16 @@ class ChoicesEditor:
         open_images = self._tracker.to_enhance((self.form.mask.value, self.form.protect.value))
         self._choose(edit=False, start=not exact)
         self._panel.say("Working…")
-        if exact or not self._shares_a_curve:
-            for open_image in open_images:
+        for open_image in open_images:
+            if exact or not open_image.comparison:
                 open_image.model.start(exact=exact)
 
     def use_preset(self, name: str) -> None:
         """Set the controls to a preset."""
-        self._use(with_preset(self.readable_choices(), name))
+        choices = with_preset(self.readable_choices(), name)
+        if any(each.comparison for each in self._tracker.open_images):
+            choices = replace(choices, recipe=for_comparison(choices.recipe))
+        self._use(choices)
 
     def use_recipe(self, recipe: Recipe, warning: str | None = None) -> None:
         """Set the controls to a stored recipe. Any `warning` about it stays with its result."""
@@ -131,8 +131,23 @@ class ChoicesEditor:
         return self._tracker.choices
 
     @property
-    def _shares_a_curve(self) -> bool:
-        return bool(self.together.value) and len(self._tracker.open_images) > 1
+    def chose_to_lift(self) -> bool:
+        """Whether the strength is the user's, and not the preset's, which a comparison drops."""
+        target = self.readable_choices().recipe.target
+        usual = PRESETS["fluorescence"].target
+        assert isinstance(usual, Auto)
+        return not isinstance(target, Auto) or target.strength != usual.strength
+
+    def _to_be_compared(self) -> bool:
+        """Tell whether the selected images are a comparison, or are about to become one."""
+        images = self._tracker.open_images
+        if images and images[0].comparison and set(images) <= set(images[0].compared()):
+            return True
+        if len(images) < 2 or self._asked_to_share == set(images):
+            return len(images) > 1
+        is_measured = images[0].is_merge or is_fluorescence(self.readable_choices().recipe)
+        declined = any(each.kept_alone or _borrowed(each) for each in images)
+        return is_measured and not declined and can_be_compared(images)
 
     def _preset_chosen(self) -> None:
         if self.preset.value != EDITED:
@@ -145,72 +160,83 @@ class ChoicesEditor:
         self.edited()
 
     def _choose(self, *, edit: bool, start: bool = False) -> None:
-        """Give the selected images the controls' choices. Masks stay with their own image.
+        """Give the controls' choices to the selected images, and to all compared with them.
 
-        Only an `edit` takes an image off a shared curve. With `start`, images that are to share a
-        new one are enhanced as soon as it is found.
+        Masks stay with their own image, and only an `edit` ends a borrowed curve. With `start`, a
+        comparison is enhanced as soon as its curve is found.
         """
-        open_images = self._tracker.open_images
+        selected = self._tracker.open_images
         live = self.live.value
         try:
-            choices = self.form.read()
+            self.form.read()
         except (TypeError, ValueError):
             self._tracker.stop()
             raise
-        shown = live and any(each.model.preview for each in open_images)
-        pools = self._shares_a_curve and (start or (edit and shown))
-        earlier = [each.model.choices.shared for each in open_images]
-        self._pooler.cancel()
+        shown = live and any(each.model.preview for each in selected)
+        is_new = self._to_be_compared() and (start or (edit and shown)) and self._gather()
+        choices = self.form.read()
+        images = list(
+            dict.fromkeys([*selected, *(x for each in selected for x in each.compared())])
+        )
         self._choosing = True
         try:
-            for number, model in enumerate(open_image.model for open_image in open_images):
-                regions = model.choices if number else choices
+            for image in images:
+                model = image.model
+                regions = choices if image is images[0] else model.choices
                 wanted = replace(choices, mask=regions.mask, protect=regions.protect)
-                if open_images[number].is_video != open_images[0].is_video:
+                if image.is_video != images[0].is_video:
                     wanted = wanted.with_recipe(stack=model.choices.recipe.stack)
-                model.live = live and not self._shares_a_curve  # or it would not wait for that
-                keeps_its_curve = model.choices.shared and not edit and not pools
-                model.choose(model.choices if keeps_its_curve else wanted)
+                if image.comparison:
+                    wanted = replace(wanted, shared=model.choices.shared)
+                model.live = live and not image.comparison  # which waits for its new curve
+                model.choose(
+                    model.choices
+                    if _borrowed(image) and not edit and not image.comparison
+                    else wanted
+                )
                 model.live = live
         finally:
             self._choosing = False
-        if pools:
-            requests = [each.request(each.model.choices) for each in open_images]
-            work = partial(pooled, requests, [each.name for each in open_images])
-            self._pooler.start(work, partial(self._share, open_images, earlier, start))
-        else:
-            self._show_shared()
-            self._accepted()
+        for comparison in dict.fromkeys(each.comparison for each in images if each.comparison):
+            if edit or is_new or not all(x.model.up_to_date for x in comparison.members):
+                comparison.refit(start=start)
+            elif start:  # with the curve that it has, which may be that of saved results
+                for each in comparison.members:
+                    each.model.start()
+        self._show_sharing()
+        self._accepted()
 
-    def _share(
-        self,
-        open_images: list[OpenImage],
-        earlier: list[SharedAdjustment | None],
-        start: bool,
-        shared: SharedAdjustment,
-    ) -> None:
-        """Give images their pooled curve. Those that had another one `earlier` will say so."""
-        for open_image, had in zip(open_images, earlier, strict=True):
-            if open_image.present:
-                open_image.share(shared)
-                if had and had.title != shared.title:
-                    open_image.model.notice = f"It no longer has {had.title}."
-                if start:
-                    open_image.model.start()
-        self._show_together()
+    def _gather(self) -> bool:
+        """Make the selected images one comparison, and tell whether that changed anything."""
+        selected = self._tracker.open_images
+        before = selected[0].compared() if selected[0].comparison else []
+        if set(Comparison.of(selected).members) == set(before):
+            return False
+        if not before and not self.chose_to_lift:
+            choices = self.form.read()
+            with self._panel.filling():
+                self.form.write(replace(choices, recipe=for_comparison(choices.recipe)))
+        return True
 
-    def _borrow(self, shared: SharedAdjustment | None) -> None:
-        """Enhance the selected images with another result's adjustment, or with their own again."""
-        set_quietly(self.together, False)
-        if shared is None:
-            self.edited()
-            return
+    def _share(self, sharing: Sharing | None) -> None:
+        """Compare the selected images, take them out of that, or have them follow a result."""
+        selected = self._tracker.open_images
+        self._asked_to_share = set(selected) if sharing is True else set()
         try:
-            for open_image in self._tracker.to_enhance():
-                open_image.share(shared)
-                open_image.model.start()
+            if isinstance(sharing, SharedAdjustment):
+                for image in self._tracker.to_enhance():
+                    image.borrow(sharing)
+                    image.model.start()
+                return
+            if sharing and len(selected) < 2:
+                raise BadValueError("Select all the images that are to be compared.")
+            for image in selected:
+                image.kept_alone = not sharing
+                if not sharing:
+                    image.leave_comparison()
+            self.edited()
         finally:
-            self._show_shared()
+            self._show_sharing()
 
     # From the models to the controls
 
@@ -224,8 +250,7 @@ class ChoicesEditor:
         with suppress(TypeError, ValueError):
             name = preset_of(self.form.read())
         set_quietly(self.preset, name)
-        several = [self.together] if len(self._tracker.open_images) > 1 else []
-        return [*shown, self.preset, self.same_as.menu, *several]
+        return [*shown, self.preset, self.sharing.menu]
 
     def _switched(self, last: OpenImage | None) -> None:
         """Show an image's own choices if it has been set up; else it takes over the controls'."""
@@ -239,7 +264,7 @@ class ChoicesEditor:
             self._carry_over(open_image, last)
         if open_image:
             self._for_merge = open_image.is_merge
-        self._show_together()
+        self._show_sharing()
 
     def _carry_over(self, open_image: OpenImage, last: OpenImage | None) -> None:
         """Give a new image the settings in the form, less what belonged to the last image."""
@@ -257,19 +282,11 @@ class ChoicesEditor:
             choices = self._tracker.choices
             with self._panel.filling():
                 self.form.write(choices)
-            self._show_together()
+            self._show_sharing()
 
-    def _show_together(self) -> None:
-        """Say "one shared curve" of results only if they all have the same one."""
-        models = [each.model for each in self._tracker.open_images]
-        if any(model.preview or model.choices.shared for model in models):
-            first = models[0].choices.shared
-            same = all(model.choices.shared is first for model in models)
-            set_quietly(self.together, bool(first and same and not first.settings.borrowed))
-        self._show_shared()
-
-    def _show_shared(self) -> None:
-        self.same_as.show(self._tracker.choices.shared)
+    def _show_sharing(self) -> None:
+        image = self._tracker.open_image
+        self.sharing.show(self._to_be_compared() or (image and _borrowed(image)) or False)
         self._changed()
 
     def _list_layers(self) -> None:
@@ -277,3 +294,9 @@ class ChoicesEditor:
         with self._panel.filling():  # a model lets go of a removed layer by itself
             self._panel.reset_choices()
         self._changed()
+
+
+def _borrowed(image: OpenImage) -> SharedAdjustment | None:
+    """Return the adjustment of another result that an image follows, if it follows one."""
+    shared = image.model.choices.shared
+    return shared if shared and shared.settings.borrowed else None

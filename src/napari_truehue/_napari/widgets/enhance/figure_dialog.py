@@ -1,46 +1,37 @@
 """The dialog in which a figure is arranged, with a live preview of what will be written."""
 
-from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
+from weakref import ref
 
 from magicgui.widgets import CheckBox
-from napari.layers import Image
+from napari.layers import Shapes
+from napari.utils.events import Event
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QPixmap
-from qtpy.QtWidgets import (
-    QDialog,
-    QHBoxLayout,
-    QLabel,
-    QSizePolicy,
-    QTreeWidget,
-    QTreeWidgetItem,
-)
+from qtpy.QtWidgets import QDialog, QHBoxLayout, QLabel, QSizePolicy
 
 from ...._errors import BadValueError, TrueHueError
 from ...._pixels.arrays import Array
 from ...._pixels.work import Progress
-from ...layers.selection import enhanced_result, result_name, selected_results
-from ...layers.tags import RESULT
+from ...layers.selection import enhanced_result, is_saved_result, selected_results
+from ...layers.tags import tags
 from ...qt.controls import Menu, Part, Rows, column, note, pixmap_of, row, set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
+from .figure_entries import OWN_SHAPES, Entry, EntryList, free_shapes
 from .file_actions import FileActions
+from .pixel_size import SizeBox
 
 if TYPE_CHECKING:  # it loads matplotlib, and so is imported only once a figure is made
-    from ...._figures.drawing import FigurePlan
+    from ...._figures.panels import FigurePlan
+    from ...._figures.pictures import Box
 
 #: While the user types or pans, the preview waits for a pause of this length.
 _SETTLE_SECONDS = 0.1
-
-
-@dataclass
-class _Entry:
-    """A result in the figure, with the names that the user typed in place of its own."""
-
-    layer: Image
-    #: By their place: 0 for the title, and from 1 on for the channels of a merge.
-    typed: dict[int, str] = field(default_factory=dict)
+_SUITED, _PAIRS, _ALONE = "channels, or before and after", "before and after", "results alone"
+_WHOLE, _IN_VIEW = "whole picture", "part in view"
+_PLANE, _PROJECTION = "as in view", "maximum projection"
 
 
 class FigureDialog:
@@ -51,162 +42,176 @@ class FigureDialog:
         self._tracker = tracker
         self._files = files
         self._runner = panel.runner()
-        self._entries: list[_Entry] = []
-        self._listed: list[list[str]] = []
+        self._list = EntryList(self._keep_up)
+        self._list.native.itemSelectionChanged.connect(panel.guarded(self._show_own_choices))
         #: What the preview was last asked to show.
         self._previewed: FigurePlan | None = None
         self._pixmap = QPixmap()
+        #: What was in view when an image was highlighted. Its crop stays until the user pans away.
+        self._view: Box | None = None
 
-        panel.button(
-            "figure_dialog",
-            "Make a figure…",
-            "Arrange the selected results for a paper.",
-            self._open,
-        )
-        self._names = QTreeWidget()
-        self._names.setHeaderLabel("Titles (double-click to change)")
-        self._names.setToolTip("These are the only names that reach the figure's files.")
-        self._names.itemChanged.connect(self._renamed)
-        self._message = panel.add(note("figure_message", "What you should know before you save."))
+        tip = "Arrange the selected results, new or saved, for a paper."
+        panel.button("figure_dialog", "Make a figure…", tip, self._open)
+        self._message = panel.add(note("figure_message", "What journals ask of a figure."))
         self._picture = QLabel()
         self._picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
-        controls = column(self._names, *self._add_controls())
-        controls.setFixedWidth(280)
+        controls = column(self._list, *self._controls_for_one(), *self._controls_for_all())
+        controls.setFixedWidth(340)
         self.native = QDialog(panel.native)
         self.native.setWindowTitle("Make a figure")
-        self.native.resize(900, 600)
+        self.native.resize(1050, 680)
         self.native.finished.connect(self._closed)
         layout = QHBoxLayout(self.native)
         layout.addWidget(controls)
         layout.addWidget(self._picture, 1)
         panel.on_tick(self._keep_up)
+        panel.listen(panel.viewer.layers.events.inserted, self._note_what_it_lies_over)
 
-    def _add_controls(self) -> list[Part]:
+    def _controls_for_one(self) -> list[Part]:
+        """Add the controls for the highlighted image."""
         panel = self._panel
-        self._stages = Menu(
-            "figure_stages", "show", ["before and after", "results alone"], "Each image's panels."
+        tip = "For the highlighted image, or all if none is. Pan and zoom in napari to crop it."
+        self._part = panel.add_setting(
+            Menu("figure_part", "part", [_WHOLE, _IN_VIEW], tip), self._crop
         )
-        self._part = Menu(
-            "figure_part",
-            "part",
-            ["whole picture", "part in view"],
-            "Pan and zoom in napari to choose the part.",
+        self._shapes = Menu(
+            "figure_shapes",
+            "insets and arrows",
+            lambda: [OWN_SHAPES, ("none", None), *((x.name, x) for x in free_shapes(panel.viewer))],
+            "On a Shapes layer, a rectangle becomes an inset, a line an arrow, and a path a line.",
         )
-        self._width = Menu(
-            "figure_width",
-            "page width",
-            ["two columns", "one column"],
-            "A journal's two columns are 183 mm wide, and one is 89 mm.",
+        panel.add_setting(self._shapes, self._take_shapes)
+        up = panel.button("figure_up", "Move up", "Put it earlier.", partial(self._list.move, -1))
+        down = panel.button(
+            "figure_down", "Move down", "Put it later.", partial(self._list.move, 1)
         )
+        return [row(up, down), Rows(self._part, self._shapes)]
+
+    def _controls_for_all(self) -> list[Part]:
+        panel = self._panel
+        tip = "A merge gets a row of its channels in grey, unless you choose otherwise."
+        self._kinds = Menu("figure_stages", "show", [_SUITED, _PAIRS, _ALONE], tip)
+        tip = "The plane or thick slice that napari shows, or the brightest of all planes."
+        self._depth = Menu("figure_depth", "z-stack", [_PLANE, _PROJECTION], tip)
+        self._bar = SizeBox("figure_bar", "to suit each panel", "In micrometres.")
+        self._bar.label = "scale bar (µm)"
+        corners = "lower right", "lower left", "upper right", "upper left"
+        self._corner = Menu("figure_corner", "its corner", corners, "Where the scale bars go.")
+        tip = "A journal's two columns are 183 mm wide, and one is 89 mm."
+        self._width = Menu("figure_width", "page width", ["two columns", "one column"], tip)
         counts = [("as fits a page", 0), *((str(number), number) for number in range(1, 9))]
         self._columns = Menu("figure_columns", "panels in a row", counts, "The figure's columns.")
         self._masks = CheckBox(
             name="figure_masks", text="with U and L", tooltip="Show where colour was lost."
         )
         panel["save_masks"].changed.connect(partial(set_quietly, self._masks))
-        settings = self._stages, self._part, self._width, self._columns
+        settings = self._kinds, self._depth, self._bar, self._corner, self._width, self._columns
         for control in (*settings, self._masks):
             panel.add(control, self._keep_up)
-        up = panel.button("figure_up", "Move up", "Put it earlier.", partial(self._move, -1))
-        down = panel.button("figure_down", "Move down", "Put it later.", partial(self._move, 1))
-        save = panel.button(
-            "figure", "Save the figure…", "Write PNG, PDF and SVG, with a caption.", self._save
-        )
-        return [row(up, down), Rows(*settings), self._masks, self._message, save]
+        tip = "Write PNG, PDF and SVG, with a caption."
+        save = panel.button("figure", "Save the figure…", tip, self._save)
+        return [Rows(*settings), self._masks, self._message, save]
 
-    def _selected(self) -> list[_Entry]:
-        layers = selected_results(self._panel.viewer, self._tracker.open_images)
-        for layer in layers:
-            enhanced_result(layer)  # which raises now for what no figure can describe
-        return [_Entry(layer) for layer in layers]
+    def _note_what_it_lies_over(self, event: Event) -> None:
+        """Images lie on top of one another, so only this moment tells whose a Shapes layer is."""
+        if isinstance(event.value, Shapes) and tags(event.value).drawn_over is None:
+            tags(event.value).drawn_over = [ref(x.layer) for x in self._tracker.open_images]
+
+    def _selected(self) -> list[Entry]:
+        layers = selected_results(self._panel.viewer, self._tracker.open_images, saved_too=True)
+        entries = [Entry(layer) for layer in layers]
+        _check(entries)
+        return entries
 
     def _open(self) -> None:
-        """Show the dialog for the selected results. Any that it has already keep their titles."""
-        earlier = {entry.layer: entry for entry in self._entries}
-        self._entries = [earlier.get(entry.layer, entry) for entry in self._selected()]
+        """Show the dialog for the selected results. Any that it has already keep their choices."""
+        earlier = {entry.layer: entry for entry in self._list.entries}
+        self._list.entries = [earlier.get(entry.layer, entry) for entry in self._selected()]
         self._previewed = None
         self.native.show()
         self.native.raise_()
+        self._show_own_choices()
         self._keep_up()
 
     def _closed(self) -> None:
         """Let go of the layers and their pixels."""
         self._runner.cancel()
-        self._entries = []
+        self._list.entries = []
         self._previewed = None
 
-    # The list of names
+    # Each image's own choices
 
-    def _names_of(self, entry: _Entry) -> list[str]:
-        """Return a result's title, followed by the names of its channels."""
-        from ...layers.picturing import default_channel_names, default_title
+    def _show_own_choices(self) -> None:
+        with self._panel.filling():
+            self._shapes.reset_choices()
+            for entry in self._list.highlighted[:1]:
+                self._part.value = _IN_VIEW if entry.crop else _WHOLE
+                self._shapes.value = entry.shapes if entry.shapes in self._shapes.choices else None
+        self._view = self._box_in_view()
 
-        layer = entry.layer
-        preview = layer.metadata[RESULT].preview
-        title = default_title(self._panel.viewer, layer, preview, result_name(layer))
-        names = title, *default_channel_names(preview)
-        return [entry.typed.get(place, name) for place, name in enumerate(names)]
+    def _box_in_view(self) -> "Box":
+        from ...layers.on_screen import box_in_view
 
-    def _list_names(self) -> None:
-        names = [self._names_of(entry) for entry in self._entries]
-        if names == self._listed:
-            return
-        self._listed = names
-        self._names.clear()
-        for title, *channels in names:
-            item = _editable(title)
-            item.addChildren(list(map(_editable, channels)))
-            self._names.addTopLevelItem(item)
-        self._names.expandAll()
+        return box_in_view(self._panel.viewer)
 
-    def _renamed(self, item: QTreeWidgetItem) -> None:
-        parent = item.parent()
-        number = self._names.indexOfTopLevelItem(parent or item)
-        place = parent.indexOfChild(item) + 1 if parent else 0
-        self._entries[number].typed[place] = self._listed[number][place] = item.text(0)
+    def _crop(self) -> None:
+        self._view = self._box_in_view()
+        for entry in self._list.highlighted:
+            entry.crop = self._view if self._part.value == _IN_VIEW else None
         self._keep_up()
 
-    def _move(self, step: int) -> None:
-        item = self._names.currentItem()
-        number = self._names.indexOfTopLevelItem(item.parent() or item) if item else -1
-        if 0 <= number < len(self._entries) and 0 <= number + step < len(self._entries):
-            self._entries.insert(number + step, self._entries.pop(number))
-            self._keep_up()
-            self._names.setCurrentItem(self._names.topLevelItem(number + step))
+    def _take_shapes(self) -> None:
+        for entry in self._list.highlighted:
+            entry.shapes = self._shapes.value
+        self._keep_up()
 
     # The preview and the files
 
-    def _plan(self, entries: list[_Entry]) -> "FigurePlan":
-        from ...._figures.drawing import ONE_COLUMN, TWO_COLUMNS, FigurePlan
-        from ...._figures.pictures import AFTER, BEFORE, MASKS
-        from ...layers.picturing import pictured
+    def _plan(self, entries: list[Entry]) -> "FigurePlan":
+        from ...._figures import panels
+        from ...layers.picturing import subject_of
 
         if not entries:
             raise BadValueError("Select some results, and press Make a figure… again.")
-        images = []
-        for entry in entries:
-            title, *channels = self._names_of(entry)
-            preview = entry.layer.metadata[RESULT].preview
-            in_view = self._part.value == "part in view"
-            images.append(
-                pictured(self._panel.viewer, entry.layer, preview, title, channels, in_view=in_view)
+        viewer = self._panel.viewer
+        projected = self._depth.value == _PROJECTION
+        subjects = tuple(
+            subject_of(
+                viewer,
+                entry.layer,
+                entry.names(viewer, projected=projected),
+                crop=entry.crop,
+                shapes=entry.shapes_layers(viewer),
+                projected=projected,
             )
-        stages = [BEFORE, AFTER] if self._stages.value == "before and after" else [AFTER]
-        if self._masks.value:
-            stages.append(MASKS)
-        width = TWO_COLUMNS if self._width.value == "two columns" else ONE_COLUMN
-        return FigurePlan(tuple(images), tuple(stages), self._columns.value or None, width)
+            for entry in entries
+        )
+        by_channel = self._kinds.value == _SUITED and any(each.merge for each in subjects)
+        first = [panels.CHANNEL] if by_channel else [panels.BEFORE] * (self._kinds.value != _ALONE)
+        return panels.FigurePlan(
+            subjects,
+            (*first, panels.AFTER, *[panels.MASKS] * self._masks.value),
+            self._columns.value or None,
+            panels.TWO_COLUMNS if self._width.value == "two columns" else panels.ONE_COLUMN,
+            self._bar.microns(),
+            self._corner.value,
+        )
 
     def _keep_up(self) -> None:
         """Draw the preview again if the results, the view or any choice has changed."""
         if not self.native.isVisible():
             return
-        self._entries = [each for each in self._entries if each.layer in self._panel.viewer.layers]
-        self._list_names()
+        viewer = self._panel.viewer
+        entries = self._list.entries = [x for x in self._list.entries if x.layer in viewer.layers]
+        if self._part.value == _IN_VIEW and self._view != self._box_in_view():
+            self._crop()
+            return
         try:
-            plan = self._plan(self._entries)
+            projected = self._depth.value == _PROJECTION
+            self._list.show([entry.names(viewer, projected=projected) for entry in entries])
+            plan = self._plan(entries)
         except TrueHueError as error:
             self._runner.cancel()
             self._previewed = None
@@ -218,9 +223,9 @@ class FigureDialog:
         self._fit_picture()
 
     def _show(self, drawn: tuple[Array | None, list[str]]) -> None:
-        pixels, warnings = drawn
+        pixels, lines = drawn
         self._pixmap = QPixmap() if pixels is None else pixmap_of(pixels)
-        self._message.value = " ".join(warnings)
+        self._message.value = "\n".join(lines)
         self._picture.clear()
         self._fit_picture()
 
@@ -237,13 +242,12 @@ class FigureDialog:
 
     def _save(self) -> None:
         """Ask for a name, and write the dialog's figure; if it is closed, that of the selection."""
-        from ...._figures.drawing import figure_paths, paper_figure
+        from ...._figures.files import figure_paths, paper_figure
 
-        entries = self._entries if self.native.isVisible() else self._selected()
-        start = self._files.folder() / "figure.png"
-        for entry in entries:
-            enhanced_result(entry.layer)
+        entries = self._list.entries if self.native.isVisible() else self._selected()
+        _check(entries)
         plan = self._plan(entries)
+        start = self._files.folder() / "figure.png"
         kinds = "Figures (*.png *.pdf *.svg)"
         if (path := self._panel.ask_path("Save the figure", kinds, start, save=True)) is None:
             return
@@ -258,17 +262,21 @@ class FigureDialog:
         self._files.start(partial(paper_figure, path, plan, self._panel.open_files()), say_saved)
 
 
-def _editable(text: str) -> QTreeWidgetItem:
-    item = QTreeWidgetItem([text])
-    item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
-    return item
+def _check(entries: list[Entry]) -> None:
+    """Raise for a layer that no caption can describe, such as one that was edited."""
+    for entry in entries:
+        if not is_saved_result(entry.layer):
+            enhanced_result(entry.layer)
 
 
 def _preview(plan: "FigurePlan", progress: Progress) -> tuple[Array | None, list[str]]:
-    """Return a figure's pixels and warnings; or no pixels, and why there are none."""
+    """Return a figure's pixels and its checklist; or no pixels, and why there are none."""
+    from ...._figures.checklist import checklist, letters_missing
     from ...._figures.drawing import figure_pixels
 
     try:
-        return figure_pixels(plan, progress), plan.warnings()
+        pixels = figure_pixels(plan, progress)
     except TrueHueError as error:
         return None, [str(error)]
+    lines = [f"✗ {fault}" if fault else f"✓ {item}" for item, fault in checklist(plan).items()]
+    return pixels, [*lines, *letters_missing(plan)]

@@ -20,15 +20,11 @@ from ...qt.panel import Panel
 from .editor import ChoicesEditor
 from .pixel_size import SizeBox
 from .review import FolderReview, reason
-from .same_as import SameAsMenu
+from .sharing_menu import Sharing, SharingMenu
 from .view_switch import ViewSwitch
 
 _OPTIONS = {
     "masks": ("save U and L", "Write the masks beside each result."),
-    "shared_curve": (
-        "one shared curve",
-        "Give all the images one tone curve, so that they compare.",
-    ),
     "recursive": ("subfolders", "Also take the images in subfolders."),
     "merge": (
         "merge channels",
@@ -59,7 +55,9 @@ class FolderPage:
             "folder_recipe", "Masks and protected regions belong to one image, and are not used."
         )
         self._about = note("folders", "What Resume goes on with.")
-        self._same_as = SameAsMenu(panel, "folder_same_as", self._borrow)
+        self._sharing = SharingMenu(
+            panel, "folder_together", self._share, "shared for fluorescence"
+        )
         self._pixel_size = panel.add(
             SizeBox(
                 "folder_pixel_size", "as each file says", "Micrometres a pixel, for all images."
@@ -89,11 +87,10 @@ class FolderPage:
         )
         self._section = Section(
             "Options",
-            Rows(self._same_as.menu, self._pixel_size),
+            Rows(self._sharing.menu, self._pixel_size),
             row(*options[:2]),
             row(*options[2:4]),
-            row(*options[4:6]),
-            options[6],
+            row(*options[4:]),
             self._about,
         )
         for option in options:
@@ -104,24 +101,25 @@ class FolderPage:
     def show_recipe(self) -> None:
         """Say what a new run would do."""
         self._recipe.value = f"Every image gets {self._in_words()}."
-        for name in (
-            "shared_curve",
-            "merge",
-            "steady",
-        ):  # which another result's adjustment decides
-            self._options[name].enabled = self._same_as.shown is None
+        for name in ("merge", "steady"):  # which another result's adjustment decides
+            self._options[name].enabled = self._lender is None
         self._section.say(", ".join(x.text for x in self._options.values() if x.value) or "none")
 
+    @property
+    def _lender(self) -> SharedAdjustment | None:
+        shown = self._sharing.shown
+        return shown if isinstance(shown, SharedAdjustment) else None
+
     def _in_words(self) -> str:
-        if lender := self._same_as.shown:
+        if lender := self._lender:
             return f"{lender.title}, with its recipe: {summary(Choices(lender.settings.recipe))}"
         choices = self._editor.readable_choices()
         if self._options["steady"].value:
             choices = choices.with_recipe(stack="steady")
         return f"the Image tab's recipe: {summary(choices)}"
 
-    def _borrow(self, shared: SharedAdjustment | None) -> None:
-        self._same_as.show(shared)
+    def _share(self, sharing: Sharing | None) -> None:
+        self._sharing.show(sharing)
         self.show_recipe()
 
     def _choose(self) -> None:
@@ -136,7 +134,7 @@ class FolderPage:
         if not source or not (output := ask("The folder for the results", None, source.parent)):
             return
         output = source / "enhanced" if output == source else output
-        lender = self._same_as.shown
+        lender = self._lender
         options: dict[str, Any] = {name: box.value for name, box in self._options.items()}
         # Each file has its own depth, whichever image is open.
         changes: dict[str, Any] = {"value_range": None}
@@ -144,6 +142,8 @@ class FolderPage:
             changes["stack"] = "steady"
         options["value_range"] = None if lender or options["merge"] else typed_range
         options["pixel_size"] = pixel_size
+        options["shared_curve"] = self._sharing.shown
+        options["is_preset"] = not self._editor.chose_to_lift
         if lender:
             options |= {"same_as": lender.settings, "shared_curve": False}
             options["merge"] = bool(lender.settings.merge)

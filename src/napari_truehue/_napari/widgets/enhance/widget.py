@@ -10,7 +10,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QLabel, QTabWidget
 
 from ...._analysis.report import figures
+from ...._errors import BadValueError
 from ...._method.audit.places import Place
+from ...._method.merge import has_red_and_green
 from ...._models.captions import preset_hint, remarks, warnings_of
 from ...._models.preview import Previewer, PreviewRequest
 from ...._models.views import summarise
@@ -18,6 +20,7 @@ from ...._pixels.arrays import AxisInDoubtError
 from ...._pixels.work import Progress
 from ...._recipe.recipe import PRESETS, Recipe
 from ...forms.summaries import advanced_summary, light_summary, regions_summary
+from ...layers.channels import merging_of, without_red
 from ...qt.controls import Rows, Section, column, note, row, scroll_to, scrolled
 from ...qt.panel import Panel
 from ..legend import LossKey, MapSwitches
@@ -50,6 +53,7 @@ class EnhanceWidget(Panel):
         self._lay_out(self._fold_the_rest())
         tracker.keep_up(self._show_controls, "mapped")
         tracker.keep_up(self._new_result, "result_changed")
+        tracker.keep_up(self._offer_colours, "result_changed")
         tracker.on("noticed", self._say_remarks)
         for signal in ("result_changed", "measured", "failed"):
             tracker.on_any(signal, self._say_if_others_warn)
@@ -71,6 +75,12 @@ class EnhanceWidget(Panel):
             "Compute exactly",
             "Go through the whole slide or clip, for no estimate.",
             partial(self._start, exact=True),
+        )
+        self.button(
+            "without_red",
+            "Change red to magenta",
+            "Colour-blind readers cannot tell red from green.",
+            self._drop_red,
         )
         self.switch(
             "log",
@@ -111,17 +121,17 @@ class EnhanceWidget(Panel):
         editor = self._editor
         form = self._editor.form
         groups = form.method, form.light.controls, form.regions, [editor.preset, *form.advanced]
-        self._rows = [Rows(*group) for group in (*groups, [editor.together, editor.same_as.menu])]
+        self._rows = [Rows(*group) for group in (*groups, [editor.sharing.menu])]
         _, light, regions, advanced, several = self._rows
         self._light = Section(
             "Light and white balance", light, row(self.pick, self.show_correction)
         )
         self._regions = Section("Regions", regions, row(self.foreground, self.show_background))
         self._several = Section(
-            "Several images and figures",
+            "Several images and saving",
             several,
             Rows(self._pixel_size.box),
-            row(self.figure_dialog, self.save_masks),
+            self.save_masks,
             row(self.copy_methods, self.keep),
         )
         self._advanced = Section(
@@ -141,8 +151,10 @@ class EnhanceWidget(Panel):
         for section in sections:
             section.toggled.connect(self.guarded(partial(self._unfolded, section)))
         image = column(
-            row(self.source, self.open, self.save, stretch_first=True),
+            self.source,
+            row(self.open, self.save, self.figure_dialog),
             self._offers,
+            self.without_red,
             self.replace_saved,
             self._clip_part,
             self._video,
@@ -183,6 +195,19 @@ class EnhanceWidget(Panel):
             with self.explained():
                 self._editor.edited()
 
+    def _drop_red(self) -> None:
+        for open_image in self._tracker.open_images:
+            without_red(open_image.layers)
+        self._offer_colours()
+
+    def _offer_colours(self) -> None:
+        open_image = self._tracker.open_image
+        colours = []
+        if open_image and open_image.is_merge:
+            with suppress(BadValueError):
+                colours = list(merging_of(open_image.layers).colours)
+        self.without_red.native.setVisible(has_red_and_green(colours))
+
     def _go_to(self, place: Place) -> None:
         open_image, preview = self._tracker.open_image, self._tracker.preview
         assert open_image and preview
@@ -219,7 +244,7 @@ class EnhanceWidget(Panel):
         self._show_hint()
         self._folder.show_recipe()
 
-        shared = editor.same_as.shown
+        shared = self._tracker.choices.shared
         preset = self.preset.value
         hidden_preset = preset if preset in PRESETS and preset not in self._strip.buttons else ""
         advanced = (
@@ -229,7 +254,7 @@ class EnhanceWidget(Panel):
         )
         self._light.say(light_summary(choices) or "off")
         self._regions.say(regions_summary(choices) or "none")
-        self._several.say(shared.title if shared else "each alone")
+        self._several.say(shared.title if shared else editor.sharing.menu.current_choice)
         self._advanced.say(", ".join(filter(None, advanced)) or "defaults")
 
     def _new_result(self) -> None:

@@ -18,7 +18,7 @@ from ...forms.recipe import EDITED, ColourForm, preset_menu, preset_of, with_pre
 from ...forms.summaries import summary
 from ...forms.target import TargetForm
 from ...layers.open_image import OpenImage
-from ...layers.picturing import default_title, pictured
+from ...layers.picturing import default_channel_names, default_title, subject_of
 from ...layers.tags import path_of
 from ...qt.controls import Rows, Section, column, note, row, scrolled, set_quietly
 from ...qt.panel import Panel
@@ -150,10 +150,13 @@ class ExplorerWidget(Panel):
         if path is None or not self.may_replace(export_paths(path)[1:]):
             return
         shown = open_image.outputs.find("enhanced")  # which knows its source's file
-        shown = shown if isinstance(shown, Image) else open_image.layer
-        title = default_title(self.viewer, open_image.layer, preview, open_image.name)
-        image = pictured(self.viewer, shown, preview, title, [])
-        scene = FigureContents(open_image.name, image, report, survey, self._colours.plot.band)
+        if not isinstance(shown, Image):
+            raise BadValueError("The result's layer has been removed; press Enhance first.")
+        title = default_title(self.viewer, shown, open_image.name)
+        image = subject_of(self.viewer, shown, [title, *default_channel_names(shown)])
+        scene = FigureContents(
+            open_image.name, image, preview, report, survey, self._colours.plot.band
+        )
 
         def say_saved(files: list[Path]) -> None:
             saved = f"Saved {path} and {len(files) - 1} more files beside it."

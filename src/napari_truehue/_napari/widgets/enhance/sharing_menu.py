@@ -1,4 +1,4 @@
-"""The menu from which images get the same tone curve as an open or a saved result."""
+"""The menu that says whether images share a tone curve: with each other, or with a result."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,47 +15,64 @@ from ...qt.controls import Menu
 from ...qt.panel import Panel
 
 _ASK = "a saved file…"
+#: Each alone, one curve for all of them, or the adjustment of another result.
+Sharing = bool | SharedAdjustment
 
 
-class SameAsMenu:
-    """Adds the menu `name` to a panel. `chosen` gets the adjustment, or None for no such thing."""
+class SharingMenu:
+    """Adds the menu `name` to a panel. `chosen` gets what the user picks.
+
+    With `automatic`, that is the text of one more entry, which is None and is chosen at first.
+    """
 
     def __init__(
-        self, panel: Panel, name: str, chosen: Callable[[SharedAdjustment | None], None]
+        self,
+        panel: Panel,
+        name: str,
+        chosen: Callable[[Sharing | None], None],
+        automatic: str | None = None,
     ) -> None:
         self._panel = panel
         self._chosen = chosen
+        self._automatic = automatic
         self._runner = panel.runner(shows_progress=True)
-        #: The adjustment that the menu shows.
-        self.shown: SharedAdjustment | None = None
+        #: What the menu shows.
+        self.shown: Sharing | None = None if automatic else False
         self.menu = Menu(
             name,
-            "same as",
+            "adjustment",
             self._entries,
-            "Use another result's recipe and tone curve, and for a merge its colours and "
-            "limits, so that the images can be compared.",
+            "One shared curve keeps images comparable: a change to one is then a change to all. "
+            "Or follow an earlier result, with its recipe and any colours and limits.",
         )
         panel.add_setting(self.menu, self._picked)
 
     def _entries(self) -> list[tuple[str, object]]:
         layers = (x for x in self._panel.viewer.layers if isinstance(x, Image) and _lends(x))
-        current = [(self.shown.title, self.shown)] if self.shown else []
-        return [("no other result", None), *current, *((x.name, x) for x in layers), (_ASK, _ASK)]
+        shown = self.shown
+        return [
+            *([(self._automatic, None)] if self._automatic else []),
+            ("each alone", False),
+            ("one shared curve", True),
+            *([(shown.title, shown)] if isinstance(shown, SharedAdjustment) else []),
+            *((f"same as {x.name}", x) for x in layers),
+            (f"same as {_ASK}", _ASK),
+        ]
 
-    def show(self, shared: SharedAdjustment | None) -> None:
-        """Show the adjustment that is in force."""
-        self.shown = shared
+    def show(self, sharing: Sharing | None) -> None:
+        """Show what is in force."""
+        self.shown = sharing
         with self._panel.filling():
             self.menu.reset_choices()
-            self.menu.value = shared
+            self.menu.value = sharing
 
     def _picked(self) -> None:
         """Fetch the adjustment of what was picked. Until it has come, the last one is shown."""
         picked = self.menu.value
         if picked is self.shown:
             return
-        if picked is None:
-            self._chosen(None)
+        if picked is None or isinstance(picked, bool):
+            self._chosen(picked)
             return
         self.show(self.shown)
         if isinstance(picked, Image) and (result := picked.metadata.get(RESULT)):

@@ -45,7 +45,7 @@ contributions:
     - command: napari-truehue.write_result
       display_name: result with its recipe
       layer_types: ["image", "labels*"]
-      filename_extensions: &written [.tif, .tiff, .png, .jpg, .webp, .bmp, .zarr, .mp4, .mkv]
+      filename_extensions: &written [.tif, .tiff, .png, .jpg, .webp, .bmp, .zarr, .mp4, .mkv, .dcm]
     - command: napari-truehue.write_result_and_masks
       display_name: result with its recipe and masks
       layer_types: ["image", "labels*"]

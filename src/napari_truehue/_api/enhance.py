@@ -23,6 +23,7 @@ def enhance(
     *,
     mask: AnyArray | None = None,
     protect: AnyArray | Literal[True] | None = None,
+    cover: AnyArray | None = None,
     channel_axis: ChannelAxis = "auto",
     progress: ProgressCallback | None = None,
     **fields: Any,
@@ -43,6 +44,9 @@ def enhance(
     protect : array or True, optional
         Non-zero on a region that is to stay out of U and L, shaped like `mask`; True for the whole
         image. The target is moved only as far as that needs, and is then met exactly.
+    cover : array, optional
+        Non-zero on what is to be blacked out, such as a name, shaped like `mask`. It is black in
+        every frame, and has no effect on any other pixel or on the masks.
     channel_axis : int, "auto" or None
         The axis that holds the colours; None for grey data.
     progress : callable, optional
@@ -71,6 +75,7 @@ def enhance(
         source.dtype,
         mask=_region(mask, "mask"),
         protect=Everywhere() if protect is True else _region(protect, "protect"),
+        cover=_region(cover, "cover"),
         channels=channels_of(image),
     )
     return enhanced(source, request, bar)

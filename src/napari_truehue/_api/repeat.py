@@ -23,7 +23,9 @@ from .._pipeline.borrowing import misfits
 from .._pipeline.merge import in_order_of, merged, original_of, split_channels
 from .._pixels.arrays import AnyArray, as_array, own_copy
 from .._pixels.clip_part import cut_out
+from .._pixels.cover import covered
 from .._pixels.opening import open_source
+from .._pixels.regions import Region
 from .._pixels.source import Source
 from .._pixels.work import SILENT
 from .._recipe.digests import Original, pixel_digest
@@ -83,13 +85,18 @@ def request_to_repeat(
     channels = None
     if settings.merge:
         recorded = record.provenance.findings.original
-        planes = _original_channels(original, settings.merge, recorded)
+        planes = _original_channels(original, settings.merge, recorded, settings.cover)
         channels = _channels(settings.merge, planes, recorded.axis if recorded else None)
         source = open_source(merged(channels.settings, channels.planes, SILENT), -1)
     else:
         source = _original_image(original, record, file)
     request = build_request(
-        settings, source.dtype, mask=settings.mask, protect=settings.protect, channels=channels
+        settings,
+        source.dtype,
+        mask=settings.mask,
+        protect=settings.protect,
+        cover=settings.cover,
+        channels=channels,
     )
     return source, request
 
@@ -178,7 +185,8 @@ def _original_image(original: Pixels, record: SavedResult, saved: ImageFile) -> 
         for axis in dict.fromkeys([recorded.axis, *range(len(array.shape))]):
             with suppress(ValueError):  # that axis cannot hold colours
                 source = open_source(array, axis)
-                if (pixel_digest(source, SILENT),) == recorded.digests:
+                rest = covered(array, source.axis, record.provenance.request.cover)
+                if (pixel_digest(open_source(rest, axis), SILENT),) == recorded.digests:
                     return source
     if record.version != __version__:
         why += f", unless TrueHue {record.version} read its file in a way that has been corrected"
@@ -207,13 +215,15 @@ def _file_channels(file: ImageFile, count: int) -> tuple[list[AnyArray], tuple[s
 
 
 def _original_channels(
-    original: Pixels, merge: MergeSettings, recorded: Original | None
+    original: Pixels, merge: MergeSettings, recorded: Original | None, cover: Region | None
 ) -> list[AnyArray]:
     """Return the channels that have the recorded digests, in the recorded order, or raise."""
     original = _opened(original)
     if recorded is None:
         return _channels_like(original, merge, None)[0]
     for planes in _splits(original, len(recorded.digests), recorded.axis):
+        if sorted(planes[0].shape) == sorted(recorded.shape):
+            planes = [covered(each, None, cover) for each in planes]
         found = dict(zip(original_of(planes, SILENT).digests, planes, strict=True))
         if found.keys() >= set(recorded.digests):
             return [found[digest] for digest in recorded.digests]

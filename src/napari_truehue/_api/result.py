@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from .. import _checks as checks
 from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
@@ -239,4 +241,12 @@ def as_result(enhancement: Enhancement, original: AnyArray) -> Result:
     """Return the public form of what was made of the caller's array `original`."""
     first = Provenance(replace(enhancement.request, channels=None), enhancement.findings)
     curve = Adjustment(first, (original.shape, enhancement.source.axis))
-    return Result(*enhancement.arrays, curve, enhancement.recipe, enhancement, original)
+    image, *per_pixel = enhancement.arrays
+    if enhancement.request.cover:
+        if not np.ma.isMaskedArray(original) and np.ma.isMaskedArray(image):
+            image = np.ma.getdata(image)  # or a plot would show the cover as clear, not as black
+        original = enhancement.source.array
+    upper, lower, mask, intensity = per_pixel
+    return Result(
+        image, upper, lower, mask, intensity, curve, enhancement.recipe, enhancement, original
+    )

@@ -23,7 +23,9 @@ from .._pipeline.enhancement import Enhancement
 from .._pipeline.merge import like, with_peak
 from .._pixels.arrays import is_lazy
 from .._pixels.clip_part import part_of
+from .._pixels.cover import covered, in_every_plane
 from .._pixels.opening import open_source
+from .._pixels.regions import Region
 from .._pixels.source import Source
 from .._pixels.work import Progress
 from .._recipe.provenance import STEADIED, part_record, request_record
@@ -60,10 +62,14 @@ class FileWork:
         self._settings = settings
         self._guard = guard
         self._comparisons = Comparisons(settings)
-        #: The flags of --mask and --protect, with their files.
+        #: The flags of --mask, --protect and --cover, with their files.
         self._flags = {
             name: (read_mask(path, settings.max_pixels), path)
-            for name, path in (("mask", settings.mask), ("protect", settings.protect))
+            for name, path in (
+                ("mask", settings.mask),
+                ("protect", settings.protect),
+                ("cover", settings.cover),
+            )
             if path
         }
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
@@ -77,8 +83,20 @@ class FileWork:
             )
         # In a mixed folder, the seconds are not meant for the pictures.
         if settings.seconds and (is_clip(file) or job.source in map(Path, settings.inputs)):
-            return within_seconds(file, settings.seconds)
+            file = within_seconds(file, settings.seconds)
+        source = open_source(file.data, file.channel_axis)
+        if cover := self._region("cover", source):  # before it can affect a range or a merge
+            cover = in_every_plane(cover)
+            levels = (covered(each, source.axis, cover, source.shape) for each in file.levels)
+            file = replace(file, levels=tuple(levels))
         return file
+
+    def _region(self, name: str, source: Source) -> Region | None:
+        """Return the region that the option called `name` marks in an image, if it was given."""
+        if name not in self._flags:
+            return None
+        flags, path = self._flags[name]
+        return mask_region(flags, source, path)
 
     def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Request]:
         """Return a job's image, merged if that is asked for, and how it is to be enhanced."""
@@ -111,14 +129,14 @@ class FileWork:
                 file, lambda _: open_source(file.data, file.channel_axis).extent(progress)[1]
             )
         source = open_source(file.data, file.channel_axis)
-        regions = {name: mask_region(f, source, path) for name, (f, path) in self._flags.items()}
         request = build_request(
             settings.same_as or recipe,
             source.dtype,
             value_range=settings.value_range,
             file_range=file.value_range,
-            mask=regions.get("mask"),
-            protect=regions.get("protect"),
+            mask=self._region("mask", source),
+            protect=self._region("protect", source),
+            cover=self._region("cover", source),
             channels=channels,
             warnings=file.notes,
         )
@@ -139,7 +157,7 @@ class FileWork:
         merge = None
         if self._settings.merge:
             merge = channels_in(self._read(job), self._settings)[1].settings
-        elif (kind := contents(job.source)) and kind.name == "dicom":
+        elif (kind := contents(job.source)) and kind.name == "dcm":
             file = self._read(job)
             if file.calibrated:
                 self._measured += file.value_range or open_source(file.data, None).extent(progress)

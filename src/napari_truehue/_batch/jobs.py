@@ -150,7 +150,7 @@ def _name(path: Path, wanted: str | None) -> tuple[str, str]:
         usual = _format_that_holds(path, usual)
     # In a mixed folder, a video's format is not meant for the pictures, nor theirs for a video.
     kinds = FORMATS[wanted or usual], FORMATS[usual]
-    apart = kinds[0].video != kinds[1].video and not any(each.holds_any for each in kinds)
+    apart = kinds[0].video != kinds[1].video and not any(x.holds_any or x.frames for x in kinds)
     wanted = usual if apart else wanted or usual
     unchanged = named is not None and named.name == wanted
     return stem, path.name[len(stem) :] if unchanged else FORMATS[wanted].suffixes[0]
@@ -161,9 +161,9 @@ def _usual_format(path: Path) -> str:
     named = split_name(path.name)[1]
     held = contents(path)
     inside = held.name if held else None
-    if inside == "dicom" and holds_video(path):
+    if inside == "dcm" and holds_video(path):
         return "mkv"
-    if inside == "dicom" or (inside in ("png", "webp") and is_animated(path)):
+    if inside == "dcm" or (inside in ("png", "webp") and is_animated(path)):
         return "tiff"
     if named is None or named.name == "jpeg" or (inside == "webp" and is_lossy_webp(path)):
         return inside if inside in ("tiff", "ome-zarr") else "png"

@@ -25,6 +25,7 @@ class Settings:
     value_range: tuple[float, float] | None = None
     mask: Path | None = None
     protect: Path | None = None
+    cover: Path | None = None
     masks: bool = False
     sound: bool = False
     #: None shares a curve among fluorescence images, and among merges of the same channels.

@@ -111,6 +111,9 @@ def _add_recipe_flags(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--protect", type=Path, metavar="FILE", help="keep its non-zero pixels out of U and L"
     )
+    group.add_argument(
+        "--cover", type=Path, metavar="FILE", help="black out its non-zero pixels, such as a name"
+    )
     target = group.add_mutually_exclusive_group()
     target.add_argument(
         "--target",

@@ -62,7 +62,14 @@ def enhance_files(recipe: Recipe, options: argparse.Namespace) -> int:
 
 def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
     """Return the batch that the command line asks for."""
-    files = options.reference, options.recipe, options.same_as, options.mask, options.protect
+    files = (
+        options.reference,
+        options.recipe,
+        options.same_as,
+        options.mask,
+        options.protect,
+        options.cover,
+    )
     return Settings(
         inputs=tuple(options.inputs),
         output=Path(options.output).expanduser(),
@@ -70,6 +77,7 @@ def _settings(recipe: Recipe, options: argparse.Namespace) -> Settings:
         value_range=recipe.value_range if options.value_range else None,
         mask=options.mask,
         protect=options.protect,
+        cover=options.cover,
         masks=options.masks,
         sound=options.sound,
         shared_curve=options.shared_curve,

@@ -113,8 +113,8 @@ def _keys(plan: FigurePlan) -> list[Key]:
         assert result
         merge = subject.provenance.request.merge
         colours = merge.colours if merge else ()
-        channels = tuple(zip(colours, subject.channel_names, strict=False))
-        letters_by_channels.setdefault(channels, []).append(result.letter)
+        named = tuple(zip(colours, subject.channel_names, strict=False))
+        letters_by_channels.setdefault(named, []).append(result.letter)
     keys: list[Key] = []
     for channels, letters in letters_by_channels.items():
         suffix = f" ({', '.join(letters)})" if len(letters_by_channels) > 1 else ""

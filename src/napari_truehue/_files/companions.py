@@ -19,12 +19,13 @@ from .records import sidecar
 def mask_paths(image: Path) -> tuple[Path, ...]:
     """Return the paths of the U and L masks beside `image`: `<stem>_U` and `<stem>_L`.
 
-    They keep the image's suffix, except that JPEG, WebP and BMP get PNG masks, and MP4 gets MKV.
+    They keep the image's suffix, except that JPEG, WebP and BMP get PNG masks, MP4 gets MKV, and
+    DICOM gets TIFF, since an archive would file a mask as a picture of the patient.
     """
     stem, kind = split_name(image.name)
     suffix = image.name[len(stem) :]
-    if kind and (kind.sidecar or kind.video):
-        suffix = ".mkv" if kind.video else ".png"
+    if kind and (kind.sidecar or kind.video or kind.frames):
+        suffix = ".mkv" if kind.video else ".tif" if kind.frames else ".png"
     return tuple(image.with_name(f"{stem}_{name}{suffix}") for name in "UL")
 
 
@@ -38,7 +39,8 @@ def mask_file(flags: AnyArray, like: StoredImage, result: Path) -> StoredImage:
         window=None,
         icc_profile=None,
         png_colour={},
-        video=like.video and VideoFacts(pixel_aspect=like.video.pixel_aspect),
+        video=like.video and VideoFacts(),
+        dicom=None,
         channels=like.channels if "C" in like.axes else (),
         record=with_facts(like.record, mask_of=_format_name(result)),
     )

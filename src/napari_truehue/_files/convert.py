@@ -4,10 +4,14 @@ import io
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image, ImageCms
 
 from .._pixels.arrays import Array
 from .image_file import StoredImage
+
+#: What each of Y, Cb and Cr adds to red, green and blue.
+_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)
 
 
 def from_cmyk(inks: Array, profile: bytes | None) -> Array:
@@ -30,6 +34,27 @@ def from_cmyk(inks: Array, profile: bytes | None) -> Array:
         rgb = (top - inks[..., :3]) * (top - inks[..., 3:4]) / top
         rgb = (rgb if inks.dtype.kind == "f" else np.rint(rgb)).astype(inks.dtype)
     return np.concatenate([rgb, inks[..., 4:5]], axis=-1)
+
+
+def from_ycbcr(pixels: Array, bits: int, codes: ArrayLike | None = None) -> Array:
+    """Convert channels-last YCbCr of `bits`, by the matrix of ITU-R BT.601, to RGB of as many.
+
+    `codes` has a pair for each component: black and white of Y, and zero and the positive end of Cb
+    and Cr. By default they use the full range, as in JPEG.
+    """
+    top, middle = 2**bits - 1, 2 ** (bits - 1)
+    full = (0, top), (middle, top), (middle, top)
+    zero, end = np.transpose(full if codes is None else codes).astype(np.float32)
+    gains = np.array([top, top - middle, top - middle], np.float32) / (end - zero)
+    rgb = np.empty(pixels.shape, pixels.dtype)
+    for plane in np.ndindex(pixels.shape[:-3]):  # which bounds the memory for floats
+        rgb[plane] = np.rint(((pixels[plane] - zero) * gains @ _TO_RGB).clip(0, top))
+    return rgb
+
+
+def is_opaque(rgba: Array, white: float) -> bool:
+    """Tell whether the alpha of channels-last pixels hides nothing."""
+    return bool((np.asarray(rgba)[..., 3] >= white).all())
 
 
 def grey_alpha_as_rgba(pixels: Array) -> Array:

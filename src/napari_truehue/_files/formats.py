@@ -45,6 +45,10 @@ class Format:
     slide: bool = False
     #: It holds a stack in time and nothing else. File > Open is offered our reader for it too.
     video: bool = False
+    #: It holds one picture, or a stack along one axis.
+    frames: bool = False
+    #: It states the shape of pixels that have no size.
+    oblong_pixels: bool = False
     #: The least and the most seconds from one frame to the next that a video can state.
     frame_steps: tuple[float, float] = 0, float("inf")
 
@@ -56,7 +60,7 @@ class Format:
     @property
     def is_picture(self) -> bool:
         """Whether it holds one picture and no stack."""
-        return not (self.holds_any or self.video)
+        return not (self.holds_any or self.video or self.frames)
 
     def load(self, job: str) -> Any:
         """Return the function that does `job`, which is "reader" or "writer"."""
@@ -85,6 +89,7 @@ FORMATS = {
             (".ome.tif", ".ome.tiff", ".ome.btf"),
             _TIFF,
             "tiff.write.write_ome_tiff",
+            oblong_pixels=True,
         ),
         Format(
             "ome-zarr",
@@ -95,7 +100,14 @@ FORMATS = {
             profile=False,
             placement=True,
         ),
-        Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), _TIFF, "tiff.write.write_tiff"),
+        Format(
+            "tiff",
+            "TIFF",
+            (".tif", ".tiff", ".btf"),
+            _TIFF,
+            "tiff.write.write_tiff",
+            oblong_pixels=True,
+        ),
         Format(
             "png",
             "PNG",
@@ -103,6 +115,7 @@ FORMATS = {
             "pictures.png.read_png",
             "pictures.png.write_png",
             dtypes=("uint8", "uint16"),
+            oblong_pixels=True,
             finest_dpi=2**25,
         ),
         Format(
@@ -138,7 +151,20 @@ FORMATS = {
         ),
         Format("heic", "HEIC", (".heic", ".heif", ".hif"), "pictures.heif.read_heic", result="png"),
         Format("avif", "AVIF", (".avif",), "pictures.heif.read_avif", result="png"),
-        Format("dicom", "DICOM", (".dcm", ".dicom"), "dicom.images.read_dicom", result="tiff"),
+        Format(
+            "dcm",
+            "DICOM",
+            (".dcm", ".dicom"),
+            "dicom.images.read_dicom",
+            "dicom.write.write_dicom",
+            result="tiff",  # which holds no identifiers
+            dtypes=("int16", "uint8", "uint16"),
+            depths=tuple(range(9, 16)),
+            alpha=False,
+            largest_side=65535,
+            frames=True,
+            oblong_pixels=True,
+        ),
         Format("svs", "SVS", (".svs",), _TIFF, result="ome-tiff", slide=True),
         Format("ndpi", "NDPI", (".ndpi",), _TIFF, result="ome-tiff", slide=True),
         Format("scn", "SCN", (".scn",), _TIFF, result="ome-tiff", slide=True),
@@ -163,6 +189,7 @@ FORMATS = {
             lossy=True,
             alpha=False,
             largest_side=16384,
+            oblong_pixels=True,
             frame_steps=(1e-5, 4 * 3600),
             **_VIDEO,
         ),
@@ -241,13 +268,13 @@ _SIGNATURES = {
 #: The boxes with which an MP4 or a QuickTime file can start. HEIC, AVIF and CR3 start so too.
 _MP4_BOXES = b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip"
 
-#: The brands with which a file of such boxes says that it is a picture.
+#: The brands with which a file of such boxes says that it is a picture. The first counts.
 _PICTURE_BRANDS = {
+    b"avif": "avif",
+    b"avis": "avif",
     b"heic": "heic",
     b"heix": "heic",
     b"mif1": "heic",
-    b"avif": "avif",
-    b"avis": "avif",
 }
 
 
@@ -275,15 +302,17 @@ def sniff(path: Path) -> Format | None:
     if named is FORMATS["mrxs"]:  # the file itself is only a JPEG preview
         return named
     if start[128:132] == b"DICM":  # before TIFF, because its preamble may be a TIFF header
-        return FORMATS["dicom"]
-    if start[:2] in (b"\2\0", b"\10\0") and named is FORMATS["dicom"]:
+        return FORMATS["dcm"]
+    if start[:2] in (b"\2\0", b"\10\0") and named is FORMATS["dcm"]:
         return named  # without a preamble
     if start[:4] == b"RIFF" and start[8:12] == b"WEBP":
         return FORMATS["webp"]
     if start[:4] == b"RIFF" and start[8:12] == b"AVI ":
         return FORMATS["avi"]
-    if start[4:8] == b"ftyp" and (picture := _PICTURE_BRANDS.get(start[8:12])):
-        return FORMATS["avif" if b"avif" in start[: int.from_bytes(start[:4])] else picture]
+    if start[4:8] == b"ftyp":
+        brands = {start[at : at + 4] for at in range(8, min(int.from_bytes(start[:4]), 200), 4)}
+        if pictures := [name for brand, name in _PICTURE_BRANDS.items() if brand in brands]:
+            return FORMATS[pictures[0]]
     if named and named.video and (video := weakly_marked_video(start)):
         return video
     return next(

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .._method.merge import USUAL
 from .._pixels.arrays import AnyArray, Array, is_lazy, move_axis
 from .channels import RGBA, FileChannel, rgb_order
 from .units import MICRONS_PER_INCH
+
+if TYPE_CHECKING:  # pydicom is optional
+    from pydicom import Dataset
 
 #: The pixels that a header may claim by default: in a file that is loaded, and in a lazy one.
 MAX_PIXELS, MAX_LAZY_PIXELS = 500_000_000, 100_000_000_000
@@ -82,8 +85,11 @@ class VideoFacts:
     #: Its primaries and transfer function, as codes of ITU-T H.273; 2 means "not stated".
     primaries: int = 2
     transfer: int = 2
-    #: A pixel's width over its height.
-    pixel_aspect: Fraction | None = None
+
+    @property
+    def colour_codes(self) -> tuple[int, int]:
+        """Both of those."""
+        return self.primaries, self.transfer
 
 
 class FrameWatcher(Protocol):
@@ -127,7 +133,11 @@ class StoredImage(ImageFile):
     path: Path | None = None
     #: Its values are measurements, such as Hounsfield units, that mean the same in other files.
     calibrated: bool = False
+    #: A pixel's width over its height, where they differ and have no size.
+    pixel_aspect: Fraction | None = None
     video: VideoFacts | None = None
+    #: The header of the DICOM file that it came from. Only another DICOM file gets any of it.
+    dicom: "Dataset | None" = None
     #: For writing a video.
     watcher: FrameWatcher | None = None
 

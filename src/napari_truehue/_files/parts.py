@@ -18,7 +18,7 @@ def parts_of(path: Path) -> list[Path]:
     """
     with suppress(Exception):
         kind = sniff(path)
-        finder = {"mrxs": _mirax_folder, "tiff": _ome_files, "dicom": _slide_series}
+        finder = {"mrxs": _mirax_folder, "tiff": _ome_files, "dcm": _slide_series}
         if kind and kind.name in finder:
             return [part.resolve() for part in finder[kind.name](path)]
     return []
@@ -62,6 +62,6 @@ def _slides_in(folder: Path, changed: int) -> dict[str, list[Path]]:
     for path in sorted(folder.iterdir()):
         with suppress(Exception):  # a neighbour that cannot be read is no part of this slide
             kind = sniff(path) if path.is_file() else None
-            if kind and kind.name == "dicom" and (header := _slide_header(path)):
+            if kind and kind.name == "dcm" and (header := _slide_header(path)):
                 slides.setdefault(str(header.get("SeriesInstanceUID")), []).append(path)
     return slides

@@ -74,6 +74,12 @@ def _read(path: Path, kind: Format | None, max_pixels: int | None) -> StoredImag
     if kind is None:
         raise BadValueError(f"it is not {titles()}")
     image: StoredImage = kind.load("reader")(path, max_pixels)
+    if image.pixel_aspect:
+        image = with_note(
+            image,
+            f"Its pixels are not square ({image.pixel_aspect} as wide as high), so it looks "
+            "stretched in programs that ignore that.",
+        )
     return image if image.video else with_note(image, zero_tail_note(path, kind, image))
 
 

@@ -1,5 +1,6 @@
 """Writing an image in the format that its name asks for."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,8 @@ from .._errors import BadValueError
 from .._pixels.arrays import is_lazy, load
 from .._pixels.work import SILENT, Progress
 from .._recipe.record import Record, with_facts, without_sample
+from .colour_codes import profile_for
+from .convert import is_opaque
 from .formats import FORMATS, WRITTEN, Format, split_name
 from .image_file import MAX_PIXELS, USUAL_RATE, StoredImage, as_channels
 from .records import sidecar, sidecar_text
@@ -53,8 +56,10 @@ def write_images(
                 image = replace(image, video=replace(image.video, sound=None))
             if kind.holds_any:
                 image = as_channels(image)
-            elif not kind.video:  # a single picture, without tiles
+            elif not kind.video:  # which is written in one piece
                 image = replace(image, levels=(np.asarray(load(image.data)),))
+                if _has_alpha(image) and not kind.alpha:  # and so is opaque
+                    image = replace(image, levels=(image.data[..., :3],))
             image = filling_its_type(_with_full_record(image, kind), kind)
             with blamed_on(path):
                 for note in kind.load("writer")(places[path], image, compress, part) or ():
@@ -93,6 +98,11 @@ def written_format(path: Path) -> Format:
 def check_fits(path: Path, image: StoredImage) -> Format:
     """Return the format for `path`; raise if it cannot hold the dtype, axes, alpha or size."""
     kind = written_format(path)
+    if kind.name == "dcm" and image.dicom is None:
+        raise BadValueError(
+            f"Cannot write {path}: a DICOM file needs the patient and study of its input, which "
+            "must be a DICOM picture or clip, and no whole slide; use TIFF."
+        )
     if lacks := _cannot_hold(kind, image):
         other = "MKV" if kind.video and lacks == "alpha" else "TIFF"
         raise BadValueError(f"Cannot write {path}: {kind.title} cannot hold {lacks}; use {other}.")
@@ -101,7 +111,7 @@ def check_fits(path: Path, image: StoredImage) -> Format:
 
 def fitting_formats(image: StoredImage, *, rounded: bool = False) -> list[Format]:
     """Return the formats that can hold an image. One that is to be `rounded` suits any depth."""
-    kinds = (FORMATS[name] for name in WRITTEN)
+    kinds = (FORMATS[name] for name in WRITTEN if name != "dcm" or image.dicom is not None)
     return [kind for kind in kinds if not _cannot_hold(kind, image, any_depth=rounded)]
 
 
@@ -116,17 +126,27 @@ def _cannot_hold(kind: Format, image: StoredImage, *, any_depth: bool = False) -
         return f"{data.dtype.name} data"
     if stack == "C":
         return "separate channels"
-    if stack and not kind.video:
+    if stack and kind.is_picture:
         return "a stack"
-    if kind.video and len(stack) != 1:
+    if len(stack) > 1 or (kind.video and not stack):
         return "a stack of several axes" if stack else "a single picture"
-    if not kind.alpha and image.axes.endswith("S") and data.shape[-1] == 4:
-        return "alpha"
-    if max(sides) > kind.largest_side or (is_lazy(data) and sides[0] * sides[1] > MAX_PIXELS):
+    if kind.frames and stack and image.axes.endswith("S") and data.dtype != np.uint8:
+        return "a colour stack of more than 8 bits"
+    held_at_once = math.prod(sides if kind.video else data.shape[: len(stack) + 2])
+    if max(sides) > kind.largest_side or (is_lazy(data) and held_at_once > MAX_PIXELS):
         return "an image this large"
+    if not kind.alpha and _has_alpha(image):
+        # A video's writer looks at the later frames.
+        first = data[0] if kind.video else data
+        if not is_opaque(load(first), image.shown_range[1]):
+            return "alpha"
     if step := _unfit_step(kind, image):
         return f"frames that are {step:g} s apart"
     return None
+
+
+def _has_alpha(image: StoredImage) -> bool:
+    return image.axes.endswith("S") and image.data.shape[-1] == 4
 
 
 def _unfit_step(kind: Format, image: StoredImage) -> float | None:
@@ -152,8 +172,9 @@ def losses(
     unusual = b"cICP" in chunks or (
         b"sRGB" not in chunks and (b"cHRM" in chunks or gamma not in _USUAL_GAMMA)
     )
+    has_codes = kind.video and image.video and profile_for(*image.video.colour_codes)
     lost = {
-        "colour profile": image.icc_profile and not kind.profile,
+        "colour profile": image.icc_profile and not (kind.profile or has_codes),
         "PNG's gamma and primaries": unusual and not image.icc_profile and kind.name != "png",
         "pixel size": image.pixel_size and dpi and max(dpi) > kind.finest_dpi,
         "channels' names": image.channels and not _holds_channels(kind, image),
@@ -161,9 +182,7 @@ def losses(
         "scale that has no unit": image.unitless and not kind.placement,
         "sound": image.video and image.video.sound and not kind.video,
         "frames' uneven times": _has_uneven_times(image) and kind.name == "ome-zarr",
-        "pixels' oblong shape": image.video
-        and image.video.pixel_aspect not in (None, 1)
-        and kind.name != "mp4",
+        "pixels' oblong shape": image.pixel_aspect and not kind.oblong_pixels,
     }
     names = [name for name, is_lost in lost.items() if is_lost]
     notes = [f"{kind.title} does not hold the {' or the '.join(names)}."] if names else []

@@ -48,11 +48,12 @@ class Choices:
     blank: "Image | None" = None
     #: A curve from other images, which goes with `recipe` and takes the place of its target.
     shared: SharedAdjustment | None = None
+    cover: "Labels | Shapes | None" = None
 
     @property
     def regions(self) -> tuple[object, ...]:
         """What marks parts of this one image."""
-        return self.mask, self.protect
+        return self.mask, self.protect, self.cover
 
     def with_recipe(self, **fields: Any) -> "Choices":
         """Return these choices with some fields of the recipe changed."""

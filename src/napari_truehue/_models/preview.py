@@ -22,6 +22,7 @@ from .._pipeline.reading import OVERVIEW_PLANES, evenly
 from .._pipeline.stages import count_values
 from .._pixels.arrays import AnyArray, ChannelAxis, as_dask, load, own_copy
 from .._pixels.chunked import ChunkedSource
+from .._pixels.cover import covered
 from .._pixels.fingerprint import fingerprint
 from .._pixels.opening import open_source
 from .._pixels.regions import Region
@@ -74,6 +75,8 @@ class PreviewRequest:
     #: Takes the place of the recipe's light correction.
     blank: OtherImage | None = None
     protect: Region | None = None
+    #: From `in_every_plane`. The `levels` still show what it covers, until they are `covered`.
+    cover: Region | None = None
     merge: MergeSettings | None = None
     #: Curves from other images in place of the target, with their range. `merge` is then final.
     shared: Request | None = None
@@ -84,6 +87,18 @@ class PreviewRequest:
     def arrays(self) -> list[tuple[AnyArray, ...]]:
         """For each pyramid level, the channels of a merge, or else the one image."""
         return [level if isinstance(level, tuple) else (level,) for level in self.levels]
+
+    def with_arrays(self, change: Callable[[AnyArray], AnyArray]) -> "PreviewRequest":
+        """Return this with each of its `arrays` changed."""
+        levels: list[Any] = [tuple(map(change, level)) for level in self.arrays]
+        return replace(self, levels=tuple(level if self.merge else level[0] for level in levels))
+
+    def covered(self) -> "PreviewRequest":
+        """Return this with nothing left of what its cover hides."""
+        if self.cover is None:
+            return self
+        finest = open_source(self.arrays[0][0], None if self.merge else self.channel_axis)
+        return self.with_arrays(lambda each: covered(each, finest.axis, self.cover, finest.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +133,6 @@ class Preview:
     def recipe(self) -> Recipe:
         """The recipe as applied, including what was measured from a reference or blank layer."""
         return self.counted.recipe
-
-    @property
-    def originals(self) -> list[tuple[AnyArray, ...]]:
-        """For each pyramid level, the channels of a merge, or else the one image."""
-        return self.request.arrays
 
     @cached_property
     def shares(self) -> tuple[float, float] | None:
@@ -243,7 +253,7 @@ class Previewer:
         self._stages = []
 
     def _with_own_pixels(self, request: PreviewRequest) -> PreviewRequest:
-        """Return a request with copies of its layers' arrays, made once for each edit of those.
+        """Return a request with covered copies of its layers' arrays, made once for each edit.
 
         A result thus stays tied to its original, whatever is done to the layers afterwards.
         """
@@ -252,11 +262,12 @@ class Previewer:
         contents = [fingerprint(each) for each in arrays[counted_level(request)]]
 
         def copies() -> tuple[tuple[Any, ...], object]:
-            levels = [tuple(map(own_copy, level)) for level in arrays]
             # The originals are kept too, so that no other array can get their ids.
-            return tuple(level if request.merge else level[0] for level in levels), arrays
+            return request.covered().with_arrays(own_copy).levels, arrays
 
-        return replace(request, levels=self._memo("pixels", (identities, contents), copies)[0])
+        request = replace(request, cover=self._snapshot("cover", request.cover))
+        key = identities, contents, request.cover
+        return replace(request, levels=self._memo("pixels", key, copies)[0])
 
     def open(self, request: PreviewRequest, progress: Progress) -> _Opened:
         """Open the request's image, merge any channels, and choose the pyramid level to count."""
@@ -340,6 +351,7 @@ class Previewer:
             channels=channels,
             warnings=notes,
         )
+        job = replace(job, cover=request.cover)  # the same object, by which the stages know it
         if job.borrowed:
             key = opened, job.shared_curves
             job = job.warning(

@@ -17,6 +17,7 @@ from .._files.read import read_file
 from .._method.merge import MergeSettings
 from .._pipeline.driver import enhance_source
 from .._pixels.arrays import AnyArray, Array
+from .._pixels.cover import covered
 from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
@@ -43,6 +44,11 @@ def thumbnail_pair(original: Path, result: Path, side: int) -> Array | None:
         before, after = read_file(original), read_file(result)
         record = _record_of(after)
         merge = record.provenance.request.merge if record else None
+        if record and (cover := record.provenance.request.cover):
+            full = open_source(before.data, before.channel_axis)
+            before = replace(
+                before, levels=(covered(before.levels[-1], full.axis, cover, full.shape),)
+            )
         pictures = [_thumbnail(before, side, merge), _thumbnail(after, side, None)]
     except (OSError, TrueHueError):
         return None

@@ -30,6 +30,7 @@ def pooled(
 
     It keeps each image's protected region out of U and L. Merges also get the same limits and peak.
     """
+    requests = [each.covered() for each in requests]
     recipe = Previewer().full_recipe(requests[0], SILENT)[0]
     channels = [MergedChannels(x.merge, x.arrays[counted_level(x)]) for x in requests if x.merge]
     merge = common_merge(channels, SILENT) if channels else None

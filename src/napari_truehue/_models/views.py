@@ -79,7 +79,7 @@ def thumbnails(
     """
     merging = request.merge
     axis = None if merging else request.channel_axis
-    sources = [open_source(each, axis) for each in request.arrays[-1]]
+    sources = [open_source(each, axis) for each in request.covered().arrays[-1]]
     if not sources[0].in_memory and math.prod(sources[0].shape[-2:]) > MOST_READ_FOR_THUMBNAILS:
         return {}
     plane = tuple(min(at, size - 1) for at, size in zip(plane, sources[0].shape, strict=False))

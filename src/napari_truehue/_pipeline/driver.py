@@ -1,6 +1,7 @@
 """`fit` reads an image and decides everything; `apply` carries that out. Start here."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,11 @@ def enhance_source(
     """
     steps = Stages(progress, cache)
     full = request.full_shape or source.shape
+    if request.cover:
+        source = _covered(steps, source, request, full)
+        request = replace(
+            request, channels=request.channels and request.channels.under(request.cover, full)
+        )
     source = steps.run(0, stages.with_mask, source, request.mask, full)
     input_spots = steps.run(0, stages.note_spots, source)
     marked = None
@@ -59,6 +65,15 @@ def enhance_source(
     return Enhancement(
         source, provenance, plan.bare, arrays, image_fingerprint, plan.histograms, input_spots
     )
+
+
+def _covered(steps: Stages, source: Source, request: Request, full: stages.Shape) -> Source:
+    """Cover an image. Which value means black can only be told from what is left of it."""
+    rest = steps.run(0, stages.with_cover, source, request.cover, full, 0)
+    scale = steps.run(0, stages.find_scale, rest, request.recipe.value_range, request.scale)
+    if not scale.low:
+        return rest
+    return steps.run(0, stages.with_cover, source, request.cover, full, scale.low)
 
 
 def fit(

@@ -17,7 +17,9 @@ from .._method.histogram import Histogram
 from .._method.paper.targets import Target, TargetContext
 from .._method.protect import CurveLimits
 from .._method.tone import ToneCurve
+from .._pixels.cover import covered
 from .._pixels.fingerprint import spot_check
+from .._pixels.opening import open_source
 from .._pixels.ranges import settle_scale
 from .._pixels.regions import Region
 from .._pixels.scale import Scale
@@ -47,6 +49,15 @@ class Levels:
 def with_mask(progress: Progress, source: Source, mask: Region | None, full: Shape) -> Source:
     """Return the image with its mask, drawn for a full-resolution level of shape `full`."""
     return source.with_mask(mask.mask(source.shape, full)) if mask else source
+
+
+def with_cover(
+    progress: Progress, source: Source, cover: Region | None, full: Shape, black: float
+) -> Source:
+    """Return the image, which has no mask yet, with a region masked and `black`."""
+    if cover is None:
+        return source
+    return open_source(covered(source.array, source.axis, cover, full, black), source.axis)
 
 
 def note_spots(progress: Progress, source: Source) -> Hashable:

@@ -24,8 +24,8 @@ def part_of(array: AnyArray) -> ClipPart | None:
     """Return the part of a clip that an array is, if it comes straight from `cut_out`."""
     if not is_lazy(array):
         return None
-    from .frames import SomeFrames, frames_behind
+    from .frames import frames_behind
 
     frames = frames_behind(array)
-    label = frames.label if isinstance(frames, SomeFrames) else None
+    label = frames.label if frames else None
     return label if isinstance(label, ClipPart) else None

@@ -24,6 +24,9 @@ _AHEAD = ThreadPoolExecutor(1, "truehue")
 class Frames(ABC):
     """A stack whose frames are made whole when they are asked for: a video, or a result of one."""
 
+    #: Whatever the caller wants to know these frames by.
+    label: object = None
+
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         self.shape = shape
         self.ndim = len(shape)
@@ -58,7 +61,7 @@ def frames_behind(array: AnyArray) -> Frames | None:
 
 
 class SomeFrames(Frames):
-    """Some consecutive frames of a stack. `label` is whatever the caller wants to know them by."""
+    """Some consecutive frames of a stack."""
 
     def __init__(self, whole: AnyArray, numbers: range, label: object) -> None:
         super().__init__((len(numbers), *whole.shape[1:]), whole.dtype)
@@ -68,6 +71,19 @@ class SomeFrames(Frames):
 
     def frame(self, number: int) -> Array:
         return load(self._whole[self._numbers[number], ...])
+
+
+class ChangedFrames(Frames):
+    """Each of some frames after a `change` that keeps its shape and dtype."""
+
+    def __init__(self, frames: Frames, change: Callable[[Array], Array]) -> None:
+        super().__init__(frames.shape, frames.dtype)
+        self._frames = frames
+        self._change = change
+        self.label = frames.label
+
+    def frame(self, number: int) -> Array:
+        return self._change(self._frames.frame(number))
 
 
 class FrameSource(ChunkedSource):

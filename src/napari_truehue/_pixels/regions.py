@@ -78,7 +78,10 @@ class Everywhere(Region):
 
 @dataclass(frozen=True, eq=False)
 class LabelledRegion(Region):
-    """The non-zero pixels of `labels`; `matrix` takes (image index, 1) to an index of theirs."""
+    """The non-zero pixels of `labels`; `matrix` takes (image index, 1) to an index of theirs.
+
+    A matrix for fewer axes than the image has counts in every plane along the leading axes.
+    """
 
     labels: AnyArray
     matrix: Array
@@ -95,6 +98,7 @@ class LabelledRegion(Region):
     def labels_at(self, plane: tuple[int, ...], rows: Array, columns: Array) -> Array:
         """Return the label nearest to each pixel, and 0 outside the labels' array."""
         inside = np.ones((len(rows), len(columns)), bool)
+        plane = plane[len(plane) + 3 - self.matrix.shape[1] :]
         index = []
         for weights, size in zip(self.matrix, self.labels.shape, strict=True):
             at = np.full((1, 1), weights[:-3] @ plane + weights[-1] + 0.5 + 1e-6)

@@ -295,6 +295,10 @@ def _left_out(provenance: Provenance, _: Results) -> str | None:
     return f"{pixels} left out of the histogram, and followed the same curve"
 
 
+def _covering(provenance: Provenance, _: Results) -> str | None:
+    return "a chosen region was blacked out" if provenance.request.cover else None
+
+
 def _protection(provenance: Provenance, _: Results) -> str | None:
     if not provenance.request.protect or provenance.request.borrowed:
         return None
@@ -311,6 +315,7 @@ def _colours(provenance: Provenance, _: Results) -> str:
 
 #: The steps of one enhancement, in their order.
 _STEPS: tuple[Step, ...] = (
+    _covering,
     _merging,
     _noise,
     _light,

@@ -18,9 +18,9 @@ from .._method.tone import ToneCurve
 from .._pixels.arrays import AnyArray, Array, load
 from .._pixels.regions import Everywhere, LabelledRegion, OutlinedRegion, PixelRegion, Region
 
-#: The most text for one region, or for all curves. Three such parts fit in a record that
+#: The most text for one region, or for all curves. Four such parts fit in a record that
 #: `_files.records` still reads.
-_LARGEST_PART = 10_000_000
+_LARGEST_PART = 8_000_000
 #: The side of the squares in which flags are compressed, so that a slide's can be read in parts.
 _BLOCK = 2048
 #: More flags than this (256 MB) are unpacked block by block, when they are needed.

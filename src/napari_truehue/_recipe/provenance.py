@@ -17,7 +17,7 @@ from .packing import TooLargeError, pack_curves, pack_region, pack_sample
 from .request import Request
 
 #: The parts of a record that can be too large for it, by key, with what a user calls them.
-PARTS = {"mask": "mask", "protect": "protected region", "curves": "tone curve"}
+PARTS = {"mask": "mask", "protect": "protected region", "cover": "cover", "curves": "tone curve"}
 STEADIED = "Steadied: changes of overall brightness are removed, real ones too."
 #: The keys of a record that decide the pixels which `repeat` makes.
 _DECIDING_KEYS = "recipe", "merge", "mask", "protect", "curves", "shared_curve", "borrowed", "scale"
@@ -111,7 +111,7 @@ class Provenance:
         findings = self.findings
         request = self.request
         if findings.edited:  # a region can outline what was blanked out
-            request = replace(request, mask=None, protect=None)
+            request = replace(request, mask=None, protect=None, cover=None)
         record = request_record(request)
         record["report"] = findings.report
         record["warnings"] = list(findings.warnings)
@@ -159,6 +159,7 @@ class Provenance:
             "version": __version__,
             "report": self.findings.report,
             "protect": request.protect and request.protect.mask(shape, shape),
+            "cover": request.cover and request.cover.mask(shape[-2:], shape[-2:]),
             "merge": request.merge and request.merge.described(),
         }
 
@@ -184,10 +185,9 @@ def request_record(request: Request) -> dict[str, Any]:
         record["source"] = request.file_digest
     if request.replaces_batch:
         record["replaces_batch"] = True
-    if request.mask:
-        _add_packed(record, "mask", request.mask, pack_region)
-    if request.protect:
-        _add_packed(record, "protect", request.protect, pack_region)
+    for key in ("mask", "protect", "cover"):
+        if region := getattr(request, key):
+            _add_packed(record, key, region, pack_region)
     return record
 
 

@@ -13,7 +13,7 @@ from .recipe import Recipe, read_recipe
 
 Range = tuple[float, float]
 #: The keys that say what was enhanced and how, besides the recipe.
-_SETTINGS_KEYS = "source", "shared_curve", "lamp", "merge", "mask", "protect", "part"
+_SETTINGS_KEYS = "source", "shared_curve", "lamp", "merge", "mask", "protect", "cover", "part"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,10 +159,18 @@ class Record:
         had = {
             "mask": "mask" in keys,
             "protected region": bool(keys & {"protect", "protected"}),
+            "cover": "cover" in keys,
             "shared tone curve": "shared_curve" in keys,
             "channel colours and limits": "merge" in keys,
         }
         return [name for name, present in had.items() if present]
+
+    @property
+    def adjustment(self) -> dict[str, Any]:
+        """The settings that all the results of one run have in common, as plain data."""
+        recipe = self._stored.get("recipe")
+        recipe = {**recipe, "value_range": None} if isinstance(recipe, dict) else None
+        return {"recipe": recipe, "shared_curve": self._stored.get("shared_curve")}
 
     def has_settings_of(self, other: "Record") -> bool:
         """Tell whether both are of the same input file, with the same settings."""

@@ -10,6 +10,7 @@ from .._method.light.settings import Glass, SharedGlass
 from .._method.merge import MergeSettings
 from .._method.tone import ToneCurve
 from .._pixels.arrays import AnyArray
+from .._pixels.cover import covered, in_every_plane
 from .._pixels.regions import Region
 from .._pixels.scale import Scale, dtype_limits
 from .recipe import Recipe
@@ -24,6 +25,10 @@ class MergedChannels:
     #: The axis along which they lay in one array; None if each was an array of its own.
     axis: int | None = None
 
+    def under(self, cover: Region | None, full: tuple[int, ...]) -> "MergedChannels":
+        """Return these channels `covered`."""
+        return replace(self, planes=[covered(each, None, cover, full) for each in self.planes])
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
@@ -34,6 +39,8 @@ class Request:
     mask: Region | None = None
     #: The pixels that are kept out of U and L.
     protect: Region | None = None
+    #: The pixels that are made black before anything looks at them; from `in_every_plane`.
+    cover: Region | None = None
     #: How the input was made from separate channels.
     merge: MergeSettings | None = None
     #: Those channels. A request that was read from a record, or is for another image, has none.
@@ -79,6 +86,7 @@ def build_request(
     file_range: tuple[float, float] | None = None,
     mask: Region | None = None,
     protect: Region | None = None,
+    cover: Region | None = None,
     channels: MergedChannels | None = None,
     warnings: Sequence[str] = (),
 ) -> Request:
@@ -93,7 +101,7 @@ def build_request(
     value_range, file_range
         Black and white as the user gave them for this image, and as its file states them. The
         first comes before any range in `settings`, and the second after it.
-    mask, protect
+    mask, protect, cover
         This image's regions.
     channels
         What the image was merged from, if it is a merge.
@@ -123,6 +131,7 @@ def build_request(
         scale=scale,
         mask=mask,
         protect=protect,
+        cover=cover and in_every_plane(cover),
         merge=channels.settings if channels else None,
         channels=channels,
         warnings=tuple(notes),

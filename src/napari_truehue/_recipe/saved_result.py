@@ -105,6 +105,7 @@ def _read(stored: Mapping[str, Any]) -> SavedResult:
         merge=merge,
         mask=unpack_region(record["mask"], axes) if "mask" in record else None,
         protect=unpack_region(record["protect"], axes) if "protect" in record else None,
+        cover=unpack_region(record["cover"], 2) if "cover" in record else None,
         shared_curves=curves if shared else (),
         borrowed=bool(record.get("borrowed")),
         lamp=tuple(checks.number("lamp", x, 1e-9, 16) for x in record.get("lamp", ())) or None,

@@ -1,1 +1,1 @@
-"""DICOM, which is only read."""
+"""Reading and writing DICOM."""

@@ -1,21 +1,22 @@
-"""DICOM pixels. Nothing else is taken from the file but its geometry, depth and colour profile."""
+"""Reading a DICOM image. What identifies its patient is handed on only to another DICOM file."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import imagecodecs
 import numpy as np
 
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
-from ..formats import UnsupportedError
 from ..image_file import StoredImage, check_size, depth_range
 from ..lazy import masked
 from ..units import in_microns, in_seconds, steady_step
+from .decoding import decoded
+from .header import functional_group, record_in
 from .video import video_codec
 
 if TYPE_CHECKING:  # pydicom is optional
@@ -51,7 +52,7 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
     dataset = pydicom.dcmread(path, force=True)
     if "TransferSyntaxUID" not in dataset.file_meta:  # an old file without a preamble
         dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
-    pixels = _decoded(dataset, frames)
+    pixels = decoded(dataset, frames)
     value_range: _Range = depth_range(pixels.dtype, dataset.get("BitsStored"))
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
         pixels = _from_palette(dataset, pixels)
@@ -71,7 +72,11 @@ def read_dicom(path: Path, max_pixels: int | None) -> StoredImage:
         notes=_burned_in(dataset),
         frame_times=times,
         interval=None if times is None else steady_step(np.diff(times)),
-        calibrated="RescaleSlope" in _group(dataset, "PixelValueTransformationSequence", 0),
+        calibrated="RescaleSlope"
+        in functional_group(dataset, "PixelValueTransformationSequence", 0),
+        pixel_aspect=None if "X" in size else _pixel_aspect(dataset),
+        record=record_in(header),
+        dicom=header,
     )
 
 
@@ -80,18 +85,29 @@ def _read_video(path: Path, header: Dataset, max_pixels: int | None) -> StoredIm
     from ..video.read import read_video  # needs PyAV
 
     clip = read_video(path, max_pixels, partial(_frame_times, header))
+    is_colour = clip.axes.endswith("S")
     as_stated = clip.data.shape[1:3] == (header.Rows, header.Columns)
     return replace(
         clip,
         pixel_size=_spacing(header, 1) if as_stated else {},
-        icc_profile=colour_profile(header) if clip.axes.endswith("S") else None,
+        icc_profile=colour_profile(header) or clip.icc_profile if is_colour else None,
         notes=(*clip.notes, *_burned_in(header)),
+        pixel_aspect=clip.pixel_aspect or _pixel_aspect(header),
+        dicom=header,
     )
+
+
+def _pixel_aspect(dataset: Dataset) -> Fraction | None:
+    """Return a pixel's width over its height, if the file says that they differ."""
+    stated = np.ravel(dataset.get("PixelAspectRatio") or ()).tolist()
+    if len(stated) != 2 or min(stated) <= 0 or stated[0] == stated[1]:
+        return None
+    return Fraction(int(stated[1]), int(stated[0]))
 
 
 def _burned_in(dataset: Dataset) -> tuple[str, ...]:
     if dataset.get("BurnedInAnnotation") == "YES":
-        return ("Text is burned into its pixels, and may identify a patient.",)
+        return ("Text is burned into its pixels, and may identify a patient; cover blacks it out.",)
     return ()
 
 
@@ -122,19 +138,6 @@ def _is_slide(header: Dataset) -> bool:
     return bool(tiled or "VOLUME" in kinds)
 
 
-def _group(dataset: Dataset, name: str, frame: int) -> Dataset:
-    """Return the item of the sequence `name` that applies to a frame.
-
-    It is in the frame's own functional group or the shared one; otherwise `dataset` is returned.
-    """
-    own = dataset.get("PerFrameFunctionalGroupsSequence") or []
-    for groups in (*own[frame : frame + 1], *(dataset.get("SharedFunctionalGroupsSequence") or [])):
-        if groups.get(name):
-            found: Dataset = groups.get(name)[0]
-            return found
-    return dataset
-
-
 def _grey_values(dataset: Dataset, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
     """Apply the modality's rescale or table, invert MONOCHROME1, and mask the padding."""
     pixels = stored
@@ -157,7 +160,9 @@ def _grey_values(dataset: Dataset, stored: Array, value_range: _Range) -> tuple[
 def _rescaled(dataset: Dataset, stored: Array, value_range: _Range) -> tuple[Array, _Range]:
     """Return slope times value plus intercept, in the narrowest type that holds it."""
     frames = len(stored) if stored.ndim == 3 else 1
-    groups = [_group(dataset, "PixelValueTransformationSequence", n) for n in range(frames)]
+    groups = [
+        functional_group(dataset, "PixelValueTransformationSequence", n) for n in range(frames)
+    ]
     slopes, intercepts = (
         np.reshape([float(each.get(name) or usual) for each in groups], (*stored.shape[:-2], 1, 1))
         for name, usual in (("RescaleSlope", 1), ("RescaleIntercept", 0))
@@ -195,7 +200,7 @@ def _padding(dataset: Dataset, stored: Array) -> Array:
 
 def _spacing(dataset: Dataset, frames: int) -> dict[str, float]:
     """Return the pixel size from wherever this kind of DICOM states it."""
-    measures = _group(dataset, "PixelMeasuresSequence", 0)
+    measures = functional_group(dataset, "PixelMeasuresSequence", 0)
     places = (measures.get("PixelSpacing"), *map(dataset.get, _SPACING_TAGS))
     stated = next(filter(None, places), None) or _ultrasound_spacing(dataset)
     y, x = np.broadcast_to(np.ravel(stated), 2) if stated else (None, None)
@@ -221,7 +226,7 @@ def _ultrasound_spacing(dataset: Dataset) -> tuple[float, float] | None:
 
 def _slice_step(dataset: Dataset, frames: int) -> float | None:
     """Return the millimetres between frames that each state a position, if those are even."""
-    groups = (_group(dataset, "PlanePositionSequence", frame) for frame in range(frames))
+    groups = (functional_group(dataset, "PlanePositionSequence", frame) for frame in range(frames))
     positions = [group.get("ImagePositionPatient") for group in groups]
     if not all(positions):
         return None
@@ -235,34 +240,3 @@ def _frame_times(dataset: Dataset, frames: int) -> Array | None:
         return np.asarray(np.cumsum([0, *milliseconds]) / 1000)
     step = in_seconds(dataset.get("FrameTime") or steady_step(milliseconds), "ms")
     return np.arange(frames) * step if step else None
-
-
-def _decoded(dataset: Dataset, frames: int) -> Array:
-    """Return the pixels, YBR as RGB. imagecodecs has the codecs for which pydicom needs plugins."""
-    from pydicom import uid
-    from pydicom.encaps import generate_frames
-    from pydicom.pixels.processing import convert_color_space
-
-    syntax = dataset.file_meta.TransferSyntaxUID
-    try:
-        return np.asarray(dataset.pixel_array)
-    except RuntimeError:  # which NotImplementedError is too
-        if syntax in uid.JPEGLSTransferSyntaxes:
-            decode: Any = imagecodecs.jpegls_decode
-        elif syntax in uid.JPEG2000TransferSyntaxes:
-            decode = imagecodecs.jpeg2k_decode
-        elif syntax in uid.JPEGTransferSyntaxes:
-            space = "RGB" if dataset.SamplesPerPixel == 3 else None  # so that none is converted
-            decode = partial(imagecodecs.jpeg8_decode, colorspace=space, outcolorspace=space)
-        else:
-            raise UnsupportedError(f"DICOM coded as {syntax.name}", "export it as TIFF") from None
-    coded = generate_frames(dataset.PixelData, number_of_frames=frames)
-    pixels = np.stack([decode(frame) for frame in coded])
-    if pixels.shape[:3] != (frames, dataset.Rows, dataset.Columns):
-        raise BadValueError("its pixels do not have the size that its header states")
-    if dataset.PixelRepresentation and pixels.dtype.kind == "u":
-        spare = 8 * pixels.itemsize - dataset.BitsStored
-        pixels = (pixels << spare).view(f"i{pixels.itemsize}") >> spare
-    if dataset.PhotometricInterpretation.startswith("YBR_FULL"):
-        pixels = convert_color_space(pixels, "YBR_FULL", "RGB")
-    return np.asarray(pixels if frames > 1 else pixels[0])

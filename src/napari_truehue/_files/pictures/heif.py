@@ -8,22 +8,20 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 from PIL import AvifImagePlugin
-from PIL.ExifTags import Base as Tag
 
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
-from ..convert import matching_profile, upright
+from ..boxes import aperture_margins, boxes, within_margins
+from ..colour_codes import HDR, profile_for
+from ..convert import grey_alpha_as_rgba, matching_profile, straight_alpha
 from ..image_file import StoredImage, check_size, depth_range, read_in_part
+from .exif import as_exif_says, read_exif
 from .pillow import read_frames
 
-#: The x and y of red, green and blue in wide gamuts, by their codes in ITU-T H.273.
-_WIDE_PRIMARIES = {
-    9: (0.708, 0.292, 0.170, 0.797, 0.131, 0.046),  # BT.2020
-    12: (0.680, 0.320, 0.265, 0.690, 0.150, 0.060),  # Display P3
-}
-_D65 = 0.3127, 0.3290
-#: The transfer functions of high dynamic range, by their codes there.
-_HDR = {16: "PQ", 18: "HLG"}
+#: A "meta" box starts with so many bytes of version and flags.
+_META_HEADER = 4
+#: Coded pixels end in a set bit, or in a few bytes of padding.
+_CUT_OFF = bytes(64)
 
 
 def read_heic(path: Path, max_pixels: int | None) -> StoredImage:
@@ -35,13 +33,18 @@ def read_heic(path: Path, max_pixels: int | None) -> StoredImage:
             "HEIC needs pillow-heif; install it: pip install 'napari-truehue[heic]'"
         ) from None
 
-    file = pillow_heif.open_heif(
-        io.BytesIO(path.read_bytes()), convert_hdr_to_8bit=False, hdr_to_16bit=False
-    )
+    coded = path.read_bytes()
+    file = pillow_heif.open_heif(io.BytesIO(coded), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_size(file.size[::-1], max_pixels)
+    _check_whole(coded, file.info.get("exif"))
+    pixels = np.array(file)
+    if file.premultiplied_alpha:
+        pixels = straight_alpha(
+            grey_alpha_as_rgba(pixels) if pixels.shape[-1] == 2 else pixels, file.info["bit_depth"]
+        )
     codes = file.info.get("nclx_profile") or {}
     image = _stored(
-        np.array(file),
+        pixels,
         file.info["bit_depth"],
         file.info.get("icc_profile"),
         (codes.get("color_primaries", 0), codes.get("transfer_characteristics", 0)),
@@ -56,19 +59,40 @@ def read_avif(path: Path, max_pixels: int | None) -> StoredImage:
     coded = path.read_bytes()
     picture = AvifImagePlugin.AvifImageFile(io.BytesIO(coded))
     profile = picture.info.get("icc_profile")
-    orientation = picture.getexif().get(Tag.Orientation, 1)
-    frames, interval = read_frames(picture, max_pixels)
+    _check_whole(coded, picture.info.get("exif"))
+    exif = read_exif(picture.getexif)
+    frames, timing = read_frames(picture, max_pixels)
     bits = _av1_depth(coded)
     if bits > 8:  # which Pillow rounds to 8
         deep = imagecodecs.avif_decode(coded)
         frames = deep if len(frames) > 1 else deep[None]
 
+    rows, columns = _shown_part(coded, *picture.size)
+    frames = frames[:, rows.start : rows.stop, columns.start : columns.stop]
     box = coded.find(b"colrnclx")
     codes = struct.unpack_from(">HH", coded, box + 8) if box >= 0 else (0, 0)
     image = _stored(frames[0], bits, profile, codes)
     if len(frames) > 1:
-        image = replace(image, levels=(frames,), axes="T" + image.axes, interval=interval)
-    return upright(image, orientation)
+        image = replace(image, levels=(frames,), axes="T" + image.axes, **timing)
+    return as_exif_says(image, exif)
+
+
+def _check_whole(coded: bytes, exif: bytes | None) -> None:
+    """Raise if the coded pixels end in the zeros of an interrupted copy, which decoders accept."""
+    fields = (exif or b"").removeprefix(b"Exif\0\0")
+    for data in boxes(io.BytesIO(coded), range(len(coded)), b"mdat"):
+        ends_in_exif = any(fields) and coded.endswith(fields, 0, data.stop)  # which may be padded
+        if coded.endswith(_CUT_OFF, data.start, data.stop) and not ends_in_exif:
+            raise BadValueError("the file is truncated, and filled up with zeros")
+
+
+def _shown_part(coded: bytes, width: int, height: int) -> tuple[range, range]:
+    """Return the rows and columns that an AVIF's crop leaves. Its decoder does not apply that."""
+    file = io.BytesIO(coded)
+    for meta in boxes(file, range(len(coded)), b"meta"):
+        for crop in boxes(file, meta[_META_HEADER:], b"iprp", b"ipco", b"clap"):
+            return within_margins(aperture_margins(file, crop, width, height), width, height)
+    return range(height), range(width)
 
 
 def _av1_depth(coded: bytes) -> int:
@@ -80,33 +104,20 @@ def _av1_depth(coded: bytes) -> int:
 def _stored(pixels: Array, bits: int, profile: bytes | None, codes: tuple[int, ...]) -> StoredImage:
     """Describe one picture. `codes` are its primaries and its transfer function, or zeros."""
     if pixels.ndim == 3 and pixels.shape[-1] == 2:  # grey with alpha
-        pixels = pixels[..., [0, 0, 0, 1]]
+        pixels = grey_alpha_as_rgba(pixels)
     primaries, transfer = codes
     notes = []
-    if transfer in _HDR:
+    if transfer in HDR:
         notes.append(
-            f"It is an HDR picture ({_HDR[transfer]}). Its values are enhanced as stored, with no "
+            f"It is an HDR picture ({HDR[transfer]}). Its values are enhanced as stored, with no "
             "tone mapping, so it looks pale."
         )
-    elif not profile and primaries in _WIDE_PRIMARIES:
-        profile = _profile_with(_WIDE_PRIMARIES[primaries])
+    if not profile and pixels.ndim == 3:
+        profile = profile_for(primaries, transfer)
     return StoredImage(
         levels=(pixels,),
         axes="YXS"[: pixels.ndim],
         value_range=depth_range(pixels.dtype, bits),
         icc_profile=matching_profile(profile, pixels.ndim == 3),
         notes=tuple(notes),
-    )
-
-
-def _profile_with(primaries: tuple[float, ...]) -> bytes:
-    """Return an ICC profile with these primaries, and the white and the tone curve of sRGB."""
-    values = np.linspace(0, 1, 1024)
-    light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
-    with_luminance = np.column_stack([np.reshape(primaries, (3, 2)), np.ones(3)])
-    return imagecodecs.cms_profile(
-        "rgb",
-        whitepoint=(*_D65, 1.0),
-        primaries=with_luminance.ravel().tolist(),
-        transferfunction=np.rint(65535 * light).astype(np.uint16),
     )

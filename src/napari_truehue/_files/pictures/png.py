@@ -6,21 +6,22 @@ import struct
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image, PngImagePlugin
+from PIL import Image, PngImagePlugin
 
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..._pixels.work import Progress
-from ..convert import grey_alpha_as_rgba, matching_profile, upright
+from ..convert import grey_alpha_as_rgba, matching_profile
 from ..formats import FORMATS
 from ..image_file import StoredImage, check_size, depth_range
 from ..records import KEY, parse_record, record_text
 from ..safe_writing import create
 from ..units import METRES_PER_INCH, read_resolution
+from .exif import as_exif_says, read_exif
 from .pillow import read_frames
 
 _TEXT_START = KEY.encode() + bytes(5)  # keyword, not compressed, no language
@@ -39,7 +40,7 @@ def read_png(path: Path, max_pixels: int | None) -> StoredImage:
     check_size((height, width), max_pixels)
     raw = path.read_bytes()
     chunks = _chunks(raw)
-    frames, interval = _frames(raw, chunks, bits, (height, width), max_pixels)
+    frames, timing = _frames(raw, b"acTL" in chunks, bits, max_pixels)
     traits = ["16 bits"] if bits == 16 else []
     if frames.ndim == 4 and frames.shape[-1] == 2:
         frames = grey_alpha_as_rgba(frames)
@@ -63,32 +64,31 @@ def read_png(path: Path, max_pixels: int | None) -> StoredImage:
         record=parse_record(chunks.get(b"iTXt", b"").removeprefix(_TEXT_START)),
         traits=tuple(traits),
         notes=notes,
-        interval=interval,
+        **timing,
         png_colour={name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks},
         **resolution,
     )
+    return as_exif_says(image, read_exif(lambda: _exif(chunks.get(b"eXIf", b""))))
+
+
+def _exif(chunk: bytes) -> Image.Exif:
     exif = Image.Exif()
-    exif.load(chunks.get(b"eXIf", b""))
-    return upright(image, exif.get(ExifTags.Base.Orientation, 1))
+    exif.load(chunk)
+    return exif
 
 
 def _frames(
-    raw: bytes,
-    chunks: dict[bytes, bytes],
-    bits: int,
-    shape: tuple[int, int],
-    max_pixels: int | None,
-) -> tuple[Array, float | None]:
-    """Return the frames, stacked, and the seconds between them."""
-    if b"acTL" not in chunks:
-        return imagecodecs.png_decode(raw)[None], None
-    if bits < 16:
-        return read_frames(PngImagePlugin.PngImageFile(io.BytesIO(raw)), max_pixels)
-    count = int.from_bytes(chunks[b"acTL"][:4], "big")
-    check_size((count, *shape), max_pixels)
-    frames = imagecodecs.apng_decode(raw)
-    ticks, per_second = struct.unpack_from(">HH", chunks[b"fcTL"], 20)
-    return frames if count > 1 else frames[None], ticks / (per_second or 100) or None
+    raw: bytes, is_animated: bool, bits: int, max_pixels: int | None
+) -> tuple[Array, dict[str, Any]]:
+    """Return the frames, stacked, and their times as keywords for `StoredImage`."""
+    if not is_animated:
+        return imagecodecs.png_decode(raw)[None], {}
+    frames, timing = read_frames(PngImagePlugin.PngImageFile(io.BytesIO(raw)), max_pixels)
+    if bits == 16:  # which Pillow rounds to 8
+        deep = imagecodecs.apng_decode(raw)
+        is_stack = deep.shape[1:3] == frames.shape[1:3]
+        frames = deep[-len(frames) :] if is_stack else deep[None]
+    return frames, timing
 
 
 def _chunks(raw: bytes) -> dict[bytes, bytes]:
@@ -119,6 +119,8 @@ def write_png(path: Path, image: StoredImage, compress: bool, progress: Progress
     if (dpi := image.resolution) and max(dpi) <= FORMATS["png"].finest_dpi:
         x, y = (round(each / METRES_PER_INCH) for each in dpi)
         chunks.append((b"pHYs", struct.pack(">IIB", x, y, 1)))
+    elif aspect := image.pixel_aspect:
+        chunks.append((b"pHYs", struct.pack(">IIB", aspect.denominator, aspect.numerator, 0)))
     if image.record:
         chunks.append((b"iTXt", _TEXT_START + record_text(image.record).encode()))
     packed = _deflated(pixels, compress)

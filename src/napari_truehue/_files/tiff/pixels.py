@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, TiffImagePlugin
+from PIL import TiffImagePlugin
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffFrame, TiffPage, TiffPageSeries
 
 from ..._errors import BadValueError
@@ -80,8 +80,6 @@ def load_pixels(
     if axes.endswith("S") and data.shape[-1] == 2:
         traits.append("grey with alpha")
         data = convert.grey_alpha_as_rgba(data)
-    if axes.endswith("S") and data.shape[-1] > 4:
-        raise UnsupportedError(f"RGB with {data.shape[-1]} samples", "save it as RGB or RGBA")
     return np.ascontiguousarray(data), axes
 
 
@@ -90,9 +88,9 @@ def _from_ycbcr(page: TiffPage | TiffFrame) -> Array:
     first = page.keyframe or page.aspage()
     if first.compression == COMPRESSION.NONE and sum(page.databytecounts) >= first.nbytes:
         samples = np.moveaxis(page.asarray(), first.axes.index("S"), -1)  # Pillow misreads these
-        return np.array(
-            Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes()).convert("RGB")
-        )
+        stated = first.tags.valueof("ReferenceBlackWhite")  # as six fractions
+        codes = stated and np.divide(stated[::2], stated[1::2]).reshape(3, 2)
+        return convert.from_ycbcr(samples, first.bitspersample, codes)
     with io.BytesIO(Path(page.parent.filehandle.path).read_bytes()) as file:
         picture = TiffImagePlugin.TiffImageFile(file)
         picture.seek(page.index)

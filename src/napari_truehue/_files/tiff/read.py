@@ -225,17 +225,19 @@ def _check_supported(series: TiffPageSeries) -> None:
 
 
 def _with_plain_alpha(image: StoredImage, page: TiffPage, bits: int) -> StoredImage:
-    """Leave out a fourth sample that is not alpha, and undo premultiplication in memory."""
-    if page.photometric == PHOTOMETRIC.RGB and page.extrasamples == (EXTRASAMPLE.UNSPECIFIED,):
-        levels = tuple(level[..., :3] for level in image.levels)
-        trait = "a fourth sample that is not alpha"
-        image = with_note(image, "Its fourth sample is not alpha, and was left out.")
-    elif EXTRASAMPLE.ASSOCALPHA in page.extrasamples and not is_lazy(image.data):
+    """Leave out the extra samples that are not alpha, and undo premultiplication in memory."""
+    extra = page.extrasamples
+    is_rgb = page.photometric == PHOTOMETRIC.RGB
+    kept = 3 if is_rgb and extra[:1] == (EXTRASAMPLE.UNSPECIFIED,) else 4
+    if (samples := image.data.shape[-1]) > kept:
+        levels = tuple(level[..., :kept] for level in image.levels)
+        image = replace(image, levels=levels, traits=(*image.traits, "a sample that is not alpha"))
+        note = f"Of its {samples} samples, those that are not colour or alpha were left out."
+        image = with_note(image, note)
+    if extra[:1] == (EXTRASAMPLE.ASSOCALPHA,) and not is_lazy(image.data):
         levels = (convert.straight_alpha(load(image.data), bits),)
-        trait = "premultiplied alpha"
-    else:
-        return image
-    return replace(image, levels=levels, traits=(*image.traits, trait))
+        image = replace(image, levels=levels, traits=(*image.traits, "premultiplied alpha"))
+    return image
 
 
 def _wants_lazy(tiff: tifffile.TiffFile, main: MainImage) -> bool:

@@ -248,6 +248,8 @@ def _resolution(image: StoredImage, level: int) -> dict[str, Any]:
         return {"resolution": per_cm, "resolutionunit": "centimeter"} if max(per_cm) < 2**32 else {}
     if image.dpi:
         return {"resolution": [dpi / 2**level for dpi in image.dpi], "resolutionunit": "inch"}
+    if aspect := image.pixel_aspect:
+        return {"resolution": [aspect.denominator, aspect.numerator], "resolutionunit": "none"}
     return {}
 
 

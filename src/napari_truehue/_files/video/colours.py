@@ -112,6 +112,7 @@ class FrameLayout:
         stored = frame.format
         coded = not (stored.is_rgb or stored.has_palette or self.channels == 1)  # as Y'CbCr
         usual = ColorRange.MPEG if coded and "yuvj" not in stored.name else ColorRange.JPEG
+        span = frame.color_range or usual
         matrix = _matrix(frame) if coded else None
         pixels = converter.reformat(
             frame,
@@ -119,20 +120,23 @@ class FrameLayout:
             interpolation=EXACT,
             src_colorspace=matrix,
             dst_colorspace=matrix,
-            src_color_range=ColorRange.JPEG if self.channels == 1 else frame.color_range or usual,
+            src_color_range=ColorRange.JPEG if self.channels == 1 else span,
             dst_color_range=ColorRange.JPEG,
             threads=thread_count(),
         ).to_ndarray()
         if self.channels == 1 and frame.color_range == ColorRange.MPEG:
-            pixels = _full_range(pixels, self.bits)  # which FFmpeg does not do for grey
+            pixels = _stretched(pixels, self.bits, 16, 235)  # which FFmpeg does not do for grey
+        elif coded and self.bits > 8 and span == ColorRange.MPEG:
+            # FFmpeg takes white to 255 in the upper 8 bits, with zeros after them.
+            pixels[..., :3] = _stretched(pixels[..., :3], self.bits, 0, 255)
         return pixels.reshape(frame.height, frame.width, self.channels)
 
 
-def _full_range(grey: Array, bits: int) -> Array:
-    """Stretch the limited range, which is 16 to 235 at 8 bits, over all the values of a depth."""
-    black, white = 16 << (bits - 8), 235 << (bits - 8)
+def _stretched(pixels: Array, bits: int, black: int, white: int) -> Array:
+    """Stretch a range, given as it would be at 8 bits, over all the values of a depth."""
+    black, white = black << (bits - 8), white << (bits - 8)
     shares = ((np.arange(2**bits) - black) / (white - black)).clip(0, 1)
-    return np.asarray(np.rint(shares * (2**bits - 1)).astype(grey.dtype)[grey])
+    return np.asarray(np.rint(shares * (2**bits - 1)).astype(pixels.dtype)[pixels])
 
 
 def has_only_transparent_pixels(frame: VideoFrame) -> bool:

@@ -24,6 +24,8 @@ _DEMUXERS = {"mp4": "mov", "mkv": "matroska", "avi": "avi", "mts": "mpegts"}
 
 #: How an MPEG program stream or one of its packets starts. DICOM may hold MPEG-2 so.
 _PROGRAM_STREAM = b"\0\0\1\xba", b"\0\0\1\xe0"
+#: WebM keeps alpha beside the picture, where FFmpeg's own decoders do not look.
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 #: Each decoding thread holds frames of its own, and more than these would only wait for us.
 _MOST_THREADS = 4
 #: Cameras write tags that are not UTF-8. PyAV 19 takes those unasked, and has no such argument.
@@ -36,10 +38,10 @@ _ANY_TAGS: dict[str, Any] = (
 def video_bytes(path: Path) -> Iterator[tuple[BinaryIO, str]]:
     """Open a video file, or the video in a DICOM file. Yield it with the name of its demuxer."""
     kind = sniff(path)
-    if kind is None or kind.name not in (*_DEMUXERS, "dicom"):
+    if kind is None or kind.name not in (*_DEMUXERS, "dcm"):
         raise BadValueError("it is no longer a video")
     with path.open("rb") as file:
-        if kind.name != "dicom":
+        if kind.name != "dcm":
             yield file, _DEMUXERS[kind.name]
             return
         inner = InnerVideo(file)
@@ -95,12 +97,16 @@ def decoded(stream: VideoStream, packets: Iterable[Any]) -> Generator[VideoFrame
 
     A recording that starts between two keyframes has nothing to show until the next one.
     """
+    decoder: Any = stream
+    if "1" in (text for name, text in stream.metadata.items() if name.lower() == "alpha_mode"):
+        name = _ALPHA_DECODERS.get(stream.codec_context.name)
+        decoder = av.CodecContext.create(name, "r") if name else stream
     waiting = None
     for packet in chain(filter(attrgetter("size"), packets), [None]):  # None empties the decoder
         if waiting is None:
             waiting = packet is not None and not packet.is_keyframe
         try:
-            frames = stream.decode(packet)
+            frames = decoder.decode(packet)
         except av.FFmpegError:
             if not waiting:
                 raise

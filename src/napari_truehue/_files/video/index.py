@@ -99,6 +99,7 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
             tick = float(stream.time_base or 1)
             rate = float(stream.guessed_rate or USUAL_RATE)
             codec = stream.codec_context.codec
+            is_avi = container.format.name == "avi"
             timed = has_time_stamps(container)
             simple = codec.intra_only or (timed and codec.canonical_name in _ONE_FRAME_A_PACKET)
     except (av.InvalidDataError, av.EOFError):
@@ -111,6 +112,9 @@ def index_frames(path: Path) -> tuple[FrameIndex, VideoFrame]:
         stamps = [*sorted(pts for pts in listed if pts >= first.pts)]
     ticks = _rising_ticks(stamps, _MOST_ODD_STAMPS if timed else 0)
     times = np.arange(len(stamps)) / rate if ticks is None else ticks * tick
+    slots = [each.dts for each in packets]
+    if is_avi and len(slots) == len(stamps) and _rise(slots):
+        times = np.array(slots) * tick  # a frame's place in an AVI is its time, even after a gap
     if first is None or not (whole and intact):
         raise BadValueError(how_far(_before_a_gap(times)))
 

@@ -11,6 +11,7 @@ from av.video.stream import VideoStream
 
 from ..._pixels.arrays import Array
 from ..._recipe.record import FileFacts
+from ..colour_codes import HDR, profile_for
 from ..image_file import Sound, StoredImage, VideoFacts, check_size, depth_range, read_in_part
 from ..records import KEY, parse_record
 from ..units import steady_step
@@ -19,9 +20,6 @@ from .container import has_time_stamps, main_stream, opened, picture_streams
 from .crop import stated_crop
 from .index import index_frames
 from .store import VideoStore, file_stamp
-
-#: The transfer functions of high dynamic range, by their codes in ITU-T H.273.
-HDR = {16: "PQ", 18: "HLG"}
 
 
 def read_video(
@@ -40,7 +38,9 @@ def read_video(
         opaque = container.format.name == "avi" and _is_padded(main_stream(container), first)
         tags = {name.lower(): text for name, text in container.metadata.items()}
         stated = main_stream(container).sample_aspect_ratio
-        aspect = Fraction(stated.numerator, stated.denominator) if stated else None
+        aspect = (
+            Fraction(stated.numerator, stated.denominator) if stated not in (None, 0, 1) else None
+        )
         views = len(picture_streams(container))
         has_sound = bool(container.streams.audio)
     crop = stated_crop(path, first.width, first.height)
@@ -55,8 +55,8 @@ def read_video(
         sound=Sound(path, float(index.times[0])) if has_sound and not disordered else None,
         primaries=first.color_primaries,
         transfer=first.color_trc,
-        pixel_aspect=1 / aspect if aspect and layout.transposed else aspect,
     )
+    aspect = 1 / aspect if aspect and layout.transposed else aspect
     interval = steady_step(np.diff(times))
     notes = [*_notes(first, facts)]
     if disordered:
@@ -72,6 +72,8 @@ def read_video(
         record=record,
         interval=interval,
         video=facts,
+        pixel_aspect=aspect,
+        icc_profile=profile_for(*facts.colour_codes) if layout.channels > 1 else None,
         traits=("a video",),
         notes=tuple(notes),
         remarks=tuple(_remarks(first, uneven=len(times) > 1 and not interval)),
@@ -108,11 +110,6 @@ def _notes(first: VideoFrame, facts: VideoFacts) -> Iterator[str]:
         yield (
             f"It is HDR video ({HDR[facts.transfer]}). Its values are enhanced as stored, with no "
             "tone mapping, so it looks pale except in an HDR player, and the audit is only a guide."
-        )
-    if facts.pixel_aspect not in (None, 1):
-        yield (
-            f"Its pixels are not square ({facts.pixel_aspect} as wide as high), so it looks "
-            "stretched except in a video player."
         )
     if first.rotation % 90:
         yield f"Its rotation of {first.rotation} degrees is applied to the nearest quarter turn."

@@ -15,9 +15,11 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from av.video.stream import VideoStream
 
+from ..._errors import BadValueError
 from ..._pixels.arrays import Array
 from ..._pixels.work import Progress, thread_count
 from ..._recipe.record import with_facts
+from ..convert import is_opaque
 from ..image_file import USUAL_RATE, StoredImage, VideoFacts
 from ..lazy import each_frame
 from ..records import KEY, record_text
@@ -89,8 +91,8 @@ def _write(
         stream.time_base = codec.time_base = _TICK
         codec.thread_type = "AUTO"
         codec.thread_count = min(thread_count() + 1, _MOST_THREADS)
-        if facts.pixel_aspect:
-            codec.sample_aspect_ratio = facts.pixel_aspect
+        if image.pixel_aspect:
+            codec.sample_aspect_ratio = image.pixel_aspect
         sound = None if image.frame_times is None else facts.sound  # which might be out of step
         write_sound_until = stack.enter_context(sound_copier(sound, container, notes))
 
@@ -162,7 +164,12 @@ def _add_h264(
     container: OutputContainer, rate: Fraction, image: StoredImage, facts: VideoFacts
 ) -> tuple[VideoStream, _Converter]:
     """Add a stream of 8-bit 4:2:0 in the limited range, which is what every player takes."""
-    stream = container.add_stream("libx264", rate, options=H264)
+    # An MP4's length is reckoned in the order of decoding, and so would miss a pause among frames
+    # that are stored out of order.
+    is_uneven = image.frame_times is not None and not image.interval
+    stream = container.add_stream(
+        "libx264", rate, options=H264 | ({"bf": "0"} if is_uneven else {})
+    )
     assert isinstance(stream, VideoStream)
     codec = stream.codec_context
     codec.height, codec.width = (side + side % 2 for side in image.data.shape[1:3])
@@ -187,6 +194,10 @@ def _as_ycbcr(
     converter: VideoReformatter, matrix: Colorspace, shown: tuple[float, float], pixels: Array
 ) -> VideoFrame:
     """Convert grey or RGB pixels, whose black and white are `shown`, to 4:2:0 of even size."""
+    if pixels.shape[2:] == (4,):
+        if not is_opaque(pixels, shown[1]):
+            raise BadValueError("MP4 cannot hold the alpha of its later frames; use MKV.")
+        pixels = pixels[..., :3]
     if pixels.dtype != np.uint8 or shown != (0, 255):
         shares = (pixels.astype(np.float32) - shown[0]) / (shown[1] - shown[0])
         pixels = np.rint(255 * np.nan_to_num(shares).clip(0, 1)).astype(np.uint8)

@@ -72,6 +72,8 @@ def _layer(file: StoredImage, **options: Any) -> LayerData:
     if "X" in size and "Y" in size:
         options["scale"] = [size.get(axis, 1) for axis in axes]
         options["units"] = ["µm" if axis in size else "pixel" for axis in axes]
+    elif file.pixel_aspect:
+        options["scale"] = [float(file.pixel_aspect) if axis == "X" else 1 for axis in axes]
     if file.origin:
         options["translate"] = [0 if axis == "T" else file.origin.get(axis, 0) for axis in axes]
     return list(file.levels) if options["multiscale"] else file.data, options, "image"

@@ -108,7 +108,7 @@ def preset_of(choices: Choices) -> str:
 def with_preset(choices: Choices, name: str) -> Choices:
     """Return `choices` with a preset's recipe, and with no reference, blank or shared curve.
 
-    The value range, stack mode, colour axis, mask and protected region are kept.
+    The value range, stack mode, colour axis and regions are kept.
     """
     own = choices.recipe
     recipe = replace(PRESETS[name], value_range=own.value_range, stack=own.stack)
@@ -184,6 +184,13 @@ class ChoicesForm:
             lambda: [*_PROTECTED, *drawn_layers(viewer)],
             "Keep this region out of U and L. The picture may get a little darker for it.",
         )
+        self.cover = Menu(
+            "cover",
+            "black out (cover)",
+            lambda: [("nothing", None), *drawn_layers(viewer)],
+            "A Shapes or Labels layer that marks burned-in text, such as a name. That is black in "
+            "every frame of the result, and has no effect on the rest.",
+        )
         self._axis = Menu(
             "channel_axis",
             "RGB axis (channel_axis)",
@@ -196,7 +203,7 @@ class ChoicesForm:
         #: Those that can be on the first screen: the method's three choices, and the main sliders.
         self.method = [*target.controls, light.detail, light.denoise, *self.colour.controls]
         self._folded = self._less_needed(Recipe())
-        self.regions = [self.mask, menus["background"], menus["outside"], self.protect]
+        self.regions = [self.mask, menus["background"], menus["outside"], self.protect, self.cover]
         self.advanced = [
             target.strength,
             target.max_slope,
@@ -229,7 +236,12 @@ class ChoicesForm:
         fields = {"value_range": read_range(self._range), **light, **self.colour.read(), **menus}
         regions = self.mask.value, self.protect.value
         return Choices(
-            Recipe(target=target, **fields), self._axis.value, *regions, reference, blank
+            Recipe(target=target, **fields),
+            self._axis.value,
+            *regions,
+            reference,
+            blank,
+            cover=self.cover.value,
         )
 
     def write(self, choices: Choices) -> None:
@@ -243,14 +255,18 @@ class ChoicesForm:
         for name, box in self._menus.items():
             box.value = getattr(recipe, name)
         self._range.value = ", ".join(map(str, recipe.value_range or ()))
-        for box, value in ((self.mask, choices.mask), (self.protect, protect)):
+        for box, value in (
+            (self.mask, choices.mask),
+            (self.protect, protect),
+            (self.cover, choices.cover),
+        ):
             box.reset_choices()
             box.value = value if value in box.choices else None
         self._axis.value = choices.channel_axis
 
     def forget_the_data(self) -> None:
-        """Reset the controls that belong to one image: mask, protection, range and colour axis."""
-        self.mask.value = self.protect.value = None
+        """Reset the controls that belong to one image: its regions, range and colour axis."""
+        self.mask.value = self.protect.value = self.cover.value = None
         self._range.value = ""
         self._axis.value = "auto"
 
@@ -265,6 +281,7 @@ class ChoicesForm:
             *self.colour.applicable(),
             self.mask,
             self.protect,
+            self.cover,
             menus["ordering"],
             self._range,
         ]

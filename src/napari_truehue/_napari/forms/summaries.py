@@ -29,6 +29,7 @@ def regions_summary(choices: Choices) -> str:
         f"background {recipe.background}": choices.mask is None and recipe.background != "auto",
         "outside kept": recipe.outside == "keep",
         "protected": choices.protect is not None,
+        "covered": choices.cover is not None,
     }
     return ", ".join(words for words, applies in on.items() if applies)
 
@@ -51,7 +52,7 @@ def summary(choices: Choices) -> str:
     preset = preset_of(choices)
     matched = choices.reference is not None or isinstance(recipe.target, Matching)
     target = "a reference's histogram" if matched else f"{type(recipe.target).__name__} target"
-    without_regions = replace(choices, mask=None, protect=None)
+    without_regions = replace(choices, mask=None, protect=None, cover=None)
     parts = [target, f"{recipe.channel} channel", recipe.algorithm, light_summary(choices)]
     if recipe.denoise:
         parts.append("noise reduced")

@@ -11,6 +11,7 @@ from ..._models.model import Choices
 from ..._models.sharing import SharedAdjustment
 from ..._pixels.arrays import AnyArray
 from ..._pixels.clip_part import cut_out, part_of
+from ..._pixels.cover import covered
 from ..._pixels.opening import open_source
 from ..._pixels.regions import Everywhere, Region
 from ..._pixels.work import Progress
@@ -20,7 +21,7 @@ from . import inputs
 from .clips import show_part, whole_clip
 from .comparison import Comparison
 from .open_image import OpenImage
-from .region_layers import MASK_COLOUR, PROTECT_COLOUR, add_region
+from .region_layers import COVER_COLOUR, MASK_COLOUR, PROTECT_COLOUR, add_region
 from .tags import tags
 
 #: A layer, its finest level, and the axis that would hold its colours.
@@ -58,7 +59,9 @@ def find_original(
     found: list[Candidate | None] = [None] * len(wanted)
     for candidate, part in progress.each(among):
         try:
-            own = pixel_digest(open_source(*candidate[1:]), part)
+            source = open_source(*candidate[1:])
+            rest = covered(source.array, source.axis, saved.provenance.request.cover)
+            own = pixel_digest(open_source(rest, source.axis), part)
         except ValueError:  # its colours are along another axis
             continue
         if places := [n for n, each in enumerate(wanted) if each == own and found[n] is None]:
@@ -93,7 +96,7 @@ def restore(
 
     shared = None
     if request.shared_curves:
-        settings = replace(request, recipe=recipe, scale=scale, mask=None, protect=None)
+        settings = replace(request, recipe=recipe, scale=scale, mask=None, protect=None, cover=None)
         shared = SharedAdjustment(f"the curve of {name}", settings)
     everywhere = isinstance(request.protect, Everywhere)
     choices = Choices(
@@ -102,6 +105,7 @@ def restore(
         drawn(request.mask, "mask", MASK_COLOUR),
         request.protect if everywhere else drawn(request.protect, "protected", PROTECT_COLOUR),
         shared=shared,
+        cover=drawn(request.cover, "cover", COVER_COLOUR),
     )
     open_image.leave_comparison()
     open_image.model.choose(choices)

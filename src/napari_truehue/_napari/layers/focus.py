@@ -93,7 +93,7 @@ def for_one_canvas(viewer: Viewer, images: Sequence[Subject]) -> Visibility:
 def layers_of(viewer: Viewer, image: Subject) -> list[Layer]:
     """Return an image's sources, all that was made from them or for them, and its regions."""
     roots = {owner_of(layer) for layer in (image.layer, *image.layers)}
-    regions = image.model.choices.mask, image.model.choices.protect
+    regions = image.model.choices.regions
     return [x for x in viewer.layers if owner_of(x) in roots or any(x is each for each in regions)]
 
 

@@ -18,6 +18,7 @@ from ..._models.model import Choices, ImageModel
 from ..._models.preview import PreviewRequest
 from ..._models.sharing import SharedAdjustment
 from ..._pipeline.merge import in_order_of
+from ..._pixels.cover import in_every_plane
 from ..._pixels.regions import Region
 from ..qt.lifecycle import main_thread_poster
 from . import inputs
@@ -195,6 +196,7 @@ class OpenImage:
             if levels[0].shape[:-1] != self.layers[0].data.shape:
                 layer.data = stand_in(self.layers).data
             levels = tuple(zip(*map(inputs.levels_of, self.layers), strict=True))
+        cover = self.region(choices.cover, axis)
         return PreviewRequest(
             levels,
             axis,
@@ -205,6 +207,7 @@ class OpenImage:
             reference=inputs.other_image(choices.reference),
             blank=inputs.other_image(choices.blank),
             protect=self.region(choices.protect, axis),
+            cover=cover and in_every_plane(cover),
             merge=merging,
             shared=shared,
             file_range=inputs.file_range(layer),
@@ -242,7 +245,7 @@ class OpenImage:
     def calibrate(self, size: tuple[float, float] | None) -> None:
         """Give it pixels of this height and width in micrometres. Its masks stay in place on it."""
         choices = self.model.choices
-        regions = [x for x in (choices.mask, choices.protect) if isinstance(x, Labels | Shapes)]
+        regions = [x for x in choices.regions if isinstance(x, Labels | Shapes)]
         own = [x for x in layers_of(self.viewer, self) if role_of(x) is None]
         self._own.only([])  # or the result would be made again while the layers are apart
         self._others.only([])
@@ -267,7 +270,7 @@ class OpenImage:
 
     def _watch_choices(self) -> None:
         choices = self.model.choices
-        self._others.only([choices.mask, choices.protect, choices.reference, choices.blank])
+        self._others.only([*choices.regions, choices.reference, choices.blank])
 
     def _renamed(self, _: Event) -> None:
         """Rename all that was made from it, so that an earlier name survives nowhere."""
@@ -333,7 +336,7 @@ class OpenImage:
         if was_ours and not self.shown.updating and not any(map(self.outputs.find, ROLES)):
             model.release()
         choices = model.choices
-        names = ("mask", "protect", "reference", "blank")
+        names = ("mask", "protect", "cover", "reference", "blank")
         if lost := {name: None for name in names if getattr(choices, name) is gone}:
             # What was taken from a reference or a blank is kept, as in a saved recipe.
             fields = {"reference": "target", "blank": "light"}

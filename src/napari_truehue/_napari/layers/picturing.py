@@ -115,7 +115,7 @@ def _with_original(subject: Subject, layer: Image, preview: Preview) -> Subject:
     axis = preview.levels[0].source.axis
     pyramids = tuple(
         _pyramid(levels, None if preview.merging else axis, preview)
-        for levels in zip(*preview.originals, strict=True)
+        for levels in zip(*preview.request.arrays, strict=True)
     )
     source = owner_of(layer)
     scale = preview.counted.scale

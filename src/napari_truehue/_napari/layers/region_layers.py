@@ -18,7 +18,7 @@ from .placing import geometry_of
 #: A mask of 128 MB: napari paints only on what is in memory.
 _PAINTABLE_PIXELS = 1 << 27
 #: Unlike any tissue, and unlike U and L.
-MASK_COLOUR, PROTECT_COLOUR = "#00FFB0", "#9000FF"
+MASK_COLOUR, PROTECT_COLOUR, COVER_COLOUR = "#00FFB0", "#9000FF", "#B0B0B0"
 
 
 def level_shapes(open_image: OpenImage, axis: int | None) -> list[tuple[int, ...]]:

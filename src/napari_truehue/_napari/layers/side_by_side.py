@@ -42,7 +42,7 @@ class SideBySide:
             choices = open_image.model.choices
             outputs = open_image.outputs.by_role()
             results = [x for role, x in outputs.items() if not role.startswith(COMPARE_PREFIX)]
-            results += [x for x in layers if x is choices.mask or x is choices.protect]
+            results += [x for x in layers if any(x is each for each in choices.regions)]
             for group in (open_image.layers, results):
                 # A layer can be in one tile only, though two images may use it.
                 groups.append([x for x in group if not any(x in placed for placed in groups)])

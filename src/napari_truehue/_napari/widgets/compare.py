@@ -301,7 +301,7 @@ def _work(
     recipe = Previewer().full_recipe(request, progress.part(0, 0))[0]
     quiet = progress.part(0, 0)
     finest = request.arrays[0][0]
-    chosen = request.arrays[level]
+    chosen = request.covered().arrays[level]
     channels = None
     if request.merge:
         planes = [_picture(each, None, plane, finest)[..., 0] for each in chosen]

@@ -170,7 +170,7 @@ class LossKey:
         maps = [MAPS[name] for name in MAPS if name in open_image.model.wanted_maps]
         keys = [look.legend.format(*map(swatch, look.colours)) for look in maps]
         choices = open_image.model.choices
-        drawn = {"counted": choices.mask, "protected": choices.protect}
+        drawn = {"counted": choices.mask, "protected": choices.protect, "covered": choices.cover}
         keys += [
             f"{swatch(rgb_to_hex(cast(Any, layer.get_color(1)))[0][:7])} {words}"
             for words, layer in drawn.items()

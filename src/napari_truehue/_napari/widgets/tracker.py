@@ -7,6 +7,7 @@ from weakref import WeakSet
 from magicgui.widgets import Label
 from napari.layers import Image
 
+from ..._files.dicom.header import side_and_date
 from ..._models.captions import removed_text
 from ..._models.model import Choices, ImageModel
 from ..._models.preview import Preview
@@ -14,7 +15,7 @@ from ..layers import inputs
 from ..layers.channels import colour_the_grey
 from ..layers.open_image import OpenImage
 from ..layers.selection import selected_images
-from ..layers.tags import tags
+from ..layers.tags import file_of, tags
 from ..qt.panel import Panel
 
 
@@ -62,7 +63,7 @@ class ImageTracker:
         """Keep the text of `label` set to the names of the current images."""
 
         def show() -> None:
-            names = ", ".join(open_image.name for open_image in self.open_images)
+            names = ", ".join(map(_name_with_side_and_date, self.open_images))
             kind = "Images" if len(self.open_images) > 1 else "Image"
             if self.open_image and self.open_image.is_merge:
                 kind = "Merge"
@@ -177,3 +178,10 @@ class ImageTracker:
         for open_image in list(self._held):
             open_image.model.detach()
         self._held.clear()
+
+
+def _name_with_side_and_date(open_image: OpenImage) -> str:
+    """Return an image's name, with what its DICOM header says. That goes into no layer's name."""
+    file = file_of(open_image.layers[0])
+    stated = side_and_date(file.dicom) if file and file.dicom is not None else ""
+    return f"{open_image.name} ({stated})" if stated else open_image.name

@@ -73,7 +73,9 @@ class ChoicesEditor:
 
     def start(self, *, exact: bool) -> None:
         """Enhance the selected images as the controls say."""
-        open_images = self._tracker.to_enhance((self.form.mask.value, self.form.protect.value))
+        open_images = self._tracker.to_enhance(
+            (self.form.mask.value, self.form.protect.value, self.form.cover.value)
+        )
         self._choose(edit=False, start=not exact)
         self._panel.say("Working…")
         for open_image in open_images:
@@ -183,7 +185,9 @@ class ChoicesEditor:
             for image in images:
                 model = image.model
                 regions = choices if image is images[0] else model.choices
-                wanted = replace(choices, mask=regions.mask, protect=regions.protect)
+                wanted = replace(
+                    choices, mask=regions.mask, protect=regions.protect, cover=regions.cover
+                )
                 if image.is_video != images[0].is_video:
                     wanted = wanted.with_recipe(stack=model.choices.recipe.stack)
                 if image.comparison:

@@ -52,7 +52,8 @@ class FolderPage:
         self.review = FolderReview(panel)
         self.table = self.review.table
         self._recipe = note(
-            "folder_recipe", "Masks and protected regions belong to one image, and are not used."
+            "folder_recipe",
+            "Masks, protected regions and covers belong to one image, and are not used.",
         )
         self._about = note("folders", "What Resume goes on with.")
         self._sharing = SharingMenu(

@@ -79,7 +79,7 @@ class PresetStrip:
             return
         own = open_image.model.choices
         try:
-            request = open_image.request(Choices(own.recipe, own.channel_axis))
+            request = open_image.request(Choices(own.recipe, own.channel_axis, cover=own.cover))
             plane = inputs.current_plane(
                 open_image.viewer, open_image.layer, open_image.colour_axis()
             )
@@ -88,7 +88,7 @@ class PresetStrip:
         colormap = open_image.layer.colormap if request.channel_axis is None else None
         arrays = [id(inputs.levels_of(layer)[0]) for layer in open_image.layers]
         shown_as = request.recipe.value_range, request.merge, colormap and colormap.name
-        basis = arrays, plane, request.channel_axis, shown_as
+        basis = arrays, plane, request.channel_axis, shown_as, request.cover and request.cover.key()
         if basis != self._drawn_from:
             self._drawn_from = basis
             work = partial(thumbnails, request, plane, list(_USES))

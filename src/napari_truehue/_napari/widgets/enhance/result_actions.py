@@ -97,7 +97,11 @@ class ResultActions:
             for x in open_image.layers
         ]
         arguments = {"channel_axis": repr(-1 if open_image.layer.rgb else request.channel_axis)}
-        for name, region in (("mask", request.region), ("protect", request.protect)):
+        for name, region in (
+            ("mask", request.region),
+            ("protect", request.protect),
+            ("cover", request.cover),
+        ):
             if region and enhanced is None:
                 raise BadValueError("The result's layers were removed; press Enhance first.")
             # A drawn one may lie on another grid, so it is taken as it was applied.

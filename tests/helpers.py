@@ -58,3 +58,8 @@ def libvips():
     except (ImportError, OSError) as error:
         pytest.skip(f"libvips does not load here: {error}")
     return pyvips
+
+
+def select(viewer, *layers):
+    viewer.layers.selection.clear()
+    viewer.layers.selection.update(layers)

@@ -8,7 +8,7 @@ from ._api.other_methods import ace, recolor
 from ._api.repeat import repeat, same_as
 from ._api.result import Adjustment, Result
 from ._api.shared_curve import shared_curve
-from ._errors import TrueHueError
+from ._errors import TrueHueError, TrueHueWarning
 from ._files.image_file import ImageFile
 from ._method.auto.target import Auto
 from ._method.light.settings import Glass, Local
@@ -18,7 +18,7 @@ from ._version import __version__
 
 __all__ = [
     "Adjustment", "Audit", "Auto", "Blank", "Concave", "Custom", "Gaussian", "Glass", "ImageFile",
-    "Local", "Mixed", "Recipe", "Reference", "Report", "Result", "TrueHueError", "Uniform",
-    "__version__", "ace", "audit", "enhance", "merge", "read_image", "recolor", "repeat",
-    "same_as", "shared_curve",
+    "Local", "Mixed", "Recipe", "Reference", "Report", "Result", "TrueHueError",
+    "TrueHueWarning", "Uniform", "__version__", "ace", "audit", "enhance", "merge", "read_image",
+    "recolor", "repeat", "same_as", "shared_curve",
 ]  # fmt: skip

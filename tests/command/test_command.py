@@ -409,4 +409,4 @@ def test_the_audit_is_in_the_report_and_a_large_loss_is_a_warning(folder, photo,
     assert float(row["hidden_percent"]) == pytest.approx(audit.hidden_percent, 1e-5)
     assert float(row["dulled_percent"]) == pytest.approx(audit.dulled_percent, 1e-5)
     said = f"Structure hidden in {audit.hidden_percent:.1f}%"
-    assert said in row["message"] and f"a.png: {said}" in capsys.readouterr().err
+    assert said in row["message"] and f"a.png: {row['message']}" in capsys.readouterr().err

@@ -104,7 +104,7 @@ def test_signed_dicom_and_one_without_a_preamble(tmp_path):
 def test_a_fourth_sample_is_what_the_file_says(photo, tmp_path):
     path, fourth = tmp_path / "a.tif", np.full((*photo.shape[:2], 1), 85, np.uint8)
     tifffile.imwrite(path, np.dstack([photo, 0 * fourth]), extrasamples=["unspecified"])
-    with pytest.warns(UserWarning, match="not alpha"):
+    with pytest.warns(UserWarning, match="not colour or alpha"):
         np.testing.assert_array_equal(th.read_image(path).data, photo)
     tifffile.imwrite(path, np.dstack([photo // 3, fourth]), extrasamples=["assocalpha"])
     np.testing.assert_array_equal(th.read_image(path).data, np.dstack([photo // 3 * 3, fourth]))

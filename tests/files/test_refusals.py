@@ -31,7 +31,7 @@ def test_a_refusal_is_still_the_builtin_error_that_it_was(photo, call, kind):
 
 def test_our_own_bug_is_not_called_a_damaged_file(photo, tmp_path, monkeypatch):
     th.enhance(photo).save(tmp_path / "a.png")
-    monkeypatch.setattr(png, "upright", None)
+    monkeypatch.setattr(png, "as_exif_says", None)
     with pytest.raises(TypeError, match="not callable") as caught:
         th.read_image(tmp_path / "a.png")
     assert not isinstance(caught.value, th.TrueHueError)

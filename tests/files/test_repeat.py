@@ -98,16 +98,19 @@ def test_same_as_is_the_very_curve(saved):
     same(th.same_as(saved, EYE[20:] // 2), first.curve.apply(EYE[20:] // 2))
 
 
-def test_half_the_signal_looks_dimmer_and_more_than_all_is_said(tmp_path):
-    first = th.enhance(th.merge(FIELD, COLOURS), "fluorescence", ordering="value")
+def test_half_the_signal_looks_dimmer_and_more_than_all_is_refused(tmp_path):
+    merged = th.merge(FIELD, COLOURS, limits=[(0, 2000)] * 3)
+    first = th.enhance(merged, "fluorescence", ordering="value")
     first.save(path := tmp_path / "a.tif")
     np.testing.assert_allclose(th.same_as(path, FIELD).image, first.image, atol=1e-4)
     assert th.same_as(path, FIELD // 2).image.mean() < 0.7 * first.image.mean()
-    with pytest.warns(UserWarning, match="brighter than the image whose adjustment"):
-        brighter = th.same_as(path, FIELD * 3)
+    with pytest.raises(ValueError, match="brighter than the adjustment's range"):
+        th.same_as(path, FIELD * 15)
+    with pytest.warns(UserWarning, match="brighter than the adjustment's range"):
+        brighter = th.same_as(path, FIELD + FIELD // 8)
     brighter.save(tmp_path / "b.tif")
-    same(th.repeat(tmp_path / "b.tif", FIELD * 3), brighter)
-    with pytest.warns(UserWarning, match="uint8, but the limits were set for uint16"):
+    same(th.repeat(tmp_path / "b.tif", FIELD + FIELD // 8), brighter)
+    with pytest.raises(ValueError, match="uint8, but the limits are for uint16"):
         th.same_as(path, (FIELD // 16).astype(np.uint8))
     with pytest.raises(ValueError, match="3 channels"):
         th.same_as(path, list(FIELD[:2]))
@@ -219,7 +222,7 @@ def test_the_command_treats_a_later_merge_alike(tmp_path, capsys):
 
     first = write("smith.ome.tif", FIELD, ["DAPI", "GFP", "smith Cy5"])
     saved = tmp_path / "one.tif"
-    assert run(first, "-o", saved, "--merge") == 0
+    assert run(first, "-o", saved, "--merge", "--limits", "0:2000,0:2000,0:2000") == 0
     assert th.read_image(saved).record["merge"]["channels"] == ["DAPI", "GFP", None]
     np.testing.assert_array_equal(th.repeat(saved, first).image, th.read_image(saved).data)
     later = write("later.ome.tif", FIELD // 2, ["DAPI", "GFP", "Cy5"])

@@ -79,7 +79,8 @@ def test_stacks_keep_their_axes(rng, tmp_path, suffix, wrap, axes):
         ("a.png", np.zeros((4, 4, 3), "f4"), "YXS", "float32"),
         ("a.png", np.zeros((2, 4, 4, 3), "u1"), "TYXS", "a stack"),
         ("a.jpg", np.zeros((4, 4, 4), "u1"), "YXS", "alpha"),
-        ("a.dcm", np.zeros((4, 4, 3), "u1"), "YXS", "end its name in"),
+        ("a.dcm", np.zeros((4, 4, 3), "u1"), "YXS", "must be a DICOM picture"),
+        ("a.heic", np.zeros((4, 4, 3), "u1"), "YXS", "end its name in"),
     ],
 )
 def test_a_format_that_would_lose_something_is_refused(tmp_path, name, pixels, axes, words):

@@ -64,8 +64,7 @@ def test_the_two_may_be_stored_differently(convert):
 def test_twelve_bits_grey_and_planar_images():
     expected = shares(th.audit(PHOTO, damaged()))
     deep = [x * np.uint16(16) for x in (PHOTO, damaged())]
-    with pytest.warns(UserWarning, match="looks 12-bit"):
-        th.audit(*deep)
+    assert shares(th.audit(*deep)) == pytest.approx(expected, abs=0.2)
     assert shares(th.audit(*deep, value_range=(0, 4080))) == pytest.approx(expected, abs=0.01)
     assert shares(th.audit(*(np.moveaxis(x, -1, 0) for x in (PHOTO, damaged())))) == expected
     grey = th.audit(PHOTO[..., 1], damaged()[..., 1])

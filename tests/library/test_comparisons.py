@@ -64,7 +64,7 @@ def test_python_shares_limits_and_a_straight_line():
 
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
-@pytest.mark.filterwarnings("ignore:.*(Using the range|looks 12-bit)")
+@pytest.mark.filterwarnings("ignore:.*(Using the range|looks 1.-bit)")
 def test_single_channels_of_any_size_are_compared(dtype):
     images = [scenes.sample(1)[1].astype(dtype), scenes.sample(0.5)[1, :192].astype(dtype)]
     control, treated = map(th.shared_curve(images, "fluorescence").apply, images)

@@ -86,9 +86,9 @@ def test_fluorescence_leaves_haze_and_never_dims_signal(tmp_path):
     assert control.image[dim_cells, 1].mean() > 1.05 * (hazy_field()[dim_cells] - 200).mean() / 900
 
 
-def test_signal_under_a_borrowed_lower_limit_is_warned_of(tmp_path):
+def test_signal_under_a_borrowed_lower_limit_is_refused(tmp_path):
     th.enhance(th.merge([hazy_field()], ["green"]), "fluorescence").save(tmp_path / "control.tif")
-    with pytest.warns(UserWarning, match="dimmest signal is hidden"):
+    with pytest.raises(ValueError, match=r"cut off much of its signal.*shared_curve"):
         th.same_as(tmp_path / "control.tif", [hazy_field(0.3)])
 
 

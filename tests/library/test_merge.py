@@ -145,7 +145,7 @@ def test_a_range_that_is_given_for_a_merge(tmp_path, monkeypatch):
     )
 
 
-def test_one_stated_colour_is_kept_and_swapped_channels_share_no_limits(tmp_path, capsys):
+def test_one_stated_colour_is_kept_and_swapped_channels_are_matched_by_name(tmp_path):
     green, plain = {"Name": "GFP", "Color": 16711935}, {"Name": "DIC"}
     for name, channels in {"a": [green, plain], "b": [plain, green]}.items():
         stated = {"axes": "CYX", "Channel": channels}
@@ -154,14 +154,14 @@ def test_one_stated_colour_is_kept_and_swapped_channels_share_no_limits(tmp_path
     assert main([*line, str(tmp_path / "own")]) == 0
     colours = th.read_image(tmp_path / "own/a.ome.tif").record["merge"]["colours"]
     assert colours == [[0, 1, 0], [1, 1, 1]]
-    assert main([*line, str(tmp_path / "same"), "--shared-curve", "--colours", "red,blue"]) == 1
-    assert "b.ome.tif: Its channels or colours differ" in capsys.readouterr().err
+    a, b = (th.read_image(tmp_path / f"own/{name}.ome.tif").record["merge"] for name in "ab")
+    assert a["limits"] == b["limits"][::-1]
 
 
 @pytest.mark.parametrize(
     ("flags", "colours"),
     [
-        ([], ["blue", "green", "red", "magenta"]),
+        ([], ["green", "magenta", "blue", "yellow"]),
         (["--colours", "red,cyan,red,blue"], ["red", "cyan", "red", "blue"]),
         (["--colours", "green"], ["green"]),
     ],

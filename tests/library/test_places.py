@@ -84,7 +84,8 @@ def test_the_worst_frame_of_a_saved_video_decides(tmp_path, suffix):
     grain = 1 + 1.2 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(96, 128)), 2)
     frames = np.stack([grain[..., None] * [50, 30, 22]] * 200)
     frames[103, :48, :64] = grain[:48, :64, None] * [220, 50, 40]
-    th.enhance(frames.clip(0, 255).astype(np.uint8)).save(tmp_path / f"out.{suffix}")
+    result = th.enhance(frames.clip(0, 255).astype(np.uint8), target=th.Auto(exposure=1.8))
+    result.save(tmp_path / f"out.{suffix}")
     record = th.read_image(tmp_path / f"out.{suffix}").record
     assert record["audit"]["worst_frame"]["frame"] == [103]
     assert "sampled" not in record["audit"]

@@ -28,7 +28,7 @@ def test_a_picture_that_turned_grey_within_range_is_called_paler():
 
 def test_a_clean_verdict_claims_no_more_than_was_checked():
     said = account(data.coffee()[..., 1])
-    assert said.startswith("No colour had to be corrected") and "soft changes are not" in said
+    assert said.startswith("No colour had to be corrected") and "it can miss" in said
 
 
 def test_marks_in_the_background_are_explained():

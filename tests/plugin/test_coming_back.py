@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import tifffile
+from helpers import select
 from napari.layers import Labels
 from PIL import Image
 from qtpy.QtWidgets import QApplication
@@ -18,11 +19,6 @@ from napari_truehue._napari.layers import region_layers
 EYE = data.retina()[::8, ::8].copy()
 TISSUE = data.immunohistochemistry()[::4, ::4]
 FIELD = np.moveaxis(data.hubble_deep_field()[:96, :96], -1, 0)
-
-
-def select(viewer, *layers):
-    viewer.layers.selection.clear()
-    viewer.layers.selection.update(layers)
 
 
 def methods(widget, press):
@@ -92,8 +88,8 @@ def test_a_merge_is_continued_and_a_later_one_treated_alike(
 ):
     layers = channels(viewer, FIELD)
     press(widget)
-    assert [layer.colormap.name for layer in layers] == ["blue", "green", "red"]
-    layers[1].contrast_limits, layers[2].gamma, layers[0].opacity = (10, 150), 0.7, 0.6
+    assert [layer.colormap.name for layer in layers] == ["green", "magenta", "blue"]
+    layers[1].contrast_limits, layers[2].gamma, layers[0].opacity = (2, 150), 0.7, 0.6
     settle(widget)
     expected = viewer.layers["0 + 1 + 2 enhanced"].data
     answer(saved := tmp_path / "day1.tif")
@@ -110,7 +106,7 @@ def test_a_merge_is_continued_and_a_later_one_treated_alike(
     settle(widget)
     result = viewer.layers["d0 + d1 + d2 enhanced"]
     np.testing.assert_array_equal(result.data, th.same_as(saved, FIELD // 2).image)
-    assert later[1].contrast_limits == [10, 150] and "another image" in methods(widget, press)
+    assert later[1].contrast_limits == [2, 150] and "another image" in methods(widget, press)
     later[1].contrast_limits = (10, 100)
     settle(widget)
     assert "no longer has the curve of day1.tif" in widget.status.value
@@ -141,9 +137,11 @@ def test_methods_describe_the_results_and_leaving_a_curve_is_said(
     select(viewer, two[1])
     press(widget)
     np.testing.assert_array_equal(viewer.layers["treated enhanced"].data, shared)
-    widget.algorithm.value = "additive"
+    widget.together.value = False
     settle(widget)
     assert "no longer has the curve shared by control, treated" in widget.status.value
+    widget.algorithm.value = "additive"
+    settle(widget)
     select(viewer, *two)
     text = methods(widget, press)
     assert not widget.together.value

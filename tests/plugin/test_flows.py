@@ -55,7 +55,9 @@ def test_a_thumbnail_picks_a_preset_and_its_correction_can_be_seen(viewer, widge
 
 @pytest.mark.window
 def test_white_is_picked_on_the_canvas_and_a_blank_is_a_layer(viewer, widget, press, settle, photo):
-    blank = viewer.add_image((250 * scenes.lamp((40, 50), (1, 1, 1), 1, 0.4, (0, 0))).astype("u1"))
+    blank = viewer.add_image(
+        (250 * scenes.lamp(photo.shape[:2], (1, 1, 1), 1, 0.4, (0, 0))).astype("u1")
+    )
     photo[10:20, 10:20] = 120, 100, 80
     viewer.add_image(photo, name="x", scale=(2, 2))
     widget.white.value, widget.light.value, widget.blank.value = "colour", "Blank", blank
@@ -198,7 +200,7 @@ def test_channels_from_a_file_give_the_commands_pixels(viewer, widget, press, an
     answer(path, tmp_path / "widget.tif")
     for button in (widget.open, widget.run, widget.save):
         press(widget, button)
-    assert [layer.name for layer in viewer.layers[:4]] == channels["Name"]
+    assert [layer.name for layer in viewer.layers[:4]] == [f"a {x}" for x in channels["Name"]]
     assert main(["enhance", str(path), "-o", str(tmp_path / "command.tif"), "--merge"]) == 0
     ours, theirs = (th.read_image(tmp_path / f"{name}.tif") for name in ("widget", "command"))
     np.testing.assert_array_equal(ours.data, theirs.data)

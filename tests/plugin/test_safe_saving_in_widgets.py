@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from clips import tissue
-from helpers import ROOT
+from helpers import ROOT, select
 from PIL import Image
 from qtpy.QtWidgets import QApplication, QMessageBox
 
@@ -27,11 +27,6 @@ def reply(monkeypatch):
         return asked
 
     return give
-
-
-def select(viewer, *layers):
-    viewer.layers.selection.clear()
-    viewer.layers.selection.update(layers)
 
 
 def channels(viewer, *names):
@@ -112,7 +107,7 @@ def test_a_renamed_channel_is_saved_so_in_kept_copies_too(
     for button in (widget.open, widget.run, widget.keep):
         press(widget, button)
     widget.live.value = live
-    viewer.layers["Smith DAPI"].name = "nuclei"
+    viewer.layers["x Smith DAPI"].name = "nuclei"
     select(viewer, viewer.layers["x enhanced"], viewer.layers["x enhanced (kept)"])
     press(widget, widget.save)
     press(widget, widget.figure)
@@ -126,7 +121,7 @@ def test_a_renamed_channel_that_is_enhanced_alone(viewer, widget, press, answer,
     tifffile.imwrite(tmp_path / "x.ome.tif", np.moveaxis(PICTURE, -1, 0)[:2], metadata=metadata)
     answer(tmp_path / "x.ome.tif", tmp_path / "a.ome.tif")
     press(widget, widget.open)
-    select(viewer, layer := viewer.layers["Smith DAPI"])
+    select(viewer, layer := viewer.layers["x Smith DAPI"])
     press(widget)
     layer.name = "nuclei"
     press(widget, widget.save)
@@ -160,7 +155,7 @@ def test_a_second_pass_discloses_the_first(viewer, widget, press, answer, tmp_pa
         select(viewer, viewer.layers["x enhanced (kept)"])
     widget.preset.value = "auto"
     press(widget)
-    select(viewer, viewer.layers[-3])
+    select(viewer, next(x for x in viewer.layers[::-1] if x.name.endswith("enhanced")))
     for button in (widget.figure, widget.copy_methods):
         press(widget, button)
     for text in (QApplication.clipboard().text(), (tmp_path / "f-caption.txt").read_text("utf-8")):

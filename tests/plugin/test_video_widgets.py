@@ -32,6 +32,7 @@ def held(monkeypatch):
 @pytest.mark.short
 def test_a_clip_shows_at_once_and_is_fitted_behind(viewer, widget, clip, held, qtbot, settle):
     assert widget.stack.value == "shared"
+    widget.exposure.value = 0.5
     widget.run.native.click()
     qtbot.waitUntil(lambda: "clip gamut U" in viewer.layers, timeout=120_000)
     shown = viewer.layers["clip enhanced"]
@@ -39,7 +40,7 @@ def test_a_clip_shows_at_once_and_is_fitted_behind(viewer, widget, clip, held, q
     assert np.asarray(shown.data[11]).mean() > 1.1 * CLIP[11].mean()
     held.set()
     settle(widget)
-    expected = th.enhance(clip.data)
+    expected = th.enhance(clip.data, target=th.Auto(exposure=0.5))
     np.testing.assert_array_equal(shown.data, expected.image)
     np.testing.assert_array_equal(viewer.layers["clip gamut U"].data, expected.upper)
     assert "Estimate" not in widget.shares.value
@@ -78,7 +79,9 @@ def test_sound_is_saved_only_for_the_clip_that_it_is_ticked_for(
 
 @pytest.mark.short
 def test_the_explorer_goes_to_the_worst_frame(viewer, dock, clip, press):
-    dock("Enhance").steady.value = True  # or a brighter frame could be worse
+    enhance = dock("Enhance")
+    enhance.steady.value = True  # or a brighter frame could be worse
+    enhance.exposure.value = 0.7
     explorer = dock("Gamut explorer")
     press(explorer)
     press(explorer, explorer.worst_frame)

@@ -168,7 +168,7 @@ def test_enhance_says_what_was_hidden_and_shows_where(viewer, widget, press, set
     levels = [image, image[::2, ::2]]
     viewer.add_image(levels if multiscale else image, name="x")
     press(widget)
-    assert widget.audit.value.startswith("No hidden detail found; broad, soft changes are not")
+    assert widget.audit.value.startswith("No hidden or invented detail found; it can miss")
     widget.exposure.value = -3
     widget.show_hidden.value = True
     settle(widget)

@@ -1,11 +1,11 @@
 """`enhance` and `audit`: making a result, and checking any."""
 
-import warnings
 from functools import partial
 from typing import Any, Literal
 
 from .._analysis.any_pair import any_pair
 from .._analysis.audit import Audit
+from .._errors import warn
 from .._pipeline.merge import displayed
 from .._pixels.arrays import AnyArray, ChannelAxis, as_array
 from .._pixels.opening import as_mask, open_source
@@ -123,7 +123,7 @@ def audit(
     old = open_source(as_array(_as_seen(before), "before"), channel_axis)
     new = open_source(as_array(after, "after"), channel_axis)
     ranges = value_range, value_range if new.dtype.name == old.dtype.name else None
-    return any_pair(old, new, ranges, partial(warnings.warn, stacklevel=3)).audit(SILENT)
+    return any_pair(old, new, ranges, partial(warn, stacklevel=3)).audit(SILENT)
 
 
 def _as_seen(image: AnyArray) -> AnyArray:

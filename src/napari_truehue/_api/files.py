@@ -1,11 +1,10 @@
 """`read_image`: reading a file."""
 
 import os
-import warnings
 from pathlib import Path
 
 from .. import _checks as checks
-from .._errors import BadTypeError
+from .._errors import BadTypeError, warn
 from .._files.image_file import ImageFile
 from .._files.read import read_file
 from .._files.seconds import within_seconds
@@ -52,5 +51,5 @@ def read_image(
     if seconds is not None:
         image = within_seconds(image, seconds)
     for note in image.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
+        warn(f"{path}: {note}", stacklevel=2)
     return image

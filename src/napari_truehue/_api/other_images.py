@@ -1,6 +1,5 @@
 """`Reference` and `Blank`: the settings that are taken from another image."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial, reduce
@@ -9,7 +8,7 @@ import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from .. import _checks as checks
-from .._errors import BadValueError
+from .._errors import BadValueError, warn
 from .._method.light.settings import BLANK_CELLS, BlankField, StoredBlank
 from .._method.paper.targets import Matching, StoredReference, TargetContext
 from .._pipeline.reading import PixelReader
@@ -66,7 +65,7 @@ class Reference(Matching):
         first_use = counting not in self._cache
         counts, note = self._count(counting, SILENT)
         if note and first_use:
-            warnings.warn(note, stacklevel=2)
+            warn(note, stacklevel=2)
         return counts
 
     def _count(self, counting: TargetContext, progress: Progress) -> tuple[Array, str | None]:

@@ -1,7 +1,6 @@
 """`repeat` and `same_as`: making results from the record in a saved file."""
 
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._errors import BadValueError
+from .._errors import BadValueError, warn
 from .._files.channels import channel_names
 from .._files.image_file import (
     ImageFile,
@@ -73,7 +72,7 @@ def repeat(saved: File, original: Pixels) -> Result:
         frame = one_frame(result._enhancement, plane, SILENT)
         result = as_result(frame, frame.source.array)
     if warning := check_repeated(result._enhancement, record, file):
-        warnings.warn(warning, stacklevel=2)
+        warn(warning, stacklevel=2)
     return result
 
 

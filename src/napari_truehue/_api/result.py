@@ -1,8 +1,7 @@
 """What an enhancement returns."""
 
 import os
-import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from .. import _checks as checks
 from .._analysis.audit import Audit, audit_result
 from .._analysis.gamut import MAPS, pixel_map
 from .._analysis.report import Report, measure
-from .._errors import BadTypeError, InputChangedError
+from .._errors import BadTypeError, InputChangedError, RecurringText, warn
 from .._files.channels import channel_names, rgb_order
 from .._files.image_file import ImageFile, StoredImage, as_stored
 from .._pipeline.borrowing import misfits
@@ -25,7 +24,7 @@ from .._pixels.opening import as_mask, open_source
 from .._pixels.source import Source
 from .._pixels.work import SILENT, Progress, ProgressCallback
 from .._recipe.provenance import Provenance
-from .._recipe.recipe import Recipe
+from .._recipe.recipe import PRESETS, Recipe
 from .._recipe.request import Request, build_request
 from .merge import channels_of
 
@@ -36,9 +35,15 @@ class Adjustment:
 
     #: How the first image's result was made, without any pixels of that image; or the settings that
     #: were fitted to several.
-    _first: Provenance | Request = field(repr=False)
+    _first: Provenance | Request
     #: The first image's shape and colour axis.
-    _layout: tuple[tuple[int, ...], int | None] = field(repr=False)
+    _layout: tuple[tuple[int, ...], int | None]
+
+    def __repr__(self) -> str:
+        first = self._first
+        request = first if isinstance(first, Request) else first.request
+        whose = "shared by several images" if isinstance(first, Request) else "of one result"
+        return f"<Adjustment: the curve {whose}, by {_name_of(request.recipe)}>"
 
     def apply(
         self,
@@ -105,16 +110,33 @@ class Result:
         What was used.
     """
 
-    image: AnyArray = field(repr=False)
-    upper: AnyArray = field(repr=False)
-    lower: AnyArray = field(repr=False)
-    mask: AnyArray = field(repr=False)
-    intensity: AnyArray = field(repr=False)
-    curve: Adjustment = field(repr=False)
+    image: AnyArray
+    upper: AnyArray
+    lower: AnyArray
+    mask: AnyArray
+    intensity: AnyArray
+    curve: Adjustment
     recipe: Recipe
-    _enhancement: Enhancement = field(repr=False)
+    _enhancement: Enhancement
     #: The caller's own array, of which `_enhancement` has a copy.
-    _given: AnyArray = field(repr=False)
+    _given: AnyArray
+
+    def __repr__(self) -> str:
+        size = " x ".join(map(str, self.image.shape))
+        losses = "lazy"
+        if self._enhancement.source.in_memory:
+            counted = max(int(np.count_nonzero(self.mask)), 1)
+            upper, lower = (
+                np.count_nonzero(x & self.mask) / counted for x in (self.upper, self.lower)
+            )
+            losses = f"U {upper:.2%}, L {lower:.2%}"
+        return f"<Result: {size} {self.image.dtype}, by {_name_of(self.recipe)}; {losses}>"
+
+    def _repr_png_(self) -> bytes | None:
+        """Show a notebook the picture before and after."""
+        from .._results.glance import before_and_after  # loads Pillow
+
+        return before_and_after(self._enhancement)
 
     @cached_property
     def report(self) -> Report:
@@ -213,7 +235,15 @@ class Result:
             )
         options = SaveOptions(masks=masks, sound=checks.flag("sound", sound), overwrite=overwrite)
         for note in save_result(Path(path), enhancement, like, options, SILENT):
-            warnings.warn(note, stacklevel=2)
+            warn(note, stacklevel=2)
+
+
+def _name_of(recipe: Recipe) -> str:
+    """Name a recipe's preset or, if it is none, the method's three choices."""
+    plain = replace(recipe, value_range=None)
+    if name := next((name for name, each in PRESETS.items() if each == plain), None):
+        return repr(name)
+    return f"{type(recipe.target).__name__} target, {recipe.channel} channel, {recipe.algorithm}"
 
 
 def _channel_names(like: StoredImage, count: int, axis: int | None) -> tuple[str | None, ...]:
@@ -233,7 +263,7 @@ def enhanced(source: Source, request: Request, progress: Progress) -> Result:
         open_source(own_copy(source.array), source.axis), request, progress
     )
     for note in enhancement.findings.warnings:
-        warnings.warn(note, stacklevel=3)
+        warn(RecurringText(note), stacklevel=3)
     return as_result(enhancement, source.array)
 
 

@@ -17,7 +17,8 @@ _ROUNDING = 1e-7
 
 def check_seconds(seconds: object) -> tuple[float, float]:
     """Return a start and a later end. The end may be infinite."""
-    if not isinstance(seconds, list | tuple | np.ndarray) or len(seconds) != 2:
+    seconds = seconds.tolist() if isinstance(seconds, np.ndarray) else seconds
+    if not isinstance(seconds, list | tuple) or len(seconds) != 2:
         raise BadTypeError(f"seconds is {checks.brief(seconds)}; give (start, end).")
     start = checks.number("The start of seconds", seconds[0], 0)
     end = math.inf if seconds[1] == math.inf else checks.number("The end of seconds", seconds[1], 0)

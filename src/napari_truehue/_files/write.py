@@ -1,14 +1,13 @@
 """Writing an image in the format that its name asks for."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import BadValueError
+from .._errors import BadValueError, warn
 from .._pixels.arrays import is_lazy, load
 from .._pixels.work import SILENT, Progress
 from .._recipe.record import Record, with_facts, without_sample
@@ -36,7 +35,7 @@ def write_images(
     compress: bool = True,
     overwrite: bool = True,
     progress: Progress = SILENT,
-    warn: Callable[[str], None] = warnings.warn,
+    warn: Callable[[str], None] = warn,
 ) -> None:
     """Write each image to its path, in the format of the path's suffix.
 

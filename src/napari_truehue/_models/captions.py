@@ -9,6 +9,7 @@ import math
 from .._analysis.gamut import Probe, Shares
 from .._analysis.report import Figures
 from .._analysis.verdict import audit_warning, percent_text
+from .._method.auto.target import Auto
 from .._recipe.provenance import STEADIED
 from .model import ImageModel
 from .preview import Preview
@@ -162,12 +163,15 @@ def why_empty(preview: Preview, report: Report) -> str:
     if report is None or preview.counted.source.channels == 1:
         return ""
     algorithm = preview.recipe.algorithm
+    brighten, darken = "Choose a brighter target.", "Choose a darker target."
+    if isinstance(preview.recipe.target, Auto):  # which alone has that slider
+        brighten, darken = "Raise the exposure.", "Lower the exposure."
     sentences = []
     if not report.stored["upper_percent"]:
         if algorithm == "subtractive":
             sentences.append("U is empty: the subtractive algorithm never passes white.")
         else:
-            sentences.append("U is empty: no colour was brightened past white. Raise the exposure.")
+            sentences.append(f"U is empty: no colour was brightened past white. {brighten}")
     if not report.stored["lower_percent"]:
         if algorithm in ("multiplicative", "naik-murthy"):
             sentences.append(
@@ -175,5 +179,5 @@ def why_empty(preview: Preview, report: Report) -> str:
                 "see L, choose additive and darken the picture."
             )
         else:
-            sentences.append("L is empty: no colour was darkened past black. Lower the exposure.")
+            sentences.append(f"L is empty: no colour was darkened past black. {darken}")
     return " ".join(sentences)

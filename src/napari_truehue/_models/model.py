@@ -1,7 +1,7 @@
 """The model of one open image: its settings and its result. The widgets are views of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from .._pixels.regions import Region
 from .._pixels.work import Progress
 from .._recipe.provenance import Provenance
 from .._recipe.recipe import Recipe
+from .history import History
 from .jobs import Post, Runner
 from .preview import QUICK_PIXELS, Preview, Previewer, PreviewRequest
 from .sharing import SharedAdjustment
@@ -55,6 +56,15 @@ class Choices:
         """What marks parts of this one image."""
         return self.mask, self.protect, self.cover
 
+    @property
+    def own(self) -> "Choices":
+        """These without the curve of a comparison, which follows from them and is no choice."""
+        return self if self.shared and self.shared.settings.borrowed else replace(self, shared=None)
+
+    def uses(self, layer: object) -> bool:
+        """Tell whether they name a layer."""
+        return any(layer is each for each in (*self.regions, self.reference, self.blank))
+
     def with_recipe(self, **fields: Any) -> "Choices":
         """Return these choices with some fields of the recipe changed."""
         return replace(self, recipe=replace(self.recipe, **fields))
@@ -64,7 +74,8 @@ class ImageModel:
     """Holds an image's choices and result, and recomputes the result when the choices change.
 
     `request_for` turns choices into a `PreviewRequest`, with the current arrays. The work runs in
-    the background, and `post` brings all signals to the main thread.
+    the background, and `post` brings all signals to the main thread. `gesture` tells which drag of
+    the mouse is under way, if any.
     """
 
     chosen = Signal()
@@ -84,7 +95,13 @@ class ImageModel:
     progressed = Signal(float)
     failed = Signal(object)
 
-    def __init__(self, request_for: Callable[[Choices], PreviewRequest], post: Post) -> None:
+    def __init__(
+        self,
+        request_for: Callable[[Choices], PreviewRequest],
+        post: Post,
+        gesture: Callable[[], Hashable] = lambda: None,
+    ) -> None:
+        self._gesture = gesture
         self._request_for = request_for
         self._previewer = Previewer()
         self._runner = Runner(post, self.fail, self.progressed.emit)
@@ -97,6 +114,7 @@ class ImageModel:
         self._verify: Callable[[Enhancement], str] | None = None
         self._views = 0
         self.choices = Choices()
+        self.history: History[Choices] = History()
         #: The user made the choices for this image; they were not just carried over to it.
         self.own_choices = False
         self.live = True
@@ -138,11 +156,13 @@ class ImageModel:
     def _measurers(self) -> tuple[Runner, ...]:
         return self._reporter, self._auditor, self._mapper, self._verifier
 
-    def choose(self, choices: Choices, *, own: bool = True) -> None:
+    def choose(self, choices: Choices, *, own: bool = True, undoable: bool = True) -> None:
         """Store new choices, and update the result if there is one and `live` is on.
 
         Pass `own=False` for choices that the user did not make for this image.
         """
+        if own and undoable and choices.own != self.choices.own:
+            self.history.leave(self.choices.own, self._gesture())
         left = self.choices.shared if choices.shared is None else None
         if left or choices != self.choices:
             self.notice = f"It no longer has {left.title}." if left else ""

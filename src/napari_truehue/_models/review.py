@@ -23,8 +23,9 @@ from .._pixels.ranges import settle_scale
 from .._pixels.scale import Scale
 from .._pixels.work import SILENT, Progress
 from .._recipe.saved_result import SavedResult
+from .._results.glance import MOST_READ_FOR_THUMBNAILS, displayed, small_plane
 from .._results.repeats import check_repeated
-from .views import MOST_READ_FOR_THUMBNAILS, displayed, shrunk, small_plane
+from .views import shrunk
 
 #: Thumbnails are sampled this many times too large and then averaged, so that they do not sparkle.
 _OVERSAMPLING = 3

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,12 +16,10 @@ from .._pipeline.merge import clipped, merged, with_peak
 from .._pixels.arrays import AnyArray, Array, as_dask, load
 from .._pixels.opening import open_source
 from .._pixels.regions import LabelledRegion, Region
-from .._pixels.scale import Scale
-from .._pixels.source import Source
-from .._pixels.tiles import rgb_values
 from .._pixels.work import SILENT, Progress
 from .._recipe.recipe import PRESETS
 from .._recipe.request import MergedChannels, build_request
+from .._results.glance import MOST_READ_FOR_THUMBNAILS, displayed, small_plane
 from .preview import Preview, PreviewRequest
 
 #: Enhanced at this size, which still shows a background's shape and texture, and shown smaller.
@@ -29,8 +27,6 @@ _THUMBNAIL_SIDE = 192
 #: Then shrunk by this factor, to about the size on screen.
 _SHRINK = 3
 _SCREEN_GAMMA = 2.2
-#: A lazy plane with more pixels than this is not read just for thumbnails.
-MOST_READ_FOR_THUMBNAILS = 1 << 26
 
 
 def make_maps(
@@ -55,19 +51,6 @@ def make_maps(
                 levels = [tuple(map(as_dask, planes)) for planes in levels]
             maps[name] = [clipped(preview.merging, planes, part) for planes in levels]
     return maps
-
-
-def small_plane(source: Source, plane: tuple[int, ...], side: int, progress: Progress) -> Array:
-    """Return a plane subsampled to at most `side` pixels each way, with the channels last."""
-    step = math.ceil(max(source.shape[-2:]) / side)
-    pixels: Array = source.sampled([plane], (step, step), progress).data[0]
-    return pixels
-
-
-def displayed(pixels: Array, scale: Scale) -> Array:
-    """Return channels-last pixels as 8-bit RGB."""
-    working = replace(scale, lenient=True).working(rgb_values(pixels, scale)[0])
-    return np.rint(working * (255 / scale.span)).astype(np.uint8)
 
 
 def thumbnails(

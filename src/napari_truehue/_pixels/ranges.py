@@ -1,7 +1,6 @@
 """Choosing which values of an image mean black and white, leaving out hot and no-data pixels."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import BadValueError
+from .._errors import BadValueError, RecurringText, warn
 from .scale import FINEST, ROUND_OFF, Scale, dtype_limits
 from .source import Source
 from .tiles import Tile, colours, usable
@@ -102,7 +101,7 @@ def scale_or_warn(source: Source, value_range: tuple[float, float] | None) -> Sc
     """Call `settle_scale`, and issue its note as a warning to the caller of a public function."""
     scale = settle_scale(source, value_range, SILENT)
     if scale.note:
-        warnings.warn(scale.note, stacklevel=3)
+        warn(RecurringText(scale.note), stacklevel=3)
     return scale
 
 

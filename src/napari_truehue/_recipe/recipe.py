@@ -1,12 +1,11 @@
 """The settings of an enhancement, their defaults, and the presets."""
 
-import warnings
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from .. import _checks as checks
-from .._errors import BadTypeError
+from .._errors import BadTypeError, warn
 from .._method.auto.target import Auto
 from .._method.channel import ChannelSpec, check_channel
 from .._method.light.settings import Glass, Light, Local, WhiteSpec, check_light, check_white
@@ -121,7 +120,7 @@ class Recipe:
         """
         recipe, changed = read_recipe(recipe_format.loads(text))
         if changed:
-            warnings.warn(changed, stacklevel=2)
+            warn(changed, stacklevel=2)
         return recipe
 
 
@@ -185,6 +184,12 @@ def make_recipe(recipe: Recipe | str, overrides: dict[str, Any]) -> Recipe:
             )
         recipe = PRESETS[checks.choice("recipe", recipe, PRESETS)]
     for name in overrides:
+        for field_name, owner in ("target", Auto), ("light", Local):
+            if name in owner.__dataclass_fields__ and name not in FIELDS:
+                raise BadTypeError(
+                    f"{name!r} is not a field of a recipe; "
+                    f"pass {field_name}={owner.__name__}({name}=...)."
+                )
         if name not in FIELDS:
             raise BadTypeError(
                 f"{name!r} is not a field of a recipe; {checks.advice(name, FIELDS)}"

@@ -1,6 +1,8 @@
 """A video as an array on disk, which decodes in order wherever it can."""
 
+import gc
 import math
+import os
 import threading
 from bisect import bisect_right
 from collections.abc import Generator, Iterable
@@ -9,6 +11,7 @@ from dataclasses import dataclass
 from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import av
 import numpy as np
@@ -73,6 +76,10 @@ class VideoStore(Frames):
         self._sides = sides
         frame = (*sides, layout.channels) if layout.channels > 1 else sides
         super().__init__((len(index.times), *frame), np.uint8 if layout.bits == 8 else np.uint16)
+        self._start_afresh()
+        _stores.add(self)
+
+    def _start_afresh(self) -> None:
         self._lock = threading.Lock()
         self._converter = VideoReformatter()
         self._decoders: list[_Decoder] = []  # the one that was used last comes last
@@ -147,6 +154,23 @@ class VideoStore(Frames):
                 if decoder.position < self.shape[0]:
                     self._decoders.append(decoder)
                 return frame
+
+
+_stores: WeakSet[VideoStore] = WeakSet()
+#: In a forked process: the parent's decoders, whose threads are not there to be used or stopped.
+_inherited: list[object] = []
+
+
+def _leave_decoders_to_parent() -> None:
+    """Let a forked process, such as a data loader's worker, decode with threads of its own."""
+    gc.freeze()  # decoders that are garbage already must not be freed here either
+    for store in _stores:
+        _inherited.append(dict(vars(store)))
+        store._start_afresh()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_leave_decoders_to_parent)
 
 
 def _frames_from(path: Path, start: Keyframe | None, checksummed: bool) -> Generator[VideoFrame]:

@@ -15,8 +15,9 @@ import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
 from ..background.background_checks import outline_of
+from .edges import doubled_edges
 from .planes import blurred
-from .visibility import DULLED
+from .visibility import CELLS, DULLED
 
 # The thresholds were tuned with benchmarks/audit.py, whose figures docs/guides/audit.md gives.
 
@@ -44,6 +45,8 @@ _STANDS_OUT, _LEAST_SHARE, _MOST_SHARE = 3.2, 0.1, 0.55
 #: Under doubt, a finding that keeps this share of its contrast is not lost, and one is not made up
 #: unless it has this many times the expected contrast.
 _KEPT, _OVERDRAWN = 0.6, 6
+#: Noise and glints leave short lines. A second edge is this share of the picture long.
+_SHORTEST_EDGE = 0.03
 #: A dulled place keeps less than this share of its chroma, and is paler and not just darker.
 _CHROMA_KEPT = 0.55
 #: Nobody reads a longer list.
@@ -66,7 +69,13 @@ class Place(NamedTuple):
 
 def find_places(before: Array, after: Array, flags: Array) -> list[Place]:
     """Return the places, worst first, for two pictures from `cielab` and their `losses`."""
-    found = [*_changed_contrasts(before, after[0]), *_dulled(before, after, flags)]
+    field = _field_of_view(before[0])
+    expected = _through_best_curve(before, after[0], field)
+    found = [
+        *_changed_contrasts(before[0], after[0], expected, field),
+        *_second_edges(expected, after[0], field),
+        *_dulled(before, after, flags),
+    ]
     places: list[Place] = []
     for place in sorted(found, key=lambda each: -each.change):
         if len(places) < _MOST_PLACES and not any(_is_part_of(place, other) for other in places):
@@ -80,12 +89,13 @@ def _is_part_of(place: Place, other: Place) -> bool:
     return is_near and (place.kind == "dulled") == (other.kind == "dulled")
 
 
-def _changed_contrasts(before: Array, after: Array) -> Iterator[Place]:
-    """Yield the hidden and invented places, from the original's CIELAB and the result's L*."""
-    field = _field_of_view(before[0])
+def _changed_contrasts(
+    before: Array, after: Array, expected: Array, field: Array
+) -> Iterator[Place]:
+    """Yield the hidden and invented places, from planes of L*."""
     width = after.shape[1]
     # The last plane is the weight, by which what lies outside the field is kept out of the means.
-    level = field * np.stack([before[0], after, _through_best_curve(before, after, field), field])
+    level = field * np.stack([before, after, expected, field])
     level = blurred(level, _FIRST_BLUR * width)
     cell = 1
     while _SPOT_CELLS * cell < _WIDEST * width and min(level.shape[1:]) >= _BLOCK:
@@ -94,6 +104,19 @@ def _changed_contrasts(before: Array, after: Array) -> Iterator[Place]:
         yield from _in_octave((fine - coarse) * (level[3] > 1 / 3) / np.float32(_ANSWER), cell)
         level = smooth[:, ::2, ::2]
         cell *= 2
+
+
+def _second_edges(before: Array, after: Array, field: Array) -> Iterator[Place]:
+    """Yield each long line along which an edge is doubled, from two planes of L*."""
+    if min(before.shape) < _BLOCK:
+        return
+    steps = doubled_edges(before, after, field)
+    labels, _ = scipy.ndimage.label(steps > 0, np.ones((3, 3)))
+    boxes = scipy.ndimage.find_objects(labels)
+    for at in _peaks(steps, steps > 0):
+        length = max(span.stop - span.start for span in boxes[labels[at] - 1])
+        if length >= _SHORTEST_EDGE * max(*before.shape, CELLS / 2):
+            yield Place("invented", *at, length, 0.0, float(steps[at]), 2 * float(steps[at]))
 
 
 def _field_of_view(lightness: Array) -> Array:
@@ -197,9 +220,8 @@ def _dulled(before: Array, after: Array, flags: Array) -> Iterator[Place]:
     if not (flags & DULLED).any():
         return
     old, new = (np.hypot(*blurred(each[1:], 1)) for each in (before, after))
-    # Chroma falls with L* + 16 when a picture is darkened, and a gamma that lightens it pales it.
-    ratio = (after[0] + 16) / (before[0] + 16)
-    allowed = np.minimum(ratio, 1 / ratio)
+    # Chroma falls with L* when a picture is darkened, and a gamma that lightens it pales it.
+    allowed = np.minimum((after[0] + 1) / (before[0] + 1), (before[0] + 16) / (after[0] + 16))
     pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * allowed * old)
     labels, _ = scipy.ndimage.label(pale, np.ones((3, 3)))
     areas = np.bincount(labels.reshape(-1))

@@ -11,7 +11,7 @@ MOSTLY_NOISE, LARGELY_CLIPPED = "mostly noise", "largely clipped"
 #: A picture that is brighter than this may be of an even specimen, however little it shows.
 _DARK = 0.2
 #: Structure that spans fewer standard deviations of the noise than this is lost in it.
-_LEAST_SIGNAL = 5
+_LEAST_SIGNAL = 6
 #: Rounding and compression leave about a grey level of noise, even where none can be measured.
 _LEAST_NOISE = 1.5 / 255
 #: A red fundus often has its disc clipped, and an endoscope its glints, but not this much.

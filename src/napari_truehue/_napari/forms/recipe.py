@@ -24,15 +24,16 @@ _PROTECTED = ("nothing", None), ("the whole image", Everywhere())
 _CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
     "algorithm": (
         "algorithm",
-        "How a pixel's colour follows its new brightness. Each keeps hue and stays in range. The "
-        "numbers are those of the algorithms in Nikolova and Steidl's paper.",
+        "How a pixel's colour follows its new brightness. Each keeps hue and stays in range. In "
+        "Nikolova and Steidl's paper, multiplicative is Algorithm IV, additive V, affine III, "
+        "Naik-Murthy I, and blend equation 23. Subtractive is TrueHue's own.",
         {
-            "multiplicative": "multiplicative (IV): most vivid",
-            "additive": "additive (V): less colour noise",
-            "affine": "affine (III): between IV and V",
-            "blend": "blend (eq. 23): a mix of IV and V",
-            "subtractive": "subtractive (new): for stains",
-            "naik-murthy": "Naik-Murthy (I): paler baseline",
+            "multiplicative": "multiplicative: most vivid",
+            "additive": "additive: less colour noise",
+            "affine": "affine: between vivid and calm",
+            "blend": "blend: a mix of vivid and calm",
+            "subtractive": "subtractive: for stains",
+            "naik-murthy": "Naik-Murthy: paler colours",
         },
     ),
     "ordering": (
@@ -61,6 +62,15 @@ _CHOICES: dict[str, tuple[str, str, dict[str, str]]] = {
             "steady": "no flicker (steady)",
         },
     ),
+}
+
+
+_CHANNEL_WORDS = {
+    "intensity": "intensity: mean of R, G, B",
+    "luma": "luma: as the eye sees it",
+    "green": "green: shows blood best",
+    "max": "max: brightest of R, G, B",
+    "weights": "weights: your own mix",
 }
 
 
@@ -122,7 +132,7 @@ class ColourForm:
         self.channel = Menu(
             "channel",
             "input channel",
-            [*CHANNELS, "weights"],
+            [(_CHANNEL_WORDS[name], name) for name in (*CHANNELS, "weights")],
             "What counts as a pixel's brightness: the mean of R, G and B, luma, green, the largest "
             "of the three, or any mix.",
         )

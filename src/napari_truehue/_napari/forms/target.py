@@ -19,7 +19,18 @@ from ..qt.controls import Menu, Number
 
 #: Holds a loaded value that the controls cannot express, such as a reference's histogram.
 LOADED = "As loaded"
-_KINDS = ["Auto", "Uniform", "Concave", "Gaussian", "Mixed", "Reference", "Custom"]
+_KINDS = [
+    (f"{name}: {words}", name)
+    for name, words in (
+        ("Auto", "suited to the picture"),
+        ("Uniform", "all tones equally"),
+        ("Concave", "a broad hump"),
+        ("Gaussian", "a bell"),
+        ("Mixed", "partly as it is"),
+        ("Reference", "like another image"),
+        ("Custom", "draw it"),
+    )
+]
 #: A drawn target has a height every few screen pixels.
 _DRAWN_BINS = 64
 _END = "The target's height at {}, where its peak is 1. More gives more {} pixels."

@@ -118,7 +118,7 @@ def restore(
     return open_image
 
 
-def _comparison_of(viewer: Viewer, curves: Sequence[ToneCurve]) -> Comparison:
+def _comparison_of(viewer: Viewer, curves: Sequence[ToneCurve]) -> Comparison[OpenImage]:
     """Return the open comparison that has, or was continued with, these curves; else a new one."""
     for image in (each for layer in viewer.layers for each in tags(layer).open_images):
         shared = image.model.choices.shared

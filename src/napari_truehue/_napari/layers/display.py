@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 from napari.layers import Layer
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
+from ..._pixels.arrays import Array
 from . import focus
 from .grid import GridLayout, Tiles
 from .placing import TRANSFORMS
 from .units import reconcile_units, restore_units
-from .viewer import grid_of
+from .viewer import fit_view, grid_of, shown_box
 
 #: The display of each viewer that has a TrueHue widget, by the viewer's id.
 _displays: dict[int, "Display"] = {}
@@ -45,6 +47,8 @@ class Display:
         self._claims: dict[object, Callable[[], Tiles]] = {}
         self._images: list[focus.Subject] = []
         self._original = False
+        #: The images that were described at the last update, and the corners of all that showed.
+        self._seen: tuple[list[int], Array | None] = [], None
         self._updating = False
         #: Whether an update is still to come.
         self.busy = False
@@ -64,13 +68,14 @@ class Display:
         """Let go. After the last widget, the viewer is as the user had it."""
         self._users -= 1
         if not self._users:
-            del _displays[id(self._viewer)]
             self._viewer.layers.events.disconnect(self._layers_changed)
             grid_of(self._viewer).events.enabled.disconnect(self.update)
             self._images = []
             self._claims = {}
-            self._grid.arrange(None)
-            self._set_visibility({})
+            with self._changing():
+                self._grid.arrange(None)
+                self._set_visibility({})
+            del _displays[id(self._viewer)]
             restore_units(self._viewer)
 
     def stop(self) -> None:
@@ -136,6 +141,17 @@ class Display:
                 if self._original:
                     wanted |= focus.originals_only(self._viewer, images, wanted)
             self._grid.arrange(tiles, lambda: self._set_visibility(wanted))
+            self._fit_new_picture(images)
+
+    def _fit_new_picture(self, images: list[focus.Subject]) -> None:
+        """Fit the view to another image, unless it is as large: two of a kind share their zoom."""
+        last_images, last_box = self._seen
+        box = shown_box(self._viewer)
+        self._seen = list(map(id, images)), last_box if box is None else box
+        if box is None or last_box is None or not images or last_images == self._seen[0]:
+            return
+        if not np.allclose(box, last_box, atol=0.05 * np.ptp(box, axis=0).max()):
+            fit_view(self._viewer)
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -177,6 +193,12 @@ def _apply(visibility: dict[Layer, bool]) -> None:
     for layer, visible in visibility.items():
         if layer.visible != visible:
             layer.visible = visible
+
+
+def is_arranging(viewer: Viewer) -> bool:
+    """Tell whether a change of visibility that is being signalled is TrueHue's, not the user's."""
+    display = _displays.get(id(viewer))
+    return display is not None and display._updating
 
 
 def set_visible(viewer: Viewer, layer: Layer, visible: bool) -> None:

@@ -13,7 +13,7 @@ from napari.viewer import Viewer
 
 from .placing import geometry_of, put_in_order, selection_kept
 from .tags import tags
-from .viewer import grid_of
+from .viewer import fit_view, grid_of
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class GridLayout:
         else:
             self._lay_out(tiles)
         if any(each and not each.in_users_grid for each in (before, tiles)):
-            self._viewer.reset_view()
+            fit_view(self._viewer)
 
     def _is_intact(self) -> bool:
         """Tell whether the layers of the tiles are still in their places."""

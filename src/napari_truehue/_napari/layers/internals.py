@@ -1,5 +1,6 @@
 """Every use of a private part of napari. If one is taken away, only its convenience is lost."""
 
+from contextlib import suppress
 from typing import Any
 from weakref import ref
 
@@ -21,6 +22,15 @@ def undo_steps(layer: Labels) -> int:
 def canvas_size_of_old_napari(viewer: Viewer) -> tuple[int, int] | None:
     """Return the canvas's height and width, in releases that have no public name for them."""
     return getattr(viewer, "_canvas_size", None)
+
+
+def set_playback_rate(viewer: Viewer, axis: int, rate: float) -> None:
+    """Have napari's play button show so many frames a second along an axis.
+
+    Without this, a clip plays at the rate in napari's preferences.
+    """
+    with suppress(AttributeError, IndexError):
+        viewer.window._qt_viewer.dims.slider_widgets[axis].fps = rate
 
 
 def outline_quickly(layer: Labels) -> None:

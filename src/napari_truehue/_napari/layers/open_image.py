@@ -20,6 +20,7 @@ from ..._models.sharing import SharedAdjustment
 from ..._pipeline.merge import in_order_of
 from ..._pixels.cover import in_every_plane
 from ..._pixels.regions import Region
+from ..qt.gestures import DRAGS
 from ..qt.lifecycle import main_thread_poster
 from . import inputs
 from .channels import (
@@ -64,7 +65,7 @@ class OpenImage:
         #: The layer whose shape, place and name the results take.
         self.layer = stand_in(layers) if self.is_merge else layers[0]
         tags(self.layer).merged_by = ref(self) if self.is_merge else None
-        self.model = ImageModel(self.request, main_thread_poster())
+        self.model = ImageModel(self.request, main_thread_poster(), DRAGS.current)
         self.outputs = Outputs(viewer, self.layer, self.layer.ndim if self.layer.rgb else None)
         self.shown = ResultLayers(self.model, self.outputs, layers)
         self._own = LayerWatcher(self._changed, self._redrawn)
@@ -73,7 +74,7 @@ class OpenImage:
         self.model.chosen.connect(self._watch_choices)
         #: Set if it was opened from the Folder tab, or is continued from a saved result.
         self.earlier: EarlierResult | None = None
-        self.comparison: Comparison | None = None
+        self.comparison: Comparison[OpenImage] | None = None
         #: The user has said that it is not to be compared.
         self.kept_alone = False
         self._name = self.name
@@ -299,7 +300,7 @@ class OpenImage:
         else:
             self.model.refresh()
 
-    def _tell_comparison(self, comparison: Comparison, event: Event) -> None:
+    def _tell_comparison(self, comparison: "Comparison[OpenImage]", event: Event) -> None:
         try:
             if event.type in DISPLAY_EVENTS:
                 comparison.follow_display(self)
@@ -335,6 +336,7 @@ class OpenImage:
         was_ours = role_of(gone) in ROLES and source_of(gone) is self.layer
         if was_ours and not self.shown.updating and not any(map(self.outputs.find, ROLES)):
             model.release()
+        model.history.forget(lambda earlier: earlier.uses(gone))
         choices = model.choices
         names = ("mask", "protect", "cover", "reference", "blank")
         if lost := {name: None for name in names if getattr(choices, name) is gone}:

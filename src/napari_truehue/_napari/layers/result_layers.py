@@ -4,16 +4,20 @@ import math
 
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils.events import Event
 
+from ..._analysis.verdict import SLIGHT
+from ..._method.auto.target import Auto
 from ..._models.captions import LOWER_COLOUR, UPPER_COLOUR
 from ..._models.first_look import Patch, overlaid
 from ..._models.model import ImageModel
 from ..._models.saving import EnhancedResult
 from ..._pixels.frames import compute_ahead
-from .display import set_visible
+from .display import is_arranging, set_visible
 from .maps import MAPS, ramp_style
 from .outputs import OUTLINE, Outputs
-from .tags import ROLES
+from .placing import selection_kept
+from .tags import ROLES, role_of
 
 #: Outlines of more pixels than this would hold up a slider, so they wait until the controls rest.
 _OUTLINED_AT_ONCE = 1 << 21
@@ -29,7 +33,11 @@ class ResultLayers:
         self._model = model
         self.outputs = outputs
         self._sources = sources
-        self.masks_shown = self.outlined = True
+        self.outlined = True
+        #: Whether U and L are shown, by role, where the user has said; and until the user does.
+        self._chosen: dict[str, bool] = {}
+        self._called_for = self._explored = False
+        self._styling = False
         #: True while layers may be removed only to be replaced.
         self.updating = False
         self._patched = False
@@ -38,11 +46,39 @@ class ResultLayers:
         model.patched.connect(self._patch)
         model.measured.connect(self._stamp)
         model.measured.connect(self._draw_masks)
+        model.measured.connect(self._follow_loss)
         model.mapped.connect(self._show_maps)
+
+    @property
+    def masks_shown(self) -> bool:
+        """Whether U or L is shown."""
+        return any(self._chosen.get(role, self._called_for) for role in ROLES[1:])
+
+    def set_explored(self, explored: bool) -> None:
+        """Say whether the explorer is in front, which is about U and L however slight."""
+        self._explored = explored
+        self._follow_loss()
+
+    def _follow_loss(self) -> None:
+        """Show U and L where they matter. Marks of a slight loss would only pass for findings."""
+        preview, report = self._model.preview, self._model.report
+        is_published = preview is not None and not isinstance(preview.recipe.target, Auto)
+        is_plain = report.visible_severity >= SLIGHT if report else self._called_for
+        if (called_for := self._explored or is_published or is_plain) != self._called_for:
+            self._called_for = called_for
+            self._apply_style()
+
+    def _eye_clicked(self, event: Event) -> None:
+        """Take a mask that was shown or hidden in the layer list for the user's choice."""
+        role = role_of(event.source)
+        if role and not (self._styling or is_arranging(self.outputs.viewer)):
+            self._chosen[role] = event.source.visible
+            self._model.noticed.emit()
 
     def style_masks(self, shown: bool, outlined: bool) -> None:
         """Show or hide U and L, filled or as outlines."""
-        self.masks_shown = shown
+        if shown != self.masks_shown:
+            self._chosen = dict.fromkeys(ROLES[1:], shown)
         self.outlined = outlined
         if outlined or not shown:  # it fills the very areas that the user wants to see
             self._model.want_map("severity", False)
@@ -51,8 +87,16 @@ class ResultLayers:
 
     def _apply_style(self) -> None:
         """Show or hide the layers of U and L."""
-        for layer in filter(None, map(self.outputs.find, ROLES[1:])):
-            set_visible(self.outputs.viewer, layer, self.masks_shown)
+        self._styling = True
+        try:
+            for role in ROLES[1:]:
+                if (layer := self.outputs.find(role)) is not None:
+                    set_visible(
+                        self.outputs.viewer, layer, self._chosen.get(role, self._called_for)
+                    )
+                    layer.events.visible.connect(self._eye_clicked)  # a second time does nothing
+        finally:
+            self._styling = False
         self._draw_masks()
 
     def _draw_masks(self, *, changing: bool = False) -> None:
@@ -102,8 +146,10 @@ class ResultLayers:
         layer = outputs.image(ROLES[0], [each.image for each in arrays], preview.counted.scale, add)
         outputs.labels(ROLES[1], [each.upper for each in arrays], [UPPER_COLOUR], add, False)
         outputs.labels(ROLES[2], [each.lower for each in arrays], [LOWER_COLOUR], add, False)
+        self._follow_loss()
         if add:
             set_visible(outputs.viewer, layer, True)
+        if add or layer is not old:
             self._apply_style()
         self._draw_masks()
         if preview.merging and layer is not None and (add or layer is not old):
@@ -147,6 +193,13 @@ class ResultLayers:
                     base, outputs.axis, patch.index, part.view(np.uint8) if number else part
                 )
 
+    def _put_under_masks(self, layer: Image) -> None:
+        """Keep the outlines in sight, by which U is told from L."""
+        viewer = self.outputs.viewer
+        if masks := [viewer.layers.index(x) for x in map(self.outputs.find, ROLES[1:]) if x]:
+            with selection_kept(viewer):
+                viewer.layers.move(viewer.layers.index(layer), min(masks))
+
     def _show_maps(self) -> None:
         """Add, update and remove the layers of the maps, to match those that are wanted."""
         model = self._model
@@ -161,7 +214,9 @@ class ResultLayers:
                 if add:
                     model.restyled.emit()
                 if look.kind == "values":
-                    outputs.values(look.role, model.maps[name], add, **ramp_style(name))
+                    layer = outputs.values(look.role, model.maps[name], add, **ramp_style(name))
+                    if add and name == "severity":
+                        self._put_under_masks(layer)
                 else:
                     outlined = look.kind == "outlines"
                     outputs.labels(look.role, model.maps[name], look.colours, add, outlined)

@@ -9,7 +9,7 @@ from .display import Display
 from .grid import Tiles
 from .open_image import OpenImage
 from .tags import COMPARE_PREFIX
-from .viewer import grid_of
+from .viewer import grid_of, hide_titles, show_titles
 
 
 class SideBySide:
@@ -22,6 +22,7 @@ class SideBySide:
         self._order = list(viewer.layers)
         #: The images that have a row.
         self.open_images: list[OpenImage] = []
+        self._named: list[Layer] = []
 
     @property
     def undone(self) -> bool:
@@ -33,6 +34,13 @@ class SideBySide:
         order = [*self._order, *self._viewer.layers]
         self.open_images = sorted(open_images, key=lambda each: order.index(each.layers[0]))
         self._display.claim_grid(self, self._tiles)
+
+    def _name(self, layers: list[Layer]) -> None:
+        """Show the names of these layers in their tiles, and no longer those of the last."""
+        if layers != self._named:
+            hide_titles(self._named)
+            self._named = layers
+            show_titles(self._viewer, layers, columns=2)
 
     def _tiles(self) -> Tiles:
         layers = self._viewer.layers
@@ -52,8 +60,12 @@ class SideBySide:
             added = layer not in self._order and not isinstance(layer, Image)
             if groups and added and not any(layer in placed for placed in groups):
                 groups[-1].append(layer)
+        pictures = [[x for x in group if isinstance(x, Image)] for group in groups]
+        # A merge's result names its row, since each of its channels has a name of its own.
+        self._name([x[0] for n, x in enumerate(pictures) if x and (n % 2 or len(x) == 1)])
         return Tiles(groups, originals, columns=2)
 
     def close(self) -> None:
         """Bring back the user's order of layers, their visibility and the grid."""
         self._display.free_grid(self)
+        self._name([])

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtGui import QFont, QFontMetricsF
 
+from ..._pixels.arrays import Array
 from .internals import canvas_size_of_old_napari
 
 
@@ -60,6 +61,34 @@ def unit_factors(viewer: Viewer, layer: Layer) -> list[float]:
     ]
 
 
+def shown_box(viewer: Viewer) -> Array | None:
+    """Return the two corners of the visible images along the displayed axes; None if none is."""
+    axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+    boxes = []
+    for layer in viewer.layers:
+        if (
+            isinstance(layer, Image)
+            and layer.visible
+            and layer.opacity
+            and -min(axes) <= layer.ndim
+        ):
+            extent = layer.extent
+            corners = extent.world + np.outer([-0.5, 0.5], extent.step)
+            boxes.append((corners * unit_factors(viewer, layer))[:, axes])
+    return np.array([np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1))]) if boxes else None
+
+
+def fit_view(viewer: Viewer) -> None:
+    """Fit the view to the images that are shown. napari's own fit takes in the hidden ones too."""
+    viewer.reset_view()
+    if viewer.dims.ndisplay == 2 and (box := shown_box(viewer)) is not None:
+        camera = camera_of(viewer)
+        camera.center = (0, *box.mean(axis=0))
+        camera.zoom = _FILLED * float(np.min(view_size(viewer) / np.ptp(box, axis=0)))
+
+
+#: The share of the view that a fitted picture takes, as in napari.
+_FILLED = 0.95
 #: In points: the smallest that can be read, and a largest that most titles share.
 _FONT_SIZES = 5.0, 8.0
 #: napari draws a font of so many points this many pixels high.
@@ -70,15 +99,21 @@ _MARGINS = 16
 _USUAL_WIDTH = 640
 
 
-def show_titles(viewer: Viewer, layers: Sequence[Layer]) -> None:
+def show_titles(viewer: Viewer, layers: Sequence[Layer], columns: int | None = None) -> None:
     """Show each layer's name in its tile of the grid view, in a font size that fits."""
-    columns = grid_of(viewer).shape[1]
+    columns = columns or grid_of(viewer).shape[1]
     if columns < 1:  # napari chooses
         columns = math.ceil(math.sqrt(len(layers)))
     width = canvas_width(viewer) or _USUAL_WIDTH
     for layer in layers:
         size = (width / columns - _MARGINS) / _width_at_one_point(layer.name)
         show_overlay(layer, "name_overlay", font_size=float(np.clip(size, *_FONT_SIZES)))
+
+
+def hide_titles(layers: Sequence[Layer]) -> None:
+    """Undo `show_titles`."""
+    for layer in layers:
+        show_overlay(layer, "name_overlay", visible=False)
 
 
 def _width_at_one_point(text: str) -> float:

@@ -9,6 +9,7 @@ from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import (
+    QAbstractSlider,
     QApplication,
     QFormLayout,
     QHBoxLayout,
@@ -23,6 +24,7 @@ from superqt import QCollapsible
 from ..._checks import bounds_of
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
+from .gestures import DRAGS
 
 #: Of a slider: more than it has pixels.
 _STEPS = 1000
@@ -76,6 +78,9 @@ class Number(ValuedContainerWidget[Any]):
         self.box.min_width = self.box.max_width = 60
         self.value = value
         self.slider.changed.connect(self._slid)
+        for slider in self.native.findChildren(QAbstractSlider):
+            slider.sliderPressed.connect(DRAGS.slider_pressed)
+            slider.sliderReleased.connect(DRAGS.slider_released)
         self.box.native.editingFinished.connect(self._typed)
 
     @classmethod

@@ -14,7 +14,7 @@ from magicgui.widgets.bases import BaseValueWidget
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog, QSizePolicy
+from qtpy.QtWidgets import QDockWidget, QFileDialog, QSizePolicy
 
 from ..._errors import TrueHueError
 from ..._models.jobs import Runner
@@ -22,6 +22,7 @@ from ..._pixels.jit import compiling
 from ..layers.display import Display
 from ..layers.tags import path_of
 from .controls import Part, column, note, row
+from .gestures import DRAGS
 from .lifecycle import DockWatcher, main_thread_poster, when_destroyed
 from .questions import confirm, replacing_question
 
@@ -81,6 +82,7 @@ class Panel(Container[Any]):
         self._compiling_until = 0.0
         self._clock = QTimer(self.native)
         self._clock.timeout.connect(self._show_compiling)
+        self.on_tick(DRAGS.current)
         self._clock.start(300)
         self._watcher = DockWatcher(self.native, self._undocked)
         when_destroyed(self.native, self._shut_down)
@@ -164,7 +166,7 @@ class Panel(Container[Any]):
 
         self.listen(self.viewer.layers.events, receiver)
 
-    def on_tick(self, action: Callable[[], None]) -> None:
+    def on_tick(self, action: Callable[[], object]) -> None:
         """Call `action` a few times a second, to notice what Qt has no signal for."""
         self._clock.timeout.connect(self.guarded(action))
 
@@ -277,6 +279,14 @@ class Panel(Container[Any]):
     def open_files(self) -> list[Path]:
         """Return the paths that the viewer's layers were read from, which no save may replace."""
         return list(filter(None, map(path_of, self.viewer.layers)))
+
+    def bring_to_front(self) -> None:
+        """Show its dock, if that lies behind another's tab."""
+        parent = self.native.parentWidget()
+        while parent is not None and not isinstance(parent, QDockWidget):
+            parent = parent.parentWidget()
+        if parent is not None:
+            parent.raise_()
 
     # Closing
 

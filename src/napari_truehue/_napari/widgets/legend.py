@@ -154,7 +154,7 @@ class LossKey:
         audit = row(self.audit, self._where, stretch_first=True)
         shares = row(self.shares, self._shown, self._outlines, stretch_first=True)
         self.native = column(shares, self._key, self.verdict, audit, self._stain)
-        tracker.keep_up(self._show, "result_changed", "measured", "restyled", "mapped")
+        tracker.keep_up(self._show, "result_changed", "measured", "restyled", "mapped", "noticed")
 
     def _show(self) -> None:
         """Say how much of the result lost colour and how badly; hide if there is no result."""

@@ -12,7 +12,8 @@ from ...._files.seconds import duration
 from ...._pixels.clip_part import part_of
 from ...layers import inputs
 from ...layers.clips import first_frame, show_part, whole_clip
-from ...qt.controls import column, row, set_quietly
+from ...layers.internals import set_playback_rate
+from ...qt.controls import column, note, row, set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
 
@@ -38,7 +39,11 @@ class ClipPartControls:
             "end_here", "End here", "End after the frame in view.", partial(self._mark, end=True)
         )
         whole = panel.button("whole_clip", "All", "Use the whole clip.", partial(self._cut, None))
-        self.native = column(row(start_here, self._start, end_here, self._end, whole))
+        self._time = panel.add(note("time", "The time of the frame in view."))
+        self._time.native.setWordWrap(False)
+        self.native = column(row(self._time, start_here, self._start, end_here, self._end, whole))
+        panel.listen(panel.viewer.dims.events.current_step, panel.guarded(self._show_time))
+        tracker.keep_up(self._play_at_own_rate)
         tracker.keep_up(self._show, "result_changed")
 
     def _box(self, name: str, tooltip: str) -> FloatSpinBox:
@@ -68,11 +73,28 @@ class ClipPartControls:
             start, end = part.seconds if part else (0, duration(whole))
             set_quietly(self._start, start)
             set_quietly(self._end, end)
+        self._show_time()
+
+    def _frame_in_view(self, layer: Image) -> int:
+        """Return the number that the frame in view has in its whole clip."""
+        return first_frame(layer) + inputs.current_plane(self._panel.viewer, layer, layer.ndim)[0]
+
+    def _show_time(self) -> None:
+        if (clip := self._clip()) and clip[1].frame_times is not None:
+            self._time.value = f"{clip[1].frame_times[self._frame_in_view(clip[0])]:.2f} s"
+
+    def _play_at_own_rate(self) -> None:
+        if clip := self._clip():
+            layer, whole = clip
+            viewer = self._panel.viewer
+            set_playback_rate(
+                viewer, viewer.dims.ndim - layer.ndim, len(whole.data) / duration(whole)
+            )
 
     def _mark(self, *, end: bool) -> None:
         layer, whole = self._need_clip()
         assert whole.frame_times is not None
-        frame = first_frame(layer) + inputs.current_plane(self._panel.viewer, layer, layer.ndim)[0]
+        frame = self._frame_in_view(layer)
         times = [*whole.frame_times, duration(whole)]
         # Rounding down keeps the frame that is at a start, and leaves out the one at an end.
         time = math.floor(times[frame + 1 if end else frame] * 10**_DECIMALS + 1e-4) / 10**_DECIMALS

@@ -196,9 +196,14 @@ class ChoicesEditor:
                 model.choose(
                     model.choices
                     if _borrowed(image) and not edit and not image.comparison
-                    else wanted
+                    else wanted,
+                    undoable=edit or not is_new,  # going linear is a part of being compared
                 )
                 model.live = live
+                if edit and live and image.has_picture and not model.preview:  # a saved one
+                    start = True
+                    if not image.comparison:
+                        model.start()
         finally:
             self._choosing = False
         for comparison in dict.fromkeys(each.comparison for each in images if each.comparison):
@@ -290,7 +295,10 @@ class ChoicesEditor:
 
     def _show_sharing(self) -> None:
         image = self._tracker.open_image
-        self.sharing.show(self._to_be_compared() or (image and _borrowed(image)) or False)
+        # Results that were made one by one are not shared until the next change or Enhance.
+        made_apart = any(x.model.preview and not x.comparison for x in self._tracker.open_images)
+        is_shared = self._to_be_compared() and (not made_apart or bool(self._asked_to_share))
+        self.sharing.show(is_shared or (image and _borrowed(image)) or False)
         self._changed()
 
     def _list_layers(self) -> None:
@@ -302,5 +310,4 @@ class ChoicesEditor:
 
 def _borrowed(image: OpenImage) -> SharedAdjustment | None:
     """Return the adjustment of another result that an image follows, if it follows one."""
-    shared = image.model.choices.shared
-    return shared if shared and shared.settings.borrowed else None
+    return image.model.choices.own.shared

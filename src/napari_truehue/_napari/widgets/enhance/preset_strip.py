@@ -25,7 +25,8 @@ _USES = {
     "brightfield": "Stained slides: removes vignette and colour cast. It changes hue.",
     "fluorescence": "Shows dim structures on a dark background.",
     "low-light": "Dark photographs. Noise reduction moves a pixel's hue towards its neighbours'.",
-    "paper": "The method as Nikolova and Steidl published it. It is not meant for your figures.",
+    "paper": "The method as Nikolova and Steidl published it. It suits ordinary photographs, "
+    "and can draw false edges in flat areas.",
 }
 _COLUMNS = 4
 _ICON = QSize(64, 34)

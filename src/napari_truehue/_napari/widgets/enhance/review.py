@@ -27,6 +27,7 @@ from ...layers.display import set_visible
 from ...layers.files import add_layers, remove_with_results
 from ...layers.open_image import EarlierResult, OpenImage
 from ...layers.tags import SAVED_ROLES
+from ...layers.viewer import fit_view
 from ...qt.controls import column, note, pixmap_of
 from ...qt.panel import Panel
 from ...qt.table import Table
@@ -167,10 +168,14 @@ class FolderReview:
             self._close_all_but(path)
             viewer.layers.selection.clear()
             viewer.layers.selection.update(self._open[path])
-            viewer.reset_view()
+            self._fit_view()
             return
         work = partial(read_for_review, Path(row["input"]), path)
         self._opener.start(work, partial(self._show, path), _SETTLE_SECONDS)
+
+    def _fit_view(self) -> None:
+        self._panel.display.update()  # which hides the other images
+        fit_view(self._panel.viewer)
 
     def _has_unsaved_fix(self, path: Path) -> bool:
         open_image = self._unsaved.get(path)
@@ -202,7 +207,7 @@ class FolderReview:
             for source, layer in zip(sources, add_layers(viewer, results), strict=False):
                 layer.name = f"{source.name} {SAVED_ROLES[0]}"
                 self._open[path] = [*self._open[path], layer]
-        viewer.reset_view()
+        self._fit_view()
         if fixes:
             names = ", ".join(each.name for each in fixes)
             self._panel.say(f"Your fix of {names} is not saved yet. It stays in the layer list.")
@@ -226,8 +231,9 @@ class FolderReview:
         scale = Scale(files.result.data.dtype, *files.result.shown_range)
         outputs.image(SAVED_ROLES[0], files.result.levels, scale)
         colours = UPPER_COLOUR, LOWER_COLOUR
+        is_plain = needs_a_look(row_of(Record.of(files.result.record), "written", ()))
         for role, levels, colour in zip(SAVED_ROLES[1:], files.masks, colours, strict=False):
-            outputs.labels(role, levels, [colour])
+            set_visible(viewer, outputs.labels(role, levels, [colour]), is_plain)
         if open_image.is_merge:
             for channel in sources:
                 set_visible(viewer, channel, False)

@@ -37,6 +37,7 @@ from .picker import Picker
 from .pixel_size import PixelSize
 from .preset_strip import PresetStrip
 from .result_actions import ResultActions
+from .undo import UndoButtons
 from .video_switches import VideoSwitches
 from .view_switch import ViewSwitch
 
@@ -51,6 +52,7 @@ class EnhanceWidget(Panel):
         self._add_controls()
         self._add_parts()
         self._lay_out(self._fold_the_rest())
+        self._undo.take_keys()
         tracker.keep_up(self._show_controls, "mapped")
         tracker.keep_up(self._new_result, "result_changed")
         tracker.keep_up(self._offer_colours, "result_changed")
@@ -94,6 +96,7 @@ class EnhanceWidget(Panel):
         tracker = self._tracker
         editor = self._editor
         self._views = ViewSwitch(self, tracker)
+        self._undo = UndoButtons(self, tracker)
         self._picker = Picker(self, tracker, editor.set_white)
         self._maps = MapSwitches(
             self, tracker, "show_background", "show_correction", "show_noise", "show_clipping"
@@ -152,7 +155,7 @@ class EnhanceWidget(Panel):
             section.toggled.connect(self.guarded(partial(self._unfolded, section)))
         image = column(
             self.source,
-            row(self.open, self.save, self.figure_dialog),
+            row(self.open, self.save, self.figure_dialog, self.undo, self.redo),
             self._offers,
             self.without_red,
             self.replace_saved,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from napari.layers import Image
 from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QTabWidget
 
 from ...._errors import BadValueError
@@ -45,8 +46,11 @@ class ExplorerWidget(Panel):
         tracker.keep_up(self._offer_to_enhance, "result_changed")
         self.on_layer_list(self._list_layers)
         self._was_behind = False
+        self._explored: list[OpenImage] = []
         self.on_tick(self._notice_front)
+        self.on_close(lambda: self._set_explored([]))
         tracker.start()
+        QTimer.singleShot(0, self.guarded(self.bring_to_front))  # once napari has docked it
 
     def _add_controls(self) -> None:
         """Add the controls that stay in view on every tab."""
@@ -181,6 +185,13 @@ class ExplorerWidget(Panel):
         """Show the explorer's maps only while it is in sight, and not behind another tab."""
         self._was_behind = self._is_behind()
         self._maps.put_away() if self._was_behind else self._maps.carry_over()
+        self._set_explored([] if self._was_behind else self._tracker.open_images)
+
+    def _set_explored(self, open_images: list[OpenImage]) -> None:
+        for each in dict.fromkeys([*self._explored, *open_images]):
+            each.shown.set_explored(each in open_images)
+            each.model.noticed.emit()
+        self._explored = list(open_images)
 
     def _is_behind(self) -> bool:
         window = self.native.window()

@@ -77,7 +77,7 @@ def main():
     enhance.figure_dialog.clicked()
     settle(enhance)
     dialog = enhance.native.findChild(QDialog)
-    dialog.resize(1000, 400)
+    dialog.resize(1000, 520)
     settle(enhance)
     write(Image.fromqpixmap(dialog.grab()), "figure")
     dialog.close()

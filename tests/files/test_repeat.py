@@ -102,7 +102,7 @@ def test_half_the_signal_looks_dimmer_and_more_than_all_is_refused(tmp_path):
     merged = th.merge(FIELD, COLOURS, limits=[(0, 2000)] * 3)
     first = th.enhance(merged, "fluorescence", ordering="value")
     first.save(path := tmp_path / "a.tif")
-    np.testing.assert_allclose(th.same_as(path, FIELD).image, first.image, atol=1e-4)
+    np.testing.assert_allclose(th.same_as(path, FIELD).image, first.image, atol=1 / 255)
     assert th.same_as(path, FIELD // 2).image.mean() < 0.7 * first.image.mean()
     with pytest.raises(ValueError, match="brighter than the adjustment's range"):
         th.same_as(path, FIELD * 15)

@@ -200,6 +200,7 @@ def test_the_current_frame_comes_first_and_the_exact_result_stays(
 
 
 def test_before_and_after(viewer, widget, shown):
+    widget.show_masks.value = True
     viewer.layers["x gamut L"].visible = False
     widget.view.value = "original"
     assert [layer.visible for layer in viewer.layers] == [True, False, False, False]

@@ -35,6 +35,7 @@ def eyes(viewer, widget, press, select, photo):
     viewer.add_image(photo // 2, name="left")
     viewer.add_image(photo[:, ::-1] // 3, name="right")
     select("left", "right")
+    widget.show_masks.value = True
     press(widget)
 
 

@@ -88,6 +88,7 @@ def test_side_by_side_keeps_each_pair_in_a_row_and_restores_all(viewer, widget, 
     viewer.add_points([[5, 5]], name="mine")
     viewer.layers.selection.clear()
     viewer.layers.selection.update(layers)
+    widget.show_masks.value = True
     press(widget)
     before = state(viewer)
     widget.view.value = "side by side"
@@ -100,6 +101,7 @@ def test_side_by_side_keeps_each_pair_in_a_row_and_restores_all(viewer, widget, 
     }
     for row, name in enumerate("ab"):
         assert places[name] == (row, 0)
+        assert getattr(viewer.layers[name], "name_overlay", viewer.layers[name]).visible
         assert {places[f"{name} {x}"] for x in ("enhanced", "gamut U", "left out")} == {(row, 1)}
     viewer.layers.selection.update(layers)
     widget.show_background.value, widget.view.value = False, "result"

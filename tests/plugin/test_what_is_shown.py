@@ -87,6 +87,7 @@ def test_one_channel_stands_for_its_merge_until_that_is_removed(
 def test_several_images_come_back_and_keep_their_tiles(viewer, widget, press, settle, photo):
     layers = [viewer.add_image(photo // n, name=name) for n, name in ((1, "a"), (2, "b"))]
     viewer.layers.selection.update(layers)
+    widget.show_masks.value = True
     press(widget)
     assert widget.shares.value.startswith("In a: ")
     grid_of(viewer).enabled = widget.show_background.value = True

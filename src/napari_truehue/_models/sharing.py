@@ -33,6 +33,12 @@ def pooled(
     requests = [each.covered() for each in requests]
     recipe = Previewer().full_recipe(requests[0], SILENT)[0]
     channels = [MergedChannels(x.merge, x.arrays[counted_level(x)]) for x in requests if x.merge]
+    if len({frozenset(each.settings.names) for each in channels}) > 1:
+        # Layers may be called anything, such as "control GFP", and are then matched by their order.
+        channels = [
+            replace(x, settings=replace(x.settings, names=channels[0].settings.names))
+            for x in channels
+        ]
     merge = common_merge(channels, SILENT) if channels else None
     members = []
     for request in requests:

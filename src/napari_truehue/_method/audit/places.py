@@ -73,7 +73,7 @@ def find_places(before: Array, after: Array, flags: Array) -> list[Place]:
     expected = _through_best_curve(before, after[0], field)
     found = [
         *_changed_contrasts(before[0], after[0], expected, field),
-        *_second_edges(expected, after[0], field),
+        *_second_edges(before[0], after[0], expected, field),
         *_dulled(before, after, flags),
     ]
     places: list[Place] = []
@@ -106,11 +106,14 @@ def _changed_contrasts(
         cell *= 2
 
 
-def _second_edges(before: Array, after: Array, field: Array) -> Iterator[Place]:
-    """Yield each long line along which an edge is doubled, from two planes of L*."""
+def _second_edges(before: Array, after: Array, expected: Array, field: Array) -> Iterator[Place]:
+    """Yield each long line along which an edge is doubled, from planes of L*."""
     if min(before.shape) < _BLOCK:
         return
     steps = doubled_edges(before, after, field)
+    if not steps.any():
+        return
+    steps *= doubled_edges(expected, after, field) > 0  # a plain tone curve can change a slope too
     labels, _ = scipy.ndimage.label(steps > 0, np.ones((3, 3)))
     boxes = scipy.ndimage.find_objects(labels)
     for at in _peaks(steps, steps > 0):

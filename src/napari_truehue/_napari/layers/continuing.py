@@ -122,7 +122,7 @@ def _comparison_of(viewer: Viewer, curves: Sequence[ToneCurve]) -> Comparison[Op
     """Return the open comparison that has, or was continued with, these curves; else a new one."""
     for image in (each for layer in viewer.layers for each in tags(layer).open_images):
         shared = image.model.choices.shared
-        comparison: Comparison | None = image.comparison
+        comparison: Comparison[OpenImage] | None = image.comparison
         own = digest(shared.settings.shared_curves) if shared else None
         if comparison and digest(curves) in (own, comparison.saved_as):
             return comparison

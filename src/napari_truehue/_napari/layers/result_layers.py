@@ -54,6 +54,12 @@ class ResultLayers:
         """Whether U or L is shown."""
         return any(self._chosen.get(role, self._called_for) for role in ROLES[1:])
 
+    def take_over_choice(self, other: "ResultLayers") -> None:
+        """Show U and L as the user chose for another image, unless there is a choice for this."""
+        if other._chosen and not self._chosen:
+            self._chosen = dict(other._chosen)
+            self._apply_style()
+
     def set_explored(self, explored: bool) -> None:
         """Say whether the explorer is in front, which is about U and L however slight."""
         self._explored = explored

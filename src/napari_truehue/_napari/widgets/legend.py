@@ -10,6 +10,7 @@ from napari.utils.colormaps.standardize_color import rgb_to_hex
 from ..._analysis.verdict import verdict
 from ..._models.captions import KEY, shares_text
 from ..layers.maps import MAPS
+from ..layers.open_image import OpenImage
 from ..qt.controls import column, note, row, set_quietly, swatch
 from ..qt.panel import Panel
 from .tracker import ImageTracker
@@ -154,7 +155,14 @@ class LossKey:
         audit = row(self.audit, self._where, stretch_first=True)
         shares = row(self.shares, self._shown, self._outlines, stretch_first=True)
         self.native = column(shares, self._key, self.verdict, audit, self._stain)
+        tracker.on_switch(self._carry_over)
         tracker.keep_up(self._show, "result_changed", "measured", "restyled", "mapped", "noticed")
+
+    def _carry_over(self, last: OpenImage | None) -> None:
+        """Let the user's choice to show or hide the masks hold for the next images."""
+        for open_image in self._tracker.open_images:
+            if last and not open_image.model.preview:
+                open_image.shown.take_over_choice(last.shown)
 
     def _show(self) -> None:
         """Say how much of the result lost colour and how badly; hide if there is no result."""

@@ -14,8 +14,7 @@ import cv2
 import numpy as np
 from common import clahe, equalize_hist, medians, print_table
 from pictures import KINDS
-from skimage import data, img_as_float32
-from skimage.exposure import match_histograms
+from skimage import img_as_float32
 
 import napari_truehue as th
 
@@ -46,8 +45,8 @@ def image_cases(make):
         for preset in "auto", "retina":
             yield (f'{name}, "{preset}"', "CLAHE"), beside_clahe(image, preset, 9)
     auto, paper = partial(th.enhance, image), partial(th.enhance, image, "paper")
-    matching = partial(match_histograms, image, data.astronaut(), channel_axis=-1)
-    yield ('12 MP, "paper"', "`match_histograms`"), pair(paper, matching)
+    audit = partial(th.audit, image, auto().image)
+    yield ("12 MP, `audit`", "CLAHE"), pair(audit, partial(clahe, image))
     yield ('12 MP, "paper"', "`equalizeHist`"), pair(paper, partial(equalize_hist, image))
     yield ('12 MP, "auto", report read', "not read"), pair(lambda: auto().report, auto)
     for name, deep in ("16 bit", image * np.uint16(257)), ("float32", img_as_float32(image)):
@@ -71,18 +70,20 @@ def folder_case(make):
     return ("twelve 6 MP JPEGs to PNG by the command", "an OpenCV script"), times
 
 
-def milliseconds(times):
-    digits = 1 if max(times) < 0.02 else 0
-    return " to ".join(f"{1000 * end(times):,.{digits}f}" for end in (min, max)) + " ms"
-
-
 def on_each_kind():
     found = [dict([*image_cases(make), folder_case(make)]) for make in KINDS.values()]
     rows = []
     for name, yardstick in found[0]:
         ours, others = np.array([each[name, yardstick] for each in found]).T
-        rows.append([name, milliseconds(ours), yardstick, *(f"{x:.2f}" for x in ours / others)])
-    print_table(["Case", "TrueHue", "As a multiple of", *KINDS], rows)
+        rows.append(
+            [
+                name,
+                f"{1000 * np.median(ours):,.0f}",
+                yardstick,
+                *(f"{x:.2f}" for x in ours / others),
+            ]
+        )
+    print_table(["Case", "Milliseconds", "As a multiple of", *KINDS], rows)
 
 
 def on_files(paths):

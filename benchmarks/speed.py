@@ -43,17 +43,9 @@ def main():
     }
     seconds = medians({"usual": partial(paper, image)} | ours, rounds=5)
     usual = seconds["usual"]
-    rows = [['`enhance(image, "paper")`', f"{1000 * usual:.0f} ms", ""]]
+    rows = []
     for name in ours:
-        rows.append([name, f"{1000 * seconds[name]:.0f} ms", f"{seconds[name] / usual:.2f} times"])
-
-    # A virtual machine may take back memory that lay free while the other cases ran.
-    (small,), (large,) = (
-        medians({"": case}, rounds=5).values()
-        for case in (partial(paper, image), ours["ten times the pixels"])
-    )
-    name = "ten times the pixels, each size timed on its own"
-    rows.append([name, f"{1000 * large:.0f} ms", f"{large / small:.2f} times"])
+        rows.append([name, f"{1000 * seconds[name]:.0f} ms", f"{seconds[name] / usual:.2f}"])
 
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := f"{folder}/image.npy", image)
@@ -65,8 +57,8 @@ def main():
             for _ in range(2)
         )
     rows.append(["import and first call, kernels cached", f"{cached:.1f} s", ""])
-    rows.append(["the same, not yet compiled", f"{cold:.1f} s", f"{cold / cached:.1f} times that"])
-    print_table(["Case", "Measured", "Ratio"], rows)
+    rows.append(["the same, not yet compiled", f"{cold:.1f} s", ""])
+    print_table(["Case", "Measured", "As a multiple of the plain case"], rows)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import numpy as np
 from drawing import panels, put_table, save, show, with_masks
 from matplotlib.colors import to_rgb
+from matplotlib.patches import Circle
 from skimage import data
 
 import napari_truehue as th
@@ -81,6 +82,27 @@ def guides():
     result = th.enhance(data.rocket(), "paper", algorithm="affine")
     pictures = {"before": data.rocket(), "after, affine": result.image}
     guide("method", pictures | {"U (deep blue) and L (light blue)": with_masks(result)})
+
+
+def audit():
+    """Erase one planted spot and add another, as a careless tool might."""
+    clean = data.retina()[::2, ::2]
+    rows, columns = np.mgrid[: clean.shape[0], : clean.shape[1]]
+
+    def with_spot(row, column):
+        bell = np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / (2 * 11**2))
+        return np.rint(clean * (1 - 0.25 * bell[..., None])).astype(np.uint8)
+
+    before, after = with_spot(260, 450), with_spot(460, 330)
+    figure, ((left, right),) = panels(1, 2, 4.6, 9)
+    show(left, before, "before")
+    show(right, after, "after, with the audit's places")
+    places = th.audit(before, after).places
+    columns_of = (places[name] for name in ("kind", "centroid-0", "centroid-1", "width"))
+    for kind, row, column, width in zip(*columns_of, strict=True):
+        right.add_patch(Circle((column, row), width, fill=False, color="white"))
+        right.text(column + 1.2 * width, row, kind, color="white", va="center")
+    save(figure, "audit")
 
 
 def equalisation():
@@ -168,7 +190,7 @@ def peers():
         for place, name in zip(places, shown, strict=True):
             show(place, entries[name].image, name if image is images[0] else "")
     save(figure, "peers")
-    names = [name for name in COLUMNS if name != "seconds"]
+    names = [name for name in COLUMNS if name != "seconds"][:5]  # those on colour and the histogram
     rows = [
         [method, *("" if (x := entry.figures[name]) is None else f"{x:.2f}" for name in names)]
         for method, entry in entries.items()
@@ -177,7 +199,7 @@ def peers():
 
 
 if __name__ == "__main__":
-    for draw in (opening, guides, equalisation, channels, ordering, lams, table_one, peers):
+    for draw in (opening, guides, audit, equalisation, channels, ordering, lams, table_one, peers):
         draw()
     pixel((25, 48, 32), "fig6")
     pixel((80, 172, 108), "fig7")

@@ -10,9 +10,13 @@ import time
 from pathlib import Path
 
 import napari
+import numpy as np
+import tifffile
 from PIL import Image
 from qtpy.QtWidgets import QApplication, QDialog, QTableWidget, QTabWidget
 from skimage import data
+
+from napari_truehue._napari.contributions import samples
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -65,7 +69,42 @@ def run_a_folder(widget, folder):
     settle(widget)
 
 
+def compared_figure(folder):
+    """Save the figure of a simulated control, and of a sample with half of one marker."""
+    viewer = napari.Viewer()
+    planes = np.array([layer[0] for layer in samples.fluorescence()][:3])
+    names = [layer[1]["name"] for layer in samples.fluorescence()][:3]
+    stated = {"axes": "CYX", "Channel": {"Name": names}, "PhysicalSizeX": 0.3, "PhysicalSizeY": 0.3}
+    treated = np.rot90(planes, 2, (1, 2)).copy()
+    treated[1] = (treated[1] + treated[1].min()) // 2
+    paths = [folder / f"{name}.ome.tif" for name in ("control", "treated")]
+    for path, each in zip(paths, (planes, treated), strict=True):
+        tifffile.imwrite(path, each, photometric="minisblack", metadata=stated)
+    _, enhance = viewer.window.add_plugin_dock_widget("napari-truehue", "Enhance")
+    enhance.ask_paths = lambda *_: paths
+    enhance.ask_path = lambda *_, **__: folder / "figure.png"
+    for button in enhance.open, enhance.run:
+        button.clicked()
+        settle(enhance)
+    channels = list(viewer.layers.selection)
+    for name in "control", "treated":
+        viewer.layers.selection.active = result = viewer.layers[f"{name} enhanced"]
+        settle(enhance)
+        corners = np.multiply([[0.3], [0.55]], result.extent.world[1])
+        viewer.add_shapes([corners], shape_type="rectangle", units=result.units)
+    viewer.layers.selection.clear()
+    viewer.layers.selection.update(channels)
+    enhance.figure.clicked()
+    settle(enhance)
+    with Image.open(folder / "figure.png") as figure:
+        write(figure.reduce(2), "compared")
+    viewer.close()
+
+
 def main():
+    with tempfile.TemporaryDirectory() as folder:
+        compared_figure(Path(folder))
+
     viewer, enhance = start("fundus", "Enhance")
     enhance.preset.value, enhance.view.value = "retina", "swipe"
     save(viewer, enhance, "enhance")
@@ -77,7 +116,7 @@ def main():
     enhance.figure_dialog.clicked()
     settle(enhance)
     dialog = enhance.native.findChild(QDialog)
-    dialog.resize(1000, 520)
+    dialog.resize(1100, 480)
     settle(enhance)
     write(Image.fromqpixmap(dialog.grab()), "figure")
     dialog.close()
@@ -92,7 +131,7 @@ def main():
     viewer.close()
 
     viewer, explorer = start("fundus", "Gamut explorer", size=(1440, 900))
-    explorer.preset.value = "fundus"
+    explorer.preset.value, explorer.exposure.value = "retina", 0.25
     save(viewer, explorer, "regions")
     explorer.severity.value = False
     viewer.theme = "light"

@@ -190,7 +190,7 @@ def pair_of(result: Enhancement) -> Pair:
     Any white balance is applied to the input too, so that a removed colour cast does not count as
     dulled colour.
     """
-    before, scale = result.before()
+    before, scale = result.before(clipped=False)
     after = open_source(result.in_windows(_SLIDE_VIEW).image, result.source.axis)
     judge = Judge(before.shape[-2:], scale, result.scale, result.plan.balances)
     return Pair(before, after, judge)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from .._analysis.any_pair import any_pair
 from .._analysis.audit import Audit
 from .._errors import warn
-from .._pipeline.merge import displayed
+from .._pipeline.merge import unclipped
 from .._pixels.arrays import AnyArray, ChannelAxis, as_array
 from .._pixels.opening import as_mask, open_source
 from .._pixels.regions import Everywhere, PixelRegion, Region
@@ -129,4 +129,4 @@ def audit(
 def _as_seen(image: AnyArray) -> AnyArray:
     """Return an image as it is, or the display of its channels if `merge` made it."""
     channels = channels_of(image)
-    return displayed(channels.settings, channels.planes, SILENT) if channels else image
+    return unclipped(channels.settings, channels.planes, SILENT) if channels else image

@@ -28,6 +28,8 @@ COLOURS: dict[str, Colour] = {
 }
 #: For channels that have no colours. Red is left out: one man in twelve confuses it with green.
 USUAL = ("green", "magenta", "blue", "yellow", "cyan", "grey", "orange")
+#: Up to this share of white, `unclipped` is just what a viewer shows.
+_KNEE = 0.7
 #: A channel's full brightness is at least this many times its noise, so an empty one stays dark.
 _LEAST_SIGNAL = 50
 #: That holds for a channel with signal in less than this share of its pixels.
@@ -142,6 +144,17 @@ class MergeSettings:
         """Return (..., 3) RGB from 0 to 1 as a viewer shows the channels: clipped."""
         sums = self._added([np.minimum(share, 1) for share in self._shares(planes)])
         return np.stack(list(np.minimum(sums, 1)), axis=-1)
+
+    def unclipped(self, *planes: Array) -> Array:
+        """As `displayed`, but what a viewer would clip keeps its hue, and rolls off towards white.
+
+        Clipping turns overlapping markers white, which an audit would take for a structure.
+        """
+        sums = self._added(self._shares(planes))
+        largest = np.maximum(sums.max(axis=0), _KNEE)
+        with np.errstate(invalid="ignore"):  # as in `merged`
+            rolled_off = 1 - (1 - _KNEE) ** 2 / (largest + 1 - 2 * _KNEE)
+            return np.stack(list(sums * (rolled_off / largest)), axis=-1)
 
     def clipped(self, *planes: Array) -> Array:
         """Return a uint8 map of where a viewer's additive blending would clip.

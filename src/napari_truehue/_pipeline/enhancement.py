@@ -18,7 +18,7 @@ from .._recipe.provenance import Findings, Provenance
 from .._recipe.recipe import Recipe
 from .._recipe.request import Request
 from . import stages
-from .merge import displayed
+from .merge import displayed, unclipped
 from .plan import Arrays, Plan, TileArrays, apply
 
 #: Pairs tiles with their outputs.
@@ -78,14 +78,16 @@ class Enhancement:
         """Return this with some fields of its `Findings` replaced."""
         return replace(self, provenance=self.provenance.with_findings(**changes))
 
-    def before(self) -> tuple[Source, Scale]:
+    def before(self, *, clipped: bool = True) -> tuple[Source, Scale]:
         """Return the input as the user saw it, with its black and white.
 
         For a merge, that is the display which its limits give, and not the sum that was enhanced.
+        Unless it is `clipped` as in a viewer, its highlights roll off.
         """
         if (channels := self.request.channels) is None:
             return self.source, self.scale
-        source = open_source(displayed(channels.settings, channels.planes, SILENT), -1)
+        show = displayed if clipped else unclipped
+        source = open_source(show(channels.settings, channels.planes, SILENT), -1)
         return source, Scale(source.dtype, 0.0, 1.0)
 
     def in_windows(self, side: int) -> Arrays:

@@ -109,6 +109,11 @@ def displayed(merging: MergeSettings, planes: Sequence[AnyArray], progress: Prog
     return _apply(merging.displayed, planes, Output(np.float32, True), progress)
 
 
+def unclipped(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
+    """Return `MergeSettings.unclipped` for whole channels, which is what a merge is audited by."""
+    return _apply(merging.unclipped, planes, Output(np.float32, True), progress)
+
+
 def clipped(merging: MergeSettings, planes: Sequence[AnyArray], progress: Progress) -> AnyArray:
     """Return `MergeSettings.clipped` for whole channels."""
     return _apply(merging.clipped, planes, Output(np.uint8), progress)

@@ -41,6 +41,7 @@ class ClipPartControls:
         whole = panel.button("whole_clip", "All", "Use the whole clip.", partial(self._cut, None))
         self._time = panel.add(note("time", "The time of the frame in view."))
         self._time.native.setWordWrap(False)
+        self._time.min_width = 56
         self.native = column(row(self._time, start_here, self._start, end_here, self._end, whole))
         panel.listen(panel.viewer.dims.events.current_step, panel.guarded(self._show_time))
         tracker.keep_up(self._play_at_own_rate)

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 import napari_truehue as th
 from napari_truehue._method.background import squares
+from napari_truehue._method.background.square_means import square_means
 from napari_truehue._method.channel import make_channel
 from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm
@@ -263,3 +264,11 @@ def test_skipping_a_surround_changes_no_offset(rng):
     whole, part = (ordering.offsets(keys, 150, slice(0, 30), least) for least in (0, 5))
     np.testing.assert_array_equal(part[:, 54:90], whole[:, 54:90])
     assert whole[:, :40].any() and not part[:, :40].any()
+
+
+@pytest.mark.parametrize("side", [1, 2, 5, 31])
+@pytest.mark.parametrize("shape", [(2, 40, 33), (1, 1, 7)])
+def test_square_means_are_scipys(shape, side):
+    planes = np.random.default_rng(0).random(shape)
+    expected = ndimage.uniform_filter(planes, (1, side, side))
+    np.testing.assert_allclose(square_means(planes, side), expected, atol=1e-6)

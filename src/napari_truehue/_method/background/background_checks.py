@@ -45,14 +45,14 @@ def noise(values: Array, area: Array) -> float:
     is in the units of `values`, and is 0 if the mask has no such neighbours.
     """
     steps = np.diff(values)[area[..., 1:] & area[..., :-1]]
-    return _SPREAD_PER_STEP * float(np.median(np.abs(steps))) if steps.size else 0.0
+    return _SPREAD_PER_STEP * quantile(np.abs(steps), 0.5) if steps.size else 0.0
 
 
 def smoothed(values: Array, side: int) -> Array:
     """Return the float32 mean of a `side` x `side` square round each pixel, plane by plane."""
-    from scipy import ndimage  # slow to load, and `truehue --help` needs this module
+    from .square_means import square_means  # loads numba, and `truehue --help` needs this module
 
-    return np.asarray(ndimage.uniform_filter(values.astype(np.float32), (1, side, side)))
+    return square_means(values, side)
 
 
 #: Variation over more than this many pixels is shading, not texture.
@@ -71,9 +71,9 @@ def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
     if np.count_nonzero(core) < _LEAST_AREA:
         return if_scattered
     shading = smoothed(values * area, _SHADING_SIDE)[core] / smoothed(area, _SHADING_SIDE)[core]
-    varies = float(np.median(np.abs(smoothed(values, 3)[core] - shading)))
+    varies = quantile(np.abs(smoothed(values, 3)[core] - shading), 0.5)
     from_noise = _NOISE_IN_MEAN_OF_9 * noise(values, core)
-    return float(np.sqrt(max(varies**2 - from_noise**2, 0)) / max(np.median(shading), 1e-9))
+    return float(np.sqrt(max(varies**2 - from_noise**2, 0)) / max(quantile(shading, 0.5), 1e-9))
 
 
 #: The median colour is taken from at most this many pixels, for speed.

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from clips import pan, write_clip
+from dicoms import dicom
 from helpers import ROOT
 from PIL import Image
 from skimage import data
@@ -39,6 +40,7 @@ def named_files(tmp_path, monkeypatch):
         "photo.jpg": eye // 2,
         "blank.tif": np.full_like(eye, 220),
         "field.png": eye[..., 0] > 20,
+        "text.png": eye[..., 0] == 0,
         "disc.png": eye[..., 1] > 150,
     }
     for name, pixels in pictures.items():
@@ -48,6 +50,8 @@ def named_files(tmp_path, monkeypatch):
         metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP", "Cy5"]}}
         tifffile.imwrite(f"{name}.ome.tif", planes, photometric="minisblack", metadata=metadata)
     write_clip(tmp_path / "clip.mp4", pan(20, (48, 64)))
+    (tmp_path / "exported").mkdir()
+    dicom(tmp_path / "exported" / "eye.dcm", eye.copy())
     th.enhance(eye).save("slide.ome.zarr")
     (tmp_path / "tuned.json").write_text(blocks("docs/recipes.md", "json")[0])
 

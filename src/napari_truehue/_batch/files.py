@@ -21,7 +21,7 @@ from .._pipeline.borrowing import misfits
 from .._pipeline.driver import enhance_source
 from .._pipeline.enhancement import Enhancement
 from .._pipeline.merge import like, with_peak
-from .._pixels.arrays import is_lazy
+from .._pixels.arrays import AnyArray, is_lazy
 from .._pixels.clip_part import part_of
 from .._pixels.cover import covered, in_every_plane
 from .._pixels.opening import open_source
@@ -62,16 +62,14 @@ class FileWork:
         self._settings = settings
         self._guard = guard
         self._comparisons = Comparisons(settings)
-        #: The flags of --mask, --protect and --cover, with their files.
-        self._flags = {
-            name: (read_mask(path, settings.max_pixels), path)
-            for name, path in (
-                ("mask", settings.mask),
-                ("protect", settings.protect),
-                ("cover", settings.cover),
-            )
-            if path
-        }
+        #: The flags of --mask, --protect and --cover, with what to call each.
+        self._flags: dict[str, tuple[AnyArray, str]] = {}
+        for name in "mask", "protect", "cover":
+            given = getattr(settings, name)
+            if isinstance(given, Path):
+                self._flags[name] = read_mask(given, settings.max_pixels), str(given)
+            elif given is not None:
+                self._flags[name] = given, f"The {name}"
         self._measured: list[float] = []  # the ends of the ranges of calibrated files
 
     def _read(self, job: Job) -> StoredImage:
@@ -95,8 +93,8 @@ class FileWork:
         """Return the region that the option called `name` marks in an image, if it was given."""
         if name not in self._flags:
             return None
-        flags, path = self._flags[name]
-        return mask_region(flags, source, path)
+        flags, title = self._flags[name]
+        return mask_region(flags, source, title)
 
     def _open(self, job: Job, progress: Progress) -> tuple[StoredImage, Request]:
         """Return a job's image, merged if that is asked for, and how it is to be enhanced."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .._recipe.recipe import Recipe
 
 if TYPE_CHECKING:  # it loads numba
+    from .._pixels.arrays import Array
     from .._recipe.request import Request
 
 REPORT_NAME = "truehue-report.csv"
@@ -25,7 +26,8 @@ class Settings:
     value_range: tuple[float, float] | None = None
     mask: Path | None = None
     protect: Path | None = None
-    cover: Path | None = None
+    #: Or the flags themselves, of a cover that was drawn in napari.
+    cover: "Path | Array | None" = None
     masks: bool = False
     sound: bool = False
     #: None shares a curve among fluorescence images, and among merges of the same channels.

@@ -33,8 +33,8 @@ def read_mask(path: Path, max_pixels: int | None) -> AnyArray:
     return cast(AnyArray, values > values.max() / 2 if lossy else values != 0)
 
 
-def mask_region(flags: AnyArray, source: Source, path: Path) -> Region:
-    """Return the flags from `path` as a region of an image. A slide's may be reduced in size."""
+def mask_region(flags: AnyArray, source: Source, title: str) -> Region:
+    """Return flags as a region of an image; a slide's may be reduced. Errors use their `title`."""
     shape = tuple(flags.shape)
     sides = source.shape[-2:]
     if shape in (source.shape, sides):
@@ -45,4 +45,4 @@ def mask_region(flags: AnyArray, source: Source, path: Path) -> Region:
             matrix = np.zeros((2, len(source.shape) + 1))
             matrix[:, -3:] = [y, 0, (y - 1) / 2], [0, x, (x - 1) / 2]
             return LabelledRegion(flags, matrix)
-    raise BadValueError(f"{path} has {shape} pixels, but this image has {source.shape}.")
+    raise BadValueError(f"{title} has {shape} pixels, but this image has {source.shape}.")

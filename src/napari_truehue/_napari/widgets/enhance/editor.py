@@ -12,12 +12,14 @@ from ...._method.auto.target import Auto
 from ...._models.model import Choices
 from ...._models.preview import Previewer, PreviewRequest
 from ...._models.sharing import SharedAdjustment
+from ...._pixels.arrays import Array, load
 from ...._pixels.work import Progress
 from ...._recipe.recipe import PRESETS, Recipe, for_comparison, is_fluorescence
 from ...forms.recipe import EDITED, ChoicesForm, preset_menu, preset_of, with_preset
 from ...layers import inputs
 from ...layers.comparison import Comparison, can_be_compared
 from ...layers.open_image import OpenImage
+from ...layers.region_layers import level_shapes, paintable_shape
 from ...qt.controls import set_quietly
 from ...qt.panel import Panel
 from ..tracker import ImageTracker
@@ -125,6 +127,14 @@ class ChoicesEditor:
         reference, blank = map(inputs.other_image, (choices.reference, choices.blank))
         request = PreviewRequest((), None, recipe, reference=reference, blank=blank)
         return lambda progress: Previewer().full_recipe(request, progress)[0]
+
+    def cover_flags(self) -> Array | None:
+        """Return the pixels of one frame of the current image that are covered, if any are."""
+        open_image = self._tracker.open_image
+        if open_image is None or (cover := open_image.request(self.form.read()).cover) is None:
+            return None
+        sides = level_shapes(open_image, open_image.colour_axis())[0][-2:]
+        return load(cover.mask(paintable_shape([sides]), sides))
 
     def readable_choices(self) -> Choices:
         """Return the controls' choices or, if those make no sense at the moment, the model's."""

@@ -29,7 +29,7 @@ if TYPE_CHECKING:  # it loads matplotlib, and so is imported only once a figure 
 
 #: While the user types or pans, the preview waits for a pause of this length.
 _SETTLE_SECONDS = 0.1
-_SUITED, _PAIRS, _ALONE = "as suits each", "before and after", "results alone"
+_SUITED, _PAIRS, _ALONE = "the usual panels", "before and after", "results alone"
 _WHOLE, _IN_VIEW = "whole picture", "part in view"
 _PLANE, _PROJECTION = "as in view", "maximum projection"
 

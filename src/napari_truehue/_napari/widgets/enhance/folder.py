@@ -53,7 +53,7 @@ class FolderPage:
         self.table = self.review.table
         self._recipe = note(
             "folder_recipe",
-            "Masks, protected regions and covers belong to one image, and are not used.",
+            "Masks and protected regions belong to one image, and are not used.",
         )
         self._about = note("folders", "What Resume goes on with.")
         self._sharing = SharingMenu(
@@ -101,7 +101,9 @@ class FolderPage:
 
     def show_recipe(self) -> None:
         """Say what a new run would do."""
-        self._recipe.value = f"Every image gets {self._in_words()}."
+        is_covered = self._editor.form.cover.value is not None
+        cover = " The same place is covered in each." if is_covered else ""
+        self._recipe.value = f"Every image gets {self._in_words()}.{cover}"
         for name in ("merge", "steady"):  # which another result's adjustment decides
             self._options[name].enabled = self._lender is None
         self._section.say(", ".join(x.text for x in self._options.values() if x.value) or "none")
@@ -130,6 +132,7 @@ class FolderPage:
         typed_range = self._editor.typed_range()
         open_files = self._panel.open_files()
         pixel_size = self._pixel_size.microns()
+        cover = self._editor.cover_flags()
         ask = self._panel.ask_path
         source = ask("The folder of images", None, open_files[-1].parent if open_files else "")
         if not source or not (output := ask("The folder for the results", None, source.parent)):
@@ -143,6 +146,7 @@ class FolderPage:
             changes["stack"] = "steady"
         options["value_range"] = None if lender or options["merge"] else typed_range
         options["pixel_size"] = pixel_size
+        options["cover"] = cover
         options["shared_curve"] = self._sharing.shown
         options["is_preset"] = not self._editor.chose_to_lift
         if lender:

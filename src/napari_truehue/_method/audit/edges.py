@@ -6,15 +6,16 @@ the edge, the result's slope has a trough where the original's has none.
 
 import numpy as np
 
-from ..._pixels.arrays import Array
+from ..._pixels.arrays import Array, frozen
+from ..._pixels.jit import kernel
 from .planes import blurred
 
 #: In cells: a blur that only quietens noise, and the distances from a trough to its two rims.
 _BLUR, _REACHES = 0.7, (2, 3, 4, 6, 9)
 #: An edge falls by at least this much L* in a cell, and each rim by this much over the reach.
 _LEAST_SLOPE, _VISIBLE_STEP = 0.8, 4.0
-#: A trough is under this share of its lower rim; the original's slope is at least that share.
-_TROUGH, _NO_TROUGH = 0.7, 1.0
+#: A trough is under this share of its lower rim.
+_TROUGH = 0.7
 
 
 def doubled_edges(before: Array, after: Array, field: Array) -> Array:
@@ -22,23 +23,30 @@ def doubled_edges(before: Array, after: Array, field: Array) -> Array:
 
     `before` and `after` are planes of L*. `field` is 0 where nothing is to be judged.
     """
-    old, new = (np.array(np.gradient(each)) for each in blurred(np.stack([before, after]), _BLUR))
-    steepness = np.hypot(*old)
-    on_edges = np.array(np.nonzero(steepness * field > _LEAST_SLOPE))
-    across = old[:, *on_edges] / steepness[*on_edges]
-    last = np.subtract(before.shape, 1)[:, None]
-
-    def slopes(distance: float) -> Array:
-        """Return both pictures' slopes across each edge, so far from it."""
-        at = np.rint(on_edges + distance * across).astype(np.intp).clip(0, last)
-        return np.array([(each[:, *at] * across).sum(axis=0) * field[*at] for each in (old, new)])
-
-    old_slope, new_slope = slopes(0)
-    steps: Array = np.zeros_like(steepness)
-    for reach in _REACHES:
-        old_rim, new_rim = np.minimum(slopes(reach), slopes(-reach))
-        is_trough = (new_slope < _TROUGH * new_rim) & (old_slope >= _NO_TROUGH * old_rim)
-        found = is_trough & (new_rim * reach > _VISIBLE_STEP)
-        at = on_edges[:, found]
-        steps[*at] = np.maximum(steps[*at], new_rim[found] * reach)
+    down, across = np.gradient(blurred(np.stack([before, after]), _BLUR), axis=(1, 2))
+    steps = np.zeros(before.shape, np.float32)
+    _find_troughs(frozen(down * field), frozen(across * field), steps)
     return steps
+
+
+@kernel
+def _find_troughs(down: Array, across: Array, steps: Array) -> None:
+    """`down` and `across` are the two parts of the gradient, of the original and of the result."""
+    height, width = steps.shape
+    for y in range(height):
+        for x in range(width):
+            old_slope = np.hypot(down[0, y, x], across[0, y, x])
+            if old_slope <= _LEAST_SLOPE:
+                continue
+            dy, dx = down[0, y, x] / old_slope, across[0, y, x] / old_slope
+            new_slope = down[1, y, x] * dy + across[1, y, x] * dx
+            for reach in _REACHES:
+                old_rim = new_rim = np.inf
+                for distance in (-reach, reach):
+                    row = min(max(int(y + distance * dy + 0.5), 0), height - 1)
+                    column = min(max(int(x + distance * dx + 0.5), 0), width - 1)
+                    old_rim = min(old_rim, down[0, row, column] * dy + across[0, row, column] * dx)
+                    new_rim = min(new_rim, down[1, row, column] * dy + across[1, row, column] * dx)
+                is_new_trough = new_slope < _TROUGH * new_rim and old_slope >= old_rim
+                if is_new_trough and new_rim * reach > _VISIBLE_STEP:
+                    steps[y, x] = max(steps[y, x], new_rim * reach)

@@ -42,13 +42,19 @@ _DOUBTFUL = 1 / 15
 #: The step must also exceed so many times that scatter, and a share of the contrast that both
 #: pictures have there: without doubt, and with it.
 _STANDS_OUT, _LEAST_SHARE, _MOST_SHARE = 3.2, 0.1, 0.55
+#: The result differs from the plain original by at least this share of that step.
+_UNEXPLAINED = 0.4
 #: Under doubt, a finding that keeps this share of its contrast is not lost, and one is not made up
 #: unless it has this many times the expected contrast.
 _KEPT, _OVERDRAWN = 0.6, 6
+#: The log ratio of contrasts up to which a difference is taken for a spot in the darker picture.
+_FOR_THE_DARKER = 1.4
 #: Noise and glints leave short lines. A second edge is this share of the picture long.
 _SHORTEST_EDGE = 0.03
 #: A dulled place keeps less than this share of its chroma, and is paler and not just darker.
 _CHROMA_KEPT = 0.55
+#: Under this L* there is no room for colour, and what was lost is the light.
+_NEARLY_BLACK = 10
 #: Nobody reads a longer list.
 _MOST_PLACES = 50
 
@@ -171,6 +177,8 @@ def _in_octave(bands: Array, cell: int) -> Iterator[Place]:
         return
     in_both = blurred(np.minimum(size, found), 2.5)
     stands_out = left > least + (_LEAST_SHARE + doubt * (_MOST_SHARE - _LEAST_SHARE)) * in_both
+    # The curve can be wrong for a rare colour, so the original itself must not explain it either.
+    stands_out &= np.abs(new - old) > _UNEXPLAINED * left
     is_the_originals = _belongs_to_original(expected, new)
     has_faded = new * np.sign(old) < _KEPT * (np.abs(old) + (1 - doubt) * left)
     hidden = stands_out & is_the_originals & has_faded
@@ -192,7 +200,7 @@ def _belongs_to_original(expected: Array, new: Array) -> Array:
     left = np.abs(new - expected)
     log_ratios = np.log((np.abs(expected) + _FAINT) / (np.abs(new) + _FAINT))
     weighted, weights = blurred(np.stack([left * log_ratios, left]), 1.6)
-    return np.asarray(weighted + np.sign(new - expected) * weights > 0)
+    return np.asarray(weighted + _FOR_THE_DARKER * np.sign(new - expected) * weights > 0)
 
 
 def _round_about(plane: Array) -> Array:
@@ -225,7 +233,7 @@ def _dulled(before: Array, after: Array, flags: Array) -> Iterator[Place]:
     old, new = (np.hypot(*blurred(each[1:], 1)) for each in (before, after))
     # Chroma falls with L* when a picture is darkened, and a gamma that lightens it pales it.
     allowed = np.minimum((after[0] + 1) / (before[0] + 1), (before[0] + 16) / (after[0] + 16))
-    pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * allowed * old)
+    pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * allowed * old) & (after[0] > _NEARLY_BLACK)
     labels, _ = scipy.ndimage.label(pale, np.ones((3, 3)))
     areas = np.bincount(labels.reshape(-1))
     for at in _peaks(old - new, pale):

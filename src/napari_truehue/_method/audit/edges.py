@@ -35,7 +35,7 @@ def _find_troughs(down: Array, across: Array, steps: Array) -> None:
     height, width = steps.shape
     for y in range(height):
         for x in range(width):
-            old_slope = np.hypot(down[0, y, x], across[0, y, x])
+            old_slope = np.sqrt(down[0, y, x] ** 2 + across[0, y, x] ** 2)
             if old_slope <= _LEAST_SLOPE:
                 continue
             dy, dx = down[0, y, x] / old_slope, across[0, y, x] / old_slope

@@ -116,15 +116,16 @@ def _second_edges(before: Array, after: Array, expected: Array, field: Array) ->
     """Yield each long line along which an edge is doubled, from planes of L*."""
     if min(before.shape) < _BLOCK:
         return
+    shortest = _SHORTEST_EDGE * max(*before.shape, CELLS / 2)
     steps = doubled_edges(before, after, field)
-    if not steps.any():
+    if np.count_nonzero(steps) < shortest:
         return
     steps *= doubled_edges(expected, after, field) > 0  # a plain tone curve can change a slope too
     labels, _ = scipy.ndimage.label(steps > 0, np.ones((3, 3)))
     boxes = scipy.ndimage.find_objects(labels)
     for at in _peaks(steps, steps > 0):
         length = max(span.stop - span.start for span in boxes[labels[at] - 1])
-        if length >= _SHORTEST_EDGE * max(*before.shape, CELLS / 2):
+        if length >= shortest:
             yield Place("invented", *at, length, 0.0, float(steps[at]), 2 * float(steps[at]))
 
 

@@ -52,6 +52,7 @@ def main(source=""):
         rates = {"the plain clip": frames_a_second(viewer)}
 
         widget.preset.value = "endoscopy"
+        widget.show_masks.value = True
         for button in widget.run, widget.exact:
             button.native.click()
             wait_for(widget)

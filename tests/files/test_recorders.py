@@ -105,7 +105,9 @@ def test_a_burst_with_premultiplied_alpha_is_read(tmp_path):
 
 
 def test_colours_that_are_stated_by_a_code_get_a_profile(tmp_path):
-    linear = imagecodecs.avif_encode(FLAT, primaries=1, transfer=8)
+    coded = io.BytesIO()
+    Image.fromarray(FLAT).save(coded, "avif")
+    linear = coded.getvalue().replace(b"nclx\0\1\0\x0d", b"nclx\0\1\0\x08")
     (tmp_path / "a.avif").write_bytes(linear)
     assert in_srgb((128,) * 3, th.read_image(tmp_path / "a.avif").icc_profile)[1] == 188
 

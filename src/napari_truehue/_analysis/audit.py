@@ -42,7 +42,7 @@ class Audit:
     places : dict of arrays
         A row for each finding, worst first: `kind` ("hidden", "invented" or "dulled"), `centroid-0`
         onwards and `width` in the image's pixels, and `contrast_before` and `contrast_after`. Those
-        are steps in CIELAB's L*, or for "dulled" its chroma.
+        are steps in CIELAB's lightness, or for "dulled" its chroma.
     hidden_percent, dulled_percent : float
         The shares of the picture, background included.
     sampled : bool

@@ -52,6 +52,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
             min(sample.glass for sample in samples),
             haze,
             (min(x.span[0] for x in samples), max(x.span[1] for x in samples)),
+            min(sample.ground for sample in samples),
             min((x.whitened for x in samples if x.whitened), default=None),
             all(sample.is_noise for sample in samples),
         )

@@ -1,8 +1,7 @@
 """Tone curves, which map channel values to new ones (both 0 to 1).
 
 `ToneCurve` approximates a histogram specification, so that it can be applied to pixels that were
-not counted. `kept_below` bends a curve to pass under given limits, and `faithful` so that it
-fades no finding.
+not counted. `kept_below` bends a curve to pass under given limits.
 """
 
 import hashlib
@@ -13,14 +12,12 @@ import numpy as np
 
 from .._pixels.arrays import Array
 from .histogram import Histogram
+from .lightness import STEP_KEPT, grey, lightness
 
 #: Where bare glass is put, with room for its noise.
 GLASS_LEVEL = 0.992
 #: Glass that is closer than this to the counted pixels is not whitened, which would draw an edge.
 _LEAST_RISE = 0.03
-#: Every step in lightness keeps this share of its size. Colour and rounding cost a little more,
-#: and a finding that keeps 70% is about as plain as it was.
-_KEPT = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +58,7 @@ class ToneCurve:
         start, height = self.inputs[-1], self.outputs[-1]
         if peak <= start:
             return self
-        steep = _grey(_lightness(height) + _KEPT * (_lightness(peak) - _lightness(start)))
+        steep = grey(lightness(height) + STEP_KEPT * (lightness(peak) - lightness(start)))
         end = min(max(float(steep), self(np.array([peak]))[0]), 1)
         return ToneCurve(np.append(self.inputs, peak), np.append(self.outputs, end))
 
@@ -149,62 +146,3 @@ def kept_below(values: Array, curve: Array, places: Array, ceilings: Array) -> A
         curve / _ROUNDING
     ).clip(0, 1)
     return np.maximum.accumulate(lowered.clip(0))
-
-
-#: A curve that is not yet `faithful` may run well beyond white.
-_GREYS = np.linspace(0, 3, 766)
-_LUMINANCES = np.where(_GREYS > 0.04045, ((_GREYS + 0.055) / 1.055) ** 2.4, _GREYS / 12.92)
-#: CIE L*, with white at 1, of each of those sRGB greys.
-_LIGHTNESSES = np.where(
-    _LUMINANCES > 0.008856, 1.16 * np.cbrt(_LUMINANCES) - 0.16, 9.033 * _LUMINANCES
-)
-#: What the brightest broad thing gets at most, so that specks can be brighter still.
-_HIGHEST = 0.99
-#: Room is made by lowering the whole curve, which fades out over about this much L* at its foot.
-_FADE = 0.05
-
-
-def _lightness(greys: Array | float) -> Array:
-    return np.asarray(np.interp(greys, _GREYS, _LIGHTNESSES))
-
-
-def _grey(lightnesses: Array) -> Array:
-    return np.interp(lightnesses, _LIGHTNESSES, _GREYS)
-
-
-def faithful(
-    values: Array,
-    curve: Array,
-    span: tuple[float, float],
-    ceilings: tuple[Array, Array] | None = None,
-    highest: float = _HIGHEST,
-) -> Array:
-    """Return `curve`, given at rising `values`, changed so that it fades and bleaches no finding.
-
-    Between the values of `span`, each step in L* keeps `_KEPT` of its size, and the curve stays
-    under `highest`. It passes under `ceilings`, which are (values, outputs), as far as that allows.
-
-    Room is never made by bending only the top of the curve. A finding that grew paler would then
-    push that top down, and look the same as before.
-    """
-    grid = np.linspace(span[0], max(span[1], span[0] + 1e-9), _GRID)
-    reached = _lightness(np.interp(grid, values, curve))
-    owed = _KEPT * (_lightness(grid) - _lightness(grid[0]))
-    owed += min(reached[0], _LEAST_SLOPE * float(_lightness(grid[0])))
-    # What the curve has beyond what it owes must never fall, and has only so much room.
-    spare = np.diff(reached - owed, prepend=0).clip(0).cumsum()
-    room = _lightness(highest) - owed
-    if ceilings is not None:
-        places = grid.searchsorted(ceilings[0]).clip(0, _GRID - 1)
-        np.minimum.at(room, places, _lightness(ceilings[1]) - owed[places])
-    wanted, allowed = (np.expm1(each.clip(0) / _FADE) + 1e-9 for each in (spare, room))
-    steep = _grey(owed + _FADE * np.log1p(wanted * min((allowed / wanted).min(), 1)))
-
-    new = np.interp(values, grid, steep)
-    below, above = values < grid[0], values > grid[-1]
-    new[below] = curve[below] * steep[0] / max(float(_grey(reached[0])), 1e-9)
-    # Specks above the span follow the curve as it was, until they roll off towards white.
-    rise, left = curve[above] - _grey(reached[-1]), max(1 - steep[-1], 1e-9)
-    rolled_off = steep[-1] + left * np.tanh(rise / left)
-    new[above] = np.maximum(rolled_off, shoulder(values[above], grid[-1], steep[-1]))
-    return np.asarray(np.maximum.accumulate(new.clip(0, 1)))

@@ -140,11 +140,11 @@ PRESETS = {
     ),
     "fluorescence": Recipe(channel="max", background="dark", target=Auto(1, 3, lift_only=True)),
     "low-light": Recipe(
-        denoise=1,
-        light=Local(0.6, 0, 0.15, shadows=1),
-        target=Auto(0.4, 2),
+        denoise=1.1,
+        light=Local(0, 0.5, 0.08, shadows=1),
+        target=Auto(1, 3),
         algorithm="affine",
-        lam=0.6,
+        lam=0.8,
         background="none",
     ),
 }

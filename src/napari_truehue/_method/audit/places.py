@@ -21,9 +21,9 @@ from .visibility import CELLS, DULLED
 
 # The thresholds were tuned with benchmarks/audit.py, whose figures docs/guides/audit.md gives.
 
-#: Findings are looked for from a hundredth to a third of the picture's width. What is finer is
+#: Findings are looked for from 1% to 30% of the picture's width. What is finer is
 #: blurred away first, by this share of the width, since methods treat grain and glints unevenly.
-_NARROWEST, _WIDEST, _FIRST_BLUR = 0.01, 0.33, 0.0045
+_NARROWEST, _WIDEST, _FIRST_BLUR = 0.01, 0.3, 0.0045
 #: Each octave is the last one blurred by this many of its cells, and halved.
 _OCTAVE_BLUR = math.sqrt(3)
 #: The spot to which an octave answers most is this many of its cells wide at half height, and the
@@ -36,7 +36,7 @@ _BLOCK, _POOLING = 4, 5.0
 #: Steps under this L* count as this, so that no ratio divides by 0.
 _FAINT = 0.25
 #: The least step in L* that is named: where the surround is just as expected, and where it is not.
-_VISIBLE, _PLAIN = 1.5, 5.8
+_VISIBLE, _PLAIN = 1.5, 5.0
 #: Doubt is complete where the surround's scatter is this share of its contrast.
 _DOUBTFUL = 1 / 15
 #: The step must also exceed so many times that scatter, and a share of the contrast that both
@@ -46,7 +46,12 @@ _STANDS_OUT, _LEAST_SHARE, _MOST_SHARE = 3.2, 0.1, 0.55
 _UNEXPLAINED = 0.4
 #: Under doubt, a finding that keeps this share of its contrast is not lost, and one is not made up
 #: unless it has this many times the expected contrast.
-_KEPT, _OVERDRAWN = 0.6, 6
+_KEPT, _OVERDRAWN = 0.6, 3
+#: Under doubt, what is lost had at least this step in L*. Less is a shift of some stronger edge.
+_LEAST_LOST = 4.2
+#: The gain that makes one structure of the original into the result's is fitted over so many cells.
+#: What is made up differs from that by `_UNEXPLAINED`, and under doubt by this share of itself too.
+_STRUCTURE_CELLS, _OWN_SHARE = 3, 0.4
 #: The log ratio of contrasts up to which a difference is taken for a spot in the darker picture.
 _FOR_THE_DARKER = 1.4
 #: Noise and glints leave short lines. A second edge is this share of the picture long.
@@ -182,13 +187,24 @@ def _in_octave(bands: Array, cell: int) -> Iterator[Place]:
     stands_out &= np.abs(new - old) > _UNEXPLAINED * left
     is_the_originals = _belongs_to_original(expected, new)
     has_faded = new * np.sign(old) < _KEPT * (np.abs(old) + (1 - doubt) * left)
-    hidden = stands_out & is_the_originals & has_faded
+    hidden = stands_out & is_the_originals & has_faded & (np.abs(old) > _LEAST_LOST * doubt)
     invented = stands_out & ~is_the_originals & (found > _OVERDRAWN * doubt * size)
+    if invented.any():
+        invented &= _beyond_any_gain(old, new) > _UNEXPLAINED * left + _OWN_SHARE * doubt * found
     for kind, flags in ("hidden", hidden), ("invented", invented):
         for at in _peaks(left, flags):
             row, column = cell * at[0], cell * at[1]
             contrasts = abs(float(old[at])), float(found[at])
             yield Place(kind, row, column, _SPOT_CELLS * cell, *contrasts, float(left[at]))
+
+
+def _beyond_any_gain(old: Array, new: Array) -> Array:
+    """Return how far the band `new` is from a stronger or weaker copy of `old` in the same place.
+
+    A tone curve gives a rare brightness a gain of its own, and that makes nothing up.
+    """
+    product, energy = blurred(np.stack([new * old, old * old]), _STRUCTURE_CELLS)
+    return np.asarray(np.abs(new - old * product.clip(0) / (energy + _FAINT**2)))
 
 
 def _belongs_to_original(expected: Array, new: Array) -> Array:

@@ -13,8 +13,9 @@ from ..._pixels.arrays import Array
 from ..background.highlights import Highlights
 from ..distribution import quantile
 from ..histogram import Histogram
-from ..tone import faithful, rounded_off
+from ..tone import rounded_off
 from .exposure import GRID, Exposure, bell_shares
+from .faithful import faithful
 
 #: The mean of the bell that `strength` aims at is the image's own, within these bounds, so that a
 #: pale slide stays pale and a fundus dark.
@@ -22,7 +23,10 @@ _BELL_MEANS = 0.4, 0.7
 _GAMUT_SHARE = 0.05  # of the pixels may be in U; none at all would let one pixel decide
 _CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
 #: Bright structures keep this share of their saturation; less, and an optic disc looks bleached.
-_SATURATION_KEPT = 0.93
+_SATURATION_KEPT = 0.88
+#: The `headroom` with which a lamp on a dark ground, the hardest case, keeps half of any change.
+#: Glass needs none: it is the white, whatever lies on it.
+_HEADROOM = 0.45
 #: Exposure alone replaces a curve that is darkened by `_DARKER` and loses `_FLATTER` of the
 #: contrast. Smaller changes blend the two.
 _FLATTER, _DARKER = 0.05, 0.1
@@ -72,12 +76,12 @@ def contrast_curve(
     if sample.dark_threshold:
         new = _from_background(values, new, sample)
     darkest, brightest = max(sample.span[0], values[0]), sample.span[1]
-    if sample.whitened:  # The correction has placed the glass, and all that is brighter.
-        new *= min(sample.whitened / np.interp(sample.whitened, values, new), 1)
-        return faithful(values, new, (darkest, sample.whitened), _ceiling(sample), sample.whitened)[
-            :-1
-        ]
-    return faithful(values, new, (darkest, brightest), _ceiling(sample))[:-1]
+    ceilings = _ceiling(sample)
+    if glass := sample.whitened:  # The correction has placed the glass, and all that is brighter.
+        new *= min(glass / np.interp(glass, values, new), 1)
+        return faithful(values, new, (darkest, glass), 0, 0, ceilings, glass)[:-1]
+    headroom = _HEADROOM * (1 - sample.glass)
+    return faithful(values, new, (darkest, brightest), headroom, sample.ground, ceilings)[:-1]
 
 
 def _from_background(values: Array, curve: Array, sample: Highlights) -> Array:

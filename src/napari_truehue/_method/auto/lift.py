@@ -13,8 +13,9 @@ import numpy as np
 
 from ..._pixels.arrays import Array
 from ..histogram import Histogram
-from ..tone import ToneCurve, faithful, rounded_off
+from ..tone import ToneCurve, rounded_off
 from .exposure import Exposure
+from .faithful import faithful
 
 #: From this brightness of the plain display up, the curve rolls off to make room for what is
 #: brighter than the display's white.
@@ -26,6 +27,9 @@ _LEAST_SLOPE = 0.65
 _TOE = 0.08
 #: The offset itself is shown as one 8-bit grey level, so that what lies below it is not lost.
 _OFFSET_OUTPUT = 1 / 255
+#: The `headroom` of `faithful`. The lift makes a cell's surround show a change too, so less will do
+#: than in other pictures.
+_HEADROOM = 0.2
 #: The points from the haze to the knee, and as many again from there to the top of the range.
 _POINTS = 129
 _ROUNDING = np.hanning(_POINTS - 16)[1:-1]
@@ -72,7 +76,8 @@ def lifting_curve(
     inputs, first = np.unique(inputs.clip(0, 1), return_index=True)
     if display_white is not None or not strength:  # whose limits or straight line are to stay
         return ToneCurve(inputs, outputs[first])
-    return ToneCurve(inputs, faithful(inputs, outputs[first], (display.black, sample.span[1])))
+    span = display.black, sample.span[1]
+    return ToneCurve(inputs, faithful(inputs, outputs[first], span, _HEADROOM))
 
 
 def _arch(above_haze: Array, max_slope: float) -> Array:

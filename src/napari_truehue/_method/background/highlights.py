@@ -22,7 +22,8 @@ _GLINTS_ACROSS = 40  # a glint or a letter's stroke is under a fortieth of the p
 _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
 #: Leaving them out adds no more gain than this, in case they are the subject after all.
 _GLINT_GAIN = 4
-#: On a lit surface, the median is at least this share of the brightest broad area.
+#: On a lit surface, the median is at least this share of the brightest broad area, and of what
+#: that gain would take to the brightest glint.
 _LIT_SURFACE = 0.2
 #: Noise that is brighter than this may be the grain of an even specimen, and is enhanced.
 _DARK = 0.2
@@ -66,6 +67,8 @@ class Highlights:
     haze: Haze | None = None
     #: The lowest and highest value of anything that is broad enough to hold a finding.
     span: tuple[float, float] = 0.0, 0.0
+    #: The value of what bright structures stand on: the median, or 0 on a dark background.
+    ground: float = 0.0
     #: The value of glass that a correction has made white, if one has.
     whitened: float | None = None
     #: The image is dark, and holds nothing but noise.
@@ -93,7 +96,7 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         white = max(measured.reaching(WHITE_QUANTILE), white / _GLINT_GAIN)
     # What is small and bright but has a colour, such as an exudate, is a finding all the same.
     glint = (largest > measured.reaching(1)) & (largest < _NEARLY_GREY * top * values)
-    span = _span(values, lit, ~glint)
+    span = _span(values, lit, glint)
     counted = lit & ~glass
     values, largest = (a.reshape(-1) if counted.all() else a[counted] for a in (values, largest))
     some = np.s_[:: len(values) // _SAMPLE + 1]
@@ -108,6 +111,7 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         bright,
         area.certainty * bool(glass.any()),
         span=span,
+        ground=0.0 if on_dark_background or not len(values) else quantile(values[some], 0.5),
         whitened=area.white,
         is_noise=white < _DARK * top
         and is_noise(values_in_place, without_zero_fill(values_in_place, overview.chosen)),
@@ -119,7 +123,8 @@ def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Dist
     side = max(3, max(lit.shape[1:]) // _GLINTS_ACROSS)
     broad = Distribution.of(opened(overview.largest, side)[lit]).reaching(WHITE_QUANTILE)
     # Beads and lamps stand on the dark; a glint lies on a lit surface.
-    is_lit_surface = peaks.reaching(0.5) >= _LIT_SURFACE * broad
+    bright = max(broad, peaks.reaching(1) / _GLINT_GAIN)
+    is_lit_surface = peaks.reaching(0.5) >= _LIT_SURFACE * bright
     return peaks.only(peaks.values <= _GLINT_GAP * broad) if is_lit_surface else peaks
 
 
@@ -127,13 +132,14 @@ def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Dist
 _FINDINGS_ACROSS = 100
 
 
-def _span(values: Array, lit: Array, no_glint: Array) -> tuple[float, float]:
+def _span(values: Array, lit: Array, glint: Array) -> tuple[float, float]:
     """Return the values between which a finding may lie, from their means over small squares.
 
-    Clipped pixels are left out, and so is the darkest fiftieth, which is the rim of the field.
+    Clipped pixels and each `glint` are left out, and so is the darkest fiftieth, which is the rim
+    of the field.
     """
     side = max(3, max(values.shape[1:]) // _FINDINGS_ACROSS)
-    means = smoothed(values * (lit & no_glint & (values < CLIPPED)), side)
+    means = smoothed(values * (lit & ~glint & (values < CLIPPED)), side)
     darkest = quantile(means[lit | ~lit.any()], 0.02)
     return 0.8 * darkest, float(means.max())  # a dark spot there is darker still
 

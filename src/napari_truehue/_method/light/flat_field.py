@@ -50,6 +50,8 @@ _NOISE_IN_PEAK = 0.7
 _CORE = 0.88
 #: To make that room the glass may sink to this level, an L* of 94.5, which still looks white.
 _GREYEST_GLASS = 0.938
+#: That room holds what is up to this many times as bright as the glass, with most of its contrast.
+_BRIGHTEST_IN_ROOM = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,8 @@ def fit_gains(
     through = smoothed(grey, 5) - _NOISE_IN_PEAK * noise(grey, measured)
     # Under a film of stain, the glass that is to be white is the clearest.
     clearest = max(quantile(through, _CLEAREST) - _UNEVEN_GLASS / 2, 1)
+    if stain:  # The room above such doubtful glass may be too little, and so it may turn grey.
+        clearest = max(clearest, float(through.max()) / _BRIGHTEST_IN_ROOM)
     if white == "glass":
         speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * colour_noise(flat, field)
         fitted = replace(fitted, speckle=speckle, whitens=True)

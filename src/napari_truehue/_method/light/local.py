@@ -54,8 +54,8 @@ _PLENTY = 0.035
 _MOST_NODES = 96
 #: Shadows are opened until the field's median is this share of its white, by at most this gain.
 _OPEN_MEDIAN, _LARGEST_OPENING = 0.42, 8
-#: The opening leaves the brightest parts this share of the contrast that they had.
-_SLOPE_AT_WHITE = 0.75
+#: Each unit of `detail` gives a finding back about this share of its contrast.
+_DETAIL_GIVES_BACK = 0.1
 #: No picture has less noise than an 8-bit JPEG's blocks, as a share of its white.
 _LEAST_NOISE = 0.006
 #: More than this share of white between neighbours is fine texture, such as a thin section's.
@@ -267,8 +267,9 @@ def _shadows(lighting: Lighting, field: _Field, amount: float) -> Shadows:
     median = max(quantile(largest, 0.5) / white, 1e-6)
     if median >= _OPEN_MEDIAN:
         return Shadows()
-    # The slope at white is 1 - k / (1 + c), which the exposure will multiply by 1 / white.
-    most_lost = 1 - _SLOPE_AT_WHITE * white
+    # The slope at white is 1 - k / (1 + c). It may lose what the detail and the exposure, which is
+    # 1 / white, will give back.
+    most_lost = max(1 - white / (1 + _DETAIL_GIVES_BACK * field.settings.detail), 1e-3)
     lift = _OPEN_MEDIAN - median
     reach = median * (1 - median - lift / most_lost)
     opening = min(1 + lift * (1 - median) / max(reach, 1e-9), _LARGEST_OPENING) ** amount - 1

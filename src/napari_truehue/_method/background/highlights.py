@@ -22,9 +22,8 @@ _GLINTS_ACROSS = 40  # a glint or a letter's stroke is under a fortieth of the p
 _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
 #: Leaving them out adds no more gain than this, in case they are the subject after all.
 _GLINT_GAIN = 4
-#: On a lit surface, the median is at least this share of the brightest broad area, and of what
-#: that gain would take to the brightest glint.
-_LIT_SURFACE = 0.2
+#: On a lit surface, the median is at least these shares of the brightest broad area and glint.
+_OF_BROAD, _OF_GLINT = 0.2, 0.1
 #: Noise that is brighter than this may be the grain of an even specimen, and is enhanced.
 _DARK = 0.2
 _BANDS = 48  # from black to white: each is about five 8-bit grey levels
@@ -123,8 +122,7 @@ def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Dist
     side = max(3, max(lit.shape[1:]) // _GLINTS_ACROSS)
     broad = Distribution.of(opened(overview.largest, side)[lit]).reaching(WHITE_QUANTILE)
     # Beads and lamps stand on the dark; a glint lies on a lit surface.
-    bright = max(broad, peaks.reaching(1) / _GLINT_GAIN)
-    is_lit_surface = peaks.reaching(0.5) >= _LIT_SURFACE * bright
+    is_lit_surface = peaks.reaching(0.5) >= max(_OF_BROAD * broad, _OF_GLINT * peaks.reaching(1))
     return peaks.only(peaks.values <= _GLINT_GAP * broad) if is_lit_surface else peaks
 
 

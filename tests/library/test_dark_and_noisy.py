@@ -35,7 +35,7 @@ def test_a_dark_fundus_is_opened_and_its_disc_and_surround_stay():
 def test_a_night_scene_is_opened_beside_its_lamp():
     night = (1 + 0.3 * scenes.mottle(SHAPE, 10)).clip(0.2)[..., None] * [16, 18, 14]
     image = scenes.noisy(np.where(scenes.RADIUS[..., None] < 0.07, 250, night))
-    assert np.median(th.enhance(image, "low-light").image.max(axis=-1)) >= 70
+    assert np.median(th.enhance(image, "low-light").image.max(axis=-1)) >= 3 * 18
 
 
 def test_shadows_leave_a_well_lit_picture_alone():

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import napari_truehue as th
 from napari_truehue._method.background import squares
-from napari_truehue._method.background.square_means import square_means
+from napari_truehue._method.background.loops import square_means
 from napari_truehue._method.channel import make_channel
 from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm

@@ -19,11 +19,13 @@ class Distribution:
     counts: Array
 
     @staticmethod
-    def of(values: Array) -> "Distribution":
-        """Count the distinct values of an array. Integers must be small and not negative."""
+    def of(values: Array, where: Array) -> "Distribution":
+        """Count the distinct values of the flagged pixels. Integers must be small, not negative."""
         if values.dtype.kind == "f":
-            return Distribution(*np.unique(values, return_counts=True))
-        counts = np.bincount(values.reshape(-1))
+            return Distribution(*np.unique(values[where], return_counts=True))
+        from .background.loops import counts_of  # loads numba, which `truehue --help` can spare
+
+        counts = counts_of(values, where)
         (used,) = (counts != 0).nonzero()  # flags are searched faster than numbers
         return Distribution(used, counts[used])
 
@@ -32,7 +34,7 @@ class Distribution:
         """The number of pixels up to and including each value."""
         return self.counts.cumsum()
 
-    @property
+    @cached_property
     def total(self) -> int:
         """The number of pixels."""
         return int(self._ends[-1]) if len(self.counts) else 0
@@ -63,6 +65,15 @@ class Distribution:
         order = distances.argsort(kind="stable")  # which is quick on two sorted runs
         typical = Distribution(distances[order], self.counts[order]).quantile(0.5)
         return middle, _SPREAD_PER_MEDIAN * typical
+
+
+#: So many values place a share of 5% to within a quarter of a percent.
+_PLENTY = 8192
+
+
+def some_of(values: Array) -> Array:
+    """Return enough of a row of values, evenly spread, for their mean or a quantile."""
+    return values[:: len(values) // _PLENTY + 1]
 
 
 def quantile(values: Array, share: float) -> float:

@@ -37,7 +37,7 @@ class RunLengths(NamedTuple):
     def of(cls, array: Array) -> "RunLengths":
         """Pack a row of integers."""
         starts = np.flatnonzero(np.concatenate([[True], array[1:] != array[:-1]]))
-        return cls(array[starts], np.diff(starts, append=len(array)).astype(np.int32))
+        return cls(array[starts], counts_between(starts[1:], len(array)).astype(np.int32))
 
     def unpacked(self) -> Array:
         """Return the array."""

@@ -47,7 +47,7 @@ def faithful(
     before = lightness(grid)
     reached = lightness(np.interp(grid, values, curve))
     owed = STEP_KEPT * (before - before[0]) + min(reached[0], _DARKEST_KEPT * before[0])
-    spare = np.diff(reached - owed, prepend=0).clip(0).cumsum()  # which must never fall
+    spare = np.diff(np.concatenate([[0], reached - owed])).clip(0).cumsum()  # which must never fall
 
     limit = np.full_like(grid, lightness(highest))
     if ceilings is not None:

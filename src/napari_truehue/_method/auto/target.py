@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._pixels.arrays import Array
-from ..histogram import Histogram
+from ..histogram import Histogram, counts_between
 from ..paper.targets import Target, TargetContext
 from ..tone import ToneCurve, shoulder
 from .contrast import contrast_curve
@@ -94,8 +94,7 @@ class Auto(Target):
             curve = contrast_curve(histogram, edges, below / histogram.total, *settings)
             levels = top * self._shifted(curve)
         steps = np.interp(np.arange(top) + 0.5, np.maximum.accumulate(levels), below)
-        counts: Array = np.diff(steps, prepend=0, append=histogram.total)
-        return counts
+        return counts_between(steps, histogram.total)
 
     def _shifted(self, curve: Array) -> Array:
         """Apply `exposure`. Brightening rolls off towards white, so that nothing clips."""

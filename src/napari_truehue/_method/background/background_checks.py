@@ -7,7 +7,7 @@ checks are in doubt, the pixels are counted. All arrays are (planes, rows, colum
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..distribution import Distribution, quantile
+from ..distribution import Distribution, quantile, some_of
 from .overview import Overview
 from .squares import eroded, over_squares
 
@@ -36,6 +36,8 @@ LEAST_STEPS = 1.4
 
 #: In normal noise, the median step between neighbours is 1 / 1.05 standard deviations.
 _SPREAD_PER_STEP = 1.05
+#: Every third row is plenty for that median, and meets all rows of a JPEG's blocks alike.
+_NOISE_ROWS = 3
 
 
 def noise(values: Array, area: Array) -> float:
@@ -44,13 +46,14 @@ def noise(values: Array, area: Array) -> float:
     It uses differences between horizontal neighbours, so slow shading hardly adds to it. The result
     is in the units of `values`, and is 0 if the mask has no such neighbours.
     """
+    values, area = values[:, ::_NOISE_ROWS], area[:, ::_NOISE_ROWS]
     steps = np.diff(values)[area[..., 1:] & area[..., :-1]]
     return _SPREAD_PER_STEP * quantile(np.abs(steps), 0.5) if steps.size else 0.0
 
 
 def smoothed(values: Array, side: int) -> Array:
     """Return the float32 mean of a `side` x `side` square round each pixel, plane by plane."""
-    from .square_means import square_means  # loads numba, and `truehue --help` needs this module
+    from .loops import square_means  # loads numba, and `truehue --help` needs this module
 
     return square_means(values, side)
 
@@ -70,8 +73,10 @@ def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
     core = eroded(area, 5)
     if np.count_nonzero(core) < _LEAST_AREA:
         return if_scattered
-    shading = smoothed(values * area, _SHADING_SIDE)[core] / smoothed(area, _SHADING_SIDE)[core]
-    varies = quantile(np.abs(smoothed(values, 3)[core] - shading), 0.5)
+    some = some_of(np.flatnonzero(core))
+    total, share = (smoothed(each, _SHADING_SIDE).take(some) for each in (values * area, area))
+    shading = total / share
+    varies = quantile(np.abs(smoothed(values, 3).take(some) - shading), 0.5)
     from_noise = _NOISE_IN_MEAN_OF_9 * noise(values, core)
     return float(np.sqrt(max(varies**2 - from_noise**2, 0)) / max(quantile(shading, 0.5), 1e-9))
 
@@ -84,7 +89,8 @@ def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     """Tell whether a bright area is smooth, and has a colour that a lamp could have."""
     places = np.flatnonzero(area)
     some = overview.levels.reshape(-1, 3)[places[:: len(places) // _COLOUR_SAMPLE + 1]]
-    red, green, blue = colour = np.median(some, axis=0) / max(np.median(some.max(axis=-1)), 1)
+    medians = np.array([quantile(each, 0.5) for each in some.T])
+    red, green, blue = colour = medians / max(medians.max(), 1)
     if np.ptp(colour) > STRONGEST_CAST or min(red, blue) - green > PINK:
         return False
     return texture(values, area) < (
@@ -132,13 +138,6 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     outline = outline_of(field & ~dark)
     if np.count_nonzero(core) < _LEAST_AREA:
         return low, outline is not None
-    smooth = smoothed(values, 5)[core]
-    least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
-    slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))
-    flat = third - first <= _FLAT * middle + slack
-    has_dim_things = (
-        np.mean(smooth > middle + _DIM_RANGES * (third - first) + 2 * step) > _DIM_SHARE
-    )
     if outline is not None:
         # What is dark inside the field is a shadow, so the threshold drops to the frame's value.
         shadows = np.count_nonzero(core & outline) > _SHADOW_SHARE * np.count_nonzero(outline)
@@ -147,6 +146,13 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
         if shadows and frame.size:
             low = min(low, quantile(frame, _FRAME_QUANTILE) + clearance)
         return low, True
+    smooth = smoothed(values, 5)[core]
+    least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
+    slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))
+    flat = third - first <= _FLAT * middle + slack
+    has_dim_things = (
+        np.mean(smooth > middle + _DIM_RANGES * (third - first) + 2 * step) > _DIM_SHARE
+    )
     if flat and not has_dim_things:
         return low, False
     if flat or first - least < _FLAT_FLOOR * first:

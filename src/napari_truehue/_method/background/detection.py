@@ -214,17 +214,9 @@ def _depth(field: Array) -> int:
 
 def _border(field: Array) -> Array:
     """Return a mask of the strip of `field` that lies along its outer edge."""
-    depth = _depth(field)
-    if field.all():
-        border = field.copy()
-        border[:, depth:-depth, depth:-depth] = False
-        return border
-    border = np.zeros_like(field)
-    for axis in (1, 2):
-        passed = np.cumsum(field, axis, dtype=np.int16)
-        border |= (passed <= depth) | (passed > np.take(passed, [-1], axis) - depth)
-    flags: Array = border & field
-    return flags
+    from .loops import outermost  # loads numba, and `truehue --help` needs this module
+
+    return outermost(field, _depth(field))
 
 
 def _margin(spread: float, least: float, step: float) -> float:
@@ -258,7 +250,7 @@ def _dark_threshold(
     if edge.count(edge.values <= _DARKEST_SPECIMEN) / edge.total < _BORDER_SHARE:
         return 0.0
     # One fluorophore lights one component, so the peak is taken from the largest.
-    largest = Distribution.of(overview.largest[overview.usable])
+    largest = Distribution.of(overview.largest, overview.usable)
     peak = largest.quantile(1 - _LEAST_FOREGROUND) / overview.top
     brightest_dark = min(_DARKEST_SPECIMEN, _DARK_OF_PEAK * peak)
     dark = edge.only(edge.values <= brightest_dark)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._pixels.arrays import Array
 from ..channel import Channel
-from ..distribution import Distribution, quantile
+from ..distribution import Distribution, quantile, some_of
 from .background_checks import smoothed
 from .detection import Foreground
 from .overview import Overview
@@ -16,7 +16,6 @@ from .unmeasured import CLIPPED, is_noise, without_zero_fill
 
 #: White lies below a few hot pixels; on a slide, it lies below the noise of the glass.
 WHITE_QUANTILE, _GLASS_QUANTILE = 0.995, 0.8
-_SAMPLE = 8192  # pixels, which give a share of 5% to within a quarter of a percent
 _GLINTS_ACROSS = 40  # a glint or a letter's stroke is under a fortieth of the picture wide
 #: Glints stand this many times above every broad area, and take up no more than this share.
 _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
@@ -85,32 +84,32 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     # A dark surround is left out: it would hide small bright objects from the percentile.
     lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
     glass = lit & (values > area.high)
-    peaks = Distribution.of(largest[glass if glass.any() else lit])
+    peaks = Distribution.of(largest, glass if glass.any() else lit)
     white = peaks.reaching(_GLASS_QUANTILE if glass.any() else WHITE_QUANTILE)
     # On a dark background, small bright things are the subject and not glints.
     on_dark_background = area.low > 0 and not area.framed
     measured = peaks
+    solid = lit & (values < CLIPPED)
     if not on_dark_background and peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP < white:
         measured = _without_glints(overview, lit, peaks)
         white = max(measured.reaching(WHITE_QUANTILE), white / _GLINT_GAIN)
-    # What is small and bright but has a colour, such as an exudate, is a finding all the same.
-    glint = (largest > measured.reaching(1)) & (largest < _NEARLY_GREY * top * values)
-    span = _span(values, lit, glint)
+        # What is small and bright but has a colour, such as an exudate, is a finding all the same.
+        solid &= (largest <= measured.reaching(1)) | (largest >= _NEARLY_GREY * top * values)
+    span = _span(values, lit, solid)
     counted = lit & ~glass
     values, largest = (a.reshape(-1) if counted.all() else a[counted] for a in (values, largest))
-    some = np.s_[:: len(values) // _SAMPLE + 1]
     bright = _bright_bands(values, largest, top, white / top, on_dark_background)
     return Highlights(
         white / top,
-        values[some].copy(),
-        largest[some] / top,
+        some_of(values).copy(),
+        some_of(largest) / top,
         area.low,
         area.black,
         1 - measured.total / max(peaks.total, 1),
         bright,
         area.certainty * bool(glass.any()),
         span=span,
-        ground=0.0 if on_dark_background or not len(values) else quantile(values[some], 0.5),
+        ground=0.0 if on_dark_background or not len(values) else quantile(some_of(values), 0.5),
         whitened=area.white,
         is_noise=white < _DARK * top
         and is_noise(values_in_place, without_zero_fill(values_in_place, overview.chosen)),
@@ -120,7 +119,7 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
 def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Distribution:
     """Return `peaks`, the largest components of the `lit` pixels, less specular glints and text."""
     side = max(3, max(lit.shape[1:]) // _GLINTS_ACROSS)
-    broad = Distribution.of(opened(overview.largest, side)[lit]).reaching(WHITE_QUANTILE)
+    broad = Distribution.of(opened(overview.largest, side), lit).reaching(WHITE_QUANTILE)
     # Beads and lamps stand on the dark; a glint lies on a lit surface.
     is_lit_surface = peaks.reaching(0.5) >= max(_OF_BROAD * broad, _OF_GLINT * peaks.reaching(1))
     return peaks.only(peaks.values <= _GLINT_GAP * broad) if is_lit_surface else peaks
@@ -130,15 +129,15 @@ def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Dist
 _FINDINGS_ACROSS = 100
 
 
-def _span(values: Array, lit: Array, glint: Array) -> tuple[float, float]:
+def _span(values: Array, lit: Array, solid: Array) -> tuple[float, float]:
     """Return the values between which a finding may lie, from their means over small squares.
 
-    Clipped pixels and each `glint` are left out, and so is the darkest fiftieth, which is the rim
-    of the field.
+    Only `solid` pixels count, which are neither clipped nor glints. The darkest fiftieth of the
+    `lit` ones is left out too: it is the rim of the field.
     """
     side = max(3, max(values.shape[1:]) // _FINDINGS_ACROSS)
-    means = smoothed(values * (lit & ~glint & (values < CLIPPED)), side)
-    darkest = quantile(means[lit | ~lit.any()], 0.02)
+    means = smoothed(values * solid, side)
+    darkest = quantile(some_of(means[lit]), 0.02) if lit.any() else 0
     return 0.8 * darkest, float(means.max())  # a dark spot there is darker still
 
 

@@ -31,8 +31,8 @@ class ChannelValues:
     def distribution(self, where: Array) -> Distribution:
         """Count the values of the flagged pixels."""
         if self._keys is None:
-            return Distribution.of(self.values[where])
-        keys = Distribution.of(self._keys if where.all() else self._keys[where])
+            return Distribution.of(self.values, where)
+        keys = Distribution.of(self._keys, where)
         total, top = self._divisors
         return Distribution(keys.values / total / top, keys.counts)
 
@@ -69,7 +69,7 @@ class Overview:
         """
         if self.top <= 255:
             return 1 / 255
-        used = Distribution.of(self.levels[..., 1]).values
+        used = Distribution.of(self.levels[..., 1], np.ones_like(self.usable)).values
         return min(float(np.diff(used).min() if len(used) > 1 else 1) / self.top, 1 / 255)
 
     def channel_values(self, channel: Channel) -> ChannelValues:

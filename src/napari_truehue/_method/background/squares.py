@@ -4,9 +4,11 @@ They equal SciPy's filters with mirrored edges. Whole shifted rows are combined,
 double, which for masks and bytes is 5 to 15 times as fast as those.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from ..._pixels.arrays import Array
+from ..._pixels.arrays import Array, frozen
 
 
 def over_squares(combine: np.ufunc, values: Array, side: int, before: int | None = None) -> Array:
@@ -15,9 +17,9 @@ def over_squares(combine: np.ufunc, values: Array, side: int, before: int | None
     A square starts `before` rows and columns ahead of its pixel; by default it is centred.
     """
     before = side // 2 if before is None else before
-    values = np.pad(values, [(0, 0), *[(before, side - 1 - before)] * 2], "symmetric")
     for _ in range(2):
-        size = values.shape[1] - side + 1
+        size = values.shape[1]
+        values = values.take(mirrored(size, side, before), axis=1)
         total = None
         start = 0
         length = 1
@@ -31,6 +33,13 @@ def over_squares(combine: np.ufunc, values: Array, side: int, before: int | None
             length *= 2
         values = np.asarray(total).swapaxes(1, 2)
     return values
+
+
+@lru_cache(maxsize=32)
+def mirrored(size: int, side: int, before: int) -> Array:
+    """Return the indices along an axis that is mirrored far enough for each pixel's square."""
+    places = np.arange(-before, size + side - 1 - before) % (2 * size)
+    return frozen(np.minimum(places, 2 * size - 1 - places))
 
 
 def eroded(area: Array, side: int) -> Array:

@@ -6,7 +6,7 @@ All arrays are (planes, rows, columns) of an overview.
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..distribution import Distribution, quantile
+from ..distribution import Distribution, quantile, some_of
 from .background_checks import outline_of, smoothed
 from .squares import eroded, opened
 
@@ -30,7 +30,8 @@ def without_zero_fill(values: Array, field: Array) -> Array:
     rest = field & (values != 0)
     if not np.count_nonzero(field) / 3 < np.count_nonzero(rest) < np.count_nonzero(field):
         return field
-    is_clear = quantile(values[rest], 0.01) > quantile(values[rest], 0.1) / 2
+    some = some_of(values[rest])
+    is_clear = quantile(some, 0.01) > quantile(some, 0.1) / 2
     # The pixels beside a fill may have been interpolated with it.
     return eroded(rest, 3) if is_clear and outline_of(rest) is not None else field
 
@@ -47,12 +48,13 @@ def is_noise(values: Array, field: Array) -> bool:
     """
     if np.count_nonzero(field) < 4 * _NOISE_SIDE**2:
         return False
-    middle = values[field].mean()
-    spread = np.minimum(values[field], quantile(values[field], 0.999)).std()
+    some = some_of(values[field])
+    middle = some.mean()
+    spread = np.minimum(some, quantile(some, 0.999)).std()
     far = field & (values > middle + 10 * spread)
     calm = np.where(field & ~far, values, middle)
     return bool(
-        smoothed(calm, _NOISE_SIDE)[field].std() < _NOISE_KEPT * spread
+        some_of(smoothed(calm, _NOISE_SIDE)[field]).std() < _NOISE_KEPT * spread
         and np.count_nonzero(far) <= _NOISE_SIDE
         and not opened(field & (values > middle + 4 * spread), 3).any()
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._pixels.arrays import Array, flat_output
 from ..._pixels.jit import inline, kernel
+from ..histogram import counts_between
 
 _SIGNS = np.uint64(0x8000000080000000)  # of two int32
 _SEARCHES = 1024  # that advance together
@@ -101,9 +102,7 @@ class Thresholds:
         bucket = np.minimum(self.keys >> (32 + shift), buckets)
         inside = (self.keys != bucket << (32 + shift)) | (self.positions != 0)
         edges = np.minimum(bucket + inside, buckets + 1)
-        table = np.repeat(
-            np.arange(len(edges) + 1, dtype=np.int32), np.diff(edges, prepend=0, append=buckets + 1)
-        )
+        table = np.arange(len(edges) + 1, dtype=np.int32).repeat(counts_between(edges, buckets + 1))
         flagged = bucket[inside & (bucket < buckets)] if ends is None else ends >> (32 + shift)
         table[flagged] = ~table[flagged]
         return table

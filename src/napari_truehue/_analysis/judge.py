@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.audit.places import Place, find_places
-from .._method.audit.planes import cielab
+from .._method.audit.planes import cell_means, cielab
 from .._method.audit.readable import why_unreadable
 from .._method.audit.visibility import CELLS, DULLED, HIDDEN, losses
 from .._method.distribution import quantile
@@ -125,16 +125,7 @@ def _reduced(pixels: Array, scale: Scale) -> Array:
     down, across = map(_edges, pixels.shape[:2], grid_of(pixels.shape[:2]))
     scale = replace(scale, lenient=True)
     rgb = scale.compact(rgb_values(pixels, scale)[0])
-    bands = np.empty((len(down) - 1, *rgb.shape[1:]), np.result_type(rgb, np.float32))
-    for band, start, stop in zip(bands, down, down[1:], strict=False):  # faster than `reduceat`
-        np.add.reduce(rgb[start:stop], dtype=band.dtype, out=band)
-    widths = np.diff(across)
-    cells = bands.take(across[:-1], axis=1)
-    for further in range(1, widths.max()):  # cells differ in width by one pixel at most
-        wide = slice(None) if further < widths.min() else np.flatnonzero(widths > further)
-        cells[:, wide] += bands.take(across[:-1][wide] + further, axis=1)
-    sizes = (np.outer(np.diff(down), widths) * scale.span).astype(cells.dtype)
-    return np.asarray(cells / sizes[..., None], np.float32)
+    return cell_means(rgb, down, across, scale.span)
 
 
 def enlarged(cells: Array, shape: tuple[int, ...]) -> Array:

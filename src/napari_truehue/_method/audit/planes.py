@@ -1,4 +1,4 @@
-"""CIELAB and Gaussian blurs of small pictures, fast enough for every frame of a video."""
+"""Reducing a picture, CIELAB and Gaussian blurs, all fast enough for every frame of a video."""
 
 from functools import cache
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._pixels.arrays import Array, frozen
 from ..._pixels.jit import inline, kernel
+from ..background.squares import mirrored
 
 #: From linear sRGB to XYZ, each as a share of white's (D65).
 _TO_XYZ = np.array(
@@ -47,11 +48,13 @@ def _cielab(rgb: Array, tables: Array, to_xyz: Array, lab: Array) -> None:
 
 
 def blurred(planes: Array, sigma: float) -> Array:
-    """Blur the last two axes as SciPy's `gaussian_filter` does, but five times as fast."""
+    """Blur the last two axes as SciPy's `gaussian_filter` does, but several times as fast."""
     out = np.empty(planes.shape, np.float32)
     sides = (-1, *planes.shape[-2:])
     source = frozen(planes.astype(np.float32, copy=False))
-    _blur(source.reshape(sides), _bell(sigma), out.reshape(sides))
+    bell = _bell(sigma)
+    rows, columns = (mirrored(size, len(bell), len(bell) // 2) for size in planes.shape[-2:])
+    _blur(source.reshape(sides), bell, rows, columns, out.reshape(sides))
     return out
 
 
@@ -62,31 +65,63 @@ def _bell(sigma: float) -> Array:
     return frozen((weights / weights.sum()).astype(np.float32))
 
 
-@inline
-def _mirrored(place: int, size: int) -> int:
-    place %= 2 * size
-    return min(place, 2 * size - 1 - place)
-
-
 @kernel
-def _blur(planes: Array, weights: Array, out: Array) -> None:
+def _blur(planes: Array, weights: Array, rows: Array, columns: Array, out: Array) -> None:
+    """`rows` and `columns` are the mirrored indices. The two taps with one weight go together."""
     count, height, width = planes.shape
     reach = len(weights) // 2
     padded = np.empty(width + 2 * reach, np.float32)
     middle = padded[reach:]
     for plane in range(count):
         for y in range(height):
-            padded[:] = 0
-            for n in range(len(weights)):
-                row, weight = planes[plane, _mirrored(y + n - reach, height)], weights[n]
-                for x in range(width):
-                    middle[x] += weight * row[x]
+            own, weight = planes[plane, y], weights[reach]
+            for x in range(width):
+                middle[x] = weight * own[x]
             for n in range(reach):
-                padded[n] = middle[_mirrored(n - reach, width)]
-                middle[width + n] = middle[_mirrored(width + n, width)]
-            line = out[plane, y]
-            line[:] = 0
-            for n in range(len(weights)):
-                shifted, weight = padded[n:], weights[n]
+                above, below = planes[plane, rows[y + n]], planes[plane, rows[y + 2 * reach - n]]
+                weight = weights[n]
                 for x in range(width):
-                    line[x] += weight * shifted[x]
+                    middle[x] += weight * (above[x] + below[x])
+            for n in range(reach):
+                padded[n] = middle[columns[n]]
+                middle[width + n] = middle[columns[reach + width + n]]
+
+            line, weight = out[plane, y], weights[reach]
+            for x in range(width):
+                line[x] = weight * middle[x]
+            for n in range(reach):
+                left, right, weight = padded[n:], padded[2 * reach - n :], weights[n]
+                for x in range(width):
+                    line[x] += weight * (left[x] + right[x])
+
+
+def cell_means(rgb: Array, down: Array, across: Array, white: float) -> Array:
+    """Return the mean R, G and B of each cell, as float32 shares of `white`.
+
+    `down` and `across` are the first row and column of each cell, and the end of the last.
+    """
+    means = np.empty((len(down) - 1, len(across) - 1, 3), np.float32)
+    sums = np.empty(3 * rgb.shape[1], np.result_type(rgb, np.float32))
+    _cell_means(frozen(rgb).reshape(len(rgb), -1), down, across, float(white), sums, means)
+    return means
+
+
+@kernel
+def _cell_means(
+    rgb: Array, down: Array, across: Array, white: float, sums: Array, means: Array
+) -> None:
+    """`rgb` has its rows flat, and `sums` is room for one of them."""
+    for y in range(len(means)):
+        sums[:] = 0
+        for number in range(down[y], down[y + 1]):
+            row = rgb[number]
+            for i in range(len(sums)):
+                sums[i] += row[i]
+        for x in range(means.shape[1]):
+            red = green = blue = 0.0
+            for i in range(3 * across[x], 3 * across[x + 1], 3):
+                red, green, blue = red + sums[i], green + sums[i + 1], blue + sums[i + 2]
+            share = 1 / (white * (down[y + 1] - down[y]) * (across[x + 1] - across[x]))
+            means[y, x, 0] = share * red
+            means[y, x, 1] = share * green
+            means[y, x, 2] = share * blue

@@ -35,7 +35,7 @@ def over_squares(combine: np.ufunc, values: Array, side: int, before: int | None
     return values
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def mirrored(size: int, side: int, before: int) -> Array:
     """Return the indices along an axis that is mirrored far enough for each pixel's square."""
     places = np.arange(-before, size + side - 1 - before) % (2 * size)

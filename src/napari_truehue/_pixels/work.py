@@ -3,8 +3,10 @@
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeAlias, TypeVar
@@ -115,3 +117,22 @@ def share(
 def share_each(work: Callable[[Item], Part], items: Sequence[Item], progress: Progress) -> None:
     """Call `work` on each item, in parallel threads, and discard what it returns."""
     share(lambda some: [work(item) for item in some], items, progress)
+
+
+@contextmanager
+def in_background(most_waiting: int) -> Iterator[Callable[[Callable[[], object]], None]]:
+    """Yield a function that hands a job to one helper thread, which does them in order.
+
+    It waits while `most_waiting` jobs are not done. All are done, or have raised, by the end.
+    """
+    jobs: deque[Future[object]] = deque()
+
+    def hand_over(job: Callable[[], object]) -> None:
+        if len(jobs) == most_waiting:
+            jobs.popleft().result()
+        jobs.append(helper.submit(job))
+
+    with ThreadPoolExecutor(1, "truehue") as helper:
+        yield hand_over
+        for job in jobs:
+            job.result()

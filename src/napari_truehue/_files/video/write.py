@@ -17,7 +17,7 @@ from av.video.stream import VideoStream
 
 from ..._errors import BadValueError
 from ..._pixels.arrays import Array
-from ..._pixels.work import Progress, thread_count
+from ..._pixels.work import Progress, in_background, thread_count
 from ..._recipe.record import with_facts
 from ..convert import is_opaque
 from ..image_file import USUAL_RATE, StoredImage, VideoFacts
@@ -42,6 +42,8 @@ _TICK = Fraction(1, 120_000)
 _RGB, _BT709, _BT2020 = 0, 1, 9
 #: Each encoding thread holds frames of its own, so memory would grow with the computer's size.
 _MOST_THREADS = 6
+#: A watcher may fall this far behind, so that it need not wait while more frames are made.
+_UNWATCHED_FRAMES = 4
 #: Characters: an audit and its warning take under a thousand.
 _ROOM_FOR_FINDINGS = 2048
 
@@ -102,9 +104,10 @@ def _write(
                 container.mux(packet)
 
         frames = stack.enter_context(closing(each_frame(image.data, progress)))
+        meanwhile = stack.enter_context(in_background(_UNWATCHED_FRAMES))
         for number, (stamp, pixels) in enumerate(zip(stamps.tolist(), frames, strict=False)):
             if image.watcher:
-                image.watcher.see(number, pixels, image.shown_range)
+                meanwhile(partial(image.watcher.see, number, pixels, image.shown_range))
             frame = convert(pixels)
             frame.pts = stamp
             frame.time_base = _TICK

@@ -117,4 +117,5 @@ def losses(before, after):
     labs = [rgb2lab(each) for each in (before, after)]
     old, new = (np.sqrt(blur(((blur(x, 1.5) - blur(x, 6)) ** 2).sum(axis=-1), 4)) for x in labs)
     was, now = (np.linalg.norm(blur(x, 3)[..., 1:], axis=-1) for x in labs)
-    return (old > 1.5) & (new < 0.5 * old), (was > 12) & (now < 0.75 * was)
+    is_lit = labs[1][..., 0] > 10
+    return (old > 1.5) & (new < 0.5 * old), (was > 12) & (now < 0.75 * was) & is_lit

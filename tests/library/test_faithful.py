@@ -49,8 +49,12 @@ def shown(*channels):
 @pytest.mark.parametrize("preset", LOCAL + CURVES)
 @pytest.mark.parametrize(
     "colours",
-    [((250, 225, 120), (95, 72, 40)), ((90, 30, 25), (200, 120, 100))],
-    ids=["pale", "dark"],
+    [
+        ((250, 225, 120), (95, 72, 40)),
+        ((90, 30, 25), (200, 120, 100)),
+        ((200, 190, 180), (40, 38, 36)),
+    ],
+    ids=["pale", "dark", "white on black"],
 )
 def test_one_soft_edge_stays_one_edge(preset, colours):
     for radius, softness in (40, 5), (80, 6):
@@ -66,6 +70,43 @@ def test_planted_spots_keep_their_contrast(preset):
     kept = list(planting.shares_kept(image, lambda x: th.enhance(x, preset).image, [0.04]))
     assert len(kept) >= 5
     assert min(kept)[0] > 0.65
+
+
+def kept_by_a_spot(image, centre, depth, preset):
+    spot = planting.bell(image.shape, centre, 24)
+    planted = planting.with_spot(image, spot, depth)
+    enhanced = (th.enhance(each, preset).image for each in (image, planted))
+    return planting.step(*enhanced, spot) / planting.step(image, planted, spot)
+
+
+@pytest.mark.parametrize("preset", ["auto", "retina", "low-light"])
+@pytest.mark.parametrize("depth", planting.DEPTHS)
+def test_the_brightest_thing_on_a_dark_ground_shows_a_change(preset, depth):
+    ground = 35 + 25 * data.gravel()[:288, :384] / 255
+    lamp = 150 * planting.bell(ROWS.shape, (144, 173), 24)
+    image = photographed((ground + lamp)[..., None] * (1, 0.9, 0.8))
+    assert kept_by_a_spot(image, (144, 173), depth, preset) > 0.6
+
+
+@pytest.mark.parametrize("preset", ["auto", "retina"])
+def test_a_dim_fundus_with_bright_exudates_opens_up(preset):
+    field = FROM_MIDDLE < 140
+    exudates = planting.bell(ROWS.shape, (144, 173), 12) + planting.bell(ROWS.shape, (120, 200), 8)
+    ground = 1 + 0.3 * data.gravel()[:288, :384] / 255
+    image = photographed((field * (ground + 4.5 * exudates))[..., None] * (36, 32, 16))
+    assert np.median(th.enhance(image, preset).image[field]) > 1.8 * np.median(image[field])
+
+
+def test_a_gap_in_a_film_of_stain_shows_a_change():
+    film = 1 + 0.12 * planting.bell(ROWS.shape, (40, 330), 24)
+    image = photographed(section() * film[..., None] * (170, 112, 120))
+    assert kept_by_a_spot(image, (40, 330), 0.1, "brightfield") > 0.6
+
+
+def test_a_dim_ground_under_a_far_brighter_spot_is_no_glass_to_be_whitened():
+    image, distance = planting.disc((200, 190, 180), (40, 38, 36), 25, 2)
+    after = th.enhance(image, "brightfield").image
+    assert after[distance < 15].mean() - after[distance > 50].mean() > 100
 
 
 def test_a_glow_gets_no_edge():

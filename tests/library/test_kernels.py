@@ -11,14 +11,14 @@ from scipy import ndimage
 
 import napari_truehue as th
 from napari_truehue._method.background import squares
-from napari_truehue._method.background.loops import square_means
+from napari_truehue._method.background.loops import outermost, square_means
 from napari_truehue._method.channel import make_channel
 from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm
 from napari_truehue._pipeline import levels
 from napari_truehue._pipeline.plan import apply
 from napari_truehue._pixels.arrays import aligned_rows
-from napari_truehue._pixels.work import SILENT
+from napari_truehue._pixels.work import SILENT, in_background
 
 ALGORITHMS = ["multiplicative", "additive", "affine", "blend", "naik-murthy"]
 CHANNELS = ["intensity", "luma", "green"]
@@ -272,3 +272,19 @@ def test_square_means_are_scipys(shape, side):
     planes = np.random.default_rng(0).random(shape)
     expected = ndimage.uniform_filter(planes, (1, side, side))
     np.testing.assert_allclose(square_means(planes, side), expected, atol=1e-6)
+
+
+def test_the_outermost_pixels_of_a_mask_are_counted_past_its_holes(rng):
+    field = rng.random((2, 17, 23)) < 0.6
+    expected = np.zeros_like(field)
+    for axis in 1, 2:
+        passed = field.cumsum(axis)
+        expected |= (passed <= 3) | (passed > field.sum(axis, keepdims=True) - 3)
+    np.testing.assert_array_equal(outermost(field, 3), expected & field)
+
+
+@pytest.mark.parametrize("failing", [0, 9])
+def test_an_error_in_the_background_reaches_the_caller(failing):
+    with pytest.raises(ZeroDivisionError), in_background(4) as hand_over:
+        for number in range(10):
+            hand_over(lambda number=number: 1 / (number - failing))

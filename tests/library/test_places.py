@@ -61,6 +61,12 @@ def test_a_gamma_or_a_ramp_is_no_finding(image):
         assert not th.audit(image, after.round().astype(np.uint8)).places["kind"].size
 
 
+def test_what_a_tone_curve_amplifies_is_not_invented():
+    before = data.immunohistochemistry()
+    after = np.interp(before, [0, 150, 220, 255], [0, 90, 240, 255]).astype(np.uint8)
+    assert "invented" not in th.audit(before, after).places["kind"]
+
+
 def test_twelve_bits_are_judged_at_their_own_range():
     places = th.audit(*(x * np.uint16(16) for x in (with_spot(0.04), EYE))).places
     assert places["kind"].tolist() == ["hidden"]

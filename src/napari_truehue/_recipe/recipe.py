@@ -141,8 +141,8 @@ PRESETS = {
     "fluorescence": Recipe(channel="max", background="dark", target=Auto(1, 3, lift_only=True)),
     "low-light": Recipe(
         denoise=1.1,
-        light=Local(0, 0.5, 0.08, shadows=1),
-        target=Auto(1, 3),
+        light=Local(0, 1.2, 0.1, shadows=1),
+        target=Auto(1, 1.5),
         algorithm="affine",
         lam=0.8,
         background="none",

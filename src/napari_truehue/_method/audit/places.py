@@ -58,8 +58,6 @@ _FOR_THE_DARKER = 1.4
 _SHORTEST_EDGE = 0.03
 #: A dulled place keeps less than this share of its chroma, and is paler and not just darker.
 _CHROMA_KEPT = 0.55
-#: Under this L* there is no room for colour, and what was lost is the light.
-_NEARLY_BLACK = 10
 #: Nobody reads a longer list.
 _MOST_PLACES = 50
 
@@ -250,7 +248,7 @@ def _dulled(before: Array, after: Array, flags: Array) -> Iterator[Place]:
     old, new = (np.hypot(*blurred(each[1:], 1)) for each in (before, after))
     # Chroma falls with L* when a picture is darkened, and a gamma that lightens it pales it.
     allowed = np.minimum((after[0] + 1) / (before[0] + 1), (before[0] + 16) / (after[0] + 16))
-    pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * allowed * old) & (after[0] > _NEARLY_BLACK)
+    pale = (flags & DULLED > 0) & (new < _CHROMA_KEPT * allowed * old)
     labels, _ = scipy.ndimage.label(pale, np.ones((3, 3)))
     areas = np.bincount(labels.reshape(-1))
     for at in _peaks(old - new, pale):

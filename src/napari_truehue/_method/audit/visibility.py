@@ -27,6 +27,9 @@ _FINE, _COARSE, _POOLING, _COLOUR = 1.5, 6.0, 4.0, 3.0
 _VISIBLE, _STRUCTURE_KEPT = 1.5, 0.5
 #: Under a chroma of 12 a colour is a mere tint. Losing a quarter turns red towards brown.
 _COLOURFUL, _CHROMA_KEPT = 12.0, 0.75
+#: Under this L* there is no room for colour. What was lost is the light, which counts only if
+#: structure went with it.
+_NEARLY_BLACK = 10
 
 
 def losses(before: Array, after: Array, longer_side: int) -> Array:
@@ -42,6 +45,7 @@ def losses(before: Array, after: Array, longer_side: int) -> Array:
     )
     hidden = (old_energy > _VISIBLE**2) & (new_energy < _STRUCTURE_KEPT**2 * old_energy)
     dulled = (old_chroma > _COLOURFUL**2) & (new_chroma < _CHROMA_KEPT**2 * old_chroma)
+    dulled &= after[0] > _NEARLY_BLACK
     return np.asarray(HIDDEN * hidden.view(np.uint8) + DULLED * dulled.view(np.uint8))
 
 

@@ -24,9 +24,6 @@ _GAMUT_SHARE = 0.05  # of the pixels may be in U; none at all would let one pixe
 _CHROMA_KEPT = 0.85  # by all but that share, under the subtractive algorithm
 #: Bright structures keep this share of their saturation; less, and an optic disc looks bleached.
 _SATURATION_KEPT = 0.88
-#: The `headroom` with which a lamp on a dark ground, the hardest case, keeps half of any change.
-#: Glass needs none: it is the white, whatever lies on it.
-_HEADROOM = 0.45
 #: Exposure alone replaces a curve that is darkened by `_DARKER` and loses `_FLATTER` of the
 #: contrast. Smaller changes blend the two.
 _FLATTER, _DARKER = 0.05, 0.1
@@ -79,9 +76,9 @@ def contrast_curve(
     ceilings = _ceiling(sample)
     if glass := sample.whitened:  # The correction has placed the glass, and all that is brighter.
         new *= min(glass / np.interp(glass, values, new), 1)
-        return faithful(values, new, (darkest, glass), 0, 0, ceilings, glass)[:-1]
-    headroom = _HEADROOM * (1 - sample.glass)
-    return faithful(values, new, (darkest, brightest), headroom, sample.ground, ceilings)[:-1]
+        return faithful(values, new, (darkest, glass), glass, ceilings, glass)[:-1]
+    ground = max(sample.ground, sample.glass * sample.white)  # on glass, all stands on that
+    return faithful(values, new, (darkest, brightest), ground, ceilings)[:-1]
 
 
 def _from_background(values: Array, curve: Array, sample: Highlights) -> Array:

@@ -15,14 +15,19 @@ _POINTS = np.linspace(0, 1, 513)
 _HIGHEST = 0.99
 #: The darkest finding keeps this share of its L*, so that there is room below it.
 _DARKEST_KEPT = 0.5
-#: Room is made by lowering the whole curve, which fades out over about this much L* at its foot.
-_FADE = 0.05
-#: Headroom is counted beyond the first of these lifts in L*, so a well-exposed picture needs none.
-#: It is at most the second, so a very dim one still comes out bright.
-_FREE_LIFT, _MOST_HEADROOM = 0.05, 0.16
+#: Were the brightest thing always taken to its limit, it would look the same however pale it grew.
+#: So this share of its way there is left as headroom, and a lamp at night keeps half of a change.
+_HEADROOM = 0.5
+#: The first of the way, in L*, is free, so a well-exposed picture needs none. On a black background
+#: far more is, since such cells are meant to be bright.
+_FREE_LIFT, _FREE_LIFT_ON_BLACK = 0.05, 0.45
+#: Headroom is at most this much L*, so that a very dim picture still comes out bright.
+_MOST_HEADROOM = 0.17
 #: A ground up to the first of these shares of a structure's brightness is too dark to show a change
 #: by sinking, and needs all the headroom. From the second it needs none.
-_DARK_GROUND = 0.3, 0.7
+_DARK_GROUND = 0.3, 0.65
+#: A trough in the slope keeps this share of its lower rim. A deeper one splits a soft edge in two.
+_TROUGH = 0.6
 _TINY = 1e-9
 
 
@@ -30,8 +35,7 @@ def faithful(
     values: Array,
     curve: Array,
     span: tuple[float, float],
-    headroom: float,
-    ground: float = 0.0,
+    ground: float,
     ceilings: tuple[Array, Array] | None = None,
     highest: float = _HIGHEST,
 ) -> Array:
@@ -40,22 +44,23 @@ def faithful(
     Between the values of `span`, each step in L* keeps `STEP_KEPT` of its size, and the curve stays
     under `highest`. It passes under `ceilings`, which are (values, outputs), as far as that allows.
 
-    Were the brightest thing always taken to its limit, it would look the same however pale it grew.
-    So the share `headroom` of its way there is left unused, if it stands on a dark `ground`.
+    `ground` is the value that bright structures stand on, and 0 for a black background.
     """
     grid = span[0] + max(span[1] - span[0], _TINY) * _POINTS
     before = lightness(grid)
     reached = lightness(np.interp(grid, values, curve))
     owed = STEP_KEPT * (before - before[0]) + min(reached[0], _DARKEST_KEPT * before[0])
-    spare = np.diff(np.concatenate([[0], reached - owed])).clip(0).cumsum()  # which must never fall
+    steps = (_without_deep_troughs(np.diff(reached)) - np.diff(owed)).clip(0)
+    spare = np.concatenate([[reached[0] - owed[0]], steps]).cumsum()
 
     limit = np.full_like(grid, lightness(highest))
     if ceilings is not None:
         places = grid.searchsorted(ceilings[0]).clip(0, len(grid) - 1)
         np.minimum.at(limit, places, lightness(ceilings[1]))
-    unused = (headroom * (limit - before - _FREE_LIFT)).clip(0, _MOST_HEADROOM)
+    free = _FREE_LIFT if ground else _FREE_LIFT_ON_BLACK
+    unused = (_HEADROOM * (limit - before - free)).clip(0, _MOST_HEADROOM)
     unused *= np.interp(ground / grid.clip(_TINY), _DARK_GROUND, (1, 0))
-    spare = _bent_under(_lowered_under(spare, limit - owed), limit - owed - unused)
+    spare = _bent_under(_scaled_under(spare, limit - owed), limit - owed - unused)
     steep = grey(owed + spare)
 
     new = np.interp(values, grid, steep)
@@ -69,13 +74,18 @@ def faithful(
     return np.asarray(np.maximum.accumulate(new.clip(0, 1)))
 
 
-def _lowered_under(spare: Array, room: Array) -> Array:
-    """Lower all of `spare` alike until it fits in `room`, but not below 0.
+def _without_deep_troughs(steps: Array) -> Array:
+    """Raise a curve's `steps` where they are far lower than some on each side."""
+    from_below, from_above = (np.maximum.accumulate(each) for each in (steps, steps[::-1]))
+    return np.asarray(np.maximum(steps, _TROUGH * np.minimum(from_below, from_above[::-1])))
+
+
+def _scaled_under(spare: Array, room: Array) -> Array:
+    """Scale all of `spare` down alike until it fits in `room`.
 
     A finding that grows paler then takes its surround down with it, and so keeps its step.
     """
-    wanted, allowed = (np.expm1(each.clip(0) / _FADE) + _TINY for each in (spare, room))
-    return np.asarray(_FADE * np.log1p(wanted * min((allowed / wanted).min(), 1)))
+    return np.asarray(spare * min(((room.clip(0) + _TINY) / (spare + _TINY)).min(), 1))
 
 
 def _bent_under(spare: Array, room: Array) -> Array:

@@ -27,9 +27,6 @@ _LEAST_SLOPE = 0.65
 _TOE = 0.08
 #: The offset itself is shown as one 8-bit grey level, so that what lies below it is not lost.
 _OFFSET_OUTPUT = 1 / 255
-#: The `headroom` of `faithful`. The lift makes a cell's surround show a change too, so less will do
-#: than in other pictures.
-_HEADROOM = 0.2
 #: The points from the haze to the knee, and as many again from there to the top of the range.
 _POINTS = 129
 _ROUNDING = np.hanning(_POINTS - 16)[1:-1]
@@ -77,7 +74,7 @@ def lifting_curve(
     if display_white is not None or not strength:  # whose limits or straight line are to stay
         return ToneCurve(inputs, outputs[first])
     span = display.black, sample.span[1]
-    return ToneCurve(inputs, faithful(inputs, outputs[first], span, _HEADROOM))
+    return ToneCurve(inputs, faithful(inputs, outputs[first], span, ground=0))
 
 
 def _arch(above_haze: Array, max_slope: float) -> Array:

@@ -22,7 +22,7 @@ _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
 #: Leaving them out adds no more gain than this, in case they are the subject after all.
 _GLINT_GAIN = 4
 #: On a lit surface, the median is at least these shares of the brightest broad area and glint.
-_OF_BROAD, _OF_GLINT = 0.2, 0.1
+_OF_BROAD, _OF_GLINT = 0.2, 0.07
 #: Noise that is brighter than this may be the grain of an even specimen, and is enhanced.
 _DARK = 0.2
 _BANDS = 48  # from black to white: each is about five 8-bit grey levels

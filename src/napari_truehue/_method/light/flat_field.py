@@ -38,7 +38,7 @@ _STAIN = (
 _HUES = {0: "red", 28: "orange", 55: "yellow", 120: "green", 180: "cyan", 230: "blue", 325: "pink"}
 #: The share of the colour noise that is removed from whitened glass; more where a dim picture is
 #: brightened. Removing all would take the faintest stain along, which the audit flags as hidden.
-_SPECKLE_REMOVED = 0.7
+_SPECKLE_REMOVED = 0.65
 #: What is brighter than the glass, such as a gap in a film of stain, gets room above it. Up to this
 #: much brighter is the glass's own unevenness and grain, which keep only this share of their size.
 _UNEVEN_GLASS, _GRAIN_KEPT = 0.015, 0.4
@@ -50,8 +50,9 @@ _NOISE_IN_PEAK = 0.7
 _CORE = 0.88
 #: To make that room the glass may sink to this level, an L* of 94.5, which still looks white.
 _GREYEST_GLASS = 0.938
-#: That room holds what is up to this many times as bright as the glass, with most of its contrast.
-_BRIGHTEST_IN_ROOM = 1.1
+#: That room holds what is so many times as bright as the glass; less if that could be a stain.
+#: Under anything brighter, it was no bare glass, and turns grey so that nothing is erased.
+_ABOVE_GLASS, _ABOVE_STAIN = 1.25, 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +151,7 @@ def fit_gains(
     through = smoothed(grey, 5) - _NOISE_IN_PEAK * noise(grey, measured)
     # Under a film of stain, the glass that is to be white is the clearest.
     clearest = max(quantile(through, _CLEAREST) - _UNEVEN_GLASS / 2, 1)
-    if stain:  # The room above such doubtful glass may be too little, and so it may turn grey.
-        clearest = max(clearest, float(through.max()) / _BRIGHTEST_IN_ROOM)
+    clearest = max(clearest, float(through.max()) / (_ABOVE_STAIN if stain else _ABOVE_GLASS))
     if white == "glass":
         speckle = _SPECKLE_REMOVED * float(np.median(gains)) ** 0.5 * colour_noise(flat, field)
         fitted = replace(fitted, speckle=speckle, whitens=True)

@@ -56,6 +56,8 @@ _MOST_NODES = 96
 _OPEN_MEDIAN, _LARGEST_OPENING = 0.42, 8
 #: Each unit of `detail` gives a finding back about this share of its contrast.
 _DETAIL_GIVES_BACK = 0.1
+#: What limits the exposure may be a lamp, which is smaller than what counts as white.
+_LAMP_QUANTILE = 0.997
 #: No picture has less noise than an 8-bit JPEG's blocks, as a share of its white.
 _LEAST_NOISE = 0.006
 #: More than this share of white between neighbours is fine texture, such as a thin section's.
@@ -267,9 +269,10 @@ def _shadows(lighting: Lighting, field: _Field, amount: float) -> Shadows:
     median = max(quantile(largest, 0.5) / white, 1e-6)
     if median >= _OPEN_MEDIAN:
         return Shadows()
-    # The slope at white is 1 - k / (1 + c). It may lose what the detail and the exposure, which is
-    # 1 / white, will give back.
-    most_lost = max(1 - white / (1 + _DETAIL_GIVES_BACK * field.settings.detail), 1e-3)
+    # The slope at white is 1 - k / (1 + c). It may lose what the detail and the exposure will give
+    # back, and the exposure takes the brightest thing no higher than 1.
+    brightest = min(quantile(largest, _LAMP_QUANTILE), 1)
+    most_lost = max(1 - brightest / (1 + _DETAIL_GIVES_BACK * field.settings.detail), 1e-3)
     lift = _OPEN_MEDIAN - median
     reach = median * (1 - median - lift / most_lost)
     opening = min(1 + lift * (1 - median) / max(reach, 1e-9), _LARGEST_OPENING) ** amount - 1

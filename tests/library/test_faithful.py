@@ -118,6 +118,14 @@ def test_a_glow_gets_no_edge():
     assert np.diff(means).max() < 1.6 * np.diff(means).mean()
 
 
+def test_dim_cytoplasm_is_no_darker_once_the_offset_has_gone():
+    cytoplasm = FROM_MIDDLE < 110
+    image = photographed((15 + 25 * cytoplasm + 215 * cytoplasm * cells(1))[..., None] * (0, 1, 0))
+    after = th.enhance(image, "fluorescence").image[..., 1]
+    assert np.median(after[~cytoplasm]) < 5
+    assert np.median(after[cytoplasm]) >= 35
+
+
 def test_a_border_of_zeros_is_not_the_offset():
     plain = channel(1500 * cells(1))
     bordered = np.where(COLUMNS < 10, 0, plain).astype(np.uint16)

@@ -3,7 +3,7 @@ import gc
 import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QMessageBox
 
 from napari_truehue._napari.qt.panel import Panel
 from napari_truehue._napari.widgets.compare import CompareWidget
@@ -87,3 +87,9 @@ def _no_logged_fault(caplog):
     yield
     faults = [r for r in caplog.get_records("call") if r.name == "napari_truehue"]
     assert not faults, faults[0].exc_text
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_question(monkeypatch):
+    """A real dialog would wait for ever."""
+    monkeypatch.setattr(QMessageBox, "question", lambda *asked: pytest.fail(f"asked {asked[2]}"))

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
+from qtpy.QtWidgets import QMessageBox
 from skimage import data
 
 from napari_truehue._models.preview import Previewer
@@ -159,6 +160,8 @@ def test_a_random_walk(viewer, dock, settle, answer, qtbot, tmp_path, monkeypatc
     request.addfinalizer(unfreeze)
     walk, compared = Walk(viewer, dock, int(os.environ.get("TRUEHUE_SEED", 0))), 0
     answer(tmp_path / "saved.tif")
+    replies = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
+    monkeypatch.setattr(QMessageBox, "question", lambda *_: walk.random.choice(replies))
     walk.panels["Enhance"] = dock("Enhance")
     for number in range(1, int(os.environ.get("TRUEHUE_WALK", 100)) + 1):
         walk.step()

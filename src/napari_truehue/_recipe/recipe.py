@@ -140,12 +140,7 @@ PRESETS = {
     ),
     "fluorescence": Recipe(channel="max", background="dark", target=Auto(1, 3, lift_only=True)),
     "low-light": Recipe(
-        denoise=1.1,
-        light=Local(0, 1.2, 0.1, shadows=1),
-        target=Auto(1, 1.5),
-        algorithm="affine",
-        lam=0.8,
-        background="none",
+        denoise=1.15, light=Local(0, 0.9, 0.1, shadows=0.5), target=Auto(1, 1.7), background="none"
     ),
 }
 

@@ -1,7 +1,7 @@
 """The tone curve for fluorescence, which lifts dim signal and leaves haze and noise as they are.
 
 The plain display is the straight line from the camera's offset to the bright structures; for a
-merge, it is what the channels' limits show. The curve follows that line up to the level of the
+merge, it is what the channels' limits show. The curve is straight too up to the level of the
 haze, and then makes one smooth arch above it. The arch owes nothing to the histogram, whose peaks
 would put steep stretches into the curve, and so edges into a glow.
 """
@@ -25,6 +25,9 @@ _KNEE = 0.88
 _LEAST_SLOPE = 0.65
 #: The lift gathers its slope over this much of the display's range, so that haze gets no edge.
 _TOE = 0.08
+#: What the plain display shows this bright, such as thin cytoplasm, is no darker than it was. But
+#: the haze gets no more than this many times the display's slope for that, so that it gets no edge.
+_DIM, _STEEPEST_IN_HAZE = 0.1, 1.5
 #: The offset itself is shown as one 8-bit grey level, so that what lies below it is not lost.
 _OFFSET_OUTPUT = 1 / 255
 #: The points from the haze to the knee, and as many again from there to the top of the range.
@@ -66,8 +69,8 @@ def lifting_curve(
     shown = np.linspace(haze, _KNEE, _POINTS)
     brighter = np.geomspace(_KNEE, float(display(1.0)), _POINTS)[1:]
     inputs = display.values(np.concatenate([[0], shown, brighter]))
-    lifted = shown + strength * _arch(shown - haze, max_slope)
-    outputs = np.concatenate([[0], lifted, _rolled_off(brighter)])
+    lift = np.maximum(_arch(shown - haze, max_slope), _catching_up(shown, display, max_slope))
+    outputs = np.concatenate([[0], shown + strength * lift, _rolled_off(brighter)])
     if display.black > 0:
         outputs = np.maximum(outputs, _OFFSET_OUTPUT)
     inputs, first = np.unique(inputs.clip(0, 1), return_index=True)
@@ -86,6 +89,16 @@ def _arch(above_haze: Array, max_slope: float) -> Array:
     fall = (1 - _LEAST_SLOPE) * above_haze[::-1]
     arch = rounded_off(np.minimum(rise, fall), _ROUNDING)
     return np.asarray(arch * above_haze / np.hypot(above_haze, _TOE))
+
+
+def _catching_up(shown: Array, display: PlainDisplay, max_slope: float) -> Array:
+    """Return the even lift, from black on, that gives dim signal back what the offset took.
+
+    Only a picture that was ready for the screen needs any. The gain of others makes up for it.
+    """
+    slope = float(display.values(np.array(_DIM))) / _DIM
+    rise = (np.clip(slope, 1, min(max_slope, _STEEPEST_IN_HAZE)) - 1) * shown
+    return rounded_off(np.minimum(rise, (1 - _LEAST_SLOPE) * (_KNEE - shown)), _ROUNDING)
 
 
 def _rolled_off(shown: Array) -> Array:

@@ -57,7 +57,7 @@ _OPEN_MEDIAN, _LARGEST_OPENING = 0.42, 8
 #: Each unit of `detail` gives a finding back about this share of its contrast.
 _DETAIL_GIVES_BACK = 0.1
 #: What limits the exposure may be a lamp, which is smaller than what counts as white.
-_LAMP_QUANTILE = 0.997
+_LAMP_QUANTILE = 0.996
 #: No picture has less noise than an 8-bit JPEG's blocks, as a share of its white.
 _LEAST_NOISE = 0.006
 #: More than this share of white between neighbours is fine texture, such as a thin section's.

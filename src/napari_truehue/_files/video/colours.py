@@ -7,7 +7,6 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from ..._pixels.arrays import Array
-from ..._pixels.work import thread_count
 from ..formats import UnsupportedError
 
 #: Without these, FFmpeg's conversion is a grey level too dark, and differs between processors.
@@ -122,7 +121,7 @@ class FrameLayout:
             dst_colorspace=matrix,
             src_color_range=ColorRange.JPEG if self.channels == 1 else span,
             dst_color_range=ColorRange.JPEG,
-            threads=thread_count(),
+            threads=1,  # PyAV 19 keeps any others, and a forked process then hangs as it starts
         ).to_ndarray()
         if self.channels == 1 and frame.color_range == ColorRange.MPEG:
             pixels = _stretched(pixels, self.bits, 16, 235)  # which FFmpeg does not do for grey
@@ -142,7 +141,7 @@ def _stretched(pixels: Array, bits: int, black: int, white: int) -> Array:
 def has_only_transparent_pixels(frame: VideoFrame) -> bool:
     """Tell whether a frame has alpha, and that is 0 all over."""
     has_alpha = any(part.is_alpha for part in frame.format.components)
-    return has_alpha and not frame.to_ndarray(format="rgba")[..., 3].any()
+    return has_alpha and not frame.to_ndarray(format="rgba", threads=1)[..., 3].any()
 
 
 def _matrix(frame: VideoFrame) -> Colorspace:

@@ -39,7 +39,7 @@ class UndoKeys(QObject):
 
     def __init__(self, panel: QWidget, undo: Callable[[], None], redo: Callable[[], None]) -> None:
         super().__init__(panel)
-        self._actions = {QKeySequence.StandardKey.Undo: undo, QKeySequence.StandardKey.Redo: redo}
+        self._actions = (QKeySequence.StandardKey.Undo, undo), (QKeySequence.StandardKey.Redo, redo)
         panel.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         # Text boxes and menus would keep the keys for themselves.
         for widget in panel, *panel.findChildren(QWidget):
@@ -49,7 +49,7 @@ class UndoKeys(QObject):
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:
         if event.type() not in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
             return False
-        action = next((each for key, each in self._actions.items() if event.matches(key)), None)
+        action = next((each for key, each in self._actions if event.matches(key)), None)
         if action is None:
             return False
         event.accept()

@@ -1,12 +1,14 @@
 """From a decoded frame to RGB, by the file's own range, matrix, depth and orientation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from ..._pixels.arrays import Array
+from ..._pixels.work import thread_count
 from ..formats import UnsupportedError
 
 #: Without these, FFmpeg's conversion is a grey level too dark, and differs between processors.
@@ -113,7 +115,7 @@ class FrameLayout:
         usual = ColorRange.MPEG if coded and "yuvj" not in stored.name else ColorRange.JPEG
         span = frame.color_range or usual
         matrix = _matrix(frame) if coded else None
-        pixels = converter.reformat(
+        planar = converter.reformat(
             frame,
             format=planar_format(self.channels, self.bits)[0],
             interpolation=EXACT,
@@ -121,14 +123,27 @@ class FrameLayout:
             dst_colorspace=matrix,
             src_color_range=ColorRange.JPEG if self.channels == 1 else span,
             dst_color_range=ColorRange.JPEG,
-            threads=1,  # PyAV 19 keeps any others, and a forked process then hangs as it starts
-        ).to_ndarray()
+            threads=thread_count(),
+        )
+        pixels = _interleaved(planar, np.dtype("u1" if self.bits <= 8 else "<u2"))
         if self.channels == 1 and frame.color_range == ColorRange.MPEG:
             pixels = _stretched(pixels, self.bits, 16, 235)  # which FFmpeg does not do for grey
         elif coded and self.bits > 8 and span == ColorRange.MPEG:
             # FFmpeg takes white to 255 in the upper 8 bits, with zeros after them.
             pixels[..., :3] = _stretched(pixels[..., :3], self.bits, 0, 255)
-        return pixels.reshape(frame.height, frame.width, self.channels)
+        return pixels
+
+
+def _interleaved(frame: VideoFrame, dtype: np.dtype) -> Array:
+    """Return a frame of `planar_format` as (rows, columns, channels), with red first.
+
+    PyAV 19's `to_ndarray` starts threads for this, on which a forked process then waits for ever.
+    """
+    if len(frame.planes) == 1:
+        return frame.to_ndarray()[..., None]
+    planes: list[Any] = [frame.planes[part.plane] for part in frame.format.components]
+    rows = (np.frombuffer(x, dtype).reshape(-1, x.line_size // dtype.itemsize) for x in planes)
+    return np.stack([each[: frame.height, : frame.width] for each in rows], axis=-1)
 
 
 def _stretched(pixels: Array, bits: int, black: int, white: int) -> Array:

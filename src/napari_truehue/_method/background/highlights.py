@@ -137,7 +137,7 @@ def _span(values: Array, lit: Array, solid: Array) -> tuple[float, float]:
     """
     side = max(3, max(values.shape[1:]) // _FINDINGS_ACROSS)
     means = smoothed(values * solid, side)
-    darkest = quantile(some_of(means[lit]), 0.02) if lit.any() else 0
+    darkest = quantile(some_of(means[lit | ~lit.any()]), 0.02)
     return 0.8 * darkest, float(means.max())  # a dark spot there is darker still
 
 

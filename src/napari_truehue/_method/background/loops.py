@@ -20,8 +20,7 @@ def counts_of(values: Array, where: Array) -> Array:
 @kernel
 def _count(values: Array, where: Array, counts: Array) -> None:
     for i in range(len(values)):
-        if where[i]:
-            counts[np.uint32(values[i])] += 1
+        counts[np.uint32(values[i])] += where[i]
 
 
 def outermost(field: Array, depth: int) -> Array:
@@ -45,9 +44,8 @@ def _mark_both_ends(line: Array, depth: int, found: Array) -> None:
     for place, step in (0, 1), (len(line) - 1, -1):
         wanted = depth
         while wanted and 0 <= place < len(line):
-            if line[place]:
-                found[place] = True
-                wanted -= 1
+            found[place] |= line[place]
+            wanted -= line[place]
             place += step
 
 

@@ -71,9 +71,9 @@ class Distribution:
 _PLENTY = 8192
 
 
-def some_of(values: Array) -> Array:
+def some_of(values: Array, most: int = _PLENTY) -> Array:
     """Return enough of a row of values, evenly spread, for their mean or a quantile."""
-    return values[:: len(values) // _PLENTY + 1]
+    return values[:: len(values) // most + 1]
 
 
 def quantile(values: Array, share: float) -> float:

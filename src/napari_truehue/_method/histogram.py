@@ -82,5 +82,5 @@ def cuts_for(weights: Array, total: int) -> Array:
 
 def counts_between(cuts: Array, total: int) -> Array:
     """Return the pixel count at each grey level, given the cuts from `cuts_for`."""
-    ends = np.concatenate([[0], cuts, [total]])  # a tenth of the time of `np.diff` with `prepend`
+    ends = np.concatenate([[0], cuts, [total]])  # without the overhead of `np.diff`'s `prepend`
     return np.asarray(ends[1:] - ends[:-1])

@@ -8,9 +8,15 @@ from .._pixels.arrays import Array
 #: little more, and a finding that keeps 70% is about as plain as it was.
 STEP_KEPT = 0.85
 
+
+def linear_light(values: Array) -> Array:
+    """Undo sRGB's encoding."""
+    return np.where(values > 0.04045, ((values + 0.055) / 1.055) ** 2.4, values / 12.92)
+
+
 #: A curve that is still being shaped may run well beyond white.
 _GREYS = np.linspace(0, 3, 766)
-_LUMINANCES = np.where(_GREYS > 0.04045, ((_GREYS + 0.055) / 1.055) ** 2.4, _GREYS / 12.92)
+_LUMINANCES = linear_light(_GREYS)
 _LIGHTNESSES = np.where(
     _LUMINANCES > 0.008856, 1.16 * np.cbrt(_LUMINANCES) - 0.16, 9.033 * _LUMINANCES
 )

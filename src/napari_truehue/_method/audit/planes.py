@@ -7,6 +7,7 @@ import numpy as np
 from ..._pixels.arrays import Array, frozen
 from ..._pixels.jit import inline, kernel
 from ..background.squares import mirrored
+from ..lightness import linear_light
 
 #: From linear sRGB to XYZ, each as a share of white's (D65).
 _TO_XYZ = np.array(
@@ -16,7 +17,7 @@ _TO_XYZ = np.array(
 _STEPS = 1 << 14  # in the tables below, which is too fine to matter
 _VALUES = np.linspace(0, 1, _STEPS + 1)
 #: sRGB's decoding, and CIELAB's cube root.
-_LINEAR = np.where(_VALUES > 0.04045, ((_VALUES + 0.055) / 1.055) ** 2.4, _VALUES / 12.92)
+_LINEAR = linear_light(_VALUES)
 _COMPRESSED = np.where(_VALUES > 0.008856, np.cbrt(_VALUES), 7.787 * _VALUES + 16 / 116)
 _TABLES = np.array([_LINEAR, _COMPRESSED], np.float32)
 

@@ -87,8 +87,7 @@ _COLOUR_SAMPLE = 2048
 
 def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     """Tell whether a bright area is smooth, and has a colour that a lamp could have."""
-    places = np.flatnonzero(area)
-    some = overview.levels.reshape(-1, 3)[places[:: len(places) // _COLOUR_SAMPLE + 1]]
+    some = overview.levels.reshape(-1, 3)[some_of(np.flatnonzero(area), _COLOUR_SAMPLE)]
     medians = np.array([quantile(each, 0.5) for each in some.T])
     red, green, blue = colour = medians / max(medians.max(), 1)
     if np.ptp(colour) > STRONGEST_CAST or min(red, blue) - green > PINK:

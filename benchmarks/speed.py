@@ -14,7 +14,7 @@ import napari_truehue as th
 def extra_memory(path):
     """Return the peak beyond the input in bytes a pixel, once the kernels are loaded."""
     image = np.load(path)
-    th.enhance(image[:200, :200], "paper")
+    th.enhance(image[:300], "paper")  # several tiles, or other kernels would be loaded
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = resident("VmRSS")
     th.enhance(image, "paper")

@@ -10,8 +10,8 @@ from helpers import assert_same, histogram, stored_levels
 from scipy import ndimage
 
 import napari_truehue as th
-from napari_truehue._method.background import squares
-from napari_truehue._method.background.loops import outermost, square_means
+from napari_truehue._method.background import masks, squares
+from napari_truehue._method.background.overview import ChannelValues
 from napari_truehue._method.channel import make_channel
 from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm
@@ -257,6 +257,25 @@ def test_sorting_by_bucket_gives_what_selection_gives(monkeypatch, deepen, prese
     np.testing.assert_array_equal(again.intensity, result.intensity)
 
 
+@pytest.mark.parametrize("preset", ["auto", "paper", "fundus"])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_small_picture_is_sorted_to_what_selection_gives(monkeypatch, photo, rng, dtype, preset):
+    sort, calls = levels.sort_and_level, []
+    monkeypatch.setattr(levels, "sort_and_level", lambda *given: calls.append(1) or sort(*given))
+    framed = np.pad(photo, [(30, 30), (40, 40), (0, 0)])  # whose surround is not counted
+    halves = np.repeat(np.uint8([[[40] * 3, [90] * 3]]), 70, 1).repeat(90, 0)  # nearly all ties
+    noise = rng.integers(0, 256, (3, 5, 3), dtype=np.uint8)  # fewer pixels than levels
+    images = [x.astype(dtype) * (np.iinfo(dtype).max // 255) for x in (framed, halves, noise)]
+    results = [th.enhance(x, preset, channel_axis=-1) for x in images]
+    assert len(calls) == len(images)
+    monkeypatch.setattr(levels, "is_worth_sorting", lambda *_: False)
+    for image, result in zip(images, results, strict=True):
+        assert_same(result, th.enhance(image, preset, channel_axis=-1))
+        made = result._enhancement
+        again = apply(made.plan, made.source, SILENT)
+        np.testing.assert_array_equal(again.intensity, result.intensity)
+
+
 def test_skipping_a_surround_changes_no_offset(rng):
     keys = aligned_rows((30, 150), np.int32)
     keys[:] = rng.integers(0, 3, keys.shape)
@@ -271,16 +290,46 @@ def test_skipping_a_surround_changes_no_offset(rng):
 def test_square_means_are_scipys(shape, side):
     planes = np.random.default_rng(0).random(shape)
     expected = ndimage.uniform_filter(planes, (1, side, side))
-    np.testing.assert_allclose(square_means(planes, side), expected, atol=1e-6)
+    np.testing.assert_allclose(squares.smoothed(planes, side), expected, atol=1e-6)
+    where = planes > 0.3
+    expected = ndimage.uniform_filter(np.where(where, planes, 2), (1, side, side))
+    np.testing.assert_allclose(squares.smoothed(planes, side, where, 2), expected, atol=1e-6)
 
 
-def test_the_outermost_pixels_of_a_mask_are_counted_past_its_holes(rng):
+@pytest.mark.parametrize("most", [1, 4])
+def test_depths_in_a_mask_are_counted_past_its_holes(rng, most):
     field = rng.random((2, 17, 23)) < 0.6
-    expected = np.zeros_like(field)
-    for axis in 1, 2:
-        passed = field.cumsum(axis)
-        expected |= (passed <= 3) | (passed > field.sum(axis, keepdims=True) - 3)
-    np.testing.assert_array_equal(outermost(field, 3), expected & field)
+    field[:, 5] = field[:, :, 7] = False
+    ways = [field.cumsum(axis) for axis in (1, 2)]
+    ways += [np.flip(np.flip(field, axis).cumsum(axis), axis) for axis in (1, 2)]
+    np.testing.assert_array_equal(masks.depths(field, most), np.min(ways, axis=0).clip(0, most))
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.97, 1])
+@pytest.mark.parametrize("shape", [(2, 17, 23), (1, 16, 16), (1, 1, 3)])
+def test_a_masks_pixels_are_counted_and_sampled_as_numpy_would(rng, shape, share):
+    where, values = rng.random(shape) < share, rng.integers(0, 300, shape, dtype=np.uint16)
+    counted = masks.distribution_of(values, where)
+    expected = np.unique(values[where], return_counts=True)
+    np.testing.assert_array_equal((counted.values, counted.counts), expected)
+    for step in 1, 3, 8, 20:
+        np.testing.assert_array_equal(masks.every_nth(where, step), np.flatnonzero(where)[::step])
+    if where.any():
+        for part in 0, 0.2, 0.5, 0.999, 1:
+            assert counted.quantile(part) == pytest.approx(np.quantile(values[where], part))
+
+
+@pytest.mark.parametrize("top", [255, 65535])
+@pytest.mark.parametrize("name", ["intensity", "luma", "max", (1, np.pi, 2)])
+def test_an_overviews_values_compare_as_the_channels_own(rng, name, top):
+    pixels = rng.integers(0, top + 1, (2, 9, 21, 3)).astype(np.min_scalar_type(top))
+    pixels[0, 0, :2] = [[0], [top]]
+    channel = make_channel(name)
+    values, expected = ChannelValues(pixels, top, channel), channel.mean(pixels) / top
+    np.testing.assert_array_equal(values.values, expected)
+    for limit in -1, 0, 0.4, expected[1, 2, 3], 1, 2:
+        np.testing.assert_array_equal(values.below(limit), expected < limit)
+        np.testing.assert_array_equal(values.above(limit), expected > limit)
 
 
 @pytest.mark.parametrize("failing", [0, 9])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._errors import BadValueError
-from .._pixels.arrays import Array
+from .._pixels.arrays import Array, frozen
 
 ChannelSpec: TypeAlias = str | tuple[float, float, float]
 
@@ -46,11 +46,8 @@ class Channel:
         return max(0, (self.total * top).bit_length() - _BIN_BITS)
 
     def bin_values(self, top: int) -> Array:
-        """Return the channel value f, from 0 to `top`, at the middle of each histogram bin."""
-        width = 1 << self.bin_shift(top)
-        keys = np.arange(0, self.total * top + 1, width) + (width - 1) / 2
-        values: Array = np.minimum(keys / self.total, top)
-        return values
+        """Return the channel value, from 0 to 1, at the middle of each histogram bin."""
+        return _bin_values(self, top)
 
     def mean(self, rgb: Array) -> Array:
         """Return the channel value f of (..., 3) pixels, as float64 in the pixels' own units."""
@@ -61,6 +58,13 @@ class Channel:
         values += np.multiply(rgb[..., 1], green, dtype=np.float64)
         values += np.multiply(rgb[..., 2], blue, dtype=np.float64)
         return values / (red + green + blue)
+
+
+@lru_cache(maxsize=4)  # each takes up to 2 MB
+def _bin_values(channel: Channel, top: int) -> Array:
+    width = 1 << channel.bin_shift(top)
+    keys = np.arange(0, channel.total * top + 1, width) + (width - 1) / 2
+    return frozen(np.minimum(keys / channel.total, top) / top)
 
 
 def check_channel(channel: object) -> ChannelSpec:

@@ -18,45 +18,38 @@ class Distribution:
     values: Array  # rising, and only those that occur
     counts: Array
 
-    @staticmethod
-    def of(values: Array, where: Array) -> "Distribution":
-        """Count the distinct values of the flagged pixels. Integers must be small, not negative."""
-        if values.dtype.kind == "f":
-            return Distribution(*np.unique(values[where], return_counts=True))
-        from .background.loops import counts_of  # loads numba, which `truehue --help` can spare
-
-        counts = counts_of(values, where)
-        (used,) = (counts != 0).nonzero()  # flags are searched faster than numbers
-        return Distribution(used, counts[used])
-
     @cached_property
-    def _ends(self) -> Array:
+    def ends(self) -> Array:
         """The number of pixels up to and including each value."""
         return self.counts.cumsum()
 
-    @cached_property
+    @property
     def total(self) -> int:
         """The number of pixels."""
-        return int(self._ends[-1]) if len(self.counts) else 0
+        return self.ends.item(-1) if len(self.counts) else 0
 
     def only(self, flags: Array) -> "Distribution":
         """Return the part whose `values` are flagged."""
-        return Distribution(self.values[flags], self.counts[flags])
+        values = self.values[flags]
+        return self if len(values) == len(flags) else Distribution(values, self.counts[flags])
 
     def count(self, flags: Array) -> int:
         """Return the number of pixels whose `values` are flagged."""
-        return int(self.counts[flags].sum())
+        return int(self.counts.dot(flags))
 
     def reaching(self, share: float) -> float:
         """Return the lowest value at which the CDF reaches `share`; 0 if there are no pixels."""
-        return float(self.values[self._ends.searchsorted(share * self.total)]) if self.total else 0
+        return float(self.values[self.ends.searchsorted(share * self.total)]) if self.total else 0
 
     def quantile(self, share: float) -> float:
         """Return what `np.quantile` would for the pixels themselves."""
         place = share * (self.total - 1)
-        ranks = int(place), min(int(place) + 1, self.total - 1)
-        low, high = self.values[self._ends.searchsorted(ranks, "right")].tolist()
-        return float(low + (place - ranks[0]) * (high - low))
+        rank = int(place)
+        first = self.ends.searchsorted(rank, "right")
+        low = float(self.values[first])
+        if place == rank or rank + 1 < self.ends[first]:
+            return low
+        return low + (place - rank) * (float(self.values[first + 1]) - low)
 
     def middle_and_spread(self) -> tuple[float, float]:
         """Return the median and a standard deviation from the median absolute deviation."""
@@ -65,15 +58,6 @@ class Distribution:
         order = distances.argsort(kind="stable")  # which is quick on two sorted runs
         typical = Distribution(distances[order], self.counts[order]).quantile(0.5)
         return middle, _SPREAD_PER_MEDIAN * typical
-
-
-#: So many values place a share of 5% to within a quarter of a percent.
-_PLENTY = 8192
-
-
-def some_of(values: Array, most: int = _PLENTY) -> Array:
-    """Return enough of a row of values, evenly spread, for their mean or a quantile."""
-    return values[:: len(values) // most + 1]
 
 
 def quantile(values: Array, share: float) -> float:

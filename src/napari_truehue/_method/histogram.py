@@ -2,13 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import tamed
 from .._pixels.arrays import Array
-from .background.highlights import Haze, Highlights
 from .distribution import Distribution
+
+#: White lies below a few hot pixels.
+WHITE_QUANTILE = 0.995
+
+
+class Haze(NamedTuple):
+    """What lies under the structures of a fluorescence image, as channel values from 0 to 1."""
+
+    #: The camera's offset.
+    offset: float
+    #: The value up to which there is mostly stray light.
+    level: float
+
+
+@dataclass(frozen=True)
+class Highlights:
+    """How near an image's colours are to the top of the range, from a sample of its pixels."""
+
+    #: The value that should become white: a high percentile of the largest component.
+    white: float
+    values: Array  # of some counted pixels
+    largest: Array  # the largest component of each
+    #: The value below which lies a dark background; 0 if there is none.
+    dark_threshold: float
+    #: The value of a background that is to become black, if one is.
+    black: float | None = None
+    #: The share of the counted pixels that are glints or text, and say nothing of the exposure.
+    glints: float = 0.0
+    #: The channel value and largest component of typical bright pixels, for each band of values.
+    bright: tuple[Array, Array] = (np.empty(0), np.empty(0))
+    #: The certainty, from 0 to 1, that glass was found and is not among the counted pixels.
+    glass: float = 0.0
+    #: Measured only for a target that needs it.
+    haze: Haze | None = None
+    #: The lowest and highest value of anything that is broad enough to hold a finding.
+    span: tuple[float, float] = 0.0, 0.0
+    #: The value of what bright structures stand on: the median, or 0 on a dark background.
+    ground: float = 0.0
+    #: The value of glass that a correction has made white, if one has.
+    whitened: float | None = None
+    #: The image is dark, and holds nothing but noise.
+    is_noise: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,7 +117,7 @@ def cuts_for(weights: Array, total: int) -> Array:
 
     `weights` has an item for each grey level. A cut is `total` times their CDF, rounded half up.
     """
-    below = np.cumsum(tamed(weights))
+    below = tamed(weights).cumsum()
     cuts: Array = np.floor(below[:-1] * total / below[-1] + 0.5).astype(np.int64)
     return cuts
 

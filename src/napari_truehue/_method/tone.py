@@ -36,9 +36,9 @@ class ToneCurve:
 
         `cuts` is the number of pixels below each output grey level, as from `cuts_for`.
         """
-        middles = np.cumsum(histogram.counts) - (histogram.counts + 1) // 2
+        middles = histogram.ends - (histogram.counts + 1) // 2
         inputs = histogram.values
-        outputs = np.searchsorted(cuts, middles, side="right") / len(cuts)
+        outputs = cuts.searchsorted(middles, "right") / len(cuts)
         if dark_surround and outputs[0] > inputs[0] > 0:
             # Leave black at slope 1, so that the surround is not brightened with the rest.
             along = np.linspace(0, 1, 16, endpoint=False)

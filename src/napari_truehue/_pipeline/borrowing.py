@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import BadValueError
 from .._method.background.background_checks import noise
 from .._method.channel import make_channel
-from .._method.merge import robust_limits
+from .._method.channel_limits import robust_limits
 from .._pixels.arrays import Array
 from .._pixels.source import Source
 from .._pixels.work import SILENT

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial, reduce
+from itertools import accumulate
 
 import numpy as np
 
 from .._method.background.detection import Foreground
-from .._method.background.highlights import Highlights
 from .._method.channel import Channel
-from .._method.histogram import Histogram
+from .._method.histogram import Highlights, Histogram
 from .._method.ranks.keys import KeyLayout
 from .._method.ranks.lookup import KeyTile, Runs
 from .._pixels.arrays import Array
@@ -143,10 +143,10 @@ def order_and_count(
         work = partial(_on_keys, ordering, layout.count)
         parts = source.scan(work, group.planes, progress, ordering.halo)
     counts = reduce(np.add, parts)
-    occupied = np.flatnonzero(counts != 0)
+    (occupied,) = (counts != 0).nonzero()
     counts = counts[occupied].astype(np.int64)
     per_bin = np.bincount(occupied // layout.slots, counts).astype(np.int64)
-    used = np.flatnonzero(per_bin)
+    (used,) = per_bin.nonzero()
     resolution = (1 << layout.shift) / (layout.channel.total * layout.top)
     histogram = Histogram(layout.values[used], per_bin[used], resolution, group.highlights)
     return KeyCounts(source, group, ordering, occupied, counts, histogram, key_tiles, colours)
@@ -164,15 +164,16 @@ def _order_and_keep(
 ) -> tuple[list[KeyTile], KeptColours, list[Array]]:
     """Return every tile's keys, any corrected colours, and each thread's counts of the buckets."""
     # One large allocation gets huge pages from the system, which many small ones do not.
-    ends = np.cumsum([2 * math.prod(tile.shape) for tile in tiles])
-    buffers = np.split(np.empty(ends[-1], np.int32), ends[:-1])
+    edges = [0, *accumulate(2 * math.prod(tile.shape) for tile in tiles)]
+    buffer = np.empty(edges[-1], np.int32)
     kept: dict[int, KeyTile] = {}
     colours = KeptColours()
     small = math.prod(ordering.reader.shape) <= _MOST_KEPT_PIXELS
 
     def order(number: int) -> KeyTile:
         tile = tiles[number]
-        kept[number], corrected = ordering.keys_and_colours(tile, buffers[number])
+        room = buffer[edges[number] : edges[number + 1]]
+        kept[number], corrected = ordering.keys_and_colours(tile, room)
         if corrected and small:
             colours[tile.plane, tile.corner] = corrected
         return kept[number]

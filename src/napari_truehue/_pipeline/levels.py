@@ -36,7 +36,7 @@ class RunLengths(NamedTuple):
     @classmethod
     def of(cls, array: Array) -> "RunLengths":
         """Pack a row of integers."""
-        starts = np.flatnonzero(np.concatenate([[True], array[1:] != array[:-1]]))
+        (starts,) = np.concatenate([[True], array[1:] != array[:-1]]).nonzero()
         return cls(array[starts], counts_between(starts[1:], len(array)).astype(np.int32))
 
     def unpacked(self) -> Array:
@@ -83,20 +83,27 @@ class LevelRule:
     def tables(self) -> "LevelTables":
         """Return the rule in the form that the kernels take."""
         layout = self.ordering.layout
-        if self.bin_levels:
-            along = self.bin_levels.unpacked()
-        else:
-            along = _bin_levels(self.ordering, self.tone)
         if self.thresholds:
             thresholds = Thresholds(*(each.unpacked() for each in self.thresholds))
         else:
+            along = self._levels_along_tone
             levels = np.arange(1, self.reader.scale.top + 1, dtype=along.dtype)
             bins = np.searchsorted(np.maximum.accumulate(along), levels).astype(np.int64)
             keys = (bins * layout.slots) << (32 + layout.shift)
             thresholds = Thresholds(keys, 0 * keys)
-        uncounted = along if self.extend else _bin_levels(self.ordering, IDENTITY)
         table = thresholds.table(layout.buckets, layout.shift)
-        return LevelTables(thresholds, table, layout.shift, uncounted)
+        return LevelTables(thresholds, table, layout.shift, self.uncounted_levels())
+
+    def uncounted_levels(self) -> Array:
+        """Return the level, by bin of g, of a pixel that is not counted."""
+        return self._levels_along_tone if self.extend else _bin_levels(self.ordering, IDENTITY)
+
+    @property
+    def _levels_along_tone(self) -> Array:
+        """The level to which the tone curve takes each bin of g."""
+        if self.bin_levels:
+            return self.bin_levels.unpacked()
+        return _bin_levels(self.ordering, self.tone)
 
     def compact(self) -> "LevelRule":
         """Return a rule that gives the same levels, and is small enough to keep for every frame."""
@@ -127,11 +134,6 @@ class LevelTables:
         runs = doubtful.near(self.by_bucket, self.shift)
         self.thresholds.level_runs(runs, self.by_bucket, self.shift, levels)
         if not counted.all():
-            tile.level_uncounted(self.uncounted, self.shift, levels)
-
-    def level_uncounted(self, tile: KeyTile, levels: Array, counted: Array) -> None:
-        """Write which of a tile's pixels count, and the levels of the others."""
-        if not np.greater_equal(tile.major, 0, out=counted).all():
             tile.level_uncounted(self.uncounted, self.shift, levels)
 
 
@@ -239,11 +241,20 @@ def specify_from_kept_keys(
     shift = keys.shift
     parts = [(out[0][t.index], out[1][t.index]) for t in keys.source.held_tiles(keys.group.planes)]
     cuts = goal.allowed_cuts(keys)
-    if is_worth_sorting(keys, cuts):
-        found, reached = sort_and_level(keys, tiles, cuts, goal.split_ties, out[0], progress)
+    if is_worth_sorting(keys, cuts, len(tiles)):
+        views = [levels for levels, _ in parts]
+        found, reached = sort_and_level(keys, tiles, cuts, goal.split_ties, out[0], views, progress)
         rule = _rule(keys, goal, cuts, found, reached)
-        finish = rule.tables().level_uncounted
-        share_each(lambda n: finish(tiles[n], *parts[n]), range(len(tiles)), progress.part(1, 1))
+        all_count = keys.histogram.total == sum(tile.major.size for tile in tiles)
+        uncounted = None if all_count else rule.uncounted_levels()
+
+        def finish(n: int) -> None:
+            levels, counted = parts[n]
+            np.greater_equal(tiles[n].major, 0, out=counted)
+            if uncounted is not None:
+                tiles[n].level_uncounted(uncounted, shift, levels)
+
+        share_each(finish, range(len(tiles)), progress.part(1, 1))
         return rule
 
     doubtful: list[KeyTile | Runs] = list(tiles)

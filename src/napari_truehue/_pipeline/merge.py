@@ -10,7 +10,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._errors import BadValueError
-from .._method.merge import MergeSettings, check_colour, robust_limits
+from .._method.channel_limits import robust_limits
+from .._method.merge import MergeSettings, check_colour
 from .._pixels.arrays import AnyArray, Array, as_array, as_dask, is_lazy, move_axis
 from .._pixels.opening import open_source
 from .._pixels.ranges import without_outliers

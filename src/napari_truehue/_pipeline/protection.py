@@ -54,7 +54,7 @@ def bend_curves(
             # A value that was rounded, or binned with others, may lie this far from the true one.
             blur = 0 if reader.scale.top == 255 and not reader.corrections else 1 / reader.top
             limits = gains.limits(blur)
-            values = colouring.channel.bin_values(reader.top) / reader.top
+            values = colouring.channel.bin_values(reader.top)
             for number in shot:
                 tone = limits.moved_tone(rules[number].tone, values, reader.scale.top)
                 rules[number] = replace(rules[number], tone=tone)

@@ -115,7 +115,7 @@ def frozen(array: Array) -> Array:
     numba compiles a kernel again for each layout and write flag, so inputs all take this one form.
     """
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -235,4 +235,6 @@ def channels_last(array: Kind, axis: int | None) -> Kind:
 
 def channels_back(array: Kind, axis: int | None) -> Kind:
     """Undo `channels_last`."""
+    if axis == len(array.shape) - 1:
+        return array
     return cast(Kind, array[..., 0]) if axis is None else move_axis(array, -1, axis)

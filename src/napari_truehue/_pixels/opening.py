@@ -1,5 +1,6 @@
 """Opening an array as a `Source`, and the source for one that is in memory."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
@@ -85,6 +86,9 @@ class MemorySource(Source):
         some = np.s_[:: steps[0], :: steps[1]]
         data = np.empty((len(planes), *self.data[planes[0]][some].shape), self.dtype)
         for number, plane in enumerate(planes):
+            if steps[1] == 1:
+                data[number] = self.data[plane][some]
+                continue
             for channel in range(self.channels):  # five times as fast as copying whole pixels
                 data[number, ..., channel] = self.data[plane][some][..., channel]
         if self.mask is None:
@@ -103,7 +107,7 @@ def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object 
     """
     array = as_array(image, "image")
     check_dtype(np.dtype(array.dtype))
-    if np.isnan(array.shape).any():
+    if any(map(math.isnan, array.shape)):
         raise BadValueError(
             "image has chunks of unknown size; call its compute_chunk_sizes() first."
         )
@@ -115,7 +119,7 @@ def open_source(image: object, channel_axis: ChannelAxis = "auto", mask: object 
 
         is_video = frames_behind(array) and axis == (3 if len(array.shape) == 4 else None)
         return (FrameSource if is_video else ChunkedSource)(array, axis, flags)
-    return MemorySource(array, axis, None).with_mask(flags)
+    return MemorySource(array, axis, None if flags is None else load(flags))
 
 
 def load_source(image: object, channel_axis: ChannelAxis = "auto") -> MemorySource:

@@ -1,6 +1,7 @@
 """How stored pixel values relate to the grey levels 0 to T on which the method works."""
 
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,12 @@ class Scale:
                 "with; rescale the image, or set value_range."
             )
 
-    @property
+    @cached_property
     def span(self) -> float:
         """The distance from black to white."""
         return self.high - self.low
 
-    @property
+    @cached_property
     def stepped(self) -> bool:
         """Whether the data are integers with one grey level for each stored value.
 
@@ -50,17 +51,17 @@ class Scale:
         """
         return self.dtype.kind != "f" and self.span <= FINEST
 
-    @property
+    @cached_property
     def top(self) -> int:
         """T, the highest grey level: `span` if the scale is `stepped`, and else 65,535."""
         return int(self.span) if self.stepped else FINEST
 
-    @property
+    @cached_property
     def level_dtype(self) -> np.dtype[Any]:
         """The smallest dtype that holds the grey levels: uint8 or uint16."""
         return np.dtype(np.uint8 if self.top <= 255 else np.uint16)
 
-    @property
+    @cached_property
     def working_dtype(self) -> np.dtype[Any]:
         """The dtype in which the colour kernels take this image's values."""
         return self.level_dtype if self.stepped else np.dtype(np.float64)
@@ -101,7 +102,7 @@ class Scale:
         flags: Array = (values >= self.low - self._slack) & (values <= self.high + self._slack)
         return flags
 
-    @property
+    @cached_property
     def _slack(self) -> float:
         """How far round-off may take a value beyond the range."""
         if self.dtype.kind != "f":
@@ -123,6 +124,7 @@ class Scale:
         return bool(self.low <= least and most <= self.high)
 
 
+@cache
 def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
     """Return the smallest and largest finite value of a dtype."""
     if dtype.kind == "f":

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -54,7 +55,7 @@ class Source(ABC):
         self.channels: int = 1 if axis is None else array.shape[axis]
         #: The shape without the colour axis.
         self.shape: tuple[int, ...] = tuple(n for i, n in enumerate(array.shape) if i != axis)
-        self.planes: list[Plane] = list(np.ndindex(self.shape[:-2]))
+        self.planes: list[Plane] = list(product(*map(range, self.shape[:-2])))
         self.mask = mask
         self.labels: AnyArray | None = None
         self._check_fits(mask, "mask")

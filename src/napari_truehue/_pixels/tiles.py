@@ -80,6 +80,9 @@ class Tile:
         """Cut the tile into pieces of the size that suits the kernels."""
         height, width = TILE_SHAPE
         height *= max(1, width // len(self.columns))
+        if len(self.rows) <= height and len(self.columns) <= width:
+            yield self
+            return
         for y in range(0, len(self.rows), height):
             for x in range(0, len(self.columns), width):
                 yield replace(

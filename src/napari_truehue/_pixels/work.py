@@ -48,6 +48,8 @@ class Progress:
 
     def part(self, start: float, stop: float) -> "Progress":
         """Return the `Progress` of a sub-step, from `start` to `stop` (0 to 1) of this step."""
+        if self.callback is None:
+            return self
         return Progress(self.callback, self._at(start), self._at(stop), self.alone)
 
     def each(self, items: Sequence[Item]) -> Iterator[tuple[Item, "Progress"]]:
@@ -84,6 +86,9 @@ def share(
     `work` is called once per thread, with an iterator over whichever items that thread gets to
     first. The caller's thread is one of them, and the only one that reports progress.
     """
+    if len(items) == 1:
+        progress(0)
+        return [work(iter(items))]
     queue = iter(range(len(items)))
     lock, failed = threading.Lock(), threading.Event()
 

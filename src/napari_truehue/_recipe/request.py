@@ -125,9 +125,11 @@ def build_request(
         if file_range:
             notes.append(_other_units_warning(file_range))
 
+    if value_range is not recipe.value_range:
+        recipe = replace(recipe, value_range=value_range)
     return replace(
         request,
-        recipe=replace(recipe, value_range=value_range),
+        recipe=recipe,
         scale=scale,
         mask=mask,
         protect=protect,

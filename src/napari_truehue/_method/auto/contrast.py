@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..background.highlights import Highlights
 from ..distribution import quantile
-from ..histogram import Histogram
+from ..histogram import Highlights, Histogram
 from ..tone import rounded_off
 from .exposure import GRID, Exposure, bell_shares
 from .faithful import faithful
@@ -100,7 +99,7 @@ def _contrast(exposed: "_Pixels", strength: float, max_slope: float) -> Array:
     It goes `strength` of the way to the curve that gives a bell-shaped histogram. Its slope is
     then limited, and it is shifted to restore the mean brightness.
     """
-    shares = bell_shares(float(np.clip(exposed.mean(exposed.values), *_BELL_MEANS)))
+    shares = bell_shares(min(max(exposed.mean(exposed.values), _BELL_MEANS[0]), _BELL_MEANS[1]))
     bell = np.interp(np.interp(GRID, exposed.values, exposed.shares), shares, GRID)
     wanted = GRID + strength * (bell - GRID)
     steps = np.diff(wanted).clip(GRID[1] / max_slope, GRID[1] * max_slope)
@@ -141,7 +140,8 @@ def _through(curve: Array, values: Array) -> Array:
     """As `np.interp(values, GRID, curve)`, without a search for each value."""
     along = np.minimum(values, 1) * (len(GRID) - 1)
     before = np.minimum(along.astype(np.intp), len(GRID) - 2)
-    return np.asarray(curve[before] + (along - before) * (curve[1:] - curve[:-1])[before])
+    slopes = curve[1:] - curve[:-1]
+    return np.asarray(curve.take(before) + (along - before) * slopes.take(before))
 
 
 def _ceiling(sample: Highlights) -> tuple[Array, Array]:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..background.highlights import WHITE_QUANTILE, Highlights
-from ..histogram import Histogram
+from ..histogram import WHITE_QUANTILE, Highlights, Histogram
 from ..tone import shoulder
 
 _WHITE = 0.98  # where white is put, which leaves room for what is brighter still
@@ -60,6 +59,6 @@ def _bell_means() -> tuple[Array, Array]:
 def bell_shares(mean: float) -> Array:
     """Return the CDF on the grid of a bell, cut off at black and white, that has this mean."""
     peak = np.interp(mean, *_bell_means())
-    below = np.cumsum(np.exp(-(((GRID - peak) / _BELL_WIDTH) ** 2)))
+    below = np.exp(-(((GRID - peak) / _BELL_WIDTH) ** 2)).cumsum()
     shares: Array = (below - below[0]) / (below[-1] - below[0])
     return shares

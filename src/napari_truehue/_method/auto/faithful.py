@@ -50,16 +50,16 @@ def faithful(
     before = lightness(grid)
     reached = lightness(np.interp(grid, values, curve))
     owed = STEP_KEPT * (before - before[0]) + min(reached[0], _DARKEST_KEPT * before[0])
-    steps = (_without_deep_troughs(np.diff(reached)) - np.diff(owed)).clip(0)
+    steps = np.maximum(_without_deep_troughs(np.diff(reached)) - np.diff(owed), 0)
     spare = np.concatenate([[reached[0] - owed[0]], steps]).cumsum()
 
     limit = np.full_like(grid, lightness(highest))
     if ceilings is not None:
-        places = grid.searchsorted(ceilings[0]).clip(0, len(grid) - 1)
+        places = grid[:-1].searchsorted(ceilings[0])
         np.minimum.at(limit, places, lightness(ceilings[1]))
     free = _FREE_LIFT if ground else _FREE_LIFT_ON_BLACK
     unused = (_HEADROOM * (limit - before - free)).clip(0, _MOST_HEADROOM)
-    unused *= np.interp(ground / grid.clip(_TINY), _DARK_GROUND, (1, 0))
+    unused *= np.interp(ground / np.maximum(grid, _TINY), _DARK_GROUND, (1, 0))
     spare = _bent_under(_scaled_under(spare, limit - owed), limit - owed - unused)
     steep = grey(owed + spare)
 
@@ -85,10 +85,10 @@ def _scaled_under(spare: Array, room: Array) -> Array:
 
     A finding that grows paler then takes its surround down with it, and so keeps its step.
     """
-    return np.asarray(spare * min(((room.clip(0) + _TINY) / (spare + _TINY)).min(), 1))
+    return np.asarray(spare * min(((np.maximum(room, 0) + _TINY) / (spare + _TINY)).min(), 1))
 
 
 def _bent_under(spare: Array, room: Array) -> Array:
     """Fit `spare` in `room` by bending it most where it is highest, which keeps shadows open."""
-    bend = max((1 / (room.clip(0) + _TINY) - 1 / (spare + _TINY)).max(), 0)
+    bend = max((1 / (np.maximum(room, 0) + _TINY) - 1 / (spare + _TINY)).max(), 0)
     return np.asarray(spare / (1 + bend * spare))

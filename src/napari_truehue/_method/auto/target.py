@@ -83,10 +83,12 @@ class Auto(Target):
         # Each value's pixels fill the interval that it stands for, so the result has no comb.
         gap = float(np.diff(histogram.values).min())
         half = (gap if gap < _WIDEST_GAP else histogram.resolution) / 2
-        edges = np.add.outer(histogram.values, [-half, half]).reshape(-1)
+        edges = histogram.values.repeat(2)
+        edges[::2] -= half
+        edges[1::2] += half
         edges = np.maximum.accumulate(edges.clip(0, 1))
-        ends = np.cumsum(histogram.counts)
-        below = np.column_stack([ends - histogram.counts, ends]).reshape(-1)
+        below = histogram.ends.repeat(2)
+        below[::2] -= histogram.counts
         if tone := self._tone(histogram, counting):
             levels = top * tone(edges)
         else:

@@ -4,12 +4,15 @@ Intensity alone takes pale tissue and skin for glass, and a dark room for a surr
 checks are in doubt, the pixels are counted. All arrays are (planes, rows, columns) of an overview.
 """
 
+import math
+
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..distribution import Distribution, quantile, some_of
-from .overview import Overview
-from .squares import eroded, over_squares
+from ..distribution import Distribution, quantile
+from .masks import depths, some_places
+from .overview import ChannelValues, Overview
+from .squares import eroded, over_squares, smoothed
 
 #: Glass varies by under 0.4% from place to place, beyond its noise; skin and tissue by over 0.7%.
 #: What has no colour at all is given more room, for dust and compression.
@@ -51,34 +54,32 @@ def noise(values: Array, area: Array) -> float:
     return _SPREAD_PER_STEP * quantile(np.abs(steps), 0.5) if steps.size else 0.0
 
 
-def smoothed(values: Array, side: int) -> Array:
-    """Return the float32 mean of a `side` x `side` square round each pixel, plane by plane."""
-    from .loops import square_means  # loads numba, and `truehue --help` needs this module
-
-    return square_means(values, side)
-
-
 #: Variation over more than this many pixels is shading, not texture.
 _SHADING_SIDE = 31
 #: The median size of the noise in a mean of nine pixels, in standard deviations of one pixel.
 _NOISE_IN_MEAN_OF_9 = 0.225
 
 
-def texture(values: Array, area: Array, if_scattered: float = 0.0) -> float:
+def texture(
+    values: Array, area: Array, if_scattered: float = 0.0, negligible: float = 0.0
+) -> float:
     """Return how much `values` vary within the mask `area`, as a share of their brightness.
 
     Noise and slow shading are discounted. An area that is only specks cannot be measured, and gets
-    `if_scattered`.
+    `if_scattered`. What is `negligible` even with its noise counts as 0.
     """
     core = eroded(area, 5)
     if np.count_nonzero(core) < _LEAST_AREA:
         return if_scattered
-    some = some_of(np.flatnonzero(core))
-    total, share = (smoothed(each, _SHADING_SIDE).take(some) for each in (values * area, area))
-    shading = total / share
+    some = some_places(core)
+    total = smoothed(values, _SHADING_SIDE, area).take(some)
+    shading = total / smoothed(area, _SHADING_SIDE).take(some)
     varies = quantile(np.abs(smoothed(values, 3).take(some) - shading), 0.5)
+    brightness = max(quantile(shading, 0.5), 1e-9)
+    if varies < negligible * brightness:
+        return 0.0
     from_noise = _NOISE_IN_MEAN_OF_9 * noise(values, core)
-    return float(np.sqrt(max(varies**2 - from_noise**2, 0)) / max(quantile(shading, 0.5), 1e-9))
+    return math.sqrt(max(varies**2 - from_noise**2, 0)) / brightness
 
 
 #: The median colour is taken from at most this many pixels, for speed.
@@ -87,14 +88,14 @@ _COLOUR_SAMPLE = 2048
 
 def is_glass(overview: Overview, values: Array, area: Array) -> bool:
     """Tell whether a bright area is smooth, and has a colour that a lamp could have."""
-    some = overview.levels.reshape(-1, 3)[some_of(np.flatnonzero(area), _COLOUR_SAMPLE)]
-    medians = np.array([quantile(each, 0.5) for each in some.T])
-    red, green, blue = colour = medians / max(medians.max(), 1)
-    if np.ptp(colour) > STRONGEST_CAST or min(red, blue) - green > PINK:
+    some = overview.levels.reshape(-1, 3).take(some_places(area, _COLOUR_SAMPLE), axis=0)
+    medians = [quantile(each, 0.5) for each in some.T.astype(np.float32)]
+    red, green, blue = colour = [each / max(*medians, 1) for each in medians]
+    cast = max(colour) - min(colour)
+    if cast > STRONGEST_CAST or min(red, blue) - green > PINK:
         return False
-    return texture(values, area) < (
-        _NEUTRAL_TEXTURE if np.ptp(colour) < _NEUTRAL else _GLASS_TEXTURE
-    )
+    limit = _NEUTRAL_TEXTURE if cast < _NEUTRAL else _GLASS_TEXTURE
+    return texture(values, area, negligible=limit) < limit
 
 
 #: A pixel is in the field if most of the square round it is lit, which drops text and specks.
@@ -104,13 +105,7 @@ _BODY_SIDE, _BODY_SHARE = 7, 0.6
 def outline_of(lit: Array) -> Array | None:
     """Return the filled mask of the field of view; None unless `lit` is one large, solid shape."""
     body = over_squares(np.add, lit.view(np.uint8), _BODY_SIDE) > int(_BODY_SHARE * _BODY_SIDE**2)
-    outline = np.ones(body.shape, bool)
-    for lines, out in (body, outline), (body.swapaxes(1, 2), outline.swapaxes(1, 2)):
-        first, last = (
-            each.argmax(2)[..., None].astype(np.int16) for each in (lines, lines[..., ::-1])
-        )
-        places = np.arange(lines.shape[2], dtype=np.int16)
-        out &= (places >= first) & (places[::-1] >= last) & lines.any(2, keepdims=True)
+    outline = depths(body, 1) > 0
     solid = np.count_nonzero(body) >= _SOLID * max(np.count_nonzero(outline), np.count_nonzero(lit))
     return outline if solid else None
 
@@ -125,14 +120,16 @@ _NOISE_MARGIN = 4
 _FRAME_QUANTILE = 0.95
 
 
-def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[float, bool]:
+def checked_dark(
+    values: ChannelValues, field: Array, low: float, step: float
+) -> tuple[float, bool]:
     """Check a proposed dark threshold `low` against the shape and flatness of what lies below it.
 
     Return the threshold, which may be lowered or 0 for no background, and whether the dark area
     surrounds one lit field of view. `field` masks the usable pixels. `values`, `low` and the
     quantisation `step` run from 0 to 1.
     """
-    dark = field & (values < low)
+    dark = field & values.below(low)
     core = eroded(dark, 7)
     outline = outline_of(field & ~dark)
     if np.count_nonzero(core) < _LEAST_AREA:
@@ -140,14 +137,13 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     if outline is not None:
         # What is dark inside the field is a shadow, so the threshold drops to the frame's value.
         shadows = np.count_nonzero(core & outline) > _SHADOW_SHARE * np.count_nonzero(outline)
-        frame = values[core & ~outline]
         clearance = (1 + LEAST_STEPS) * step
-        if shadows and frame.size:
+        if shadows and (frame := values.at(np.flatnonzero(core & ~outline))).size:
             low = min(low, quantile(frame, _FRAME_QUANTILE) + clearance)
         return low, True
-    smooth = smoothed(values, 5)[core]
+    smooth = smoothed(values.rough, 5)[core]
     least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
-    slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values, core))
+    slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values.rough, core))
     flat = third - first <= _FLAT * middle + slack
     has_dim_things = (
         np.mean(smooth > middle + _DIM_RANGES * (third - first) + 2 * step) > _DIM_SHARE
@@ -155,7 +151,7 @@ def checked_dark(values: Array, field: Array, low: float, step: float) -> tuple[
     if flat and not has_dim_things:
         return low, False
     if flat or first - least < _FLAT_FLOOR * first:
-        level, spread = darkest_level(values, field)
+        level, spread = darkest_level(values.values, field)
         return min(low, level + max(_NOISE_MARGIN * spread, LEAST_STEPS * step)), False
     return 0.0, False
 
@@ -171,16 +167,17 @@ _BRIGHTEST_SURROUND = 0.25
 
 
 def frame_from_corners(
-    values: Array, field: Array, whole: Distribution, step: float
+    values: ChannelValues, field: Array, whole: Distribution, step: float
 ) -> tuple[float, bool]:
     """Find a dark surround that has no sharp edge, from the corners and the lit field's shape.
 
     `whole` is the distribution of `values` within the mask `field`. Return the threshold (0 to 1)
     and True, or (0, False) if there is no such surround.
     """
-    depth = max(2, min(values.shape[1:]) // _CORNERS_ACROSS)
+    depth = max(2, min(field.shape[1:]) // _CORNERS_ACROSS)
     ends = slice(depth), slice(-depth, None)
-    corners = np.concatenate([values[:, y, x][field[:, y, x]] for y in ends for x in ends])
+    indices = [values.index[:, y, x][field[:, y, x]] for y in ends for x in ends]
+    corners = values.table.take(np.concatenate(indices))
     if not corners.size:
         return 0.0, False
     least, most = quantile(corners, _CORNER_LOW), quantile(corners, _CORNER_HIGH)
@@ -191,7 +188,7 @@ def frame_from_corners(
         or low > _BRIGHTEST_SURROUND * lit.quantile(0.5)
     ):
         return 0.0, False
-    return (0.0, False) if outline_of(field & (values >= low)) is None else (low, True)
+    return (0.0, False) if outline_of(field & ~values.below(low)) is None else (low, True)
 
 
 def is_featureless(values: Array, area: Array, faintest: float, step: float) -> bool:

@@ -9,6 +9,7 @@ differently. `step` is always the data's quantisation step, `Overview.step`.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from ..._pixels.arrays import Array
 from ..channel import Channel
 from ..distribution import Distribution, quantile
 from . import background_checks
-from .overview import ChannelValues, Overview
+from .area import Area
+from .overview import Overview
+from .squares import smoothed
 from .unmeasured import PALE, has_white_fill, without_zero_fill
 
-#: The border is this deep, as a share of the shorter side, and a background has this much of it.
-_BORDER_DEPTH, _BORDER_SHARE = 0.03, 0.2
+_BORDER_SHARE = 0.2  # a background has this much of the border
 #: With less than this share left, a picture is blank. A peak also ignores this share of pixels.
 _LEAST_FOREGROUND = 0.001
 #: Smaller shares of the field are gaps in a specimen: of flattened glass, and of other glass.
@@ -91,26 +93,26 @@ def find_foreground(overview: Overview, channel: Channel, glass: Array | None = 
     """
     if _too_small(overview):
         return Foreground()
-    channel_values = overview.channel_values(channel)
+    usable = Area(overview.channel_values(channel), overview.usable)
     step = overview.step
-    values = channel_values.values
-    lit = channel_values.distribution(overview.usable)
-    low, framed = _find_dark(overview, channel_values, lit)
-    lit = lit.only(lit.values >= low)
+    values = usable.values
+    low, framed = _find_dark(overview, usable)
+    lit = usable.whole.only(usable.whole.values >= low)
     overlay = PALE if has_white_fill(lit) else 1.0
     if glass is not None and (high := _flat_glass_threshold(lit, float(channel.mean(glass)), step)):
-        clear = overview.usable & (values > high)
-        white = _bare_level(values, clear) if np.ptp(glass) < _NEUTRAL else None
+        clear = overview.usable & values.above(high)
+        white = _bare_level(values.rough, clear) if np.ptp(glass) < _NEUTRAL else None
         return Foreground(low, high, framed=framed, white=white)
     lit = lit.only(lit.values <= overlay)
-    field = overview.usable & (values >= low) & (values <= overlay)
+    field = usable.between(low, overlay)
     blank = None if low else _blank(lit, step)
-    if blank and (blank.bare_glass is None or background_checks.is_glass(overview, values, field)):
+    is_glass = partial(background_checks.is_glass, overview, values.rough)
+    if blank and (blank.bare_glass is None or is_glass(field.mask)):
         return blank
-    high, certainty = _bright_threshold(lit, channel_values.distribution(_border(field)), step)
+    high, certainty = _bright_threshold(lit, field.edge, step)
     if low and not framed:  # among cells on a dark background, doubtful glass is a bright cell
         certainty = math.floor(certainty)
-    if not certainty or not background_checks.is_glass(overview, values, field & (values > high)):
+    if not certainty or not is_glass(field.mask & values.above(high)):
         return Foreground(low, overlay, overlay, framed=framed)
     if certainty < 1:  # leave out only that share of it, the brightest
         high = lit.only(lit.values > high).quantile(1 - certainty) + step / 8
@@ -124,8 +126,7 @@ def find_surround(overview: Overview, channel: Channel) -> Foreground:
     """
     if _too_small(overview):
         return Foreground()
-    channel_values = overview.channel_values(channel)
-    low, framed = _find_dark(overview, channel_values, channel_values.distribution(overview.usable))
+    low, framed = _find_dark(overview, Area(overview.channel_values(channel), overview.usable))
     return Foreground(low, framed=framed)
 
 
@@ -163,19 +164,14 @@ def _too_small(overview: Overview) -> bool:
     )
 
 
-def _find_dark(
-    overview: Overview, channel_values: ChannelValues, whole: Distribution
-) -> tuple[float, bool]:
+def _find_dark(overview: Overview, usable: Area) -> tuple[float, bool]:
     """Return the threshold of a dark background, or 0, and whether it frames one field."""
-    field = overview.usable
-    border = _border(field)
-    edge = channel_values.distribution(border)
-    if edge.values[0] > _DARKEST_SPECIMEN:
+    if usable.edge.values[0] > _DARKEST_SPECIMEN:
         return 0.0, False
-    low = _dark_threshold(overview, channel_values.values, border, whole, edge)
-    if low := low or _black_threshold(whole, edge, overview.step):
-        return background_checks.checked_dark(channel_values.values, field, low, overview.step)
-    return background_checks.frame_from_corners(channel_values.values, field, whole, overview.step)
+    step = overview.step
+    if low := _dark_threshold(overview, usable) or _black_threshold(usable, step):
+        return background_checks.checked_dark(usable.values, usable.mask, low, step)
+    return background_checks.frame_from_corners(usable.values, usable.mask, usable.whole, step)
 
 
 def _blank(lit: Distribution, step: float) -> Foreground | None:
@@ -199,24 +195,13 @@ def _blank(lit: Distribution, step: float) -> Foreground | None:
 _LEAST_CORNERS = 3
 
 
-def _surrounds(dark: Array, border: Array) -> bool:
+def _surrounds(dark: Array, usable: Area) -> bool:
     """Tell a surround from a shadow: it has half of the border, or three of the corners."""
-    depth = _depth(border)
-    ends = slice(depth), slice(-depth, None)
+    if 2 * np.count_nonzero(dark & usable.border) >= np.count_nonzero(usable.border):
+        return True
+    ends = slice(usable.border_depth), slice(-usable.border_depth, None)
     corners = sum(dark[:, rows, columns].mean() > 0.5 for rows in ends for columns in ends)
-    return bool(corners >= _LEAST_CORNERS or dark[border].mean() >= 0.5)
-
-
-def _depth(field: Array) -> int:
-    """Return the width of the border strip, in pixels."""
-    return max(1, round(_BORDER_DEPTH * min(field.shape[1:])))
-
-
-def _border(field: Array) -> Array:
-    """Return a mask of the strip of `field` that lies along its outer edge."""
-    from .loops import outermost  # loads numba, and `truehue --help` needs this module
-
-    return outermost(field, _depth(field))
+    return bool(corners >= _LEAST_CORNERS)
 
 
 def _margin(spread: float, least: float, step: float) -> float:
@@ -240,18 +225,13 @@ def _shares(field: Distribution, distance: Array, reach: float) -> tuple[float, 
 _DARK_OF_PEAK = 0.45
 
 
-def _dark_threshold(
-    overview: Overview, values: Array, border: Array, whole: Distribution, edge: Distribution
-) -> float:
-    """Return the threshold of an even, dark area round the picture; 0 if there is none.
-
-    `whole` and `edge` are the distributions of `values` in the usable pixels and in the `border`.
-    """
+def _dark_threshold(overview: Overview, usable: Area) -> float:
+    """Return the threshold of an even, dark area round the picture; 0 if there is none."""
+    values, whole, edge = usable.values, usable.whole, usable.edge
     if edge.count(edge.values <= _DARKEST_SPECIMEN) / edge.total < _BORDER_SHARE:
         return 0.0
     # One fluorophore lights one component, so the peak is taken from the largest.
-    largest = Distribution.of(overview.largest, overview.usable)
-    peak = largest.quantile(1 - _LEAST_FOREGROUND) / overview.top
+    peak = overview.peaks(usable.mask).quantile(1 - _LEAST_FOREGROUND) / overview.top
     brightest_dark = min(_DARKEST_SPECIMEN, _DARK_OF_PEAK * peak)
     dark = edge.only(edge.values <= brightest_dark)
     if not dark.total:
@@ -261,9 +241,13 @@ def _dark_threshold(
     area, near = _shares(whole, whole.values - (middle + margin), margin)
     if area > 1 - _LEAST_FOREGROUND or near > _MOST_NEAR:
         return 0.0
-    noise = background_checks.noise(values, border & (values <= brightest_dark))
-    even = spread**2 - noise**2 <= (_DARK_SPREAD * peak) ** 2
-    return middle + margin if even and _surrounds(values < middle + margin, border) else 0.0
+    if not _surrounds(values.below(middle + margin), usable):
+        return 0.0
+    if (excess := spread**2 - (_DARK_SPREAD * peak) ** 2) > 0:  # which only noise may explain
+        noise = background_checks.noise(values.rough, usable.border & ~values.above(brightest_dark))
+        if excess > noise**2:
+            return 0.0
+    return middle + margin
 
 
 #: In a dim picture, black must also stay under this share of the peak.
@@ -272,11 +256,12 @@ _BLACK_OF_PEAK = 0.1
 _LEAST_BLACK_BORDER = 0.03
 
 
-def _black_threshold(whole: Distribution, edge: Distribution, step: float) -> float:
+def _black_threshold(usable: Area, step: float) -> float:
     """Return the threshold of a flat black area with a sharp edge; 0 if there is none.
 
     Such an area is not a shadow, so it is accepted even if a crop has left little of it.
     """
+    whole, edge = usable.whole, usable.edge
     bright = whole.quantile(1 - _LEAST_FOREGROUND)
     black = edge.only(edge.values <= min(_BLACK, _BLACK_OF_PEAK * bright))
     if black.total < _LEAST_BLACK_BORDER * edge.total:
@@ -341,4 +326,4 @@ def _flat_glass_threshold(lit: Distribution, level: float, step: float) -> float
 
 def _bare_level(values: Array, glass: Array) -> float:
     """Return the value of the flagged glass where it is clearest, with its noise averaged out."""
-    return quantile(background_checks.smoothed(values, 3)[glass], _BARE_QUANTILE)
+    return quantile(smoothed(values, 3)[glass], _BARE_QUANTILE)

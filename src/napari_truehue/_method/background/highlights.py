@@ -1,21 +1,19 @@
 """What Auto needs to know beyond the histogram: where white is, and how strong the colours are."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._pixels.arrays import Array
+from ..._pixels.jit import kernel
 from ..channel import Channel
-from ..distribution import Distribution, quantile, some_of
-from .background_checks import smoothed
+from ..distribution import Distribution, quantile
+from ..histogram import WHITE_QUANTILE, Haze, Highlights
 from .detection import Foreground
-from .overview import Overview
-from .squares import opened
+from .masks import distribution_of, every_nth, some_places
+from .overview import ChannelValues, Overview
+from .squares import opened, smoothed
 from .unmeasured import CLIPPED, is_noise, without_zero_fill
 
-#: White lies below a few hot pixels; on a slide, it lies below the noise of the glass.
-WHITE_QUANTILE, _GLASS_QUANTILE = 0.995, 0.8
+_GLASS_QUANTILE = 0.8  # on a slide, white lies below the noise of the glass
 _GLINTS_ACROSS = 40  # a glint or a letter's stroke is under a fortieth of the picture wide
 #: Glints stand this many times above every broad area, and take up no more than this share.
 _GLINT_GAP, _MOST_GLINTS = 1.25, 0.1
@@ -34,45 +32,6 @@ _LAMP = 1.6
 _NEARLY_GREY = 1.08
 
 
-class Haze(NamedTuple):
-    """What lies under the structures of a fluorescence image, as channel values from 0 to 1."""
-
-    #: The camera's offset.
-    offset: float
-    #: The value up to which there is mostly stray light.
-    level: float
-
-
-@dataclass(frozen=True)
-class Highlights:
-    """How near an image's colours are to the top of the range, from a sample of its pixels."""
-
-    #: The value that should become white: a high percentile of the largest component.
-    white: float
-    values: Array  # of some counted pixels
-    largest: Array  # the largest component of each
-    #: The value below which lies a dark background; 0 if there is none.
-    dark_threshold: float
-    #: The value of a background that is to become black, if one is.
-    black: float | None = None
-    #: The share of the counted pixels that are glints or text, and say nothing of the exposure.
-    glints: float = 0.0
-    #: The channel value and largest component of typical bright pixels, for each band of values.
-    bright: tuple[Array, Array] = (np.empty(0), np.empty(0))
-    #: The certainty, from 0 to 1, that glass was found and is not among the counted pixels.
-    glass: float = 0.0
-    #: Measured only for a target that needs it.
-    haze: Haze | None = None
-    #: The lowest and highest value of anything that is broad enough to hold a finding.
-    span: tuple[float, float] = 0.0, 0.0
-    #: The value of what bright structures stand on: the median, or 0 on a dark background.
-    ground: float = 0.0
-    #: The value of glass that a correction has made white, if one has.
-    whitened: float | None = None
-    #: The image is dark, and holds nothing but noise.
-    is_noise: bool = False
-
-
 def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> Highlights:
     """Measure the white point and bright colours of the foreground `area` of an overview.
 
@@ -80,46 +39,50 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
     """
     largest = overview.largest
     top = overview.top
-    values = values_in_place = overview.channel_values(channel).values
+    values = overview.channel_values(channel)
     # A dark surround is left out: it would hide small bright objects from the percentile.
-    lit = overview.chosen & (values >= area.low) & (values <= area.overlay)
-    glass = lit & (values > area.high)
-    peaks = Distribution.of(largest, glass if glass.any() else lit)
-    white = peaks.reaching(_GLASS_QUANTILE if glass.any() else WHITE_QUANTILE)
+    lit = values.between(overview.chosen, area.low, area.overlay)
+    counted = values.between(lit, 0, area.high)
+    glass = lit ^ counted
+    has_glass = bool(glass.any())
+    peaks = overview.peaks(glass if has_glass else lit)
+    white = peaks.reaching(_GLASS_QUANTILE if has_glass else WHITE_QUANTILE)
     # On a dark background, small bright things are the subject and not glints.
     on_dark_background = area.low > 0 and not area.framed
     measured = peaks
-    solid = lit & (values < CLIPPED)
+    solid = lit & values.below(CLIPPED)
     if not on_dark_background and peaks.reaching(1 - _MOST_GLINTS) * _GLINT_GAP < white:
         measured = _without_glints(overview, lit, peaks)
         white = max(measured.reaching(WHITE_QUANTILE), white / _GLINT_GAIN)
         # What is small and bright but has a colour, such as an exudate, is a finding all the same.
-        solid &= (largest <= measured.reaching(1)) | (largest >= _NEARLY_GREY * top * values)
-    span = _span(values, lit, solid)
-    counted = lit & ~glass
-    values, largest = (a.reshape(-1) if counted.all() else a[counted] for a in (values, largest))
-    bright = _bright_bands(values, largest, top, white / top, on_dark_background)
+        solid &= (largest <= measured.reaching(1)) | (largest >= _NEARLY_GREY * top * values.values)
+    only_noise = white < _DARK * top and is_noise(
+        values.rough, without_zero_fill(values.rough, overview.chosen)
+    )
+    bright = _bright_bands(overview, values, counted, white / top, on_dark_background)
+    sample = some_places(counted)
+    span = _span(values.rough, some_places(lit) if has_glass else sample, solid)
+    some = values.at(sample)
     return Highlights(
         white / top,
-        some_of(values).copy(),
-        some_of(largest) / top,
+        some,
+        largest.take(sample) / top,
         area.low,
         area.black,
         1 - measured.total / max(peaks.total, 1),
         bright,
-        area.certainty * bool(glass.any()),
+        area.certainty * has_glass,
         span=span,
-        ground=0.0 if on_dark_background or not len(values) else quantile(some_of(values), 0.5),
+        ground=0.0 if on_dark_background or not len(some) else quantile(some, 0.5),
         whitened=area.white,
-        is_noise=white < _DARK * top
-        and is_noise(values_in_place, without_zero_fill(values_in_place, overview.chosen)),
+        is_noise=only_noise,
     )
 
 
 def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Distribution:
     """Return `peaks`, the largest components of the `lit` pixels, less specular glints and text."""
     side = max(3, max(lit.shape[1:]) // _GLINTS_ACROSS)
-    broad = Distribution.of(opened(overview.largest, side), lit).reaching(WHITE_QUANTILE)
+    broad = distribution_of(opened(overview.largest, side), lit).reaching(WHITE_QUANTILE)
     # Beads and lamps stand on the dark; a glint lies on a lit surface.
     is_lit_surface = peaks.reaching(0.5) >= max(_OF_BROAD * broad, _OF_GLINT * peaks.reaching(1))
     return peaks.only(peaks.values <= _GLINT_GAP * broad) if is_lit_surface else peaks
@@ -133,11 +96,11 @@ def _span(values: Array, lit: Array, solid: Array) -> tuple[float, float]:
     """Return the values between which a finding may lie, from their means over small squares.
 
     Only `solid` pixels count, which are neither clipped nor glints. The darkest fiftieth of the
-    `lit` ones is left out too: it is the rim of the field.
+    lit ones, sampled at the flat indices `lit`, is left out too: it is the rim of the field.
     """
     side = max(3, max(values.shape[1:]) // _FINDINGS_ACROSS)
-    means = smoothed(values * solid, side)
-    darkest = quantile(some_of(means[lit | ~lit.any()]), 0.02)
+    means = smoothed(values, side, solid)
+    darkest = quantile(means.take(lit), 0.02) if len(lit) else 0.0
     return 0.8 * darkest, float(means.max())  # a dark spot there is darker still
 
 
@@ -164,26 +127,51 @@ _BRIGHT_QUANTILE = 0.8
 
 
 def _bright_bands(
-    values: Array, largest: Array, top: int, white: float, on_dark_background: bool
+    overview: Overview,
+    values: ChannelValues,
+    counted: Array,
+    white: float,
+    on_dark_background: bool,
 ) -> tuple[Array, Array]:
     """Return a typical channel value and largest component for each band of bright values.
 
-    The brightest pixels are grouped by value, so that a structure such as an optic disc has bands
-    of its own. A band gives its mean value, and the largest component at that value that a quarter
-    of its pixels exceed. Nearly grey bands are left out. `largest` runs from 0 to `top`, and all
-    else from 0 to 1.
+    The brightest of the `counted` pixels are grouped by value, so that a structure such as an optic
+    disc has bands of its own. A band gives its mean value, and the largest component at that value
+    that a quarter of its pixels exceed. Nearly grey bands are left out. All values run from 0 to 1.
     """
-    if len(values) < _LEAST_STRUCTURE:
+    if np.count_nonzero(counted) < _LEAST_STRUCTURE:
         return np.empty(0), np.empty(0)
     least, lamp = (2, 1.0) if on_dark_background else (_LEAST_STRUCTURE, _LAMP * white)
-    (bright,) = (values >= max(quantile(values[::8], _BRIGHT_QUANTILE), 1e-9)).nonzero()
-    bright = bright[largest[bright] <= lamp * top]
-    values = values[bright]
-    bands = (values * (_BANDS / max(white, 1e-9))).astype(np.intp)
-    sizes = np.bincount(bands)
+    dimmest = max(quantile(values.at(every_nth(counted, 8)), _BRIGHT_QUANTILE), 1e-9)
+    is_lamp = overview.largest > int(lamp * overview.top)
+    bright = np.flatnonzero(counted & ~values.below(dimmest) & ~is_lamp)
+    largest = overview.largest.take(bright)
+    bands = _BANDS / max(white, 1e-9)
+    ordered, sizes, sums = _in_bands(values.at(bright), largest, overview.top, bands)
+    ordered.sort()
     (full,) = (sizes >= least).nonzero()
-    # One sort orders the bands and, by a fraction of up to a half, the paleness within each.
-    ordered = np.sort(bands + values * (top / 2) / largest[bright])
     ratios = 0.5 / (ordered[(sizes.cumsum() - sizes + sizes // 4)[full]] - full)
-    means = np.bincount(bands, values)[full] / sizes[full]
+    means = sums[full] / sizes[full]
     return means[ratios > _NEARLY_GREY], (means * ratios)[ratios > _NEARLY_GREY]
+
+
+@kernel
+def _in_bands(values: Array, largest: Array, top: int, bands: float) -> tuple[Array, Array, Array]:
+    """Group a row of pixels by their `values`, in so many `bands` from 0 to 1.
+
+    Return a number for each: its band, plus half of its value over its `largest` component, which
+    runs to `top`. So one sort orders the bands, and the paleness within each. Also return the size
+    of each band, and the sum of its values.
+    """
+    numbers = np.empty(len(values))
+    last = 0
+    for i in range(len(values)):
+        band = np.int32(values[i] * bands)
+        numbers[i] = band + values[i] * (top / 2) / largest[i]
+        last = max(last, int(band))
+    sizes, sums = np.zeros(last + 1, np.int64), np.zeros(last + 1)
+    for i in range(len(values)):
+        band = np.int32(values[i] * bands)
+        sizes[np.uint32(band)] += 1
+        sums[np.uint32(band)] += values[i]
+    return numbers, sizes, sums

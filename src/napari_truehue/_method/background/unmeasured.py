@@ -6,9 +6,10 @@ All arrays are (planes, rows, columns) of an overview.
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..distribution import Distribution, quantile, some_of
-from .background_checks import outline_of, smoothed
-from .squares import eroded, opened
+from ..distribution import Distribution, quantile
+from .background_checks import outline_of
+from .masks import some_places
+from .squares import eroded, opened, smoothed
 
 #: A value above this share of the range counts as clipped, even after lossy compression.
 CLIPPED = 0.98
@@ -30,7 +31,7 @@ def without_zero_fill(values: Array, field: Array) -> Array:
     rest = field & (values != 0)
     if not np.count_nonzero(field) / 3 < np.count_nonzero(rest) < np.count_nonzero(field):
         return field
-    some = some_of(values[rest])
+    some = values.take(some_places(rest))
     is_clear = quantile(some, 0.01) > quantile(some, 0.1) / 2
     # The pixels beside a fill may have been interpolated with it.
     return eroded(rest, 3) if is_clear and outline_of(rest) is not None else field
@@ -48,13 +49,14 @@ def is_noise(values: Array, field: Array) -> bool:
     """
     if np.count_nonzero(field) < 4 * _NOISE_SIDE**2:
         return False
-    some = some_of(values[field])
+    places = some_places(field)
+    some = values.take(places)
     middle = some.mean()
     spread = np.minimum(some, quantile(some, 0.999)).std()
     far = field & (values > middle + 10 * spread)
-    calm = np.where(field & ~far, values, middle)
+    calm = smoothed(values, _NOISE_SIDE, field & ~far, elsewhere=middle)
     return bool(
-        some_of(smoothed(calm, _NOISE_SIDE)[field]).std() < _NOISE_KEPT * spread
+        calm.take(places).std() < _NOISE_KEPT * spread
         and np.count_nonzero(far) <= _NOISE_SIDE
         and not opened(field & (values > middle + 4 * spread), 3).any()
     )

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._pixels.arrays import Array
-from ..background.background_checks import noise, smoothed
+from ..background.background_checks import noise
 from ..background.detection import find_surround
 from ..background.overview import Overview
+from ..background.squares import smoothed
 from ..background.unmeasured import PALE, has_white_fill
 from ..channel import make_channel
 from ..distribution import quantile

@@ -10,8 +10,9 @@ import numpy as np
 import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
-from ..background.background_checks import PINK, STRONGEST_CAST, smoothed, texture
+from ..background.background_checks import PINK, STRONGEST_CAST, texture
 from ..background.overview import Overview
+from ..background.squares import smoothed
 from ..channel import make_channel
 from ..tone import GLASS_LEVEL
 

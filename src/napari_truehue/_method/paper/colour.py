@@ -42,6 +42,8 @@ class ColourAlgorithm:
     def _lam_fraction(self) -> tuple[float, float]:
         """lam as p / q, in whole numbers if small ones give it exactly."""
         lam = _FIXED_LAM.get(self.algorithm, self.lam)
+        if float(lam).is_integer():
+            return float(lam), 1.0
         fraction = Fraction(lam).limit_denominator(10**6)
         if float(fraction) != lam:
             return lam, 1.0

@@ -42,7 +42,8 @@ def offsets(keys: Array, width: int, wanted: slice, least: int = 0) -> Array:
     if least > 0 and (lit := np.flatnonzero(keys[wanted, :width].max(axis=0) >= least)).size:
         left = max(int(lit[0]) - STEPS, 0) // 16 * 16
         right = min(int(lit[-1]) + 1 + STEPS, width)
-    if np.ptp(keys[0, left:right]) or np.ptp(keys[:, left:right]):
+    corner = keys[0, left]
+    if keys[len(keys) // 2, (left + right) // 2] != corner or (keys[:, left:right] != corner).any():
         pulls = aligned_rows((2 * STEPS + 1, keys.shape[1] + 16), np.float32)
         pulls.fill(0)
         d[:, :left] = d[:, right:] = 0
@@ -57,8 +58,12 @@ def _keys(rgb: Array, red: int, green: int, blue: int, out: Array) -> None:
     """Write the weighted sum of each pixel's components."""
     for y in range(len(rgb)):
         w, g = rgb[y], out[y]
-        for x in range(w.size // 3):
-            g[x] = red * w[3 * x] + green * w[3 * x + 1] + blue * w[3 * x + 2]
+        if red == green == blue == 1:  # the usual weights, and twice as fast
+            for x in range(w.size // 3):
+                g[x] = w[3 * x] + w[3 * x + 1] + w[3 * x + 2]
+        else:
+            for x in range(w.size // 3):
+                g[x] = red * w[3 * x] + green * w[3 * x + 1] + blue * w[3 * x + 2]
 
 
 @kernel

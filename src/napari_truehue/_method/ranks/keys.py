@@ -41,12 +41,12 @@ class KeyLayout:
         """The margin of pixels round a tile that its keys depend on."""
         return STEPS if self.strict else 0
 
-    @property
+    @cached_property
     def shift(self) -> int:
         """Bits dropped from the major half to get a bucket."""
         return self.channel.bin_shift(self.top)
 
-    @property
+    @cached_property
     def bins(self) -> int:
         """The number of values of g that are counted apart."""
         return ((self.channel.total * self.top) >> self.shift) + 1
@@ -73,7 +73,7 @@ class KeyLayout:
     @property
     def values(self) -> Array:
         """The channel value of each bin, as a fraction of the range."""
-        return self.channel.bin_values(self.top) / self.top
+        return self.channel.bin_values(self.top)
 
     def pack(
         self,

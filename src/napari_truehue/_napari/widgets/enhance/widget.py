@@ -321,8 +321,10 @@ def warm_up(progress: Progress) -> None:
     """
     image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8)
     image[:8] = 0  # a background has a kernel of its own
-    for recipe in (Recipe(algorithm="blend"), PRESETS["paper"]):  # in float64, then in float32
-        preview = Previewer().run(PreviewRequest((image,), -1, recipe), progress)
+    stack = np.stack([image, image])  # with two tiles, it has the kernels of a large picture
+    # The first paints in float64, and the second in float32.
+    for each, recipe in (stack, Recipe(algorithm="blend")), (image, PRESETS["paper"]):
+        preview = Previewer().run(PreviewRequest((each,), -1, recipe), progress)
     figures(preview.counted, progress)
     with suppress(ImportError):
         import_module("pandas")

@@ -200,6 +200,21 @@ def test_noise_alone_stays_dark(preset):
     assert th.enhance(noise, preset).image.mean() < 12
 
 
+@pytest.mark.parametrize("preset", [x for x in LOCAL + CURVES if x != "brightfield"])
+@pytest.mark.parametrize("level", [0, 3, 25])
+@pytest.mark.parametrize("specks", [3, 60])
+def test_a_dark_blank_with_less_noise_than_a_grey_level_stays_dark(preset, level, specks):
+    blank = np.full((100, 120, 3), level, np.uint8)
+    blank[tuple(np.random.default_rng(0).integers(0, 100, (2, specks)))] += 1
+    assert np.median(th.enhance(blank, preset).image) <= level + 1
+
+
+def test_a_saturated_picture_with_specks_has_nothing_to_lift():
+    picture = np.full((100, 120, 3), 255, np.uint8)
+    picture[40, 50] = 20
+    np.testing.assert_array_equal(th.enhance(picture, "fluorescence").image, picture)
+
+
 @pytest.mark.parametrize(
     "counts", [lambda r: r.normal(3, 0.3, ROWS.shape), lambda r: r.poisson(0.2, ROWS.shape)]
 )

@@ -209,9 +209,8 @@ class PixelReader:
         corrected = [self._on_overview(plain, number, plane) for number, plane in enumerate(planes)]
         if corrected[0] is None:
             return plain
-        return replace(
-            plain, levels=rounded(np.array(corrected), self.top / plain.top), top=self.top
-        )
+        levels = rounded(np.array(corrected), self.top / plain.top)
+        return replace(plain, levels=levels, top=self.top, uncorrected=plain)
 
     def _on_overview(self, plain: Overview, number: int, plane: Plane) -> Array | None:
         """Return one plane of a `plain` overview corrected; None if nothing acts on it."""

@@ -64,6 +64,8 @@ def lifting_curve(
         display = PlainDisplay(exposure.black, min(exposure.black + 1 / exposure.gain, 1))
     else:
         display = PlainDisplay(0.0, display_white)
+    if display.white <= display.black:  # nearly all is saturated, and nothing lies above that
+        return ToneCurve(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
     haze = float(display(sample.haze.level).clip(0, _KNEE - _TOE))
     shown = np.linspace(haze, _KNEE, _POINTS)

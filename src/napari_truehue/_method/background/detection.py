@@ -288,7 +288,7 @@ def _bright_threshold(lit: Distribution, edge: Distribution, step: float) -> tup
     """
     peak = lit.quantile(_PEAK_QUANTILE)
     glass = edge.only(edge.values >= _GLASS_OF_PEAK * peak)
-    if not glass.total:
+    if not peak or not glass.total:  # black with a few specks has no peak
         return 1.0, 0.0
 
     def proposal(pixels: Distribution) -> tuple[float, float, float, float]:

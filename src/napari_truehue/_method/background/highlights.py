@@ -56,9 +56,6 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         white = max(measured.reaching(WHITE_QUANTILE), white / _GLINT_GAIN)
         # What is small and bright but has a colour, such as an exudate, is a finding all the same.
         solid &= (largest <= measured.reaching(1)) | (largest >= _NEARLY_GREY * top * values.values)
-    only_noise = white < _DARK * top and is_noise(
-        values.rough, without_zero_fill(values.rough, overview.chosen)
-    )
     bright = _bright_bands(overview, values, counted, white / top, on_dark_background)
     sample = some_places(counted)
     span = _span(values.rough, some_places(lit) if has_glass else sample, solid)
@@ -75,8 +72,14 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         span=span,
         ground=0.0 if on_dark_background or not len(some) else quantile(some, 0.5),
         whitened=area.white,
-        is_noise=only_noise,
+        is_noise=white < _DARK * top and _is_only_noise(overview.uncorrected or overview, channel),
     )
+
+
+def _is_only_noise(overview: Overview, channel: Channel) -> bool:
+    """Tell whether an overview holds nothing but noise. A correction would give that structure."""
+    values = overview.channel_values(channel).rough
+    return is_noise(values, without_zero_fill(values, overview.chosen), overview.step)
 
 
 def _without_glints(overview: Overview, lit: Array, peaks: Distribution) -> Distribution:

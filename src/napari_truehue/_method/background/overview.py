@@ -98,6 +98,8 @@ class Overview:
     columns: Array
     #: The image's width over its height.
     aspect: float
+    #: The overview that this one was made from by a correction, if it was.
+    uncorrected: "Overview | None" = None
     _channel_values: dict[Channel, ChannelValues] = field(default_factory=dict, init=False)
 
     @cached_property

@@ -40,19 +40,22 @@ def without_zero_fill(values: Array, field: Array) -> Array:
 #: A mean of 9 x 9 pixels keeps a ninth of noise's spread, or a little more after compression, and
 #: most of a picture's.
 _NOISE_SIDE, _NOISE_KEPT = 9, 0.3
+#: The standard deviation of rounding, in steps. Less noise than that cannot be measured.
+_ROUNDING_NOISE = 12**-0.5
 
 
-def is_noise(values: Array, field: Array) -> bool:
+def is_noise(values: Array, field: Array, step: float = 0.0) -> bool:
     """Tell whether the mask `field` holds nothing but noise, as in a negative control.
 
-    A few hot pixels do not count as something; anything broader, or many specks, do.
+    A few hot pixels do not count as something; anything broader, or many specks, do. `step` is the
+    values' quantisation step, if that is known.
     """
     if np.count_nonzero(field) < 4 * _NOISE_SIDE**2:
         return False
     places = some_places(field)
     some = values.take(places)
     middle = some.mean()
-    spread = np.minimum(some, quantile(some, 0.999)).std()
+    spread = max(np.minimum(some, quantile(some, 0.999)).std(), _ROUNDING_NOISE * step)
     far = field & (values > middle + 10 * spread)
     calm = smoothed(values, _NOISE_SIDE, field & ~far, elsewhere=middle)
     return bool(

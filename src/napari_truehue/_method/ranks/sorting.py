@@ -81,21 +81,22 @@ class _Stretches:
         """Return the array, not yet sorted, and write the `levels` of each tile's other pixels."""
         pixels = np.empty(self.edges[-1], np.int64)
         threads = range(min(thread_count(), len(tiles)) if len(tiles) > 1 else 1)
+        sizes = np.zeros((len(threads) + 1, len(self.bases)), np.int64)
 
-        def scatter(thread: int, places: Array, out: Array) -> None:
+        def count(thread: int) -> None:
+            for tile in tiles[thread :: len(threads)]:
+                _count(tile.major, self.table, sizes[thread + 1])
+
+        def scatter(thread: int) -> None:
+            layout = self.table, self.bases, self.position_bits
             for n in range(thread, len(tiles), len(threads)):
-                _scatter(
-                    *tiles[n], self.table, self.bases, self.position_bits, places, out, levels[n]
-                )
+                _scatter(*tiles[n], *layout, places[thread], pixels, levels[n])
 
         # Each thread fills its own part of every stretch, after those of the threads before.
-        sizes = np.zeros((len(threads) + 1, len(self.bases)), np.int64)
         if len(threads) > 1:
-            share_each(
-                lambda n: scatter(n, sizes[n + 1], pixels[:0]), threads, progress.part(0, 0.25)
-            )
+            share_each(count, threads, progress.part(0, 0.25))
         places = self.edges[:-1] + sizes.cumsum(axis=0)
-        share_each(lambda n: scatter(n, places[n], pixels), threads, progress.part(0.25, 1))
+        share_each(scatter, threads, progress.part(0.25, 1))
         return pixels
 
 
@@ -140,6 +141,17 @@ def sort_and_level(
 
 
 @kernel
+def _count(major: Array, table: Array, sizes: Array) -> None:
+    """Add a tile's pixels to the `sizes` of their stretches, which `table` names."""
+    uncounted = np.uint32(len(table) - 1)
+    for y in range(len(major)):
+        for x in range(major.shape[1]):
+            entry = table[min(np.uint32(major[y, x]), uncounted)]
+            if entry < 0:
+                sizes[np.uint32(~entry)] += 1
+
+
+@kernel
 def _scatter(
     major: Array,
     minor: Array,
@@ -155,7 +167,7 @@ def _scatter(
     """Write the `levels` of a `KeyTile`, or put a pixel's number in `out` if it is to be sorted.
 
     `table`, `bases` and `position_bits` are those of `_Stretches`. A pixel of the n-th stretch goes
-    to `places[n]`, and moves that on. If `out` is empty, it only does the latter.
+    to `places[n]`, and moves that on.
     """
     width = major.shape[1]
     uncounted = np.uint32(len(table) - 1)
@@ -176,9 +188,8 @@ def _scatter(
         for i in range(count):
             x = columns[i]
             n = np.uint32(~found[x])
-            if out.size:
-                number = bases[n] + (np.int64(lower[x]) << position_bits) + start + y + x * stride
-                out[np.uint64(places[n])] = number
+            number = bases[n] + (np.int64(lower[x]) << position_bits) + start + y + x * stride
+            out[np.uint64(places[n])] = number
             places[n] += 1
 
 

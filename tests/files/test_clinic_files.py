@@ -299,4 +299,5 @@ def test_a_video_gets_the_pixels_of_its_array_and_keeps_little_of_each_frame(tmp
         return size
 
     held(10)  # which loads the kernels
-    assert (held(24) - held(12)) / 12 < 40_000
+    # Both are longer than the run of latest frames that a video keeps whole.
+    assert (held(32) - held(20)) / 12 < 40_000

@@ -3,6 +3,7 @@
 import importlib
 import socket
 import sys
+import threading
 import warnings
 from fractions import Fraction
 
@@ -17,6 +18,7 @@ from PIL import Image
 import napari_truehue as th
 from napari_truehue._cli.main import main
 from napari_truehue._files.video import store
+from napari_truehue._results.measuring import FrameAudit
 
 CLIP = pan(60, (48, 64), flicker=0.08)
 KINDS = {
@@ -66,6 +68,22 @@ def test_a_clip_is_decoded_in_order_a_few_times(tmp_path, monkeypatch):
     clip = th.read_image(path)
     save(th.enhance(clip.data, "endoscopy", stack="steady"), tmp_path / "out.mkv", like=clip)
     assert len(starts) <= 10
+
+
+def test_the_audit_of_a_saved_clip_decodes_no_frame_again(tmp_path, monkeypatch):
+    clip = th.read_image(clip_file(tmp_path, "a.mp4"))
+    decode, see = store.VideoStore._decode, FrameAudit.see
+    auditors, decoders = set(), set()
+
+    def noting(threads, method):
+        return lambda *given: threads.add(threading.current_thread()) or method(*given)
+
+    monkeypatch.setattr(store.VideoStore, "_decode", noting(decoders, decode))
+    monkeypatch.setattr(FrameAudit, "see", noting(auditors, see))
+    save(th.enhance(clip.data), tmp_path / "out.mkv", like=clip)
+    assert auditors
+    assert decoders
+    assert not auditors & decoders
 
 
 def coded(rgb, red, blue, full, bits=8):

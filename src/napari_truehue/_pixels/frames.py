@@ -14,7 +14,7 @@ from .source import Filler, Output, Plane
 from .tiles import Tile
 from .work import Part, Progress, share
 
-#: The frames that are in work at one time. A video keeps as many, so their order does not matter.
+#: The frames that one step works on at a time. A video keeps them, so their order does not matter.
 FRAMES_AT_ONCE = 4
 
 #: Computes the next frame of a result while a viewer draws this one.

@@ -29,6 +29,9 @@ from .index import FrameIndex, Keyframe, how_far, passes_checksum
 _DECODERS = 2
 #: A decoder holds some 60 MB at 1080p, so it is closed once the other has been used this often.
 _IDLE_TURNS = 30
+#: While a result is saved, some frames are being made, as many encoded and as many audited. All of
+#: them are kept, so that the audit need not decode any again.
+_KEPT_FRAMES = 3 * FRAMES_AT_ONCE
 #: Frames that were decoded on the way to another are kept up to this many pixels, about 36 MB.
 #: Going backwards, as a user or dask may, then takes one seek for many frames.
 _SKIPPED_PIXELS = 24_000_000
@@ -137,7 +140,7 @@ class VideoStore(Frames):
         decoder.idle_turns = 0
         self._decoders = [d for d in self._decoders[1 - _DECODERS :] if d.idle_turns < _IDLE_TURNS]
         room = _SKIPPED_PIXELS // math.prod(self._sides)
-        kept = max(FRAMES_AT_ONCE, min(number + 1 - decoder.position, room))
+        kept = max(_KEPT_FRAMES, min(number + 1 - decoder.position, room))
         while True:
             try:
                 frame = next(decoder.frames)

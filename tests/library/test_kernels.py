@@ -10,9 +10,9 @@ from helpers import assert_same, histogram, stored_levels
 from scipy import ndimage
 
 import napari_truehue as th
-from napari_truehue._method.background import masks, squares
-from napari_truehue._method.background.overview import ChannelValues
 from napari_truehue._method.channel import make_channel
+from napari_truehue._method.overview import masks, squares
+from napari_truehue._method.overview.sample import ChannelValues
 from napari_truehue._method.paper import ordering
 from napari_truehue._method.paper.colour import ColourAlgorithm
 from napari_truehue._pipeline import levels

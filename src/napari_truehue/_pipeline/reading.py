@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from .._method.background.overview import Overview
 from .._method.light.tables import rounded
+from .._method.overview.sample import Overview
 from .._pixels.arrays import Array
 from .._pixels.scale import Scale
 from .._pixels.source import Plane, Source

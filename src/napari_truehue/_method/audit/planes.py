@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._pixels.arrays import Array, frozen
 from ..._pixels.jit import inline, kernel
-from ..background.squares import mirrored
 from ..lightness import linear_light
+from ..overview.squares import mirrored
 
 #: From linear sRGB to XYZ, each as a share of white's (D65).
 _TO_XYZ = np.array(

@@ -1,1 +1,1 @@
-"""Estimates of an image's background and white point, made from a small sample of its pixels."""
+"""Estimates of an image's background and white point, made from an overview of it."""

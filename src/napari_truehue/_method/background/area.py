@@ -5,8 +5,8 @@ from functools import cached_property
 
 from ..._pixels.arrays import Array
 from ..distribution import Distribution
-from .masks import depths
-from .overview import ChannelValues
+from ..overview.masks import depths
+from ..overview.sample import ChannelValues
 
 _BORDER_DEPTH = 0.03  # of the picture's shorter side
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._pixels.arrays import Array
 from ..distribution import Distribution, quantile
-from .masks import depths, some_places
-from .overview import ChannelValues, Overview
-from .squares import eroded, over_squares, smoothed
+from ..overview.masks import depths, some_places
+from ..overview.sample import ChannelValues, Overview
+from ..overview.squares import eroded, over_squares, smoothed
 
 #: Glass varies by under 0.4% from place to place, beyond its noise; skin and tissue by over 0.7%.
 #: What has no colour at all is given more room, for dust and compression.

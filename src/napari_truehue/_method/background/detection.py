@@ -16,10 +16,10 @@ import numpy as np
 from ..._pixels.arrays import Array
 from ..channel import Channel
 from ..distribution import Distribution, quantile
+from ..overview.sample import Overview
+from ..overview.squares import smoothed
 from . import background_checks
 from .area import Area
-from .overview import Overview
-from .squares import smoothed
 from .unmeasured import PALE, has_white_fill, without_zero_fill
 
 _BORDER_SHARE = 0.2  # a background has this much of the border

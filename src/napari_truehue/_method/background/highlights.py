@@ -7,10 +7,10 @@ from ..._pixels.jit import kernel
 from ..channel import Channel
 from ..distribution import Distribution, quantile
 from ..histogram import WHITE_QUANTILE, Haze, Highlights
+from ..overview.masks import distribution_of, every_nth, some_places
+from ..overview.sample import ChannelValues, Overview
+from ..overview.squares import opened, smoothed
 from .detection import Foreground
-from .masks import distribution_of, every_nth, some_places
-from .overview import ChannelValues, Overview
-from .squares import opened, smoothed
 from .unmeasured import CLIPPED, is_noise, without_zero_fill
 
 _GLASS_QUANTILE = 0.8  # on a slide, white lies below the noise of the glass

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._pixels.arrays import Array
 from ..distribution import Distribution, quantile
+from ..overview.masks import some_places
+from ..overview.squares import eroded, opened, smoothed
 from .background_checks import outline_of
-from .masks import some_places
-from .squares import eroded, opened, smoothed
 
 #: A value above this share of the range counts as clipped, even after lossy compression.
 CLIPPED = 0.98

@@ -9,11 +9,11 @@ import numpy as np
 from ..._pixels.arrays import Array
 from ..background.background_checks import noise
 from ..background.detection import find_surround
-from ..background.overview import Overview
-from ..background.squares import smoothed
 from ..background.unmeasured import PALE, has_white_fill
 from ..channel import make_channel
 from ..distribution import quantile
+from ..overview.sample import Overview
+from ..overview.squares import smoothed
 from ..tone import GLASS_LEVEL
 from .glass import (
     at_pixels,

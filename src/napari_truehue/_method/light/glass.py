@@ -11,9 +11,9 @@ import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array
 from ..background.background_checks import PINK, STRONGEST_CAST, texture
-from ..background.overview import Overview
-from ..background.squares import smoothed
 from ..channel import make_channel
+from ..overview.sample import Overview
+from ..overview.squares import smoothed
 from ..tone import GLASS_LEVEL
 
 NODES = 49

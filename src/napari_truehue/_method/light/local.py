@@ -22,10 +22,10 @@ import scipy  # loads its slow submodules when they are first used
 
 from ..._pixels.arrays import Array, frozen
 from ..background.detection import find_surround
-from ..background.overview import Overview
 from ..channel import make_channel
 from ..distribution import quantile
 from ..histogram import WHITE_QUANTILE
+from ..overview.sample import Overview
 from .local_gain import LAYER, LocalGain, Shadows, layer_values
 from .settings import Local
 from .tables import regridded, weighted_mean

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from ..._method.background.overview import Overview
 from ..._method.light.flat_field import Gains, fit_gains
 from ..._method.light.settings import BlankField, Glass, WhiteSpec
+from ..._method.overview.sample import Overview
 from ..._pixels.arrays import Array
 from ..._pixels.source import Plane, Source
 from ..._pixels.tiles import Tile

@@ -11,10 +11,10 @@ from weakref import ref
 
 import numpy as np
 
-from ..._method.background.overview import Overview
 from ..._method.light.local import Lighting, fit_lighting, gain_of_frame
 from ..._method.light.local_gain import LocalGain, smoothing_reach
 from ..._method.light.settings import Local
+from ..._method.overview.sample import Overview
 from ..._pixels.arrays import Array
 from ..._pixels.source import Plane, Source, nearest_plane
 from ..._pixels.tiles import Tile

@@ -142,13 +142,11 @@ def checked_dark(
             low = min(low, quantile(frame, _FRAME_QUANTILE) + clearance)
         return low, True
     smooth = smoothed(values.rough, 5)[core]
-    least, first, middle, third = np.quantile(smooth, [0.05, 0.25, 0.5, 0.75])
+    least, first, middle, third = (quantile(smooth, share) for share in (0.05, 0.25, 0.5, 0.75))
     slack = _NOISE_IN_MEAN_OF_25 * (step + noise(values.rough, core))
     flat = third - first <= _FLAT * middle + slack
-    has_dim_things = (
-        np.mean(smooth > middle + _DIM_RANGES * (third - first) + 2 * step) > _DIM_SHARE
-    )
-    if flat and not has_dim_things:
+    dim_things = np.count_nonzero(smooth > middle + _DIM_RANGES * (third - first) + 2 * step)
+    if flat and dim_things <= _DIM_SHARE * len(smooth):
         return low, False
     if flat or first - least < _FLAT_FLOOR * first:
         level, spread = darkest_level(values.values, field)
@@ -215,10 +213,11 @@ def darkest_level(values: Array, field: Array, darkest: float = 0.2) -> tuple[fl
     pixels that are within its noise.
     """
     smooth = smoothed(np.where(field, values, values[field].max()), 5)
-    background = field & (smooth <= np.quantile(smooth[field], darkest))
+    background = field & (smooth <= quantile(smooth[field], darkest))
     spread = 0.0
     for _ in range(3):  # take in all that the background's own noise explains
-        level = float(np.median(values[background]))
-        spread = float(np.quantile(values[background], _ONE_SIGMA_QUANTILE)) - level
+        inside = values[background]
+        level = quantile(inside, 0.5)
+        spread = quantile(inside, _ONE_SIGMA_QUANTILE) - level
         background |= field & (smooth <= level + spread)
     return level, spread

@@ -209,6 +209,13 @@ def test_a_dark_blank_with_less_noise_than_a_grey_level_stays_dark(preset, level
     assert np.median(th.enhance(blank, preset).image) <= level + 1
 
 
+@pytest.mark.parametrize("level", [70, 128, 245])
+@pytest.mark.parametrize("form", [np.uint8, lambda x: np.uint16(257 * x), lambda x: x / 255])
+def test_noise_on_a_bright_offset_is_not_stretched_into_spots(level, form):
+    noise = form(np.random.default_rng(0).normal(level, 2, (200, 240, 3)).round())
+    assert th.enhance(noise, "fluorescence").image.std() < 1.1 * noise.std()
+
+
 def test_a_saturated_picture_with_specks_has_nothing_to_lift():
     picture = np.full((100, 120, 3), 255, np.uint8)
     picture[40, 50] = 20

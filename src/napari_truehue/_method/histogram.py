@@ -49,7 +49,7 @@ class Highlights:
     ground: float = 0.0
     #: The value of glass that a correction has made white, if one has.
     whitened: float | None = None
-    #: The image is dark, and holds nothing but noise.
+    #: The image holds nothing but noise. A bright one is tested only along with its `haze`.
     is_noise: bool = False
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import BadValueError
 from .._method.background.detection import find_dark_background, find_foreground
-from .._method.background.highlights import find_haze, find_highlights
+from .._method.background.highlights import find_haze, find_highlights, is_only_noise
 from .._method.channel import Channel, make_channel
 from .._method.histogram import Histogram
 from .._method.paper.targets import Target, TargetContext
@@ -141,7 +141,9 @@ def full_histogram(keys: KeyCounts, target: Target, progress: Progress) -> Histo
     channel = keys.ordering.layout.channel
     highlights = highlights or find_highlights(overview, channel, keys.group.foreground)
     if target._needs_haze:
-        highlights = replace(highlights, haze=find_haze(overview, channel, keys.group.foreground))
+        # Once the offset is taken away, noise alone would fill the range, however bright it was.
+        haze = find_haze(overview, channel, keys.group.foreground)
+        highlights = replace(highlights, haze=haze, is_noise=is_only_noise(overview, channel))
     return replace(keys.histogram, highlights=highlights)
 
 

@@ -72,12 +72,13 @@ def find_highlights(overview: Overview, channel: Channel, area: Foreground) -> H
         span=span,
         ground=0.0 if on_dark_background or not len(some) else quantile(some, 0.5),
         whitened=area.white,
-        is_noise=white < _DARK * top and _is_only_noise(overview.uncorrected or overview, channel),
+        is_noise=white < _DARK * top and is_only_noise(overview, channel),
     )
 
 
-def _is_only_noise(overview: Overview, channel: Channel) -> bool:
-    """Tell whether an overview holds nothing but noise. A correction would give that structure."""
+def is_only_noise(overview: Overview, channel: Channel) -> bool:
+    """Tell whether an overview holds nothing but noise."""
+    overview = overview.uncorrected or overview  # a correction would give noise a structure
     values = overview.channel_values(channel).rough
     return is_noise(values, without_zero_fill(values, overview.chosen), overview.step)
 

@@ -38,7 +38,7 @@ def beside_clahe(image, preset, rounds):
 
 def image_cases(make):
     """Yield each case's name and yardstick, with both times, for one kind of picture."""
-    for name, size, rounds in ("256 x 256", (256, 256), 201), ("1080p", (1080, 1920), 21):
+    for name, size, rounds in ("256 x 256", (256, 256), 1001), ("1080p", (1080, 1920), 21):
         yield (f'{name}, "auto"', "CLAHE"), beside_clahe(make(size), "auto", rounds)
     for name, size in ("4 MP", (1728, 2304)), ("12 MP", (3000, 4000)):
         image = make(size)

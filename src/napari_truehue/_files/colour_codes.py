@@ -3,6 +3,8 @@
 import imagecodecs
 import numpy as np
 
+from .._method.lightness import linear_light
+
 #: The transfer functions of high dynamic range.
 HDR = {16: "PQ", 18: "HLG"}
 _LINEAR = 8
@@ -21,7 +23,7 @@ def profile_for(primaries: int, transfer: int) -> bytes | None:
         return None
     light = values = np.linspace(0, 1, 1024)
     if transfer != _LINEAR:  # the others are shown with the curve of sRGB
-        light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
+        light = linear_light(values)
     corners = np.reshape(_WIDE_PRIMARIES.get(primaries, _SRGB), (3, 2))
     return imagecodecs.cms_profile(
         "rgb",
